@@ -1,0 +1,38 @@
+"""The response of atoms and ions to light, by the multiconfiguration relativistic random-phase approximation.
+
+The names listed here are the public interface. Numbers are in atomic units unless a name carries a unit.
+"""
+
+import jax
+
+from . import units
+from ._atom.atom import Atom
+from ._atom.nucleus import Fermi, Point, Uniform
+from ._errors import ConvergenceError, InputError, PhysicsWarning
+from ._observables.excitations import excitations
+from ._observables.ground import GroundState, ground_state
+from ._observables.lines import Lines
+from ._observables.polarizability import c6, polarizability
+from ._radial.splines import Basis
+from ._version import __version__
+
+jax.config.update("jax_enable_x64", True)
+
+__all__ = [
+    "Atom",
+    "Basis",
+    "ConvergenceError",
+    "Fermi",
+    "GroundState",
+    "InputError",
+    "Lines",
+    "PhysicsWarning",
+    "Point",
+    "Uniform",
+    "__version__",
+    "c6",
+    "excitations",
+    "ground_state",
+    "polarizability",
+    "units",
+]

@@ -1,0 +1,1 @@
+"""Angular algebra and active-space states: plain NumPy, computed once and cached."""

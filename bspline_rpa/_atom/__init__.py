@@ -1,0 +1,1 @@
+"""Ions, shells and nuclear models."""

@@ -1,0 +1,97 @@
+"""Which shells an ion fills, and how its electrons divide between core and active space."""
+
+import re
+
+from .._errors import InputError
+from .elements import ELEMENTS
+from .shells import LETTERS, Shell, in_order, parse_shells, spell, subshells
+
+Filling = dict[tuple[Shell, ...], int]  # electrons in each group of subshells
+
+_NEUTRAL = "1s 2s 2p 3s 3p 4s 3d 4p 5s 4d 5p 6s 4f 5d 6p 7s 5f 6d 7p 8s 8p"
+_ION = "1s 2s 2p 3s 3p 3d 4s 4p 4d 5s 5p 4f 5d 6s 6p 5f 6d 7s 7p 8s 8p"
+_CLOSED_AS_ATOMS = {(39, 38), (71, 70), (89, 88), (103, 102)}  # (Z, N) of Y+, Lu+, Ac+, Lr+, which keep ns²
+_CLOSED_AS_IONS = {(46, 46)}  # Pd is 4d¹⁰
+_JJ_FROM_Z = 80  # from here on, spin-orbit splitting makes p1/2 a closed shell of its own
+
+
+def _order(Z: int, electrons: int) -> list[str]:
+    """Atoms fill by n + l. In ions d sinks below the next s at once, and f sinks as the charge grows."""
+    charge, ion = Z - electrons, (Z, electrons)
+    if (charge <= 0 or ion in _CLOSED_AS_ATOMS) and ion not in _CLOSED_AS_IONS:
+        return _NEUTRAL.split()
+    order = _ION.split()
+    crossings = [  # approximate charges at which the f shell passes the p and the s shell above it
+        ("4f", "5p", 7),
+        ("4f", "5s", 14 if electrons < 54 else 18),
+        ("5f", "6p", 17),
+        ("5f", "6s", 26),
+    ]
+    for f, other, crossing in crossings:
+        if charge >= crossing:
+            order.remove(f)
+            order.insert(order.index(other), f)
+    return order
+
+
+def filling(Z: int, electrons: int) -> Filling:
+    filled, left = {}, electrons
+    for name in _order(Z, electrons):
+        shells = subshells(int(name[0]), LETTERS.index(name[1]))
+        if left:
+            filled[shells] = min(left, capacity(shells))
+            left -= filled[shells]
+    return filled
+
+
+def capacity(shells: tuple[Shell, ...]) -> int:
+    return sum(shell.size for shell in shells)
+
+
+def parse_core(text: object) -> tuple[Shell, ...]:
+    """Read closed shells, which may start from a noble gas: "[Ar] 3d"."""
+    if isinstance(text, str) and (match := re.fullmatch(r"\s*\[(\w+)\](.*)", text)):
+        gases = {ELEMENTS[Z].symbol: Z for Z in (2, 10, 18, 36, 54, 86, 118)}
+        if (Z := gases.get(match[1].capitalize())) is None:
+            raise InputError(f"[{match[1]}] in core is no noble gas: use one of {', '.join(gases)}.")
+        text = " ".join([*map(spell, filling(Z, Z)), match[2]])
+    return parse_shells(text, "core")
+
+
+def closed_core(name: str, Z: int, electrons: int, active: tuple[Shell, ...]) -> tuple[Shell, ...]:
+    """The shells of the ion's configuration that lie outside the active space, which must be full."""
+    core: list[Shell] = []
+    for shells, count in filling(Z, electrons).items():
+        outside = tuple(shell for shell in shells if shell not in active)
+        lower_only = shells[0].l == 1 and count == 2 and Z >= _JJ_FROM_Z
+        if count == capacity(shells):
+            core += outside
+        elif lower_only and outside == shells:
+            core.append(shells[0])
+        elif outside == shells:
+            wanted = spell(active + shells)
+            raise InputError(
+                f"{name} has the open shell {shells[0].nl}^{count}: put it in the active space "
+                f'(active="{wanted}") for the lowest J=0 state, or state the closed core.'
+            )
+    return in_order(core)
+
+
+def spread(Z: int, electrons: int, active: tuple[Shell, ...], count: int) -> list[float]:
+    """Put `count` electrons into the active shells in the ion's order of filling, evenly within each nl."""
+    names, share = list(dict.fromkeys(_order(Z, electrons) + [shell.nl for shell in active])), {}
+    for name in sorted({shell.nl for shell in active}, key=names.index):
+        room = capacity(tuple(shell for shell in active if shell.nl == name))
+        share[name] = min(count, room) / room
+        count -= min(count, room)
+    return [share[shell.nl] * shell.size for shell in active]
+
+
+def next_shells(core: tuple[Shell, ...], active: tuple[Shell, ...]) -> str:
+    """A larger active space: the valence shell with the empty shells that are nearly degenerate with it."""
+    valence = min(active, default=None) or max(core, key=lambda shell: (shell.n, shell.l))
+    occupied = set(core) | set(active)
+    lowest = {l: 1 + max([l] + [s.n for s in core if s.l == l]) for l in (1, 2)}
+    near = [s for l, n in lowest.items() if n <= valence.n and (l == 1 or n < valence.n) for s in subshells(n, l)]
+    wanted = {*active, *subshells(valence.n, valence.l), *near}
+    return spell(wanted if wanted - occupied else wanted | set(subshells(lowest[2], 2)))

@@ -1,0 +1,107 @@
+"""Nuclear charge distributions. `potential(r)` is that of unit charge, 1/r outside the nucleus."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import units
+from .._arrays import Array, xp
+from .._errors import InputError, positive
+
+SKIN_FM = 2.3
+_LARGEST_FM = 100.0
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
+
+
+def _length(name: str, value: object) -> float:
+    if not 1e-3 <= (length := positive(name, value)) <= _LARGEST_FM:
+        raise InputError(f"{name} is in femtometres and must lie between 0.001 and {_LARGEST_FM:g}, not {value}.")
+    return length
+
+
+@dataclass(frozen=True)
+class Point:
+    """A point charge."""
+
+    def _potential(self, r: Array) -> Array:
+        return 1 / r
+
+    def __str__(self) -> str:
+        return "point nucleus"
+
+
+@dataclass(frozen=True)
+class Uniform:
+    """A uniformly charged ball with root-mean-square radius `rms_fm`."""
+
+    rms_fm: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rms_fm", _length("rms_fm", self.rms_fm))
+
+    @property
+    def _edge(self) -> float:
+        return math.sqrt(5 / 3) * self.rms_fm * units.fm
+
+    def _potential(self, r: Array) -> Array:
+        return xp.where(r < self._edge, (3 - (r / self._edge) ** 2) / (2 * self._edge), 1 / r)
+
+    def __str__(self) -> str:
+        return f"uniform nucleus, rms radius {self.rms_fm:g} fm"
+
+
+@dataclass(frozen=True)
+class Fermi:
+    """The density 1/(1 + exp((r − r½)/a)), which falls from 90% to 10% over `skin_fm` = 4 ln 3 · a.
+
+    r½ is solved for, so the root-mean-square radius is exactly `rms_fm`.
+    """
+
+    rms_fm: float
+    skin_fm: float = SKIN_FM
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rms_fm", _length("rms_fm", self.rms_fm))
+        object.__setattr__(self, "skin_fm", _length("skin_fm", self.skin_fm))
+        if self.rms_fm <= (smallest := self._rms(0.0)):
+            raise InputError(
+                f"A Fermi nucleus with a {self.skin_fm:g} fm skin has an rms radius above {smallest:.3f} fm, "
+                f"so {self.rms_fm:g} fm cannot be met: use a thinner skin or a uniform nucleus."
+            )
+
+    def _moment(self, half: Array, power: int, low: Array = 0.0, high: Array = np.inf) -> Array:
+        """∫ ρ r^power dr in fm, split at r½ where ρ changes fastest."""
+        a, total = self.skin_fm / (4 * math.log(3)), 0.0
+        for start, stop in ((0.0, half), (half, half + 36 * a)):
+            left, right = xp.clip(low, start, stop)[..., None], xp.clip(high, start, stop)[..., None]
+            r = left + (right - left) * (_NODES + 1) / 2
+            total += ((right - left) / 2 * r**power / (1 + xp.exp((r - half) / a))) @ _WEIGHTS
+        return total
+
+    def _rms(self, half: Array) -> Array:
+        return xp.sqrt(self._moment(half, 4) / self._moment(half, 2))
+
+    def _half_density_radius(self) -> Array:
+        half = math.sqrt(5 / 3) * self.rms_fm
+        for _ in range(10):  # Newton's method, from above on a convex curve
+            rms = self._rms(half)
+            half -= (rms - self.rms_fm) * 1e-6 / (self._rms(half + 1e-6) - rms)
+        return half
+
+    def _potential(self, r: Array) -> Array:
+        half, x = self._half_density_radius(), r / units.fm
+        inside, outside = self._moment(half, 2, high=x), self._moment(half, 1, low=x)
+        return (inside / x + outside) / self._moment(half, 2) / units.fm
+
+    def __str__(self) -> str:
+        skin = "" if self.skin_fm == SKIN_FM else f", skin {self.skin_fm:g} fm"
+        return f"Fermi nucleus, rms radius {self.rms_fm:g} fm{skin}"
+
+
+Nucleus = Point | Uniform | Fermi
+
+
+def default_nucleus(rms_fm: float) -> Fermi:
+    """Hydrogen and helium are smaller than any nucleus with the usual skin, so theirs is thinner."""
+    return Fermi(rms_fm, SKIN_FM if rms_fm > 2.0 else rms_fm / 2)

@@ -1,0 +1,77 @@
+"""Relativistic subshells nlj and the names people give them."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from .._errors import InputError
+
+LETTERS = "spdfghiklmnoqrtuvwxyz"
+_NAME = re.compile(r"([0-9]{1,2})([a-z])(?:(-|\+)|_?([0-9]{1,2})/2)?")
+
+
+class Shell(NamedTuple):
+    n: int
+    kappa: int
+
+    @property
+    def l(self) -> int:
+        return self.kappa if self.kappa > 0 else -self.kappa - 1
+
+    @property
+    def size(self) -> int:
+        """2j + 1."""
+        return 2 * abs(self.kappa)
+
+    @property
+    def nl(self) -> str:
+        return f"{self.n}{LETTERS[self.l]}"
+
+    def __str__(self) -> str:
+        return f"{self.nl}{self.size - 1}/2"
+
+
+def subshells(n: int, l: int) -> tuple[Shell, ...]:
+    return (Shell(n, l), Shell(n, -l - 1)) if l else (Shell(n, -1),)
+
+
+def in_order(shells: Iterable[Shell]) -> tuple[Shell, ...]:
+    return tuple(sorted(shells, key=lambda shell: (shell.n, shell.l, shell.size)))
+
+
+def spell(shells: Iterable[Shell]) -> str:
+    """The shortest text that `parse_shells` reads as these shells."""
+    ordered = in_order(shells)
+    names = (s.nl if set(subshells(s.n, s.l)) <= set(ordered) else str(s) for s in ordered)
+    return " ".join(dict.fromkeys(names))
+
+
+def parse_shells(text: object, role: str) -> tuple[Shell, ...]:
+    """Read "2s 2p", "2s,2p-" or ["2s", "2p1/2"]. A name without j stands for both subshells."""
+    if isinstance(text, list | tuple) and all(isinstance(word, str) for word in text):
+        text = " ".join(text)
+    if not isinstance(text, str) or not (words := text.lower().replace(",", " ").split()):
+        raise InputError(f'{role} must name shells, such as "2s 2p", not {text!r}.')
+    shells: list[Shell] = []
+    for word in words:
+        for shell in _parse_shell(word, role):
+            if shell in shells:
+                raise InputError(f"{word} is repeated in {role}: name each orbital once.")
+            shells.append(shell)
+    return in_order(shells)
+
+
+def _parse_shell(word: str, role: str) -> tuple[Shell, ...]:
+    match = _NAME.fullmatch(word)
+    if not match or match[2] not in LETTERS:
+        raise InputError(f"Cannot read {word!r} in {role}: write orbitals as 2s, 2p or 2p1/2, without occupations.")
+    n, l = int(match[1]), LETTERS.index(match[2])
+    if n <= l:
+        raise InputError(f"There is no {word} orbital: n must exceed l, so the lowest is {l + 1}{match[2]}.")
+    both = subshells(n, l)
+    if not match[3] and not match[4]:
+        return both
+    size = int(match[4]) + 1 if match[4] else 2 * l + 2 * (match[3] == "+")
+    if not (chosen := tuple(shell for shell in both if shell.size == size)):
+        raise InputError(f"There is no {word} orbital: j is l ± 1/2, so write {' or '.join(map(str, both))}.")
+    return chosen

@@ -1,0 +1,1 @@
+"""The energy functional, its second derivative and its stationary point."""

@@ -1,0 +1,55 @@
+"""From an atom and the user's words to a core and an active space that hold a J=0 state."""
+
+from .._angular.states import SCALAR, Space, count_states
+from .._atom.atom import Atom
+from .._atom.configuration import capacity, closed_core, parse_core
+from .._atom.shells import Shell, in_order, parse_shells, spell
+from .._errors import InputError
+
+
+def space_of(atom: Atom, active: object) -> Space:
+    shells = () if active is None else parse_shells(active, "active")
+    if atom.electrons % 2:
+        raise InputError(
+            f"{atom.name} is an open-shell ion with an odd number of electrons ({atom.electrons}), so it has no "
+            "J=0 state: choose an ion with an even number."
+        )
+    core = closed_core(atom.name, atom.Z, atom.electrons, shells) if atom.core is None else parse_core(atom.core)
+    space = Space(core, shells, atom.electrons - capacity(core))
+    _check_electrons(atom, space)
+    _check_order(space)
+    if space.electrons == capacity(shells):
+        return Space(in_order(space.orbitals))  # a full active space is a closed shell
+    if count_states(space, SCALAR) == 0:
+        raise InputError(f"{space.electrons} electrons in {spell(shells)} form no J=0 even state: add orbitals.")
+    return space
+
+
+def _check_electrons(atom: Atom, space: Space) -> None:
+    core, room = spell(space.core), capacity(space.active)
+    if both := set(space.core) & set(space.active):
+        raise InputError(f"{spell(both)} is in the core and in the active space: name it in one of them.")
+    if space.electrons < 0:
+        raise InputError(f"The core {core} holds more than the {atom.electrons} electrons of {atom.name}: shorten it.")
+    if space.electrons > room:
+        raise InputError(
+            f"{atom.name} has {space.electrons} electrons outside the core {core}, and the active space has room "
+            f"for {room}: add orbitals to one of them."
+        )
+    if space.active and not space.electrons:
+        raise InputError(
+            f"All electrons of {atom.name} are in the core {core}, so the active space {spell(space.active)} "
+            f"is empty: add an occupied shell to it, such as {space.core[-1].nl}."
+        )
+
+
+def _check_order(space: Space) -> None:
+    """The energy knows no principal quantum numbers: the orbitals of one κ are the lowest ones, core first."""
+    for i, shell in enumerate(space.orbitals):
+        lower = Shell(shell.n - 1, shell.kappa)
+        if lower.n > lower.l and lower not in space.orbitals[:i]:
+            fault = "is closed above the active" if lower in space.active else "skips"
+            raise InputError(
+                f"{shell.nl} {fault} {lower.nl}: orbitals of one symmetry count from the lowest, core first, "
+                f"so name {lower.nl} in place of {shell.nl} or make both active."
+            )

@@ -1,0 +1,61 @@
+"""First orbitals: a self-consistent local potential, and natural orbitals of first-order pair functions."""
+
+import numpy as np
+
+from .._arrays import Array
+from .._atom.configuration import spread
+from .._radial.operators import connects, reduced
+from .._radial.spinors import Spinors, dirac_spinors, live_size
+from .energy import Model
+from .variables import position
+
+
+def screening(model: Model, orbitals: Array, electrons: Array) -> Array:
+    """Hartree's potential with local exchange, kept below the Coulomb tail that one electron sees."""
+    r, atom = model.grid.r, model.atom
+    charge, monopole = electrons @ (orbitals**2).sum(1), model.interaction()[0].terms[0].radial
+    exchange = -1.2 * np.cbrt(3 / np.pi * charge / model.grid.w / (4 * np.pi * r**2))
+    return np.minimum(monopole @ (charge @ monopole) + exchange, (min(atom.electrons, atom.Z) - 1) / r)
+
+
+def _thomas_fermi(model: Model) -> Array:
+    r, atom = model.grid.r, model.atom
+    return (min(atom.electrons, atom.Z) - 1) * (1 - (1 + 0.6 * np.cbrt(atom.Z) * r) ** -2) / r
+
+
+def first_orbitals(model: Model) -> tuple[Spinors, Array]:
+    space, atom = model.space, model.atom
+    electrons = np.array([s.size for s in space.core] + spread(atom.Z, atom.electrons, space.active, space.electrons))
+    kappa, place = np.unique(space.kappa), position(space)
+    start = potential = _thomas_fermi(model)
+    spinors = dirac_spinors(atom, model.grid, kappa, start)
+    row, low = spinors.row(space.kappa), live_size(spinors.h.shape[1] // 2, kappa).min() * 3 // 4
+    values, energies = spinors.values[:, :low], spinors.energies[:, :low]
+    for _ in range(12):  # a start need not converge
+        change = (values * (potential - start)).reshape(len(kappa), low, -1) @ values.reshape(len(kappa), low, -1).mT
+        vectors = np.linalg.eigh(change + energies[..., None] * np.eye(low))[1]
+        orbitals = np.einsum("ap,apcr->acr", vectors[row, :, place], values[row])
+        potential = 0.65 * potential + 0.35 * screening(model, orbitals, electrons)
+    spinors = dirac_spinors(atom, model.grid, kappa, potential)
+    return spinors, _with_correlation_orbitals(model, spinors, electrons)
+
+
+def _with_correlation_orbitals(model: Model, spinors: Spinors, electrons: Array) -> Array:
+    """Empty active orbitals must overlap the valence shell. The Rydberg states of their names do not."""
+    space, place, row = model.space, position(model.space), spinors.row(model.space.kappa)
+    expansion = np.eye(spinors.h.shape[1])[place]
+    valence = [a for a in range(len(space.core), len(place)) if electrons[a]]
+    for kappa in np.unique(space.kappa[electrons == 0]):
+        empty, i = np.flatnonzero((space.kappa == kappa) & (electrons == 0)), spinors.row(kappa)
+        free = slice(place[empty[0]], live_size(spinors.h.shape[1] // 2, kappa))
+        density = 0.0
+        for a in valence:
+            orbital, energy = spinors.values[row[a], place[a]], spinors.energies[row[a], place[a]]
+            gap = abs(spinors.energies[i, free] - energy) + 0.05 * abs(energy)
+            for mode in (m for m in model.interaction() if connects(kappa, *m.symmetry, space.kappa[a])):
+                vertex = reduced(mode, kappa, spinors.values[i, free], space.kappa[[a]], orbital[None])[0]
+                pair = vertex @ vertex.T / (gap[:, None] + gap)
+                density += pair @ pair
+        expansion[empty] = 0.0
+        expansion[empty, free] = np.linalg.eigh(density)[1].T[::-1][: len(empty)]
+    return expansion

@@ -1,0 +1,62 @@
+"""The one tabular form of every result, and its text, JSON and CSV."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Column:
+    key: str  # in JSON and CSV; it ends in the unit where there is one
+    title: str
+    unit: str
+    values: Sequence[Any] | np.ndarray
+    style: str = ""
+
+
+def _plain(value: Any) -> Any:
+    value = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns under a heading. `facts` holds the inputs and checks, which JSON carries along."""
+
+    heading: tuple[str, ...]
+    columns: tuple[Column, ...]
+    facts: dict[str, Any] = field(default_factory=dict)
+    name: str = "rows"
+
+    def rows(self) -> list[dict[str, Any]]:
+        keys = [column.key for column in self.columns]
+        return [dict(zip(keys, map(_plain, row), strict=True)) for row in zip(*(c.values for c in self.columns), strict=True)]
+
+    def text(self, most_rows: int | None = None) -> str:
+        rows = self.rows()
+        cells = [[c.title for c in self.columns], [f"[{c.unit}]" if c.unit else "" for c in self.columns]]
+        for row in rows[:most_rows]:
+            cells.append(["-" if row[c.key] is None else format(row[c.key], c.style) for c in self.columns])
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        aligns = [str.rjust if column.style else str.ljust for column in self.columns]
+        lines = ["  ".join(f(*cell) for f, *cell in zip(aligns, row, widths, strict=True)).rstrip() for row in cells]
+        more = [f"... and {len(rows) - len(cells) + 2} more rows"] if len(rows) > len(cells) - 2 else []
+        return "\n".join([*self.heading, "", *filter(None, lines), *more])
+
+    def json(self) -> str:
+        facts = {key: _plain(value) for key, value in self.facts.items()}
+        units = {column.key: column.unit for column in self.columns if column.unit}
+        return json.dumps(facts | {"units": units, self.name: self.rows()}, indent=2, allow_nan=False)
+
+    def csv(self) -> str:
+        text = io.StringIO()
+        writer = csv.DictWriter(text, [column.key for column in self.columns], lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(self.rows())
+        return text.getvalue().rstrip("\n")

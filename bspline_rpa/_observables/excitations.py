@@ -1,0 +1,128 @@
+"""Solving for the lines of one multipole, in a box that holds them."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._angular.hessian import channels
+from .._angular.states import Symmetry
+from .._angular.wigner import l_of
+from .._arrays import Array
+from .._atom.configuration import next_shells
+from .._errors import ConvergenceError, InputError, integer, warn
+from .._ground.box import COMFORTABLE, DISTORTED
+from .._radial.multipoles import multipole as multipole_operator
+from .._response.labels import Label, Labeller
+from .._response.problem import GUARD, Problem
+from .ground import GroundState, wrap
+from .lines import Lines
+from .request import Request, parse_multipole
+
+_MOST_CHOSEN = 200  # lines for which a basis is chosen automatically
+_REFINED = 32  # pseudo-states beyond this many keep their positive-energy values
+_BATCH = 64
+
+
+class Roots(NamedTuple):
+    energy: Array
+    u: Array
+    v: Array
+    tail: Array  # infinite for a root above the threshold
+    imaginary: Array
+
+
+def excitations(
+    ground: GroundState, multipole: str = "E1", count: int | None = 6, method: str = "rpa", frozen: str | None = None
+) -> Lines:
+    """The lowest `count` roots of MΞ = ωΩΞ that `multipole` reaches from the ground state.
+
+    `multipole` is "E1", "M1", "E2", ...; "E0" and "M0" give the even and odd states of J=0.
+    `count=None` gives every root in the ground state's basis, pseudo-states included.
+    `method="tda"` drops Q. `frozen` names shells that are not excited, or is "core".
+
+    >>> lines = excitations(ground_state("Be", active="2s 2p"), "E1", count=2)
+    >>> print(lines.labels[1], f"{lines.energy[1]:.5f} {lines.f_length[1]:.4f} {lines.f_velocity[1]:.4f}")
+    2s2p 1P1 0.19933 1.3968 1.3968
+    """
+    request, symmetry = Request.of(ground, method, frozen), parse_multipole(multipole)
+    if count is None:
+        bases = [ground.basis]
+    else:
+        count = integer("count", count, 1, _MOST_CHOSEN if ground._automatic else 10**6)
+        bases = list(request.bases(shells_above(request, symmetry, count)))
+    for basis in bases:
+        roots = find_roots(problem := request.problem(symmetry, basis), count)
+        if (roots.tail < COMFORTABLE).all() or ground.atom.charge < 0:  # an anion has no Rydberg series to wait for
+            break
+    lines = lines_of(request, problem, roots)
+    _warn(lines, count)
+    return lines
+
+
+def shells_above(request: Request, symmetry: Symmetry, count: int) -> int:
+    """How far up the Rydberg series of the valence shell the lowest `count` states reach."""
+    space, energies = request.ground._solution.model.space, request.ground._energies
+    t = channels(space, symmetry, request.frozen)
+    valence = space.orbitals[max(set(t.a) - request.frozen, key=lambda a: energies[a])]
+    l = l_of(t.kappa[[space.orbitals[a].nl == valence.nl for a in t.a]])
+    return max(int(l.min()) - 1, 0) + math.ceil(count / len(l))
+
+
+def find_roots(problem: Problem, count: int | None) -> Roots:
+    spectrum = problem.spectrum(count and count + GUARD)
+    # Roots whose 1/ω² drowns in round-off sit on the nucleus, at ω ≫ c², and carry no strength.
+    floor = 1e-14 * abs(spectrum.values).max()
+    real, imaginary = int((spectrum.values > floor).sum()), (-spectrum.values[spectrum.values < -100 * floor]) ** -0.5
+    if count is not None and count > real:
+        raise InputError(f"This basis resolves {real} roots, not {count}: lower count or use a larger basis.")
+    energy, u, v = problem.modes(spectrum, np.arange(count or real))
+    refined = min(len(energy), max(int((energy < problem.threshold).sum()), min(_REFINED, int((energy < problem.ground.model.atom.c**2).sum())), 1))
+    energy[:refined], u[:, :refined], v[:, :refined], converged = problem.roots(spectrum, refined)
+    bound = np.flatnonzero(energy < problem.threshold)
+    if not converged[bound].all():
+        raise ConvergenceError("The negative-energy parts of the roots did not converge: try another basis size.")
+    tails = np.full(len(energy), np.inf)
+    tails[bound] = problem.tails(u[:, bound], v[:, bound])
+    return Roots(energy, u, v, tails, np.sort(imaginary))
+
+
+def amplitudes(problem: Problem, energy: Array, u: Array, v: Array) -> Array:
+    """⟨n‖Q‖0⟩ in the length and velocity gauges, each root at its own photon energy."""
+    model, found = problem.ground.model, np.zeros((2, len(energy)))
+    for part in (slice(i, i + _BATCH) for i in range(0, len(energy) if problem.symmetry.J else 0, _BATCH)):
+        for i, gauge in enumerate(("length", "velocity")):
+            f, g = problem.source(multipole_operator(problem.symmetry, model.grid.r, energy[part] / model.atom.c, gauge))
+            found[i, part] = (f * u[:, part] + g * v[:, part]).sum(0)
+    return found
+
+
+def lines_of(request: Request, problem: Problem, roots: Roots) -> Lines:
+    physical, labeller = (roots.tail < DISTORTED) & (problem.ground.tail < DISTORTED), Labeller(problem)
+
+    def label(i: int) -> Label:
+        u, v = roots.u[:, [i]], roots.v[:, [i]]
+        return labeller((u + v)[: len(problem.H.ci), 0] / 2, problem.perturbed(u, v)[0][:, 0])
+
+    labels = tuple(label(i) if real else Label("pseudo-state", "", math.nan) for i, real in enumerate(physical))
+    request = dataclasses.replace(request, ground=wrap(problem.ground, request.ground._automatic))
+    strengths = amplitudes(problem, roots.energy, roots.u, roots.v)
+    return Lines(roots.energy, physical, roots.imaginary, problem.threshold, strengths, roots.u, roots.v, labels, problem.symmetry, request)
+
+
+def _warn(lines: Lines, count: int | None) -> None:
+    ground = lines.ground
+    if len(lines.imaginary):
+        roots = ", ".join(f"{eta:.5f}i" for eta in lines.imaginary)
+        cure = next_shells(ground._solution.model.space.core, ground._solution.model.space.active)
+        warn(
+            f"The reference state of {ground.atom.name} is unstable: {lines.multipole} has imaginary roots ({roots} "
+            f'hartree) in place of its lowest states. Use active="{cure}" to cure that.'
+        )
+    if count is not None and not lines.physical.all():
+        cure = "the ion binds no more" if ground._automatic else "use a larger radius, or basis=None"
+        warn(
+            f"{(~lines.physical).sum()} of the {len(lines)} {lines.multipole} roots are pseudo-states of the box, "
+            f"not lines of {ground.atom.name}, and have physical=False: {cure}."
+        )

@@ -1,0 +1,165 @@
+"""Lines from the ground state: the poles of the response."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import units
+from .._angular.states import Symmetry
+from .._arrays import Array
+from .._errors import integer
+from .._ground.matrices import assemble
+from .._ground.solve import functions_at, require_room
+from .._io.table import Column, Table
+from .._radial.multipoles import emission_rate, is_electric
+from .._radial.splines import Basis
+from .._response.labels import Label
+from .ground import GroundState, radii
+from .request import Request, multipole_name
+from .result import Result, result, static
+
+
+class PerturbedOrbital(NamedTuple):
+    """w₊ and w₋ of one channel, each as [(P, Q), r]."""
+
+    forward: Array
+    backward: Array
+
+
+@result
+class Lines(Result):
+    """Excited states of one symmetry, lowest first, and their transitions to the ground state.
+
+    `physical` is False for a root that the box distorts or that lies above `threshold`.
+    """
+
+    energy: Array
+    physical: Array
+    imaginary: Array
+    threshold: float
+    _amplitudes: Array  # [(length, velocity), root]
+    _u: Array  # [variable, root]
+    _v: Array
+    _labels: tuple[Label, ...] = static()
+    _symmetry: Symmetry = static()
+    _request: Request = static()
+
+    def __len__(self) -> int:
+        return len(self._labels)
+
+    @property
+    def ground(self) -> GroundState:
+        """The ground state, in the basis of these lines."""
+        return self._request.ground
+
+    @property
+    def basis(self) -> Basis:
+        return self.ground.basis
+
+    @property
+    def multipole(self) -> str:
+        return multipole_name(self._symmetry)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The leading configuration and LS term of each state, such as "2s2p 1P1"."""
+        return tuple(map(str, self._labels))
+
+    @property
+    def weights(self) -> Array:
+        return np.array([label.weight for label in self._labels])
+
+    @property
+    def wavelength_nm(self) -> Array:
+        """In vacuum, and with the true speed of light whatever c the atom has."""
+        return 2 * math.pi * units.c / self.energy / units.nm
+
+    @property
+    def line_strength(self) -> Array:
+        """|⟨n‖Q‖0⟩|² in the length gauge. Magnetic moments count in Bohr magnetons."""
+        return (self._amplitudes[0] * (1 if is_electric(self._symmetry) else 2 * self.ground.atom.c)) ** 2
+
+    def _rate(self, gauge: int) -> Array:
+        J = self._symmetry.J
+        return emission_rate(J, self.energy / self.ground.atom.c, self._amplitudes[gauge]) / (2 * J + 1)
+
+    def _oscillator_strength(self, gauge: int) -> Array:
+        return (2 * self._symmetry.J + 1) * self._rate(gauge) * self.ground.atom.c**3 / (2 * self.energy**2)
+
+    @property
+    def rate_per_s(self) -> Array:
+        """Einstein's A for decay to the ground state, in the length gauge."""
+        return self._rate(0) * units.second
+
+    @property
+    def f_length(self) -> Array:
+        return self._oscillator_strength(0)
+
+    @property
+    def f_velocity(self) -> Array:
+        return self._oscillator_strength(1)
+
+    @property
+    def gauge_gap(self) -> float:
+        """The largest relative difference of the two f, among physical lines above 1e-6 of the strongest."""
+        length, velocity = self.f_length[self.physical], self.f_velocity[self.physical]
+        strong = length > 1e-6 * length.max(initial=0)
+        return float(abs(velocity[strong] / length[strong] - 1).max(initial=0))
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The name of each component of X and Y, such as "2s1/2 -> p3/2 #4"."""
+        return self._request.problem(self._symmetry).names()
+
+    @property
+    def X(self) -> Array:
+        """The forward amplitudes as [root, variable], with XᵀΛX − YᵀΛY = 1."""
+        return (self._u + self._v).T / 2 / np.sqrt(self._request.problem(self._symmetry).metric)
+
+    @property
+    def Y(self) -> Array:
+        """The backward amplitudes as [root, variable]."""
+        return (self._u - self._v).T / 2 / np.sqrt(self._request.problem(self._symmetry).metric)
+
+    def matrices(self) -> tuple[Array, Array]:
+        """M = [[P, Q], [Q, P]] and Ω = diag(Λ, −Λ) of MΞ = ωΩΞ with Ξ = (X, Y), negative energies included."""
+        request = self._request
+        require_room(self.ground._solution.model, self._symmetry, request.frozen, matrices=64)
+        problem = request.problem(self._symmetry)
+        root = np.sqrt(problem.metric)
+        plus, minus = (m * root * root[:, None] for m in assemble(problem.H, signs=problem.signs, negative=True))
+        P, Q = (plus + minus) / 2, (plus - minus) / 2
+        return np.block([[P, Q], [Q, P]]), np.diag(np.r_[problem.metric, -problem.metric])
+
+    def perturbed_orbitals(self, index: int, r: Array) -> dict[str, PerturbedOrbital]:
+        """The perturbed orbitals of one root at the radii `r`, by channel, such as "2s1/2 -> p3/2"."""
+        i, r = [integer("index", index, -len(self), len(self) - 1)], radii(r)
+        problem = self._request.problem(self._symmetry)
+        parts = [
+            functions_at(problem.ground.model, problem.channels.kappa, (w @ problem.spinors.coefficients[problem.H.row])[:, 0], r)
+            for w in problem.perturbed(self._u[:, i], self._v[:, i])
+        ]
+        return dict(zip(problem.channel_names(), map(PerturbedOrbital, *parts), strict=True))
+
+    def _table(self) -> Table:
+        J = self._symmetry.J
+        strength_unit = f"e^2 a0^{2 * J}" if is_electric(self._symmetry) else f"muB^2 a0^{max(2 * J - 2, 0)}"
+        columns = (
+            Column("state", "state", "", self.labels),
+            Column("weight", "weight", "", self.weights, ".2f"),
+            Column("energy_hartree", "energy", "hartree", self.energy, ".7f"),
+            Column("energy_ev", "energy", "eV", self.energy / units.eV, ".5f"),
+            Column("wavelength_nm", "wavelength", "nm", self.wavelength_nm, "#.7g"),
+            Column("f_length", "f length", "", self.f_length, "#.6g"),
+            Column("f_velocity", "f velocity", "", self.f_velocity, "#.6g"),
+            Column("line_strength_au", "S", strength_unit.replace(" a0^0", ""), self.line_strength, ".4e"),
+            Column("rate_per_s", "A", "1/s", self.rate_per_s, ".4e"),
+            Column("physical", "physical", "", self.physical),
+        )
+        heading = self._request.heading(f"{self.multipole} lines")
+        heading += (f"ionization threshold {self.threshold:.6f} hartree; gauge gap {self.gauge_gap:.0e}",)
+        if len(self.imaginary):
+            heading += (f"imaginary roots: {', '.join(f'{eta:.6f}i' for eta in self.imaginary)} hartree",)
+        facts = {"multipole": self.multipole, "threshold_hartree": self.threshold, "gauge_gap": self.gauge_gap}
+        return Table(heading, columns, self._request.facts() | facts | {"imaginary_hartree": self.imaginary}, "lines")

@@ -1,0 +1,83 @@
+"""Polarizabilities and the van der Waals coefficient: the resolvent of the response."""
+
+import math
+
+import numpy as np
+
+from .._angular.states import Symmetry
+from .._arrays import Array
+from .._errors import InputError, integer, warn
+from .._ground.box import DISTORTED
+from .._radial.operators import scalar_potential
+from .._response.problem import Problem
+from .ground import GroundState, checked
+from .request import LARGEST_RANK, Request
+
+MOST_ENERGIES = 100_000
+_BATCH = 64
+
+
+def _frequencies(omega: object) -> Array:
+    array = np.asarray(omega)
+    if array.dtype.kind not in "iufc" or not np.isfinite(array).all() or not 0 < array.size <= MOST_ENERGIES:
+        raise InputError(f"omega must be 1 to {MOST_ENERGIES:,} finite numbers, in hartree, with no NaN.")
+    if (array.real * array.imag != 0).any():
+        raise InputError("Each omega must be real or purely imaginary, such as 0.3 or 0.3j.")
+    return array.astype(complex)
+
+
+def polarizability(
+    ground: GroundState, omega: Array = 0.0, rank: int = 1, method: str = "rpa", frozen: str | None = None
+) -> Array:
+    """α(ω) = Σ_n 2ω_n |⟨n|Σ r^k C^k_0|0⟩|² / (ω_n² − ω²) for k = `rank`, in the shape of `omega`.
+
+    Each frequency is real and below the ionization threshold, or imaginary.
+
+    >>> polarizability(ground_state("He"), [0.0, 0.5, 0.5j]).round(4)
+    array([1.322 , 1.8335, 1.0606])
+    """
+    request, omega = Request.of(ground, method, frozen), _frequencies(omega)
+    symmetry = Symmetry(k := integer("rank", rank, 1, LARGEST_RANK), k % 2 == 1)
+    highest, threshold = abs(omega.real).max(), ground._solution.threshold(request.frozen)
+    if highest >= threshold:
+        raise InputError(
+            f"omega = {highest:g} is above the ionization threshold of {ground.atom.name}, {threshold:.6f} hartree, "
+            "where the polarizability is complex: use a lower or an imaginary frequency."
+        )
+    # The response decays like a bound state at the energy of the photon, and each rank pushes it further out.
+    reach = [max(ground.atom.charge + 1, 1) / math.sqrt(2 * (threshold - w)) for w in (highest, 0)]
+    for basis in request.bases(min(math.ceil(reach[0] - reach[1] - 0.5), 40) + (k - 1) // 2):
+        alpha, outside = _solve(request.problem(symmetry, basis), omega.ravel())
+        if outside < 1e-8:
+            break
+    if outside > DISTORTED:
+        warn(f"The box of {basis.radius:g} bohr distorts this polarizability: use a larger radius or a lower omega.")
+    return alpha.reshape(omega.shape)[()]
+
+
+def _solve(problem: Problem, omega: Array) -> tuple[Array, float]:
+    """α at each frequency, and the largest share of a response that lies at the wall."""
+    grid, k = problem.ground.model.grid, problem.symmetry.J
+    f, g = problem.source(scalar_potential(k, grid.r[:, None] ** k))
+    spectrum = problem.spectrum(None if omega.imag.any() else 0, 1.05 * abs(omega.real).max())
+    alpha, outside = [], 0.0
+    for part in np.split(omega, range(_BATCH, len(omega), _BATCH)):
+        u, v = problem.respond(spectrum, f, g, part.real - part.imag, part.real + part.imag)
+        alpha.append(2 / (2 * k + 1) * f[:, 0] @ u)
+        outside = max(outside, problem.tails(u, v).max())
+    return np.concatenate(alpha), outside
+
+
+def c6(ground: GroundState, other: GroundState | None = None, method: str = "rpa") -> float:
+    """C₆ = (3/π) ∫ α(iη) α′(iη) dη between two atoms, by default of one kind.
+
+    >>> print(f"{c6(ground_state('He')):.4f}")
+    1.3740
+    """
+    pair = [checked(ground)] if other is None else [checked(ground), checked(other)]
+    thresholds = [one._solution.threshold(frozenset()) for one in pair]
+    # The trapezoidal rule in t, with η = η₀ sinh t, converges exponentially across any range of scales.
+    scale, step = 0.005 * min(thresholds), 0.45
+    t = np.arange(0, math.asinh(2000 * max(thresholds) / scale), step)
+    alphas = [polarizability(one, 1j * scale * np.sinh(t), method=method) for one in pair]
+    return float(3 / math.pi * np.trapezoid(alphas[0] * alphas[-1] * scale * np.cosh(t), t))

@@ -1,0 +1,93 @@
+"""The options that all response calculations share, checked."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from .._angular.states import Symmetry
+from .._atom.shells import parse_shells, spell
+from .._errors import InputError, one_of
+from .._ground.box import automatic_basis
+from .._ground.solve import rebased, require_room
+from .._radial.multipoles import is_electric
+from .._radial.splines import Basis
+from .._response.problem import MATRICES, Problem
+from .ground import GroundState, checked
+import dataclasses
+
+LARGEST_RANK = 8
+
+
+def parse_multipole(name: object) -> Symmetry:
+    match = re.fullmatch(r"([EM])([0-9]{1,2})", name.strip().upper()) if isinstance(name, str) else None
+    if not match or int(match[2]) > LARGEST_RANK:
+        raise InputError(
+            f"Unknown multipole {name!r}: use E1, M1, E2, M2, ... up to rank {LARGEST_RANK}, "
+            "or E0 and M0 for the even and odd states of J=0."
+        )
+    J = int(match[2])
+    return Symmetry(J, (J + (match[1] == "M")) % 2 == 1)
+
+
+def multipole_name(symmetry: Symmetry) -> str:
+    return f"{'E' if is_electric(symmetry) else 'M'}{symmetry.J}"
+
+
+@dataclass(frozen=True)
+class Request:
+    ground: GroundState
+    method: str
+    frozen: frozenset[int]
+
+    @classmethod
+    def of(cls, ground: object, method: object, frozen: object) -> "Request":
+        ground = checked(ground)
+        return cls(ground, one_of("method", method, ("rpa", "tda")), _frozen_orbitals(ground, frozen))
+
+    @property
+    def theory(self) -> str:
+        single, multiple = ("RRPA", "MCRRPA") if self.method == "rpa" else ("Tamm-Dancoff", "MCTD")
+        return multiple if self.ground.active else single
+
+    @property
+    def frozen_shells(self) -> str | None:
+        return spell(self.ground._solution.model.space.orbitals[a] for a in self.frozen) or None
+
+    def facts(self) -> dict[str, object]:
+        return self.ground._facts() | {"method": self.method, "frozen": self.frozen_shells}
+
+    def heading(self, what: str) -> tuple[str, ...]:
+        frozen = f", {self.frozen_shells} frozen" if self.frozen else ""
+        return self.ground._heading(f"{self.theory} {what}{frozen}")
+
+    def problem(self, symmetry: Symmetry, basis: Basis | None = None) -> Problem:
+        """The response problem, with the ground state converged anew if the basis is another."""
+        solution = self.ground._solution
+        model = dataclasses.replace(solution.model, basis=basis or solution.model.basis)
+        require_room(model, symmetry, self.frozen, MATRICES)
+        return Problem(rebased(solution, model.basis), symmetry, self.method, self.frozen)
+
+    def bases(self, above: int) -> Iterator[Basis]:
+        """The bases to try in turn, for states that lie `above` shells beyond the valence shell."""
+        model = self.ground._solution.model
+        if not self.ground._automatic:
+            yield model.basis
+            return
+        for _ in range(4):
+            basis = automatic_basis(model.atom, model.space, above)
+            yield basis if basis.radius > model.basis.radius else model.basis
+            above += 2 + above // 2
+
+
+def _frozen_orbitals(ground: GroundState, frozen: object) -> frozenset[int]:
+    if frozen is None:
+        return frozenset()
+    space = ground._solution.model.space
+    shells = space.core if frozen == "core" else parse_shells(frozen, "frozen")
+    if absent := [s for s in shells if s not in space.orbitals and s.nl not in {o.nl for o in set(shells) & set(space.orbitals)}]:
+        raise InputError(f"{spell(absent)} is not occupied and cannot be frozen: choose from {spell(space.orbitals)}.")
+    if set(space.orbitals) <= set(shells):
+        raise InputError("With every shell frozen nothing can be excited: leave at least one out of frozen.")
+    if set(shells) & set(space.active) and not set(space.active) <= set(shells):
+        raise InputError(f"The active space {spell(space.active)} responds as a whole: freeze all of it or none.")
+    return frozenset(a for a, shell in enumerate(space.orbitals) if shell in shells)

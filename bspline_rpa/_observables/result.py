@@ -1,0 +1,44 @@
+"""What all results share: they are immutable pytrees that print as a table."""
+
+import dataclasses
+from typing import Any, TypeVar, dataclass_transform
+
+import jax
+import numpy as np
+
+from .._io.table import Table
+
+T = TypeVar("T", bound=type)
+
+
+def static(**options: Any) -> Any:
+    """A field that is no array, and so no leaf of the pytree."""
+    return dataclasses.field(metadata={"static": True}, **options)
+
+
+@dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(static,))
+def result(cls: T) -> T:
+    return jax.tree_util.register_dataclass(dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls))
+
+
+class Result:
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+
+    def _table(self) -> Table:
+        raise NotImplementedError
+
+    def to_json(self) -> str:
+        """The table with its inputs, units and checks."""
+        return self._table().json()
+
+    def to_csv(self) -> str:
+        return self._table().csv()
+
+    def __repr__(self) -> str:
+        return self._table().text(most_rows=40)
+
+    def __str__(self) -> str:
+        return self._table().text()

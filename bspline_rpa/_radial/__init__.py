@@ -1,0 +1,1 @@
+"""Knots, kinetically balanced spinors, one-body operators and the interaction."""

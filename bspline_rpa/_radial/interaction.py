@@ -1,0 +1,81 @@
+"""The electron-electron interaction as a sum of products of one-body operators,
+
+    V(1, 2) = Σ_modes strength · Σ_μq T_μq†(1) T_μq(2).
+
+The field equation of each multipole k is solved in splines two orders higher on the same knots. With
+its Galerkin matrix LLᵀ, the functions √(2k+1) L⁻¹B are the radial parts of T_μ, and the error is of
+second order. No array with four radial indices is ever formed.
+
+The Breit interaction at zero frequency is minus the magnetostatic energy of the transverse current:
+a magnetic and an electric mode for each k ≥ 1.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from .._arrays import Array
+from .operators import Operator, electric_potential, magnetic_potential, scalar_potential
+from .splines import Grid, bsplines
+
+COULOMB, MAGNETIC, ELECTRIC = range(3)
+
+
+class Modes(NamedTuple):
+    """The quantum numbers of the modes x, which is all that the angular algebra needs."""
+
+    kind: Array
+    k: Array
+
+    @property
+    def odd(self) -> Array:
+        return (self.k + (self.kind == MAGNETIC)) % 2
+
+    @property
+    def strength(self) -> Array:
+        return np.where(self.kind == COULOMB, 1.0, -1.0)
+
+    @property
+    def sigma(self) -> Array:
+        """The sign in V = Σ σ T·T, which is the strength times the adjoint sign η."""
+        return np.where(self.kind == MAGNETIC, -1.0, 1.0)
+
+
+def modes_up_to(k_max: int, breit: bool) -> Modes:
+    """Ordered by k, so that a mode keeps its number x whatever `k_max` is."""
+    pairs = [(kind, k) for k in range(k_max + 1) for kind in range(3 if breit and k else 1)]
+    return Modes(*np.array(pairs).T)
+
+
+def mode_operators(grid: Grid, modes: Modes) -> tuple[Operator, ...]:
+    return tuple(_mode(grid, int(kind), int(k)) for kind, k in zip(*modes, strict=True))
+
+
+@functools.lru_cache(maxsize=4)
+def _field_splines(grid: Grid) -> tuple[Array, Array]:
+    """Those that vanish at the origin, on the grid and at the wall."""
+    splines = bsplines(grid.points, grid.order + 2, np.append(grid.r, grid.radius))[:, 1:]
+    return splines[..., :-1], splines[..., -1]
+
+
+@functools.lru_cache(maxsize=64)
+def _mode(grid: Grid, kind: int, k: int) -> Operator:
+    (B, slope, curvature), (wall, wall_slope, _) = _field_splines(grid)
+    r, w, R, L2 = grid.r, grid.w, grid.radius, k * (k + 1)
+    if kind != ELECTRIC:
+        # −Y″ + k(k+1) Y/r² = (2k+1) ρ/r. The last term is the energy of the field outside the box.
+        stiffness = (slope * w) @ slope.T + L2 * (B * w / r**2) @ B.T + k / R * np.outer(wall, wall)
+        potential = scalar_potential if kind == COULOMB else magnetic_potential
+        return potential(k, _whiten(stiffness, B / r, k))
+    # A = curl(u(r)/r L C^k) is transverse. Its magnetic field goes as u″ − k(k+1) u/r², so u ∝ r² at least.
+    field, outside = (curvature - L2 * B / r**2)[1:], (R * wall_slope + k * wall)[1:]
+    stiffness = (field * w) @ field.T + (2 * k - 1) / R**3 * np.outer(outside, outside)
+    parts = (np.pad(_whiten(stiffness, f[1:], k), [(0, 0), (0, 1)]) for f in (slope / r, math.sqrt(L2) * B / r**2))
+    return electric_potential(k, *parts)
+
+
+def _whiten(stiffness: Array, functions: Array, k: int) -> Array:
+    return math.sqrt(2 * k + 1) * scipy.linalg.solve_triangular(np.linalg.cholesky(stiffness), functions, lower=True).T

@@ -1,0 +1,82 @@
+"""One-body operators. Every one, external field or internal photon, has the reduced elements
+
+    ⟨a‖T^k‖b⟩ = Σ_terms angular(κ_a, κ_b) ∫ radial(r) (P_a, Q_a) · dirac · (P_b, Q_b) dr,
+
+which are real: a factor i is left out where there is one. The radial function has a last axis for a
+batch of operators, such as one for each photon energy.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._angular.states import Symmetry
+from .._angular.wigner import j_of, l_of, reduced_c, triangle
+from .._arrays import Array, xp
+from .spinors import flat
+
+DENSITY, CURRENT, RADIAL_CURRENT = range(3)  # PP + QQ, PQ + QP, PQ − QP
+DIRAC = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, 1], [-1, 0]]], dtype=float)
+
+
+class Term(NamedTuple):
+    dirac: int
+    angular: Callable[[Array, Array], Array]
+    radial: Array  # [r, batch]
+    adjoint: int  # η in ⟨b‖T‖a⟩ = η (−1)^(j_a − j_b) ⟨a‖T‖b⟩: +1 if T is Hermitian, −1 if iT is
+
+
+class Operator(NamedTuple):
+    symmetry: Symmetry
+    terms: tuple[Term, ...]
+
+    def __add__(self, other: "Operator") -> "Operator":  # type: ignore[override]
+        return Operator(self.symmetry, self.terms + other.terms)
+
+    def part(self, adjoint: int) -> "Operator":
+        return Operator(self.symmetry, tuple(term for term in self.terms if term.adjoint == adjoint))
+
+
+def connects(bra: Array, J: Array, odd: Array, ket: Array) -> Array:
+    return triangle(j_of(bra), J, j_of(ket)) & ((l_of(bra) + l_of(ket)) % 2 == odd)
+
+
+def reduced(operator: Operator, kappa: Array, bras: Array, ket_kappa: Array, kets: Array) -> Array:
+    """⟨p‖T‖b⟩ as [b, p, batch], for bras p of one κ and kets b of any."""
+    acted = sum(
+        (term.angular(kappa, ket_kappa)[:, None, None] * (DIRAC[term.dirac] @ kets))[..., None] * term.radial
+        for term in operator.terms
+    )
+    return flat(bras) @ acted.reshape(len(kets), 2 * kets.shape[2], acted.shape[3])
+
+
+def between(operators: tuple[Operator, ...], kappa: Array, orbitals: Array) -> Array:
+    """⟨a‖T‖b⟩ as [operator, a, b, batch], among a few orbitals."""
+    count, kinds = len(kappa), {term.dirac for operator in operators for term in operator.terms}
+    products = {kind: xp.einsum("acr,bcr->abr", orbitals, DIRAC[kind] @ orbitals) for kind in kinds}
+
+    def element(term: Term) -> Array:
+        integral = products[term.dirac].reshape(count**2, -1) @ term.radial
+        return term.angular(kappa[:, None], kappa)[..., None] * integral.reshape(count, count, -1)
+
+    return xp.stack([sum(map(element, operator.terms)) for operator in operators])
+
+
+def scalar_potential(k: int, phi: Array) -> Operator:
+    """φ(r) C^k."""
+    return Operator(Symmetry(k, k % 2 == 1), (Term(DENSITY, lambda a, b: reduced_c(a, k, b), phi, 1),))
+
+
+def magnetic_potential(k: int, A: Array) -> Operator:
+    """α·A for a vector potential A(r) L C^k / √(k(k+1))."""
+    term = Term(CURRENT, lambda a, b: (a + b) / math.sqrt(k * (k + 1)) * reduced_c(-a, k, b), A, 1)
+    return Operator(Symmetry(k, k % 2 == 0), (term,))
+
+
+def electric_potential(k: int, tangential: Array, radial: Array) -> Operator:
+    """α·A for A = tangential(r) r∇C^k / √(k(k+1)) + radial(r) r̂ C^k."""
+    across = Term(CURRENT, lambda a, b: (b - a) / math.sqrt(k * (k + 1)) * reduced_c(a, k, b), tangential, -1)
+    along = Term(RADIAL_CURRENT, lambda a, b: reduced_c(a, k, b), radial, -1)
+    return Operator(Symmetry(k, k % 2 == 1), (across, along))

@@ -1,0 +1,115 @@
+"""Radial Dirac spinors (P, Q) in the dual-kinetic-balance basis.
+
+    h = ( V            c(−d/dr + κ/r) )
+        ( c(d/dr + κ/r)   V − 2c²     )
+
+Each spline B gives (B, (B′ + κB/r)/2c) and ((B′ − κB/r)/2c, B). Values on the grid carry the root of
+the quadrature weight, so that an integral is a plain sum. Every κ has the same padded size.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, linalg, transpose, xp
+from .._atom.atom import Atom
+from .._atom.nucleus import Point
+from .._errors import ConvergenceError
+from .splines import Grid
+
+
+class Spinors(NamedTuple):
+    """An orthonormal set for each κ: positive energies first, then negative ones, each half padded with zeros."""
+
+    kappa: Array  # [κ]
+    coefficients: Array  # [κ, state, primitive]
+    values: Array  # [κ, state, (P, Q), r]
+    h: Array  # [κ, state, state], in the field of the nucleus alone
+    energies: Array  # [κ, state], in the screened field that the set diagonalizes
+
+    def row(self, kappa: Array) -> Array:
+        return np.argmax(np.asarray(kappa)[..., None] == self.kappa, axis=-1)
+
+    def rotated(self, rotation: Array) -> "Spinors":
+        """The set rotation @ self. The rotation must leave the negative energies nearly alone."""
+        values = (rotation @ flat(self.values)).reshape(self.values.shape)
+        h = rotation @ self.h @ transpose(rotation)
+        return Spinors(self.kappa, rotation @ self.coefficients, values, h, self.energies)
+
+
+def flat(spinors: Array) -> Array:
+    """Join the axes of component and radius."""
+    return spinors.reshape(*spinors.shape[:-2], -1)
+
+
+def padded_size(splines: int) -> int:
+    """The number of states of each sign of energy. The first spline and the last two are dropped."""
+    return splines - 3
+
+
+def live_size(padded: int, kappa: Array) -> Array:
+    """Both families start at the spline that goes as r^|κ|. A later start for one gives spurious states."""
+    return padded + 1 - np.abs(kappa)
+
+
+def primitives(splines: Array, r: Array, kappa: Array, c: Array) -> Array:
+    """P, Q and P′ + κP/r as [3, κ, primitive, r]."""
+    k = kappa[:, None, None]
+    B, slope, curvature = splines[:, None, 1:-2] * (np.arange(1, splines.shape[1] - 2)[:, None] >= abs(k))
+    raised, lowered = slope + k * B / r, slope - k * B / r
+    large = B, raised / (2 * c), raised
+    small = lowered / (2 * c), B, (curvature - k * (k - 1) * B / r**2) / (2 * c)
+    return xp.concatenate([xp.stack(large), xp.stack(small)], axis=2)
+
+
+def nuclear_potential(atom: Atom, grid: Grid) -> Array:
+    r = grid.r
+    if isinstance(atom.nucleus, Point):
+        # One primitive of |κ| = 1 is finite at the origin, where ∫dr/r diverges and would pull a state
+        # into the gap. Levelling 1/r inside the first knots prevents that, at 1e-9 of the energy or less.
+        r = np.maximum(r, grid.points[2] * (atom.Z / atom.c) ** 2 / 2)
+    return -atom.Z * atom.nucleus._potential(r)
+
+
+def dirac_spinors(atom: Atom, grid: Grid, kappa: Array, screening: Array) -> Spinors:
+    """The eigenstates in the field of the nucleus plus a local screening potential."""
+    c, n = atom.c, padded_size(grid.splines.shape[1])
+    P, Q, raised = primitives(grid.splines, grid.r, kappa, c) * np.sqrt(grid.w)
+
+    def local(potential: Array) -> Array:
+        return (P * potential) @ transpose(P) + (Q * potential) @ transpose(Q)
+
+    kinetic = c * Q @ transpose(raised - c * Q)
+    h = kinetic + transpose(kinetic) + local(nuclear_potential(atom, grid))
+    overlap, screened = local(1.0), h + local(screening)
+    coefficients, energies = np.zeros_like(h), np.zeros(h.shape[:2])
+    for i, live in enumerate(live_size(n, kappa)):
+        used, states = np.r_[n - live : n, 2 * n - live : 2 * n], np.r_[:live, n : n + live]
+        block = np.ix_(used, used)
+        energies[i, states], vectors = _eigenstates(screened[i][block], overlap[i][block], c)
+        coefficients[i][np.ix_(states, used)] = vectors.T
+    values = xp.stack([coefficients @ P, coefficients @ Q], axis=2)
+    spinors = Spinors(kappa, coefficients, values, coefficients @ h @ transpose(coefficients), energies)
+    _refuse_spurious(atom, grid, spinors)
+    return spinors
+
+
+def _eigenstates(h: Array, overlap: Array, c: float) -> tuple[Array, Array]:
+    """Shift and invert: energies reach 1e12 hartree, and their round-off would swamp the bound states."""
+    scale = np.diag(overlap) ** -0.5
+    overlap, h = (m * scale * scale[:, None] for m in (overlap, h))
+    factor, shift = linalg.cholesky(overlap), -1.5 * c**2
+    inverse, vectors = linalg.eigh(factor.T @ linalg.solve(h - shift * overlap, factor))
+    half = len(h) // 2
+    order = np.r_[2 * half - 1 : half - 1 : -1, :half]
+    return shift + 1 / inverse[order], scale[:, None] * linalg.solve(factor.T, vectors[:, order])
+
+
+def _refuse_spurious(atom: Atom, grid: Grid, spinors: Spinors) -> None:
+    """A true lowest state lies in the upper half of the gap and does not sit on the origin."""
+    on_origin = (spinors.values[:, 0, :, : 3 * (grid.order + 2)] ** 2).sum((1, 2)) > 0.2
+    if (wrong := on_origin | (spinors.energies[:, 0] < -1.5 * atom.c**2)).any():
+        raise ConvergenceError(
+            f"The basis is too coarse at the nucleus of {atom.name} and holds a spurious state of "
+            f"κ = {spinors.kappa[wrong][0]}: use a larger basis size or a finite nucleus."
+        )

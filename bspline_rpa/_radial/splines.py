@@ -1,0 +1,101 @@
+"""The B-spline basis: its knots, its quadrature and the values of the splines."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import units
+from .._arrays import Array
+from .._atom.atom import Atom
+from .._atom.nucleus import Point, Uniform
+from .._errors import InputError, integer, positive
+
+LARGEST_SIZE = 1000
+
+
+@dataclass(frozen=True)
+class Basis:
+    """`size` knot intervals that carry splines of this `order`, in a box of `radius` bohr.
+
+    >>> Basis(size=80, radius=60.0)
+    Basis(size=80, order=8, radius=60.0)
+    """
+
+    size: int = 60
+    order: int = 8
+    radius: float = 40.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "size", integer("The basis size", self.size, 8, LARGEST_SIZE))
+        object.__setattr__(self, "order", integer("The spline order", self.order, 4, 14))
+        object.__setattr__(self, "radius", positive("The box radius", self.radius))
+        if not 1e-2 <= self.radius <= 1e5:
+            raise InputError(f"The box radius is in bohr and must lie between 0.01 and 1e5, not {self.radius:g}.")
+
+    def __str__(self) -> str:
+        return f"{self.size} intervals of order {self.order} in {self.radius:.4g} bohr"
+
+
+def _origin_scale(atom: Atom) -> float:
+    """The radius inside which the orbitals have no structure that matters."""
+    if not isinstance(atom.nucleus, Point):
+        return SCALE * atom.nucleus.rms_fm * units.fm
+    # P ∝ r^γ is no polynomial. Cutting it off at r costs about (1 − γ)² (Zr)^2γ of the energy.
+    gamma = math.sqrt(1 - (atom.Z / atom.c) ** 2)
+    tolerated = (TOL / max(1 - gamma, 1e-12) ** 2) ** (1 / (2 * gamma))
+    return min(max(tolerated, 1e-9), CAP) / atom.Z
+
+SCALE, TOL, CAP, GAMMA = 0.5, 1e-10, 1e-3, 0.25
+
+def breakpoints(atom: Atom, basis: Basis) -> Array:
+    """Uniform in ln(1 + r/a) + √(zr/2): geometric near the nucleus, then in step with a Rydberg wave."""
+    a, z = min(_origin_scale(atom), basis.radius * 1e-3), max(atom.charge + 1, 1)
+    r = a * np.expm1(np.linspace(0, math.log1p(basis.radius / a), 4000))
+    phase = np.log1p(r / a) + GAMMA * np.sqrt(8 * z * r)
+    points = np.interp(np.linspace(0, phase[-1], basis.size + 1), phase, r)
+    points[-1] = basis.radius
+    if isinstance(atom.nucleus, Uniform) and atom.nucleus._edge < points[-2]:
+        points[1 + np.argmin(abs(np.log(points[1:-1] / atom.nucleus._edge)))] = atom.nucleus._edge
+    return points
+
+
+def bsplines(points: Array, order: int, r: Array) -> Array:
+    """B, B′ and B″ as [3, spline, r], by the Cox-de Boor recursion. They vanish outside the box."""
+    t = np.concatenate([np.full(order - 1, points[0]), points, np.full(order - 1, points[-1])])[:, None]
+    r = np.where(r == points[-1], np.nextafter(r, 0), r)
+    value = ((t[:-1] <= r) & (r < t[1:])).astype(float)
+    slope = curvature = np.zeros_like(value)
+    for k in range(1, order):
+        width = t[k:] - t[:-k]
+        inverse = np.divide(1, width, out=np.zeros_like(width), where=width > 0)
+        if k >= order - 2:
+            curvature, slope = (-k * np.diff(f * inverse, axis=0) for f in (slope if k == order - 1 else value, value))
+        scaled = value * inverse
+        value = (r - t[: -k - 1]) * scaled[:-1] + (t[k + 1 :] - r) * scaled[1:]
+    return np.array([value, slope, curvature])
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Gauss points r with weights w, and the splines on them."""
+
+    points: Array
+    order: int
+    r: Array
+    w: Array
+    splines: Array
+
+    @property
+    def radius(self) -> float:
+        return float(self.points[-1])
+
+
+@functools.lru_cache(maxsize=8)
+def grid_of(atom: Atom, basis: Basis) -> Grid:
+    points = breakpoints(atom, basis)
+    x, w = np.polynomial.legendre.leggauss(basis.order + 2)
+    half = np.diff(points)[:, None] / 2
+    r = (points[:-1, None] + half * (x + 1)).ravel()
+    return Grid(points, basis.order, r, (half * w).ravel(), bsplines(points, basis.order, r))

@@ -1,0 +1,1 @@
+"""The eigenproblem M Ξ = ω Ω Ξ and its resolvent."""

@@ -1,0 +1,179 @@
+"""The response problem of one symmetry, with negative energies:
+
+    (P + Q) u = ω v,    (P − Q) v = ω u,    u = X + Y,    v = X − Y,    u·v = 1,
+
+in variables scaled by the root of their metric. Only the positive energies are diagonalized. The rest
+lies 2c² away, so a few steps on the residual of the full equations bring it in to all orders.
+"""
+
+import functools
+
+import jax
+import numpy as np
+
+from .._angular.densities import one_body
+from .._angular.hessian import channels
+from .._angular.states import SCALAR, Symmetry
+from .._arrays import Array, linalg, sparse_dot, transpose, xp
+from .._atom.shells import Shell
+from .._errors import ConvergenceError, InputError
+from .._ground.box import tail
+from .._ground.hessian import ci_directions, hessian
+from .._ground.matrices import apply, assemble
+from .._ground.solve import Solution
+from .._ground.variables import gather, scatter
+from .._io.progress import report
+from .._radial.operators import Operator, between, reduced
+from .spectrum import Factors, Spectrum, all_roots, cholesky, lowest_roots
+
+MATRICES = 9  # at the peak, of the positive-energy order
+GUARD = 2  # further roots refined along with those wanted, so that a close pair is never cut in two
+_FEW_ROOTS_FROM = 1500  # the order from which Lanczos beats the full solve
+_TOLERANCE = 1e-9
+_COLUMNS = 16
+
+
+class Problem:
+    def __init__(self, ground: Solution, symmetry: Symmetry, method: str = "rpa", frozen: frozenset[int] = frozenset()):
+        self.ground, self.symmetry, self.frozen = ground, symmetry, frozen
+        self.signs = (1, -1) if method == "rpa" else (0, 0)
+        self.channels = channels(ground.model.space, symmetry, frozen)
+        self.spinors = ground.framed(self.channels.kappa)
+        self.H = hessian(ground.model, self.spinors, ground.state, symmetry, frozen)
+        self.ci_directions = ci_directions(ground.model, ground.state, symmetry, frozen)
+
+    @property
+    def threshold(self) -> float:
+        return self.ground.threshold(self.frozen)
+
+    @property
+    def metric(self) -> Array:
+        return np.r_[np.ones(len(self.H.ci)), self.H.variables.metric]
+
+    def channel_names(self) -> list[str]:
+        orbitals, t = self.ground.model.space.orbitals, self.channels
+        return [f"{orbitals[a]} -> {str(Shell(0, kappa))[1:]}" for a, kappa in zip(t.a, t.kappa, strict=True)]
+
+    def names(self) -> tuple[str, ...]:
+        channel, v, half = self.channel_names(), self.H.variables, self.H.h.shape[1] // 2
+        states = (f"#{p + 1}" if p < half else f"negative #{p - half + 1}" for p in v.state[0])
+        rotations = (f"{channel[alpha]} {state}" for alpha, state in zip(v.channel[0], states, strict=True))
+        return (*(f"CI #{n + 1}" for n in range(len(self.H.ci))), *rotations)
+
+    @functools.cached_property
+    def _factors(self) -> tuple[Factors, bool]:
+        """The factors, and whether P − Q takes the place of A because P + Q is indefinite."""
+        report(f"assembling matrices of order {self.H.order}")
+        matrices = assemble(jax.device_put(self.H), signs=tuple(dict.fromkeys(self.signs)))
+        (plus, minus), results = (matrices[0], matrices[-1]), [cholesky(matrix) for matrix in matrices]
+        (first, plus_definite), (second, minus_definite) = results[0], results[-1]
+        if plus_definite and minus_definite:
+            return Factors(first, second, None), False
+        if not plus_definite and not minus_definite:
+            raise InputError(
+                f"{self.ground.model.atom.name} has a J={self.symmetry.J} state below this J=0 reference, which is "
+                "therefore no ground state: choose another ion, core or active space."
+            )
+        lower, indefinite = (first, minus) if plus_definite else (second, plus)
+        return Factors(lower, *jax.scipy.linalg.lu_factor(indefinite)), not plus_definite
+
+    def spectrum(self, count: int | None = None, below: float = 0.0) -> Spectrum:
+        """All roots, or at least the lowest `count` beyond those under `below`."""
+        factors, found = self._factors[0], None
+        host = jax.device_get(factors)
+        report(f"solving for the roots of order {self.H.order}")
+        if count == 0 and below == 0:
+            found = np.zeros(0), np.zeros((self.H.order, 0))
+        elif count is not None and factors.pivots is None and self.H.order >= _FEW_ROOTS_FROM:
+            found = lowest_roots(host, count, below)
+        return Spectrum(host, *(found or jax.device_get(all_roots(factors))))
+
+    def _swapped(self, first: Array, second: Array) -> tuple[Array, Array]:
+        return (second, first) if self._factors[1] else (first, second)
+
+    def modes(self, spectrum: Spectrum, roots: Array) -> tuple[Array, Array, Array]:
+        """ω, u and v of the positive-energy problem."""
+        omega, *pair = spectrum.modes(roots)
+        return omega, *(xp.pad(x, [(0, len(self.H.negative)), (0, 0)]) for x in self._swapped(*pair))
+
+    def _multiply(self, u: Array, v: Array) -> tuple[Array, Array]:
+        parts = [slice(i, i + _COLUMNS) for i in range(0, u.shape[1], _COLUMNS)]
+        plus, minus = (xp.hstack([apply(self.H, s, x[:, p]) for p in parts]) for s, x in zip(self.signs, (u, v), strict=True))
+        return plus, minus
+
+    def _correction(self, spectrum: Spectrum, f: Array, g: Array, s: Array, t: Array, skip: int = 0) -> tuple[Array, Array]:
+        """Solve (P + Q) u − s v = f, (P − Q) v − t u = g, with negative energies uncoupled and diagonal."""
+        N, d = self.H.order, self.H.negative[:, None]
+        u, v = self._swapped(*spectrum.resolve(*self._swapped(f[:N], g[:N]), *self._swapped(s, t), skip))
+        f, g = f[N:] / (d * d - s * t), g[N:] / (d * d - s * t)
+        return xp.vstack([u, d * f + s * g]), xp.vstack([v, d * g + t * f])
+
+    def roots(self, spectrum: Spectrum, count: int) -> tuple[Array, Array, Array, Array]:
+        """ω, u and v of the lowest real roots with negative energies included, and which of them converged."""
+        report("adding the negative-energy states")
+        block = min(count + GUARD, int((spectrum.values > 0).sum()))
+        omega, u, v = self.modes(spectrum, np.arange(block))
+        for _ in range(20):
+            plus, minus = self._multiply(u, v)
+            omega, x, y = _rayleigh_ritz(u.T @ plus, v.T @ minus, u.T @ v)
+            u, v, plus, minus = u @ x, v @ y, plus @ x, minus @ y
+            du, dv = self._correction(spectrum, omega * v - plus, omega * u - minus, omega, omega, block)
+            change = linalg.norm(du, axis=0) / linalg.norm(u, axis=0) + linalg.norm(dv, axis=0) / linalg.norm(v, axis=0)
+            u, v = u + du, v + dv
+            if (change[:count] < 100 * _TOLERANCE).all():
+                break
+        return omega[:count], u[:, :count], v[:, :count], change[:count] < 100 * _TOLERANCE
+
+    def respond(self, spectrum: Spectrum, f: Array, g: Array, s: Array, t: Array) -> tuple[Array, Array]:
+        """Solve (P + Q) u − s v = f, (P − Q) v − t u = g. A real ω has s = t = ω; ω = iη has −s = t = η."""
+        u, v = self._correction(spectrum, f + 0 * s, g + 0 * s, s, t)
+        for _ in range(30):
+            plus, minus = self._multiply(u, v)
+            du, dv = self._correction(spectrum, f + s * v - plus, g + t * u - minus, s, t)
+            u, v = u + du, v + dv
+            if ((du**2 + dv**2).sum(0) <= (10 * _TOLERANCE) ** 2 * (u**2 + v**2).sum(0)).all():
+                return u, v
+        raise ConvergenceError("The response did not converge: a frequency lies on a resonance, so move it a little.")
+
+    def source(self, operator: Operator) -> tuple[Array, Array]:
+        """f and g as [variable, batch], such that ⟨n‖T‖0⟩ = f·u + g·v."""
+        space, state, a = self.ground.model.space, self.ground.state, self.channels.a
+        orbitals, t = state.integrals.orbitals, one_body(space, self.symmetry, SCALAR, self.symmetry.J)
+        parts = []
+        for which, part in enumerate((operator.part(1), operator.part(-1))):
+            if not part.terms:
+                parts.append(np.zeros((self.H.order + len(self.H.negative), operator.terms[0].radial.shape[1])))
+                continue
+            holes = [a[self.channels.kappa == kappa] for kappa in self.spinors.kappa]
+            slots = xp.concatenate([
+                reduced(part, kappa, bras, space.kappa[b], orbitals[b])
+                for kappa, bras, b in zip(self.spinors.kappa, self.spinors.values, holes, strict=True)
+            ])
+            pairs = between((part,), space.kappa, orbitals).reshape(len(orbitals) ** 2, -1)
+            ci = sparse_dot(t.m, t.a * len(orbitals) + t.b, t.value * state.ci[t.n], pairs, len(self.ci_directions))
+            rotations = gather(self.H.variables, which, xp.diag(state.rho)[a, None, None] * slots)
+            parts.append(xp.vstack([self.ci_directions.T @ ci, rotations]))
+        return parts[0], parts[1]
+
+    def perturbed(self, u: Array, v: Array) -> tuple[Array, Array]:
+        """The perturbed orbitals w₊ and w₋ as [channel, vector, state]."""
+        shape, first = (len(self.channels), self.H.h.shape[1]), len(self.H.ci)
+        real, imaginary = (transpose(scatter(self.H.variables, i, x[first:], shape)) for i, x in enumerate((u, v)))
+        return (real + imaginary) / 2, (real - imaginary) / 2
+
+    def on_grid(self, w: Array) -> Array:
+        """Perturbed orbitals, weighted by the root of their occupation, as [channel, vector, (P, Q), r]."""
+        parts = [xp.tensordot(w[self.H.row == i], values, 1) for i, values in enumerate(self.spinors.values)]
+        return xp.sqrt(xp.diag(self.H.rho))[:, None, None, None] * xp.concatenate(parts)
+
+    def tails(self, u: Array, v: Array) -> Array:
+        """The share of each vector that lies at the wall."""
+        density = sum((self.on_grid(w) ** 2).sum((0, 2)) for w in self.perturbed(u, v))
+        return tail(self.ground.model.grid, density, (u**2 + v**2).sum(0) / 2)
+
+
+def _rayleigh_ritz(plus: Array, minus: Array, overlap: Array) -> tuple[Array, Array, Array]:
+    """The roots of plus·x = ω overlap·y, minus·y = ω overlapᵀ·x, lowest first."""
+    left, right = (linalg.inv(linalg.cholesky((m + m.T) / 2)) for m in (plus, minus))
+    x, inverse, y = linalg.svd(left @ overlap @ right.T)
+    return 1 / inverse, left.T @ x / xp.sqrt(inverse), right.T @ y.T / xp.sqrt(inverse)
