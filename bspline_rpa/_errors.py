@@ -3,7 +3,6 @@
 import difflib
 import math
 import numbers
-import os
 import sys
 import warnings
 from collections.abc import Iterable
@@ -24,7 +23,7 @@ class PhysicsWarning(UserWarning):
 def warn(message: str) -> None:
     """Warn at the caller's own line, however deep in the package the cause was found."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(os.path.dirname(__file__) + os.sep):
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("bspline_rpa", "contextlib"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, PhysicsWarning, stacklevel=level)
 

@@ -30,6 +30,5 @@ def automatic_basis(atom: Atom, space: Space, above: int = 0) -> Basis:
     z, n = max(atom.charge + 1, 1), outer_n(space)
     effective = min(n, 1 + math.sqrt(z)) + above + (3 if atom.charge < 0 else 0)
     correlating = max(shell.n for shell in space.orbitals) - n
-    size = BASE + PER * n + UP * max(above, correlating) + (POINT if isinstance(atom.nucleus, Point) else 0)
+    size = 42 + 3 * n + 2 * max(above, correlating) + (8 if isinstance(atom.nucleus, Point) else 0)
     return Basis(size, 8, effective * (2 * effective + 19) / z)
-BASE,PER,UP,POINT=40,3,2,10

@@ -114,7 +114,9 @@ def _contract_pairs(t: Array, rows: Array, values: Array, pairs: Array, size: in
 
 def _potentials(C: Couplings, operators: tuple[Operator, ...], state: State) -> Array:
     f, kappa, count = C.fields, C.channels.kappa, len(C.channels)
-    sources = _contract_pairs(C.local, C.local.field, C.local.value * state.gamma[C.local.e], state.integrals.pairs, len(f))
+    sources = _contract_pairs(
+        C.local, C.local.field, C.local.value * state.gamma[C.local.e], state.integrals.pairs, len(f)
+    )
     kinds = 1 + max(term.dirac for operator in operators for term in operator.terms)
     rows, parts = [], []
     for x, operator in enumerate(operators):

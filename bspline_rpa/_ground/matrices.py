@@ -15,14 +15,17 @@ def assemble(H: Hessian, signs: tuple[int, ...] = (1, -1), negative: bool = Fals
     count, n = len(H.row), H.h.shape[1] // (1 if negative else 2)
     v = H.variables if negative else H.variables.first(H.positive)
     blocks = _upper_blocks(H, n).reshape(2, count, count, n, n)
-    matrices = []
-    for sign in signs:
+
+    def matrix(sign: int) -> Array:
+        if sign == 0:
+            return (matrix(1) + matrix(-1)) / 2
         which = int(sign < 0)
         upper = (blocks[0] + sign * blocks[1]).transpose(0, 2, 1, 3)
         half = gather(v, which, gather(v, which, upper).transpose(1, 2, 0))
         coupling = H.ci_coupling[which, : len(half)]
-        matrices.append(xp.block([[H.ci, coupling.T], [coupling, half + half.T]]))
-    return tuple(matrices)
+        return xp.block([[H.ci, coupling.T], [coupling, half + half.T]])
+
+    return tuple(map(matrix, signs))
 
 
 def _upper_blocks(H: Hessian, n: int) -> Array:
@@ -49,6 +52,8 @@ def _upper_blocks(H: Hessian, n: int) -> Array:
 
 def apply(H: Hessian, sign: int, vectors: Array) -> Array:
     """(P + sign·Q) @ vectors, negative energies included."""
+    if sign == 0:
+        return (apply(H, 1, vectors) + apply(H, -1, vectors)) / 2
     which, (kappas, slots, states, splines), count = int(sign < 0), H.vertex.shape, len(H.row)
     weights, rotations = vectors[: len(H.ci)], vectors[len(H.ci) :]
     w = transpose(scatter(H.variables, which, rotations, (count, states)))  # [α, vector, p]
@@ -59,7 +64,7 @@ def apply(H: Hessian, sign: int, vectors: Array) -> Array:
 
     out = xp.tensordot(H.rho, each_kappa(w, H.h), 1) - xp.tensordot(H.epsilon, w, 1)
     on_grid = each_kappa(w, H.spinors).transpose(3, 0, 1, 2)  # [r, β, vector, (P, Q)]
-    acted = sum(
+    acted: Array = sum(
         potential @ (on_grid @ matrix.T).reshape(len(on_grid), count, -1)
         for potential, matrix in zip(H.potential.transpose(2, 3, 0, 1), DIRAC, strict=False)
     )

@@ -95,7 +95,10 @@ def stationary_point(model: Model, spinors: Spinors, expansion: Array) -> tuple[
     for iteration in range(1, _MOST_MATRICES + 1):
         report(f"ground state of {model.atom.name}: Newton matrix {iteration}, E = {state.energy:.9f}")
         state = canonical(model, spinors, state)
-        newton, least_shift = _Newton(model, spinors, state), 1e-3 * abs(np.diag(state.epsilon / np.diag(state.rho))).min()
+        newton, least_shift = (
+            _Newton(model, spinors, state),
+            1e-3 * abs(np.diag(state.epsilon / np.diag(state.rho))).min(),
+        )
         shift = shift / 8 if shift > 8 * least_shift else 0.0
         for _ in range(40):
             if newton.factorize(shift) and (step := newton.step(state)).angle < _LARGEST_ANGLE:
@@ -106,11 +109,9 @@ def stationary_point(model: Model, spinors: Spinors, expansion: Array) -> tuple[
         else:
             break
         state, travelled = trial, step.angle
-        if DEBUG: print(iteration, state.energy, shift, step.angle, step.length, following.length)
         while _TOLERANCE < following.length < 0.3 * step.length and following.angle < step.angle:
             state, step, travelled = advance(state, following), following, travelled + following.angle
             following = newton.step(state)
-            if DEBUG: print("   ", following.length, following.angle)
         # Only an unshifted factorization close to the end shows that this is a minimum, not a saddle.
         settled = following.length < _TOLERANCE or max(travelled * 1e-3, following.length) < _ROUND_OFF
         if settled and shift == 0 and travelled < 0.05:
@@ -119,4 +120,3 @@ def stationary_point(model: Model, spinors: Spinors, expansion: Array) -> tuple[
         f"The ground state of {model.atom.name} did not converge to a minimum (last energy {state.energy:.9f}). "
         "Check that the ion is bound, or try a smaller active space or a larger basis."
     )
-DEBUG=False

@@ -8,10 +8,10 @@ import numpy as np
 from .._angular.hessian import channels, interaction_modes
 from .._angular.states import SCALAR, Symmetry, count_determinants, count_states
 from .._arrays import Array
+from .._errors import InputError
 from .._memory import require
 from .._radial.spinors import Spinors, dirac_spinors, flat, live_size, padded_size, primitives
 from .._radial.splines import Basis, bsplines
-from .._errors import InputError
 from .box import tail
 from .energy import Model, State
 from .hessian import frame

@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Iterator
 
-_DELAY_S = 1.0
+_DELAY_S, _REFRESH_S = 1.0, 0.2
 _status: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("status", default=None)
 
 
@@ -25,7 +25,7 @@ def display(enabled: bool = True) -> Iterator[None]:
     def draw() -> None:
         if done.wait(_DELAY_S):
             return
-        while not done.wait(0.2):
+        while not done.wait(_REFRESH_S):
             line = f"[{time.monotonic() - start:4.0f} s] {status[0]}"
             print("\r\033[K" + line[: shutil.get_terminal_size().columns - 1], end="", file=sys.stderr, flush=True)
         print("\r\033[K", end="", file=sys.stderr, flush=True)

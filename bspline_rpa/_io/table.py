@@ -36,7 +36,10 @@ class Table:
 
     def rows(self) -> list[dict[str, Any]]:
         keys = [column.key for column in self.columns]
-        return [dict(zip(keys, map(_plain, row), strict=True)) for row in zip(*(c.values for c in self.columns), strict=True)]
+        return [
+            dict(zip(keys, map(_plain, row), strict=True))
+            for row in zip(*(c.values for c in self.columns), strict=True)
+        ]
 
     def text(self, most_rows: int | None = None) -> str:
         rows = self.rows()
@@ -45,7 +48,7 @@ class Table:
             cells.append(["-" if row[c.key] is None else format(row[c.key], c.style) for c in self.columns])
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         aligns = [str.rjust if column.style else str.ljust for column in self.columns]
-        lines = ["  ".join(f(*cell) for f, *cell in zip(aligns, row, widths, strict=True)).rstrip() for row in cells]
+        lines = ["  ".join(f(t, w) for f, t, w in zip(aligns, row, widths, strict=True)).rstrip() for row in cells]
         more = [f"... and {len(rows) - len(cells) + 2} more rows"] if len(rows) > len(cells) - 2 else []
         return "\n".join([*self.heading, "", *filter(None, lines), *more])
 

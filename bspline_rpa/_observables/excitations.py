@@ -16,12 +16,14 @@ from .._ground.box import COMFORTABLE, DISTORTED
 from .._radial.multipoles import multipole as multipole_operator
 from .._response.labels import Label, Labeller
 from .._response.problem import GUARD, Problem
+from .._threads import one_pool
 from .ground import GroundState, wrap
 from .lines import Lines
 from .request import Request, parse_multipole
 
 _MOST_CHOSEN = 200  # lines for which a basis is chosen automatically
-_REFINED = 32  # pseudo-states beyond this many keep their positive-energy values
+# Pseudo-states beyond this many are taken as sum rules take them: positive energies, long wavelength.
+_REFINED = 32
 _BATCH = 64
 
 
@@ -30,9 +32,11 @@ class Roots(NamedTuple):
     u: Array
     v: Array
     tail: Array  # infinite for a root above the threshold
-    imaginary: Array
+    irregular: Array
+    refined: int
 
 
+@one_pool()
 def excitations(
     ground: GroundState, multipole: str = "E1", count: int | None = 6, method: str = "rpa", frozen: str | None = None
 ) -> Lines:
@@ -42,6 +46,7 @@ def excitations(
     `count=None` gives every root in the ground state's basis, pseudo-states included.
     `method="tda"` drops Q. `frozen` names shells that are not excited, or is "core".
 
+    >>> from bspline_rpa import ground_state
     >>> lines = excitations(ground_state("Be", active="2s 2p"), "E1", count=2)
     >>> print(lines.labels[1], f"{lines.energy[1]:.5f} {lines.f_length[1]:.4f} {lines.f_velocity[1]:.4f}")
     2s2p 1P1 0.19933 1.3968 1.3968
@@ -72,29 +77,30 @@ def shells_above(request: Request, symmetry: Symmetry, count: int) -> int:
 
 def find_roots(problem: Problem, count: int | None) -> Roots:
     spectrum = problem.spectrum(count and count + GUARD)
-    # Roots whose 1/ω² drowns in round-off sit on the nucleus, at ω ≫ c², and carry no strength.
-    floor = 1e-14 * abs(spectrum.values).max()
-    real, imaginary = int((spectrum.values > floor).sum()), (-spectrum.values[spectrum.values < -100 * floor]) ** -0.5
-    if count is not None and count > real:
-        raise InputError(f"This basis resolves {real} roots, not {count}: lower count or use a larger basis.")
-    energy, u, v = problem.modes(spectrum, np.arange(count or real))
-    refined = min(len(energy), max(int((energy < problem.threshold).sum()), min(_REFINED, int((energy < problem.ground.model.atom.c**2).sum())), 1))
+    if count is not None and count > spectrum.regular:
+        raise InputError(
+            f"This basis resolves {spectrum.regular} roots, not {count}: lower count or use a larger basis."
+        )
+    energy, u, v = problem.modes(spectrum, count or spectrum.regular)
+    low = (energy[:_REFINED] < problem.ground.model.atom.c**2) | (np.arange(min(len(energy), _REFINED)) == 0)
+    refined = max(int((energy < problem.threshold).sum()), int(low.sum()))
     energy[:refined], u[:, :refined], v[:, :refined], converged = problem.roots(spectrum, refined)
     bound = np.flatnonzero(energy < problem.threshold)
     if not converged[bound].all():
         raise ConvergenceError("The negative-energy parts of the roots did not converge: try another basis size.")
     tails = np.full(len(energy), np.inf)
     tails[bound] = problem.tails(u[:, bound], v[:, bound])
-    return Roots(energy, u, v, tails, np.sort(imaginary))
+    return Roots(energy, u, v, tails, spectrum.irregular, refined)
 
 
-def amplitudes(problem: Problem, energy: Array, u: Array, v: Array) -> Array:
+def amplitudes(problem: Problem, roots: Roots) -> Array:
     """⟨n‖Q‖0⟩ in the length and velocity gauges, each root at its own photon energy."""
-    model, found = problem.ground.model, np.zeros((2, len(energy)))
-    for part in (slice(i, i + _BATCH) for i in range(0, len(energy) if problem.symmetry.J else 0, _BATCH)):
+    model, count = problem.ground.model, len(roots.energy)
+    found, k, retarded = np.zeros((2, count)), roots.energy / model.atom.c, np.arange(count) < roots.refined
+    for part in (slice(i, i + _BATCH) for i in range(0, count if problem.symmetry.J else 0, _BATCH)):
         for i, gauge in enumerate(("length", "velocity")):
-            f, g = problem.source(multipole_operator(problem.symmetry, model.grid.r, energy[part] / model.atom.c, gauge))
-            found[i, part] = (f * u[:, part] + g * v[:, part]).sum(0)
+            f, g = problem.source(multipole_operator(problem.symmetry, model.grid.r, k[part], gauge, retarded[part]))
+            found[i, part] = (f * roots.u[:, part] + g * roots.v[:, part]).sum(0)
     return found
 
 
@@ -107,18 +113,27 @@ def lines_of(request: Request, problem: Problem, roots: Roots) -> Lines:
 
     labels = tuple(label(i) if real else Label("pseudo-state", "", math.nan) for i, real in enumerate(physical))
     request = dataclasses.replace(request, ground=wrap(problem.ground, request.ground._automatic))
-    strengths = amplitudes(problem, roots.energy, roots.u, roots.v)
-    return Lines(roots.energy, physical, roots.imaginary, problem.threshold, strengths, roots.u, roots.v, labels, problem.symmetry, request)
+    strengths = amplitudes(problem, roots)
+    return Lines(
+        roots.energy,
+        physical,
+        roots.irregular,
+        problem.threshold,
+        strengths,
+        roots.u,
+        roots.v,
+        labels,
+        problem.symmetry,
+        request,
+    )
 
 
 def _warn(lines: Lines, count: int | None) -> None:
     ground = lines.ground
-    if len(lines.imaginary):
-        roots = ", ".join(f"{eta:.5f}i" for eta in lines.imaginary)
-        cure = next_shells(ground._solution.model.space.core, ground._solution.model.space.active)
+    if len(lines.irregular):
+        roots = lines._describe_irregular()
         warn(
-            f"The reference state of {ground.atom.name} is unstable: {lines.multipole} has imaginary roots ({roots} "
-            f'hartree) in place of its lowest states. Use active="{cure}" to cure that.'
+            f"The reference state of {ground.atom.name} is unstable, with the {lines.multipole} {roots}. {_cure(lines)}"
         )
     if count is not None and not lines.physical.all():
         cure = "the ion binds no more" if ground._automatic else "use a larger radius, or basis=None"
@@ -126,3 +141,12 @@ def _warn(lines: Lines, count: int | None) -> None:
             f"{(~lines.physical).sum()} of the {len(lines)} {lines.multipole} roots are pseudo-states of the box, "
             f"not lines of {ground.atom.name}, and have physical=False: {cure}."
         )
+
+
+def _cure(lines: Lines) -> str:
+    space = lines.ground._solution.model.space
+    if abs(lines.irregular).min() > lines.threshold:
+        return "They belong to weakly occupied correlation orbitals and take the place of no line."
+    if space.active and not lines.ground.label.endswith("1S0"):
+        return "They take the place of the fine structure of the open shell, which this theory does not resolve."
+    return f'They take the place of its lowest states: use active="{next_shells(space.core, space.active)}".'

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from .. import units
-from .._angular.states import Symmetry, count_states
 from .._arrays import Array
 from .._atom.atom import Atom
 from .._atom.shells import spell
 from .._errors import ConvergenceError, InputError, flag, warn
 from .._ground.box import COMFORTABLE, DISTORTED, automatic_basis
-from .._ground.energy import Model, ci_matrix
+from .._ground.energy import Model
 from .._ground.solve import Solution, rebased, solve
 from .._ground.space import space_of
 from .._io.table import Column, Table
 from .._radial.splines import Basis
-from .._response.labels import ground_label
+from .._response.labels import ground_label, hund_gives_j0
+from .._threads import one_pool
 from .._version import __version__
 from .result import Result, result, static
 
@@ -140,6 +140,7 @@ def checked(ground: object) -> GroundState:
     return ground
 
 
+@one_pool()
 def ground_state(
     atom: Atom | str, active: str | None = None, breit: bool = False, basis: Basis | None = None
 ) -> GroundState:
@@ -177,13 +178,8 @@ def _check_bound(solution: Solution, automatic: bool) -> None:
 
 
 def _check_lowest(solution: Solution) -> None:
-    """Open shells often have their ground state at J > 0."""
-    model, state = solution.model, solution.state
-    if ground_label(model.space, state.ci).term == "1S0":
-        return
-    for symmetry in (Symmetry(1, False), Symmetry(2, False)):
-        if count_states(model.space, symmetry):
-            lowest = np.linalg.eigvalsh(ci_matrix(model.hamiltonian(symmetry), state.integrals))[0]
-            if lowest < state.energy - 1e-12 * abs(state.energy):
-                warn(f"The lowest J=0 state of {model.atom.name} is not its ground state: J={symmetry.J} lies below it.")
-                return
+    if not hund_gives_j0(solution.model.space, solution.state.ci):
+        warn(
+            f"The lowest J=0 state of {solution.model.atom.name} is not its ground state: by Hund's rules "
+            "that open shell has a lower level with J > 0."
+        )

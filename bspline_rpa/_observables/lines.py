@@ -31,12 +31,13 @@ class PerturbedOrbital(NamedTuple):
 class Lines(Result):
     """Excited states of one symmetry, lowest first, and their transitions to the ground state.
 
-    `physical` is False for a root that the box distorts or that lies above `threshold`.
+    `physical` is False for a root that the box distorts or that lies above `threshold`. `irregular` holds
+    the roots of an unstable reference that are no excitation energies: imaginary, complex or negative.
     """
 
     energy: Array
     physical: Array
-    imaginary: Array
+    irregular: Array
     threshold: float
     _amplitudes: Array  # [(length, velocity), root]
     _u: Array  # [variable, root]
@@ -56,6 +57,16 @@ class Lines(Result):
     @property
     def basis(self) -> Basis:
         return self.ground.basis
+
+    @property
+    def imaginary(self) -> Array:
+        """η of each imaginary root ω = iη."""
+        return self.irregular.imag[self.irregular.real == 0]
+
+    def _describe_irregular(self) -> str:
+        kind = "imaginary" if len(self.imaginary) == len(self.irregular) else "irregular"
+        parts = ((f"{w.real:.5f}" * bool(w.real), f"{w.imag:.5f}i" * bool(w.imag)) for w in self.irregular)
+        return f"{kind} roots {', '.join('+'.join(filter(None, part)) for part in parts)} hartree"
 
     @property
     def multipole(self) -> str:
@@ -137,7 +148,9 @@ class Lines(Result):
         i, r = [integer("index", index, -len(self), len(self) - 1)], radii(r)
         problem = self._request.problem(self._symmetry)
         parts = [
-            functions_at(problem.ground.model, problem.channels.kappa, (w @ problem.spinors.coefficients[problem.H.row])[:, 0], r)
+            functions_at(
+                problem.ground.model, problem.channels.kappa, (w @ problem.spinors.coefficients[problem.H.row])[:, 0], r
+            )
             for w in problem.perturbed(self._u[:, i], self._v[:, i])
         ]
         return dict(zip(problem.channel_names(), map(PerturbedOrbital, *parts), strict=True))
@@ -159,7 +172,11 @@ class Lines(Result):
         )
         heading = self._request.heading(f"{self.multipole} lines")
         heading += (f"ionization threshold {self.threshold:.6f} hartree; gauge gap {self.gauge_gap:.0e}",)
-        if len(self.imaginary):
-            heading += (f"imaginary roots: {', '.join(f'{eta:.6f}i' for eta in self.imaginary)} hartree",)
+        if len(self.irregular):
+            heading += (self._describe_irregular(),)
+        roots = {
+            "imaginary_hartree": self.imaginary,
+            "irregular_hartree": np.c_[self.irregular.real, self.irregular.imag],
+        }
         facts = {"multipole": self.multipole, "threshold_hartree": self.threshold, "gauge_gap": self.gauge_gap}
-        return Table(heading, columns, self._request.facts() | facts | {"imaginary_hartree": self.imaginary}, "lines")
+        return Table(heading, columns, self._request.facts() | facts | roots, "lines")

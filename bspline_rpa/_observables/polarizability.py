@@ -10,6 +10,7 @@ from .._errors import InputError, integer, warn
 from .._ground.box import DISTORTED
 from .._radial.operators import scalar_potential
 from .._response.problem import Problem
+from .._threads import one_pool
 from .ground import GroundState, checked
 from .request import LARGEST_RANK, Request
 
@@ -17,7 +18,7 @@ MOST_ENERGIES = 100_000
 _BATCH = 64
 
 
-def _frequencies(omega: object) -> Array:
+def frequencies(omega: object) -> Array:
     array = np.asarray(omega)
     if array.dtype.kind not in "iufc" or not np.isfinite(array).all() or not 0 < array.size <= MOST_ENERGIES:
         raise InputError(f"omega must be 1 to {MOST_ENERGIES:,} finite numbers, in hartree, with no NaN.")
@@ -26,6 +27,7 @@ def _frequencies(omega: object) -> Array:
     return array.astype(complex)
 
 
+@one_pool()
 def polarizability(
     ground: GroundState, omega: Array = 0.0, rank: int = 1, method: str = "rpa", frozen: str | None = None
 ) -> Array:
@@ -33,10 +35,11 @@ def polarizability(
 
     Each frequency is real and below the ionization threshold, or imaginary.
 
+    >>> from bspline_rpa import ground_state
     >>> polarizability(ground_state("He"), [0.0, 0.5, 0.5j]).round(4)
-    array([1.322 , 1.8335, 1.0606])
+    array([1.322 , 1.8339, 1.0565])
     """
-    request, omega = Request.of(ground, method, frozen), _frequencies(omega)
+    request, omega = Request.of(ground, method, frozen), frequencies(omega)
     symmetry = Symmetry(k := integer("rank", rank, 1, LARGEST_RANK), k % 2 == 1)
     highest, threshold = abs(omega.real).max(), ground._solution.threshold(request.frozen)
     if highest >= threshold:
@@ -68,16 +71,17 @@ def _solve(problem: Problem, omega: Array) -> tuple[Array, float]:
     return np.concatenate(alpha), outside
 
 
-def c6(ground: GroundState, other: GroundState | None = None, method: str = "rpa") -> float:
+def c6(ground: GroundState, other: GroundState | None = None, method: str = "rpa", frozen: str | None = None) -> float:
     """C₆ = (3/π) ∫ α(iη) α′(iη) dη between two atoms, by default of one kind.
 
+    >>> from bspline_rpa import ground_state
     >>> print(f"{c6(ground_state('He')):.4f}")
-    1.3740
+    1.3753
     """
     pair = [checked(ground)] if other is None else [checked(ground), checked(other)]
     thresholds = [one._solution.threshold(frozenset()) for one in pair]
     # The trapezoidal rule in t, with η = η₀ sinh t, converges exponentially across any range of scales.
     scale, step = 0.005 * min(thresholds), 0.45
     t = np.arange(0, math.asinh(2000 * max(thresholds) / scale), step)
-    alphas = [polarizability(one, 1j * scale * np.sinh(t), method=method) for one in pair]
+    alphas = [polarizability(one, 1j * scale * np.sinh(t), 1, method, frozen) for one in pair]
     return float(3 / math.pi * np.trapezoid(alphas[0] * alphas[-1] * scale * np.cosh(t), t))

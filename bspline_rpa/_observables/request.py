@@ -1,5 +1,6 @@
 """The options that all response calculations share, checked."""
 
+import dataclasses
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,7 +14,6 @@ from .._radial.multipoles import is_electric
 from .._radial.splines import Basis
 from .._response.problem import MATRICES, Problem
 from .ground import GroundState, checked
-import dataclasses
 
 LARGEST_RANK = 8
 
@@ -84,7 +84,9 @@ def _frozen_orbitals(ground: GroundState, frozen: object) -> frozenset[int]:
         return frozenset()
     space = ground._solution.model.space
     shells = space.core if frozen == "core" else parse_shells(frozen, "frozen")
-    if absent := [s for s in shells if s not in space.orbitals and s.nl not in {o.nl for o in set(shells) & set(space.orbitals)}]:
+    if absent := [
+        s for s in shells if s not in space.orbitals and s.nl not in {o.nl for o in set(shells) & set(space.orbitals)}
+    ]:
         raise InputError(f"{spell(absent)} is not occupied and cannot be frozen: choose from {spell(space.orbitals)}.")
     if set(space.orbitals) <= set(shells):
         raise InputError("With every shell frozen nothing can be excited: leave at least one out of frozen.")

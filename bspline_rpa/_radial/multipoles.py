@@ -31,14 +31,17 @@ def is_electric(symmetry: Symmetry) -> bool:
     return symmetry.odd == symmetry.J % 2
 
 
-def multipole(symmetry: Symmetry, r: Array, k: Array, gauge: str) -> Operator:
-    """One operator for each wave number in `k`. A magnetic multipole is the same in both gauges."""
+def multipole(symmetry: Symmetry, r: Array, k: Array, gauge: str, retarded: Array = True) -> Operator:
+    """One operator for each wave number in `k`, in the long-wavelength limit where not `retarded`.
+
+    A magnetic multipole is the same in both gauges.
+    """
     J, x = symmetry.J, r[:, None] * k
     scale, root = double_factorial(2 * J + 1) / k**J, math.sqrt(J / (J + 1))
-    here = scale * spherical_bessel(J, x)
+    here = xp.where(retarded, scale * spherical_bessel(J, x), r[:, None] ** J)
     if not is_electric(symmetry):
         return magnetic_potential(J, root * here)
-    above = scale * spherical_bessel(J + 1, x)
+    above = retarded * scale * spherical_bessel(J + 1, x)
     if gauge == "length":
         return scalar_potential(J, here) + electric_potential(J, root * above, -above)
     return electric_potential(J, root * (above - (J + 1) * here / x), -J * here / x)

@@ -45,7 +45,7 @@ def connects(bra: Array, J: Array, odd: Array, ket: Array) -> Array:
 
 def reduced(operator: Operator, kappa: Array, bras: Array, ket_kappa: Array, kets: Array) -> Array:
     """⟨p‖T‖b⟩ as [b, p, batch], for bras p of one κ and kets b of any."""
-    acted = sum(
+    acted: Array = sum(
         (term.angular(kappa, ket_kappa)[:, None, None] * (DIRAC[term.dirac] @ kets))[..., None] * term.radial
         for term in operator.terms
     )

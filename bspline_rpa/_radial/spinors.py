@@ -107,8 +107,9 @@ def _eigenstates(h: Array, overlap: Array, c: float) -> tuple[Array, Array]:
 
 def _refuse_spurious(atom: Atom, grid: Grid, spinors: Spinors) -> None:
     """A true lowest state lies in the upper half of the gap and does not sit on the origin."""
+    positive = np.split(spinors.energies, 2, axis=1)[0]
     on_origin = (spinors.values[:, 0, :, : 3 * (grid.order + 2)] ** 2).sum((1, 2)) > 0.2
-    if (wrong := on_origin | (spinors.energies[:, 0] < -1.5 * atom.c**2)).any():
+    if (wrong := on_origin | (positive.min(1) < -1.5 * atom.c**2)).any():
         raise ConvergenceError(
             f"The basis is too coarse at the nucleus of {atom.name} and holds a spurious state of "
             f"κ = {spinors.kappa[wrong][0]}: use a larger basis size or a finite nucleus."

@@ -41,19 +41,18 @@ class Basis:
 def _origin_scale(atom: Atom) -> float:
     """The radius inside which the orbitals have no structure that matters."""
     if not isinstance(atom.nucleus, Point):
-        return SCALE * atom.nucleus.rms_fm * units.fm
+        return 0.3 * atom.nucleus.rms_fm * units.fm
     # P ∝ r^γ is no polynomial. Cutting it off at r costs about (1 − γ)² (Zr)^2γ of the energy.
     gamma = math.sqrt(1 - (atom.Z / atom.c) ** 2)
-    tolerated = (TOL / max(1 - gamma, 1e-12) ** 2) ** (1 / (2 * gamma))
-    return min(max(tolerated, 1e-9), CAP) / atom.Z
+    tolerated = (1e-10 / max(1 - gamma, 1e-12) ** 2) ** (1 / (2 * gamma))
+    return min(max(tolerated, 1e-9), 1e-3) / atom.Z
 
-SCALE, TOL, CAP, GAMMA = 0.5, 1e-10, 1e-3, 0.25
 
 def breakpoints(atom: Atom, basis: Basis) -> Array:
     """Uniform in ln(1 + r/a) + √(zr/2): geometric near the nucleus, then in step with a Rydberg wave."""
     a, z = min(_origin_scale(atom), basis.radius * 1e-3), max(atom.charge + 1, 1)
     r = a * np.expm1(np.linspace(0, math.log1p(basis.radius / a), 4000))
-    phase = np.log1p(r / a) + GAMMA * np.sqrt(8 * z * r)
+    phase = np.log1p(r / a) + np.sqrt(z * r / 2)
     points = np.interp(np.linspace(0, phase[-1], basis.size + 1), phase, r)
     points[-1] = basis.radius
     if isinstance(atom.nucleus, Uniform) and atom.nucleus._edge < points[-2]:
@@ -70,8 +69,10 @@ def bsplines(points: Array, order: int, r: Array) -> Array:
     for k in range(1, order):
         width = t[k:] - t[:-k]
         inverse = np.divide(1, width, out=np.zeros_like(width), where=width > 0)
+        if k == order - 1:
+            curvature = -k * np.diff(slope * inverse, axis=0)
         if k >= order - 2:
-            curvature, slope = (-k * np.diff(f * inverse, axis=0) for f in (slope if k == order - 1 else value, value))
+            slope = -k * np.diff(value * inverse, axis=0)
         scaled = value * inverse
         value = (r - t[: -k - 1]) * scaled[:-1] + (t[k + 1 :] - r) * scaled[1:]
     return np.array([value, slope, curvature])

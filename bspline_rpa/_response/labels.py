@@ -79,6 +79,11 @@ def ground_label(space: Space, ci: Array) -> Label:
     return _label(space, electrons, term, 0, weight)
 
 
+def hund_gives_j0(space: Space, ci: Array) -> bool:
+    """Whether each shell of the leading configuration is closed or one short of half full, as in p², d⁴ and f⁶."""
+    return all(q in (2 * (n % 100), 4 * (n % 100) + 2) for n, q in Counter(_leading(space, ci)[0]).items())
+
+
 def _excite(ground: Vector, J: int, hole: Shell, particle: Shell, amplitude: float, into: Vector) -> None:
     """Add amplitude · √(2J+1) [a†(particle) a(hole)]^J_J |ground⟩."""
     m, j = np.arange(1 - hole.size, hole.size, 2), (particle.size - 1) / 2
@@ -155,12 +160,14 @@ class Labeller:
             if moves := [move for move in moves if abs(move[2]) > 1e-3]:
                 ground = _with_shell(space, self.ground, {hole})
                 for alpha, particle, amplitude in moves:
-                    _excite(ground, problem.symmetry.J, space.orbitals[problem.channels.a[alpha]], particle, amplitude, part)
+                    _excite(
+                        ground, problem.symmetry.J, space.orbitals[problem.channels.a[alpha]], particle, amplitude, part
+                    )
                 parts.append(part)
         return parts
 
     def _outer_shell(self, electrons: Electrons, ci: Array, virtual: Array) -> int:
-        problem, space, l = self.problem, self.space, electrons[-1] % 100
+        problem, l = self.problem, electrons[-1] % 100
         w, candidates = virtual.copy(), self.l == l
         if set(electrons[:-1]) <= self.reference:
             candidates &= np.isin(self.holes, list(self.reference))

@@ -16,7 +16,7 @@ from .._angular.hessian import channels
 from .._angular.states import SCALAR, Symmetry
 from .._arrays import Array, linalg, sparse_dot, transpose, xp
 from .._atom.shells import Shell
-from .._errors import ConvergenceError, InputError
+from .._errors import ConvergenceError
 from .._ground.box import tail
 from .._ground.hessian import ci_directions, hessian
 from .._ground.matrices import apply, assemble
@@ -24,7 +24,8 @@ from .._ground.solve import Solution
 from .._ground.variables import gather, scatter
 from .._io.progress import report
 from .._radial.operators import Operator, between, reduced
-from .spectrum import Factors, Spectrum, all_roots, cholesky, lowest_roots
+from .factors import Factors, factorize
+from .spectrum import Spectrum, all_roots, lowest_roots, no_roots
 
 MATRICES = 9  # at the peak, of the positive-energy order
 GUARD = 2  # further roots refined along with those wanted, so that a close pair is never cut in two
@@ -65,43 +66,38 @@ class Problem:
         """The factors, and whether P − Q takes the place of A because P + Q is indefinite."""
         report(f"assembling matrices of order {self.H.order}")
         matrices = assemble(jax.device_put(self.H), signs=tuple(dict.fromkeys(self.signs)))
-        (plus, minus), results = (matrices[0], matrices[-1]), [cholesky(matrix) for matrix in matrices]
-        (first, plus_definite), (second, minus_definite) = results[0], results[-1]
-        if plus_definite and minus_definite:
-            return Factors(first, second, None), False
-        if not plus_definite and not minus_definite:
-            raise InputError(
-                f"{self.ground.model.atom.name} has a J={self.symmetry.J} state below this J=0 reference, which is "
-                "therefore no ground state: choose another ion, core or active space."
-            )
-        lower, indefinite = (first, minus) if plus_definite else (second, plus)
-        return Factors(lower, *jax.scipy.linalg.lu_factor(indefinite)), not plus_definite
+        factors = [factorize(matrix) for matrix in matrices]
+        plus, minus = factors[0], factors[-1]
+        return (Factors(plus, minus), False) if plus.definite else (Factors(minus, plus), True)
 
     def spectrum(self, count: int | None = None, below: float = 0.0) -> Spectrum:
         """All roots, or at least the lowest `count` beyond those under `below`."""
         factors, found = self._factors[0], None
-        host = jax.device_get(factors)
         report(f"solving for the roots of order {self.H.order}")
         if count == 0 and below == 0:
-            found = np.zeros(0), np.zeros((self.H.order, 0))
-        elif count is not None and factors.pivots is None and self.H.order >= _FEW_ROOTS_FROM:
-            found = lowest_roots(host, count, below)
-        return Spectrum(host, *(found or jax.device_get(all_roots(factors))))
+            found = no_roots(jax.device_get(factors))
+        elif count is not None and factors.A.definite and self.H.order >= _FEW_ROOTS_FROM:
+            found = lowest_roots(jax.device_get(factors), count, below)
+        return found or all_roots(factors)
 
     def _swapped(self, first: Array, second: Array) -> tuple[Array, Array]:
         return (second, first) if self._factors[1] else (first, second)
 
-    def modes(self, spectrum: Spectrum, roots: Array) -> tuple[Array, Array, Array]:
+    def modes(self, spectrum: Spectrum, count: int) -> tuple[Array, Array, Array]:
         """ω, u and v of the positive-energy problem."""
-        omega, *pair = spectrum.modes(roots)
+        omega, *pair = spectrum.modes(count)
         return omega, *(xp.pad(x, [(0, len(self.H.negative)), (0, 0)]) for x in self._swapped(*pair))
 
     def _multiply(self, u: Array, v: Array) -> tuple[Array, Array]:
         parts = [slice(i, i + _COLUMNS) for i in range(0, u.shape[1], _COLUMNS)]
-        plus, minus = (xp.hstack([apply(self.H, s, x[:, p]) for p in parts]) for s, x in zip(self.signs, (u, v), strict=True))
+        plus, minus = (
+            xp.hstack([apply(self.H, s, x[:, p]) for p in parts]) for s, x in zip(self.signs, (u, v), strict=True)
+        )
         return plus, minus
 
-    def _correction(self, spectrum: Spectrum, f: Array, g: Array, s: Array, t: Array, skip: int = 0) -> tuple[Array, Array]:
+    def _correction(
+        self, spectrum: Spectrum, f: Array, g: Array, s: Array, t: Array, skip: int = 0
+    ) -> tuple[Array, Array]:
         """Solve (P + Q) u − s v = f, (P − Q) v − t u = g, with negative energies uncoupled and diagonal."""
         N, d = self.H.order, self.H.negative[:, None]
         u, v = self._swapped(*spectrum.resolve(*self._swapped(f[:N], g[:N]), *self._swapped(s, t), skip))
@@ -111,8 +107,8 @@ class Problem:
     def roots(self, spectrum: Spectrum, count: int) -> tuple[Array, Array, Array, Array]:
         """ω, u and v of the lowest real roots with negative energies included, and which of them converged."""
         report("adding the negative-energy states")
-        block = min(count + GUARD, int((spectrum.values > 0).sum()))
-        omega, u, v = self.modes(spectrum, np.arange(block))
+        block = min(count + GUARD, spectrum.regular)
+        omega, u, v = self.modes(spectrum, block)
         for _ in range(20):
             plus, minus = self._multiply(u, v)
             omega, x, y = _rayleigh_ritz(u.T @ plus, v.T @ minus, u.T @ v)
@@ -145,10 +141,12 @@ class Problem:
                 parts.append(np.zeros((self.H.order + len(self.H.negative), operator.terms[0].radial.shape[1])))
                 continue
             holes = [a[self.channels.kappa == kappa] for kappa in self.spinors.kappa]
-            slots = xp.concatenate([
-                reduced(part, kappa, bras, space.kappa[b], orbitals[b])
-                for kappa, bras, b in zip(self.spinors.kappa, self.spinors.values, holes, strict=True)
-            ])
+            slots = xp.concatenate(
+                [
+                    reduced(part, kappa, bras, space.kappa[b], orbitals[b])
+                    for kappa, bras, b in zip(self.spinors.kappa, self.spinors.values, holes, strict=True)
+                ]
+            )
             pairs = between((part,), space.kappa, orbitals).reshape(len(orbitals) ** 2, -1)
             ci = sparse_dot(t.m, t.a * len(orbitals) + t.b, t.value * state.ci[t.n], pairs, len(self.ci_directions))
             rotations = gather(self.H.variables, which, xp.diag(state.rho)[a, None, None] * slots)

@@ -1,73 +1,67 @@
-"""The positive-energy problem A a = ω b, B b = ω a, where A and B are P ± Q and A = LLᵀ is definite.
-
-Pseudo-states reach 1e8 hartree and more, so diagonalizing for ω² would drown the low roots in round-off.
-The symmetric matrix C = L⁻¹ B⁻¹ L⁻ᵀ has the eigenvalues 1/ω² instead, and the low roots are its
-accurate end. B may be indefinite: a negative eigenvalue is an imaginary root.
-"""
+"""Roots and resolvent of the positive-energy problem A a = ω b, B b = ω a, from the eigenpairs of C."""
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.linalg
 
-from .._arrays import Array, linalg, on_device, solve_lower, xp
+from .._arrays import Array, linalg, xp
+from .factors import Factors, is_definite
 
 _BLOCK = 16
-
-
-class Factors(NamedTuple):
-    lower: Array  # of A
-    other: Array  # of B: Cholesky's if `pivots` is None, else LU
-    pivots: Array | None
-
-    def solve_other(self, x: Array) -> Array:
-        """B⁻¹ x."""
-        if self.pivots is None:
-            return solve_lower(self.other, solve_lower(self.other, x), transposed=True)
-        module = jax.scipy.linalg if on_device(self, x) else scipy.linalg
-        return module.lu_solve((self.other, self.pivots), x, check_finite=False)
-
-    def inverse(self, z: Array) -> Array:
-        """C z."""
-        return solve_lower(self.lower, self.solve_other(solve_lower(self.lower, z, transposed=True)))
+_NOISE = 1e-14  # roots whose 1/ω² is below this share of the largest sit on the nucleus, at ω ≫ c²
 
 
 class Spectrum(NamedTuple):
-    """Eigenpairs of C, largest first: all of them, or only those of the lowest roots."""
+    """Eigenpairs of C: all, or those of the lowest roots and the imaginary ones.
+
+    The first `regular` have a real ω and a positive norm, lowest first.
+    """
 
     factors: Factors
     values: Array
     vectors: Array
+    dual: Array  # the left eigenvectors, as rows
+    regular: int
 
-    def modes(self, roots: Array) -> tuple[Array, Array, Array]:
-        """ω, a and b, with a·b = 1."""
-        omega = self.values[roots] ** -0.5
-        a = solve_lower(self.factors.lower, self.vectors[:, roots], transposed=True) * xp.sqrt(omega)
-        return omega, a, omega * self.factors.solve_other(a)
+    @property
+    def irregular(self) -> Array:
+        """The roots of an unstable reference: iη, complex ones, and negative ones for states below it."""
+        values = self.values[self.regular :].astype(complex)
+        values = values[(abs(values) > 1e4 * _NOISE * abs(self.values).max()) & (values.imag <= 0)]
+        omega = np.where(values.imag == 0, np.sqrt(1 / values.real + 0j), values**-0.5)
+        return np.sort(np.where(omega.imag == 0, -omega, omega))
+
+    def modes(self, count: int) -> tuple[Array, Array, Array]:
+        """ω, a and b of the lowest roots, with a·b = 1."""
+        omega, a = self.values[:count].real ** -0.5, self.factors.up(self.vectors[:, :count].real)
+        b = omega * self.factors.B.solve(a)
+        norm = xp.sqrt((a * b).sum(0))
+        return omega, a / norm, b / norm
 
     def resolve(self, f: Array, g: Array, s: Array, t: Array, skip: int = 0) -> tuple[Array, Array]:
         """Solve A a − s b = f and B b − t a = g for each column, without the poles of the lowest `skip` roots."""
-        F, Z, square = self.factors, self.vectors, s * t
-        y = solve_lower(F.lower, f + s * F.solve_other(g))
-        kept = (np.arange(len(self.values)) >= skip)[:, None]
-        along = Z.T @ y
-        poles = Z @ (along / (1 - kept * square * self.values[:, None]))
+        F, Z = self.factors, self.vectors
+        y = F.down(f + s * F.B.solve(g))
+        along = self.dual @ y
+        ratio = (np.arange(len(self.values)) >= skip)[:, None] * self.values[:, None] * s * t
         if Z.shape[1] < len(Z):
-            poles += _conjugate_gradients(F, Z, square, y - Z @ along)
-        a = solve_lower(F.lower, poles, transposed=True)
-        return a, F.solve_other(g + t * a)
+            y = Z @ along + _conjugate_gradients(F, Z, s * t, y - Z @ along)
+        a = F.up(y + (Z @ (along * ratio / (1 - ratio))).real)
+        return a, F.B.solve(g + t * a)
 
 
 def _conjugate_gradients(factors: Factors, Z: Array, square: Array, y: Array) -> Array:
     """(1 − ω²C)⁻¹ y outside the span of Z, where it is definite. The caller's iteration polishes the result."""
+    if not square.any():
+        return y
     x, residual, direction, norm = 0 * y, y, y, (y * y).sum(0)
-    goal = 1e-8 * norm
+    goal = 1e-6 * norm
     for _ in range(200):
         if (norm <= goal).all():
             break
-        image = direction - square * factors.inverse(direction)
+        image = direction - square * factors.C(direction)
         image -= Z @ (Z.T @ image)
         step = norm / ((direction * image).sum(0) + 1e-300)
         x, residual = x + step * direction, residual - step * image
@@ -76,38 +70,58 @@ def _conjugate_gradients(factors: Factors, Z: Array, square: Array, y: Array) ->
     return x
 
 
-@jax.jit
-def cholesky(matrix: Array) -> tuple[Array, Array]:
-    """The factor, and whether the matrix is positive definite."""
-    lower = jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
-    return lower, jnp.isfinite(lower[-1, -1])
+def _symmetric(factors: Factors, values: Array, vectors: Array) -> Spectrum:
+    return Spectrum(factors, values, vectors, vectors.T, int((values > _NOISE * abs(values).max(initial=0)).sum()))
+
+
+def no_roots(factors: Factors) -> Spectrum:
+    """Enough for ω = 0."""
+    return _symmetric(factors, np.zeros(0), np.zeros((factors.order, 0)))
 
 
 @jax.jit
-def all_roots(factors: Factors) -> tuple[Array, Array]:
-    half = solve_lower(factors.lower, jnp.eye(len(factors.lower)), transposed=True)
-    vectors, values = jax.lax.linalg.eigh(-solve_lower(factors.lower, factors.solve_other(half)), symmetrize_input=False)
+def _diagonalize(factors: Factors) -> tuple[Array, Array]:
+    vectors, values = jax.lax.linalg.eigh(-factors.C(jnp.eye(factors.order)), symmetrize_input=False)
     return -values, vectors
 
 
-def lowest_roots(factors: Factors, count: int, below: float = 0.0) -> tuple[Array, Array] | None:
-    """The lowest `count` roots beyond those under `below`, by block Lanczos. None if all roots cost less."""
-    order = len(factors.lower)
-    basis = linalg.qr(np.random.default_rng(0).standard_normal((order, _BLOCK)))[0]
-    image = factors.inverse(basis)
-    images, projected = image, basis.T @ image
-    while basis.shape[1] < order // 3:
+def all_roots(factors: Factors) -> Spectrum:
+    host = jax.device_get(factors)
+    if factors.A.definite:
+        return _symmetric(host, *jax.device_get(_diagonalize(factors)))
+    values, vectors = np.linalg.eig(host.C(np.eye(host.order)))
+    a = host.up(vectors.real)
+    regular = (values.imag == 0) & (values.real > _NOISE * abs(values).max()) & ((a * host.B.solve(a)).sum(0) > 0)
+    order = np.lexsort([-values.real, ~regular])
+    return Spectrum(host, values[order], vectors[:, order], np.linalg.inv(vectors[:, order]), int(regular.sum()))
+
+
+def lowest_roots(factors: Factors, count: int, below: float) -> Spectrum | None:
+    """The lowest `count` roots beyond those under `below`, by block Lanczos. None if only all roots will do."""
+    basis = linalg.qr(np.random.default_rng(0).standard_normal((factors.order, _BLOCK)))[0]
+    images = image = factors.C(basis)
+    projected = basis.T @ image
+    while basis.shape[1] < factors.order // 3:
         block = image
         for _ in range(2):  # the second pass restores what cancellation lost in the first
             block = linalg.qr(block - basis @ (basis.T @ block))[0]
-        basis, image = xp.hstack([basis, block]), factors.inverse(block)
+        basis, image = xp.hstack([basis, block]), factors.C(block)
         images, column = xp.hstack([images, image]), basis.T @ image
         projected = xp.block([[projected, column[:-_BLOCK]], [column.T]])
-        if basis.shape[1] % (4 * _BLOCK) == 0:
-            values, vectors = linalg.eigh(-projected)
-            wanted = count + int((-values * below**2 > 1).sum())
-            values, vectors = -values[:wanted], vectors[:, :wanted]
-            roots = basis @ vectors
-            if (linalg.norm(images @ vectors - roots * values, axis=0) < 1e-7 * values).all():
-                return values, roots
+        if basis.shape[1] % (4 * _BLOCK):
+            continue
+        values, vectors = (x[..., ::-1] for x in linalg.eigh(projected))
+        wanted = (np.arange(len(values)) < count + (values * below**2 > 1).sum()) | (values < 0)
+        values, vectors = values[wanted], vectors[:, wanted]
+        roots = basis @ vectors
+        if (linalg.norm(images @ vectors - roots * values, axis=0) < 1e-7 * abs(values)).all():
+            return _symmetric(factors, values, roots) if _no_other_imaginary(factors, roots[:, values < 0]) else None
     return None
+
+
+def _no_other_imaginary(factors: Factors, found: Array) -> bool:
+    """Whether B turns definite once the signs of these roots are flipped."""
+    if factors.B.definite:
+        return True
+    a = factors.up(found)
+    return is_definite(factors.B.matrix - 2 * (a / (a * factors.B.solve(a)).sum(0)) @ a.T)

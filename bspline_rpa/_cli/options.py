@@ -1,0 +1,82 @@
+"""The options that the commands share, and the objects they stand for."""
+
+import argparse
+import dataclasses
+from typing import Any, NoReturn
+
+from .. import units
+from .._atom.atom import Atom
+from .._atom.elements import rms_radius_fm
+from .._atom.nucleus import Fermi, Nucleus, Point, Uniform, default_nucleus
+from .._errors import InputError
+from .._observables.ground import GroundState, ground_state
+from .._radial.splines import Basis
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)  # an abbreviation would break when an option is added
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def add_ion(command: Parser) -> None:
+    command.add_argument("ion", help='an atom or ion, such as Be, Fe22+ or "56Fe22+"')
+    group = command.add_argument_group("ion")
+    group.add_argument("--charge", type=int, help="the charge, if the name has none")
+    group.add_argument("--electrons", type=int, help="the number of electrons, in place of the charge")
+    group.add_argument("--isotope", type=int, metavar="A", help="the mass number (default: the commonest)")
+    group.add_argument("--nucleus", choices=("fermi", "uniform", "point"), type=str.lower, default="fermi")
+    group.add_argument("--rms-fm", type=float, help="the rms charge radius (default: that of the isotope)")
+    group.add_argument("--skin-fm", type=float, help="the skin thickness of a Fermi nucleus (default: 2.3)")
+
+
+def add_model(command: Parser) -> None:
+    group = command.add_argument_group("ground state")
+    group.add_argument("--active", metavar="SHELLS", help='a complete active space, such as "2s 2p"')
+    group.add_argument("--core", metavar="SHELLS", help='the closed core, such as "[Ar] 3d" (default: from the ion)')
+    group.add_argument("--breit", action="store_true", help="add the zero-frequency Breit interaction")
+    group.add_argument("--c", type=float, default=units.c, help="the speed of light in atomic units")
+    group = command.add_argument_group("basis", "Chosen automatically unless one of these is given.")
+    group.add_argument("--size", "--basis-size", type=int, help="knot intervals (default: 60)")
+    group.add_argument("--order", "--basis-order", type=int, help="spline order (default: 8)")
+    group.add_argument("--radius", "--basis-radius", type=float, help="box radius in bohr (default: 40)")
+
+
+def add_response(command: Parser) -> None:
+    command.add_argument("--method", choices=("rpa", "tda"), type=str.lower, default="rpa")
+    command.add_argument("--frozen", metavar="SHELLS", help='shells that are not excited, such as "1s", or "core"')
+
+
+def add_formats(command: Parser) -> None:
+    group = command.add_mutually_exclusive_group()
+    group.add_argument("--json", action="store_true", help="print JSON, with all inputs and units")
+    group.add_argument("--csv", action="store_true", help="print CSV")
+
+
+def _nucleus(arguments: Any, plain: Atom) -> Nucleus:
+    kind, rms, skin = arguments.nucleus, arguments.rms_fm, arguments.skin_fm
+    if kind == "point" and rms is not None:
+        raise InputError("A point nucleus has no radius: drop --rms-fm or choose another --nucleus.")
+    if kind != "fermi" and skin is not None:
+        raise InputError("Only a Fermi nucleus has a skin: drop --skin-fm or use --nucleus fermi.")
+    radius = rms_radius_fm(plain.Z, plain.isotope) if rms is None else rms
+    if kind != "fermi":
+        return Point() if kind == "point" else Uniform(radius)
+    return default_nucleus(radius) if skin is None else Fermi(radius, skin)
+
+
+def atom_of(arguments: Any) -> Atom:
+    given = {name: getattr(arguments, name) for name in ("charge", "electrons", "isotope", "core")}
+    return Atom(arguments.ion, nucleus=_nucleus(arguments, Atom(arguments.ion, **given)), c=arguments.c, **given)
+
+
+def basis_of(arguments: Any) -> Basis | None:
+    names = (field.name for field in dataclasses.fields(Basis))
+    given = {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+    return Basis(**given) if given else None
+
+
+def ground_of(arguments: Any) -> GroundState:
+    return ground_state(atom_of(arguments), arguments.active, arguments.breit, basis_of(arguments))
