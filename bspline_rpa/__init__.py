@@ -13,7 +13,9 @@ from ._observables.excitations import excitations
 from ._observables.ground import GroundState, ground_state
 from ._observables.lines import Lines
 from ._observables.polarizability import c6, polarizability
+from ._observables.transitions import Transitions, transitions
 from ._radial.splines import Basis
+from ._scan.run import Scan, scan
 from ._version import __version__
 
 jax.config.update("jax_enable_x64", True)
@@ -28,11 +30,15 @@ __all__ = [
     "Lines",
     "PhysicsWarning",
     "Point",
+    "Scan",
+    "Transitions",
     "Uniform",
     "__version__",
     "c6",
     "excitations",
     "ground_state",
     "polarizability",
+    "scan",
+    "transitions",
     "units",
 ]

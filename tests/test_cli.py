@@ -13,7 +13,7 @@ from bspline_rpa._io import progress
 
 @pytest.fixture
 def run(capsys, monkeypatch):
-    monkeypatch.setattr(_cli, "_use_compilation_cache", lambda: None)
+    monkeypatch.setattr(_cli, "use_compilation_cache", lambda: None)
 
     def call(*arguments, status=0):
         assert _cli.main(arguments) == status
@@ -58,7 +58,7 @@ def test_ground_and_polarizability(run):
     document = json.loads(run("polarizability", "He", "--omega", "0", "0.5i", "--c6", "--json").out)
     static, imaginary = (row["alpha_au"] for row in document["polarizabilities"])
     assert imaginary < static == pytest.approx(1.3220303, rel=1e-5)
-    assert document["c6_au"] == pytest.approx(1.375, abs=1e-3)
+    assert document["polarizabilities"][0]["c6_au"] == pytest.approx(1.375, abs=1e-3)
 
 
 def test_warnings_stay_out_of_the_output(run):
@@ -96,3 +96,10 @@ def test_progress_shows_only_on_a_terminal(run, monkeypatch, terminal):
     monkeypatch.setattr(progress, "_REFRESH_S", 0.001)
     monkeypatch.setattr(type(sys.stderr), "isatty", lambda self: terminal)
     assert ("Newton matrix" in run("ground", "Ar").err) == terminal
+
+
+def test_scan_reports_a_failed_ion_and_keeps_the_rest(run):
+    done = run("scan", "He", "Li", "--calculation", "ground", "--csv", status=1)
+    helium, lithium = csv.DictReader(io.StringIO(done.out))
+    assert float(helium["energy_hartree"]) == pytest.approx(-2.861813)
+    assert "odd number" in lithium["error"]

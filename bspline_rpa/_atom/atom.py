@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import units
-from .._errors import InputError, integer, positive, suggestion
+from .._errors import InputError, integer, one_of, positive, suggestion
 from .configuration import parse_core
 from .elements import ELEMENTS, rms_radius_fm
-from .nucleus import Nucleus, Point, default_nucleus
+from .nucleus import Nucleus, Point, Uniform, default_nucleus
 from .shells import spell
 
 _ION = re.compile(r"([0-9]{1,3})?\s*([A-Za-z]+)\s*(?:([0-9]{0,3})([+-])|([+-])([0-9]{1,3})|(\+{2,3}))?")
@@ -122,3 +122,10 @@ class Atom:
         plain = Atom(self.name)
         changed = (f for f in ("isotope", "nucleus", "c", "core") if getattr(self, f) != getattr(plain, f))
         return f"Atom({', '.join([repr(self.name), *(f'{f}={getattr(self, f)!r}' for f in changed)])})"
+
+
+def nucleus_of(kind: str, Z: int, isotope: int, rms_fm: float | None = None) -> Nucleus:
+    """The nuclear model of this name, by default with the radius of the isotope."""
+    radius = rms_radius_fm(Z, isotope) if rms_fm is None else rms_fm
+    kind = one_of("nucleus", kind, ("fermi", "uniform", "point"))
+    return Point() if kind == "point" else Uniform(radius) if kind == "uniform" else default_nucleus(radius)

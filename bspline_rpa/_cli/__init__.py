@@ -2,29 +2,13 @@
 
 import os
 import sys
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
-import jax
-import platformdirs
-
-from .._errors import ConvergenceError, InputError
+from .._errors import ConvergenceError, InputError, collecting
 from .._io.progress import display
+from .cache import use_compilation_cache
 from .commands import parser
-
-
-def _use_compilation_cache() -> None:
-    """Keep compiled kernels in the user's cache folder, unless JAX has been told of another or none can be made."""
-    if not jax.config.values["jax_compilation_cache_dir"]:
-        folder = platformdirs.user_cache_path("bspline-rpa") / "jax"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError:
-            return
-        if os.access(folder, os.W_OK):
-            jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 
 def _say(kind: str, message: object) -> None:
@@ -33,14 +17,13 @@ def _say(kind: str, message: object) -> None:
 
 def _run(argv: Sequence[str] | None) -> int:
     arguments: Any = parser().parse_args(argv)
-    _use_compilation_cache()
-    with warnings.catch_warnings(record=True) as caught, display():
-        warnings.simplefilter("always", UserWarning)
-        table = arguments.run(arguments)
-    print(table.json() if arguments.json else table.csv() if arguments.csv else table.text(), flush=True)
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
+    use_compilation_cache()
+    with collecting() as warnings, display():
+        result = arguments.run(arguments)
+    print(result.to_json() if arguments.json else result.to_csv() if arguments.csv else result, flush=True)
+    for message in dict.fromkeys(warnings):
         _say("warning", message)
-    return 0
+    return 1 if getattr(result, "failures", None) else 0
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,47 +1,30 @@
-"""Each command declares its options and turns them into a table."""
+"""Each command declares its options and turns them into a result."""
 
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from .._io.table import Column, Table
 from .._observables.excitations import excitations
-from .._observables.polarizability import c6, frequencies, polarizability
-from .._observables.request import Request, parse_multipole
+from .._observables.polarizability import frequencies, polarizability_table
+from .._observables.request import parse_multipole
+from .._observables.result import Result, Tabulated
+from .._observables.transitions import transitions
 from .._version import __version__
-from .options import Parser, add_formats, add_ion, add_model, add_response, ground_of
+from . import scan
+from .options import Parser, add_formats, add_ion, add_model, add_response, frequency, ground_of
 
 
-def frequency(text: str) -> complex:
-    return complex(text[:-1] + "j" if text.endswith("i") else text)
-
-
-def _ground(arguments: Any) -> Table:
-    return ground_of(arguments)._table()
-
-
-def _lines(arguments: Any) -> Table:
+def _lines(arguments: Any) -> Result:
     parse_multipole(arguments.multipole)  # fail before the ground state is worked for
-    ground = ground_of(arguments)
-    return excitations(ground, arguments.multipole, arguments.count, arguments.method, arguments.frozen)._table()
+    return excitations(ground_of(arguments), arguments.multipole, arguments.count, arguments.method, arguments.frozen)
 
 
-def _polarizability(arguments: Any) -> Table:
-    omega, k = frequencies(arguments.omega), arguments.rank
-    request = Request.of(ground := ground_of(arguments), arguments.method, arguments.frozen)
-    alpha = polarizability(ground, omega, k, arguments.method, arguments.frozen)
-    columns = (
-        Column("omega_hartree", "Re omega", "hartree", omega.real, ".6f"),
-        Column("omega_imaginary_hartree", "Im omega", "hartree", omega.imag, ".6f"),
-        Column("alpha_au", "alpha", f"a0^{2 * k + 1}", alpha, "#.8g"),
-    )
-    heading, facts = request.heading(f"polarizability of rank {k}"), request.facts() | {"rank": k}
-    if arguments.c6:
-        facts["c6_au"] = value = c6(ground, method=arguments.method, frozen=arguments.frozen)
-        heading += (f"C6 = {value:#.7g} hartree a0^6",)
-        columns += (Column("c6_au", "C6", "hartree a0^6", np.full(len(omega), value), "#.7g"),) * arguments.csv
-    return Table(heading, columns, facts, "polarizabilities")
+def _transitions(arguments: Any) -> Result:
+    return transitions(ground_of(arguments), arguments.count, arguments.rank, arguments.method, arguments.frozen)
+
+
+def _polarizability(arguments: Any) -> Result:
+    omega, options = frequencies(arguments.omega), (arguments.rank, arguments.method, arguments.frozen, arguments.c6)
+    return Tabulated(polarizability_table(ground_of(arguments), omega, *options))
 
 
 def parser() -> Parser:
@@ -49,7 +32,7 @@ def parser() -> Parser:
     top.add_argument("--version", action="version", version=f"bspline-rpa {__version__}")
     commands = top.add_subparsers(title="commands", required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str, run: Callable[[Any], Table], *groups: Callable[[Parser], None]) -> Parser:
+    def command(name: str, summary: str, run: Callable[[Any], Result], *groups: Callable[[Parser], None]) -> Parser:
         one = commands.add_parser(name, help=summary, description=summary)
         one.set_defaults(run=run)
         for add in (*groups, add_formats):
@@ -57,7 +40,7 @@ def parser() -> Parser:
         return one
 
     response = add_ion, add_model, add_response
-    command("ground", "The Dirac-Fock or MCDF ground state.", _ground, add_ion, add_model)
+    command("ground", "The Dirac-Fock or MCDF ground state.", ground_of, add_ion, add_model)
     one = command("lines", "Excitation energies, strengths and rates.", _lines, *response)
     one.add_argument("--multipole", default="E1", help="E1, M1, E2, ...; E0 and M0 for J=0 (default: E1)")
     one.add_argument("--count", type=int, default=6, help="the number of lines (default: 6)")
@@ -65,4 +48,8 @@ def parser() -> Parser:
     one.add_argument("--omega", type=frequency, nargs="+", default=[0.0], help="in hartree; 0.3i is imaginary")
     one.add_argument("--rank", type=int, default=1, help="1 for dipole, 2 for quadrupole, ... (default: 1)")
     one.add_argument("--c6", action="store_true", help="also give C6 between two such atoms")
+    one = command("transitions", "Transitions among the lowest levels, and lifetimes.", _transitions, *response)
+    one.add_argument("--count", type=int, default=6, help="the number of excited levels (default: 6)")
+    one.add_argument("--rank", type=int, default=2, help="the highest multipole rank (default: 2)")
+    command("scan", "One calculation over many ions.", scan.run, scan.add_options, add_model)
     return top

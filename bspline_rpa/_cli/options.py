@@ -5,9 +5,8 @@ import dataclasses
 from typing import Any, NoReturn
 
 from .. import units
-from .._atom.atom import Atom
-from .._atom.elements import rms_radius_fm
-from .._atom.nucleus import Fermi, Nucleus, Point, Uniform, default_nucleus
+from .._atom.atom import Atom, nucleus_of
+from .._atom.nucleus import Fermi, Nucleus
 from .._errors import InputError
 from .._observables.ground import GroundState, ground_state
 from .._radial.splines import Basis
@@ -19,6 +18,10 @@ class Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def frequency(text: str) -> complex:
+    return complex(text[:-1] + "j" if text.endswith("i") else text)
 
 
 def add_ion(command: Parser) -> None:
@@ -61,10 +64,8 @@ def _nucleus(arguments: Any, plain: Atom) -> Nucleus:
         raise InputError("A point nucleus has no radius: drop --rms-fm or choose another --nucleus.")
     if kind != "fermi" and skin is not None:
         raise InputError("Only a Fermi nucleus has a skin: drop --skin-fm or use --nucleus fermi.")
-    radius = rms_radius_fm(plain.Z, plain.isotope) if rms is None else rms
-    if kind != "fermi":
-        return Point() if kind == "point" else Uniform(radius)
-    return default_nucleus(radius) if skin is None else Fermi(radius, skin)
+    nucleus = nucleus_of(kind, plain.Z, plain.isotope, rms)
+    return Fermi(nucleus.rms_fm, skin) if skin is not None and isinstance(nucleus, Fermi) else nucleus
 
 
 def atom_of(arguments: Any) -> Atom:

@@ -1,4 +1,4 @@
-"""A one-line progress display, shown only on a terminal and only once the work has taken a while."""
+"""A one-line progress display, shown only on a terminal or in a notebook, and only once the work has taken a while."""
 
 import contextlib
 import contextvars
@@ -18,25 +18,37 @@ def report(message: str) -> None:
 
 
 @contextlib.contextmanager
-def display(enabled: bool = True) -> Iterator[None]:
-    """Show what `report` is told inside this block. Blocks nested in it stay silent."""
-    status, done, start = ["starting"], threading.Event(), time.monotonic()
-
-    def draw() -> None:
-        if done.wait(_DELAY_S):
-            return
-        while not done.wait(_REFRESH_S):
-            line = f"[{time.monotonic() - start:4.0f} s] {status[0]}"
-            print("\r\033[K" + line[: shutil.get_terminal_size().columns - 1], end="", file=sys.stderr, flush=True)
-        print("\r\033[K", end="", file=sys.stderr, flush=True)
-
-    thread, token = threading.Thread(target=draw, daemon=True), _status.set(status)
-    if enabled and sys.stderr.isatty():
-        thread.start()
+def silenced() -> Iterator[list[str]]:
+    """Keep the reports of this block from the display around it."""
+    token = _status.set(status := ["starting"])
     try:
-        yield
+        yield status
     finally:
-        done.set()
         _status.reset(token)
-        if thread.is_alive():
+
+
+def _draw(status: list[str], done: threading.Event) -> None:
+    start = time.monotonic()
+    if done.wait(_DELAY_S):
+        return
+    while not done.wait(_REFRESH_S):
+        line = f"[{time.monotonic() - start:4.0f} s] {status[0]}"
+        width = shutil.get_terminal_size().columns - 1
+        print(f"\r{line[:width]:{width}}", end="", file=sys.stderr, flush=True)
+    print("\r" + " " * (shutil.get_terminal_size().columns - 1) + "\r", end="", file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def display(enabled: bool = True) -> Iterator[None]:
+    """Show what `report` is told inside this block, unless a display around it does so already."""
+    if not enabled or _status.get() is not None or not (sys.stderr.isatty() or "ipykernel" in sys.modules):
+        yield
+        return
+    with silenced() as status:
+        thread = threading.Thread(target=_draw, args=(status, done := threading.Event()), daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
             thread.join()

@@ -62,7 +62,9 @@ def excitations(
         if (roots.tail < COMFORTABLE).all() or ground.atom.charge < 0:  # an anion has no Rydberg series to wait for
             break
     lines = lines_of(request, problem, roots)
-    _warn(lines, count)
+    warn_if_unstable(lines)
+    if count is not None:
+        _warn_if_distorted(lines)
     return lines
 
 
@@ -75,13 +77,15 @@ def shells_above(request: Request, symmetry: Symmetry, count: int) -> int:
     return max(int(l.min()) - 1, 0) + math.ceil(count / len(l))
 
 
-def find_roots(problem: Problem, count: int | None) -> Roots:
+def find_roots(problem: Problem, count: int | None, below: float = math.inf) -> Roots:
+    """The lowest `count` roots, of which only those near or under `below` are wanted, and the first in any case."""
     spectrum = problem.spectrum(count and count + GUARD)
     if count is not None and count > spectrum.regular:
         raise InputError(
             f"This basis resolves {spectrum.regular} roots, not {count}: lower count or use a larger basis."
         )
-    energy, u, v = problem.modes(spectrum, count or spectrum.regular)
+    wanted = max(int((spectrum.values[: spectrum.regular].real * below**2 > 0.99).sum()), 1)
+    energy, u, v = problem.modes(spectrum, min(count or wanted, wanted))
     low = (energy[:_REFINED] < problem.ground.model.atom.c**2) | (np.arange(min(len(energy), _REFINED)) == 0)
     refined = max(int((energy < problem.threshold).sum()), int(low.sum()))
     energy[:refined], u[:, :refined], v[:, :refined], converged = problem.roots(spectrum, refined)
@@ -128,14 +132,18 @@ def lines_of(request: Request, problem: Problem, roots: Roots) -> Lines:
     )
 
 
-def _warn(lines: Lines, count: int | None) -> None:
+def warn_if_unstable(lines: Lines) -> None:
     ground = lines.ground
     if len(lines.irregular):
         roots = lines._describe_irregular()
         warn(
             f"The reference state of {ground.atom.name} is unstable, with the {lines.multipole} {roots}. {_cure(lines)}"
         )
-    if count is not None and not lines.physical.all():
+
+
+def _warn_if_distorted(lines: Lines) -> None:
+    ground = lines.ground
+    if not lines.physical.all():
         cure = "the ion binds no more" if ground._automatic else "use a larger radius, or basis=None"
         warn(
             f"{(~lines.physical).sum()} of the {len(lines)} {lines.multipole} roots are pseudo-states of the box, "

@@ -11,10 +11,11 @@ from .._atom.atom import Atom
 from .._atom.shells import spell
 from .._errors import ConvergenceError, InputError, flag, warn
 from .._ground.box import COMFORTABLE, DISTORTED, automatic_basis
-from .._ground.energy import Model
+from .._ground.energy import Integrals, Model, ci_matrix
 from .._ground.solve import Solution, rebased, solve
 from .._ground.space import space_of
 from .._io.table import Column, Table
+from .._radial.operators import between
 from .._radial.splines import Basis
 from .._response.labels import ground_label, hund_gives_j0
 from .._threads import one_pool
@@ -57,6 +58,23 @@ class GroundState(Result):
     def convergence(self) -> float:
         """The norm of the change in the wave function that one more Newton step would make."""
         return self._solution.last_step
+
+    @property
+    def breit_first_order(self) -> float:
+        """⟨Ψ|B|Ψ⟩: for a Dirac-Coulomb state, its Breit energy to first order."""
+        state, both = self._solution.state, (dataclasses.replace(self._solution.model, breit=b) for b in (True, False))
+        breit, coulomb = (
+            ci_matrix(
+                m.hamiltonian(),
+                Integrals(
+                    state.integrals.orbitals,
+                    0 * state.rho,
+                    between(m.interaction(), m.space.kappa, state.integrals.orbitals),
+                ),
+            )
+            for m in both
+        )
+        return float(state.ci @ (breit - coulomb) @ state.ci)
 
     def _by_orbital(self, values: Array) -> dict[str, Any]:
         return dict(zip(map(str, self._solution.model.space.orbitals), values, strict=True))
@@ -117,7 +135,9 @@ class GroundState(Result):
             Column("r_mean_bohr", "<r>", "bohr", self._mean_radii, ".7f"),
         )
         facts = self._facts() | {"label": str(label), "weight": label.weight, "convergence": self.convergence}
-        return Table(self._heading(what), columns, facts, "orbitals")
+        facts["breit_first_order_hartree"] = breit = self.breit_first_order
+        note = f"expectation value of the Breit operator {breit:.8e} hartree, {'' if self.breit else 'not '}included"
+        return Table((*self._heading(what), note), columns, facts, "orbitals")
 
 
 def radii(r: object) -> Array:
@@ -140,6 +160,12 @@ def checked(ground: object) -> GroundState:
     return ground
 
 
+def check_basis(basis: object) -> Basis | None:
+    if basis is not None and not isinstance(basis, Basis):
+        raise InputError(f"basis must be None or a Basis(size, order, radius), not {basis!r}.")
+    return basis
+
+
 @one_pool()
 def ground_state(
     atom: Atom | str, active: str | None = None, breit: bool = False, basis: Basis | None = None
@@ -154,9 +180,7 @@ def ground_state(
     -14.6197064 0.12982 2s2 1S0
     """
     atom = atom if isinstance(atom, Atom) else Atom(atom)
-    if basis is not None and not isinstance(basis, Basis):
-        raise InputError(f"basis must be None or a Basis(size, order, radius), not {basis!r}.")
-    space = space_of(atom, active)
+    basis, space = check_basis(basis), space_of(atom, active)
     solution = solve(Model(atom, space, basis or automatic_basis(atom, space), flag("breit", breit)))
     for above in (2, 5):
         if basis is None and solution.tail > COMFORTABLE:

@@ -12,12 +12,17 @@ from .._errors import integer
 from .._ground.matrices import assemble
 from .._ground.solve import functions_at, require_room
 from .._io.table import Column, Table
-from .._radial.multipoles import emission_rate, is_electric
+from .._radial.multipoles import emission_rate, is_electric, line_strength, oscillator_strength
 from .._radial.splines import Basis
 from .._response.labels import Label
 from .ground import GroundState, radii
 from .request import Request, multipole_name
 from .result import Result, result, static
+
+
+def wavelength_nm(energy: Array) -> Array:
+    """In vacuum, and with the true speed of light whatever c the atom has."""
+    return 2 * math.pi * units.c / energy / units.nm
 
 
 class PerturbedOrbital(NamedTuple):
@@ -83,33 +88,28 @@ class Lines(Result):
 
     @property
     def wavelength_nm(self) -> Array:
-        """In vacuum, and with the true speed of light whatever c the atom has."""
-        return 2 * math.pi * units.c / self.energy / units.nm
+        return wavelength_nm(self.energy)
 
     @property
     def line_strength(self) -> Array:
         """|⟨n‖Q‖0⟩|² in the length gauge. Magnetic moments count in Bohr magnetons."""
-        return (self._amplitudes[0] * (1 if is_electric(self._symmetry) else 2 * self.ground.atom.c)) ** 2
+        return line_strength(self._symmetry, self._amplitudes[0], self.ground.atom.c)
 
-    def _rate(self, gauge: int) -> Array:
-        J = self._symmetry.J
-        return emission_rate(J, self.energy / self.ground.atom.c, self._amplitudes[gauge]) / (2 * J + 1)
-
-    def _oscillator_strength(self, gauge: int) -> Array:
-        return (2 * self._symmetry.J + 1) * self._rate(gauge) * self.ground.atom.c**3 / (2 * self.energy**2)
+    def _summed_rate(self, gauge: int) -> Array:
+        return emission_rate(self._symmetry.J, self.energy / self.ground.atom.c, self._amplitudes[gauge])
 
     @property
     def rate_per_s(self) -> Array:
         """Einstein's A for decay to the ground state, in the length gauge."""
-        return self._rate(0) * units.second
+        return self._summed_rate(0) / (2 * self._symmetry.J + 1) * units.second
 
     @property
     def f_length(self) -> Array:
-        return self._oscillator_strength(0)
+        return oscillator_strength(self._summed_rate(0), self.energy, self.ground.atom.c)
 
     @property
     def f_velocity(self) -> Array:
-        return self._oscillator_strength(1)
+        return oscillator_strength(self._summed_rate(1), self.energy, self.ground.atom.c)
 
     @property
     def gauge_gap(self) -> float:

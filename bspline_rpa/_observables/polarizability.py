@@ -8,6 +8,7 @@ from .._angular.states import Symmetry
 from .._arrays import Array
 from .._errors import InputError, integer, warn
 from .._ground.box import DISTORTED
+from .._io.table import Column, Table
 from .._radial.operators import scalar_potential
 from .._response.problem import Problem
 from .._threads import one_pool
@@ -85,3 +86,23 @@ def c6(ground: GroundState, other: GroundState | None = None, method: str = "rpa
     t = np.arange(0, math.asinh(2000 * max(thresholds) / scale), step)
     alphas = [polarizability(one, 1j * scale * np.sinh(t), 1, method, frozen) for one in pair]
     return float(3 / math.pi * np.trapezoid(alphas[0] * alphas[-1] * scale * np.cosh(t), t))
+
+
+def polarizability_table(
+    ground: GroundState,
+    omega: Array = 0.0,
+    rank: int = 1,
+    method: str = "rpa",
+    frozen: str | None = None,
+    with_c6: bool = False,
+) -> Table:
+    request, omega = Request.of(ground, method, frozen), frequencies(omega).ravel()
+    columns = [
+        Column("omega_hartree", "Re omega", "hartree", omega.real, ".6f"),
+        Column("omega_imaginary_hartree", "Im omega", "hartree", omega.imag, ".6f"),
+        Column("alpha_au", "alpha", f"a0^{2 * rank + 1}", polarizability(ground, omega, rank, method, frozen), "#.8g"),
+    ]
+    if with_c6:
+        columns.append(Column("c6_au", "C6", "hartree a0^6", [c6(ground, None, method, frozen)] * len(omega), "#.7g"))
+    heading, facts = request.heading(f"polarizability of rank {rank}"), request.facts() | {"rank": rank}
+    return Table(heading, tuple(columns), facts, "polarizabilities")

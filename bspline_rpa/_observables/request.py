@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .._angular.states import Symmetry
+from .._angular.states import SCALAR, Symmetry
 from .._atom.shells import parse_shells, spell
 from .._errors import InputError, one_of
 from .._ground.box import automatic_basis
@@ -13,7 +13,7 @@ from .._ground.solve import rebased, require_room
 from .._radial.multipoles import is_electric
 from .._radial.splines import Basis
 from .._response.problem import MATRICES, Problem
-from .ground import GroundState, checked
+from .ground import GroundState, checked, wrap
 
 LARGEST_RANK = 8
 
@@ -60,12 +60,15 @@ class Request:
         frozen = f", {self.frozen_shells} frozen" if self.frozen else ""
         return self.ground._heading(f"{self.theory} {what}{frozen}")
 
-    def problem(self, symmetry: Symmetry, basis: Basis | None = None) -> Problem:
-        """The response problem, with the ground state converged anew if the basis is another."""
+    def in_basis(self, basis: Basis, symmetry: Symmetry = SCALAR) -> "Request":
+        """The same request with the ground state converged in this basis, if a problem of this symmetry fits."""
         solution = self.ground._solution
-        model = dataclasses.replace(solution.model, basis=basis or solution.model.basis)
-        require_room(model, symmetry, self.frozen, MATRICES)
-        return Problem(rebased(solution, model.basis), symmetry, self.method, self.frozen)
+        require_room(dataclasses.replace(solution.model, basis=basis), symmetry, self.frozen, MATRICES)
+        return dataclasses.replace(self, ground=wrap(rebased(solution, basis), self.ground._automatic))
+
+    def problem(self, symmetry: Symmetry, basis: Basis | None = None) -> Problem:
+        ground = self.in_basis(basis or self.ground.basis, symmetry).ground
+        return Problem(ground._solution, symmetry, self.method, self.frozen)
 
     def bases(self, above: int) -> Iterator[Basis]:
         """The bases to try in turn, for states that lie `above` shells beyond the valence shell."""

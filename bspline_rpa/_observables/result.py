@@ -31,6 +31,9 @@ class Result:
     def _table(self) -> Table:
         raise NotImplementedError
 
+    def _printed(self) -> Table:
+        return self._table()
+
     def to_json(self) -> str:
         """The table with its inputs, units and checks."""
         return self._table().json()
@@ -39,7 +42,17 @@ class Result:
         return self._table().csv()
 
     def __repr__(self) -> str:
-        return self._table().text(most_rows=40)
+        return self._printed().text(most_rows=40)
 
     def __str__(self) -> str:
-        return self._table().text()
+        return self._printed().text()
+
+
+@result
+class Tabulated(Result):
+    """A table that stands for itself, for what the library returns as plain numbers."""
+
+    table: Table = static()
+
+    def _table(self) -> Table:
+        return self.table

@@ -52,3 +52,13 @@ def emission_rate(J: int, k: Array, amplitude: Array) -> Array:
     if J == 0:
         return 0 * amplitude  # no single photon has J = 0
     return (2 * J + 2) * (2 * J + 1) / J * k ** (2 * J + 1) * (amplitude / double_factorial(2 * J + 1)) ** 2
+
+
+def oscillator_strength(summed_rate: Array, omega: Array, c: Array) -> Array:
+    """gf, from the rate summed over sublevels."""
+    return summed_rate * c**3 / (2 * omega**2)
+
+
+def line_strength(symmetry: Symmetry, amplitude: Array, c: Array) -> Array:
+    """Magnetic moments count in Bohr magnetons."""
+    return (amplitude * (1 if is_electric(symmetry) else 2 * c)) ** 2

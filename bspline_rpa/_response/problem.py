@@ -80,6 +80,10 @@ class Problem:
             found = lowest_roots(jax.device_get(factors), count, below)
         return found or all_roots(factors)
 
+    def release(self) -> None:
+        """Free the factors, which are the only large arrays."""
+        vars(self).pop("_factors", None)
+
     def _swapped(self, first: Array, second: Array) -> tuple[Array, Array]:
         return (second, first) if self._factors[1] else (first, second)
 

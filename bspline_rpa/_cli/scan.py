@@ -1,0 +1,46 @@
+"""The command `scan`."""
+
+import contextlib
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+from .._errors import integer
+from .._scan.run import Scan, scan
+from .._scan.task import CALCULATIONS
+from .cache import use_compilation_cache
+from .options import Parser, basis_of, frequency
+
+
+def add_options(command: Parser) -> None:
+    command.add_argument("ions", nargs="+", help='a sequence, such as "He-like, Z = 2 to 100", or several ions')
+    command.add_argument("--calculation", choices=tuple(CALCULATIONS), default="lines")
+    command.add_argument("--output", metavar="FILE.csv", help="keep each ion here as it finishes, and resume from it")
+    command.add_argument("--nucleus", choices=("fermi", "uniform", "point"), type=str.lower)
+    group = command.add_argument_group("calculation", "As for the command of the same name.")
+    for name, kind in (("multipole", str), ("count", int), ("rank", int), ("method", str), ("frozen", str)):
+        group.add_argument(f"--{name}", type=kind)
+    group.add_argument("--omega", type=frequency, nargs="+")
+    where = command.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, help="the number of processes on this machine")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler, such as tcp://127.0.0.1:8786")
+
+
+def run(arguments: Any) -> Scan:
+    names = "nucleus c core active breit multipole count rank method frozen omega".split()
+    options = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    ions, executor = arguments.ions, arguments.scheduler
+    if len(ions) > 1 and ions[0].lower().rstrip(",").endswith("like"):  # typed without quotes
+        ions = " ".join(ions)
+    with contextlib.ExitStack() as stack:
+        if arguments.workers is not None:
+            workers, spawn = integer("--workers", arguments.workers, 1, 1024), multiprocessing.get_context("spawn")
+            executor = stack.enter_context(ProcessPoolExecutor(workers, spawn, use_compilation_cache))
+        return scan(
+            ions,
+            arguments.calculation,
+            executor=executor,
+            output=arguments.output,
+            basis=basis_of(arguments),
+            **options,
+        )

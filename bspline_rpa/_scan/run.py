@@ -1,0 +1,132 @@
+"""Running a scan: here, on an executor, or on a Dask cluster."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, as_completed
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._atom.atom import Atom
+from .._errors import InputError, suggestion, warn
+from .._io.files import FilePath, writable
+from .._io.progress import display, report
+from .._io.table import Table
+from .._observables.result import Result, result, static
+from .record import Record, table_of
+from .task import Row, Task, atoms_of
+
+
+@result
+class Scan(Result):
+    """A tidy table with one row for each ion and state. `scan["f_length"]` is a column."""
+
+    _rows: tuple[tuple[tuple[str, Any], ...], ...] = static()
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    @property
+    def rows(self) -> list[Row]:
+        return table_of(list(map(dict, self._rows))).rows()
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """The error of each ion that has one."""
+        return {row["ion"]: row["error"] for row in self.rows if row["error"]}
+
+    def __getitem__(self, key: str) -> Array:
+        """Numbers that an ion lacks are NaN."""
+        rows = self.rows
+        if key not in rows[0]:
+            raise InputError(
+                f"The scan has no column {key!r}, only {', '.join(rows[0])}.{suggestion(str(key), rows[0])}"
+            )
+        return np.array([np.nan if row[key] is None else row[key] for row in rows])
+
+    def _table(self) -> Table:
+        return table_of(self.rows)
+
+    def _printed(self) -> Table:
+        rows = self.rows
+        empty = tuple(key for key in ("warning", "error") if not any(row[key] for row in rows))
+        return table_of(rows, (f"scan of {rows[0]['calculation']}",), ("atom", "calculation", *empty))
+
+
+def scan(
+    ions: str | Iterable[str | Atom],
+    calculation: str = "lines",
+    *,
+    executor: Executor | str | None = None,
+    output: FilePath | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> Scan:
+    """One calculation ("lines", "ground", "polarizability" or "transitions") for many ions.
+
+    `ions` is a sequence such as "He-like, Z = 2 to 100", or a list. `options` are those of `Atom`
+    (nucleus, c, core), of `ground_state` and of the calculation; `nucleus` may also be "point",
+    "uniform" or "fermi". `executor` is a `concurrent.futures` executor or a Dask scheduler's address.
+    Each ion goes to the CSV file `output` as it finishes, and ions that are there already are not repeated.
+
+    >>> table = scan("He-like, Z = 10, 20", count=1, breit=True, nucleus="point")
+    >>> table["label"].tolist(), table["energy_hartree"].round(2).tolist()
+    (['1s2p 3P1', '1s2p 3P1'], [33.62, 142.76])
+    """
+    atoms = atoms_of(ions, {key: options.pop(key) for key in ("nucleus", "c", "core") if key in options})
+    record = Record(Task.of(calculation, options), None if output is None else writable(output))
+    waiting = [atom for atom in atoms if not record.has(atom)]
+    with (
+        display(progress),
+        _opened(executor) as pool,
+        contextlib.closing(_finished(record.task, waiting, pool)) as ions_done,
+    ):
+        report(f"scan: {len(atoms) - len(waiting)} of {len(atoms)} ions")
+        for count, (atom, rows) in enumerate(ions_done, start=len(atoms) - len(waiting) + 1):
+            record.add(atom, rows)
+            report(f"scan: {count} of {len(atoms)} ions, last {atom.name}")
+    table = Scan(tuple(tuple(row.items()) for atom in atoms for row in record.by_atom[repr(atom)]))
+    if failures := table.failures:
+        warn(f"{len(failures)} of {len(atoms)} ions failed, as their rows say: {', '.join(failures)}.")
+    return table
+
+
+@contextlib.contextmanager
+def _opened(executor: Any) -> Iterator[Executor | None]:
+    if not isinstance(executor, str):
+        executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+        if executor is not None and not isinstance(executor, Executor):
+            raise InputError(f"executor must be a concurrent.futures executor or a Dask address, not {executor!r}.")
+        yield executor
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('A scheduler address needs Dask: install the extra, with pip install ".[dask]".') from None
+    try:
+        client = Client(executor, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {executor!r} ({error}): check its address.") from None
+    with client:
+        yield client.get_executor(pure=False)
+
+
+def _finished(task: Task, atoms: list[Atom], executor: Executor | None) -> Any:
+    """Each ion with its rows, in the order in which they finish."""
+
+    def rows(function: Any, *arguments: Any) -> list[Row]:
+        try:
+            return function(*arguments)
+        except Exception as error:  # a lost worker, or a fault of ours: the other ions must not pay for it
+            return [{"error": " ".join(f"{type(error).__name__}: {error}".split())}]
+
+    if executor is None:
+        yield from ((atom, rows(task, atom)) for atom in atoms)
+        return
+    futures = {executor.submit(task, atom): atom for atom in atoms}
+    try:
+        yield from ((futures[future], rows(future.result)) for future in as_completed(futures))
+    finally:
+        for future in futures:
+            future.cancel()

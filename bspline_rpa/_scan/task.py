@@ -1,0 +1,137 @@
+"""What is done for each ion of a scan, in whichever process or machine it lands on."""
+
+import inspect
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from .._atom.atom import Atom, atomic_number, nucleus_of
+from .._atom.elements import ELEMENTS
+from .._atom.shells import parse_shells, spell
+from .._errors import ConvergenceError, InputError, collecting, flag, integer, one_of, suggestion
+from .._io.progress import silenced
+from .._observables.excitations import excitations
+from .._observables.ground import GroundState, check_basis, ground_state
+from .._observables.polarizability import frequencies, polarizability_table
+from .._observables.request import LARGEST_RANK, multipole_name, parse_multipole
+from .._observables.transitions import transitions
+
+Row = dict[str, Any]
+_SEQUENCE = re.compile(r"([A-Za-z]+)[- ]?like\b[\s,:]*(?:Z\s*=?\s*)?(.*)", re.IGNORECASE | re.DOTALL)
+_RANGE = re.compile(r"([0-9]{1,3})(?:(?:-|–|\.\.|:|to)([0-9]{1,3}))?")
+
+
+def _ground(ground: GroundState) -> list[Row]:
+    return [{"state": ground.label, "energy_hartree": float(ground.energy)}]
+
+
+def _lines(ground: GroundState, **options: Any) -> list[Row]:
+    """LS labels swap as the coupling turns to jj, but the levels of one configuration and J do not cross."""
+    lines, seen = excitations(ground, **options), Counter[str]()
+    rows = lines._table().rows()
+    for row, label in zip(rows, lines._labels, strict=True):
+        seen[label.configuration] += 1
+        row["label"], row["state"] = (
+            row["state"],
+            f"{label.configuration} J={lines._symmetry.J} #{seen[label.configuration]}",
+        )
+    return [{key: row[key] for key in ("state", "label", *row)} for row in rows]
+
+
+def _polarizability(ground: GroundState, **options: Any) -> list[Row]:
+    return polarizability_table(ground, **options).rows()
+
+
+def _transitions(ground: GroundState, **options: Any) -> list[Row]:
+    return transitions(ground, **options)._table().rows()
+
+
+# Each calculation, and the function whose arguments are its options.
+CALCULATIONS: dict[str, tuple[Callable[..., list[Row]], Callable[..., Any]]] = {
+    "lines": (_lines, excitations),
+    "ground": (_ground, _ground),
+    "polarizability": (_polarizability, polarizability_table),
+    "transitions": (_transitions, transitions),
+}
+_GROUND_OPTIONS = {"active": None, "breit": False, "basis": None}
+# One spelling for each value, so that a scan is recognized on resuming; a bad value fails before any work.
+_CANONICAL: dict[str, Callable[[Any], Any]] = {
+    "active": lambda value: value and spell(parse_shells(value, "active")),
+    "frozen": lambda value: value if value in (None, "core") else spell(parse_shells(value, "frozen")),
+    "breit": lambda value: flag("breit", value),
+    "basis": check_basis,
+    "multipole": lambda value: multipole_name(parse_multipole(value)),
+    "method": lambda value: one_of("method", value, ("rpa", "tda")),
+    "count": lambda value: integer("count", value, 1, 1000),
+    "rank": lambda value: integer("rank", value, 1, LARGEST_RANK),
+    "omega": lambda value: [w if w.imag else w.real for w in frequencies(value).ravel().tolist()],
+}
+
+
+@dataclass(frozen=True)
+class Task:
+    calculation: str
+    options: dict[str, Any]
+
+    @classmethod
+    def of(cls, calculation: object, options: dict[str, Any]) -> "Task":
+        name = one_of("calculation", calculation, tuple(CALCULATIONS))
+        parameters = list(inspect.signature(CALCULATIONS[name][1]).parameters.values())[1:]
+        defaults = _GROUND_OPTIONS | {p.name: p.default for p in parameters if p.name in _CANONICAL}
+        for key in options.keys() - defaults.keys():
+            raise InputError(
+                f"A scan of {name} has no option {key!r}, only {', '.join(defaults)}.{suggestion(key, defaults)}"
+            )
+        return cls(name, {key: _CANONICAL[key](value) for key, value in (defaults | options).items()})
+
+    def __str__(self) -> str:
+        return " ".join(
+            [self.calculation, *(f"{key}={value}" for key, value in self.options.items() if value is not None)]
+        )
+
+    def __call__(self, atom: Atom) -> list[Row]:
+        """The rows of one ion. A failure becomes a row, and warnings go into every row."""
+        ground, rest = (
+            {k: v for k, v in self.options.items() if (k in _GROUND_OPTIONS) == first} for first in (True, False)
+        )
+        with collecting() as warnings, silenced():
+            try:
+                rows = CALCULATIONS[self.calculation][0](ground_state(atom, **ground), **rest) or [{}]
+            except (InputError, ConvergenceError) as error:
+                return [{"error": str(error)}]
+        return [row | {"warning": " ".join(dict.fromkeys(warnings))} for row in rows]
+
+
+def parse_sequence(text: str) -> list[tuple[int, int]]:
+    """(Z, electrons) of "He-like, Z = 2 to 100" or "Be-like 4-10 26"."""
+    match = _SEQUENCE.fullmatch(text.strip())
+    words = re.sub(r"\s*(-|–|\.\.|:|to)\s*", r"\1", match[2]).replace(",", " ").split() if match else []
+    ranges = [found for word in words if (found := _RANGE.fullmatch(word))]
+    if not match or not ranges or len(ranges) < len(words):
+        raise InputError(f'Cannot read the sequence {text!r}: write it like "He-like, Z = 2 to 100", or list the ions.')
+    electrons, numbers = atomic_number(match[1]), list[int]()
+    for found in ranges:
+        first = integer("Z", int(found[1]), max(electrons - 1, 1), len(ELEMENTS))
+        numbers += range(first, integer("The last Z of a range", int(found[2] or first), first, len(ELEMENTS)) + 1)
+    return [(Z, electrons) for Z in numbers]
+
+
+def atoms_of(ions: object, given: dict[str, Any]) -> list[Atom]:
+    """`given` holds the nucleus, c and core for the ions that are only named."""
+    if not isinstance(ions, Iterable) or not (ions := [ions] if isinstance(ions, str) else list(ions)):
+        raise InputError('ions must be a sequence such as "He-like, Z = 2 to 100", or a list of ions.')
+    atoms, others = [], {key: value for key, value in given.items() if key != "nucleus"}
+    for ion in ions:
+        if isinstance(ion, Atom):
+            if given:
+                raise InputError(f"{ion!r} has its own {' and '.join(given)}: name the ions, or drop that option.")
+            atoms.append(ion)
+            continue
+        is_sequence = isinstance(ion, str) and re.search(r"like\b[^A-Ya-y]*(to[^A-Ya-y]*)*$", ion, re.IGNORECASE)
+        for plain in [Atom(Z=Z, electrons=N) for Z, N in parse_sequence(ion)] if is_sequence else [Atom(ion)]:
+            nucleus = given.get("nucleus", "fermi")
+            nucleus = nucleus_of(nucleus, plain.Z, plain.isotope) if isinstance(nucleus, str) else nucleus
+            atoms.append(Atom(plain.name, isotope=plain.isotope, nucleus=nucleus, **others))
+    return list(dict.fromkeys(atoms))
