@@ -10,6 +10,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from scipy.special import sph_harm_y
+from sympy import Rational as S
+from sympy.physics.wigner import wigner_3j
+
+from bspline_rpa._angular.states import states
+from bspline_rpa._ground.variables import position
 
 THETA, THETA_WEIGHT = np.polynomial.legendre.leggauss(12)
 PHI = 2 * np.pi * np.arange(24) / 24
@@ -102,17 +107,21 @@ class Oracle:
             + jnp.sum(integrals * pairs) / 2
         ).real
 
-    def ground(self):
-        """The lowest J=0 even CI vector: the lowest of M=0 that is also free of J₊."""
-        orbitals, size = jnp.eye(len(self.m))[:, : self.occupied], len(self.determinants)
-        H = jax.hessian(lambda ci: self.energy(orbitals, ci))(jnp.zeros(size)) / 2
+    def raising(self):
+        """J₊ among the determinants."""
         raising = (
             np.sqrt(self.kappa**2 - (self.m + 1) ** 2 / 4)
             * (self.radial[:, None] == self.radial)
             * (self.m[:, None] == self.m + 2)
         )
-        one = np.array([self._remove(self.one, ci) for ci in jnp.eye(size)])
-        J = np.einsum("mpd,pq,nqd->mn", one, raising[: self.occupied, : self.occupied], one, optimize=True)
+        one = np.array([self._remove(self.one, ci) for ci in jnp.eye(len(self.determinants))])
+        return np.einsum("mpd,pq,nqd->mn", one, raising[: self.occupied, : self.occupied], one, optimize=True)
+
+    def ground(self):
+        """The lowest J=0 even CI vector: the lowest of M=0 that is also free of J₊."""
+        orbitals, size = jnp.eye(len(self.m))[:, : self.occupied], len(self.determinants)
+        H = jax.hessian(lambda ci: self.energy(orbitals, ci))(jnp.zeros(size)) / 2
+        J = self.raising()
         odd = np.array([self.odd[list(d)].sum() % 2 for d in self.determinants])
         return np.linalg.eigh(H + 100 * (J.T @ J + J @ J.T + np.diag(odd)))[1][:, 0]
 
@@ -149,3 +158,46 @@ class Oracle:
             return np.array([column(direction) for direction in np.eye(len(scale))])
 
         return hessian(1), hessian(1j)
+
+    def displacement(self, problem, chosen, ci, vector):
+        """The M=0 component of one of the package's vectors, as directions and a step along them."""
+        (J, odd), v, H = problem.symmetry, problem.H.variables, problem.H
+        p, q, changes, _ = directions = self.directions(ci, 0, odd)
+        x, kappa, hole = np.zeros(len(p)), problem.channels.kappa[v.channel[0]], problem.channels.a[v.channel[0]]
+        amplitudes = vector[len(H.ci) :] / np.sqrt(v.metric)
+        for i, (to, origin) in enumerate(zip(p, q, strict=True)):
+            place, j, m = chosen[self.radial[to]], abs(self.kappa[[to, origin]]) - 0.5, self.m[to] / 2
+            found = (kappa == place[0]) & (v.state[0] == place[1]) & (hole == self.radial[origin])
+            factor = float(wigner_3j(S(j[0]), J, S(j[1]), S(-m), 0, S(m))) * (-1) ** round(j[0] - m)
+            x[i] = amplitudes[found].sum() * np.sqrt(2 * J + 1) * factor
+        weights = self.from_package(problem.symmetry, problem.ci_directions @ vector[: len(H.ci)])
+        for _ in range(J):
+            weights = self.raising().T @ weights
+        weights *= np.linalg.norm(vector[: len(H.ci)]) / (np.linalg.norm(weights) or 1)
+        return directions, np.r_[x, changes.T @ weights]
+
+    def from_package(self, symmetry, weights):
+        space, vector = self.model.space, np.zeros(len(self.determinants))
+        number = {(a - len(space.core), m): i for i, (a, m) in enumerate(zip(self.radial, self.m, strict=True))}
+        for _, first, block in states(space, symmetry):
+            rows = [self.determinants.index(tuple(number[spinor] for spinor in d)) for d in block.determinants]
+            vector[rows] = block.vectors @ weights[first : first + block.vectors.shape[1]]
+        return vector
+
+
+def tiny_basis(solution, kappas=(-2, -1, 1, 2)):
+    """For each κ the occupied orbitals, one more of positive energy and, for s, one of negative energy."""
+    space, spinors = solution.model.space, solution.framed(np.array(sorted(kappas)))
+    chosen = list(zip(space.kappa, position(space), strict=True))
+    chosen += [(kappa, (space.kappa == kappa).sum() + 2) for kappa in kappas] + [(-1, spinors.h.shape[1] // 2 + 4)]
+    kappas, numbers = np.array(chosen).T
+    rows = spinors.row(kappas)
+    h = spinors.h[rows[:, None], numbers[:, None], numbers]
+    return Oracle(solution.model, kappas, spinors.values[rows, numbers], h), chosen
+
+
+def inside(problem, chosen):
+    """Which of the package's variables the tiny basis holds."""
+    v = problem.H.variables
+    places = zip(problem.channels.kappa[v.channel[0]], v.state[0], strict=True)
+    return np.r_[np.ones(len(problem.H.ci), bool), [place in chosen for place in places]]

@@ -1,4 +1,4 @@
-"""M1 and M2 lines of He-like ions with the Breit interaction, by a route that shares no code with the package.
+"""Forbidden lines of He-like ions with the Breit interaction, by a route that shares no code with the package.
 
 Orbitals are m-scheme spinors ψ = (P Ω, i Q Ω')/r with Ω' = -σ·r̂ Ω, sampled on a sphere, with P and Q
 Laguerre functions that start as r^γ. The interaction is taken in momentum space,
@@ -151,14 +151,30 @@ def multipole(J, k, a, core):
     return np.einsum("st,asr,tr->a", multipole_angular(J, a.kappa, a.m), a.radial * bessel, core[0])
 
 
+def dipole_angular(kappa, m, vector):
+    return np.einsum("stxo,xo->st", four_current((kappa, m), (-1, m))[:, :, 1:], vector * SOLID).imag
+
+
+def electric_dipole(_, k, a, core):
+    """α·[j₀ ẑ + j₂ (3 r̂ cos θ − ẑ)/2] / √6π, the transverse electric multipole."""
+    along = np.array([0, 0, 1])[:, None] + 0 * UNIT
+    return sum(
+        np.einsum(
+            "st,asr,tr->a", dipole_angular(a.kappa, a.m, v), a.radial * special.spherical_jn(L, k * R) * DR, core[0]
+        )
+        for L, v in ((0, along), (2, (3 * UNIT * UNIT[2] - along) / 2))
+    ) / np.sqrt(6 * np.pi)
+
+
 @cache
-def rpa(Z, J, breit, c=C):
-    """The lowest MJ root, and its rate per second as a function of the photon energy.
+def rpa(Z, J, breit, c=C, E1_near=None):
+    """The lowest MJ root, or the E1 root near an energy, and its rate per second as a function of the photon energy.
 
     `breit` multiplies the Breit interaction. Negative-energy orbitals are kept.
     """
     c = c / Z
-    bare = {kappa: dirac(kappa, c) for kappa in {-1, -J, J + 1}}
+    excited, operator = ((1, -2), electric_dipole) if E1_near else ((-J, J + 1), multipole)
+    bare = {kappa: dirac(kappa, c) for kappa in {-1, *excited}}
     first = len(bare[-1][0]) // 2
 
     def fock(kappa, core):
@@ -175,12 +191,15 @@ def rpa(Z, J, breit, c=C):
     assert change < 1e-10
 
     gaps, channels = [], []
-    for kappa in (-J, J + 1):
+    for kappa in excited:
         levels, radial = fock(kappa, core)
         empty = (np.arange(len(levels)) != first) | (kappa != -1)
         gaps.append(levels[empty] - energy[first])
         # By the Wigner-Eckart theorem the operator itself gives the weights that couple a pair to J, M = 0.
-        weights = np.array([multipole_angular(J, kappa, m)[0, 1] for m in SPINS])
+        angulars = (
+            dipole_angular(kappa, m, UNIT * UNIT[2]) if E1_near else multipole_angular(J, kappa, m) for m in SPINS
+        )
+        weights = np.array([angular[0, 1] for angular in angulars])
         weights /= np.linalg.norm(weights)
         channels.append(
             [(w, Orbitals(kappa, m, radial[empty]), Orbitals(-1, m, core)) for w, m in zip(weights, SPINS, strict=True)]
@@ -197,6 +216,7 @@ def rpa(Z, J, breit, c=C):
     # Inverse iteration, first from below the n = 2 root and then at the Rayleigh quotient.
     matrix, metric = np.block([[A, B], [B, A]]), np.repeat([1.0, -1.0], len(A))
     vector, omega = np.eye(len(matrix))[first], 0.95 * A[first, first] - 0.05 / Z
+    omega = E1_near / Z**2 if E1_near else omega
     for _ in range(3):
         factors = linalg.lu_factor(matrix - (omega - 1e-6) * np.diag(metric))
         for _ in range(20):
@@ -206,8 +226,8 @@ def rpa(Z, J, breit, c=C):
 
     def rate(photon):
         k = photon / Z**2 / c
-        moments = np.concatenate([sum(w * multipole(J, k, a, core) for w, a, _ in p) for p in channels])
-        return 8 * np.pi * photon / (Z * c) * (np.tile(moments, 2) @ vector) ** 2 / SECOND
+        moments = np.concatenate([sum(w * operator(J, k, a, core) for w, a, _ in p) for p in channels])
+        return 8 * np.pi * photon / (Z * c) * (np.r_[moments, -moments if E1_near else moments] @ vector) ** 2 / SECOND
 
     return Z**2 * omega, rate
 
@@ -271,3 +291,11 @@ def test_the_1976_rates_are_linear_in_breit_at_the_coulomb_frequency(Z, J, print
     slope = (np.sqrt(rpa(Z, J, breit=step)[1](omega) / rate(omega)) - 1) / step
     assert rate(omega) * (1 + 2 * slope) == pytest.approx(printed, rel=1e-3)
     assert package(Z, J, True)[1] != pytest.approx(printed, rel=4e-3)
+
+
+@pytest.mark.parametrize(("Z", "n", "printed_energy"), [(3, 2, 2.256), (16, 2, 89.953), (10, 4, 41.403)])
+def test_the_intercombination_lines_furthest_from_the_1976_tables(Z, n, printed_energy):
+    omega, rate = rpa(Z, 1, breit=1, E1_near=printed_energy)
+    lines = br.excitations(br.ground_state(br.Atom(Z=Z, electrons=2, nucleus=br.Point()), breit=True), count=2 * n - 3)
+    assert lines.energy[-1] == pytest.approx(omega, rel=1e-7)
+    assert lines.rate_per_s[-1] == pytest.approx(rate(omega), rel=1e-5)

@@ -1,28 +1,18 @@
 """P + Q and P − Q against the autodiff Hessian of the brute-force energy."""
 
+import jax
 import numpy as np
 import pytest
-from oracle import Oracle
+from oracle import inside, tiny_basis
 
 import bspline_rpa as br
-from bspline_rpa._angular.states import Symmetry
+from bspline_rpa._angular.states import SCALAR, Symmetry
 from bspline_rpa._ground.matrices import apply, assemble
-from bspline_rpa._ground.variables import position
+from bspline_rpa._radial.operators import scalar_potential
+from bspline_rpa._response.between import Oscillation, Pair
 from bspline_rpa._response.problem import Problem
 
-KAPPAS = [-2, -1, 1, 2]
 BASIS = br.Basis(size=24, order=6, radius=6.0)
-
-
-def tiny_basis(solution):
-    """For each κ the occupied orbitals, one more of positive energy and, for s, one of negative energy."""
-    space, spinors = solution.model.space, solution.framed(np.array(KAPPAS))
-    chosen = list(zip(space.kappa, position(space), strict=True))
-    chosen += [(kappa, (space.kappa == kappa).sum() + 2) for kappa in KAPPAS] + [(-1, spinors.h.shape[1] // 2 + 4)]
-    kappas, states = np.array(chosen).T
-    rows = spinors.row(kappas)
-    h = spinors.h[rows[:, None], states[:, None], states]
-    return Oracle(solution.model, kappas, spinors.values[rows, states], h), set(chosen)
 
 
 def our_spectra(solution, chosen, odd):
@@ -30,9 +20,7 @@ def our_spectra(solution, chosen, odd):
     spectra = [[], []]
     for J in range(5):
         problem = Problem(solution, Symmetry(J, odd))
-        v = problem.H.variables
-        inside = [place in chosen for place in zip(problem.channels.kappa[v.channel[0]], v.state[0], strict=True)]
-        kept = np.r_[np.ones(len(problem.H.ci), bool), inside]
+        kept = inside(problem, chosen)
         for spectrum, matrix in zip(spectra, assemble(problem.H, negative=True), strict=True):
             spectrum += list(np.linalg.eigvalsh(matrix[np.ix_(kept, kept)]))
     return np.sort(spectra)
@@ -63,3 +51,26 @@ def test_product_equals_the_assembled_matrix(breit):
     vectors = np.random.default_rng(0).standard_normal((len(matrices[0]), 3)) / abs(np.diag(matrices[0]))[:, None]
     for sign, matrix in zip((1, -1, 0), matrices, strict=True):
         np.testing.assert_allclose(apply(problem.H, sign, vectors), matrix @ vectors, atol=1e-10)
+
+
+@pytest.mark.parametrize("phase", [1, 1j], ids=["real", "imaginary"])
+def test_element_between_two_oscillations(phase):
+    """It is the mixed second derivative of ⟨T⟩ along the two, here for random vectors."""
+    solution, random = br.ground_state("O4+", "2s 2p", basis=BASIS)._solution, np.random.default_rng(1)
+    (oracle, chosen), r = tiny_basis(solution), solution.model.grid.r[:, None]
+    ci, oscillations, steps = oracle.from_package(SCALAR, solution.state.ci), [], []
+    for problem in (Problem(solution, Symmetry(1, True)), Problem(solution, Symmetry(2, False))):
+        x = inside(problem, chosen) * random.standard_normal(len(problem.metric))
+        oscillations.append(Oscillation(problem, 2 * x * (phase == 1), 2 * x * (phase == 1j)))
+        steps.append(oracle.displacement(problem, chosen, ci, x))
+    directions = [np.concatenate(parts, axis=-1) for parts in zip(steps[0][0], steps[1][0], strict=True)]
+    (f, f_ci), (i, i_ci) = (np.split(x, [len(d[0])]) for d, x in steps)
+
+    def dipole(a, b):
+        x = phase * jax.numpy.concatenate([a * f, b * i, a * f_ci, b * i_ci])
+        return oracle.displaced(ci, directions, x, oracle.multipole(1, 0, r)[..., 0]) - oracle.displaced(
+            ci, directions, x
+        )
+
+    expected = jax.jacfwd(jax.jacfwd(dipole, 0), 1)(0.0, 0.0) / -np.sqrt(2 / 15)  # (−1)^J (1 1 2; 0 0 0)
+    assert Pair(*oscillations).element(scalar_potential(1, r)) == pytest.approx(float(expected), rel=1e-7)

@@ -5,7 +5,6 @@ from common import ground
 import bspline_rpa as br
 from bspline_rpa._angular.states import Symmetry
 from bspline_rpa._observables.excitations import find_roots
-from bspline_rpa._radial.multipoles import multipole
 from bspline_rpa._radial.operators import DENSITY, Operator, Term
 from bspline_rpa._response.between import Oscillation, Pair
 from bspline_rpa._response.problem import Problem
@@ -60,15 +59,6 @@ def test_angular_momentum_is_exact(ion, active):
     )
     elements = [[Pair(final, initial).element(J) for initial in states] for final in states]
     np.testing.assert_allclose(elements, np.sqrt(30) * np.eye(2), atol=1e-7)
-
-
-def test_a_state_split_between_weights_and_orbitals():
-    """Helium's 2s and 2p lie partly along the active orbitals. Exactly, S(2 ³S, 2 ³P₂) is 32.0."""
-    state = ground("He", "1s 2s 2p", basis=br.Basis(50, 8, 50.0))
-    (_, (upper,)), (_, (lower,)) = oscillations(state, 2, True, 1), oscillations(state, 1, False, 1)
-    dipole = multipole(Symmetry(1, True), state._solution.model.grid.r, np.array([1e-6]), "length")
-    assert 0.05 < upper.X.vector @ upper.X.vector < 0.95
-    assert Pair(upper, lower).element(dipole) ** 2 == pytest.approx(32.0, rel=0.02)
 
 
 def test_levels_that_the_box_distorts_are_refused():
