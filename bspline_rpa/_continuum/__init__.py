@@ -1,0 +1,1 @@
+"""Coulomb functions, the K-matrix, quantum defects and Stieltjes imaging."""
