@@ -12,6 +12,7 @@ from ._errors import ConvergenceError, InputError, PhysicsWarning
 from ._observables.excitations import excitations
 from ._observables.ground import GroundState, ground_state
 from ._observables.lines import Lines
+from ._observables.photoionization import Photoionization, photoionization
 from ._observables.polarizability import c6, polarizability
 from ._observables.transitions import Transitions, transitions
 from ._radial.splines import Basis
@@ -28,6 +29,7 @@ __all__ = [
     "GroundState",
     "InputError",
     "Lines",
+    "Photoionization",
     "PhysicsWarning",
     "Point",
     "Scan",
@@ -37,6 +39,7 @@ __all__ = [
     "c6",
     "excitations",
     "ground_state",
+    "photoionization",
     "polarizability",
     "scan",
     "transitions",

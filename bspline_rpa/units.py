@@ -5,7 +5,7 @@
 0.918733
 """
 
-__all__ = ["angstrom", "c", "eV", "fm", "hartree", "inverse_cm", "nm", "second"]
+__all__ = ["Mb", "angstrom", "c", "eV", "fm", "hartree", "inverse_cm", "nm", "second"]
 
 c = 137.035999177
 hartree = 1.0
@@ -14,4 +14,5 @@ inverse_cm = 1 / 219474.63136314
 nm = 1 / 0.0529177210544
 angstrom = nm / 10
 fm = nm * 1e-6
+Mb = 1e8 * fm**2
 second = 1 / 2.4188843265864e-17

@@ -31,6 +31,10 @@ class Shell(NamedTuple):
         return f"{self.nl}{self.size - 1}/2"
 
 
+def channel_name(hole: Shell, kappa: int) -> str:
+    return f"{hole} -> {str(Shell(0, int(kappa)))[1:]}"
+
+
 def subshells(n: int, l: int) -> tuple[Shell, ...]:
     return (Shell(n, l), Shell(n, -l - 1)) if l else (Shell(n, -1),)
 

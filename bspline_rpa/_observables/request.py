@@ -5,8 +5,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .._angular.states import SCALAR, Symmetry
-from .._atom.shells import parse_shells, spell
+from .._angular.states import SCALAR, Space, Symmetry
+from .._atom.configuration import parse_core
+from .._atom.shells import Shell, parse_shells, spell
 from .._errors import InputError, one_of
 from .._ground.box import automatic_basis
 from .._ground.solve import rebased, require_room
@@ -40,9 +41,13 @@ class Request:
     frozen: frozenset[int]
 
     @classmethod
-    def of(cls, ground: object, method: object, frozen: object) -> "Request":
+    def of(cls, ground: object, method: object, frozen: object, coupled: object = None) -> "Request":
         ground = checked(ground)
-        return cls(ground, one_of("method", method, ("rpa", "tda")), _frozen_orbitals(ground, frozen))
+        return cls(ground, one_of("method", method, ("rpa", "tda")), _frozen_orbitals(ground, frozen, coupled))
+
+    @property
+    def coupled(self) -> tuple[Shell, ...]:
+        return tuple(s for a, s in enumerate(self.ground._solution.model.space.orbitals) if a not in self.frozen)
 
     @property
     def theory(self) -> str:
@@ -82,15 +87,29 @@ class Request:
             above += 2 + above // 2
 
 
-def _frozen_orbitals(ground: GroundState, frozen: object) -> frozenset[int]:
-    if frozen is None:
-        return frozenset()
+def occupied_shells(space: Space, text: object, role: str) -> set[Shell]:
+    """A name such as "6p" stands for as much of that shell as is occupied."""
+    shells = set(
+        space.core
+        if text == "core"
+        else parse_core(text)
+        if "[" in str(text)[:2] and isinstance(text, str)
+        else parse_shells(text, role)
+    )
+    found = shells & set(space.orbitals)
+    if absent := [shell for shell in shells if shell.nl not in {one.nl for one in found}]:
+        raise InputError(f"{spell(absent)} in {role} is not occupied: choose from {spell(space.orbitals)}.")
+    return found
+
+
+def _frozen_orbitals(ground: GroundState, frozen: object, coupled: object) -> frozenset[int]:
     space = ground._solution.model.space
-    shells = space.core if frozen == "core" else parse_shells(frozen, "frozen")
-    if absent := [
-        s for s in shells if s not in space.orbitals and s.nl not in {o.nl for o in set(shells) & set(space.orbitals)}
-    ]:
-        raise InputError(f"{spell(absent)} is not occupied and cannot be frozen: choose from {spell(space.orbitals)}.")
+    if frozen is not None and coupled is not None:
+        raise InputError("Both frozen and coupled are given: name the shells in one of them.")
+    if coupled is not None:
+        shells = set(space.orbitals) - occupied_shells(space, coupled, "coupled")
+    else:
+        shells = set() if frozen is None else occupied_shells(space, frozen, "frozen")
     if set(space.orbitals) <= set(shells):
         raise InputError("With every shell frozen nothing can be excited: leave at least one out of frozen.")
     if set(shells) & set(space.active) and not set(space.active) <= set(shells):

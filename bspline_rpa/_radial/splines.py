@@ -13,6 +13,7 @@ from .._atom.nucleus import Point, Uniform
 from .._errors import InputError, integer, positive
 
 LARGEST_SIZE = 1000
+_BOUND_STEP, _EVEN_SHARE = 0.36, 0.9
 
 
 @dataclass(frozen=True)
@@ -48,12 +49,26 @@ def _origin_scale(atom: Atom) -> float:
     return min(max(tolerated, 1e-9), 1e-3) / atom.Z
 
 
+def _bound_phase(atom: Atom, radius: float) -> tuple[Array, Array]:
+    """ln(1 + r/a) + √(zr/2): geometric near the nucleus, then in step with a Rydberg wave."""
+    a, z = min(_origin_scale(atom), radius * 1e-3), max(atom.charge + 1, 1)
+    r = a * np.expm1(np.linspace(0, math.log1p(radius / a), 4000))
+    return r, np.log1p(r / a) + np.sqrt(z * r / 2)
+
+
+def size_for_spacing(atom: Atom, radius: float, spacing: float) -> int:
+    """The size at which no knot interval is wider than this."""
+    r, phase = _bound_phase(atom, radius)
+    own = (phase[-1] - phase[-2]) / (r[-1] - r[-2]) / _BOUND_STEP
+    return math.ceil(phase[-1] / _BOUND_STEP + max(1 / spacing - own, 0) * radius / _EVEN_SHARE)
+
+
 def breakpoints(atom: Atom, basis: Basis) -> Array:
-    """Uniform in ln(1 + r/a) + √(zr/2): geometric near the nucleus, then in step with a Rydberg wave."""
-    a, z = min(_origin_scale(atom), basis.radius * 1e-3), max(atom.charge + 1, 1)
-    r = a * np.expm1(np.linspace(0, math.log1p(basis.radius / a), 4000))
-    phase = np.log1p(r / a) + np.sqrt(z * r / 2)
-    points = np.interp(np.linspace(0, phase[-1], basis.size + 1), phase, r)
+    """Bound states are served first. Most of the intervals beyond their need are spread evenly, for the continuum."""
+    r, phase = _bound_phase(atom, basis.radius)
+    even = _EVEN_SHARE * max(basis.size - phase[-1] / _BOUND_STEP, 0)
+    count = (basis.size - even) * phase / phase[-1] + even * r / basis.radius
+    points = np.interp(np.arange(basis.size + 1), count, r)
     points[-1] = basis.radius
     if isinstance(atom.nucleus, Uniform) and atom.nucleus._edge < points[-2]:
         points[1 + np.argmin(abs(np.log(points[1:-1] / atom.nucleus._edge)))] = atom.nucleus._edge

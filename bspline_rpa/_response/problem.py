@@ -15,7 +15,7 @@ from .._angular.densities import one_body
 from .._angular.hessian import channels
 from .._angular.states import SCALAR, Symmetry
 from .._arrays import Array, linalg, sparse_dot, transpose, xp
-from .._atom.shells import Shell
+from .._atom.shells import channel_name
 from .._errors import ConvergenceError
 from .._ground.box import tail
 from .._ground.hessian import ci_directions, hessian
@@ -53,7 +53,7 @@ class Problem:
 
     def channel_names(self) -> list[str]:
         orbitals, t = self.ground.model.space.orbitals, self.channels
-        return [f"{orbitals[a]} -> {str(Shell(0, kappa))[1:]}" for a, kappa in zip(t.a, t.kappa, strict=True)]
+        return [channel_name(orbitals[a], kappa) for a, kappa in zip(t.a, t.kappa, strict=True)]
 
     def names(self) -> tuple[str, ...]:
         channel, v, half = self.channel_names(), self.H.variables, self.H.h.shape[1] // 2
@@ -84,13 +84,14 @@ class Problem:
         """Free the factors, which are the only large arrays."""
         vars(self).pop("_factors", None)
 
-    def _swapped(self, first: Array, second: Array) -> tuple[Array, Array]:
+    def as_a_and_b(self, first: Array, second: Array) -> tuple[Array, Array]:
+        """From the order of P + Q and P − Q to that of A and B, or back."""
         return (second, first) if self._factors[1] else (first, second)
 
     def modes(self, spectrum: Spectrum, count: int) -> tuple[Array, Array, Array]:
         """ω, u and v of the positive-energy problem."""
         omega, *pair = spectrum.modes(count)
-        return omega, *(xp.pad(x, [(0, len(self.H.negative)), (0, 0)]) for x in self._swapped(*pair))
+        return omega, *(xp.pad(x, [(0, len(self.H.negative)), (0, 0)]) for x in self.as_a_and_b(*pair))
 
     def _multiply(self, u: Array, v: Array) -> tuple[Array, Array]:
         parts = [slice(i, i + _COLUMNS) for i in range(0, u.shape[1], _COLUMNS)]
@@ -104,7 +105,7 @@ class Problem:
     ) -> tuple[Array, Array]:
         """Solve (P + Q) u − s v = f, (P − Q) v − t u = g, with negative energies uncoupled and diagonal."""
         N, d = self.H.order, self.H.negative[:, None]
-        u, v = self._swapped(*spectrum.resolve(*self._swapped(f[:N], g[:N]), *self._swapped(s, t), skip))
+        u, v = self.as_a_and_b(*spectrum.resolve(*self.as_a_and_b(f[:N], g[:N]), *self.as_a_and_b(s, t), skip))
         f, g = f[N:] / (d * d - s * t), g[N:] / (d * d - s * t)
         return xp.vstack([u, d * f + s * g]), xp.vstack([v, d * g + t * f])
 
@@ -156,6 +157,13 @@ class Problem:
             rotations = gather(self.H.variables, which, xp.diag(state.rho)[a, None, None] * slots)
             parts.append(xp.vstack([self.ci_directions.T @ ci, rotations]))
         return parts[0], parts[1]
+
+    def folded(self, f: Array, g: Array) -> tuple[Array, Array]:
+        """Sources among positive energies that stand in for these whole ones: the ω⁰ columns, then the ω¹ ones."""
+        N, d = self.H.order, self.H.negative[:, None]
+        u, v = (xp.pad(xp.hstack([x[N:] / d, y[N:] / d**2]), [(N, 0), (0, 0)]) for x, y in ((f, g), (g, f)))
+        plus, minus = self._multiply(u, v)
+        return xp.hstack([f, 0 * f])[:N] - plus[:N], xp.hstack([g, 0 * g])[:N] - minus[:N]
 
     def perturbed(self, u: Array, v: Array) -> tuple[Array, Array]:
         """The perturbed orbitals w₊ and w₋ as [channel, vector, state]."""

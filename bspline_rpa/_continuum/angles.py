@@ -1,0 +1,48 @@
+"""Angular distribution and spin of the photoelectron, summed over the sublevels of the ion.
+
+An amplitude D is that of an outgoing partial wave, with its phases i^(−l) exp(i(σ + δ)).
+"""
+
+import functools
+import math
+
+import numpy as np
+from scipy.special import sph_harm_y
+
+from .._angular.wigner import clebsch_gordan, j_of, l_of, sign, three_j
+from .._arrays import Array
+
+_PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+Wave = tuple[int, int]  # (J, κ)
+
+
+@functools.cache
+def _forms(hole_size: int, waves: tuple[Wave, ...], M: int, theta: float) -> Array:
+    """G[(1, σx, σy, σz), wave, wave], such that D†GD is 4π times the flux at polar angle θ in the xz plane."""
+    J, kappa = (np.array(column)[:, None, None] for column in zip(*waves, strict=True))
+    hole_m, spin = np.arange(1 - hole_size, hole_size, 2)[:, None] / 2, np.array([0.5, -0.5])
+    j, l, m = j_of(kappa), l_of(kappa), hole_m + M
+    coupling = np.sqrt(2 * J + 1) * sign(j - m) * three_j(j, J, (hole_size - 1) / 2, -m, M, hole_m)
+    spinor = (
+        coupling * clebsch_gordan(l, m - spin, 0.5, spin, j) * sph_harm_y(l, np.rint(m - spin).astype(int), theta, 0.0)
+    )
+    return 4 * math.pi * np.einsum("wms,xst,vmt->xwv", spinor.conj(), _PAULI, spinor)
+
+
+def flux(hole_size: int, waves: tuple[Wave, ...], M: int, theta: float, D: Array) -> Array:
+    """[(1, σx, σy, σz), ω] for D[ω, wave], relative to the isotropic flux. NaN where nothing is emitted."""
+    total = (abs(D) ** 2).sum(1)
+    found = np.einsum("ew,xwv,ev->xe", D.conj(), _forms(hole_size, waves, M, theta), D, optimize=True).real
+    return found / np.where(total > 0, total, np.nan)
+
+
+def dipole_parameters(hole_size: int, kappa: Array, D: Array) -> Array:
+    """β, ξ, η and ζ in Huang's convention, from light of positive helicity seen at 45°."""
+    plain, x, y, z = flux(hole_size, tuple((1, int(k)) for k in kappa), 1, math.pi / 4, D)
+    return np.array([8 * (1 - plain), x - z, 2 * y, x + z])
+
+
+def legendre_coefficients(hole_size: int, waves: tuple[Wave, ...], M: int, D: Array) -> Array:
+    """β₂ and β₄ of 1 + β₂P₂ + β₄P₄."""
+    along, across = (flux(hole_size, waves, M, theta, D)[0] - 1 for theta in (0.0, math.pi / 2))
+    return np.array([3 * along - 8 * across, 4 * along + 8 * across]) / 7

@@ -1,0 +1,52 @@
+"""The basis that a photoelectron needs, and whether a given one will do."""
+
+import math
+
+import numpy as np
+
+from .._errors import InputError, warn
+from .._ground.solve import Solution
+from .._radial.splines import LARGEST_SIZE, Basis, size_for_spacing
+from .box import WINDOW
+
+_PHASE_PER_KNOT = 1.5  # k times the knot spacing, for splines of order 10
+_ORDER = 10
+
+
+def extent(ground: Solution, outside: float = 1e-7) -> float:
+    """The radius beyond which every orbital has only this share of its norm."""
+    beyond = (ground.state.integrals.orbitals**2).sum(1)[:, ::-1].cumsum(1).max(0)[::-1]
+    return float(np.interp(-math.log(outside), -np.log(beyond + 1e-300), ground.model.grid.r))
+
+
+def wave_number(ground: Solution, energy: float, radius: float) -> float:
+    """The local one, where the window starts."""
+    atom = ground.model.atom
+    kinetic = max(energy, 0) + max(atom.charge + 1, 1) / (WINDOW[0] * radius)
+    return math.sqrt(kinetic * (2 + kinetic / atom.c**2))
+
+
+def continuum_basis(ground: Solution, energy: float, extents: float = 4.0) -> Basis:
+    """For electrons up to this energy. A large box tames long-range coupling, which matters less to fast ones."""
+    size = extent(ground)
+    spacing = _PHASE_PER_KNOT / wave_number(ground, energy, 2 * size)
+    radius = float(f"{np.clip(25 * extents * spacing, extents / 2 * size, extents * size):.3g}")
+    intervals = size_for_spacing(ground.model.atom, radius, min(spacing, radius / 40))
+    if intervals > LARGEST_SIZE:
+        raise InputError(
+            f"Electrons of {energy:.4g} hartree from {ground.model.atom.name} need {intervals} knot intervals, above "
+            f"the limit of {LARGEST_SIZE}: lower the photon energy, which is in hartree (write 25 * units.eV)."
+        )
+    return Basis(10 * math.ceil(intervals / 10), _ORDER, radius)
+
+
+def warn_if_unfit(ground: Solution, energy: float) -> None:
+    basis, points = ground.model.basis, ground.model.grid.points
+    spacing = np.diff(points)[-1]
+    if wave_number(ground, energy, basis.radius) * spacing > 0.17 * basis.order + 0.2 or spacing > basis.radius / 20:
+        warn(
+            f"The basis ({basis}) is too coarse for a photoelectron of {max(energy, 0):.4g} hartree: "
+            "use a larger size, or basis=None."
+        )
+    if extent(ground, 1e-5) > WINDOW[0] * basis.radius:
+        warn(f"The box of {basis.radius:g} bohr leaves no room outside the atom for the photoelectron: enlarge it.")
