@@ -14,7 +14,12 @@ from ._observables.ground import GroundState, ground_state
 from ._observables.lines import Lines
 from ._observables.photoionization import Photoionization, photoionization
 from ._observables.polarizability import c6, polarizability
+from ._observables.quantum_defects import QuantumDefects, quantum_defects
+from ._observables.resonances import Resonances, resonances
+from ._observables.stieltjes import Stieltjes, stieltjes
 from ._observables.transitions import Transitions, transitions
+from ._observables.two_photon import TwoPhotonIonization, two_photon_ionization
+from ._observables.two_photon_lines import TwoPhotonLines, two_photon_lines
 from ._radial.splines import Basis
 from ._scan.run import Scan, scan
 from ._version import __version__
@@ -32,8 +37,13 @@ __all__ = [
     "Photoionization",
     "PhysicsWarning",
     "Point",
+    "QuantumDefects",
+    "Resonances",
     "Scan",
+    "Stieltjes",
     "Transitions",
+    "TwoPhotonIonization",
+    "TwoPhotonLines",
     "Uniform",
     "__version__",
     "c6",
@@ -41,7 +51,12 @@ __all__ = [
     "ground_state",
     "photoionization",
     "polarizability",
+    "quantum_defects",
+    "resonances",
     "scan",
+    "stieltjes",
     "transitions",
+    "two_photon_ionization",
+    "two_photon_lines",
     "units",
 ]

@@ -3,11 +3,13 @@
 import contextlib
 import contextvars
 import difflib
+import importlib
 import math
 import numbers
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 
 class InputError(ValueError):
@@ -75,3 +77,13 @@ def flag(name: str, value: object) -> bool:
     if value not in (True, False):
         raise InputError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
+
+
+def optional(module: str, extra: str) -> Any:
+    """Import what an extra provides."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f'This needs {module.partition(".")[0]}: install it, or the extra with pip install ".[{extra}]".'
+        ) from None

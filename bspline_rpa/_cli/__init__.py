@@ -7,6 +7,7 @@ from typing import Any
 
 from .._errors import ConvergenceError, InputError, collecting
 from .._io.progress import display
+from . import figure
 from .cache import use_compilation_cache
 from .commands import parser
 
@@ -18,11 +19,15 @@ def _say(kind: str, message: object) -> None:
 def _run(argv: Sequence[str] | None) -> int:
     arguments: Any = parser().parse_args(argv)
     use_compilation_cache()
+    if (plot := getattr(arguments, "plot", None)) is not None:
+        figure.check(plot)
     with collecting() as warnings, display():
         result = arguments.run(arguments)
     print(result.to_json() if arguments.json else result.to_csv() if arguments.csv else result, flush=True)
     for message in dict.fromkeys(warnings):
         _say("warning", message)
+    if plot is not None:
+        figure.draw(result, plot)
     return 1 if getattr(result, "failures", None) else 0
 
 

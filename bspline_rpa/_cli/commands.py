@@ -9,8 +9,8 @@ from .._observables.request import parse_multipole
 from .._observables.result import Result, Tabulated
 from .._observables.transitions import transitions
 from .._version import __version__
-from . import scan
-from .options import Parser, add_formats, add_ion, add_model, add_response, frequency, ground_of
+from . import continuum, scan
+from .options import Parser, add_formats, add_frozen, add_ion, add_method, add_model, add_plot, ground_of
 
 
 def _lines(arguments: Any) -> Result:
@@ -39,17 +39,44 @@ def parser() -> Parser:
             add(one)
         return one
 
-    response = add_ion, add_model, add_response
-    command("ground", "The Dirac-Fock or MCDF ground state.", ground_of, add_ion, add_model)
-    one = command("lines", "Excitation energies, strengths and rates.", _lines, *response)
+    response = add_ion, add_model, add_method, add_frozen
+    command("ground", "The Dirac-Fock or MCDF ground state.", ground_of, add_ion, add_model, add_plot)
+    one = command("lines", "Excitation energies, strengths and rates.", _lines, *response, add_plot)
     one.add_argument("--multipole", default="E1", help="E1, M1, E2, ...; E0 and M0 for J=0 (default: E1)")
     one.add_argument("--count", type=int, default=6, help="the number of lines (default: 6)")
     one = command("polarizability", "Static and dynamic polarizabilities, and C6.", _polarizability, *response)
-    one.add_argument("--omega", type=frequency, nargs="+", default=[0.0], help="in hartree; 0.3i is imaginary")
+    one.add_argument("--omega", nargs="+", default=[0.0], help="in hartree, or with a unit; 0.3i is imaginary")
     one.add_argument("--rank", type=int, default=1, help="1 for dipole, 2 for quadrupole, ... (default: 1)")
     one.add_argument("--c6", action="store_true", help="also give C6 between two such atoms")
-    one = command("transitions", "Transitions among the lowest levels, and lifetimes.", _transitions, *response)
+    one = command(
+        "transitions", "Transitions among the lowest levels, and lifetimes.", _transitions, *response, add_plot
+    )
     one.add_argument("--count", type=int, default=6, help="the number of excited levels (default: 6)")
     one.add_argument("--rank", type=int, default=2, help="the highest multipole rank (default: 2)")
-    command("scan", "One calculation over many ions.", scan.run, scan.add_options, add_model)
+    spectra = continuum.add_options, add_plot
+    one = command(
+        "photoionization",
+        "Cross sections and angular distributions.",
+        continuum.run_photoionization,
+        *response,
+        *spectra,
+        continuum.add_gauge,
+    )
+    one.add_argument("--stieltjes", action="store_true", help="image the total cross section from moments")
+    one = command(
+        "resonances", "Autoionizing resonances in a range of energies.", continuum.run_resonances, *response, *spectra
+    )
+    one.add_argument("--multipole", default="E1", help="the symmetry, as for `lines` (default: E1)")
+    one.add_argument("--n-max", type=float, default=20, help="the highest effective quantum number (default: 20)")
+    command(
+        "two-photon",
+        "Two-photon ionization of closed shells.",
+        continuum.run_two_photon,
+        add_ion,
+        add_model,
+        add_frozen,
+        *spectra,
+        continuum.add_gauge,
+    )
+    command("scan", "One calculation over many ions.", scan.run, scan.add_options, add_model, add_plot)
     return top

@@ -20,10 +20,6 @@ class Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
 
-def frequency(text: str) -> complex:
-    return complex(text[:-1] + "j" if text.endswith("i") else text)
-
-
 def add_ion(command: Parser) -> None:
     command.add_argument("ion", help='an atom or ion, such as Be, Fe22+ or "56Fe22+"')
     group = command.add_argument_group("ion")
@@ -47,9 +43,18 @@ def add_model(command: Parser) -> None:
     group.add_argument("--radius", "--basis-radius", type=float, help="box radius in bohr (default: 40)")
 
 
-def add_response(command: Parser) -> None:
+def add_method(command: Parser) -> None:
     command.add_argument("--method", choices=("rpa", "tda"), type=str.lower, default="rpa")
+
+
+def add_frozen(command: Parser) -> None:
     command.add_argument("--frozen", metavar="SHELLS", help='shells that are not excited, such as "1s", or "core"')
+
+
+def add_plot(command: Parser) -> None:
+    command.add_argument(
+        "--plot", nargs="?", const="", metavar="FILE", help="draw the result in a window, or into FILE"
+    )
 
 
 def add_formats(command: Parser) -> None:

@@ -9,7 +9,7 @@ from .._errors import integer
 from .._scan.run import Scan, scan
 from .._scan.task import CALCULATIONS
 from .cache import use_compilation_cache
-from .options import Parser, basis_of, frequency
+from .options import Parser, basis_of
 
 
 def add_options(command: Parser) -> None:
@@ -20,7 +20,7 @@ def add_options(command: Parser) -> None:
     group = command.add_argument_group("calculation", "As for the command of the same name.")
     for name, kind in (("multipole", str), ("count", int), ("rank", int), ("method", str), ("frozen", str)):
         group.add_argument(f"--{name}", type=kind)
-    group.add_argument("--omega", type=frequency, nargs="+")
+    group.add_argument("--omega", nargs="+")
     where = command.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, help="the number of processes on this machine")
     where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler, such as tcp://127.0.0.1:8786")

@@ -44,7 +44,7 @@ class Box:
     def __init__(self, problem: Problem, highest: float) -> None:
         model, self.problem = problem.ground.model, problem
         self.z, self.c, self.radius = model.atom.charge + 1, model.atom.c, model.basis.radius
-        channels = asymptotic_channels(problem.ground, problem.frozen, problem.channels)
+        self.all_channels = channels = asymptotic_channels(problem.ground, problem.frozen, problem.channels)
         self.channels = channels.first(max(int(self._reaches_wall(highest - channels.threshold).sum()), 1))
         self.spectrum = problem.spectrum()
         self.modes = self.spectrum.factors.up(self.spectrum.vectors)
@@ -93,10 +93,16 @@ class Box:
         return Source(np.array([self.modes.T @ x for x in (f, static)]), static)
 
     def amplitudes(self, waves: Waves, observable: Source) -> Array:
-        """f·u + g·v as [ω, column, solution]. An observable may have its own columns at each ω."""
+        """f·u + g·v as [ω, column, solution]."""
         first, second = (part.mT for part in observable.modal)
         modal = first + waves.omega[:, None, None] * second
         return modal @ waves.modal + observable.static.mT @ self.sources @ waves.wall
+
+    def each_amplitude(self, waves: Waves, f: Array, g: Array) -> Array:
+        """[ω, solution], for an observable that has one column for each ω."""
+        modal, static = self.observable(f[: len(self.modes)], g[: len(self.modes)])
+        inner = np.einsum("ne,ens->es", modal[0] + waves.omega * modal[1], waves.modal)
+        return inner + np.einsum("ej,ejs->es", static.T @ self.sources, waves.wall)
 
     def is_open(self, omega: Array) -> Array:
         return omega[:, None] > self.channels.threshold * (1 - _AT_THRESHOLD)
@@ -113,13 +119,23 @@ class Box:
             waves[0, decaying] = decaying_wave(epsilon[decaying], kappa[decaying], self.z, self.c, self.r)
         return (flat(waves).swapaxes(1, 2) @ self.wronskians).swapaxes(1, 2)
 
-    def solve(self, omega: Array, standing: Array, drive: Array | None = None, continued: bool = False) -> Waves:
+    def solve(
+        self,
+        omega: Array,
+        standing: Array,
+        drive: Array | None = None,
+        continued: bool = False,
+        reach: Array | None = None,
+    ) -> Waves:
         """Waves that come in through each `standing` channel, or else the one solution for `drive` [ω, mode].
 
         Other channels decay. With `continued`, standing channels may lie below their threshold.
+        The closed channels that are matched are those that feel the wall at the energy `reach`, by default ω.
         """
         count, each = len(self.channels.kappa), np.arange(len(omega))
-        decaying = ~standing & self._reaches_wall(omega[:, None] - self.channels.threshold)
+        decaying = ~standing & self._reaches_wall(
+            (omega[:, None] if reach is None else reach) - self.channels.threshold
+        )
         denominator = 1 - omega[:, None] ** 2 * self.spectrum.values
         # The nearest mode of the box becomes an unknown of its own, so that its pole does no harm.
         nearest = abs(denominator).argmin(1)

@@ -1,23 +1,33 @@
-"""Amplitudes for one-photon emission into each channel."""
+"""The field of one photon in the box: what it emits into each channel, or drives below threshold."""
 
 import numpy as np
 
+from .. import units
 from .._angular.wigner import l_of
 from .._arrays import Array
-from .._radial.multipoles import multipole
+from .._radial.multipoles import GAUGES, multipole
+from .._radial.operators import Operator
+from .._response.problem import Problem
 from .box import Box, Source, Waves
 from .coulomb import coulomb_phase, relative_phase
 
+# From a reduced element to the right-hand side for a field z: the equations for X and Y add up to those for u and v.
+ALONG_Z = -2 / np.sqrt(3)
 
-def field(box: Box) -> tuple[Array, Array]:
+
+def field_operator(problem: Problem, gauge: str, omega: float = 1.0) -> Operator:
+    model = problem.ground.model
+    return multipole(problem.symmetry, model.grid.r, np.array([omega / model.atom.c]), gauge, retarded=False)
+
+
+def field(problem: Problem) -> tuple[Array, Array]:
     """f and g as [variable, gauge] for the multipole at long wavelength. Velocity's is still to be divided by ω."""
-    problem, k = box.problem, np.array([1 / box.c])
-    parts = (
-        problem.source(multipole(problem.symmetry, problem.ground.model.grid.r, k, gauge, False))
-        for gauge in ("length", "velocity")
-    )
-    f, g = zip(*parts, strict=True)
+    f, g = zip(*(problem.source(field_operator(problem, gauge)) for gauge in GAUGES), strict=True)
     return np.hstack(f), np.hstack(g)
+
+
+def cross_section_mb(omega: Array, amplitude: Array, c: float) -> Array:
+    return 4 * np.pi**2 / (3 * c) * omega * abs(amplitude) ** 2 / units.Mb
 
 
 def per_photon(omega: Array) -> Array:
@@ -28,12 +38,36 @@ def per_photon(omega: Array) -> Array:
 class Emission:
     def __init__(self, box: Box) -> None:
         self.box = box
-        self.observable: Source = box.observable(*box.problem.folded(*field(box)))
+        self.observable: Source = box.observable(*box.problem.folded(*field(box.problem)))
 
     def amplitudes(self, waves: Waves) -> Array:
         """⟨ψ⁻‖Q‖0⟩ as [ω, gauge, channel], with the short-range phase only."""
         constant, linear = np.split(self.box.amplitudes(waves, self.observable), 2, axis=1)
         return (constant + waves.omega[:, None, None] * linear) * per_photon(waves.omega)[..., None]
+
+
+class Driven:
+    """The first-order solution in a field z, below the threshold, decaying as it would with no wall."""
+
+    def __init__(self, box: Box, gauge: str) -> None:
+        self.box, self.gauge = box, gauge
+        self.f, self.g = (x[:, [GAUGES.index(gauge)]] * ALONG_Z for x in field(box.problem))
+        self.source = box.right_hand_side(*box.problem.folded(self.f, self.g))
+
+    def solutions(self, omega: Array) -> tuple[list[Operator], Array, Array]:
+        """The operator at each energy, and u and v as [variable, ω]."""
+        box, problem, powers = self.box, self.box.problem, np.array([omega**0, omega])
+        drive = self.source.modal[0] @ powers + omega * (self.source.modal[1] @ powers)
+        waves = box.solve(omega, np.zeros((len(omega), len(box.channels.kappa)), bool), drive.T)
+        a = (box.modes @ np.real_if_close(waves.modal[..., 0].T, tol=1)).real
+        b = (
+            self.source.static @ powers
+            + box.wall.static @ waves.wall[..., 0].T.real
+            + omega * box.spectrum.factors.B.solve(a)
+        )
+        u, v = problem.with_negative(*problem.as_a_and_b(a, b), self.f, self.g, omega, omega)
+        scale = per_photon(omega)[:, GAUGES.index(self.gauge)]
+        return [field_operator(problem, self.gauge, w) for w in omega], u * scale, v * scale
 
 
 def outgoing_phase(box: Box, omega: Array, is_open: Array, whole: bool = False) -> Array:

@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -41,21 +42,35 @@ class Table:
             for row in zip(*(c.values for c in self.columns), strict=True)
         ]
 
-    def text(self, most_rows: int | None = None) -> str:
+    def _cells(self, most_rows: int | None) -> tuple[list[list[str]], list[str]]:
+        """Titles, units and rows as text, and a remark if rows are left out."""
         rows = self.rows()
         cells = [[c.title for c in self.columns], [f"[{c.unit}]" if c.unit else "" for c in self.columns]]
         for row in rows[:most_rows]:
             cells.append(["-" if row[c.key] is None else format(row[c.key], c.style) for c in self.columns])
+        left_out = len(rows) + 2 - len(cells)
+        return cells, [f"... and {left_out} more rows"] * bool(left_out)
+
+    def text(self, most_rows: int | None = None) -> str:
+        cells, more = self._cells(most_rows)
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         aligns = [str.rjust if column.style else str.ljust for column in self.columns]
         lines = ["  ".join(f(t, w) for f, t, w in zip(aligns, row, widths, strict=True)).rstrip() for row in cells]
-        more = [f"... and {len(rows) - len(cells) + 2} more rows"] if len(rows) > len(cells) - 2 else []
         return "\n".join([*self.heading, "", *filter(None, lines), *more])
 
-    def json(self) -> str:
-        facts = {key: _plain(value) for key, value in self.facts.items()}
+    def html(self, most_rows: int | None = None) -> str:
+        (titles, units, *cells), more = self._cells(most_rows)
+        head = "".join(f"<th>{escape(title)}<br>{escape(unit)}</th>" for title, unit in zip(titles, units, strict=True))
+        body = "".join(f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in row)}</tr>" for row in cells)
+        heading = "<br>".join(map(escape, self.heading))
+        return f"<p>{heading}</p><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{''.join(more)}"
+
+    def metadata(self) -> dict[str, Any]:
         units = {column.key: column.unit for column in self.columns if column.unit}
-        return json.dumps(facts | {"units": units, self.name: self.rows()}, indent=2, allow_nan=False)
+        return {key: _plain(value) for key, value in self.facts.items()} | {"units": units}
+
+    def json(self) -> str:
+        return json.dumps(self.metadata() | {self.name: self.rows()}, indent=2, allow_nan=False)
 
     def csv(self) -> str:
         text = io.StringIO()

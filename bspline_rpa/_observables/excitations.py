@@ -13,6 +13,7 @@ from .._arrays import Array
 from .._atom.configuration import next_shells
 from .._errors import ConvergenceError, InputError, integer, warn
 from .._ground.box import COMFORTABLE, DISTORTED
+from .._radial.multipoles import GAUGES
 from .._radial.multipoles import multipole as multipole_operator
 from .._response.labels import Label, Labeller
 from .._response.problem import GUARD, Problem
@@ -102,7 +103,7 @@ def amplitudes(problem: Problem, roots: Roots) -> Array:
     model, count = problem.ground.model, len(roots.energy)
     found, k, retarded = np.zeros((2, count)), roots.energy / model.atom.c, np.arange(count) < roots.refined
     for part in (slice(i, i + _BATCH) for i in range(0, count if problem.symmetry.J else 0, _BATCH)):
-        for i, gauge in enumerate(("length", "velocity")):
+        for i, gauge in enumerate(GAUGES):
             f, g = problem.source(multipole_operator(problem.symmetry, model.grid.r, k[part], gauge, retarded[part]))
             found[i, part] = (f * roots.u[:, part] + g * roots.v[:, part]).sum(0)
     return found

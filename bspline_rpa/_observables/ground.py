@@ -14,6 +14,7 @@ from .._ground.box import COMFORTABLE, DISTORTED, automatic_basis
 from .._ground.energy import Integrals, Model, ci_matrix
 from .._ground.solve import Solution, rebased, solve
 from .._ground.space import space_of
+from .._io import plots
 from .._io.table import Column, Table
 from .._radial.operators import between
 from .._radial.splines import Basis
@@ -124,6 +125,13 @@ class GroundState(Result):
             f"{'Dirac-Coulomb-Breit' if self.breit else 'Dirac-Coulomb'}{c}; {self.atom.nucleus}; {self.basis}",
             f"core {self.core or 'none'}; active {self.active or 'none'}; ground energy {self.energy:.9f} hartree",
         )
+
+    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+        """The large component of each orbital."""
+        r = np.geomspace(0.02 / self.atom.Z, min(5 * self._mean_radii.max(), self.basis.radius), 600)
+        ax = plots.axes(ax, f"{self.atom.name}: orbitals", "r [bohr]", "P(r) [bohr$^{-1/2}$]")
+        ax.set_xscale("log")
+        return plots.curves(ax, r, {name: spinor[0] for name, spinor in self.orbitals(r).items()})
 
     def _table(self) -> Table:
         label = ground_label(self._solution.model.space, self._solution.state.ci)

@@ -16,27 +16,29 @@ from .._continuum.channels import ion_levels, with_thresholds
 from .._errors import InputError, positive, warn
 from .._ground.solve import Solution, require_room
 from .._io.progress import report
+from .._io.quantities import energies
 from .._io.table import Column
 from .._radial.splines import Basis
 from .._response.problem import MATRICES, Problem
 from .ground import GroundState
-from .polarizability import MOST_ENERGIES
 from .request import Request
 from .result import Result, result, static
 
-GAUGES = "length", "velocity"
-DIPOLE = Symmetry(1, True)
 _BATCH = 48
 _ASYMMETRIC = 0.1
 
 
 def photon_energies(omega: object) -> Array:
-    array = np.atleast_1d(np.asarray(omega))
-    if array.dtype.kind not in "iuf" or array.ndim != 1 or not 0 < len(array) <= MOST_ENERGIES:
-        raise InputError(f"omega must be a list of 1 to {MOST_ENERGIES:,} real photon energies, in hartree.")
-    if not (np.isfinite(array) & (array >= 0)).all():
-        raise InputError("omega holds a photon energy that is negative, infinite or NaN: give energies in hartree.")
+    array = np.atleast_1d(energies(omega))
+    if array.dtype.kind == "c" or array.ndim != 1:
+        raise InputError("omega must be a flat list of real photon energies, in hartree.")
+    if (array < 0).any():
+        raise InputError(f"omega holds the negative photon energy {array.min():g}: give positive ones, in hartree.")
     return array.astype(float)
+
+
+def one_energy(name: str, value: object) -> float:
+    return positive(name, energies(value).tolist() if isinstance(value, str) else value)
 
 
 def batches(chosen: Array, what: str) -> Iterator[Array]:
@@ -66,7 +68,7 @@ class Ionization:
                     raise InputError(
                         f"thresholds may name each of {spell(request.coupled)} once, and {shell} is not left."
                     )
-                measured[shell] = positive(f"The threshold of {name}", energy)
+                measured[shell] = one_energy(f"The threshold of {name}", energy)
         return cls(request, tuple(measured.items()))
 
     @property
@@ -75,12 +77,19 @@ class Ionization:
 
     @property
     def thresholds(self) -> dict[str, float]:
-        energies, shells = ion_levels(self.ground, self.request.frozen)[0], self.ground.model.space.orbitals
-        return {str(shells[a]): float(energies[a]) for a in np.argsort(energies) if np.isfinite(energies[a])}
+        found, shells = ion_levels(self.ground, self.request.frozen)[0], self.ground.model.space.orbitals
+        return {str(shells[a]): float(found[a]) for a in np.argsort(found) if np.isfinite(found[a])}
 
     @property
     def lowest(self) -> float:
         return min(self.thresholds.values())
+
+    def require_below_threshold(self, omega: float) -> None:
+        if omega >= self.lowest:
+            raise InputError(
+                f"One photon of {omega:.6g} hartree ionizes {self.ground.model.atom.name} alone (threshold "
+                f"{self.lowest:.6f}), and ionization above threshold is not treated: lower omega."
+            )
 
     def up_to(self, highest: float, symmetry: Symmetry, extents: float = 4.0) -> "Ionization":
         """The same, in a basis that carries this total energy."""

@@ -11,6 +11,7 @@ from .._arrays import Array
 from .._errors import integer
 from .._ground.matrices import assemble
 from .._ground.solve import functions_at, require_room
+from .._io import plots
 from .._io.table import Column, Table
 from .._radial.multipoles import emission_rate, is_electric, line_strength, oscillator_strength
 from .._radial.splines import Basis
@@ -154,6 +155,12 @@ class Lines(Result):
             for w in problem.perturbed(self._u[:, i], self._v[:, i])
         ]
         return dict(zip(problem.channel_names(), map(PerturbedOrbital, *parts), strict=True))
+
+    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+        """The physical lines as a stick spectrum."""
+        ax = plots.axes(ax, self._table().heading[0], "photon energy [eV]", "oscillator strength f")
+        labels = [label for label, real in zip(self.labels, self.physical, strict=True) if real]
+        return plots.sticks(ax, self.energy[self.physical] / units.eV, self.f_length[self.physical], labels)
 
     def _table(self) -> Table:
         J = self._symmetry.J

@@ -1,23 +1,23 @@
 """One-photon ionization in the dipole approximation."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
 
 from .. import units
+from .._angular.second_order import DIPOLE
 from .._arrays import Array
 from .._atom.shells import Shell, channel_name
 from .._continuum.angles import dipole_parameters
-from .._continuum.emission import Emission, outgoing_phase
+from .._continuum.emission import Emission, cross_section_mb, outgoing_phase
 from .._errors import one_of
+from .._io import plots
 from .._io.table import Column, Table
 from .._memory import require
+from .._radial.multipoles import GAUGES
 from .._threads import one_pool
 from .ground import GroundState
 from .ionization import (
-    DIPOLE,
-    GAUGES,
     Continuum,
     Ionization,
     asymmetry,
@@ -59,8 +59,7 @@ class Photoionization(Continuum):
         return np.array([str(hole) == name for hole, _ in self._channels], dtype=bool)
 
     def _channel_mb(self, gauge: str) -> Array:
-        strength = abs(self._amplitudes[:, GAUGES.index(gauge)]) ** 2
-        return 4 * math.pi**2 / (3 * self.ground.atom.c) * self.omega[:, None] * strength / units.Mb
+        return cross_section_mb(self.omega[:, None], self._amplitudes[:, GAUGES.index(gauge)], self.ground.atom.c)
 
     @property
     def cross_section_mb(self) -> Array:
@@ -143,6 +142,14 @@ class Photoionization(Continuum):
     def asymmetry(self) -> Array:
         """The largest element of S − Sᵀ, which is zero in an exact solution."""
         return asymmetry(self.s_matrix)
+
+    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+        """The total and partial cross sections, with the thresholds marked."""
+        ax = plots.axes(ax, self._table().heading[0], "photon energy [eV]", "cross section [Mb]")
+        partial = {name: sigma for name, sigma in self.partial_mb.items() if sigma.any()}
+        named = {"total": self.cross_section_mb} | (partial if len(partial) > 1 else {})
+        wide = self.omega.max() > 10 * max(self.omega.min(), self._setup.lowest)
+        return plots.thresholds(plots.curves(ax, self.omega / units.eV, named, log=wide), self.thresholds)
 
     def _table(self) -> Table:
         columns = [

@@ -8,6 +8,7 @@ from .._angular.states import Symmetry
 from .._arrays import Array
 from .._errors import InputError, integer, warn
 from .._ground.box import DISTORTED
+from .._io.quantities import energies
 from .._io.table import Column, Table
 from .._radial.operators import scalar_potential
 from .._response.problem import Problem
@@ -15,14 +16,11 @@ from .._threads import one_pool
 from .ground import GroundState, checked
 from .request import LARGEST_RANK, Request
 
-MOST_ENERGIES = 100_000
 _BATCH = 64
 
 
 def frequencies(omega: object) -> Array:
-    array = np.asarray(omega)
-    if array.dtype.kind not in "iufc" or not np.isfinite(array).all() or not 0 < array.size <= MOST_ENERGIES:
-        raise InputError(f"omega must be 1 to {MOST_ENERGIES:,} finite numbers, in hartree, with no NaN.")
+    array = energies(omega)
     if (array.real * array.imag != 0).any():
         raise InputError("Each omega must be real or purely imaginary, such as 0.3 or 0.3j.")
     return array.astype(complex)

@@ -6,6 +6,7 @@ from typing import Any, TypeVar, dataclass_transform
 import jax
 import numpy as np
 
+from .._errors import optional
 from .._io.table import Table
 
 T = TypeVar("T", bound=type)
@@ -40,6 +41,16 @@ class Result:
 
     def to_csv(self) -> str:
         return self._table().csv()
+
+    def to_pandas(self) -> Any:
+        """The table as a DataFrame. Its `attrs` hold the inputs and the units."""
+        table = self._table()
+        frame = optional("pandas", "notebook").DataFrame(table.rows(), columns=[c.key for c in table.columns])
+        frame.attrs = table.metadata()
+        return frame
+
+    def _repr_html_(self) -> str:
+        return self._printed().html(most_rows=40)
 
     def __repr__(self) -> str:
         return self._printed().text(most_rows=40)

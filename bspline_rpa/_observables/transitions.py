@@ -11,9 +11,10 @@ from .._angular.states import SCALAR, Symmetry
 from .._arrays import Array
 from .._errors import InputError, integer
 from .._ground.box import COMFORTABLE
+from .._io import plots
 from .._io.progress import report
 from .._io.table import Column, Table
-from .._radial.multipoles import emission_rate, line_strength, multipole, oscillator_strength
+from .._radial.multipoles import GAUGES, emission_rate, line_strength, multipole, oscillator_strength
 from .._radial.splines import Basis
 from .._response.between import Oscillation, Pair
 from .._threads import one_pool
@@ -102,6 +103,13 @@ class Transitions(Result):
     def branching(self) -> Array:
         """The share of each transition in the decay of its upper level."""
         return self.rate_per_s * self.lifetime_s[self.upper]
+
+    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+        """The rates as a stick spectrum."""
+        ax = plots.axes(ax, self._table().heading[0], "photon energy [eV]", "rate A [1/s]")
+        ax.set_xscale("log")
+        labels = [f"{self.labels[i]} → {self.labels[k]}" for i, k in zip(self.upper, self.lower, strict=True)]
+        return plots.sticks(ax, self.energy / units.eV, self.rate_per_s, labels)
 
     def _table(self) -> Table:
         columns = (
@@ -207,4 +215,4 @@ def _amplitudes(upper: _Level, lower: _Level | None, kind: Symmetry) -> Array:
         return upper.lines._amplitudes[:, upper.number]
     pair, model = Pair(upper.oscillation, lower.oscillation), upper.oscillation.problem.ground.model
     k = np.array([max(upper.energy - lower.energy, 1e-14)]) / model.atom.c
-    return np.array([pair.element(multipole(kind, model.grid.r, k, gauge)) for gauge in ("length", "velocity")])
+    return np.array([pair.element(multipole(kind, model.grid.r, k, gauge)) for gauge in GAUGES])

@@ -9,6 +9,8 @@ from .._angular.states import Symmetry
 from .._arrays import Array, xp
 from .operators import Operator, electric_potential, magnetic_potential, scalar_potential
 
+GAUGES = "length", "velocity"
+
 
 def double_factorial(n: int) -> int:
     return math.prod(range(n, 0, -2))

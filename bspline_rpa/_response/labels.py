@@ -56,7 +56,10 @@ def _label(space: Space, electrons: Electrons, term: Term, J: int, weight: float
     holes = [number for number in closed if number in counts]
     if holes or not counts:
         counts = Counter({n: q for n, q in closed.items() if n >= min(holes, default=max(closed))} | counts)
-    names = (f"{n // 100}{LETTERS[n % 100]}{f'{q} ' if q > 1 else ''}" for n, q in sorted(counts.items()))
+    names = (
+        f"{n // 100 if n < _OUTER else 'n'}{LETTERS[n % 100]}{f'{q} ' if q > 1 else ''}"
+        for n, q in sorted(counts.items())
+    )
     return Label("".join(names).strip(), f"{term[0]}{LETTERS[term[1]].upper()}{J}", float(weight))
 
 
@@ -113,7 +116,7 @@ class Labeller:
         self.l = l_of(problem.channels.kappa)
         self.occupied = (problem.channels.kappa[:, None] == self.space.kappa).sum(1)
 
-    def __call__(self, ci: Array, w: Array) -> Label:
+    def __call__(self, ci: Array, w: Array, numbered: bool = True) -> Label:
         """From the X part of a root: its CI weights and its perturbed orbitals w[channel, state]."""
         ci, weights = self.problem.ci_directions @ ci, defaultdict[tuple[Electrons, Term], float](float)
         virtual = w * (np.arange(w.shape[1]) >= self.occupied[:, None])
@@ -126,7 +129,7 @@ class Labeller:
         electrons = max(totals, key=totals.__getitem__)
         term = max((key for key in weights if key[0] == electrons), key=weights.__getitem__)[1]
         weight = weights[electrons, term]
-        if electrons[-1] >= _OUTER:
+        if electrons[-1] >= _OUTER and numbered:
             electrons = (*electrons[:-1], self._outer_shell(electrons, ci, virtual))
         return _label(self.space, electrons, term, self.problem.symmetry.J, min(weight, 1.0))
 

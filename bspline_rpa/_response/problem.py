@@ -104,8 +104,13 @@ class Problem:
         self, spectrum: Spectrum, f: Array, g: Array, s: Array, t: Array, skip: int = 0
     ) -> tuple[Array, Array]:
         """Solve (P + Q) u − s v = f, (P − Q) v − t u = g, with negative energies uncoupled and diagonal."""
-        N, d = self.H.order, self.H.negative[:, None]
+        N = self.H.order
         u, v = self.as_a_and_b(*spectrum.resolve(*self.as_a_and_b(f[:N], g[:N]), *self.as_a_and_b(s, t), skip))
+        return self.with_negative(u, v, f, g, s, t)
+
+    def with_negative(self, u: Array, v: Array, f: Array, g: Array, s: Array, t: Array) -> tuple[Array, Array]:
+        """Extend positive-energy vectors by the direct response of the negative energies to f and g."""
+        N, d = self.H.order, self.H.negative[:, None]
         f, g = f[N:] / (d * d - s * t), g[N:] / (d * d - s * t)
         return xp.vstack([u, d * f + s * g]), xp.vstack([v, d * g + t * f])
 

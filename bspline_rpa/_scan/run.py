@@ -9,13 +9,16 @@ import numpy as np
 
 from .._arrays import Array
 from .._atom.atom import Atom
-from .._errors import InputError, suggestion, warn
+from .._errors import InputError, optional, suggestion, warn
+from .._io import plots
 from .._io.files import FilePath, writable
 from .._io.progress import display, report
 from .._io.table import Table
 from .._observables.result import Result, result, static
 from .record import Record, table_of
 from .task import Row, Task, atoms_of
+
+_IDENTITY = "state", "upper", "lower", "multipole", "omega_hartree", "omega_imaginary_hartree"
 
 
 @result
@@ -44,6 +47,21 @@ class Scan(Result):
                 f"The scan has no column {key!r}, only {', '.join(rows[0])}.{suggestion(str(key), rows[0])}"
             )
         return np.array([np.nan if row[key] is None else row[key] for row in rows])
+
+    def plot(self, column: str | None = None, ax: plots.Axes = None) -> plots.Axes:
+        """A column against Z, one curve for each state; by default the strength."""
+        keys = self.rows[0]
+        column = column or next(
+            key for key in ("f_length", "rate_per_s", "alpha_au", "energy_hartree", "Z") if key in keys
+        )
+        values, Z = self[column].astype(float), np.unique(self["Z"])
+        curves: dict[str, Array] = {}
+        for row, value in zip(self.rows, values, strict=True):
+            if not row["error"]:
+                name = " ".join(str(row[key]) for key in _IDENTITY if row.get(key) is not None)
+                curves.setdefault(name, np.full(len(Z), np.nan))[row["Z"] == Z] = value
+        ax = plots.axes(ax, f"scan of {keys['calculation'].split()[0]}", "nuclear charge Z", column)
+        return plots.curves(ax, Z, curves, log=bool((values > 0).any() and not (values < 0).any()))
 
     def _table(self) -> Table:
         return table_of(self.rows)
@@ -100,12 +118,9 @@ def _opened(executor: Any) -> Iterator[Executor | None]:
             raise InputError(f"executor must be a concurrent.futures executor or a Dask address, not {executor!r}.")
         yield executor
         return
+    connect = optional("distributed", "dask").Client
     try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('A scheduler address needs Dask: install the extra, with pip install ".[dask]".') from None
-    try:
-        client = Client(executor, set_as_default=False)
+        client = connect(executor, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {executor!r} ({error}): check its address.") from None
     with client:

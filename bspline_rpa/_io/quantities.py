@@ -1,0 +1,91 @@
+"""Photon energies as people type them: "21.2eV", "58.4 nm", "0.3i", "20:100:81 eV", "20 to 100 eV"."""
+
+import math
+import re
+import unicodedata
+
+import numpy as np
+
+from .. import units
+from .._arrays import Array
+from .._errors import InputError, suggestion
+
+MOST_ENERGIES = 100_000
+_DEFAULT_POINTS = 101
+ENERGY_UNITS = {
+    **dict.fromkeys(("hartree", "hartrees", "ha", "au", "a.u.", "eh"), 1.0),
+    **dict.fromkeys(("ry", "ryd", "rydberg"), 0.5),
+    **dict.fromkeys(("cm-1", "cm^-1", "1/cm", "/cm"), units.inverse_cm),
+    "ev": units.eV,
+    "kev": 1e3 * units.eV,
+}
+LENGTH_UNITS = {
+    **dict.fromkeys(("a", "å", "ang", "angstrom", "angstroms", "ångström"), units.angstrom),
+    **dict.fromkeys(("um", "μm"), 1e3 * units.nm),
+    "nm": units.nm,
+}
+_NUMBER = r"(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[ed][+-]?[0-9]{1,3})?"
+_UNIT = "|".join(map(re.escape, sorted(ENERGY_UNITS | LENGTH_UNITS, key=len, reverse=True)))
+_SINGLE = re.compile(rf"([+-]?{_NUMBER})\s*([ij]?)\s*({_UNIT})?")
+_RANGE = re.compile(
+    rf"({_NUMBER})\s*({_UNIT})?\s*(?::|\.\.|-|to)\s*({_NUMBER})\s*({_UNIT})?(?:\s*:\s*([0-9]{{1,9}}))?\s*({_UNIT})?"
+)
+
+
+def plain(text: str) -> str:
+    """Lower case, with superscripts and typographic dashes as ASCII."""
+    return re.sub("[−–—]", "-", unicodedata.normalize("NFKC", text)).strip().lower()
+
+
+def to_hartree(value: Array, unit: str) -> Array:
+    """Wavelengths are in vacuum."""
+    if unit in ENERGY_UNITS:
+        return value * ENERGY_UNITS[unit]
+    if not np.all(np.greater(np.real(value), 1e-300)):
+        raise InputError("A wavelength must be real and positive.")
+    return 2 * math.pi * units.c / LENGTH_UNITS[unit] / value
+
+
+def _number(text: str) -> float:
+    if not abs(value := float(text.replace("d", "e"))) < 1e100:
+        raise InputError(f"The energy {text} is out of range: give a finite one.")
+    return value
+
+
+def parse_energies(text: str, unit: str = "hartree") -> Array:
+    """One energy or a range, in hartree. `unit` is that of a bare number."""
+    if match := _SINGLE.fullmatch(plain(text)):
+        return np.array([to_hartree(_number(match[1]) * (1j if match[2] else 1), match[3] or unit)])
+    if match := _RANGE.fullmatch(plain(text)):
+        start, first, stop, second, count, third = match.groups()
+        named = {first, second, third} - {None}
+        if len(named) > 1 or not 2 <= int(count or _DEFAULT_POINTS) <= MOST_ENERGIES:
+            raise InputError(f"The range {text!r} must have one unit and 2 to {MOST_ENERGIES:,} points.")
+        return to_hartree(
+            np.linspace(_number(start), _number(stop), int(count or _DEFAULT_POINTS)), named.pop() if named else unit
+        )
+    word = re.search(r"[^\W\d]+$", text.strip())
+    hint = suggestion(word[0], ("eV", "keV", "hartree", "nm", "angstrom", "cm-1", "Ry")) if word else ""
+    raise InputError(
+        f'Cannot read the energy {text!r}: give a finite number, not NaN, as in "21.2eV" or "58.4 nm", or a range '
+        f'start:stop:points, as in "20:100:81 eV".{hint}'
+    )
+
+
+def energies(omega: object, unit: str = "hartree") -> Array:
+    """Finite numbers in hartree, from numbers or from text, of the same shape where that is defined."""
+    if isinstance(omega, str):
+        found = parse_energies(omega, unit)
+        return found.reshape(() if len(found) == 1 else -1)
+    if isinstance(omega, list | tuple) and any(isinstance(one, str) for one in omega):
+        words = [str(one) for one in omega]
+        # A shell hands over "58.4 nm" as two words.
+        merged = re.sub(rf"\0({_UNIT})(?=\0|$)", r" \1", "\0".join(map(plain, words))).split("\0")
+        omega = np.concatenate([parse_energies(word, unit) for word in merged])
+    try:
+        array = np.asarray(omega)
+    except ValueError:
+        array = np.array(None)
+    if array.dtype.kind not in "iufc" or not 0 < array.size <= MOST_ENERGIES or not np.isfinite(array).all():
+        raise InputError(f"omega must be 1 to {MOST_ENERGIES:,} finite numbers in hartree, with no NaN.")
+    return array

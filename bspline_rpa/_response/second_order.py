@@ -1,0 +1,78 @@
+"""The source of the second-order equations of time-dependent Dirac-Fock theory (Fink and Johnson, Eq. 2.24):
+
+    R_a = F′ X_a − Σ_b X_b ⟨b|F′|a⟩ + W[ρ″] a,        F′ = T + W[ρ′],
+    ρ′ = Σ_b |X_b⟩⟨b| + |b⟩⟨Y_b|,        ρ″ = Σ_b |X_b⟩⟨Y_b| − Σ_bc |b⟩⟨Y_b|X_c⟩⟨c|.
+
+W is the direct and exchange field of a density. The backward source has X and Y swapped and T† for T.
+Together they are the third derivative of the energy, taken twice along the first-order solution.
+"""
+
+import numpy as np
+
+from .._angular.second_order import SecondOrder, second_order
+from .._arrays import Array, sparse_dot
+from .._ground.variables import gather
+from .._radial.operators import DIRAC, Operator
+from .._radial.spinors import flat
+from .problem import Problem
+
+
+def _turned(dirac: int, spinors: Array) -> Array:
+    return DIRAC[dirac] @ spinors if dirac else spinors
+
+
+def _coulomb(C: SecondOrder, modes: tuple[Operator, ...], functions: Array, overlaps: Array) -> Array:
+    """The two-electron terms of one set of functions [function, (P, Q), r], as [target, (P, Q), r]."""
+    v, f, count = C.vertices, C.fields, len(functions)
+    (pairs, pair), kinds = C.pairs, {term.dirac for mode in modes for term in mode.terms}
+    densities = {
+        kind: np.einsum("icr,icr->ir", functions[pairs.r], _turned(kind, functions)[pairs.s]) for kind in kinds
+    }
+    vertices = np.zeros((len(v), modes[0].terms[0].radial.shape[1]))
+    for x, mode in enumerate(modes):
+        for term in mode.terms:
+            rows = v.x == x
+            angular = term.angular(C.kappa[v.r[rows]], C.kappa[v.s[rows]]) * overlaps[v.overlap[rows]]
+            vertices[rows] += angular[:, None] * (densities[term.dirac][pair[rows]] @ term.radial)
+    sources = sparse_dot(C.coulomb.field, C.coulomb.vertex, C.coulomb.value, vertices, len(f))
+    potentials = {kind: np.zeros((len(C.targets), count, functions.shape[2])) for kind in kinds}
+    for x, mode in enumerate(modes):
+        for term in mode.terms:
+            target, ket = f.target[f.x == x], f.ket[f.x == x]
+            angular = term.angular(C.targets.kappa[target], C.kappa[ket])
+            potentials[term.dirac][target, ket] += (angular[:, None] * sources[f.x == x]) @ term.radial.T
+    return sum(np.einsum("tfr,fcr->tcr", potentials[kind], _turned(kind, functions)) for kind in kinds)
+
+
+def _forward(first: Problem, operator: Operator, adjoint: bool, X: Array, Y: Array) -> Array:
+    """R on the grid for the targets of J = 0 and 2, from X and Y as [α, (P, Q), r]."""
+    model, orbitals = first.ground.model, first.ground.state.integrals.orbitals
+    C = second_order(model.space, model.breit, first.frozen)
+    functions, t = np.concatenate([orbitals, X, Y]), C.external
+    overlaps = np.r_[1.0, (flat(Y) @ flat(X).T)[C.overlaps.beta, C.overlaps.alpha]]
+    R = _coulomb(C, model.interaction(2), functions, overlaps)
+    for term in operator.terms:
+        values = t.value * term.angular(t.kappa, C.kappa[t.ket]) * term.adjoint**adjoint
+        R += sparse_dot(t.target, t.ket, values, _turned(term.dirac, functions) * term.radial[:, 0], len(R))
+    t, multipliers = C.lagrange, flat(R[: len(X)]) @ flat(orbitals).T
+    return (R + sparse_dot(t.target, t.beta, t.value * multipliers[t.alpha, t.b], X, len(R)))[len(X) :]
+
+
+def second_order_source(
+    first: Problem, finals: tuple[Problem, Problem], operators: list[Operator], u: Array, v: Array, cutoff: Array = 1.0
+) -> list[tuple[Array, Array]]:
+    """f and g as [variable, column] for J = 0 and 2, such that the two-photon amplitude of a state is f·u + g·v.
+
+    Each column of u and v is the first-order solution for one of the `operators`. X is multiplied by `cutoff`.
+    """
+    X, Y = (first.on_grid(w).swapaxes(0, 1) for w in first.perturbed(u, v))
+    forward = np.array([_forward(first, T, False, x * cutoff, y) for T, x, y in zip(operators, X, Y, strict=True)])
+    backward = np.array([_forward(first, T, True, y, x * cutoff) for T, x, y in zip(operators, X, Y, strict=True)])
+    both, sources = flat(np.array([forward + backward, forward - backward]) / 2), []
+    for final, part in zip(finals, np.split(both, [len(finals[0].channels)], axis=2), strict=True):
+        slots = np.array(
+            [part[:, :, alpha] @ flat(final.spinors.values[row]).T for alpha, row in enumerate(final.H.row)]
+        )
+        f, g = (gather(final.H.variables, i, slots[:, i].mT) for i in range(2))
+        sources.append((f, g))
+    return sources
