@@ -23,10 +23,12 @@ def _run(argv: Sequence[str] | None) -> int:
         figure.check(plot)
     with collecting() as warnings, display():
         result = arguments.run(arguments)
+    if plot:  # before the table, whose reader may close the pipe
+        figure.draw(result, plot)
     print(result.to_json() if arguments.json else result.to_csv() if arguments.csv else result, flush=True)
     for message in dict.fromkeys(warnings):
         _say("warning", message)
-    if plot is not None:
+    if plot == "":
         figure.draw(result, plot)
     return 1 if getattr(result, "failures", None) else 0
 
