@@ -1,0 +1,51 @@
+"""What the benchmarks share: the clocks, and the line that reports a ratio."""
+
+import os
+import platform
+import resource
+import subprocess
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+
+class Seconds(NamedTuple):
+    wall: float
+    cpu: float  # of all threads and child processes
+
+
+def _cpu() -> float:
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+def seconds(work: Callable[[], Any], repeats: int = 3, warm_up: bool = True) -> Seconds:
+    """The best of a few runs, after one that compiles."""
+    if warm_up:
+        work()
+    found = []
+    for _ in range(repeats):
+        wall, cpu = time.perf_counter(), _cpu()
+        work()
+        found.append((time.perf_counter() - wall, _cpu() - cpu))
+    return Seconds(*map(min, zip(*found, strict=True)))
+
+
+def run(command: Sequence[Any], environment: dict[str, str] | None = None, **options: Any) -> str:
+    """The output of a program, which must succeed."""
+    words, environment = list(map(str, command)), os.environ | (environment or {})
+    return subprocess.run(words, env=environment, check=True, capture_output=True, text=True, **options).stdout
+
+
+def report(what: str, ours: float, baseline: float, against: str, target: float, unit: str = "s") -> None:
+    """`target` is the largest ratio that was aimed for."""
+    verdict = "met" if ours <= target * baseline else "MISSED"
+    print(
+        f"{what}: {ours:.3g} {unit} against {baseline:.3g} {unit} for {against}; "
+        f"ratio {ours / baseline:.3g}, target {target:.3g}, {verdict}",
+        flush=True,
+    )
+
+
+def machine() -> str:
+    return f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
