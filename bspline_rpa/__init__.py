@@ -8,12 +8,13 @@ import jax
 from . import units
 from ._atom.atom import Atom
 from ._atom.nucleus import Fermi, Point, Uniform
+from ._derivatives.rules import excitations, ground_state, photoionization, polarizability
+from ._derivatives.sensitivities import Sensitivities, sensitivities
 from ._errors import ConvergenceError, InputError, PhysicsWarning
-from ._observables.excitations import excitations
-from ._observables.ground import GroundState, ground_state
+from ._observables.ground import GroundState
 from ._observables.lines import Lines
-from ._observables.photoionization import Photoionization, photoionization
-from ._observables.polarizability import c6, polarizability
+from ._observables.photoionization import Photoionization
+from ._observables.polarizability import c6
 from ._observables.quantum_defects import QuantumDefects, quantum_defects
 from ._observables.resonances import Resonances, resonances
 from ._observables.stieltjes import Stieltjes, stieltjes
@@ -40,6 +41,7 @@ __all__ = [
     "QuantumDefects",
     "Resonances",
     "Scan",
+    "Sensitivities",
     "Stieltjes",
     "Transitions",
     "TwoPhotonIonization",
@@ -54,6 +56,7 @@ __all__ = [
     "quantum_defects",
     "resonances",
     "scan",
+    "sensitivities",
     "stieltjes",
     "transitions",
     "two_photon_ionization",

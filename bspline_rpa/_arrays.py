@@ -68,11 +68,21 @@ def solve_lower(factor: Array, b: Array, transposed: bool = False) -> Array:
     return module.solve_triangular(factor, b, lower=True, trans=int(transposed), check_finite=False)
 
 
+def matmul(a: Array, b: Array) -> Array:
+    """a @ b. NumPy would make a real factor complex, and so do twice the work."""
+    if np.iscomplexobj(a) == np.iscomplexobj(b):
+        return a @ b
+    if np.iscomplexobj(a):
+        return transpose(matmul(transpose(b), transpose(a)))
+    return (a @ np.ascontiguousarray(b).view(float)).view(complex)
+
+
 def segment_sum(values: Array, rows: Array, size: int) -> Array:
     """out[rows[i]] += values[i], for one-dimensional values."""
     if on_device(values, rows):
         return jax.ops.segment_sum(values, rows, size)
-    return np.bincount(rows, values, size).astype(float)
+    total = np.bincount(rows, values.real, size).astype(float)
+    return total + 1j * np.bincount(rows, values.imag, size) if np.iscomplexobj(values) else total
 
 
 def sparse_dot(rows: Array, columns: Array, values: Array, dense: Array, size: int) -> Array:

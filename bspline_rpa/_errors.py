@@ -11,6 +11,8 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from ._deferred import is_tracer
+
 
 class InputError(ValueError):
     """The request cannot be honoured. The message names the cause and the cure."""
@@ -55,7 +57,13 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     return f" Did you mean {' or '.join(by_lower[name] for name in close)}?" if close else ""
 
 
-def positive(name: str, value: object) -> float:
+def scalar(value: Any) -> Any:
+    """The number in an array without axes."""
+    return value.item() if getattr(value, "shape", None) == () and not is_tracer(value) else value
+
+
+def positive(name: str, value: Any) -> float:
+    value = scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{name} must be a positive, finite number, not {value!r}.")
     return float(value)

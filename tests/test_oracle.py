@@ -50,7 +50,7 @@ def test_product_equals_the_assembled_matrix(breit):
     matrices = assemble(problem.H, signs=(1, -1, 0), negative=True)
     vectors = np.random.default_rng(0).standard_normal((len(matrices[0]), 3)) / abs(np.diag(matrices[0]))[:, None]
     for sign, matrix in zip((1, -1, 0), matrices, strict=True):
-        np.testing.assert_allclose(apply(problem.H, sign, vectors), matrix @ vectors, atol=1e-10)
+        np.testing.assert_allclose(apply(problem.H, vectors, sign=sign), matrix @ vectors, atol=1e-10)
 
 
 @pytest.mark.parametrize("phase", [1, 1j], ids=["real", "imaginary"])

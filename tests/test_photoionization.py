@@ -3,6 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from common import ground, ground_of, grouped
+from scipy.special import digamma
 
 import bspline_rpa as br
 from bspline_rpa._angular.second_order import DIPOLE
@@ -45,17 +46,15 @@ def test_a_larger_box_changes_nothing(ion, active, omega):
 def test_hydrogenic_limit():
     """Extrapolated in 1/Z. Wigner's delay is then that of the Coulomb phase alone."""
     x, c, scaled, delays = np.array([1.001, 1.5, 4.0, 20.0]), 1e5, [], []
-    for Z in (50, 100):
+    for Z in (30, 60, 120):
         state = br.ground_state(br.Atom(Z=Z, electrons=2, nucleus=br.Point(), c=c))
         spectrum = br.photoionization(state, -x * state.orbital_energies["1s1/2"])
         scaled.append(spectrum.cross_section_mb * c / hydrogenic_mb(x, Z))
         delays.append(spectrum.time_delay_as["1s1/2 -> p3/2"] * 1e-18 * br.units.second * Z**2)
         np.testing.assert_allclose(spectrum.beta["1s1/2"], 2, atol=1e-8)
-    np.testing.assert_allclose(2 * scaled[1] - scaled[0], 2, rtol=1e-3)
-    from scipy.special import digamma
-
-    k = np.sqrt(x - 1)
-    np.testing.assert_allclose(2 * delays[1] - delays[0], digamma(2 - 1j / k).real / k**3, rtol=5e-3)
+    k, to_infinity = np.sqrt(x - 1), np.array([1 / 3, -2, 8 / 3])
+    np.testing.assert_allclose(to_infinity @ scaled, 2, rtol=1e-3)
+    np.testing.assert_allclose(to_infinity @ delays, digamma(2 - 1j / k).real / k**3, rtol=5e-3)
 
 
 def test_a_p_shell_without_relativity():
@@ -128,7 +127,7 @@ def test_a_negative_ion_follows_wigners_law():
     spectrum = br.photoionization(state, excess - state.orbital_energies["1s1/2"])
     assert spectrum.cross_section_mb[0] < 1e-6
     assert spectrum.cross_section_mb[2] / spectrum.cross_section_mb[1] == pytest.approx(4**1.5, rel=5e-3)
-    assert spectrum.gauge_gap < 1e-3 or np.allclose(spectrum.length_mb[1:], spectrum.velocity_mb[1:], rtol=1e-3)
+    np.testing.assert_allclose(spectrum.length_mb[1:], spectrum.velocity_mb[1:], rtol=1e-3)
 
 
 def test_inner_shells_in_the_kev_range():

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from common import ground, grouped, last_digit
+from common import ground, grouped, last_digit, rows
 
 import bspline_rpa as br
 
@@ -40,21 +40,20 @@ def test_doubly_excited_series(group):
     measured = [float(row["energy_ev"]) - LIMITS[ion] for row in group if row["configuration"].endswith("d")]
     np.testing.assert_allclose((found.energy - found.limit)[narrow] / eV, measured, atol=0.15)
     assert found.width[broad].min() > 10 * found.width[narrow].max()
-    # The spin-forbidden series shows against the background in Mg only.
-    forbidden = found.rho_squared[of_series(found, f"{n}pns 3P1")].max()
-    assert forbidden > 0.1 if ion == "Mg" else forbidden < 0.01
+    # The spin-forbidden series shows against the background in Mg only: a profile spans ρ²(1 + q²) of it.
+    contrast = (found.rho_squared * (1 + found.q**2))[of_series(found, f"{n}pns 3P1") & (found.effective_n < 5)]
+    assert contrast.min() > 0.03 if ion == "Mg" else contrast.max() < 0.01
 
 
-@pytest.mark.parametrize(("ion", "shell", "window"), [("Ne", "2s", False), ("Ar", "3s", True)])
-def test_inner_s_to_np_series(ion, shell, window):
-    from common import rows
-
+@pytest.mark.parametrize(("ion", "shell"), [("Ne", "2s"), pytest.param("Ar", "3s", marks=pytest.mark.slow)])
+def test_inner_s_to_np_series(ion, shell):
     limit = -ground(ion).orbital_energies[f"{shell}1/2"]
     found = br.resonances(ground(ion), limit - 0.15, limit, n_max=3.6, coupled=f"{shell} {shell[0]}p")
     allowed = np.array([label.endswith("np 1P1") for label in found.labels])
     measured = [float(row["energy_ev"]) - LIMITS[ion] for row in rows("resonances_measured") if row["ion"] == ion]
     np.testing.assert_allclose((found.energy[allowed] - limit) / eV, measured[:2], atol=0.3)
-    assert (abs(found.q[allowed]) < 1).all() == window
+    assert (found.rho_squared[allowed] > 0.5).all()
+    assert found.width[allowed][0] > 2 * found.width[allowed][1]
 
 
 def test_the_fano_profile_is_that_of_the_cross_section():

@@ -77,6 +77,13 @@ def closed_core(name: str, Z: int, electrons: int, active: tuple[Shell, ...]) ->
     return in_order(core)
 
 
+def inner_shells(Z: int, electrons: int) -> tuple[Shell, ...]:
+    """The full shells below the outermost n."""
+    filled = filling(Z, electrons)
+    outer = max(shells[0].n for shells in filled)
+    return in_order(s for shells, count in filled.items() for s in shells if s.n < outer and count == capacity(shells))
+
+
 def spread(Z: int, electrons: int, active: tuple[Shell, ...], count: int) -> list[float]:
     """Put `count` electrons into the active shells in the ion's order of filling, evenly within each nl."""
     names, share = list(dict.fromkeys(_order(Z, electrons) + [shell.nl for shell in active])), {}

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import units
 from .._arrays import Array, xp
+from .._deferred import accepts_tracers
 from .._errors import InputError, positive
 
 SKIN_FM = 2.3
@@ -31,6 +32,7 @@ class Point:
         return "point nucleus"
 
 
+@accepts_tracers
 @dataclass(frozen=True)
 class Uniform:
     """A uniformly charged ball with root-mean-square radius `rms_fm`."""
@@ -51,6 +53,7 @@ class Uniform:
         return f"uniform nucleus, rms radius {self.rms_fm:g} fm"
 
 
+@accepts_tracers
 @dataclass(frozen=True)
 class Fermi:
     """The density 1/(1 + exp((r − r½)/a)), which falls from 90% to 10% over `skin_fm` = 4 ln 3 · a.

@@ -1,13 +1,15 @@
 """Relativistic subshells nlj and the names people give them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from .._errors import InputError
 
 LETTERS = "spdfghiklmnoqrtuvwxyz"
-_NAME = re.compile(r"([0-9]{1,2})([a-z])(?:(-|\+)|_?([0-9]{1,2})/2)?")
+_NAME = re.compile(r"([0-9]{1,2})([a-z]+)(?:(-|\+)|_?[({]?([0-9]{1,2})/2[)}]?)?")
+_LIMITS = re.compile(r"n(<=?)([0-9]{1,2})(?:[,;]?l(<=?)([0-9]{1,2}))?")
 
 
 class Shell(NamedTuple):
@@ -50,11 +52,33 @@ def spell(shells: Iterable[Shell]) -> str:
     return " ".join(dict.fromkeys(names))
 
 
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).lower().translate(str.maketrans({"≤": "<=", "−": "-", "⁄": "/"}))
+
+
+class Limits(NamedTuple):
+    """All orbitals up to this n and l."""
+
+    n: int
+    l: int
+
+    def __str__(self) -> str:
+        return f"n<={self.n}" + f" l<={self.l}" * (self.l < self.n - 1)
+
+
+def limits_of(text: object) -> Limits | None:
+    """Read "n<=5" or "n<=5 l<=2". None for any other text."""
+    if not isinstance(text, str) or not (match := _LIMITS.fullmatch("".join(_plain(text).split()))):
+        return None
+    n = int(match[2]) - (match[1] == "<")
+    return Limits(n, min(int(match[4] or n) - (match[3] == "<"), n - 1))
+
+
 def parse_shells(text: object, role: str) -> tuple[Shell, ...]:
-    """Read "2s 2p", "2s,2p-" or ["2s", "2p1/2"]. A name without j stands for both subshells."""
+    """Read "2s 2p", "2sp", "2s,2p-" or ["2s", "2p1/2"]. A name without j stands for both subshells."""
     if isinstance(text, list | tuple) and all(isinstance(word, str) for word in text):
         text = " ".join(text)
-    if not isinstance(text, str) or not (words := text.lower().replace(",", " ").split()):
+    if not isinstance(text, str) or not (words := re.sub(r"[,;]|(?<=[a-z])(?=[0-9][a-z])", " ", _plain(text)).split()):
         raise InputError(f'{role} must name shells, such as "2s 2p", not {text!r}.')
     shells: list[Shell] = []
     for word in words:
@@ -67,8 +91,10 @@ def parse_shells(text: object, role: str) -> tuple[Shell, ...]:
 
 def _parse_shell(word: str, role: str) -> tuple[Shell, ...]:
     match = _NAME.fullmatch(word)
-    if not match or match[2] not in LETTERS:
+    if not match or not set(match[2]) <= set(LETTERS) or (len(match[2]) > 1 and (match[3] or match[4])):
         raise InputError(f"Cannot read {word!r} in {role}: write orbitals as 2s, 2p or 2p1/2, without occupations.")
+    if len(match[2]) > 1:
+        return tuple(shell for letter in match[2] for shell in _parse_shell(match[1] + letter, role))
     n, l = int(match[1]), LETTERS.index(match[2])
     if n <= l:
         raise InputError(f"There is no {word} orbital: n must exceed l, so the lowest is {l + 1}{match[2]}.")

@@ -69,7 +69,7 @@ def _nucleus(arguments: Any, plain: Atom) -> Nucleus:
         raise InputError("A point nucleus has no radius: drop --rms-fm or choose another --nucleus.")
     if kind != "fermi" and skin is not None:
         raise InputError("Only a Fermi nucleus has a skin: drop --skin-fm or use --nucleus fermi.")
-    nucleus = nucleus_of(kind, plain.Z, plain.isotope, rms)
+    nucleus = nucleus_of(kind, plain._element, plain.isotope, rms)
     return Fermi(nucleus.rms_fm, skin) if skin is not None and isinstance(nucleus, Fermi) else nucleus
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._errors import InputError, warn
 from .._ground.solve import Solution
-from .._radial.splines import LARGEST_SIZE, Basis, size_for_spacing
+from .._radial.splines import LARGEST_SIZE, Basis, size_for_spacing, stepped
 from .box import WINDOW
 
 _PHASE_PER_KNOT = 1.5  # k times the knot spacing, for splines of order 10
@@ -30,7 +30,7 @@ def continuum_basis(ground: Solution, energy: float, extents: float = 4.0) -> Ba
     """For electrons up to this energy. A large box tames long-range coupling, which matters less to fast ones."""
     size = extent(ground)
     spacing = _PHASE_PER_KNOT / wave_number(ground, energy, 2 * size)
-    radius = float(f"{np.clip(25 * extents * spacing, extents / 2 * size, extents * size):.3g}")
+    radius = float(f"{stepped(np.clip(25 * extents * spacing, extents / 2 * size, extents * size), 1.0, 6):.3g}")
     intervals = size_for_spacing(ground.model.atom, radius, min(spacing, radius / 40))
     if intervals > LARGEST_SIZE:
         raise InputError(

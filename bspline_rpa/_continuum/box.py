@@ -8,11 +8,13 @@ elimination of closed channels of quantum-defect theory, and it gives every Rydb
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, xp
+from .._devices import offloaded, put
 from .._ground.solve import functions_at
 from .._radial.spinors import flat
 from .._response.problem import Problem
@@ -40,41 +42,59 @@ class Source(NamedTuple):
     static: Array  # B⁻¹g as [variable, column]
 
 
-class Box:
-    def __init__(self, problem: Problem, highest: float) -> None:
-        model, self.problem = problem.ground.model, problem
-        self.z, self.c, self.radius = model.atom.charge + 1, model.atom.c, model.basis.radius
-        self.all_channels = channels = asymptotic_channels(problem.ground, problem.frozen, problem.channels)
-        self.channels = channels.first(max(int(self._reaches_wall(highest - channels.threshold).sum()), 1))
-        self.spectrum = problem.spectrum()
-        self.modes = self.spectrum.factors.up(self.spectrum.vectors)
-        k = math.sqrt(max(2 * (highest - channels.threshold[0]), 0) + 4 * self.z / self.radius) * (
-            1 + highest / self.c**2
-        )
-        points = 24 + math.ceil(1.2 * k * self.radius * (WINDOW[1] - WINDOW[0]))
-        self.r = self.radius * np.linspace(*WINDOW, points)
-        self.wronskians = self._wronskians(np.kaiser(points, 8.0))
-        self.sources = self._wall_sources()
-        self.wall = self.right_hand_side(self.sources, self.sources)
+class Matching(NamedTuple):
+    """The conditions in the window, for the unknowns (nearest mode, wall sources)."""
 
-    def _reaches_wall(self, epsilon: Array) -> Array:
+    system: Array  # [ω, condition, unknown]
+    columns: Array  # [ω, mode, unknown]
+    rows: Array  # [(real, imaginary), ω, channel, mode]
+    poles: Array  # [ω, mode], zero for the nearest
+
+
+@offloaded(axis=0)
+def project(box: tuple[Array, Array, Array], omega: Array, waves: Array, drive: Array) -> tuple[Array, ...]:
+    """All the work for one energy that grows with the number of modes."""
+    wronskians, wall, values = box
+    denominator = 1 - omega[:, None] ** 2 * values
+    # The nearest mode of the box becomes an unknown of its own, so that its pole does no harm.
+    is_nearest = np.arange(len(values)) == abs(denominator).argmin(1)[:, None]
+    poles = ~is_nearest / xp.where(is_nearest, 1, denominator)
+    sources = xp.concatenate([wall[0] + omega[:, None, None] * wall[1], drive], axis=2)
+    columns = xp.concatenate([is_nearest[..., None], poles[..., None] * sources], axis=2)
+    rows = (waves.transpose(1, 2, 0, 3) @ wronskians).transpose(2, 0, 1, 3)
+    border = xp.concatenate([-(is_nearest * denominator).sum(1)[:, None, None], is_nearest[:, None] @ sources], axis=2)
+    return rows @ columns[:, None], border, columns, rows, poles
+
+
+class Wall:
+    """The channels that reach the wall below the energy `highest`, their sources and their window."""
+
+    def __init__(self, problem: Problem, highest: float) -> None:
+        model, self.problem, self.highest = problem.ground.model, problem, highest
+        self.z, self.c, self.radius = model.atom._residual_charge, model.atom.c, model.basis.radius
+        self.all_channels = channels = asymptotic_channels(problem.ground, problem.frozen, problem.channels)
+        self.channels = channels.first(max(int(self.reaches_wall(highest - channels.threshold.real).sum()), 1))
+        k = math.sqrt(max(2 * (highest - channels.threshold[0].real), 0) + 4 * self.z.real / self.radius)
+        points = 24 + math.ceil(1.2 * k * (1 + highest / self.c.real**2) * self.radius * (WINDOW[1] - WINDOW[0]))
+        self.r = self.radius * np.linspace(*WINDOW, points)
+        self.sources = self._sources()
+
+    def reaches_wall(self, epsilon: Array) -> Array:
         r = self.radius * (np.arange(16) + 0.5) / 16
-        decay = np.sqrt(np.maximum(-2 * (epsilon[..., None] + self.z / r), 0)).mean(-1) * self.radius
+        decay = np.sqrt(np.maximum(-2 * (epsilon[..., None] + self.z.real / r), 0)).mean(-1) * self.radius
         return decay < _OUT_OF_REACH
 
-    def _wronskians(self, weight: Array) -> Array:
-        """[channel, (P, Q) and r, mode]: a wave (P, Q) times this is its mean Wronskian with each mode."""
-        problem, H, count = self.problem, self.problem.H, len(self.channels.kappa)
+    def windows(self) -> Iterator[tuple[Array, Array]]:
+        """For each channel its variables, and the matrix that turns a wave into its mean Wronskian with each."""
+        problem, H, weight = self.problem, self.problem.H, np.kaiser(len(self.r), 8.0)
         v, rows = H.variables.first(H.positive), problem.spinors.row(self.channels.kappa)
-        out = np.zeros((count, 2 * len(self.r), self.modes.shape[1]), self.modes.dtype)
-        for i, (kappa, row) in enumerate(zip(self.channels.kappa, rows, strict=True)):
-            used = np.flatnonzero((mixing := self.channels.mixing[i, v.channel[0]]) != 0)
-            coefficients = problem.spinors.coefficients[row, v.state[0, used]] * mixing[used, None]
+        for mixing, kappa, row in zip(self.channels.mixing, self.channels.kappa, rows, strict=True):
+            used = np.flatnonzero(mixing[v.channel[0]].real)
+            coefficients = problem.spinors.coefficients[row, v.state[0, used]] * mixing[v.channel[0, used], None]
             P, Q = functions_at(problem.ground.model, np.full(len(used), kappa), coefficients, self.r).swapaxes(0, 1)
-            out[i] = np.hstack([Q * weight, -P * weight]).T @ self.modes[len(H.ci) + used] * (self.c / weight.sum())
-        return out
+            yield len(H.ci) + used, np.hstack([Q * weight, -P * weight]).T * (self.c / weight.sum())
 
-    def _wall_sources(self) -> Array:
+    def _sources(self) -> Array:
         """The last spline, in the large component of each channel, as [variable, channel]."""
         H, grid = self.problem.H, self.problem.ground.model.grid
         overlap = self.problem.spinors.values[:, :, 0] @ (grid.splines[0, -3] * np.sqrt(grid.w))
@@ -82,7 +102,40 @@ class Box:
         sources = overlap[H.row[v.channel[0]], v.state[0], None] * self.channels.mixing.T[v.channel[0]]
         return np.pad(sources, [(len(H.ci), 0), (0, 0)])
 
+    def is_open(self, omega: Array) -> Array:
+        return omega[:, None] > self.channels.threshold * (1 - _AT_THRESHOLD)
+
+    def waves(self, epsilon: Array, z: float, c: float, standing: Array, decaying: Array) -> Array:
+        """What gives A and −B in a standing channel, and the growing part in a closed one: [ω, 2, channel, window]."""
+        kappa, waves = (
+            np.broadcast_to(self.channels.kappa, epsilon.shape),
+            np.zeros((2, *epsilon.shape, 2, len(self.r))),
+        )
+        if standing.any():
+            f, g = standing_waves(epsilon[standing], kappa[standing], z, c, self.r)
+            waves[:, standing] = math.pi * g, math.pi * f
+        if decaying.any():
+            waves[0, decaying] = decaying_wave(epsilon[decaying], kappa[decaying], z, c, self.r)
+        return flat(waves).swapaxes(0, 1)
+
+    def kinetic(self, omega: Array, standing: Array) -> Array:
+        """ε as [ω, channel], raised to the threshold where round-off has left a standing channel below it."""
+        epsilon = omega[:, None] - self.channels.threshold
+        return np.where(standing, np.maximum(epsilon, 0 if self.z else 1e-14), epsilon)
+
+
+class Box(Wall):
+    def __init__(self, problem: Problem, highest: float) -> None:
+        super().__init__(problem, highest)
+        self.spectrum = problem.spectrum()
+        self.modes = self.spectrum.shapes(problem.H.order)
+        self.wall = self.right_hand_side(self.sources, self.sources)
+        wronskians = np.array([window @ self.modes[used] for used, window in self.windows()])
+        self._projected = put((wronskians, self.wall.modal, self.spectrum.values))
+
     def right_hand_side(self, f: Array, g: Array) -> Source:
+        if self.spectrum.dual is None:
+            return self.observable(f, g)
         (f, g), F = self.problem.as_a_and_b(f, g), self.spectrum.factors
         static = F.B.solve(g)
         return Source(np.array([self.spectrum.dual @ F.down(x) for x in (f, static)]), static)
@@ -104,20 +157,13 @@ class Box:
         inner = np.einsum("ne,ens->es", modal[0] + waves.omega * modal[1], waves.modal)
         return inner + np.einsum("ej,ejs->es", static.T @ self.sources, waves.wall)
 
-    def is_open(self, omega: Array) -> Array:
-        return omega[:, None] > self.channels.threshold * (1 - _AT_THRESHOLD)
-
-    def _rows(self, omega: Array, standing: Array, decaying: Array, continued: bool) -> Array:
-        """A − iB of each mode for standing channels, and the growing part for closed ones: [ω, channel, mode]."""
-        epsilon, kappa = np.broadcast_arrays(omega[:, None] - self.channels.threshold, self.channels.kappa)
-        waves = np.zeros((2, *epsilon.shape, 2, len(self.r)))
-        if standing.any():
-            energy = epsilon[standing] if continued else np.maximum(epsilon[standing], 0 if self.z else 1e-14)
-            f, g = standing_waves(energy, kappa[standing], self.z, self.c, self.r)
-            waves[:, standing] = math.pi * g, math.pi * f
-        if decaying.any():
-            waves[0, decaying] = decaying_wave(epsilon[decaying], kappa[decaying], self.z, self.c, self.r)
-        return (flat(waves).swapaxes(1, 2) @ self.wronskians).swapaxes(1, 2)
+    def match(self, omega: Array, waves: Array, used: Array, drive: Array | None = None) -> tuple[Matching, Array]:
+        """The conditions on the channels that are `used`, and A + iB of each unknown."""
+        drive = np.zeros((len(omega), len(self.modes), 0)) if drive is None else drive[..., None]
+        parts, border, columns, rows, poles = project(self._projected, omega, waves, drive)
+        (A, minus_B), unused = parts.swapaxes(0, 1), ~used[..., None] * np.eye(parts.shape[2], parts.shape[3], 1)
+        system = np.concatenate([border, A + 1j * minus_B + unused], axis=1)
+        return Matching(system, columns, rows.swapaxes(0, 1), poles), A - 1j * minus_B
 
     def solve(
         self,
@@ -132,25 +178,13 @@ class Box:
         Other channels decay. With `continued`, standing channels may lie below their threshold.
         The closed channels that are matched are those that feel the wall at the energy `reach`, by default ω.
         """
-        count, each = len(self.channels.kappa), np.arange(len(omega))
-        decaying = ~standing & self._reaches_wall(
-            (omega[:, None] if reach is None else reach) - self.channels.threshold
-        )
-        denominator = 1 - omega[:, None] ** 2 * self.spectrum.values
-        # The nearest mode of the box becomes an unknown of its own, so that its pole does no harm.
-        nearest = abs(denominator).argmin(1)
-        is_nearest = np.arange(denominator.shape[1]) == nearest[:, None]
-        poles = ~is_nearest / np.where(is_nearest, 1, denominator)
-        sources = self.wall.modal[0] + omega[:, None, None] * self.wall.modal[1]
-        sources = sources if drive is None else np.concatenate([sources, drive[..., None]], axis=2)
-        columns = np.concatenate([is_nearest[..., None], poles[..., None] * sources], axis=2)
-        A, minus_B = self._rows(omega, standing, decaying, continued) @ columns
-        unused = ~(standing | decaying)[..., None] * np.eye(count, columns.shape[2], 1)
-        border = np.concatenate([-denominator[each, nearest, None], sources[each, nearest]], axis=1)
-        system = np.concatenate([border[:, None], A + 1j * minus_B + unused], axis=1)
+        count, epsilon = len(self.channels.kappa), self.kinetic(omega, standing & (not continued))
+        decaying = ~standing & self.reaches_wall(epsilon if reach is None else reach - self.channels.threshold)
+        waves = self.waves(epsilon, self.z, self.c, standing, decaying)
+        (system, columns, *_), outgoing = self.match(omega, waves, standing | decaying, drive)
         if drive is None:
             x = np.linalg.solve(system, np.eye(count + 1, count, -1) * standing[:, None])
         else:
             x = np.concatenate([np.linalg.solve(system[..., :-1], -system[..., -1:]), np.ones((len(omega), 1, 1))], 1)
-        S = standing[..., None] * ((A - 1j * minus_B) @ x)
+        S = standing[..., None] * (outgoing @ x)
         return Waves(omega, columns @ x.real + 1j * (columns @ x.imag), x[:, 1 : count + 1], S)

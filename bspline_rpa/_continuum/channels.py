@@ -13,6 +13,7 @@ from .._angular.sparse import Sparse
 from .._arrays import Array
 from .._atom.shells import Shell, channel_name
 from .._ground.solve import Solution
+from .._slopes import eigh
 
 
 class Channels(NamedTuple):
@@ -35,10 +36,10 @@ def ion_levels(ground: Solution, frozen: frozenset[int]) -> tuple[Array, Array]:
     """The ionization energy and the vector [level, a] of the level named after each orbital; NaN if frozen."""
     kappa, root = ground.model.space.kappa, np.sqrt(np.diag(ground.state.rho))
     binding, free = -ground.state.epsilon / root / root[:, None], ~np.isin(np.arange(len(kappa)), list(frozen))
-    energies, vectors = np.full(len(kappa), np.nan), np.zeros(binding.shape)
+    energies, vectors = np.full_like(root, np.nan), np.zeros_like(binding)
     for a in (np.flatnonzero(free & (kappa == k)) for k in np.unique(kappa[free])):
         a = a[np.argsort(np.diag(binding)[a])]
-        energies[a], columns = np.linalg.eigh(binding[np.ix_(a, a)])
+        energies[a], columns = eigh(binding[np.ix_(a, a)])
         vectors[np.ix_(a, a)] = (columns * np.where(np.diag(columns) < 0, -1, 1)).T
     return energies, vectors
 
@@ -55,7 +56,7 @@ def with_thresholds(ground: Solution, frozen: frozenset[int], measured: dict[She
 
 def asymptotic_channels(ground: Solution, frozen: frozenset[int], t: Sparse) -> Channels:
     energies, vectors = ion_levels(ground, frozen)
-    alpha = np.lexsort([-t.kappa, abs(t.kappa), energies[t.a]])[: np.isfinite(energies[t.a]).sum()]
+    alpha = np.lexsort([-t.kappa, abs(t.kappa), energies[t.a].real])[: np.isfinite(energies[t.a]).sum()]
     mixing = vectors[np.ix_(t.a[alpha], t.a)] * (t.kappa[alpha, None] == t.kappa)
     return Channels(
         tuple(ground.model.space.orbitals[a] for a in t.a[alpha]), t.kappa[alpha], energies[t.a[alpha]], mixing

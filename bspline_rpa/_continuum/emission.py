@@ -37,8 +37,8 @@ def per_photon(omega: Array) -> Array:
 
 class Emission:
     def __init__(self, box: Box) -> None:
-        self.box = box
-        self.observable: Source = box.observable(*box.problem.folded(*field(box.problem)))
+        self.box, self.field = box, box.problem.folded(*field(box.problem))
+        self.observable: Source = box.observable(*self.field)
 
     def amplitudes(self, waves: Waves) -> Array:
         """⟨ψ⁻‖Q‖0⟩ as [ω, gauge, channel], with the short-range phase only."""

@@ -12,12 +12,13 @@ import numpy as np
 
 from .._angular.hessian import Hamiltonian, hamiltonian, interaction_modes
 from .._angular.states import SCALAR, Space, Symmetry
-from .._arrays import Array, linalg, segment_sum, sparse_dot, xp
+from .._arrays import Array, segment_sum, sparse_dot, xp
 from .._atom.atom import Atom
 from .._radial.interaction import mode_operators
 from .._radial.operators import DIRAC, Operator, between
 from .._radial.spinors import Spinors, flat
 from .._radial.splines import Basis, Grid, grid_of
+from .._slopes import eigh
 
 
 @dataclass(frozen=True)
@@ -78,8 +79,9 @@ def evaluate(model: Model, spinors: Spinors, expansion: Array) -> State:
     orbitals = each_kappa(expansion, flat(spinors.values)).reshape(count, 2, -1)
     h_phi = each_kappa(expansion, spinors.h)
     integrals = Integrals(orbitals, expansion @ h_phi.T, between(model.interaction(), kappa, orbitals))
-    energies, vectors = linalg.eigh(ci_matrix(H, integrals))
+    energies, vectors = eigh(ci_matrix(H, integrals))
     ci, one, two = vectors[:, 0], H.one, H.two
+    ci = ci * np.sign(ci.real @ np.sqrt(2 + np.arange(len(ci))))  # a sign that round-off cannot turn
     gamma = segment_sum(two.value * ci[two.m] * ci[two.n], two.e, len(H.entries))
     rho = segment_sum(one.value * ci[one.m] * ci[one.n], one.a * count + one.b, count**2).reshape(count, -1) / size
     repulsion = flat(_repulsion(model, gamma, integrals)) / size

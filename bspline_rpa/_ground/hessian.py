@@ -11,9 +11,10 @@ import numpy as np
 
 from .._angular.hessian import Couplings, couplings
 from .._angular.states import SCALAR, Symmetry
-from .._arrays import Array, linalg, segment_sum, sparse_dot, xp
+from .._arrays import Array, segment_sum, sparse_dot, xp
 from .._radial.operators import Operator, reduced
 from .._radial.spinors import Spinors
+from .._slopes import complement
 from .energy import Model, State, ci_matrix
 from .variables import Variables, gather, places, position, variables
 
@@ -26,7 +27,7 @@ class Hessian:
     rho: Array  # [α, β]
     epsilon: Array  # [α, β]
     potential: Array  # [α, β, dirac, r]
-    vertex: Array  # [κ, slot, p, μ]
+    vertex: Array  # [κ, slot, μ, p]
     terms: Array  # (q, α, slot, β, other slot) of each nonlocal term
     upper: Array  # the terms with α ≤ β
     coefficient: Array  # [term]
@@ -48,12 +49,11 @@ class Hessian:
 
 
 def frame(model: Model, spinors: Spinors, expansion: Array) -> Array:
-    """For each κ, the rotation of the spinors whose first rows are the occupied orbitals."""
+    """For each κ, the rotation of the spinors whose first rows are the occupied orbitals. Energies keep their sign."""
     rotations = []
     for kappa in spinors.kappa:
         occupied = expansion[model.space.kappa == kappa]
-        # Householder reflections touch only the directions of the orbitals, so energies keep their sign.
-        rotations.append(xp.concatenate([occupied, linalg.qr(occupied.T, mode="complete")[0].T[len(occupied) :]]))
+        rotations.append(xp.concatenate([occupied, complement(occupied)]))
     return xp.stack(rotations)
 
 
@@ -62,7 +62,7 @@ def ci_directions(model: Model, state: State, symmetry: Symmetry, frozen: frozen
     size = model.hamiltonian(symmetry).size
     if len(model.space.core) in frozen:
         return np.zeros((size, 0))
-    return linalg.qr(state.ci[:, None], mode="complete")[0][:, 1:] if symmetry == SCALAR else np.eye(size)
+    return complement(state.ci[None]).T if symmetry == SCALAR else np.eye(size)
 
 
 def hessian(
@@ -102,8 +102,8 @@ def _vertices(C: Couplings, operators: tuple[Operator, ...], spinors: Spinors, k
         t = C.vertices.where(C.vertices.kappa == bra_kappa)
         kets = [t.b[t.x == x] for x in range(len(operators))]
         parts = [reduced(op, bra_kappa, bra, kappa[b], orbitals[b]) for op, b in zip(operators, kets, strict=True)]
-        rows.append(xp.concatenate([*parts, np.zeros((slots - len(t), *parts[0].shape[1:]))]))
-    return xp.stack(rows)
+        rows.append(xp.concatenate([*parts, np.zeros((slots - len(t), *parts[0].shape[1:]))]).mT)
+    return np.array(rows)
 
 
 def _contract_pairs(t: Array, rows: Array, values: Array, pairs: Array, size: int) -> Array:
@@ -132,11 +132,11 @@ def _potentials(C: Couplings, operators: tuple[Operator, ...], state: State) -> 
 def _ci_coupling(model: Model, C: Couplings, spinors: Spinors, state: State, vertex: Array, size: int) -> Array:
     """The blocks of P and Q between orbitals and CI weights, as [2, α, p, n]."""
     row, two, one = spinors.row(C.channels.kappa), C.weights, C.weights_one_body
-    _, slots, states, splines = vertex.shape
+    _, slots, splines, states = vertex.shape
     place = np.ravel_multi_index((two.alpha, two.q, two.n, two.slot), shape := (len(row), 2, size, slots))
     sources = _contract_pairs(two, place, two.value * state.ci[two.m], state.integrals.pairs, np.prod(shape))
     sources = sources.reshape(len(row), 2 * size, slots * splines)
-    legs = vertex.swapaxes(2, 3).reshape(len(vertex), slots * splines, states)
+    legs = vertex.reshape(len(vertex), slots * splines, states)
     block = xp.concatenate([sources[row == i] @ legs[i] for i in range(len(legs))])
     place = np.ravel_multi_index((one.alpha, one.q, one.n), shape[:3])
     column = row[one.alpha] * states + position(model.space)[one.b]

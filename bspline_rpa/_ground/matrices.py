@@ -1,8 +1,10 @@
 """P ± Q from their factors: as dense matrices, or applied to a few vectors without being formed."""
 
+import jax
 import numpy as np
 
 from .._arrays import Array, accumulate, kernel, like, sparse_dot, transpose, xp
+from .._devices import host_only, offloaded, put, resident
 from .._radial.operators import DIRAC
 from .._radial.spinors import flat
 from .hessian import Hessian
@@ -28,9 +30,16 @@ def assemble(H: Hessian, signs: tuple[int, ...] = (1, -1), negative: bool = Fals
     return tuple(map(matrix, signs))
 
 
+def dense(H: Hessian, signs: tuple[int, ...]) -> tuple[Array, ...]:
+    """The matrices on the devices in use. JAX assembles them for the host too, unless told to keep out."""
+    if resident():
+        return assemble(put(H), signs=signs)
+    return assemble(H, signs=signs) if host_only() else jax.device_get(assemble(jax.device_put(H), signs=signs))
+
+
 def _upper_blocks(H: Hessian, n: int) -> Array:
     """The blocks α ≤ β of P and of Q, with those on the diagonal halved."""
-    count, spinors, vertex, h = len(H.row), H.spinors[:, :n], H.vertex[:, :, :n], H.h[:, :n, :n]
+    count, spinors, vertex, h = len(H.row), H.spinors[:, :n], H.vertex[..., :n], H.h[:, :n, :n]
     dirac, row = DIRAC[: H.potential.shape[2]], like(H.row, H.h)
 
     def local(alpha: Array, beta: Array, weight: Array) -> Array:
@@ -40,7 +49,7 @@ def _upper_blocks(H: Hessian, n: int) -> Array:
         return weight[:, None, None] * (flat(spinors[row[alpha]]) @ transpose(flat(acted)) + one_body)
 
     def nonlocal_(alpha: Array, slot: Array, beta: Array, other: Array, weight: Array) -> Array:
-        return (weight[:, None, None] * vertex[row[alpha], slot]) @ transpose(vertex[row[beta], other])
+        return transpose(weight[:, None, None] * vertex[row[alpha], slot]) @ vertex[row[beta], other]
 
     blocks = xp.zeros_like(H.rho, shape=(2 * count**2, n, n))
     alpha, beta = np.triu_indices(count)
@@ -50,11 +59,12 @@ def _upper_blocks(H: Hessian, n: int) -> Array:
     return accumulate(blocks, (q * count + alpha) * count + beta, nonlocal_, alpha, slot, beta, other, weight)
 
 
-def apply(H: Hessian, sign: int, vectors: Array) -> Array:
+@offloaded()
+def apply(H: Hessian, vectors: Array, sign: int) -> Array:
     """(P + sign·Q) @ vectors, negative energies included."""
     if sign == 0:
-        return (apply(H, 1, vectors) + apply(H, -1, vectors)) / 2
-    which, (kappas, slots, states, splines), count = int(sign < 0), H.vertex.shape, len(H.row)
+        return (apply(H, vectors, sign=1) + apply(H, vectors, sign=-1)) / 2
+    which, (kappas, slots, splines, states), count = int(sign < 0), H.vertex.shape, len(H.row)
     weights, rotations = vectors[: len(H.ci)], vectors[len(H.ci) :]
     w = transpose(scatter(H.variables, which, rotations, (count, states)))  # [α, vector, p]
 
@@ -69,11 +79,12 @@ def apply(H: Hessian, sign: int, vectors: Array) -> Array:
         for potential, matrix in zip(H.potential.transpose(2, 3, 0, 1), DIRAC, strict=False)
     )
     out += each_kappa(flat(acted.reshape(on_grid.shape).transpose(1, 2, 3, 0)), transpose(flat(H.spinors)))
-    q, alpha, slot, beta, other = H.terms
-    legs = each_kappa(w, H.vertex.swapaxes(1, 2)).swapaxes(1, 2).reshape(count * slots, -1, splines)
+    (q, alpha, slot, beta, other), vertex = H.terms, H.vertex.reshape(kappas, -1, states)
+    legs = each_kappa(w, transpose(vertex)).reshape(count, -1, slots, splines).swapaxes(1, 2)
+    legs = legs.reshape(count * slots, -1, splines)
     fields = sparse_dot(alpha * slots + slot, beta * slots + other, H.coefficient * sign**q, legs, len(legs))
     fields = flat(fields.reshape(count, slots, -1, splines).swapaxes(1, 2))
-    out += each_kappa(fields, transpose(H.vertex).reshape(kappas, -1, states))
+    out += each_kappa(fields, vertex)
     coupling = H.ci_coupling[which]
     orbitals = gather(H.variables, which, transpose(out)) + coupling @ weights
     return xp.concatenate([H.ci @ weights + coupling.T @ rotations, orbitals])

@@ -11,13 +11,14 @@ import numpy as np
 import scipy.linalg
 
 from .._angular.hessian import channels
-from .._angular.states import SCALAR
+from .._angular.states import SCALAR, Space
 from .._arrays import Array
 from .._errors import ConvergenceError
 from .._io.progress import report
 from .._radial.spinors import Spinors
+from .._slopes import eigh
 from .energy import Model, State, evaluate
-from .hessian import frame, hessian
+from .hessian import Hessian, frame, hessian
 from .matrices import assemble
 from .variables import gather, scatter
 
@@ -34,8 +35,8 @@ def canonical(model: Model, spinors: Spinors, state: State) -> State:
     for kappa in spinors.kappa:
         for group, matrix in ((in_core, state.epsilon), (~in_core, -state.rho)):
             if len(a := np.flatnonzero(group & (space.kappa == kappa))):
-                rotation = np.linalg.eigh(matrix[np.ix_(a, a)])[1].T
-                P = rotation @ state.integrals.orbitals[a, 0] / np.sqrt(model.grid.w)
+                rotation = eigh(matrix[np.ix_(a, a)])[1].T
+                P = rotation.real @ state.integrals.orbitals[a, 0].real / np.sqrt(model.grid.w)
                 inner = np.argmax(abs(P) > 1e-2 * abs(P).max(1, keepdims=True), axis=1)
                 expansion[a] = np.sign(P[np.arange(len(a)), inner])[:, None] * rotation @ expansion[a]
     return evaluate(model, spinors, expansion)
@@ -45,6 +46,20 @@ def orthonormal(kappa: Array, expansion: Array) -> Array:
     """Löwdin's orthonormalization, which moves the orbitals least."""
     overlap, vectors = np.linalg.eigh((kappa[:, None] == kappa) * (expansion @ expansion.T))
     return (kappa[:, None] == kappa) * ((vectors / np.sqrt(overlap)) @ vectors.T) @ expansion
+
+
+def gradient_of(space: Space, H: Hessian, rotation: Array, residual: Array) -> Array:
+    """The derivative of the energy by the rotations of H, whose spinors are turned by the frame `rotation`."""
+    a = channels(space, SCALAR).a
+    slots = np.einsum("apq,aq->ap", rotation[H.row], residual[a])
+    return gather(H.variables, 0, np.sqrt(2 * space.j[a, None] + 1) * slots)
+
+
+def change_of(space: Space, H: Hessian, rotation: Array, step: Array) -> Array:
+    """The change of the expansion that a step in those rotations makes."""
+    a = channels(space, SCALAR).a
+    w = scatter(H.variables, 0, step, (len(a), rotation.shape[1])) / np.sqrt(2 * space.j[a, None] + 1)
+    return np.einsum("ap,apq->aq", w, rotation[H.row])[np.argsort(a)]
 
 
 class _Step(NamedTuple):
@@ -73,16 +88,12 @@ class _Newton:
         return True
 
     def step(self, state: State) -> _Step:
-        H, a = self.H, channels(self.space, SCALAR).a
-        rotation, root = self.frame[H.row], np.sqrt(2 * self.space.j[a, None] + 1)
-        gradient = gather(H.variables, 0, root * np.einsum("apq,aq->ap", rotation, state.residual[a]))
+        H, gradient = self.H, gradient_of(self.space, self.H, self.frame, state.residual)
         down, up = gradient[: H.positive], gradient[H.positive :]
         down = scipy.linalg.cho_solve(self.factor, np.r_[np.zeros(len(H.ci)), down], check_finite=False)
         step = -np.r_[down[len(H.ci) :], up / H.negative]
-        w = scatter(H.variables, 0, step, rotation.shape[:2]) / root
-        change = np.einsum("ap,apq->aq", w, rotation)[np.argsort(a)]
-        merit = state.energy - up @ (up / H.negative)
-        return _Step(change, float(np.linalg.norm(step)), np.linalg.norm(w, axis=1).max(), merit)
+        change, merit = change_of(self.space, H, self.frame, step), state.energy - up @ (up / H.negative)
+        return _Step(change, float(np.linalg.norm(step)), np.linalg.norm(change, axis=1).max(), merit)
 
 
 def stationary_point(model: Model, spinors: Spinors, expansion: Array) -> tuple[State, float]:

@@ -1,6 +1,7 @@
 """A converged ground state: from nothing, or from the same state in another basis."""
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._errors import InputError
 from .._memory import require
 from .._radial.spinors import Spinors, dirac_spinors, flat, live_size, padded_size, primitives
 from .._radial.splines import Basis, bsplines
+from .._slopes import eigh
 from .box import tail
 from .energy import Model, State
 from .hessian import frame
@@ -39,17 +41,20 @@ class Solution:
         """The lowest ionization energy of the shells that are not frozen (extended Koopmans theorem)."""
         a = [a for a in range(len(self.coefficients)) if a not in frozen]
         root = np.sqrt(np.diag(self.state.rho)[a])
-        return float(-np.linalg.eigvalsh(self.state.epsilon[np.ix_(a, a)] / root / root[:, None])[-1])
+        return -eigh(self.state.epsilon[np.ix_(a, a)] / root / root[:, None])[0][-1].item()
 
     def orbitals_at(self, r: Array) -> Array:
         return functions_at(self.model, self.model.space.kappa, self.coefficients, r)
+
+    def eigenstates(self, model: Model, kappa: Array, potential: Array) -> Spinors:
+        return _eigenstates(model, tuple(kappa), potential.tobytes())
 
     def spinors(self, model: Model, kappa: Array) -> tuple[Spinors, Array]:
         """Spinors that suit this state, in the basis of `model`, and its orbitals expanded in them."""
         grid, kappa = model.grid, np.union1d(kappa, model.space.kappa)
         same = model == self.model
         orbitals = self.state.integrals.orbitals if same else self.orbitals_at(grid.r) * np.sqrt(grid.w)
-        spinors = dirac_spinors(model.atom, grid, kappa, screening(model, orbitals, self.occupations))
+        spinors = self.eigenstates(model, kappa, screening(model, orbitals, self.occupations))
         rows = spinors.row(model.space.kappa)
         return spinors, (flat(orbitals) @ flat(spinors.values).mT)[rows, np.arange(len(rows))]
 
@@ -58,6 +63,11 @@ class Solution:
         spinors, expansion = self.spinors(self.model, kappa)
         rotated = spinors.rotated(frame(self.model, spinors, expansion))
         return Spinors(*(field[spinors.row(np.unique(kappa))] for field in rotated))
+
+
+@functools.lru_cache(maxsize=3)
+def _eigenstates(model: Model, kappa: tuple[int, ...], potential: bytes) -> Spinors:
+    return dirac_spinors(model.atom, model.grid, np.array(kappa), np.frombuffer(potential))
 
 
 def functions_at(model: Model, kappa: Array, coefficients: Array, r: Array) -> Array:

@@ -2,19 +2,34 @@
 
 from .._angular.states import SCALAR, Space, count_states
 from .._atom.atom import Atom
-from .._atom.configuration import capacity, closed_core, parse_core
-from .._atom.shells import Shell, in_order, parse_shells, spell
+from .._atom.configuration import capacity, closed_core, inner_shells, parse_core
+from .._atom.shells import Shell, in_order, limits_of, parse_shells, spell, subshells
 from .._errors import InputError
+
+MOST_ACTIVE = 100
+
+
+def _active_shells(atom: Atom, active: object) -> tuple[Shell, ...]:
+    if limits := limits_of(active):
+        core = inner_shells(atom._element, atom.electrons) if atom.core is None else parse_core(atom.core)
+        every = (s for n in range(1, limits.n + 1) for l in range(min(n, limits.l + 1)) for s in subshells(n, l))
+        if not (shells := tuple(shell for shell in every if shell not in core)):
+            raise InputError(f"{atom.name} has no orbital with {limits} outside its core: raise the limit.")
+    else:
+        shells = () if active is None else parse_shells(active, "active")
+    if len(shells) > MOST_ACTIVE:
+        raise InputError(f"The active space has {len(shells)} subshells, above the limit of {MOST_ACTIVE}: shorten it.")
+    return shells
 
 
 def space_of(atom: Atom, active: object) -> Space:
-    shells = () if active is None else parse_shells(active, "active")
+    shells = _active_shells(atom, active)
     if atom.electrons % 2:
         raise InputError(
             f"{atom.name} is an open-shell ion with an odd number of electrons ({atom.electrons}), so it has no "
             "J=0 state: choose an ion with an even number."
         )
-    core = closed_core(atom.name, atom.Z, atom.electrons, shells) if atom.core is None else parse_core(atom.core)
+    core = closed_core(atom.name, atom._element, atom.electrons, shells) if atom.core is None else parse_core(atom.core)
     space = Space(core, shells, atom.electrons - capacity(core))
     _check_electrons(atom, space)
     _check_order(space)

@@ -14,18 +14,20 @@ def screening(model: Model, orbitals: Array, electrons: Array) -> Array:
     """Hartree's potential with local exchange, kept below the Coulomb tail that one electron sees."""
     r, atom = model.grid.r, model.atom
     charge, monopole = electrons @ (orbitals**2).sum(1), model.interaction()[0].terms[0].radial
-    exchange = -1.2 * np.cbrt(3 / np.pi * charge / model.grid.w / (4 * np.pi * r**2))
-    return np.minimum(monopole @ (charge @ monopole) + exchange, (min(atom.electrons, atom.Z) - 1) / r)
+    exchange = -1.2 * (3 / np.pi * charge / model.grid.w / (4 * np.pi * r**2) + 1e-30) ** (1 / 3)
+    return np.minimum(monopole @ (charge @ monopole) + exchange, (min(atom.electrons, atom._element) - 1) / r)
 
 
 def _thomas_fermi(model: Model) -> Array:
     r, atom = model.grid.r, model.atom
-    return (min(atom.electrons, atom.Z) - 1) * (1 - (1 + 0.6 * np.cbrt(atom.Z) * r) ** -2) / r
+    return (min(atom.electrons, atom._element) - 1) * (1 - (1 + 0.6 * np.cbrt(atom.Z) * r) ** -2) / r
 
 
 def first_orbitals(model: Model) -> tuple[Spinors, Array]:
     space, atom = model.space, model.atom
-    electrons = np.array([s.size for s in space.core] + spread(atom.Z, atom.electrons, space.active, space.electrons))
+    electrons = np.array(
+        [s.size for s in space.core] + spread(atom._element, atom.electrons, space.active, space.electrons)
+    )
     kappa, place = np.unique(space.kappa), position(space)
     start = potential = _thomas_fermi(model)
     spinors = dirac_spinors(atom, model.grid, kappa, start)

@@ -11,13 +11,15 @@ from .._angular.states import Symmetry
 from .._angular.wigner import l_of
 from .._arrays import Array
 from .._atom.configuration import next_shells
+from .._devices import Device
 from .._errors import ConvergenceError, InputError, integer, warn
 from .._ground.box import COMFORTABLE, DISTORTED
 from .._radial.multipoles import GAUGES
 from .._radial.multipoles import multipole as multipole_operator
 from .._response.labels import Label, Labeller
 from .._response.problem import GUARD, Problem
-from .._threads import one_pool
+from .._response.spectrum import Spectrum
+from .calculation import calculation
 from .ground import GroundState, wrap
 from .lines import Lines
 from .request import Request, parse_multipole
@@ -35,11 +37,19 @@ class Roots(NamedTuple):
     tail: Array  # infinite for a root above the threshold
     irregular: Array
     refined: int
+    spectrum: Spectrum
+    block: tuple[Array, Array, Array]  # ω, u and v of the refined roots and their guard
 
 
-@one_pool()
+@calculation
 def excitations(
-    ground: GroundState, multipole: str = "E1", count: int | None = 6, method: str = "rpa", frozen: str | None = None
+    ground: GroundState,
+    multipole: str = "E1",
+    count: int | None = 6,
+    method: str = "rpa",
+    frozen: str | None = None,
+    *,
+    device: Device = None,
 ) -> Lines:
     """The lowest `count` roots of MΞ = ωΩΞ that `multipole` reaches from the ground state.
 
@@ -52,6 +62,12 @@ def excitations(
     >>> print(lines.labels[1], f"{lines.energy[1]:.5f} {lines.f_length[1]:.4f} {lines.f_velocity[1]:.4f}")
     2s2p 1P1 0.19933 1.3968 1.3968
     """
+    return solve_lines(ground, multipole, count, method, frozen)[0]
+
+
+def solve_lines(
+    ground: GroundState, multipole: str, count: int | None, method: str, frozen: str | None
+) -> tuple[Lines, Problem, Roots]:
     request, symmetry = Request.of(ground, method, frozen), parse_multipole(multipole)
     if count is None:
         bases = [ground.basis]
@@ -66,7 +82,7 @@ def excitations(
     warn_if_unstable(lines)
     if count is not None:
         _warn_if_distorted(lines)
-    return lines
+    return lines, problem, roots
 
 
 def shells_above(request: Request, symmetry: Symmetry, count: int) -> int:
@@ -89,19 +105,29 @@ def find_roots(problem: Problem, count: int | None, below: float = math.inf) -> 
     energy, u, v = problem.modes(spectrum, min(count or wanted, wanted))
     low = (energy[:_REFINED] < problem.ground.model.atom.c**2) | (np.arange(min(len(energy), _REFINED)) == 0)
     refined = max(int((energy < problem.threshold).sum()), int(low.sum()))
-    energy[:refined], u[:, :refined], v[:, :refined], converged = problem.roots(spectrum, refined)
+    *block, converged = problem.roots(spectrum, refined)
+    energy[:refined], u[:, :refined], v[:, :refined] = (x[..., :refined] for x in block)
     bound = np.flatnonzero(energy < problem.threshold)
     if not converged[bound].all():
         raise ConvergenceError("The negative-energy parts of the roots did not converge: try another basis size.")
     tails = np.full(len(energy), np.inf)
     tails[bound] = problem.tails(u[:, bound], v[:, bound])
-    return Roots(energy, u, v, tails, spectrum.irregular, refined)
+    return Roots(energy, u, v, tails, spectrum.irregular, refined, spectrum, (block[0], block[1], block[2]))
+
+
+def require_refined(roots: Roots) -> None:
+    if roots.refined < len(roots.energy):
+        raise InputError(f"Only the lowest {roots.refined} of these roots have derivatives: lower count.")
 
 
 def amplitudes(problem: Problem, roots: Roots) -> Array:
     """⟨n‖Q‖0⟩ in the length and velocity gauges, each root at its own photon energy."""
     model, count = problem.ground.model, len(roots.energy)
-    found, k, retarded = np.zeros((2, count)), roots.energy / model.atom.c, np.arange(count) < roots.refined
+    found, k, retarded = (
+        np.zeros((2, count), roots.energy.dtype),
+        roots.energy / model.atom.c,
+        np.arange(count) < roots.refined,
+    )
     for part in (slice(i, i + _BATCH) for i in range(0, count if problem.symmetry.J else 0, _BATCH)):
         for i, gauge in enumerate(GAUGES):
             f, g = problem.source(multipole_operator(problem.symmetry, model.grid.r, k[part], gauge, retarded[part]))

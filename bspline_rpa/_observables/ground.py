@@ -9,6 +9,8 @@ from .. import units
 from .._arrays import Array
 from .._atom.atom import Atom
 from .._atom.shells import spell
+from .._deferred import Deferred, is_tracer
+from .._devices import Device, choice
 from .._errors import ConvergenceError, InputError, flag, warn
 from .._ground.box import COMFORTABLE, DISTORTED, automatic_basis
 from .._ground.energy import Integrals, Model, ci_matrix
@@ -19,8 +21,8 @@ from .._io.table import Column, Table
 from .._radial.operators import between
 from .._radial.splines import Basis
 from .._response.labels import ground_label, hund_gives_j0
-from .._threads import one_pool
 from .._version import __version__
+from .calculation import calculation
 from .result import Result, result, static
 
 
@@ -34,6 +36,7 @@ class GroundState(Result):
     _mean_radii: Array
     _solution: Solution = static()
     _automatic: bool = static()
+    _device: Device = static(default=None)
 
     @property
     def atom(self) -> Atom:
@@ -159,13 +162,15 @@ def wrap(solution: Solution, automatic: bool) -> GroundState:
     state = solution.state
     mean_radii = (state.integrals.orbitals**2).sum(1) @ solution.model.grid.r
     energies = np.diag(state.epsilon) / np.diag(state.rho)
-    return GroundState(state.energy, energies, solution.occupations, mean_radii, solution, automatic)
+    return GroundState(state.energy, energies, solution.occupations, mean_radii, solution, automatic, choice())
 
 
 def checked(ground: object) -> GroundState:
+    if isinstance(ground, Deferred):
+        raise InputError(f"This calculation has no derivatives, so it cannot start from {ground}: pass plain numbers.")
     if not isinstance(ground, GroundState):
         raise InputError(f"A ground state is needed, not {type(ground).__name__}: pass the result of ground_state().")
-    return ground
+    return wrap(ground._solution, ground._automatic) if is_tracer(ground.energy) else ground
 
 
 def check_basis(basis: object) -> Basis | None:
@@ -174,14 +179,20 @@ def check_basis(basis: object) -> Basis | None:
     return basis
 
 
-@one_pool()
+@calculation
 def ground_state(
-    atom: Atom | str, active: str | None = None, breit: bool = False, basis: Basis | None = None
+    atom: Atom | str,
+    active: str | None = None,
+    breit: bool = False,
+    basis: Basis | None = None,
+    *,
+    device: Device = None,
 ) -> GroundState:
     """The lowest J=0 even state, stationary in every orbital and CI weight: δ⟨Ψ|H|Ψ⟩ = 0.
 
     `active` names a complete active space for the electrons outside the closed core; None is one
     configuration. With `basis=None` this state, and each observable after it, gets the basis it needs.
+    `device` is where the response matrices of this state will be built and solved.
 
     >>> ground = ground_state(Atom("Be"), active="2s 2p")
     >>> print(f"{ground.energy:.7f} {ground.occupations['2p3/2']:.5f} {ground.label}")

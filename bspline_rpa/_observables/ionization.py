@@ -73,7 +73,10 @@ class Ionization:
 
     @property
     def ground(self) -> Solution:
-        return with_thresholds(self.request.ground._solution, self.request.frozen, dict(self.measured))
+        return self.adjusted(self.request.ground._solution)
+
+    def adjusted(self, solution: Solution) -> Solution:
+        return with_thresholds(solution, self.request.frozen, dict(self.measured))
 
     @property
     def thresholds(self) -> dict[str, float]:

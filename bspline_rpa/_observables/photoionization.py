@@ -10,12 +10,13 @@ from .._arrays import Array
 from .._atom.shells import Shell, channel_name
 from .._continuum.angles import dipole_parameters
 from .._continuum.emission import Emission, cross_section_mb, outgoing_phase
+from .._devices import Device
 from .._errors import one_of
 from .._io import plots
 from .._io.table import Column, Table
 from .._memory import require
 from .._radial.multipoles import GAUGES
-from .._threads import one_pool
+from .calculation import calculation
 from .ground import GroundState
 from .ionization import (
     Continuum,
@@ -172,7 +173,7 @@ class Photoionization(Continuum):
         )
 
 
-@one_pool()
+@calculation
 def photoionization(
     ground: GroundState,
     omega: Array,
@@ -181,6 +182,8 @@ def photoionization(
     frozen: str | None = None,
     coupled: str | None = None,
     thresholds: Mapping[str, float] | None = None,
+    *,
+    device: Device = None,
 ) -> Photoionization:
     """σ = (4π²ω/3c) Σ |⟨ψ⁻‖r‖0⟩|² at each photon energy, with all autoionizing resonances.
 
@@ -192,6 +195,12 @@ def photoionization(
     >>> spectrum.cross_section_mb.round(2), spectrum.beta["1s1/2"].round(2)
     (array([0.  , 3.47]), array([nan,  2.]))
     """
+    return solve_photoionization(ground, omega, gauge, method, frozen, coupled, thresholds)[0]
+
+
+def solve_photoionization(
+    ground: GroundState, omega: Array, gauge: str, method: str, frozen: object, coupled: object, thresholds: object
+) -> tuple[Photoionization, Emission]:
     omega, gauge = photon_energies(omega), one_of("gauge", gauge, GAUGES)
     setup = Ionization.of(ground, method, frozen, coupled, thresholds).up_to(omega.max(), DIPOLE)
     emission = Emission(box := setup.box(DIPOLE, omega.max()))
@@ -211,4 +220,4 @@ def photoionization(
         delays[i] = np.where(defined, turn / (_STEP * omega[i, None]), np.nan)
     warn_if_asymmetric(asymmetry(S))
     channels = tuple(zip(box.channels.hole, box.channels.kappa.tolist(), strict=True))[:count]
-    return Photoionization(setup, omega, amplitudes, shared, delays, is_open[:, :count], S, gauge, channels)
+    return Photoionization(setup, omega, amplitudes, shared, delays, is_open[:, :count], S, gauge, channels), emission

@@ -1,22 +1,26 @@
 """Polarizabilities and the van der Waals coefficient: the resolvent of the response."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from .._angular.states import Symmetry
 from .._arrays import Array
+from .._devices import Device
 from .._errors import InputError, integer, warn
 from .._ground.box import DISTORTED
 from .._io.quantities import energies
 from .._io.table import Column, Table
 from .._radial.operators import scalar_potential
 from .._response.problem import Problem
-from .._threads import one_pool
+from .._response.resolvent import Resolvent
+from .calculation import calculation
 from .ground import GroundState, checked
 from .request import LARGEST_RANK, Request
 
 _BATCH = 64
+_TOLERANCE = 1e-5  # α is stationary, so its error is the square of this
 
 
 def frequencies(omega: object) -> Array:
@@ -26,9 +30,15 @@ def frequencies(omega: object) -> Array:
     return array.astype(complex)
 
 
-@one_pool()
+@calculation
 def polarizability(
-    ground: GroundState, omega: Array = 0.0, rank: int = 1, method: str = "rpa", frozen: str | None = None
+    ground: GroundState,
+    omega: Array = 0.0,
+    rank: int = 1,
+    method: str = "rpa",
+    frozen: str | None = None,
+    *,
+    device: Device = None,
 ) -> Array:
     """α(ω) = Σ_n 2ω_n |⟨n|Σ r^k C^k_0|0⟩|² / (ω_n² − ω²) for k = `rank`, in the shape of `omega`.
 
@@ -38,6 +48,12 @@ def polarizability(
     >>> polarizability(ground_state("He"), [0.0, 0.5, 0.5j]).round(4)
     array([1.322 , 1.8339, 1.0565])
     """
+    return solve_polarizability(ground, omega, rank, method, frozen)[0]
+
+
+def solve_polarizability(
+    ground: GroundState, omega: Array, rank: int, method: str, frozen: str | None
+) -> tuple[Array, Resolvent]:
     request, omega = Request.of(ground, method, frozen), frequencies(omega)
     symmetry = Symmetry(k := integer("rank", rank, 1, LARGEST_RANK), k % 2 == 1)
     highest, threshold = abs(omega.real).max(), ground._solution.threshold(request.frozen)
@@ -49,28 +65,43 @@ def polarizability(
     # The response decays like a bound state at the energy of the photon, and each rank pushes it further out.
     reach = [max(ground.atom.charge + 1, 1) / math.sqrt(2 * (threshold - w)) for w in (highest, 0)]
     for basis in request.bases(min(math.ceil(reach[0] - reach[1] - 0.5), 40) + (k - 1) // 2):
-        alpha, outside = _solve(request.problem(symmetry, basis), omega.ravel())
+        alpha, outside = _solve(resolvent := Resolvent(request.problem(symmetry, basis)), omega.ravel())
         if outside < 1e-8:
             break
     if outside > DISTORTED:
         warn(f"The box of {basis.radius:g} bohr distorts this polarizability: use a larger radius or a lower omega.")
-    return alpha.reshape(omega.shape)[()]
+    return alpha.reshape(omega.shape)[()], resolvent
 
 
-def _solve(problem: Problem, omega: Array) -> tuple[Array, float]:
-    """α at each frequency, and the largest share of a response that lies at the wall."""
+def static_field(problem: Problem) -> Array:
     grid, k = problem.ground.model.grid, problem.symmetry.J
-    f, g = problem.source(scalar_potential(k, grid.r[:, None] ** k))
-    spectrum = problem.spectrum(None if omega.imag.any() else 0, 1.05 * abs(omega.real).max())
-    alpha, outside = [], 0.0
+    return problem.source(scalar_potential(k, grid.r[:, None] ** k))[0]
+
+
+def responses(resolvent: Resolvent, f: Array, omega: Array, tolerance: float) -> Iterator[tuple[Array, Array, Array]]:
+    """ω, u and v, a batch at a time."""
     for part in np.split(omega, range(_BATCH, len(omega), _BATCH)):
-        u, v = problem.respond(spectrum, f, g, part.real - part.imag, part.real + part.imag)
-        alpha.append(2 / (2 * k + 1) * f[:, 0] @ u)
+        yield part, *resolvent(f, 0 * f, part.real - part.imag, part.real + part.imag, tolerance)
+
+
+def _solve(resolvent: Resolvent, omega: Array) -> tuple[Array, float]:
+    """α at each frequency, and the largest share of a response that lies at the wall."""
+    problem, alpha, outside = resolvent.problem, [], 0.0
+    for _, u, v in responses(resolvent, f := static_field(problem), omega, _TOLERANCE):
+        alpha.append(2 / (2 * problem.symmetry.J + 1) * f[:, 0] @ u)
         outside = max(outside, problem.tails(u, v).max())
     return np.concatenate(alpha), outside
 
 
-def c6(ground: GroundState, other: GroundState | None = None, method: str = "rpa", frozen: str | None = None) -> float:
+@calculation
+def c6(
+    ground: GroundState,
+    other: GroundState | None = None,
+    method: str = "rpa",
+    frozen: str | None = None,
+    *,
+    device: Device = None,
+) -> float:
     """C₆ = (3/π) ∫ α(iη) α′(iη) dη between two atoms, by default of one kind.
 
     >>> from bspline_rpa import ground_state

@@ -13,10 +13,11 @@ from .._continuum import defects
 from .._continuum.box import WINDOW
 from .._continuum.coulomb import effective_n
 from .._continuum.emission import Emission
+from .._devices import Device
 from .._errors import InputError, positive
 from .._io import plots
 from .._io.table import Column, Table
-from .._threads import one_pool
+from .calculation import calculation
 from .ground import GroundState
 from .ionization import Continuum, Ionization, asymmetry, batches, photon_columns, photon_energies, warn_if_asymmetric
 from .request import multipole_name, occupied_shells, parse_multipole
@@ -52,7 +53,7 @@ class QuantumDefects(Continuum):
         """ν as [ω, channel], for energies below all thresholds."""
         atom = self.ground.atom
         return effective_n(
-            photon_energies(omega)[:, None] - self._limits, np.array(self._kappa), atom.charge + 1, atom.c
+            photon_energies(omega)[:, None] - self._limits, np.array(self._kappa), atom._residual_charge, atom.c
         )
 
     def levels(self, n_min: float = 4.5, n_max: float = 20) -> Array:
@@ -63,7 +64,7 @@ class QuantumDefects(Continuum):
         lowest = l_of(np.array(self._kappa)).max()
         if not max(lowest, 1) <= positive("n_min", n_min) < positive("n_max", n_max) <= 1000:
             raise InputError(f"n_min must be at least {max(lowest, 1)} and lie below n_max, which is at most 1000.")
-        low, high = (self._limits[0] - ((self.ground.atom.charge + 1) / n) ** 2 / 2 for n in (n_min, n_max))
+        low, high = (self._limits[0] - (self.ground.atom._residual_charge / n) ** 2 / 2 for n in (n_min, n_max))
         return defects.bound_levels(self._s_matrix, self.effective_n, low, high)
 
     def lu_fano(self, points: int = 400) -> tuple[Array, Array]:
@@ -107,7 +108,7 @@ class QuantumDefects(Continuum):
         )
 
 
-@one_pool()
+@calculation
 def quantum_defects(
     ground: GroundState,
     multipole: str = "E1",
@@ -117,6 +118,8 @@ def quantum_defects(
     frozen: str | None = None,
     coupled: str | None = None,
     thresholds: Mapping[str, float] | None = None,
+    *,
+    device: Device = None,
 ) -> QuantumDefects:
     """Eigen-quantum-defects and frame transformation for the channels that leave a hole in `shells`.
 
@@ -127,7 +130,7 @@ def quantum_defects(
     [[0.124]]
     """
     symmetry, setup = parse_multipole(multipole), Ionization.of(ground, method, frozen, coupled, thresholds)
-    if (z := ground.atom.charge + 1) == 0:
+    if (z := ground.atom._residual_charge) == 0:
         raise InputError(f"{ground.atom.name} has no Rydberg series and so no quantum defects: use photoionization.")
     limits, space = setup.thresholds, ground._solution.model.space
     holes = occupied_shells(space, next(iter(limits))[:-3] if shells is None else shells, "shells")

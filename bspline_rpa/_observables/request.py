@@ -43,7 +43,11 @@ class Request:
     @classmethod
     def of(cls, ground: object, method: object, frozen: object, coupled: object = None) -> "Request":
         ground = checked(ground)
-        return cls(ground, one_of("method", method, ("rpa", "tda")), _frozen_orbitals(ground, frozen, coupled))
+        return cls(
+            ground,
+            one_of("method", method, ("rpa", "tda")),
+            frozen_orbitals(ground._solution.model.space, frozen, coupled),
+        )
 
     @property
     def coupled(self) -> tuple[Shell, ...]:
@@ -89,21 +93,15 @@ class Request:
 
 def occupied_shells(space: Space, text: object, role: str) -> set[Shell]:
     """A name such as "6p" stands for as much of that shell as is occupied."""
-    shells = set(
-        space.core
-        if text == "core"
-        else parse_core(text)
-        if "[" in str(text)[:2] and isinstance(text, str)
-        else parse_shells(text, role)
-    )
+    is_core = isinstance(text, str) and text.lstrip().startswith("[")
+    shells = set(space.core if text == "core" else parse_core(text) if is_core else parse_shells(text, role))
     found = shells & set(space.orbitals)
     if absent := [shell for shell in shells if shell.nl not in {one.nl for one in found}]:
         raise InputError(f"{spell(absent)} in {role} is not occupied: choose from {spell(space.orbitals)}.")
     return found
 
 
-def _frozen_orbitals(ground: GroundState, frozen: object, coupled: object) -> frozenset[int]:
-    space = ground._solution.model.space
+def frozen_orbitals(space: Space, frozen: object, coupled: object) -> frozenset[int]:
     if frozen is not None and coupled is not None:
         raise InputError("Both frozen and coupled are given: name the shells in one of them.")
     if coupled is not None:

@@ -12,12 +12,13 @@ from .._arrays import Array
 from .._continuum.box import Box
 from .._continuum.emission import Emission, cross_section_mb
 from .._continuum.poles import Pole, intervals, poles
+from .._devices import Device
 from .._errors import InputError, positive
 from .._io import plots
 from .._io.progress import report
 from .._io.table import Column, Table
 from .._response.labels import Label, Labeller
-from .._threads import one_pool
+from .calculation import calculation
 from .ground import GroundState
 from .ionization import Continuum, Ionization, one_energy, photon_columns
 from .request import multipole_name, parse_multipole
@@ -51,7 +52,7 @@ class Resonances(Continuum):
 
     @property
     def effective_n(self) -> Array:
-        return ((self.ground.atom.charge + 1) or np.nan) / np.sqrt(2 * (self.limit - self.energy))
+        return (self.ground.atom._residual_charge or np.nan) / np.sqrt(2 * (self.limit - self.energy))
 
     def plot(self, ax: plots.Axes = None) -> plots.Axes:
         """The widths as a stick spectrum."""
@@ -77,7 +78,7 @@ class Resonances(Continuum):
         return Table(heading, columns, self._setup.facts() | {"multipole": name}, "resonances")
 
 
-@one_pool()
+@calculation
 def resonances(
     ground: GroundState,
     start: float,
@@ -88,6 +89,8 @@ def resonances(
     frozen: str | None = None,
     coupled: str | None = None,
     thresholds: Mapping[str, float] | None = None,
+    *,
+    device: Device = None,
 ) -> Resonances:
     """The poles of S between the energies `start` and `stop`, up to ν = `n_max` below each threshold.
 

@@ -9,11 +9,12 @@ from .._angular.second_order import DIPOLE
 from .._arrays import Array
 from .._continuum.emission import field, per_photon
 from .._continuum.imaging import densities
+from .._devices import Device
 from .._errors import InputError, one_of
 from .._io import plots
 from .._io.table import Column, Table
 from .._radial.multipoles import GAUGES
-from .._threads import one_pool
+from .calculation import calculation
 from .ground import GroundState
 from .ionization import Continuum, Ionization, photon_columns, photon_energies
 from .result import result, static
@@ -46,7 +47,7 @@ class Stieltjes(Continuum):
         return Table(heading, columns, self._setup.facts() | {"gauge": self.gauge}, "spectrum")
 
 
-@one_pool()
+@calculation
 def stieltjes(
     ground: GroundState,
     omega: Array,
@@ -54,6 +55,8 @@ def stieltjes(
     method: str = "rpa",
     frozen: str | None = None,
     coupled: str | None = None,
+    *,
+    device: Device = None,
 ) -> Stieltjes:
     """σ = (2π²/c) df/dω, with the density of oscillator strength imaged from the moments of the roots.
 

@@ -1,5 +1,6 @@
 """All transitions among the lowest levels, with lifetimes and branching fractions."""
 
+import functools
 import itertools
 import math
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 from .. import units
 from .._angular.states import SCALAR, Symmetry
 from .._arrays import Array
+from .._devices import Device, resident, side_by_side
 from .._errors import InputError, integer
 from .._ground.box import COMFORTABLE
 from .._io import plots
@@ -17,7 +19,7 @@ from .._io.table import Column, Table
 from .._radial.multipoles import GAUGES, emission_rate, line_strength, multipole, oscillator_strength
 from .._radial.splines import Basis
 from .._response.between import Oscillation, Pair
-from .._threads import one_pool
+from .calculation import calculation
 from .excitations import find_roots, lines_of, warn_if_unstable
 from .ground import GroundState
 from .lines import Lines, wavelength_nm
@@ -139,9 +141,15 @@ class _Level(NamedTuple):
     oscillation: Oscillation
 
 
-@one_pool()
+@calculation
 def transitions(
-    ground: GroundState, count: int = 6, rank: int = 2, method: str = "rpa", frozen: str | None = None
+    ground: GroundState,
+    count: int = 6,
+    rank: int = 2,
+    method: str = "rpa",
+    frozen: str | None = None,
+    *,
+    device: Device = None,
 ) -> Transitions:
     """Every electric and magnetic transition up to this `rank` among the ground state and the next `count` levels.
 
@@ -191,21 +199,25 @@ def transitions(
     )
 
 
+def _levels(request: Request, count: int, below: float, symmetry: Symmetry) -> list[_Level]:
+    roots = find_roots(problem := request.problem(symmetry), count, below)
+    warn_if_unstable(lines := lines_of(request, problem, roots))
+    problem.release()
+    return [
+        _Level(energy, roots.tail[i], lines, i, Oscillation(problem, roots.u[:, i], roots.v[:, i]))
+        for i, energy in enumerate(roots.energy)
+    ]
+
+
 def _lowest_levels(request: Request, count: int) -> list[_Level]:
     """Raise J until two in a row add nothing."""
-    levels: list[_Level] = []
-    for J in range(LARGEST_RANK + 1):
-        for odd in (False, True):
-            problem = request.problem(Symmetry(J, odd))
-            roots = find_roots(problem, count, below=levels[-1].energy if len(levels) == count else math.inf)
-            warn_if_unstable(lines := lines_of(request, problem, roots))
-            problem.release()
-            for i, energy in enumerate(roots.energy):
-                levels.append(
-                    _Level(energy, roots.tail[i], lines, i, Oscillation(problem, roots.u[:, i], roots.v[:, i]))
-                )
-            levels = sorted(levels, key=lambda level: level.energy)[:count]
-        if 2 + max(level.oscillation.J for level in levels) <= J:
+    levels, at_once = list[_Level](), max(len(resident()), 1)
+    symmetries = [Symmetry(J, odd) for J in range(LARGEST_RANK + 1) for odd in (False, True)]
+    for done in range(at_once, len(symmetries) + at_once, at_once):
+        solve = functools.partial(_levels, request, count, levels[-1].energy if len(levels) == count else math.inf)
+        found = side_by_side(solve, symmetries[done - at_once : done])
+        levels = sorted(itertools.chain(levels, *found), key=lambda level: level.energy)[:count]
+        if 2 + max(level.oscillation.J for level in levels) < done // 2:
             break
     return levels
 

@@ -12,12 +12,13 @@ from .._atom.shells import Shell, channel_name
 from .._continuum.angles import legendre_coefficients
 from .._continuum.box import Box
 from .._continuum.emission import Driven, outgoing_phase
+from .._devices import Device, side_by_side
 from .._errors import InputError, one_of, warn
 from .._io import plots
 from .._io.table import Column, Table
 from .._radial.multipoles import GAUGES
 from .._response.second_order import second_order_source
-from .._threads import one_pool
+from .calculation import calculation
 from .ground import GroundState
 from .ionization import Continuum, Ionization, asymmetry, batches, photon_columns, photon_energies, warn_if_asymmetric
 from .request import Request
@@ -144,7 +145,7 @@ def _warn_if_cramped(box: Box, omega: Array) -> None:
         warn(f"The box of {box.radius:g} bohr is too small for the intermediate states: enlarge it, or use basis=None.")
 
 
-@one_pool()
+@calculation
 def two_photon_ionization(
     ground: GroundState,
     omega: Array,
@@ -152,6 +153,8 @@ def two_photon_ionization(
     frozen: str | None = None,
     coupled: str | None = None,
     thresholds: Mapping[str, float] | None = None,
+    *,
+    device: Device = None,
 ) -> TwoPhotonIonization:
     """σ⁽²⁾ = 8π³ (ω/c)² Σ |⟨ψ⁻|R⟩|², where R is the second-order source and ψ⁻ has J = 0 or 2 and energy 2ω.
 
@@ -166,7 +169,8 @@ def two_photon_ionization(
     require_closed_shells(setup.request)
     setup.require_below_threshold(omega.max())
     (setup := setup.up_to(2 * omega.max(), FINAL[1], extents=7.0)).require_below_threshold(omega.max())
-    driven, boxes = Driven(setup.box(DIPOLE, omega.max()), gauge), [setup.box(s, 2 * omega.max()) for s in FINAL]
+    first, *boxes = side_by_side(lambda s: setup.box(s, (1 if s.odd else 2) * omega.max()), (DIPOLE, *FINAL))
+    driven = Driven(first, gauge)
     _warn_if_cramped(driven.box, omega)
     amplitudes, off = [np.zeros((len(omega), len(box.channels.kappa)), complex) for box in boxes], np.zeros(len(omega))
     for i in batches(boxes[0].is_open(2 * omega).any(1), "two-photon ionization"):

@@ -5,11 +5,13 @@ import numpy as np
 from .._angular.second_order import DIPOLE, FINAL
 from .._arrays import Array
 from .._continuum.emission import ALONG_Z, field_operator
+from .._devices import Device
 from .._errors import InputError
 from .._io.table import Column, Table
 from .._radial.multipoles import GAUGES
+from .._response.resolvent import Resolvent
 from .._response.second_order import second_order_source
-from .._threads import one_pool
+from .calculation import calculation
 from .excitations import excitations
 from .ground import GroundState
 from .ionization import photon_columns
@@ -51,9 +53,9 @@ class TwoPhotonLines(Result):
         return Table(request.heading("two-photon absorption"), columns, request.facts(), "lines")
 
 
-@one_pool()
+@calculation
 def two_photon_lines(
-    ground: GroundState, multipole: str = "E0", count: int = 4, frozen: str | None = None
+    ground: GroundState, multipole: str = "E0", count: int = 4, frozen: str | None = None, *, device: Device = None
 ) -> TwoPhotonLines:
     """Two-photon strengths of the lowest even states of J = 0 ("E0") or J = 2 ("E2").
 
@@ -70,11 +72,11 @@ def two_photon_lines(
     (first, *finals), omega = (states._request.problem(s) for s in (DIPOLE, *FINAL)), states.energy / 2
     if omega.max() >= states.threshold:
         raise InputError("One photon would ionize on the way to the highest of these states: lower count.")
-    spectrum, delta = first.spectrum(0, 1.05 * omega.max()), []
+    resolvent, delta = Resolvent(first), []
     for gauge in GAUGES:
         operators = [field_operator(first, gauge, w) for w in omega]
         f, g = (np.hstack(parts) * ALONG_Z for parts in zip(*map(first.source, operators), strict=True))
-        response = first.respond(spectrum, f, g, omega, omega)
+        response = resolvent(f, g, omega, omega)
         f, g = second_order_source(first, (finals[0], finals[1]), operators, *response)[FINAL.index(symmetry)]
         delta.append(4 * (f * states._u + g * states._v).sum(0) ** 2)
     return TwoPhotonLines(states, *delta)

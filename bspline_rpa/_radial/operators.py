@@ -14,7 +14,7 @@ import numpy as np
 
 from .._angular.states import Symmetry
 from .._angular.wigner import j_of, l_of, reduced_c, triangle
-from .._arrays import Array, xp
+from .._arrays import Array, matmul, xp
 from .spinors import flat
 
 DENSITY, CURRENT, RADIAL_CURRENT = range(3)  # PP + QQ, PQ + QP, PQ − QP
@@ -58,7 +58,7 @@ def between(operators: tuple[Operator, ...], kappa: Array, orbitals: Array) -> A
     products = {kind: xp.einsum("acr,bcr->abr", orbitals, DIRAC[kind] @ orbitals) for kind in kinds}
 
     def element(term: Term) -> Array:
-        integral = products[term.dirac].reshape(count**2, -1) @ term.radial
+        integral = matmul(products[term.dirac].reshape(count**2, -1), term.radial)
         return term.angular(kappa[:, None], kappa)[..., None] * integral.reshape(count, count, -1)
 
     return xp.stack([sum(map(element, operator.terms)) for operator in operators])

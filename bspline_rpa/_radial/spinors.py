@@ -7,14 +7,16 @@ Each spline B gives (B, (B′ + κB/r)/2c) and ((B′ − κB/r)/2c, B). Values 
 the quadrature weight, so that an integral is a plain sum. Every κ has the same padded size.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, linalg, transpose, xp
+from .._arrays import Array, linalg, matmul, transpose, xp
 from .._atom.atom import Atom
 from .._atom.nucleus import Point
 from .._errors import ConvergenceError
+from .._slopes import eigenvector_change
 from .splines import Grid
 
 
@@ -62,6 +64,7 @@ def primitives(splines: Array, r: Array, kappa: Array, c: Array) -> Array:
     return xp.concatenate([xp.stack(large), xp.stack(small)], axis=2)
 
 
+@functools.lru_cache(maxsize=8)
 def nuclear_potential(atom: Atom, grid: Grid) -> Array:
     r = grid.r
     if isinstance(atom.nucleus, Point):
@@ -71,25 +74,45 @@ def nuclear_potential(atom: Atom, grid: Grid) -> Array:
     return -atom.Z * atom.nucleus._potential(r)
 
 
-def dirac_spinors(atom: Atom, grid: Grid, kappa: Array, screening: Array) -> Spinors:
-    """The eigenstates in the field of the nucleus plus a local screening potential."""
-    c, n = atom.c, padded_size(grid.splines.shape[1])
-    P, Q, raised = primitives(grid.splines, grid.r, kappa, c) * np.sqrt(grid.w)
+def _among_primitives(atom: Atom, grid: Grid, kappa: Array, screening: Array) -> tuple[Array, ...]:
+    """Their values [κ, primitive, (P, Q), r], their overlap, and h without and with the screening."""
+    c, (P, Q, raised) = atom.c, primitives(grid.splines, grid.r, kappa, atom.c) * np.sqrt(grid.w)
+    values = np.stack([P, Q], axis=2)
 
     def local(potential: Array) -> Array:
-        return (P * potential) @ transpose(P) + (Q * potential) @ transpose(Q)
+        return matmul(flat(values), transpose(flat(values * potential)))
 
     kinetic = c * Q @ transpose(raised - c * Q)
     h = kinetic + transpose(kinetic) + local(nuclear_potential(atom, grid))
-    overlap, screened = local(1.0), h + local(screening)
+    return values, flat(values) @ transpose(flat(values)), h, h + local(screening)
+
+
+def _combined(kappa: Array, coefficients: Array, values: Array, h: Array, energies: Array) -> Spinors:
+    values = matmul(coefficients, flat(values)).reshape(values.shape)
+    return Spinors(kappa, coefficients, values, coefficients @ h @ transpose(coefficients), energies)
+
+
+def moved_spinors(spinors: Spinors, atom: Atom, grid: Grid, screening: Array) -> Spinors:
+    """What becomes of these eigenstates when the atom and the screening take a complex step."""
+    values, overlap, h, screened = _among_primitives(atom, grid, spinors.kappa, screening)
+    C, energies = spinors.coefficients, spinors.energies
+    dS, dF = (C @ np.ascontiguousarray(matrix.imag) @ transpose(C) for matrix in (overlap, screened))
+    change = dF - energies[..., None] * dS
+    mixing = eigenvector_change(energies, change) - dS * (energies[..., None] == energies[:, None]) / 2
+    return _combined(spinors.kappa, C + 1j * (mixing @ C), values, h, energies + 1j * change.diagonal(0, 1, 2))
+
+
+def dirac_spinors(atom: Atom, grid: Grid, kappa: Array, screening: Array) -> Spinors:
+    """The eigenstates in the field of the nucleus plus a local screening potential."""
+    c, n = atom.c, padded_size(grid.splines.shape[1])
+    values, overlap, h, screened = _among_primitives(atom, grid, kappa, screening)
     coefficients, energies = np.zeros_like(h), np.zeros(h.shape[:2])
     for i, live in enumerate(live_size(n, kappa)):
         used, states = np.r_[n - live : n, 2 * n - live : 2 * n], np.r_[:live, n : n + live]
         block = np.ix_(used, used)
         energies[i, states], vectors = _eigenstates(screened[i][block], overlap[i][block], c)
         coefficients[i][np.ix_(states, used)] = vectors.T
-    values = xp.stack([coefficients @ P, coefficients @ Q], axis=2)
-    spinors = Spinors(kappa, coefficients, values, coefficients @ h @ transpose(coefficients), energies)
+    spinors = _combined(kappa, coefficients, values, h, energies)
     _refuse_spurious(atom, grid, spinors)
     return spinors
 

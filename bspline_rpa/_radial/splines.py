@@ -9,6 +9,7 @@ import numpy as np
 from .. import units
 from .._arrays import Array
 from .._atom.atom import Atom
+from .._atom.elements import ELEMENTS
 from .._atom.nucleus import Point, Uniform
 from .._errors import InputError, integer, positive
 
@@ -39,14 +40,23 @@ class Basis:
         return f"{self.size} intervals of order {self.order} in {self.radius:.4g} bohr"
 
 
+def stepped(value: float, usual: float, steps: int) -> float:
+    """The nearest rung of a ladder through `usual`, with this many steps to a factor of two."""
+    return usual * 2 ** (round(steps * math.log2(value.real / usual)) / steps)
+
+
 def _origin_scale(atom: Atom) -> float:
-    """The radius inside which the orbitals have no structure that matters."""
+    """The radius inside which the orbitals have no structure that matters.
+
+    It moves in steps, so that a small change of Z, c or the nucleus leaves the knots and their error as they are.
+    """
+    Z = atom._element
     if not isinstance(atom.nucleus, Point):
-        return 0.3 * atom.nucleus.rms_fm * units.fm
+        return 0.3 * stepped(atom.nucleus.rms_fm, ELEMENTS[Z].rms_fm, 1) * units.fm
     # P ∝ r^γ is no polynomial. Cutting it off at r costs about (1 − γ)² (Zr)^2γ of the energy.
-    gamma = math.sqrt(1 - (atom.Z / atom.c) ** 2)
+    gamma = math.sqrt(max(1 - (Z / stepped(atom.c, units.c, 2)) ** 2, 0.01))
     tolerated = (1e-10 / max(1 - gamma, 1e-12) ** 2) ** (1 / (2 * gamma))
-    return min(max(tolerated, 1e-9), 1e-3) / atom.Z
+    return min(max(tolerated, 1e-9), 1e-3) / Z
 
 
 def _bound_phase(atom: Atom, radius: float) -> tuple[Array, Array]:
@@ -70,8 +80,8 @@ def breakpoints(atom: Atom, basis: Basis) -> Array:
     count = (basis.size - even) * phase / phase[-1] + even * r / basis.radius
     points = np.interp(np.arange(basis.size + 1), count, r)
     points[-1] = basis.radius
-    if isinstance(atom.nucleus, Uniform) and atom.nucleus._edge < points[-2]:
-        points[1 + np.argmin(abs(np.log(points[1:-1] / atom.nucleus._edge)))] = atom.nucleus._edge
+    if isinstance(atom.nucleus, Uniform) and (edge := atom.nucleus._edge.real) < points[-2]:
+        points[1 + np.argmin(abs(np.log(points[1:-1] / edge)))] = edge
     return points
 
 
@@ -108,10 +118,14 @@ class Grid:
         return float(self.points[-1])
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=16)
 def grid_of(atom: Atom, basis: Basis) -> Grid:
-    points = breakpoints(atom, basis)
-    x, w = np.polynomial.legendre.leggauss(basis.order + 2)
+    return grid_on(tuple(breakpoints(atom, basis)), basis.order)
+
+
+@functools.lru_cache(maxsize=8)
+def grid_on(knots: tuple[float, ...], order: int) -> Grid:
+    points, (x, w) = np.array(knots), np.polynomial.legendre.leggauss(order + 2)
     half = np.diff(points)[:, None] / 2
     r = (points[:-1, None] + half * (x + 1)).ravel()
-    return Grid(points, basis.order, r, (half * w).ravel(), bsplines(points, basis.order, r))
+    return Grid(points, order, r, (half * w).ravel(), bsplines(points, order, r))

@@ -8,7 +8,6 @@ lies 2c² away, so a few steps on the residual of the full equations bring it in
 
 import functools
 
-import jax
 import numpy as np
 
 from .._angular.densities import one_body
@@ -16,32 +15,36 @@ from .._angular.hessian import channels
 from .._angular.states import SCALAR, Symmetry
 from .._arrays import Array, linalg, sparse_dot, transpose, xp
 from .._atom.shells import channel_name
-from .._errors import ConvergenceError
+from .._devices import put
 from .._ground.box import tail
-from .._ground.hessian import ci_directions, hessian
-from .._ground.matrices import apply, assemble
+from .._ground.hessian import Hessian, ci_directions, hessian
+from .._ground.matrices import apply, dense
 from .._ground.solve import Solution
 from .._ground.variables import gather, scatter
 from .._io.progress import report
 from .._radial.operators import Operator, between, reduced
 from .factors import Factors, factorize
-from .spectrum import Spectrum, all_roots, lowest_roots, no_roots
+from .spectrum import Spectrum, all_roots, lowest_roots
 
 MATRICES = 9  # at the peak, of the positive-energy order
 GUARD = 2  # further roots refined along with those wanted, so that a close pair is never cut in two
 _FEW_ROOTS_FROM = 1500  # the order from which Lanczos beats the full solve
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-7
 _COLUMNS = 16
 
 
 class Problem:
     def __init__(self, ground: Solution, symmetry: Symmetry, method: str = "rpa", frozen: frozenset[int] = frozenset()):
-        self.ground, self.symmetry, self.frozen = ground, symmetry, frozen
+        self.ground, self.symmetry, self.method, self.frozen = ground, symmetry, method, frozen
         self.signs = (1, -1) if method == "rpa" else (0, 0)
         self.channels = channels(ground.model.space, symmetry, frozen)
         self.spinors = ground.framed(self.channels.kappa)
         self.H = hessian(ground.model, self.spinors, ground.state, symmetry, frozen)
         self.ci_directions = ci_directions(ground.model, ground.state, symmetry, frozen)
+
+    def about(self, ground: Solution) -> "Problem":
+        """The same problem for another ground state."""
+        return Problem(ground, self.symmetry, self.method, self.frozen)
 
     @property
     def threshold(self) -> float:
@@ -65,24 +68,26 @@ class Problem:
     def _factors(self) -> tuple[Factors, bool]:
         """The factors, and whether P − Q takes the place of A because P + Q is indefinite."""
         report(f"assembling matrices of order {self.H.order}")
-        matrices = assemble(jax.device_put(self.H), signs=tuple(dict.fromkeys(self.signs)))
-        factors = [factorize(matrix) for matrix in matrices]
+        matrices = list(dense(self.H, tuple(dict.fromkeys(self.signs))))
+        factors = [factorize(matrices.pop(0)) for _ in range(len(matrices))]
         plus, minus = factors[0], factors[-1]
         return (Factors(plus, minus), False) if plus.definite else (Factors(minus, plus), True)
 
-    def spectrum(self, count: int | None = None, below: float = 0.0) -> Spectrum:
-        """All roots, or at least the lowest `count` beyond those under `below`."""
-        factors, found = self._factors[0], None
+    @functools.cached_property
+    def _placed(self) -> Hessian:
+        return self.H if np.iscomplexobj(self.H.h) else put(self.H)  # a complex step is used once: not worth compiling
+
+    def spectrum(self, count: int | None = None) -> Spectrum:
+        """All roots, or at least the lowest `count`."""
+        factors = self._factors[0]
         report(f"solving for the roots of order {self.H.order}")
-        if count == 0 and below == 0:
-            found = no_roots(jax.device_get(factors))
-        elif count is not None and factors.A.definite and self.H.order >= _FEW_ROOTS_FROM:
-            found = lowest_roots(jax.device_get(factors), count, below)
-        return found or all_roots(factors)
+        few = count and factors.A.definite and self.H.order >= _FEW_ROOTS_FROM and lowest_roots(factors, count)
+        return few or all_roots(factors)
 
     def release(self) -> None:
         """Free the factors, which are the only large arrays."""
-        vars(self).pop("_factors", None)
+        for name in ("_factors", "_placed"):
+            vars(self).pop(name, None)
 
     def as_a_and_b(self, first: Array, second: Array) -> tuple[Array, Array]:
         """From the order of P + Q and P − Q to that of A and B, or back."""
@@ -93,14 +98,15 @@ class Problem:
         omega, *pair = spectrum.modes(count)
         return omega, *(xp.pad(x, [(0, len(self.H.negative)), (0, 0)]) for x in self.as_a_and_b(*pair))
 
-    def _multiply(self, u: Array, v: Array) -> tuple[Array, Array]:
-        parts = [slice(i, i + _COLUMNS) for i in range(0, u.shape[1], _COLUMNS)]
-        plus, minus = (
-            xp.hstack([apply(self.H, s, x[:, p]) for p in parts]) for s, x in zip(self.signs, (u, v), strict=True)
-        )
-        return plus, minus
+    def times(self, which: int, x: Array) -> Array:
+        """(P + Q) x or (P − Q) x."""
+        parts = (x[:, i : i + _COLUMNS] for i in range(0, x.shape[1], _COLUMNS))
+        return np.hstack([apply(self._placed, part, sign=self.signs[which]) for part in parts])
 
-    def _correction(
+    def multiply(self, u: Array, v: Array) -> tuple[Array, Array]:
+        return self.times(0, u), self.times(1, v)
+
+    def correction(
         self, spectrum: Spectrum, f: Array, g: Array, s: Array, t: Array, skip: int = 0
     ) -> tuple[Array, Array]:
         """Solve (P + Q) u − s v = f, (P − Q) v − t u = g, with negative energies uncoupled and diagonal."""
@@ -115,31 +121,20 @@ class Problem:
         return xp.vstack([u, d * f + s * g]), xp.vstack([v, d * g + t * f])
 
     def roots(self, spectrum: Spectrum, count: int) -> tuple[Array, Array, Array, Array]:
-        """ω, u and v of the lowest real roots with negative energies included, and which of them converged."""
+        """ω, u and v with negative energies, and which converged: the lowest `count` real roots, then the guard."""
         report("adding the negative-energy states")
         block = min(count + GUARD, spectrum.regular)
         omega, u, v = self.modes(spectrum, block)
         for _ in range(20):
-            plus, minus = self._multiply(u, v)
+            plus, minus = self.multiply(u, v)
             omega, x, y = _rayleigh_ritz(u.T @ plus, v.T @ minus, u.T @ v)
             u, v, plus, minus = u @ x, v @ y, plus @ x, minus @ y
-            du, dv = self._correction(spectrum, omega * v - plus, omega * u - minus, omega, omega, block)
+            du, dv = self.correction(spectrum, omega * v - plus, omega * u - minus, omega, omega, block)
             change = linalg.norm(du, axis=0) / linalg.norm(u, axis=0) + linalg.norm(dv, axis=0) / linalg.norm(v, axis=0)
             u, v = u + du, v + dv
-            if (change[:count] < 100 * _TOLERANCE).all():
+            if (change[:count] < _TOLERANCE).all():
                 break
-        return omega[:count], u[:, :count], v[:, :count], change[:count] < 100 * _TOLERANCE
-
-    def respond(self, spectrum: Spectrum, f: Array, g: Array, s: Array, t: Array) -> tuple[Array, Array]:
-        """Solve (P + Q) u − s v = f, (P − Q) v − t u = g. A real ω has s = t = ω; ω = iη has −s = t = η."""
-        u, v = self._correction(spectrum, f + 0 * s, g + 0 * s, s, t)
-        for _ in range(30):
-            plus, minus = self._multiply(u, v)
-            du, dv = self._correction(spectrum, f + s * v - plus, g + t * u - minus, s, t)
-            u, v = u + du, v + dv
-            if ((du**2 + dv**2).sum(0) <= (10 * _TOLERANCE) ** 2 * (u**2 + v**2).sum(0)).all():
-                return u, v
-        raise ConvergenceError("The response did not converge: a frequency lies on a resonance, so move it a little.")
+        return omega, u, v, change < _TOLERANCE
 
     def source(self, operator: Operator) -> tuple[Array, Array]:
         """f and g as [variable, batch], such that ⟨n‖T‖0⟩ = f·u + g·v."""
@@ -167,7 +162,7 @@ class Problem:
         """Sources among positive energies that stand in for these whole ones: the ω⁰ columns, then the ω¹ ones."""
         N, d = self.H.order, self.H.negative[:, None]
         u, v = (xp.pad(xp.hstack([x[N:] / d, y[N:] / d**2]), [(N, 0), (0, 0)]) for x, y in ((f, g), (g, f)))
-        plus, minus = self._multiply(u, v)
+        plus, minus = self.multiply(u, v)
         return xp.hstack([f, 0 * f])[:N] - plus[:N], xp.hstack([g, 0 * g])[:N] - minus[:N]
 
     def perturbed(self, u: Array, v: Array) -> tuple[Array, Array]:

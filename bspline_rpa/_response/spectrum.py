@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from .._arrays import Array, linalg, xp
-from .factors import Factors, is_definite
+from .._arrays import Array, on_device
+from .._devices import offloaded
+from .factors import Factors, cholesky, eigenpairs
 
 _BLOCK = 16
 _NOISE = 1e-14  # roots whose 1/ω² is below this share of the largest sit on the nucleus, at ω ≫ c²
@@ -22,8 +22,8 @@ class Spectrum(NamedTuple):
     factors: Factors
     values: Array
     vectors: Array
-    dual: Array  # the left eigenvectors, as rows
     regular: int
+    dual: Array = None  # the left eigenvectors as rows, if C is not symmetric
 
     @property
     def irregular(self) -> Array:
@@ -35,27 +35,46 @@ class Spectrum(NamedTuple):
 
     def modes(self, count: int) -> tuple[Array, Array, Array]:
         """ω, a and b of the lowest roots, with a·b = 1."""
-        omega, a = self.values[:count].real ** -0.5, self.factors.up(self.vectors[:, :count].real)
+        omega, a = self.values[:count].real ** -0.5, self.shapes(count).real
         b = omega * self.factors.B.solve(a)
-        norm = xp.sqrt((a * b).sum(0))
+        norm = np.sqrt((a * b).sum(0))
         return omega, a / norm, b / norm
+
+    def shapes(self, count: int) -> Array:
+        """The vectors a of the leading modes, with aᵀAa = 1."""
+        on = on_device(self.vectors)
+        return jax.device_get(
+            self.factors.up(jax.lax.slice_in_dim(self.vectors, 0, count, axis=1) if on else self.vectors[:, :count])
+        )
 
     def resolve(self, f: Array, g: Array, s: Array, t: Array, skip: int = 0) -> tuple[Array, Array]:
         """Solve A a − s b = f and B b − t a = g for each column, without the poles of the lowest `skip` roots."""
-        F, Z = self.factors, self.vectors
-        y = F.down(f + s * F.B.solve(g))
-        along = self.dual @ y
-        ratio = (np.arange(len(self.values)) >= skip)[:, None] * self.values[:, None] * s * t
-        if Z.shape[1] < len(Z):
-            y = Z @ along + _conjugate_gradients(F, Z, s * t, y - Z @ along)
-        a = F.up(y + (Z @ (along * ratio / (1 - ratio))).real)
-        return a, F.B.solve(g + t * a)
+        poles = (np.arange(len(self.values)) >= skip) * self.values
+        if on_device(self.vectors):
+            return resolvent((self.factors, self.vectors, jax.device_put(poles, self.vectors.sharding)), f, g, s, t)
+        return _resolve(
+            self.factors, self.vectors, self.vectors.T if self.dual is None else self.dual, poles, f, g, s, t
+        )
+
+
+def _resolve(F: Factors, Z: Array, dual: Array, values: Array, f: Array, g: Array, s: Array, t: Array) -> Array:
+    y = F.down(f + s * F.B.solve(g))
+    along, ratio = dual @ y, values[:, None] * s * t
+    if Z.shape[1] < len(Z):
+        y = Z @ along + _conjugate_gradients(F, Z, s * t, y - Z @ along)
+    a = F.up(y + (Z @ (along * ratio / (1 - ratio))).real)
+    return a, F.B.solve(g + t * a)
+
+
+@offloaded()
+def resolvent(spectrum: tuple[Factors, Array, Array], f: Array, g: Array, s: Array, t: Array) -> Array:
+    """The same as one kernel, for a complete spectrum on a device."""
+    factors, vectors, values = spectrum
+    return _resolve(factors, vectors, vectors.T, values, f, g, s, t)
 
 
 def _conjugate_gradients(factors: Factors, Z: Array, square: Array, y: Array) -> Array:
     """(1 − ω²C)⁻¹ y outside the span of Z, where it is definite. The caller's iteration polishes the result."""
-    if not square.any():
-        return y
     x, residual, direction, norm = 0 * y, y, y, (y * y).sum(0)
     goal = 1e-6 * norm
     for _ in range(200):
@@ -71,50 +90,39 @@ def _conjugate_gradients(factors: Factors, Z: Array, square: Array, y: Array) ->
 
 
 def _symmetric(factors: Factors, values: Array, vectors: Array) -> Spectrum:
-    return Spectrum(factors, values, vectors, vectors.T, int((values > _NOISE * abs(values).max(initial=0)).sum()))
-
-
-def no_roots(factors: Factors) -> Spectrum:
-    """Enough for ω = 0."""
-    return _symmetric(factors, np.zeros(0), np.zeros((factors.order, 0)))
-
-
-@jax.jit
-def _diagonalize(factors: Factors) -> tuple[Array, Array]:
-    vectors, values = jax.lax.linalg.eigh(-factors.C(jnp.eye(factors.order)), symmetrize_input=False)
-    return -values, vectors
+    return Spectrum(factors, values, vectors, int((values > _NOISE * abs(values).max()).sum()))
 
 
 def all_roots(factors: Factors) -> Spectrum:
-    host = jax.device_get(factors)
     if factors.A.definite:
-        return _symmetric(host, *jax.device_get(_diagonalize(factors)))
+        return _symmetric(factors, *eigenpairs(factors))
+    host = jax.device_get(factors)  # no accelerator has a general eigensolver
     values, vectors = np.linalg.eig(host.C(np.eye(host.order)))
     a = host.up(vectors.real)
     regular = (values.imag == 0) & (values.real > _NOISE * abs(values).max()) & ((a * host.B.solve(a)).sum(0) > 0)
     order = np.lexsort([-values.real, ~regular])
-    return Spectrum(host, values[order], vectors[:, order], np.linalg.inv(vectors[:, order]), int(regular.sum()))
+    return Spectrum(host, values[order], vectors[:, order], int(regular.sum()), np.linalg.inv(vectors[:, order]))
 
 
-def lowest_roots(factors: Factors, count: int, below: float) -> Spectrum | None:
-    """The lowest `count` roots beyond those under `below`, by block Lanczos. None if only all roots will do."""
-    basis = linalg.qr(np.random.default_rng(0).standard_normal((factors.order, _BLOCK)))[0]
+def lowest_roots(factors: Factors, count: int) -> Spectrum | None:
+    """The lowest `count` roots, by block Lanczos. None if only all roots will do."""
+    basis = np.linalg.qr(np.random.default_rng(0).standard_normal((factors.order, _BLOCK)))[0]
     images = image = factors.C(basis)
     projected = basis.T @ image
     while basis.shape[1] < factors.order // 3:
         block = image
         for _ in range(2):  # the second pass restores what cancellation lost in the first
-            block = linalg.qr(block - basis @ (basis.T @ block))[0]
-        basis, image = xp.hstack([basis, block]), factors.C(block)
-        images, column = xp.hstack([images, image]), basis.T @ image
-        projected = xp.block([[projected, column[:-_BLOCK]], [column.T]])
+            block = np.linalg.qr(block - basis @ (basis.T @ block))[0]
+        basis, image = np.hstack([basis, block]), factors.C(block)
+        images, column = np.hstack([images, image]), basis.T @ image
+        projected = np.block([[projected, column[:-_BLOCK]], [column.T]])
         if basis.shape[1] % (4 * _BLOCK):
             continue
-        values, vectors = (x[..., ::-1] for x in linalg.eigh(projected))
-        wanted = (np.arange(len(values)) < count + (values * below**2 > 1).sum()) | (values < 0)
+        values, vectors = (x[..., ::-1] for x in np.linalg.eigh(projected))
+        wanted = (np.arange(len(values)) < count) | (values < 0)
         values, vectors = values[wanted], vectors[:, wanted]
         roots = basis @ vectors
-        if (linalg.norm(images @ vectors - roots * values, axis=0) < 1e-7 * abs(values)).all():
+        if (np.linalg.norm(images @ vectors - roots * values, axis=0) < 1e-7 * abs(values)).all():
             return _symmetric(factors, values, roots) if _no_other_imaginary(factors, roots[:, values < 0]) else None
     return None
 
@@ -124,4 +132,6 @@ def _no_other_imaginary(factors: Factors, found: Array) -> bool:
     if factors.B.definite:
         return True
     a = factors.up(found)
-    return is_definite(factors.B.matrix - 2 * (a / (a * factors.B.solve(a)).sum(0)) @ a.T)
+    scaled, matrix = a / (a * factors.B.solve(a)).sum(0), factors.B.matrix
+    a, scaled = jax.device_put((a, scaled), matrix.sharding) if on_device(matrix) else (a, scaled)
+    return cholesky(matrix - (scaled + scaled) @ a.T) is not None

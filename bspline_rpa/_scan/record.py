@@ -26,7 +26,7 @@ def table_of(rows: list[Row], heading: tuple[str, ...] = (), hidden: tuple[str, 
 
 
 def _style(key: str) -> str:
-    return "" if key in _TEXT or key == "physical" else "d" if key == "Z" else ".10g" if "hartree" in key else ".6g"
+    return "" if key in _TEXT or key == "physical" else ".10g" if "hartree" in key else ".6g"
 
 
 class Record:
@@ -81,4 +81,4 @@ def _value(table: TextTable, line: int, column: int) -> Any:
         return cell.lower() == "true"
     if math.isnan(number := table.number(line, column)) and key == "Z":
         raise InputError(f"{table.name}, line {line}, has no Z: mend that line or name another output.")
-    return None if math.isnan(number) else int(number) if key == "Z" else number
+    return None if math.isnan(number) else int(number) if key == "Z" and number % 1 == 0 else number

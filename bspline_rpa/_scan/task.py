@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from .._atom.atom import Atom, atomic_number, nucleus_of
+from .._atom.atom import Atom, nucleus_of
 from .._atom.elements import ELEMENTS
-from .._atom.shells import parse_shells, spell
+from .._atom.names import atomic_number
+from .._atom.shells import limits_of, parse_shells, spell
 from .._errors import ConvergenceError, InputError, collecting, flag, integer, one_of, suggestion
 from .._io.progress import silenced
 from .._observables.excitations import excitations
@@ -58,7 +59,7 @@ CALCULATIONS: dict[str, tuple[Callable[..., list[Row]], Callable[..., Any]]] = {
 _GROUND_OPTIONS = {"active": None, "breit": False, "basis": None}
 # One spelling for each value, so that a scan is recognized on resuming; a bad value fails before any work.
 _CANONICAL: dict[str, Callable[[Any], Any]] = {
-    "active": lambda value: value and spell(parse_shells(value, "active")),
+    "active": lambda value: value and (limits_of(value) or spell(parse_shells(value, "active"))),
     "frozen": lambda value: value if value in (None, "core") else spell(parse_shells(value, "frozen")),
     "breit": lambda value: flag("breit", value),
     "basis": check_basis,
@@ -132,6 +133,6 @@ def atoms_of(ions: object, given: dict[str, Any]) -> list[Atom]:
         is_sequence = isinstance(ion, str) and re.search(r"like\b[^A-Ya-y]*(to[^A-Ya-y]*)*$", ion, re.IGNORECASE)
         for plain in [Atom(Z=Z, electrons=N) for Z, N in parse_sequence(ion)] if is_sequence else [Atom(ion)]:
             nucleus = given.get("nucleus", "fermi")
-            nucleus = nucleus_of(nucleus, plain.Z, plain.isotope) if isinstance(nucleus, str) else nucleus
+            nucleus = nucleus_of(nucleus, plain._element, plain.isotope) if isinstance(nucleus, str) else nucleus
             atoms.append(Atom(plain.name, isotope=plain.isotope, nucleus=nucleus, **others))
     return list(dict.fromkeys(atoms))

@@ -1,0 +1,98 @@
+"""(P + Q) u − s v = f,  (P − Q) v − t u = g,  from products with the matrices, which are never formed.
+
+The equations are solved exactly among a few trial vectors, and what is left over suggests the next ones.
+All columns and calls share these vectors, so many frequencies cost little more than one. If the diagonal
+suggests too poorly, as it does among dense poles, the spectrum of the full matrices takes its place.
+"""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from .._arrays import Array
+from .._errors import ConvergenceError
+from .._ground.solve import require_room
+from .._io.progress import report
+from .problem import MATRICES, Problem
+from .spectrum import Spectrum
+
+_MOST_NEW = 16
+_MOST_VECTORS = 600
+_STEPS = 40
+
+
+class _Subspace:
+    """Trial vectors and their images. They are orthonormal once multiplied by `scale`, the root of the diagonal."""
+
+    def __init__(self, multiply: Callable[[Array], Array], scale: Array) -> None:
+        self.multiply, self.scale = multiply, scale[:, None]
+        self.vectors = self.images = np.zeros((len(scale), 0))
+
+    def extend(self, candidates: Array) -> None:
+        """Add the main directions among these that are new."""
+        if not candidates.any():
+            return
+        known, new = self.scale * self.vectors, self.scale * candidates
+        directions, sizes, _ = np.linalg.svd(new - known @ (known.T @ new), full_matrices=False)
+        count = min((sizes > max(0.02 * sizes[0], 1e-10 * np.linalg.norm(new))).sum(), _MOST_NEW)
+        if count:
+            new = directions[:, :count]
+            new = np.linalg.qr(new - known @ (known.T @ new))[0] / self.scale
+            self.vectors, self.images = np.hstack([self.vectors, new]), np.hstack([self.images, self.multiply(new)])
+
+
+class Resolvent:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, H, state = problem, problem.H, problem.ground.state
+        alpha, p = H.variables.channel[0], H.variables.state[0]
+        gaps = (
+            problem.spinors.energies[H.row[alpha], p]
+            - (np.diag(state.epsilon) / np.diag(state.rho))[problem.channels.a[alpha]]
+        )
+        gaps = np.r_[np.diag(H.ci), gaps]
+        self.floor = 0.1 * problem.threshold
+        self.gaps = np.where(abs(gaps) < self.floor, self.floor, gaps)[:, None]
+        self.spectrum: Spectrum | None = None
+        self._restart()
+
+    def _restart(self) -> None:
+        self.U, self.V = (
+            _Subspace(functools.partial(self.problem.times, i), abs(self.gaps[:, 0]) ** 0.5) for i in (0, 1)
+        )
+
+    def _best(self, f: Array, g: Array, s: Array, t: Array) -> tuple[Array, Array, Array, Array]:
+        """u and v within the two subspaces, and what they leave of f and g."""
+        U, V, ones = self.U, self.V, np.ones((len(s), 1, 1))
+        A, B, overlap = U.vectors.T @ U.images, V.vectors.T @ V.images, U.vectors.T @ V.vectors
+        system = np.block([[ones * A, -s[:, None, None] * overlap], [-t[:, None, None] * overlap.T, ones * B]])
+        found = np.linalg.solve(system, np.vstack([U.vectors.T @ f, V.vectors.T @ g]).T[..., None])[..., 0].T
+        x, y = np.split(found, [len(A)])
+        u, v = U.vectors @ x, V.vectors @ y
+        return u, v, f + s * v - U.images @ x, g + t * u - V.images @ y
+
+    def _suggest(self, f: Array, g: Array, s: Array, t: Array) -> tuple[Array, Array]:
+        if self.spectrum is not None:
+            return self.problem.correction(self.spectrum, f, g, s, t)
+        d, determinant = self.gaps, self.gaps**2 - s * t
+        determinant = np.where(abs(determinant) < abs(d) * self.floor, abs(d) * self.floor, determinant)
+        return (d * f + s * g) / determinant, (d * g + t * f) / determinant
+
+    def __call__(self, f: Array, g: Array, s: Array, t: Array, tolerance: float = 1e-8) -> tuple[Array, Array]:
+        """u and v for each column. A real ω has s = t = ω; ω = iη has −s = t = η."""
+        f, g, scale = f + 0 * s, g + 0 * s, self.U.scale
+        if self.U.vectors.shape[1] > _MOST_VECTORS:
+            self._restart()
+        for step in range(2 * _STEPS):
+            report(f"response of order {self.problem.H.order}: step {step + 1}")
+            u, v, *left = self._best(f, g, s, t)
+            du, dv = self._suggest(left[0], left[1], s, t)
+            size, change = (np.linalg.norm(np.vstack([scale * x, scale * y]), axis=0) for x, y in ((u, v), (du, dv)))
+            if not (unsettled := change > tolerance * size).any():
+                return u, v
+            for space, new in ((self.U, du), (self.V, dv)):
+                space.extend(new[:, unsettled] / (size + change)[unsettled])
+            if step == _STEPS and self.spectrum is None:
+                require_room(self.problem.ground.model, self.problem.symmetry, self.problem.frozen, MATRICES)
+                self.spectrum = self.problem.spectrum()
+        raise ConvergenceError("The response did not converge: a frequency lies on a resonance, so move it a little.")
