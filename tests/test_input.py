@@ -1,6 +1,7 @@
 import contextlib
 import math
 
+import numpy as np
 import pytest
 from common import ground
 from hypothesis import given
@@ -8,8 +9,12 @@ from hypothesis import strategies as st
 
 import bspline_rpa as br
 from bspline_rpa import _memory
+from bspline_rpa._atom.atom import nucleus_of
 from bspline_rpa._atom.configuration import closed_core, filling, parse_core
 from bspline_rpa._atom.shells import Shell, in_order, parse_shells, spell
+from bspline_rpa._devices import resolve
+from bspline_rpa._ground.space import space_of
+from bspline_rpa._io.quantities import energies
 from bspline_rpa._observables.request import parse_multipole
 
 shells = st.builds(
@@ -36,11 +41,85 @@ def test_shells_are_read_back_from_their_names(chosen):
     )
 
 
-@pytest.mark.parametrize("parser", [br.Atom, parse_core, parse_multipole, lambda text: parse_shells(text, "active")])
-@given(st.text() | st.text("0123459spdfFeHM+-/[] ,_", max_size=8))
+@pytest.mark.parametrize(
+    "parser", [br.Atom, parse_core, parse_multipole, energies, resolve, lambda text: space_of(br.Atom("Be"), text)]
+)
+@given(st.text() | st.text("0123459spdfFeHMIVXSn<=l+-/[] ,_:.", max_size=8))
 def test_any_text_is_read_or_refused_cleanly(parser, text):
     with contextlib.suppress(br.InputError):
-        assert parser(text)
+        assert parser(text) is not None
+
+
+@pytest.mark.parametrize(
+    "name",
+    "Fe22+|Fe+22|fe 22+|Fe²²⁺|Fe XXIII|fe xxiii|FeXXIII|Be-like Fe|be like iron|56Fe22+|⁵⁶Fe²²⁺|Fe^{22+}|fe_23| Fe(22+)".split(
+        "|"
+    ),
+)
+def test_spellings_of_an_ion(name):
+    assert br.Atom(name) == br.Atom("iron", charge=22) == br.Atom(Z=26, electrons=4)
+
+
+def test_words_that_run_an_element_and_its_spectrum_together():
+    names = "SiI", "CIV", "si", "Ni", "NiI", "LI", "CaII", "Xe-129", "F−"
+    assert [br.Atom(name).name for name in names] == ["Si", "C3+", "Si", "Ni", "Ni", "Li", "Ca+", "Xe", "F-"]
+    assert br.Atom("Xe-129").isotope == 129
+
+
+@given(st.integers(1, 120), st.data())
+def test_the_number_of_a_spectrum_is_one_more_than_the_charge(Z, data):
+    number, numeral = data.draw(st.integers(1, Z)), ""
+    left = number
+    for value, letters in zip((100, 90, 50, 40, 10, 9, 5, 4, 1), "C XC L XL X IX V IV I".split(), strict=True):
+        numeral, left = numeral + letters * (left // value), left % value
+    symbol = br.Atom(Z=Z).name
+    assert br.Atom(f"{symbol} {numeral}") == br.Atom(symbol, charge=number - 1)
+
+
+@pytest.mark.parametrize(
+    ("usual", "others"),
+    [
+        ("2s 2p", ["2s,2p", "2S 2P", "2sp", "2s2p", "2p; 2s", "2s 2p- 2p+"]),
+        ("2p-", ["2p1/2", "2p_1/2", "2p_{1/2}", "2p₁/₂"]),
+    ],
+)
+def test_spellings_of_shells(usual, others):
+    assert {parse_shells(text, "active") for text in others} == {parse_shells(usual, "active")}
+
+
+@pytest.mark.parametrize(
+    ("ion", "limits", "core", "active"),
+    [
+        ("He", "n<=2", "", "1s 2s 2p"),
+        ("C", "n ≤ 3", "1s", "2s 2p 3s 3p 3d"),
+        ("Ca", "n<5, l<=2", "1s 2s 2p 3s 3p", "3d 4s 4p 4d"),
+        ("Zn", "n<=4 l<2", "1s 2s 2p 3s 3p 3d", "4s 4p"),
+    ],
+)
+def test_an_active_space_by_its_limits(ion, limits, core, active):
+    space = space_of(br.Atom(ion), limits)
+    assert (spell(space.core), spell(space.active)) == (core, active)
+
+
+@given(st.floats(1e-3, 1e4))
+def test_energies_mean_the_same_in_every_unit(omega):
+    nm = 1239.841984 * br.units.eV / omega
+    texts = f"{omega!r}", f"{omega / br.units.eV!r}eV", f"{nm!r} nm", f"{10 * nm!r} Å", f"{omega * 219474.63136!r} cm⁻¹"
+    assert [float(energies(text)) for text in texts] == pytest.approx([omega] * 5, rel=1e-9)
+
+
+@pytest.mark.parametrize("text", ["20:30:101 eV", "20 to 30 eV", "20-30eV", "20 eV .. 30 eV"])
+def test_ranges_of_energies(text):
+    assert (energies(text) / br.units.eV)[[0, 50, -1]] == pytest.approx([20, 25, 30])
+
+
+@pytest.mark.parametrize("rms_fm", [0.01, 0.84, 1.6755, 2.1, 5.9])
+def test_a_nucleus_has_the_radius_that_was_asked_for(rms_fm):
+    """⟨r²⟩ = 6 ∫ (1/r − V) r² dr, for any distribution."""
+    r = np.linspace(1e-9, 8 * rms_fm, 20001) * br.units.fm
+    for kind in ("fermi", "uniform"):
+        potential = nucleus_of(kind, 1, 1, rms_fm)._potential(r)
+        assert math.sqrt(6 * np.trapezoid(r - potential * r**2, r)) / br.units.fm == pytest.approx(rms_fm, rel=1e-5)
 
 
 def test_isotopes_set_the_radius():
@@ -69,6 +148,14 @@ def test_the_core_follows_from_the_ion(ion, core):
 
 BAD = {
     "Did you mean.*Beryllium": lambda: br.Atom("Berylium"),
+    "S II or Si I": lambda: br.Atom("SII"),
+    "Ni or N I": lambda: br.Atom("NI"),
+    r"Fe22\+ or Fe XXII": lambda: br.Atom("Fe22"),
+    "both as 22 and as 24": lambda: br.Atom("He-like Fe22+"),
+    "limit of 100": lambda: br.ground_state("Be", "n<=30"),
+    "raise the limit": lambda: br.ground_state("Mg", "n<=2"),
+    "from 8 to 1000": lambda: br.Basis(size=10**6),
+    "100,000": lambda: br.polarizability(ground("He"), np.zeros(10**6)),
     "no electron": lambda: br.Atom("Be4+"),
     "both as 2 and as 3": lambda: br.Atom("Fe2+", charge=3),
     "no 1s state": lambda: br.Atom("U", nucleus=br.Point(), c=92),

@@ -26,8 +26,8 @@ class Sparse:
 
     def __init__(self, value: Array = 1.0, **indices: Array) -> None:
         value, *columns = np.broadcast_arrays(np.atleast_1d(value), *indices.values())
-        self.value = value.ravel().astype(float)
-        self.indices = {name: c.ravel().astype(np.int64) for name, c in zip(indices, columns, strict=True)}
+        self.value = value.ravel().astype(float, copy=False)
+        self.indices = {name: c.ravel().astype(np.int64, copy=False) for name, c in zip(indices, columns, strict=True)}
 
     def __getattr__(self, name: str) -> Array:
         try:

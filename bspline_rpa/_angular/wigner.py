@@ -83,11 +83,17 @@ def clebsch_gordan(j1: Array, m1: Array, j2: Array, m2: Array, j: Array) -> Arra
     return sign(j1 - j2 + m1 + m2) * np.sqrt(2 * j + 1) * three_j(j1, j2, j, m1, m2, -m1 - m2)
 
 
-def reduced_c(bra: Array, k: Array, ket: Array) -> Array:
-    """⟨κ‖C^k‖κ′⟩, zero where parity forbids it."""
-    j1, j2 = j_of(bra), j_of(ket)
+@functools.cache
+def _c_table(largest: int, k: int) -> Array:
+    bra = np.r_[1, 1 : largest + 1, -largest:0][:, None]  # so that a κ is its own index
+    j1, j2 = j_of(bra), j_of(bra.T)
     size = sign(j1 + 0.5) * np.sqrt((2 * j1 + 1) * (2 * j2 + 1)) * three_j(j1, j2, k, -0.5, 0.5, 0)
-    return size * ((l_of(bra) + l_of(ket) + k) % 2 == 0)
+    return size * ((l_of(bra) + l_of(bra.T) + k) % 2 == 0)
+
+
+def reduced_c(bra: Array, k: int, ket: Array) -> Array:
+    """⟨κ‖C^k‖κ′⟩, zero where parity forbids it."""
+    return _c_table(int(max(np.abs(bra).max(initial=1), np.abs(ket).max(initial=1))), int(k))[bra, ket]
 
 
 def spectator(j1: Array, j2: Array, j3: Array, J1: Array, J2: Array, k: Array) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import units
-from .._arrays import Array, xp
+from .._arrays import Array
 from .._deferred import accepts_tracers
 from .._errors import InputError, positive
 
@@ -47,7 +47,7 @@ class Uniform:
         return math.sqrt(5 / 3) * self.rms_fm * units.fm
 
     def _potential(self, r: Array) -> Array:
-        return xp.where(r < self._edge, (3 - (r / self._edge) ** 2) / (2 * self._edge), 1 / r)
+        return np.where(r < self._edge, (3 - (r / self._edge) ** 2) / (2 * self._edge), 1 / r)
 
     def __str__(self) -> str:
         return f"uniform nucleus, rms radius {self.rms_fm:g} fm"
@@ -77,25 +77,29 @@ class Fermi:
         """∫ ρ r^power dr in fm, split at r½ where ρ changes fastest."""
         a, total = self.skin_fm / (4 * math.log(3)), 0.0
         for start, stop in ((0.0, half), (half, half + 36 * a)):
-            left, right = xp.clip(low, start, stop)[..., None], xp.clip(high, start, stop)[..., None]
+            left, right = np.clip(low, start, stop)[..., None], np.clip(high, start, stop)[..., None]
             r = left + (right - left) * (_NODES + 1) / 2
-            total += ((right - left) / 2 * r**power / (1 + xp.exp((r - half) / a))) @ _WEIGHTS
+            total += ((right - left) / 2 * r**power / (1 + np.exp((r - half) / a))) @ _WEIGHTS
         return total
 
     def _rms(self, half: Array) -> Array:
-        return xp.sqrt(self._moment(half, 4) / self._moment(half, 2))
+        return np.sqrt(self._moment(half, 4) / self._moment(half, 2))
 
     def _half_density_radius(self) -> Array:
         half = math.sqrt(5 / 3) * self.rms_fm
         for _ in range(10):  # Newton's method, from above on a convex curve
             rms = self._rms(half)
-            half -= (rms - self.rms_fm) * 1e-6 / (self._rms(half + 1e-6) - rms)
+            half -= (step := (rms - self.rms_fm) * 1e-6 / (self._rms(half + 1e-6) - rms))
+            if abs(step) < 1e-11:
+                break
         return half
 
     def _potential(self, r: Array) -> Array:
         half, x = self._half_density_radius(), r / units.fm
-        inside, outside = self._moment(half, 2, high=x), self._moment(half, 1, low=x)
-        return (inside / x + outside) / self._moment(half, 2) / units.fm
+        near, potential = x < half.real + 9 * self.skin_fm, (1 / x).astype(type(half))
+        inside, outside = self._moment(half, 2, high=x[near]), self._moment(half, 1, low=x[near])
+        potential[near] = (inside / x[near] + outside) / self._moment(half, 2)
+        return potential / units.fm
 
     def __str__(self) -> str:
         skin = "" if self.skin_fm == SKIN_FM else f", skin {self.skin_fm:g} fm"

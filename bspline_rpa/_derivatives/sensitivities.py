@@ -79,6 +79,7 @@ def sensitivities(
     >>> from bspline_rpa import ground_state
     >>> found = sensitivities(ground_state("Al+", "3s 3p"), "M0", count=1)
     >>> print(found.labels[0], f"{found.K[0]:.4f} {found.field_shift_mhz_per_fm2[0]:.0f}")
+    3s3p 3P0 0.0074 -179
     """
     lines, problem, roots = solve_lines(ground, multipole, count, method, frozen)
     require_refined(roots)

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._angular.hessian import Hamiltonian, hamiltonian, interaction_modes
 from .._angular.states import SCALAR, Space, Symmetry
-from .._arrays import Array, segment_sum, sparse_dot, xp
+from .._arrays import Array, matmul, segment_sum, sparse_dot, xp
 from .._atom.atom import Atom
 from .._radial.interaction import mode_operators
 from .._radial.operators import DIRAC, Operator, between
@@ -72,9 +72,10 @@ def ci_matrix(H: Hamiltonian, integrals: Integrals) -> Array:
 def evaluate(model: Model, spinors: Spinors, expansion: Array) -> State:
     H, kappa, count = model.hamiltonian(), model.space.kappa, len(expansion)
     row, same_kappa, size = spinors.row(kappa), kappa[:, None] == kappa, 2 * abs(kappa)[:, None]
+    place = np.argsort(np.argsort(row, kind="stable"))
 
     def each_kappa(vectors: Array, matrices: Array) -> Array:
-        return (vectors @ matrices)[row, np.arange(count)]
+        return np.concatenate([matmul(vectors[row == i], matrix) for i, matrix in enumerate(matrices)])[place]
 
     orbitals = each_kappa(expansion, flat(spinors.values)).reshape(count, 2, -1)
     h_phi = each_kappa(expansion, spinors.h)
@@ -99,7 +100,7 @@ def _repulsion(model: Model, gamma: Array, integrals: Integrals) -> Array:
     potentials: dict[int, Array] = {}
     for source, operator in zip(sources, model.interaction(), strict=True):
         for term in operator.terms:
-            field = (term.angular(kappa[:, None], kappa).reshape(-1, 1) * source) @ term.radial.T
+            field = matmul(term.angular(kappa[:, None], kappa).reshape(-1, 1) * source, term.radial.T)
             potentials[term.dirac] = potentials.get(term.dirac, 0.0) + field
     return sum(
         xp.einsum("abr,bcr->acr", v.reshape(*shape[1:], -1), DIRAC[kind] @ integrals.orbitals)

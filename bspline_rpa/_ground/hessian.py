@@ -12,7 +12,7 @@ import numpy as np
 from .._angular.hessian import Couplings, couplings
 from .._angular.states import SCALAR, Symmetry
 from .._arrays import Array, segment_sum, sparse_dot, xp
-from .._radial.operators import Operator, reduced
+from .._radial.operators import Operator, legs
 from .._radial.spinors import Spinors
 from .._slopes import complement
 from .energy import Model, State, ci_matrix
@@ -97,13 +97,14 @@ def hessian(
 
 
 def _vertices(C: Couplings, operators: tuple[Operator, ...], spinors: Spinors, kappa: Array, orbitals: Array) -> Array:
-    rows, slots = [], C.vertices.slot.max() + 1
-    for bra_kappa, bra in zip(spinors.kappa, spinors.values, strict=True):
+    shape = len(spinors.kappa), C.vertices.slot.max() + 1, operators[0].terms[0].radial.shape[1], spinors.h.shape[1]
+    vertex = np.zeros(shape, orbitals.dtype)
+    for i, (bra_kappa, bras) in enumerate(zip(spinors.kappa, spinors.values, strict=True)):
         t = C.vertices.where(C.vertices.kappa == bra_kappa)
-        kets = [t.b[t.x == x] for x in range(len(operators))]
-        parts = [reduced(op, bra_kappa, bra, kappa[b], orbitals[b]) for op, b in zip(operators, kets, strict=True)]
-        rows.append(xp.concatenate([*parts, np.zeros((slots - len(t), *parts[0].shape[1:]))]).mT)
-    return np.array(rows)
+        vertex[i, : len(t)] = legs(
+            operators, [t.b[t.x == x] for x in range(len(operators))], bra_kappa, bras, kappa, orbitals
+        )
+    return vertex
 
 
 def _contract_pairs(t: Array, rows: Array, values: Array, pairs: Array, size: int) -> Array:
@@ -136,8 +137,8 @@ def _ci_coupling(model: Model, C: Couplings, spinors: Spinors, state: State, ver
     place = np.ravel_multi_index((two.alpha, two.q, two.n, two.slot), shape := (len(row), 2, size, slots))
     sources = _contract_pairs(two, place, two.value * state.ci[two.m], state.integrals.pairs, np.prod(shape))
     sources = sources.reshape(len(row), 2 * size, slots * splines)
-    legs = vertex.reshape(len(vertex), slots * splines, states)
-    block = xp.concatenate([sources[row == i] @ legs[i] for i in range(len(legs))])
+    by_kappa = vertex.reshape(len(vertex), slots * splines, states)
+    block = xp.concatenate([sources[row == i] @ by_kappa[i] for i in range(len(vertex))])
     place = np.ravel_multi_index((one.alpha, one.q, one.n), shape[:3])
     column = row[one.alpha] * states + position(model.space)[one.b]
     h = sparse_dot(place, column, one.value * state.ci[one.m], spinors.h.reshape(-1, states), len(row) * 2 * size)

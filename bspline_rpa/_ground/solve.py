@@ -11,7 +11,7 @@ from .._angular.states import SCALAR, Symmetry, count_determinants, count_states
 from .._arrays import Array
 from .._errors import InputError
 from .._memory import require
-from .._radial.spinors import Spinors, dirac_spinors, flat, live_size, padded_size, primitives
+from .._radial.spinors import Spinors, dirac_spinors, expanded, flat, live_size, padded_size
 from .._radial.splines import Basis, bsplines
 from .._slopes import eigh
 from .box import tail
@@ -73,9 +73,8 @@ def _eigenstates(model: Model, kappa: tuple[int, ...], potential: bytes) -> Spin
 def functions_at(model: Model, kappa: Array, coefficients: Array, r: Array) -> Array:
     """(P, Q) at any radii, as [function, (P, Q), r]."""
     inside = np.where(r > 0, r, 1.0)
-    kappas, row = np.unique(kappa, return_inverse=True)
-    values = primitives(bsplines(model.grid.points, model.basis.order, inside), inside, kappas, model.atom.c)[:2]
-    return (r > 0) * np.array([c @ values[:, i] for i, c in zip(row, coefficients, strict=True)])
+    splines = bsplines(model.grid.points, model.basis.order, inside)
+    return (r > 0) * expanded(coefficients[:, None], kappa, model.atom.c, splines, inside)[:, 0]
 
 
 def solve(model: Model, previous: Solution | None = None) -> Solution:

@@ -28,6 +28,7 @@ _MOST_CHOSEN = 200  # lines for which a basis is chosen automatically
 # Pseudo-states beyond this many are taken as sum rules take them: positive energies, long wavelength.
 _REFINED = 32
 _BATCH = 64
+CORRELATION = "correlation root"
 
 
 class Roots(NamedTuple):
@@ -136,13 +137,15 @@ def amplitudes(problem: Problem, roots: Roots) -> Array:
 
 
 def lines_of(request: Request, problem: Problem, roots: Roots) -> Lines:
-    physical, labeller = (roots.tail < DISTORTED) & (problem.ground.tail < DISTORTED), Labeller(problem)
+    artificial, labeller = problem.in_correlation_orbitals(roots.u, roots.v) > 0.5, Labeller(problem)
+    physical = (roots.tail < DISTORTED) & (problem.ground.tail < DISTORTED) & ~artificial
 
     def label(i: int) -> Label:
         u, v = roots.u[:, [i]], roots.v[:, [i]]
         return labeller((u + v)[: len(problem.H.ci), 0] / 2, problem.perturbed(u, v)[0][:, 0])
 
-    labels = tuple(label(i) if real else Label("pseudo-state", "", math.nan) for i, real in enumerate(physical))
+    others = np.where(artificial, CORRELATION, "pseudo-state").tolist()
+    labels = tuple(label(i) if real else Label(others[i], "", math.nan) for i, real in enumerate(physical))
     request = dataclasses.replace(request, ground=wrap(problem.ground, request.ground._automatic))
     strengths = amplitudes(problem, roots)
     return Lines(
@@ -172,8 +175,11 @@ def _warn_if_distorted(lines: Lines) -> None:
     ground = lines.ground
     if not lines.physical.all():
         cure = "the ion binds no more" if ground._automatic else "use a larger radius, or basis=None"
+        kind = "pseudo-states of the box"
+        if CORRELATION in lines.labels:
+            kind, cure = "pseudo-states or roots of correlation orbitals", "compare with another active space"
         warn(
-            f"{(~lines.physical).sum()} of the {len(lines)} {lines.multipole} roots are pseudo-states of the box, "
+            f"{(~lines.physical).sum()} of the {len(lines)} {lines.multipole} roots are {kind}, "
             f"not lines of {ground.atom.name}, and have physical=False: {cure}."
         )
 

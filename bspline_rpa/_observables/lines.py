@@ -37,7 +37,8 @@ class PerturbedOrbital(NamedTuple):
 class Lines(Result):
     """Excited states of one symmetry, lowest first, and their transitions to the ground state.
 
-    `physical` is False for a root that the box distorts or that lies above `threshold`. `irregular` holds
+    `physical` is False for a root that the box distorts, that lies above `threshold`, or that belongs to
+    correlation orbitals alone. `irregular` holds
     the roots of an unstable reference that are no excitation energies: imaginary, complex or negative.
     """
 

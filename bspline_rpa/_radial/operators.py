@@ -6,6 +6,7 @@ which are real: a factor i is left out where there is one. The radial function h
 batch of operators, such as one for each photon energy.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,7 +15,7 @@ import numpy as np
 
 from .._angular.states import Symmetry
 from .._angular.wigner import j_of, l_of, reduced_c, triangle
-from .._arrays import Array, matmul, xp
+from .._arrays import Array, matmul, transpose, xp
 from .spinors import flat
 
 DENSITY, CURRENT, RADIAL_CURRENT = range(3)  # PP + QQ, PQ + QP, PQ − QP
@@ -50,6 +51,29 @@ def reduced(operator: Operator, kappa: Array, bras: Array, ket_kappa: Array, ket
         for term in operator.terms
     )
     return flat(bras) @ acted.reshape(len(kets), 2 * kets.shape[2], acted.shape[3])
+
+
+def legs(
+    operators: tuple[Operator, ...], used: list[Array], kappa: int, bras: Array, ket_kappa: Array, kets: Array
+) -> Array:
+    """⟨p‖T‖b⟩ as [leg, batch, p], for each operator with the kets b that it has `used`.
+
+    For large batches this halves the work of `reduced`, and all operators share the products of the spinors.
+    """
+    starts, turned = np.cumsum([0, *map(len, used)]), np.ascontiguousarray(transpose(bras.swapaxes(0, 1)))
+    out = np.zeros((starts[-1], operators[0].terms[0].radial.shape[1], len(bras)), np.result_type(bras, kets))
+    terms = [
+        (term, start, list(b), term.angular(kappa, ket_kappa[b]))
+        for T, start, b in zip(operators, starts, used, strict=False)
+        for term in T.terms
+    ]
+    for b, kind in itertools.product(range(len(kets)), {term.dirac for term, *_ in terms}):
+        P, Q = (DIRAC[kind] @ kets[b])[..., None]
+        product = turned[0] * P + turned[1] * Q
+        for term, start, chosen, angular in terms:
+            if term.dirac == kind and b in chosen:
+                out[start + chosen.index(b)] += angular[chosen.index(b)] * matmul(term.radial.T, product)
+    return out
 
 
 def between(operators: tuple[Operator, ...], kappa: Array, orbitals: Array) -> Array:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, linalg, matmul, transpose, xp
+from .._arrays import Array, linalg, matmul, transpose
 from .._atom.atom import Atom
 from .._atom.nucleus import Point
 from .._errors import ConvergenceError
@@ -54,14 +54,26 @@ def live_size(padded: int, kappa: Array) -> Array:
     return padded + 1 - np.abs(kappa)
 
 
-def primitives(splines: Array, r: Array, kappa: Array, c: Array) -> Array:
-    """P, Q and P′ + κP/r as [3, κ, primitive, r]."""
-    k = kappa[:, None, None]
-    B, slope, curvature = splines[:, None, 1:-2] * (np.arange(1, splines.shape[1] - 2)[:, None] >= abs(k))
-    raised, lowered = slope + k * B / r, slope - k * B / r
-    large = B, raised / (2 * c), raised
-    small = lowered / (2 * c), B, (curvature - k * (k - 1) * B / r**2) / (2 * c)
-    return xp.concatenate([xp.stack(large), xp.stack(small)], axis=2)
+def _pieces(splines: Array, r: Array) -> Array:
+    """B, B′, B/r, B″ and B/r² as [piece, spline, r]. Every κ is built from these."""
+    B, slope, curvature = splines[:, 1:-2]
+    return np.array([B, slope, B / r, curvature, B / r**2])
+
+
+def _recipe(kappa: Array, c: Array) -> Array:
+    """P, Q and P′ + κP/r in terms of the pieces, as [3, κ, family, piece]."""
+    o, i, k, half = 0 * kappa, 0 * kappa + 1, kappa, 0.5 / c + 0 * kappa
+    large = [i, o, o, o, o], [o, half, k * half, o, o], [o, i, k, o, o]
+    small = [o, half, -k * half, o, o], [i, o, o, o, o], [o, o, o, half, -k * (k - 1) * half]
+    return np.array([large, small]).transpose(1, 3, 0, 2)
+
+
+def expanded(coefficients: Array, kappa: Array, c: Array, splines: Array, r: Array) -> Array:
+    """(P, Q) as [κ, function, (P, Q), r], from coefficients [κ, function, primitive] and the splines at r."""
+    families = coefficients.reshape(*coefficients.shape[:2], 1, 2, -1)
+    amounts = _recipe(kappa, c)[:2, ..., :3].transpose(1, 0, 3, 2)[:, None] @ families
+    pieces = _pieces(splines, r)[:3].reshape(-1, len(r))
+    return matmul(amounts.reshape(-1, len(pieces)), pieces).reshape(*amounts.shape[:3], -1)
 
 
 @functools.lru_cache(maxsize=8)
@@ -74,45 +86,48 @@ def nuclear_potential(atom: Atom, grid: Grid) -> Array:
     return -atom.Z * atom.nucleus._potential(r)
 
 
-def _among_primitives(atom: Atom, grid: Grid, kappa: Array, screening: Array) -> tuple[Array, ...]:
-    """Their values [κ, primitive, (P, Q), r], their overlap, and h without and with the screening."""
-    c, (P, Q, raised) = atom.c, primitives(grid.splines, grid.r, kappa, atom.c) * np.sqrt(grid.w)
-    values = np.stack([P, Q], axis=2)
+def _among_primitives(atom: Atom, grid: Grid, kappa: Array, screening: Array) -> tuple[Array, Array, Array]:
+    """The overlap, and h without and with the screening. Rows and columns beyond `live_size` mean nothing."""
+    c, (P, Q, raised), pieces = atom.c, _recipe(kappa, atom.c), _pieces(grid.splines, grid.r)
 
-    def local(potential: Array) -> Array:
-        return matmul(flat(values), transpose(flat(values * potential)))
+    def integrals(weight: Array, count: int, *pairs: tuple[Array, Array]) -> Array:
+        left, right = pieces[:3].reshape(-1, len(grid.r)), pieces[:count].reshape(-1, len(grid.r)) * (grid.w * weight)
+        among = matmul(left, right.T).reshape(3, len(left) // 3, count, -1)
+        mixture = sum(np.einsum("kfx,kgy->kfgxy", a[..., :3], b[..., :count]) for a, b in pairs)
+        return np.tensordot(mixture, among, ((3, 4), (0, 2))).swapaxes(2, 3).reshape(len(kappa), 2 * among.shape[1], -1)
 
-    kinetic = c * Q @ transpose(raised - c * Q)
-    h = kinetic + transpose(kinetic) + local(nuclear_potential(atom, grid))
-    return values, flat(values) @ transpose(flat(values)), h, h + local(screening)
+    overlap, nuclear, local = (integrals(V, 3, (P, P), (Q, Q)) for V in (1, nuclear_potential(atom, grid), screening))
+    kinetic = integrals(1, 5, (c * Q, raised - c * Q))
+    h = kinetic + transpose(kinetic) + nuclear
+    return overlap, h, h + local
 
 
-def _combined(kappa: Array, coefficients: Array, values: Array, h: Array, energies: Array) -> Spinors:
-    values = matmul(coefficients, flat(values)).reshape(values.shape)
+def _combined(atom: Atom, grid: Grid, kappa: Array, coefficients: Array, h: Array, energies: Array) -> Spinors:
+    values = expanded(coefficients, kappa, atom.c, grid.splines * np.sqrt(grid.w), grid.r)
     return Spinors(kappa, coefficients, values, coefficients @ h @ transpose(coefficients), energies)
 
 
 def moved_spinors(spinors: Spinors, atom: Atom, grid: Grid, screening: Array) -> Spinors:
     """What becomes of these eigenstates when the atom and the screening take a complex step."""
-    values, overlap, h, screened = _among_primitives(atom, grid, spinors.kappa, screening)
+    overlap, h, screened = _among_primitives(atom, grid, spinors.kappa, screening)
     C, energies = spinors.coefficients, spinors.energies
     dS, dF = (C @ np.ascontiguousarray(matrix.imag) @ transpose(C) for matrix in (overlap, screened))
     change = dF - energies[..., None] * dS
     mixing = eigenvector_change(energies, change) - dS * (energies[..., None] == energies[:, None]) / 2
-    return _combined(spinors.kappa, C + 1j * (mixing @ C), values, h, energies + 1j * change.diagonal(0, 1, 2))
+    return _combined(atom, grid, spinors.kappa, C + 1j * (mixing @ C), h, energies + 1j * change.diagonal(0, 1, 2))
 
 
 def dirac_spinors(atom: Atom, grid: Grid, kappa: Array, screening: Array) -> Spinors:
     """The eigenstates in the field of the nucleus plus a local screening potential."""
     c, n = atom.c, padded_size(grid.splines.shape[1])
-    values, overlap, h, screened = _among_primitives(atom, grid, kappa, screening)
+    overlap, h, screened = _among_primitives(atom, grid, kappa, screening)
     coefficients, energies = np.zeros_like(h), np.zeros(h.shape[:2])
     for i, live in enumerate(live_size(n, kappa)):
         used, states = np.r_[n - live : n, 2 * n - live : 2 * n], np.r_[:live, n : n + live]
         block = np.ix_(used, used)
         energies[i, states], vectors = _eigenstates(screened[i][block], overlap[i][block], c)
         coefficients[i][np.ix_(states, used)] = vectors.T
-    spinors = _combined(kappa, coefficients, values, h, energies)
+    spinors = _combined(atom, grid, kappa, coefficients, h, energies)
     _refuse_spurious(atom, grid, spinors)
     return spinors
 

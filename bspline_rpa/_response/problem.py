@@ -31,6 +31,7 @@ GUARD = 2  # further roots refined along with those wanted, so that a close pair
 _FEW_ROOTS_FROM = 1500  # the order from which Lanczos beats the full solve
 _TOLERANCE = 1e-7
 _COLUMNS = 16
+_NEARLY_EMPTY = 0.02
 
 
 class Problem:
@@ -175,6 +176,12 @@ class Problem:
         """Perturbed orbitals, weighted by the root of their occupation, as [channel, vector, (P, Q), r]."""
         parts = [xp.tensordot(w[self.H.row == i], values, 1) for i, values in enumerate(self.spinors.values)]
         return xp.sqrt(xp.diag(self.H.rho))[:, None, None, None] * xp.concatenate(parts)
+
+    def in_correlation_orbitals(self, u: Array, v: Array) -> Array:
+        """The share of each vector that turns nearly empty orbitals beyond the shells of the reference."""
+        n, rho = np.array([shell.n for shell in self.ground.model.space.orbitals]), np.diag(self.ground.state.rho)
+        holes = self.channels.a[self.H.variables.channel[0]]
+        return (n[holes] > n[rho > _NEARLY_EMPTY].max()) @ (u * v)[len(self.H.ci) :]
 
     def tails(self, u: Array, v: Array) -> Array:
         """The share of each vector that lies at the wall."""

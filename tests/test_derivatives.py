@@ -1,0 +1,167 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from common import ground
+
+import bspline_rpa as br
+
+C = br.units.c
+
+
+def of_ground(state, omega):
+    fields = state.orbital_energies, state.occupations, state.mean_radii
+    return jnp.array([state.energy, *(field["2p1/2"] for field in fields[:: 1 if state.active else 2])])
+
+
+def of_lines(multipole="E1", **options):
+    def read(state, omega):
+        lines = br.excitations(state, multipole, 2, **options)
+        return jnp.concatenate([lines.energy, lines.f_length, lines.f_velocity, lines.rate_per_s])
+
+    return read
+
+
+def of_polarizability(state, omega):
+    return br.polarizability(state, [omega / 10, 1j * omega])
+
+
+def of_spectrum(shell, **options):
+    def read(state, omega):
+        spectrum = br.photoionization(state, [omega, 1.2 * omega], **options)
+        return jnp.concatenate([spectrum.cross_section_mb, spectrum.partial_mb[shell], spectrum.eta[shell]])
+
+    return read
+
+
+slow = pytest.mark.slow
+CASES = {
+    "ground": ("Kr32+", {"active": "2s 2p"}, of_ground, None),
+    "ground with Breit": ("Kr26+", {"breit": True}, of_ground, None),
+    "lines": ("Kr32+", {"active": "2s 2p"}, of_lines(), None),
+    "polarizability": ("Kr32+", {"active": "2s 2p"}, of_polarizability, 8.0),
+    "photoionization": ("Kr34+", {}, of_spectrum("1s1/2"), 700.0),
+}
+SLOW_CASES = {
+    "magnetic lines with Breit": ("Kr26+", {"breit": True}, of_lines("M2"), None),
+    "Tamm-Dancoff": ("Kr32+", {"active": "2s 2p"}, of_lines(method="tda", frozen="core"), None),
+    "four active electrons": ("Kr30+", {"active": "2s 2p"}, of_lines(), None),
+    "velocity gauge among resonances": ("Kr26+", {}, of_spectrum("2p3/2", gauge="velocity"), 111.0),
+    "multiconfiguration continuum": ("Kr32+", {"active": "2s 2p"}, of_spectrum("2p1/2"), 190.0),
+}
+
+
+def central(function, point, i, step):
+    def at(n):
+        return np.array(function(point + n * step * np.eye(len(point))[i]))
+
+    return (8 * (at(1) - at(-1)) - (at(2) - at(-2))) / (12 * step)
+
+
+@pytest.mark.parametrize("name", [*CASES, *(pytest.param(name, marks=slow) for name in SLOW_CASES)])
+def test_against_central_differences(name):
+    ion, options, read, omega = (CASES | SLOW_CASES)[name]
+
+    def function(x):
+        return read(br.ground_state(br.Atom(ion, Z=x[0], c=x[1], nucleus=br.Fermi(x[2])), **options), x[3])
+
+    point = np.array([36.0, C, 4.2, omega or 0.0])
+    jacobian = jax.jacfwd(function)(point)
+    for i, step in enumerate([2e-4, 0.02, 0.3, *[1e-5 * point[3]] * bool(omega)]):
+        np.testing.assert_allclose(jacobian[:, i], central(function, point, i, step), rtol=1e-5)
+
+
+def test_the_fine_structure_of_beryllium():
+    """2s3d ³D₁ lies 1e-7 hartree from its neighbours of other J, and 2s3d ³D₂ near ¹D₂, in one block."""
+
+    def function(x):
+        state = br.ground_state(br.Atom("Be", c=x[0]), "2s 2p")
+        triplets = [br.excitations(state, multipole, 1).energy[0] for multipole in ("M0", "M2")]
+        lines = br.excitations(state, "E2", 4)
+        return jnp.array([triplets[1] - triplets[0], *lines.energy, *lines.rate_per_s])
+
+    found = jax.jacfwd(function)(np.array([C]))[:, 0]
+    np.testing.assert_allclose(found, central(function, np.array([C]), 0, 2.0), rtol=1e-5)
+    assert found[0] == pytest.approx(-2 * function([C])[0] / C, rel=2e-3)
+
+
+def test_the_slope_by_z_is_the_nuclear_attraction():
+    """Hellmann and Feynman, with a point nucleus."""
+    r, state = np.geomspace(1e-8, 20, 4000), br.ground_state(br.Atom("He", nucleus=br.Point()))
+    attraction = -2 * np.trapezoid((state.orbitals(r)["1s1/2"] ** 2).sum(0), np.log(r))
+    slope = jax.grad(lambda Z: br.ground_state(br.Atom(Z=Z, electrons=2, nucleus=br.Point())).energy)(2.0)
+    assert slope == pytest.approx(attraction, rel=1e-8)
+
+
+def test_sensitivities_are_these_derivatives():
+    def energy(x):
+        state = br.ground_state(br.Atom("Xe52+", c=C / np.sqrt(1 + x[0]), nucleus=br.Uniform(np.sqrt(x[1]))))
+        return br.excitations(state, count=2).energy
+
+    point = np.array([0.0, 23.0])
+    found = br.sensitivities(br.ground_state(br.Atom("Xe52+", nucleus=br.Uniform(np.sqrt(23)))), count=2)
+    np.testing.assert_allclose(found.q, central(energy, point, 0, 1e-3), rtol=1e-5)
+    np.testing.assert_allclose(found.field_shift, central(energy, point, 1, 0.5), rtol=1e-5)
+    np.testing.assert_allclose(found.K * found.energy, 2 * found.q)
+    assert np.isnan(br.sensitivities(ground(br.Atom("He", nucleus=br.Point())), count=1).field_shift).all()
+
+
+def strength(Z, c=C):
+    return br.excitations(br.ground_state(br.Atom(Z=Z, electrons=2, c=c)), count=2).f_length[1]
+
+
+def test_jit_vmap_and_grad_compose():
+    Z = jnp.array([2.0, 10.0, 10.25])
+    plain = [strength(float(z)) for z in Z]
+    np.testing.assert_allclose(jax.jit(jax.vmap(strength))(Z), plain, rtol=1e-9)
+    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(strength, (0, 1)), (0, None)))(Z, C)
+    np.testing.assert_allclose(values, plain, rtol=1e-9)
+    np.testing.assert_allclose([x[1] for x in slopes], jax.jacfwd(strength, (0, 1))(10.0, C), rtol=1e-6)
+
+
+def test_the_frequency_alone_is_traced():
+    omega, state = jnp.array([0.1, 0.3]), ground("He")
+    mapped = jax.jit(jax.vmap(jax.grad(br.polarizability, 1), (None, 0)))(state, omega)
+    np.testing.assert_allclose(jax.jacrev(lambda w: br.polarizability(state, w))(omega), np.diag(mapped), rtol=1e-6)
+    spectrum = jax.jit(lambda w: br.photoionization(state, w))(jnp.array([0.5, 1.5]))
+    np.testing.assert_allclose(spectrum.cross_section_mb, br.photoionization(state, [0.5, 1.5]).cross_section_mb)
+    assert jax.grad(lambda w: br.photoionization(state, w).cross_section_mb[0])(0.5) == 0
+
+
+def test_plain_calls_run_inside_jit():
+    found = jax.jit(lambda x: x * br.excitations(br.ground_state("He"), count=1).energy)(2.0)
+    np.testing.assert_allclose(found, 2 * br.excitations(ground("He"), count=1).energy)
+
+
+def test_labels_can_be_read_under_grad():
+    def singlet(c):
+        lines = br.excitations(br.ground_state(br.Atom("Ne8+", c=c)), count=2)
+        return lines.energy[lines.labels.index("1s2p 1P1")]
+
+    assert jax.grad(singlet)(C) == pytest.approx(-2 * br.sensitivities(ground("Ne8+"), count=2).q[1] / C)
+    with pytest.raises(br.InputError, match="no 'labels' here"):
+        jax.jit(singlet)(C)
+
+
+@pytest.mark.parametrize(("Z", "message"), [(np.nan, "positive, finite"), (0.8, "not bound|did not converge")])
+def test_a_failure_under_jit_is_loud(Z, message):
+    with pytest.raises(Exception, match=message):
+        jax.jit(lambda Z: br.ground_state(br.Atom(Z=Z, electrons=2)).energy)(Z).block_until_ready()
+
+
+@pytest.mark.parametrize(
+    ("message", "call"),
+    [
+        ("Only first", lambda: jax.hessian(strength)(2.0)),
+        ("no derivatives", lambda: jax.grad(lambda c: br.c6(br.ground_state(br.Atom("He", c=c))))(C)),
+        ("leaves the ion open", lambda: jax.jit(lambda Z: br.ground_state(br.Atom(Z=Z)).energy)(2.0)),
+        ("no 'breit_first", lambda: jax.grad(lambda c: br.ground_state(br.Atom("He", c=c)).breit_first_order)(C)),
+        (
+            "no derivative by skin_fm",
+            lambda: jax.grad(lambda s: br.ground_state(br.Atom("Be", nucleus=br.Fermi(2.5, s))).energy)(2.0),
+        ),
+    ],
+)
+def test_what_has_no_derivative_is_refused(message, call):
+    with pytest.raises(br.InputError, match=message):
+        call()
