@@ -1,5 +1,6 @@
 """What the benchmarks share: the clocks, and the line that reports a ratio."""
 
+import argparse
 import os
 import platform
 import resource
@@ -49,3 +50,17 @@ def report(what: str, ours: float, baseline: float, against: str, target: float,
 
 def machine() -> str:
     return f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+
+
+def main(*benchmarks: Callable[[str | None], None]) -> None:
+    """Run those that the command line names, or all."""
+    by_name = {benchmark.__name__: benchmark for benchmark in benchmarks}
+    parser = argparse.ArgumentParser()
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(by_name))
+    parser.add_argument("--device", help='such as "gpu", "gpu:1" or "all"')
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(by_name):
+        parser.error(f"there is no benchmark {unknown.pop()}")
+    print(f"{machine()}; device {arguments.device or 'default'}")
+    for name in arguments.names or by_name:
+        by_name[name](arguments.device)

@@ -72,17 +72,17 @@ def test_against_central_differences(name):
 
 
 def test_the_fine_structure_of_beryllium():
-    """2s3d ³D₁ lies 1e-7 hartree from its neighbours of other J, and 2s3d ³D₂ near ¹D₂, in one block."""
+    """The splitting of 2s2p ³P is 2e-5 hartree, and goes as α²."""
 
     def function(x):
-        state = br.ground_state(br.Atom("Be", c=x[0]), "2s 2p")
+        state = br.ground_state(br.Atom("Be", c=C / x[0] ** 0.5), "2s 2p")
         triplets = [br.excitations(state, multipole, 1).energy[0] for multipole in ("M0", "M2")]
         lines = br.excitations(state, "E2", 4)
         return jnp.array([triplets[1] - triplets[0], *lines.energy, *lines.rate_per_s])
 
-    found = jax.jacfwd(function)(np.array([C]))[:, 0]
-    np.testing.assert_allclose(found, central(function, np.array([C]), 0, 2.0), rtol=1e-5)
-    assert found[0] == pytest.approx(-2 * function([C])[0] / C, rel=2e-3)
+    found = jax.jacfwd(function)(np.ones(1))[:, 0]
+    np.testing.assert_allclose(found, central(function, np.ones(1), 0, 0.3), rtol=1e-5)
+    assert found[0] == pytest.approx(function([1.0])[0], rel=2e-3)
 
 
 def test_the_slope_by_z_is_the_nuclear_attraction():

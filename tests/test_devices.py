@@ -12,7 +12,7 @@ from bspline_rpa._continuum.box import Box, project
 from bspline_rpa._ground.matrices import apply, assemble
 from bspline_rpa._response import factors, problem, spectrum
 
-SMALL, WIDE = br.Basis(30, 6, 6.0), br.Basis(60, 8, 24.0)
+SMALL, WIDE = br.Basis(30, 6, 6.0), br.Basis(70, 8, 22.0)
 
 
 def correlated():
@@ -51,7 +51,7 @@ def test_symmetry_blocks_go_to_different_devices(name, monkeypatch):
 
 
 def test_lanczos_on_a_device(monkeypatch):
-    expected = quietly(br.excitations, ground("Be", basis=br.Basis(200, 6, 30.0)), count=1)
+    expected = quietly(br.excitations, ground("Be", basis=br.Basis(120, 6, 30.0)), count=1)
     monkeypatch.setattr(problem, "_FEW_ROOTS_FROM", 0)
     monkeypatch.setattr(problem, "all_roots", None)
     with jax.transfer_guard("disallow"):

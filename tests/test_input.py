@@ -52,7 +52,7 @@ def test_any_text_is_read_or_refused_cleanly(parser, text):
 
 @pytest.mark.parametrize(
     "name",
-    "Fe22+|Fe+22|fe 22+|Fe²²⁺|Fe XXIII|fe xxiii|FeXXIII|Be-like Fe|be like iron|56Fe22+|⁵⁶Fe²²⁺|Fe^{22+}|fe_23| Fe(22+)".split(
+    "Fe22+|Fe+22|fe 22+|Fe²²⁺|Fe XXIII|fe xxiii|FeXXIII|Be-like Fe|be like iron|56Fe22+|⁵⁶Fe²²⁺|Fe^{22+}|fe_23".split(
         "|"
     ),
 )

@@ -107,16 +107,16 @@ class Traced(Deferred):
 
         if not any(map(is_tracer, values.values())):
             return jax.tree.map(jnp.asarray, run(values))
-        with setting({"device": self._device()}):
-            if self._device() is not None and resident()[0].platform != "cpu":
+        with setting({"device": self._chosen()}):
+            if self._chosen() is not None and resident()[0].platform != "cpu":
                 raise InputError("Under jit and vmap a calculation runs on the host: drop device, or use grad alone.")
         template = self._rule.shapes(**self._arguments)[field]
         shapes = [jax.tree.map(lambda x, t=t: jax.ShapeDtypeStruct(x.shape, t), template) for t in types]
         return jax.pure_callback(in_callback, shapes, values, vmap_method="sequential")
 
-    def _device(self) -> Any:
+    def _chosen(self) -> Any:
         ground = self._arguments.get("ground")
-        inherited = ground._device() if isinstance(ground, Traced) else getattr(ground, "_device", None)
+        inherited = ground._chosen() if isinstance(ground, Traced) else getattr(ground, "_device", None)
         return self._arguments["device"] or inherited
 
     def _field(self, field: str) -> Any:

@@ -23,6 +23,7 @@ from .matrices import assemble
 from .variables import gather, scatter
 
 _MOST_MATRICES = 150
+_PATIENCE, _MIXED = 50, 3e-3  # an orbital with this much of negative energies is not going to settle
 _LARGEST_ANGLE = 0.4
 _TOLERANCE = 1e-11  # on the change of the wave function
 _ROUND_OFF = 1e-8  # a step this short that has stopped shrinking is noise
@@ -127,7 +128,15 @@ def stationary_point(model: Model, spinors: Spinors, expansion: Array) -> tuple[
         settled = following.length < _TOLERANCE or max(travelled * 1e-3, following.length) < _ROUND_OFF
         if settled and shift == 0 and travelled < 0.05:
             return canonical(model, spinors, state), following.length
+        if iteration > _PATIENCE and _negative_share(state) > _MIXED:
+            break
+    advice = "Check that the ion is bound, or try a smaller active space or a larger basis."
+    if _negative_share(state) > _MIXED:
+        advice = "Its weakest orbitals mix with negative energies, as they can at high Z: use a smaller active space."
     raise ConvergenceError(
-        f"The ground state of {model.atom.name} did not converge to a minimum (last energy {state.energy:.9f}). "
-        "Check that the ion is bound, or try a smaller active space or a larger basis."
+        f"The ground state of {model.atom.name} did not converge to a minimum (last energy {state.energy:.9f}). {advice}"
     )
+
+
+def _negative_share(state: State) -> float:
+    return float((np.split(state.expansion, 2, axis=1)[1] ** 2).sum(1).max())

@@ -1,0 +1,99 @@
+"""Whole tasks against what they cannot do without.
+
+python benchmarks/tasks.py [command] [scan] [spectrum] [two_photon] [gradients] [--device gpu]
+"""
+
+import itertools
+import sys
+import tempfile
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from timing import main, report, run, seconds
+
+import bspline_rpa as br
+from bspline_rpa._angular.second_order import DIPOLE, FINAL
+from bspline_rpa._observables.calculation import setting
+
+START = [sys.executable, "-c", "import jax; jax.numpy.ones(1)"]
+
+
+def _command(device: str | None, cache: str, *words: str) -> None:
+    options = ["--device", device] if device else []
+    run([sys.executable, "-m", "bspline_rpa", *words, *options], {"JAX_COMPILATION_CACHE_DIR": cache})
+
+
+def command(device: str | None) -> None:
+    def first() -> None:
+        with tempfile.TemporaryDirectory() as empty:
+            _command(device, empty, *words)
+
+    words, baseline = ("lines", "Be", "--active", "2s 2p"), seconds(lambda: run(START)).wall
+    report("the Be command, first run", seconds(first).wall, baseline, "starting JAX", 10)
+    with tempfile.TemporaryDirectory() as cache:
+        report(
+            "the Be command, later runs",
+            seconds(lambda: _command(device, cache, *words)).wall,
+            baseline,
+            "starting JAX",
+            4,
+        )
+
+
+def scan(device: str | None) -> None:
+    def singles() -> None:
+        for Z in range(2, 101):
+            br.excitations(br.ground_state(br.Atom(Z=Z, electrons=2)), device=device)
+
+    br.excitations(br.ground_state("He"), device=device)
+    baseline = seconds(singles, 1, warm_up=False).wall + seconds(lambda: run(START)).wall
+    with tempfile.TemporaryDirectory() as folder:
+        words = "scan", "He-like, Z = 2 to 100", "--output", f"{folder}/scan.csv"
+        ours = seconds(lambda: _command(device, folder, *words), 1, warm_up=False).wall
+    report("a scan of 99 ions", ours, baseline, "99 compiled runs and one start", 1.3)
+
+
+def spectrum(device: str | None) -> None:
+    ground, omega = br.ground_state("Ar", device=device), np.linspace(16.3, 100, 2000) * br.units.eV
+    many, one = (seconds(lambda w=w: br.photoionization(ground, w), 2).wall for w in (omega, omega[-1:]))
+    report("Ar photoionization at 2000 energies", many, one, "one energy", 2)
+
+
+def two_photon(device: str | None) -> None:
+    ground, omega = br.ground_state("Ar", device=device), np.linspace(0.3, 0.58, 500)
+    setup = br.two_photon_ionization(ground, omega[-1])._setup
+    with setting({"device": device}):
+        baseline = seconds(lambda: [setup.problem(s).spectrum().regular for s in (DIPOLE, *FINAL)], 1, False).wall
+    ours = seconds(lambda: br.two_photon_ionization(ground, omega), 1, warm_up=False).wall
+    report("Ar two-photon ionization at 500 energies", ours, baseline, "its three diagonalizations", 3)
+
+
+def gradients(device: str | None) -> None:
+    """By Z, c, the radius and the frequency. Every call has a new c, so that nothing is remembered."""
+    cases: dict[str, tuple[str, str | None, Callable[[Any, Any], Any]]] = {
+        "energy": ("Be", "2s 2p", lambda ground, _: ground.energy),
+        "oscillator strength": ("Be", "2s 2p", lambda ground, _: br.excitations(ground).f_length[1]),
+        "line energy": ("Xe", None, lambda ground, _: br.excitations(ground).energy[0]),
+        "polarizability": ("Xe", None, lambda ground, omega: br.polarizability(ground, omega / 5)),
+        "cross section": ("Ar", None, lambda ground, omega: br.photoionization(ground, omega).cross_section_mb[0]),
+    }
+    for what, (ion, active, read) in cases.items():
+        atom, calls = br.Atom(ion), itertools.count()
+
+        def value(x: Any, ion: str = ion, active: str | None = active, read: Any = read) -> Any:
+            return read(
+                br.ground_state(br.Atom(ion, Z=x[0], c=x[1], nucleus=br.Fermi(x[2])), active, device=device), x[3]
+            )
+
+        def timed(function: Any, atom: Any = atom, calls: Any = calls) -> float:
+            return seconds(
+                lambda: function(np.array([atom.Z, atom.c + 1e-3 * next(calls), atom.nucleus.rms_fm, 1]))
+            ).wall
+
+        report(f"gradient of the {what} of {ion}", timed(jax.grad(value)), timed(value), "the value", 3)
+
+
+if __name__ == "__main__":
+    main(command, scan, spectrum, two_photon, gradients)
