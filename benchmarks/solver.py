@@ -6,6 +6,7 @@ python benchmarks/solver.py [xenon] [breit] [few] [scaling] [--device gpu]
 import json
 import resource
 import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,9 @@ def roots(ground: br.GroundState, device: Any, count: int | None = None) -> tupl
 
 
 def _peak_mb() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    if sys.platform == "linux":  # where ru_maxrss starts at that of the parent
+        return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024e-6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def _measure(size: int, device: str | None) -> None:

@@ -134,7 +134,7 @@ def stationary_point(model: Model, spinors: Spinors, expansion: Array) -> tuple[
     if _negative_share(state) > _MIXED:
         advice = "Its weakest orbitals mix with negative energies, as they can at high Z: use a smaller active space."
     raise ConvergenceError(
-        f"The ground state of {model.atom.name} did not converge to a minimum (last energy {state.energy:.9f}). {advice}"
+        f"The ground state of {model.atom.name} did not converge to a minimum (E = {state.energy:.9f}). {advice}"
     )
 
 

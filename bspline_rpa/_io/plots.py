@@ -44,18 +44,10 @@ def thresholds(ax: Axes, named: Mapping[str, float], scale: float = 1.0) -> Axes
             if not groups or x - groups[-1][0] > 0.03 * (high - low):
                 groups.append((x, []))
             groups[-1][1].append(name)
+    style = {"transform": ax.get_xaxis_transform(), "rotation": 90, "va": "top", "fontsize": "small", "color": "0.35"}
     for x, names in groups:
-        ax.text(
-            x,
-            0.98,
-            ", ".join(names),
-            transform=ax.get_xaxis_transform(),
-            rotation=90,
-            ha="right",
-            va="top",
-            fontsize="small",
-            color="0.35",
-        )
+        at_edge = x - low < 0.04 * (high - low)
+        ax.text(x + at_edge * 0.03 * (high - low), 0.98, ", ".join(names), ha="left" if at_edge else "right", **style)
     return ax
 
 
