@@ -47,6 +47,9 @@ class Uniform:
     def _potential(self, r: Array) -> Array:
         return xp.where(r < self._edge, (3 - (r / self._edge) ** 2) / (2 * self._edge), 1 / r)
 
+    def _density(self, r: Array) -> Array:
+        return (r < self._edge) * 3 / (4 * math.pi * self._edge**3)
+
     def __str__(self) -> str:
         return f"uniform nucleus, rms radius {self.rms_fm:g} fm"
 
@@ -93,6 +96,11 @@ class Fermi:
         half, x = self._half_density_radius(), r / units.fm
         inside, outside = self._moment(half, 2, high=x), self._moment(half, 1, low=x)
         return (inside / x + outside) / self._moment(half, 2) / units.fm
+
+    def _density(self, r: Array) -> Array:
+        half, a = self._half_density_radius(), self.skin_fm / (4 * math.log(3))
+        shape = 1 / (1 + xp.exp(xp.minimum((r / units.fm - half) / a, 200.0)))
+        return shape / (4 * math.pi * self._moment(half, 2) * units.fm**3)
 
     def __str__(self) -> str:
         skin = "" if self.skin_fm == SKIN_FM else f", skin {self.skin_fm:g} fm"

@@ -17,8 +17,8 @@ from .._angular.wigner import j_of, l_of, reduced_c, triangle
 from .._arrays import Array, xp
 from .spinors import flat
 
-DENSITY, CURRENT, RADIAL_CURRENT = range(3)  # PP + QQ, PQ + QP, PQ − QP
-DIRAC = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, 1], [-1, 0]]], dtype=float)
+DENSITY, CURRENT, RADIAL_CURRENT, SCALAR_DENSITY = range(4)  # PP + QQ, PQ + QP, PQ − QP, PP − QQ
+DIRAC = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, 1], [-1, 0]], [[1, 0], [0, -1]]], dtype=float)
 
 
 class Term(NamedTuple):
@@ -26,6 +26,10 @@ class Term(NamedTuple):
     angular: Callable[[Array, Array], Array]
     radial: Array  # [r, batch]
     adjoint: int  # η in ⟨b‖T‖a⟩ = η (−1)^(j_a − j_b) ⟨a‖T‖b⟩: +1 if T is Hermitian, −1 if iT is
+    derivative: Callable[[Array, Array], Array] | None = None  # acts first, on (κ_b, kets)
+
+    def on(self, kappa: Array, kets: Array) -> Array:
+        return DIRAC[self.dirac] @ (kets if self.derivative is None else self.derivative(kappa, kets))
 
 
 class Operator(NamedTuple):
@@ -46,7 +50,7 @@ def connects(bra: Array, J: Array, odd: Array, ket: Array) -> Array:
 def reduced(operator: Operator, kappa: Array, bras: Array, ket_kappa: Array, kets: Array) -> Array:
     """⟨p‖T‖b⟩ as [b, p, batch], for bras p of one κ and kets b of any."""
     acted: Array = sum(
-        (term.angular(kappa, ket_kappa)[:, None, None] * (DIRAC[term.dirac] @ kets))[..., None] * term.radial
+        (term.angular(kappa, ket_kappa)[:, None, None] * term.on(ket_kappa, kets))[..., None] * term.radial
         for term in operator.terms
     )
     return flat(bras) @ acted.reshape(len(kets), 2 * kets.shape[2], acted.shape[3])
@@ -54,11 +58,11 @@ def reduced(operator: Operator, kappa: Array, bras: Array, ket_kappa: Array, ket
 
 def between(operators: tuple[Operator, ...], kappa: Array, orbitals: Array) -> Array:
     """⟨a‖T‖b⟩ as [operator, a, b, batch], among a few orbitals."""
-    count, kinds = len(kappa), {term.dirac for operator in operators for term in operator.terms}
-    products = {kind: xp.einsum("acr,bcr->abr", orbitals, DIRAC[kind] @ orbitals) for kind in kinds}
+    count, kinds = len(kappa), {(t.dirac, t.derivative): t for operator in operators for t in operator.terms}
+    products = {kind: xp.einsum("acr,bcr->abr", orbitals, term.on(kappa, orbitals)) for kind, term in kinds.items()}
 
     def element(term: Term) -> Array:
-        integral = products[term.dirac].reshape(count**2, -1) @ term.radial
+        integral = products[term.dirac, term.derivative].reshape(count**2, -1) @ term.radial
         return term.angular(kappa[:, None], kappa)[..., None] * integral.reshape(count, count, -1)
 
     return xp.stack([sum(map(element, operator.terms)) for operator in operators])

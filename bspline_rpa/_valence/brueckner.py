@@ -1,0 +1,94 @@
+"""Brueckner orbitals, [F + Σ(ε_DF)] φ = ε φ, and the sum over partial waves.
+
+The wave l adds to Σ like (l + ½)⁻⁴, so the waves beyond the last are summed by giving that one more weight.
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.special
+
+from .._arrays import Array
+from .._atom.shells import Shell
+from .._errors import ConvergenceError
+from .._io.progress import report
+from .core import Core, place
+from .fields import Orbitals
+from .pairs import Pairs, Tally, require_pairs
+
+_TOLERANCE = 1e-6  # on the change of the orbital
+_MOST_STEPS = 30
+
+
+class Waves(NamedTuple):
+    """The core shells that pairs are excited from, the highest partial wave, and whether to add the rest."""
+
+    shells: tuple[Shell, ...]
+    l_max: int
+    extrapolate: bool
+
+    def _beyond(self, tally: Tally, l: int) -> Array:
+        wave = sum(value for excitation, value in tally.items() if excitation.wave == l)
+        return wave * (l + 0.5) ** 4 * scipy.special.zeta(4, l + 1.5)
+
+    def tail(self, tally: Tally) -> Array:
+        return self._beyond(tally, self.l_max) * self.extrapolate
+
+    def total(self, tally: Tally) -> Array:
+        return sum(tally.values()) + self.tail(tally)
+
+    def error(self, tally: Tally) -> float:
+        """What the waves beyond l_max leave uncertain: all that they add, unless they are extrapolated.
+
+        An extrapolation errs like l⁻⁴, that is by l/4 times its change from the wave before. Twice that is given.
+        """
+        l = self.l_max
+        if not self.extrapolate:
+            return float(abs(self._beyond(tally, l)))
+        last = sum(value for excitation, value in tally.items() if excitation.wave == l)
+        return float(abs(last + self._beyond(tally, l) - self._beyond(tally, l - 1)) * (l + 0.5) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Brueckner:
+    energy: float
+    vector: Array  # in the positive-energy eigenstates of F
+    orbital: Orbitals  # it keeps the Dirac-Fock energy, at which Σ is taken
+    sigma: Tally  # ⟨i|Σ|v⟩ for the Dirac-Fock orbital v
+
+
+@functools.lru_cache(maxsize=8)
+def brueckner(core: Core, shell: Shell, waves: Waves) -> Brueckner:
+    """Davidson's method needs Σ on a few vectors only, and never its matrix."""
+    require_pairs(core, waves.shells, waves.l_max, shell.size)
+    pairs, spectrum, own = Pairs(core, waves.shells, waves.l_max), core.spectrum(shell.kappa), place(shell)
+    states = spectrum.states[: spectrum.positive]
+    epsilon, basis, images, tallies = states.energies, np.eye(len(states))[[own]], [], []
+    for step in range(1, _MOST_STEPS + 1):
+        report(f"Brueckner orbital {shell}: step {step}")
+        tallies.append(pairs.self_energy(shell, states.combined(basis[-1:], epsilon[[own]]), states))
+        images.append(epsilon * basis[-1] + waves.total(tallies[-1]))
+        energies, mixtures = np.linalg.eigh(basis @ np.transpose(images))
+        root = abs(mixtures[0]).argmax()
+        mixture = mixtures[:, root] * np.sign(mixtures[0, root])
+        vector, energy = mixture @ basis, float(energies[root])
+        # Σ shifts the neighbouring levels much as it does this one, so the Dirac-Fock gaps serve best.
+        gaps = np.where(np.arange(len(states)) == own, np.inf, epsilon[own] - epsilon)
+        change = (mixture @ images - energy * vector) / gaps
+        if np.linalg.norm(change) < _TOLERANCE:
+            _check_identity(core, shell, vector[own] ** 2)
+            return Brueckner(energy, vector, states.combined(vector[None], epsilon[[own]]), tallies[0])
+        basis = np.vstack([basis, np.linalg.qr(np.vstack([basis, change]).T)[0][:, -1]])
+    raise ConvergenceError(
+        f'The Brueckner orbital {shell} of {core.atom.name} did not converge: use the level "df+rpa".'
+    )
+
+
+def _check_identity(core: Core, shell: Shell, weight: float) -> None:
+    if weight < 0.5:
+        raise ConvergenceError(
+            f"Correlation mixes {shell} of {core.atom.name} with its neighbours so that no orbital keeps half of it "
+            f'(weight {weight:.2f}): use the level "df+rpa".'
+        )

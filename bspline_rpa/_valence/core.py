@@ -1,0 +1,138 @@
+"""The frozen closed core and the complete spectrum of its Fock operator F = h + V[ρ_core], for any κ."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._angular.states import Space
+from .._arrays import Array, linalg, xp
+from .._atom.atom import Atom
+from .._atom.configuration import capacity, filling, parse_core
+from .._atom.nucleus import Point
+from .._atom.shells import Shell, in_order, spell
+from .._errors import InputError
+from .._ground.energy import Model
+from .._ground.solve import functions_at, solve
+from .._ground.space import space_of
+from .._ground.start import screening
+from .._radial.spinors import dirac_spinors, live_size, padded_size
+from .._radial.splines import LARGEST_SIZE, Basis
+from .fields import Field, Orbitals, spherical
+
+
+def closed_shells(atom: Atom) -> tuple[Shell, ...]:
+    """The core that is left when the valence electron is taken away."""
+    if atom.core is not None:
+        core = parse_core(atom.core)
+        if (outside := atom.electrons - capacity(core)) != 1:
+            raise InputError(f"{atom.name} has {outside} electrons outside the core {atom.core}, not one: correct it.")
+        return core
+    filled = filling(atom.Z, atom.electrons - 1)
+    for shells, count in filled.items():
+        if count < capacity(shells):
+            raise InputError(
+                f"{atom.name} is not one electron outside closed shells: without one it keeps the open shell "
+                f"{shells[0].nl}^{count}. Choose an ion such as Na or Ra+, or state the closed core."
+            )
+    return in_order(shell for shells in filled for shell in shells)
+
+
+def place(shell: Shell) -> int:
+    """Its place among the states of its κ."""
+    return shell.n - shell.l - 1
+
+
+def valence_basis(atom: Atom, states: tuple[Shell, ...], wider: int = 0) -> Basis:
+    """The states of the first shell outside the core share one basis, and with it one core."""
+    z, first = max(atom.charge + 1, 1), 1 + max((shell.n for shell in closed_shells(atom)), default=0)
+    lowest = min(first, 1 + math.sqrt(z)) + 1
+    above = max(max(shell.n - first, math.ceil(shell.l + 1 - lowest), 0) for shell in states) + wider
+    size = 42 + 3 * first + 3 * above + (24 if isinstance(atom.nucleus, Point) else 0)
+    return Basis(min(size, LARGEST_SIZE), 8, (lowest + above) * (2 * (lowest + above) + 19) / z)
+
+
+class Spectrum(NamedTuple):
+    """The eigenstates of F for one κ: positive energies in rising order, then the negative ones."""
+
+    states: Orbitals
+    h: Array  # [p, p]
+    coefficients: Array  # [p, primitive]
+
+    @property
+    def positive(self) -> int:
+        return len(self.h) // 2
+
+
+def eigenstates(F: Array, c: Array) -> tuple[Array, Array]:
+    """Energies and vectors [state, p] of a nearly diagonal F. Shift and invert keeps the bound states accurate."""
+    half = len(F) // 2
+    lowest = xp.minimum(xp.diag(F)[:half].min(), 0.0)
+    shift = xp.maximum(2 * lowest - 1, lowest / 2 - c**2)
+    vectors = linalg.eigh(linalg.inv(F - shift * np.eye(len(F))))[1].T
+    energies = ((vectors @ F) * vectors).sum(1)
+    order = xp.roll(xp.argsort(energies), half)
+    return energies[order], vectors[order]
+
+
+def upright(orbitals: Array, weights: Array) -> Array:
+    """The signs that make each P positive near the origin."""
+    P = orbitals[:, 0] / np.sqrt(weights)
+    return xp.sign(P[np.arange(len(P)), xp.argmax(abs(P) > 1e-2 * abs(P).max(1, keepdims=True), axis=1)])
+
+
+class Core:
+    """The closed shells of `atom`, solved without its valence electron. A hydrogen-like ion has none."""
+
+    def __init__(self, atom: Atom, basis: Basis) -> None:
+        self.atom, self.basis, self.shells = atom, basis, closed_shells(atom)
+        self._spectra: dict[int, Spectrum] = {}
+        if not self.shells:
+            self.model, self.solution = Model(atom, Space(()), basis, False), None
+            self.grid, self._screening = self.model.grid, 0.0
+            return
+        same = {"Z": atom.Z, "isotope": atom.isotope, "nucleus": atom.nucleus, "c": atom.c}
+        ion = Atom(electrons=atom.electrons - 1, core=spell(self.shells), **same)  # type: ignore[arg-type]
+        self.model = Model(ion, space_of(ion, None), basis, False)
+        self.grid, self.solution = self.model.grid, solve(self.model)
+        orbitals, electrons = self.solution.state.integrals.orbitals, self.solution.occupations
+        self._screening = screening(self.model, orbitals, electrons)
+        self._density = spherical(self.model.space.kappa, orbitals, electrons)
+
+    def spectrum(self, kappa: int) -> Spectrum:
+        if kappa not in self._spectra:
+            self._spectra[kappa] = self._diagonalize(kappa)
+        return self._spectra[kappa]
+
+    def _diagonalize(self, kappa: int) -> Spectrum:
+        padded = padded_size(self.grid.splines.shape[1])
+        if (live := int(live_size(padded, kappa))) < self.occupied(kappa) + 4:
+            raise InputError(f"A basis of {self.basis.size} intervals cannot hold κ = {kappa}: use a larger size.")
+        spinors = dirac_spinors(self.model.atom, self.grid, np.array([kappa]), self._screening)
+        used = np.r_[:live, padded : padded + live]
+        start, h = Orbitals(kappa, spinors.energies[0, used], spinors.values[0, used]), spinors.h[0][used][:, used]
+        repulsion = Field(self.grid, self._density).scalar(start) if self.shells else 0.0
+        energies, vectors = eigenstates(h + repulsion, self.atom.c)
+        vectors = vectors * upright(start.combined(vectors, energies).values, self.grid.w)[:, None]
+        states = start.combined(vectors, energies)
+        return Spectrum(states, vectors @ h @ vectors.T, vectors @ spinors.coefficients[0, used])
+
+    def occupied(self, kappa: int) -> int:
+        return sum(shell.kappa == kappa for shell in self.shells)
+
+    def orbital(self, shell: Shell) -> Orbitals:
+        spectrum = self.spectrum(shell.kappa)
+        if place(shell) >= spectrum.positive // 2:
+            raise InputError(f"A basis of {self.basis.size} intervals cannot hold {shell}: use a larger size.")
+        return spectrum.states[place(shell) : place(shell) + 1]
+
+    def at(self, kappa: int, vector: Array, r: Array) -> Array:
+        """(P, Q) of a combination of eigenstates at any radii."""
+        coefficients = vector @ self.spectrum(kappa).coefficients[: len(vector)]
+        return functions_at(self.model, np.array([kappa]), coefficients[None], r)[0]
+
+
+@functools.lru_cache(maxsize=2)
+def core_of(atom: Atom, basis: Basis) -> Core:
+    return Core(atom, basis)

@@ -1,0 +1,115 @@
+"""The direct and exchange potential of a one-electron density ρ = Σ_n weight_n |i_n⟩⟨j_n| of rank K,
+
+    ⟨w|V[ρ]|v⟩ = Σ_ij ρ_ij (⟨w j|1/r₁₂|v i⟩ − ⟨w j|1/r₁₂|i v⟩).
+
+The density of the core gives the Fock operator, and its response to a field gives the RPA potential.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._angular.states import SCALAR, Symmetry
+from .._angular.wigner import j_of, l_of, reduced_c, spectator
+from .._arrays import Array, transpose, xp
+from .._radial.interaction import COULOMB, Modes, mode_operators
+from .._radial.operators import Operator, connects, reduced, scalar_potential
+from .._radial.splines import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Orbitals:
+    """Radial functions of one κ. Caches know a set by its identity."""
+
+    kappa: int
+    energies: Array  # [p]
+    values: Array  # [p, (P, Q), r]
+
+    @property
+    def j(self) -> float:
+        return abs(self.kappa) - 0.5
+
+    @property
+    def l(self) -> int:
+        return int(l_of(self.kappa))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: Array) -> "Orbitals":
+        return Orbitals(self.kappa, self.energies[rows], self.values[rows])
+
+    def combined(self, coefficients: Array, energies: Array) -> "Orbitals":
+        return Orbitals(self.kappa, energies, xp.tensordot(coefficients, self.values, 1))
+
+
+class Density(NamedTuple):
+    symmetry: Symmetry
+    kappa: Array  # [function]
+    values: Array  # [function, (P, Q), r]
+    i: Array  # [n]
+    j: Array  # [n]
+    weight: Array  # [n], the reduced element ⟨i‖ρ‖j⟩
+
+
+def spherical(kappa: Array, values: Array, electrons: Array) -> Density:
+    """Shells with their electrons spread evenly over m."""
+    a = np.arange(len(kappa))
+    return Density(SCALAR, kappa, values, a, a, electrons / np.sqrt(2 * abs(kappa)))
+
+
+def coulomb(grid: Grid, k: int) -> Operator:
+    return mode_operators(grid, Modes([COULOMB], [k]))[0]
+
+
+def elements(operator: Operator, bra: Orbitals, ket: Orbitals) -> Array:
+    """⟨p‖T‖q⟩ as [p, q, batch]."""
+    return reduced(operator, bra.kappa, bra.values, np.full(len(ket), ket.kappa), ket.values).swapaxes(0, 1)
+
+
+class Field:
+    """V[ρ], in one part for each column of `groups` [n, group]. By default the one part is the whole."""
+
+    def __init__(self, grid: Grid, density: Density, groups: Array = None) -> None:
+        self.grid, self.density = grid, density
+        self.weights = density.weight[:, None] * (1.0 if groups is None else groups)
+        self._legs = functools.lru_cache(maxsize=12)(functools.partial(_legs, grid, density))
+        K, kappa, values, i, j = density.symmetry.J, *density[1:5]
+        charge = reduced_c(kappa[i], K, kappa[j])[:, None] * (values[i] * values[j]).sum(1)
+        mode = coulomb(grid, K).terms[0].radial
+        self.direct = scalar_potential(K, mode @ ((charge @ mode).T @ self.weights) / (2 * K + 1))
+
+    def __call__(self, bra: Orbitals, ket: Orbitals) -> Array:
+        """⟨p‖V‖q⟩ as [p, q, group]."""
+        rho, total, right = self.density, elements(self.direct, bra, ket), self._legs(ket)
+        for k, (rows, left) in self._legs(bra).items():
+            if k in right and len(n := np.flatnonzero((rows[rho.i] >= 0) & (right[k][0][rho.j] >= 0))):
+                i, j = rho.i[n], rho.j[n]
+                angular = spectator(j_of(rho.kappa[i]), j_of(rho.kappa[j]), k, bra.j, ket.j, rho.symmetry.J)
+                weights = self.weights[n] * angular[:, None] / math.sqrt((2 * bra.j + 1) * (2 * ket.j + 1))
+                total = total - xp.tensordot(left[rows[i]] @ transpose(right[k][1][right[k][0][j]]), weights, (0, 0))
+        return total
+
+    def scalar(self, orbitals: Orbitals) -> Array:
+        """The plain matrix of a spherical potential."""
+        return self(orbitals, orbitals)[..., 0] / math.sqrt(2 * orbitals.j + 1)
+
+
+def _legs(grid: Grid, density: Density, orbitals: Orbitals) -> dict[int, tuple[Array, Array]]:
+    """For each k, the row of each function f of the density (−1 if it has none), and ⟨p‖T^k‖f⟩ as [row, p, μ]."""
+    legs, kappa = {}, density.kappa
+    for k in range(abs(orbitals.kappa) + int(abs(kappa).max(initial=0))):
+        if (used := connects(orbitals.kappa, k, k % 2, kappa)).any():
+            vertex = vertices(grid, k, orbitals.kappa, orbitals.values, kappa[used], density.values[used])
+            legs[k] = np.where(used, used.cumsum() - 1, -1), vertex
+    return legs
+
+
+def vertices(grid: Grid, k: int, kappa: Array, bras: Array, ket_kappa: Array, kets: Array) -> Array:
+    """⟨p‖T^k_μ‖b⟩ as [b, p, μ]. A Coulomb mode sees only the charge PP + QQ, which halves the work of `reduced`."""
+    mode = coulomb(grid, k).terms[0].radial
+    charges = (xp.einsum("pcr,cr->pr", bras, ket) for ket in kets)
+    return xp.stack([charge @ mode for charge in charges]) * reduced_c(kappa, k, ket_kappa)[..., None, None]

@@ -1,0 +1,142 @@
+"""Core polarization. A field T e^(−iωt) turns each core orbital a into a + X_a e^(−iωt) + Y_a e^(iωt),
+
+    (F − ε_a − ω) X_a = −(T + δV) a,    (F − ε_a + ω) Y_a = −(T + δV)† a,
+
+and the valence electron feels T + δV, where δV is the potential of the change in the density.
+"""
+
+import functools
+
+import numpy as np
+import scipy.sparse.linalg
+
+from .._angular.hessian import channels
+from .._angular.states import Symmetry
+from .._angular.wigner import j_of, l_of, sign
+from .._arrays import Array, xp
+from .._atom.shells import LETTERS
+from .._errors import ConvergenceError, InputError
+from .._ground.matrices import apply
+from .._ground.solve import Solution, require_room
+from .._io.progress import report
+from .._radial.operators import Operator
+from .._response.problem import Problem
+from .core import Core
+from .fields import Density, Field, Orbitals, elements
+
+_TOLERANCE = 1e-9
+_KRYLOV = 150
+
+
+def adjoint(operator: Operator) -> Operator:
+    """T†, for which ⟨b‖T†‖a⟩ = (−1)^(j_a − j_b) ⟨a‖T‖b⟩."""
+    return operator._replace(terms=tuple(t._replace(radial=t.adjoint * t.radial) for t in operator.terms))
+
+
+def response_density(solution: Solution, symmetry: Symmetry, X: Array, Y: Array) -> Density:
+    """δρ = Σ |X_a⟩⟨a| + |a⟩⟨Y_a|, from the perturbed orbitals [channel, (P, Q), r]."""
+    space = solution.model.space
+    t, first = channels(space, symmetry), len(space.core)
+    values = xp.concatenate([solution.state.integrals.orbitals, X, Y])
+    i, j = np.r_[first + t.alpha, t.a], np.r_[t.a, first + len(t) + t.alpha]
+    weight = np.r_[np.ones(len(t)), sign(space.j[t.a] - j_of(t.kappa))]
+    return Density(symmetry, np.r_[space.kappa, t.kappa, t.kappa], values, i, j, weight)
+
+
+def respond(problem: Problem, f: Array, g: Array, omega: float) -> tuple[Array, Array]:
+    """Solve (P + Q) u − ω v = f, (P − Q) v − ω u = g by GMRES.
+
+    With one source and no roots wanted, a few dozen products cost far less than the factors of `Problem.respond`.
+    """
+    H = problem.H
+    alpha, state = H.variables.channel[0], H.variables.state[0]
+    gap = (problem.spinors.energies[H.row[alpha], state] - np.diag(H.epsilon)[alpha])[:, None]
+    gap = np.where(abs(gap) < 2 * abs(omega) + 0.05, 2 * abs(omega) + 0.05, gap)  # only a preconditioner
+
+    def uncoupled(f: Array, g: Array) -> Array:
+        return (np.array([gap * f + omega * g, gap * g + omega * f]) / (gap**2 - omega**2)).ravel()
+
+    def product(x: Array) -> Array:
+        u, v = x.reshape(2, -1, 1)
+        plus, minus = (apply(H, s, y) if y.any() else y for s, y in ((1, u), (-1, v)))
+        return uncoupled(plus - omega * v, minus - omega * u)
+
+    matrix = scipy.sparse.linalg.LinearOperator((2 * len(f),) * 2, product, dtype=float)
+    x, failed = scipy.sparse.linalg.gmres(matrix, uncoupled(f, g), rtol=_TOLERANCE, restart=_KRYLOV, maxiter=3)
+    if failed:
+        raise ConvergenceError(
+            f"The polarization of the core did not converge at ω = {omega:.6g}, which may be one of its resonances: "
+            'use other states, or the level "df".'
+        )
+    u, v = x.reshape(2, -1, 1)
+    return u, v
+
+
+class Vertex:
+    """The operator T at the frequency ω, with δV added if `polarized`."""
+
+    def __init__(self, core: Core, operator: Operator, omega: float, polarized: bool) -> None:
+        self.core, self.operator, self.omega, self.symmetry = core, operator, omega, operator.symmetry
+        self.polarized = polarized and bool(core.shells) and len(channels(core.model.space, self.symmetry)) > 0
+        self._matrices: dict[tuple[int, int], Array] = {}
+
+    @property
+    def _solution(self) -> Solution:
+        assert self.core.solution is not None
+        return self.core.solution
+
+    @functools.cached_property
+    def density(self) -> Density:
+        if abs(self.omega) >= (threshold := self._solution.threshold(frozenset())):
+            raise InputError(
+                f"A photon of {abs(self.omega):.4g} hartree ionizes the core of {self.core.atom.name} (threshold "
+                f'{threshold:.4g}), so its response is complex: use closer states or the level "df".'
+            )
+        require_room(self.core.model, self.symmetry, frozenset(), matrices=0)
+        report(f"polarizing the core with rank {self.symmetry.J}")
+        problem = Problem(self._solution, self.symmetry)
+        u, v = respond(problem, *problem.source(self.operator), self.omega)
+        X, Y = (-2 * problem.on_grid(w)[:, 0] for w in problem.perturbed(u, v))
+        return response_density(self._solution, self.symmetry, X, Y)
+
+    @functools.cached_property
+    def _first_order(self) -> tuple[list[tuple[str, str]], Density]:
+        """The response without δV, and the (shell, excitation) of each of its terms."""
+        core, t = self.core, channels(self.core.model.space, self.symmetry)
+        orbitals, energies = self._solution.state.integrals.orbitals, np.diag(self._solution.state.epsilon)
+        X: list[Array] = []
+        Y: list[Array] = []
+        for a, kappa in zip(t.a, t.kappa.tolist(), strict=True):
+            hole = Orbitals(core.shells[a].kappa, energies[a : a + 1], orbitals[a : a + 1])
+            empty = core.spectrum(kappa).states[core.occupied(kappa) :]
+            for out, T, omega in ((X, self.operator, self.omega), (Y, adjoint(self.operator), -self.omega)):
+                amplitudes = elements(T, empty, hole)[:, 0, 0] / (energies[a] + omega - empty.energies)
+                out.append(xp.tensordot(amplitudes, empty.values, 1))
+        names = [(core.shells[a].nl, LETTERS[core.shells[a].l] + LETTERS[l]) for a, l in zip(t.a, l_of(t.kappa))]  # noqa: B905
+        return 2 * names, response_density(self._solution, self.symmetry, xp.stack(X), xp.stack(Y))
+
+    def first_order(self, bra: Orbitals, ket: Orbitals) -> dict[tuple[str, str], Array]:
+        """⟨w‖δV‖v⟩ to first order in the Coulomb interaction, by shell and excitation."""
+        names, density = self._first_order
+        distinct = sorted(set(names))
+        groups = np.array([[name == one for one in distinct] for name in names], dtype=float)
+        return dict(zip(distinct, Field(self.core.grid, density, groups)(bra, ket)[0, 0], strict=True))
+
+    def bare(self, bra: Orbitals, ket: Orbitals) -> Array:
+        return elements(self.operator, bra, ket)[..., 0]
+
+    def __call__(self, bra: Orbitals, ket: Orbitals, field: Field | None = None) -> Array:
+        """⟨p‖T + δV‖q⟩. Calls that pass one `field()` share its vertices."""
+        return self.bare(bra, ket) + ((field or self.field())(bra, ket)[..., 0] if self.polarized else 0.0)  # type: ignore[misc]
+
+    def field(self) -> Field | None:
+        return Field(self.core.grid, self.density) if self.polarized else None
+
+    def matrices(self, pairs: set[tuple[int, int]]) -> dict[tuple[int, int], Array]:
+        """The same among all states of positive energy, for these pairs of κ."""
+        field, spectra = self.field(), {kappa: self.core.spectrum(kappa) for pair in pairs for kappa in pair}
+        states = {kappa: spectrum.states[: spectrum.positive] for kappa, spectrum in spectra.items()}
+        for bra, ket in sorted(pairs - set(self._matrices), key=lambda pair: abs(pair[0])):
+            report(f"matrix of the operator for κ = {bra}, {ket}")
+            self._matrices[bra, ket] = self(states[bra], states[ket], field)
+        return self._matrices

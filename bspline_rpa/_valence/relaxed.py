@@ -1,0 +1,65 @@
+"""The valence orbital with the core relaxed around it: E = E_core + ⟨v|F|v⟩, stationary in every orbital.
+
+The core sees F + G, where G is the spherical potential of the valence electron, and that electron sees F.
+One effective Fock matrix for each κ joins the two. Unlike a minimization, this reaches excited states too.
+"""
+
+import numpy as np
+
+from .._arrays import Array
+from .._atom.shells import Shell
+from .._errors import ConvergenceError
+from .._io.progress import report
+from .core import Core, eigenstates, place
+from .fields import Field, spherical
+
+_TOLERANCE = 1e-9
+_MOST_STEPS, _HISTORY = 60, 8
+
+
+def relaxed_orbital(core: Core, shell: Shell) -> tuple[Array, float]:
+    """The orbital in the eigenstates of the frozen core, and its diagonal Lagrange multiplier."""
+    kappas = sorted({other.kappa for other in (*core.shells, shell)})
+    energies = {kappa: core.spectrum(kappa).states.energies for kappa in kappas}
+    vectors, own = {kappa: np.eye(len(e)) for kappa, e in energies.items()}, place(shell)
+    if not core.shells:
+        return vectors[shell.kappa][own], energies[shell.kappa][own]
+    history: list[tuple[dict[int, Array], Array]] = []
+    for step in range(1, _MOST_STEPS + 1):
+        report(f"relaxing the core around {shell}: step {step}")
+        fock, error = _effective_fock(core, shell, vectors)
+        if abs(error).max() < _TOLERANCE:
+            v = vectors[shell.kappa][own]
+            return np.sign(v[own]) * v, v @ fock[shell.kappa] @ v
+        history = [*history[1 - _HISTORY :], (fock, error)]
+        weights = _pulay(np.array([error for _, error in history]))
+        mixed = {kappa: sum(w * F[kappa] for w, (F, _) in zip(weights, history, strict=True)) for kappa in kappas}
+        vectors = {kappa: eigenstates(F, core.atom.c)[1] for kappa, F in mixed.items()}
+    raise ConvergenceError(f"The core of {core.atom.name} did not relax around {shell}: keep it frozen.")
+
+
+def _field(core: Core, shells: tuple[Shell, ...], electrons: list[int], vectors: dict[int, Array]) -> Field:
+    values = [np.tensordot(vectors[s.kappa][place(s)], core.spectrum(s.kappa).states.values, 1) for s in shells]
+    return Field(core.grid, spherical(np.array([s.kappa for s in shells]), np.array(values), np.array(electrons)))
+
+
+def _effective_fock(core: Core, shell: Shell, vectors: dict[int, Array]) -> tuple[dict[int, Array], Array]:
+    """The matrices, and their commutators with the density, which vanish at the solution."""
+    closed = _field(core, core.shells, [s.size for s in core.shells], vectors)
+    valence, fock, errors = _field(core, (shell,), [1], vectors), {}, []
+    for kappa, rows in vectors.items():
+        states, h, _ = core.spectrum(kappa)
+        inner, outer = rows[: core.occupied(kappa)], rows[[place(shell)] if kappa == shell.kappa else []]
+        C, V = inner.T @ inner, outer.T @ outer
+        # Turning a core orbital into the valence orbital moves 2j of its 2j + 1 electrons.
+        half = C @ valence.scalar(states) @ (np.eye(len(h)) - C / 2 + V / (shell.size - 1))
+        fock[kappa] = F = h + closed.scalar(states) + half + half.T
+        scale, product = 1 + abs(states.energies), F @ (C + V / 2)
+        errors.append(((product - product.T) / (scale + scale[:, None])).ravel())
+    return fock, np.concatenate(errors)
+
+
+def _pulay(errors: Array) -> Array:
+    """The weights, of sum one, that make the error least."""
+    earlier = np.linalg.lstsq((errors[-1] - errors[:-1]).T, errors[-1])[0]
+    return np.r_[earlier, 1 - earlier.sum()]

@@ -1,0 +1,60 @@
+"""Radial operators on the Gauss grid, where plain sampling will not do: steps, singularities and derivatives."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from .._arrays import Array, xp
+from .._radial.splines import Grid
+
+
+def _to_legendre(grid: Grid) -> Array:
+    """From the values at the Gauss points of an interval to the coefficients of their polynomial."""
+    return np.linalg.inv(legendre.legvander(legendre.leggauss(grid.order + 2)[0], grid.order + 1))
+
+
+def sampled(grid: Grid, function: Callable[[Array], Array], edges: tuple[float, ...] = ()) -> Array:
+    """Values that integrate like the function, which may have a step or a kink at the `edges`."""
+    values, count = np.array(function(grid.r), dtype=float), grid.order + 2
+    x, w = legendre.leggauss(2 * count)
+    for i in {int(np.searchsorted(grid.points, edge)) - 1 for edge in edges if 0 < edge < grid.radius}:
+        low, high = grid.points[i : i + 2]
+        cuts = np.unique(np.clip([low, high, *edges], low, high))
+        half = np.diff(cuts)[:, None] / 2
+        r, here = (cuts[:-1, None] + half * (x + 1)).ravel(), slice(i * count, (i + 1) * count)
+        lagrange = legendre.legvander(2 * (r - low) / (high - low) - 1, count - 1) @ _to_legendre(grid)
+        values[here] = ((half * w).ravel() * function(r)) @ lagrange / grid.w[here]
+    return values
+
+
+def inverse_square_at_point(grid: Grid, gamma: float, Z: int) -> Array:
+    """1/r² for orbitals that go as r^γ, which the splines cannot follow down to the origin.
+
+    The integral over the innermost intervals is known from that power law, and is moved to the interval after them.
+    """
+    values, count = grid.r**-2.0, grid.order + 2
+    if (last := min(int(np.searchsorted(grid.points, 1e-4 / Z)) - 1, 2 * grid.order)) < grid.order:
+        return values  # the knots start this far out only where γ is close to 1
+    low, high = grid.points[last - 1 : last + 1]
+    values[: (last - 1) * count] = 0.0
+    values[(last - 1) * count : last * count] /= 1 - math.pow(low / high, 2 * gamma - 1)
+    return values
+
+
+def momentum_squared(grid: Grid) -> Callable[[Array, Array], Array]:
+    """p² on spinors [b, (P, Q), r], as DᵀD with D = d/dr ± κ/r. It is exact, as rP and rQ are piecewise polynomials."""
+    count = grid.order + 2
+    slopes = legendre.legval(legendre.leggauss(count)[0], legendre.legder(_to_legendre(grid))).T
+    scale = (grid.r / np.sqrt(grid.w)).reshape(-1, count)
+    blocks = slopes * (2 / np.diff(grid.points))[:, None, None] * scale[:, None, :] / scale[:, :, None]
+
+    def act(kappa: Array, spinors: Array) -> Array:
+        barrier = (np.asarray(kappa)[:, None, None] * np.array([[1], [-1]]) - 1) / grid.r
+        for pattern in ("ixy,bciy->bcix", "iyx,bciy->bcix"):
+            slope = xp.einsum(pattern, blocks, spinors.reshape(len(spinors), 2, -1, count))
+            spinors = slope.reshape(spinors.shape) + barrier * spinors
+        return spinors
+
+    return act
