@@ -23,7 +23,7 @@ from ._radial import multipoles
 from ._radial import operators as radial
 from ._radial.splines import Grid
 from ._valence.polarization import adjoint
-from ._valence.sampling import inverse_square_at_point, momentum_squared, sampled
+from ._valence.sampling import inverse_cube, inverse_square_at_point, momentum_squared, sampled
 
 __all__ = [
     "Operator",
@@ -46,13 +46,17 @@ _PSEUDOSCALAR = Symmetry(0, True)
 
 @dataclass(frozen=True, eq=False)
 class Operator:
-    """A tensor operator of this `rank` and parity, made by one of the functions of this module."""
+    """A tensor operator of this `rank` and parity, made by one of the functions of this module.
+
+    A `static` one is a term of the atom's own Hamiltonian, which the core answers at zero frequency.
+    """
 
     name: str
     rank: int
     odd: bool
     unit: str
-    _build: Callable[[Atom, Grid, float], radial.Operator] = field(repr=False)  # the last argument is ε_bra − ε_ket
+    _build: Callable[[Atom, Grid, float], radial.Operator] = field(repr=False)  # the last argument is the frequency
+    static: bool = False
 
 
 @dataclass(frozen=True)
@@ -188,7 +192,7 @@ def magnetic_hyperfine(magnetization: str = "point") -> Operator:
         strength = -math.sqrt(2) * _NUCLEAR_MAGNETON * atom.c / units.c**2
         return radial.magnetic_potential(1, strength * _dipole_field(atom, grid, kind)[:, None])
 
-    return Operator(f"magnetic hyperfine ({kind})", 1, False, "hartree", build)
+    return Operator(f"magnetic hyperfine ({kind})", 1, False, "hartree", build, static=True)
 
 
 def quadrupole_hyperfine() -> Operator:
@@ -198,7 +202,8 @@ def quadrupole_hyperfine() -> Operator:
         2,
         False,
         "a0^-3",
-        lambda _, grid, __: radial.scalar_potential(2, -(grid.r[:, None] ** -3.0)),
+        lambda _, grid, __: radial.scalar_potential(2, -inverse_cube(grid)[:, None]),
+        static=True,
     )
 
 
@@ -215,7 +220,7 @@ def weak() -> Operator:
         term = radial.Term(radial.RADIAL_CURRENT, _pseudoscalar, strength * nucleus._density(grid.r)[:, None], -1)
         return radial.Operator(_PSEUDOSCALAR, (term,))
 
-    return Operator("weak interaction", *_PSEUDOSCALAR, "i (-Q_W/N) hartree", build)
+    return Operator("weak interaction", *_PSEUDOSCALAR, "i (-Q_W/N) hartree", build, static=True)
 
 
 def electron_edm() -> Operator:
@@ -227,4 +232,4 @@ def electron_edm() -> Operator:
         term = radial.Term(radial.CURRENT, _pseudoscalar, strength, 1, momentum_squared(grid))
         return radial.Operator(_PSEUDOSCALAR, (term,))
 
-    return Operator("electron EDM", *_PSEUDOSCALAR, "d_e hartree/(e a0)", build)
+    return Operator("electron EDM", *_PSEUDOSCALAR, "d_e hartree/(e a0)", build, static=True)

@@ -6,7 +6,6 @@ E_F = A K/2 + B [3K(K + 1)/2 − 2I(I + 1) j(j + 1)] / [4I(2I − 1) j(2j − 1)
 import functools
 import itertools
 import math
-import numbers
 from typing import Any, NamedTuple
 
 from .. import operators, units
@@ -22,7 +21,7 @@ from .._valence.polarization import Vertex
 from .breakdown import Breakdown, breakdown
 from .result import result, static
 from .valence import ValenceResult, parts_table, z_factor
-from .valence_request import Correlation, ValenceRequest
+from .valence_request import Correlation, ValenceRequest, finite
 
 _MHZ = 2e6 * math.pi / units.second
 _BARN = 100 * units.fm**2
@@ -34,16 +33,8 @@ class Moments(NamedTuple):
     quadrupole_barn: float | None
 
 
-def _number(name: str, value: object) -> float | None:
-    if value is not None and (
-        isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value)
-    ):
-        raise InputError(f"{name} must be a finite number, not {value!r}.")
-    return None if value is None else float(value)  # type: ignore[arg-type]
-
-
 def _moments(shell: Shell, **given: object) -> Moments:
-    g, spin, mu, Q = (_number(name, value) for name, value in given.items())
+    g, spin, mu, Q = (finite(name, value) for name, value in given.items())
     if spin is not None and (not 0 < spin <= 50 or 2 * spin % 1):
         raise InputError(f"spin must be 0.5, 1, 1.5, ... up to 50, not {spin:g}: a nucleus of spin 0 has no moments.")
     if mu is not None:

@@ -20,7 +20,7 @@ from ..operators import Operator
 from .breakdown import Breakdown, breakdown
 from .ground import radii
 from .result import Result, result, static
-from .valence_request import Correlation, ValenceRequest
+from .valence_request import Correlation, ValenceRequest, finite
 
 
 @result
@@ -116,7 +116,7 @@ def z_factor(bra: Shell, rank: int, ket: Shell) -> float:
 
 @result
 class MatrixElement(ValenceResult):
-    """`reduced` is ⟨bra‖T‖ket⟩ at the frequency `omega` = ε_bra − ε_ket, in the operator's unit.
+    """`reduced` is ⟨bra‖T‖ket⟩ for a field of frequency `omega`, in the operator's unit.
 
     `error` estimates what the sum over partial waves leaves uncertain.
     """
@@ -149,13 +149,15 @@ def matrix_element(
     ket: str,
     level: str = "df+rpa",
     *,
+    omega: float | None = None,
     relaxed: bool = False,
     correlation: Correlation | None = None,
     basis: Basis | None = None,
 ) -> MatrixElement:
     """⟨bra‖Σ_i T(i)‖ket⟩ between two states of the valence electron, without the closed ion's own expectation value.
 
-    `level` is "df", "df+rpa", "brueckner", "brueckner+rpa" or "full". The core responds at ω = ε_bra − ε_ket.
+    `level` is "df", "df+rpa", "brueckner", "brueckner+rpa" or "full". The field has the frequency
+    `omega`: by default ε_bra − ε_ket at that level, or 0 for a static operator such as the weak interaction.
 
     >>> from bspline_rpa import operators
     >>> print(f"{matrix_element('Li', '2p1/2', operators.multipole('E1'), '2s').reduced:.4f}")
@@ -170,7 +172,9 @@ def matrix_element(
             f"{operator.name} has rank {operator.rank} and {'odd' if operator.odd else 'even'} parity, so it does "
             f"not connect {w} and {v}: choose other states."
         )
-    omega, core = request.energy(w) - request.energy(v), request.core
+    if (omega := finite("omega", omega)) is None:
+        omega = 0.0 if operator.static else request.energy(w) - request.energy(v)
+    core = request.core
     vertex = Vertex(core, operator._build(request.atom, core.grid, omega), omega, is_polarized(request.level))
     rows, error = request.element(vertex)
     parts = breakdown(rows, operator.unit)

@@ -2,6 +2,8 @@
 
 import dataclasses
 import functools
+import math
+import numbers
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,6 +44,14 @@ class Correlation:
         if self.l_max is not None:
             object.__setattr__(self, "l_max", integer("l_max", self.l_max, 0, _LARGEST_L))
         object.__setattr__(self, "extrapolate", flag("extrapolate", self.extrapolate))
+
+
+def finite(name: str, value: object) -> float | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
 
 
 def valence_shell(atom: Atom, state: object) -> Shell:

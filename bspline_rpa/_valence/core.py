@@ -49,7 +49,7 @@ def valence_basis(atom: Atom, states: tuple[Shell, ...], wider: int = 0) -> Basi
     z, first = max(atom.charge + 1, 1), 1 + max((shell.n for shell in closed_shells(atom)), default=0)
     lowest = min(first, 1 + math.sqrt(z)) + 1
     above = max(max(shell.n - first, math.ceil(shell.l + 1 - lowest), 0) for shell in states) + wider
-    size = 42 + 3 * first + 3 * above + (24 if isinstance(atom.nucleus, Point) else 0)
+    size = 54 + 3 * first + 3 * above + (16 if isinstance(atom.nucleus, Point) else 0)
     return Basis(min(size, LARGEST_SIZE), 8, (lowest + above) * (2 * (lowest + above) + 19) / z)
 
 

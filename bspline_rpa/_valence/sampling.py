@@ -43,6 +43,16 @@ def inverse_square_at_point(grid: Grid, gamma: float, Z: int) -> Array:
     return values
 
 
+def inverse_cube(grid: Grid) -> Array:
+    """1/r³ for the densities of rank 2, which go as r⁴.
+
+    The balanced splines have a trace of a lower power, for which the integral diverges. So the first interval
+    gets a regular function that integrates r⁴ alike.
+    """
+    first = grid.points[1]
+    return np.where(grid.r < first, 3.5 * grid.r**2 / first**5, grid.r**-3.0)
+
+
 def momentum_squared(grid: Grid) -> Callable[[Array, Array], Array]:
     """p² on spinors [b, (P, Q), r], as DᵀD with D = d/dr ± κ/r. It is exact, as rP and rQ are piecewise polynomials."""
     count = grid.order + 2
