@@ -5,14 +5,18 @@ The names listed here are the public interface. Numbers are in atomic units unle
 
 import jax
 
-from . import units
+from . import operators, units
 from ._atom.atom import Atom
 from ._atom.nucleus import Fermi, Point, Uniform
 from ._errors import ConvergenceError, InputError, PhysicsWarning
+from ._observables.breakdown import Breakdown
 from ._observables.excitations import excitations
 from ._observables.ground import GroundState, ground_state
+from ._observables.hyperfine import Hyperfine, hyperfine
 from ._observables.lines import Lines
 from ._observables.polarizability import c6, polarizability
+from ._observables.valence import MatrixElement, ValenceState, matrix_element, valence_state
+from ._observables.valence_request import Correlation
 from ._radial.splines import Basis
 from ._version import __version__
 
@@ -21,18 +25,27 @@ jax.config.update("jax_enable_x64", True)
 __all__ = [
     "Atom",
     "Basis",
+    "Breakdown",
     "ConvergenceError",
+    "Correlation",
     "Fermi",
     "GroundState",
+    "Hyperfine",
     "InputError",
     "Lines",
+    "MatrixElement",
     "PhysicsWarning",
     "Point",
     "Uniform",
+    "ValenceState",
     "__version__",
     "c6",
     "excitations",
     "ground_state",
+    "hyperfine",
+    "matrix_element",
+    "operators",
     "polarizability",
     "units",
+    "valence_state",
 ]

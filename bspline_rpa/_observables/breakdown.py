@@ -36,7 +36,7 @@ class Breakdown(Result):
                 hint = suggestion(str(wanted), set(names.tolist())) or " See the labels."
                 raise InputError(f"No row has the {what} {wanted!r}.{hint}")
             chosen &= wanted is None or names == wanted
-        return self.values[chosen].sum()
+        return float(self.values[chosen].sum())
 
     @property
     def parts(self) -> dict[str, float]:

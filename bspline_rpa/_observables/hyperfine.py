@@ -167,5 +167,5 @@ def hyperfine(
     B, b_error = breakdown({(LOWEST, "", ""): 0.0}, "MHz/barn"), 0.0
     if shell.size > 2:
         B, b_error = constant(None, 2 * _BARN * z_factor(shell, 2, shell), "MHz/barn")
-    constants = float(A.sum()), float(B.sum()), a_error, b_error
+    constants = A.sum(), B.sum(), a_error, b_error
     return Hyperfine(request, *constants, A, B, request.energy(shell), magnetization.lower(), moments)

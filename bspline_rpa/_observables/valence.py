@@ -178,4 +178,4 @@ def matrix_element(
     vertex = Vertex(core, operator._build(request.atom, core.grid, omega), omega, is_polarized(request.level))
     rows, error = request.element(vertex)
     parts = breakdown(rows, operator.unit)
-    return MatrixElement(request, float(parts.sum()), error, omega, parts, operator.name, operator.rank)
+    return MatrixElement(request, parts.sum(), error, omega, parts, operator.name, operator.rank)

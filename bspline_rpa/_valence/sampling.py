@@ -35,7 +35,7 @@ def inverse_square_at_point(grid: Grid, gamma: float, Z: int) -> Array:
     The integral over the innermost intervals is known from that power law, and is moved to the interval after them.
     """
     values, count = grid.r**-2.0, grid.order + 2
-    if (last := min(int(np.searchsorted(grid.points, 1e-4 / Z)) - 1, 2 * grid.order)) < grid.order:
+    if (last := min(int(np.searchsorted(grid.points, 1e-3 / Z)) - 1, 2 * grid.order)) < grid.order:
         return values  # the knots start this far out only where γ is close to 1
     low, high = grid.points[last - 1 : last + 1]
     values[: (last - 1) * count] = 0.0
