@@ -14,10 +14,18 @@ from ._observables.excitations import excitations
 from ._observables.ground import GroundState, ground_state
 from ._observables.hyperfine import Hyperfine, hyperfine
 from ._observables.lines import Lines
+from ._observables.photoionization import Photoionization, photoionization
 from ._observables.polarizability import c6, polarizability
+from ._observables.quantum_defects import QuantumDefects, quantum_defects
+from ._observables.resonances import Resonances, resonances
+from ._observables.stieltjes import Stieltjes, stieltjes
+from ._observables.transitions import Transitions, transitions
+from ._observables.two_photon import TwoPhotonIonization, two_photon_ionization
+from ._observables.two_photon_lines import TwoPhotonLines, two_photon_lines
 from ._observables.valence import MatrixElement, ValenceState, matrix_element, valence_state
 from ._observables.valence_request import Correlation
 from ._radial.splines import Basis
+from ._scan.run import Scan, scan
 from ._version import __version__
 
 jax.config.update("jax_enable_x64", True)
@@ -34,8 +42,16 @@ __all__ = [
     "InputError",
     "Lines",
     "MatrixElement",
+    "Photoionization",
     "PhysicsWarning",
     "Point",
+    "QuantumDefects",
+    "Resonances",
+    "Scan",
+    "Stieltjes",
+    "Transitions",
+    "TwoPhotonIonization",
+    "TwoPhotonLines",
     "Uniform",
     "ValenceState",
     "__version__",
@@ -45,7 +61,15 @@ __all__ = [
     "hyperfine",
     "matrix_element",
     "operators",
+    "photoionization",
     "polarizability",
+    "quantum_defects",
+    "resonances",
+    "scan",
+    "stieltjes",
+    "transitions",
+    "two_photon_ionization",
+    "two_photon_lines",
     "units",
     "valence_state",
 ]

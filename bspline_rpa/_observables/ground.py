@@ -11,10 +11,12 @@ from .._atom.atom import Atom
 from .._atom.shells import spell
 from .._errors import ConvergenceError, InputError, flag, warn
 from .._ground.box import COMFORTABLE, DISTORTED, automatic_basis
-from .._ground.energy import Model
+from .._ground.energy import Integrals, Model, ci_matrix
 from .._ground.solve import Solution, rebased, solve
 from .._ground.space import space_of
+from .._io import plots
 from .._io.table import Column, Table
+from .._radial.operators import between
 from .._radial.splines import Basis
 from .._response.labels import ground_label, hund_gives_j0
 from .._threads import one_pool
@@ -57,6 +59,23 @@ class GroundState(Result):
     def convergence(self) -> float:
         """The norm of the change in the wave function that one more Newton step would make."""
         return self._solution.last_step
+
+    @property
+    def breit_first_order(self) -> float:
+        """⟨Ψ|B|Ψ⟩: for a Dirac-Coulomb state, its Breit energy to first order."""
+        state, both = self._solution.state, (dataclasses.replace(self._solution.model, breit=b) for b in (True, False))
+        breit, coulomb = (
+            ci_matrix(
+                m.hamiltonian(),
+                Integrals(
+                    state.integrals.orbitals,
+                    0 * state.rho,
+                    between(m.interaction(), m.space.kappa, state.integrals.orbitals),
+                ),
+            )
+            for m in both
+        )
+        return float(state.ci @ (breit - coulomb) @ state.ci)
 
     def _by_orbital(self, values: Array) -> dict[str, Any]:
         return dict(zip(map(str, self._solution.model.space.orbitals), values, strict=True))
@@ -107,6 +126,13 @@ class GroundState(Result):
             f"core {self.core or 'none'}; active {self.active or 'none'}; ground energy {self.energy:.9f} hartree",
         )
 
+    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+        """The large component of each orbital."""
+        r = np.geomspace(0.02 / self.atom.Z, min(5 * self._mean_radii.max(), self.basis.radius), 600)
+        ax = plots.axes(ax, f"{self.atom.name}: orbitals", "r [bohr]", "P(r) [bohr$^{-1/2}$]")
+        ax.set_xscale("log")
+        return plots.curves(ax, r, {name: spinor[0] for name, spinor in self.orbitals(r).items()})
+
     def _table(self) -> Table:
         label = ground_label(self._solution.model.space, self._solution.state.ci)
         what = f"{'MCDF' if self.active else 'Dirac-Fock'} ground state, {label} (weight {label.weight:.3f})"
@@ -117,7 +143,9 @@ class GroundState(Result):
             Column("r_mean_bohr", "<r>", "bohr", self._mean_radii, ".7f"),
         )
         facts = self._facts() | {"label": str(label), "weight": label.weight, "convergence": self.convergence}
-        return Table(self._heading(what), columns, facts, "orbitals")
+        facts["breit_first_order_hartree"] = breit = self.breit_first_order
+        note = f"expectation value of the Breit operator {breit:.8e} hartree, {'' if self.breit else 'not '}included"
+        return Table((*self._heading(what), note), columns, facts, "orbitals")
 
 
 def radii(r: object) -> Array:
@@ -140,6 +168,12 @@ def checked(ground: object) -> GroundState:
     return ground
 
 
+def check_basis(basis: object) -> Basis | None:
+    if basis is not None and not isinstance(basis, Basis):
+        raise InputError(f"basis must be None or a Basis(size, order, radius), not {basis!r}.")
+    return basis
+
+
 @one_pool()
 def ground_state(
     atom: Atom | str, active: str | None = None, breit: bool = False, basis: Basis | None = None
@@ -154,9 +188,7 @@ def ground_state(
     -14.6197064 0.12982 2s2 1S0
     """
     atom = atom if isinstance(atom, Atom) else Atom(atom)
-    if basis is not None and not isinstance(basis, Basis):
-        raise InputError(f"basis must be None or a Basis(size, order, radius), not {basis!r}.")
-    space = space_of(atom, active)
+    basis, space = check_basis(basis), space_of(atom, active)
     solution = solve(Model(atom, space, basis or automatic_basis(atom, space), flag("breit", breit)))
     for above in (2, 5):
         if basis is None and solution.tail > COMFORTABLE:
