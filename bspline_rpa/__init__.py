@@ -8,7 +8,11 @@ import jax
 from . import operators, units
 from ._atom.atom import Atom
 from ._atom.nucleus import Fermi, Point, Uniform
+from ._checks.compare import Comparison, compare
+from ._checks.convergence import Check, check
 from ._errors import ConvergenceError, InputError, PhysicsWarning
+from ._files.chianti import write_chianti
+from ._files.grasp import read_grasp, write_grasp
 from ._observables.breakdown import Breakdown
 from ._observables.excitations import excitations
 from ._observables.ground import GroundState, ground_state
@@ -25,6 +29,7 @@ from ._observables.two_photon_lines import TwoPhotonLines, two_photon_lines
 from ._observables.valence import MatrixElement, ValenceState, matrix_element, valence_state
 from ._observables.valence_request import Correlation
 from ._radial.splines import Basis
+from ._saving.saved import load, save
 from ._scan.run import Scan, scan
 from ._version import __version__
 
@@ -34,6 +39,8 @@ __all__ = [
     "Atom",
     "Basis",
     "Breakdown",
+    "Check",
+    "Comparison",
     "ConvergenceError",
     "Correlation",
     "Fermi",
@@ -56,15 +63,20 @@ __all__ = [
     "ValenceState",
     "__version__",
     "c6",
+    "check",
+    "compare",
     "excitations",
     "ground_state",
     "hyperfine",
+    "load",
     "matrix_element",
     "operators",
     "photoionization",
     "polarizability",
     "quantum_defects",
+    "read_grasp",
     "resonances",
+    "save",
     "scan",
     "stieltjes",
     "transitions",
@@ -72,4 +84,6 @@ __all__ = [
     "two_photon_lines",
     "units",
     "valence_state",
+    "write_chianti",
+    "write_grasp",
 ]

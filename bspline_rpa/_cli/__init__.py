@@ -5,9 +5,10 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from .._checks.convergence import check
 from .._errors import ConvergenceError, InputError, collecting
 from .._io.progress import display
-from . import figure
+from . import figure, outputs
 from .cache import use_compilation_cache
 from .commands import parser
 
@@ -21,13 +22,21 @@ def _run(argv: Sequence[str] | None) -> int:
     use_compilation_cache()
     if (plot := getattr(arguments, "plot", None)) is not None:
         figure.check(plot)
-    with collecting() as warnings, display():
-        result = arguments.run(arguments)
-    if plot:  # before the table, whose reader may close the pipe
-        figure.draw(result, plot)
-    print(result.to_json() if arguments.json else result.to_csv() if arguments.csv else result, flush=True)
-    for message in dict.fromkeys(warnings):
-        _say("warning", message)
+    outputs.check_paths(arguments)
+    with collecting() as warnings:
+        with display():
+            result = arguments.run(arguments)
+        convergence = None
+        try:  # before the table, whose reader may close the pipe
+            outputs.write(result, arguments)
+            if plot:
+                figure.draw(result, plot)
+            with display():
+                convergence = check(result) if getattr(arguments, "check", False) else None
+        finally:  # whatever fails here, the result is not lost
+            print(outputs.text(result, convergence, arguments), flush=True)
+            for message in dict.fromkeys(warnings):
+                _say("warning", message)
     if plot == "":
         figure.draw(result, plot)
     return 1 if getattr(result, "failures", None) else 0

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 from .._observables.excitations import excitations
-from .._observables.polarizability import frequencies, polarizability_table
+from .._observables.polarizability import frequencies, polarizabilities
 from .._observables.request import parse_multipole
-from .._observables.result import Result, Tabulated
+from .._observables.result import Result
 from .._observables.transitions import transitions
 from .._version import __version__
-from . import continuum, scan
+from . import compare, continuum, outputs, scan
 from .options import Parser, add_formats, add_frozen, add_ion, add_method, add_model, add_plot, ground_of
 
 
@@ -24,7 +24,7 @@ def _transitions(arguments: Any) -> Result:
 
 def _polarizability(arguments: Any) -> Result:
     omega, options = frequencies(arguments.omega), (arguments.rank, arguments.method, arguments.frozen, arguments.c6)
-    return Tabulated(polarizability_table(ground_of(arguments), omega, *options))
+    return polarizabilities(ground_of(arguments), omega, *options)
 
 
 def parser() -> Parser:
@@ -79,4 +79,8 @@ def parser() -> Parser:
         continuum.add_gauge,
     )
     command("scan", "One calculation over many ions.", scan.run, scan.add_options, add_model, add_plot)
+    command(
+        "compare", "Compare with GRASP's orbitals or a table of lines.", compare.run, *response, compare.add_options
+    )
+    outputs.add_options(commands.choices)
     return top

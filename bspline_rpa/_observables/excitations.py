@@ -18,6 +18,7 @@ from .._radial.multipoles import multipole as multipole_operator
 from .._response.labels import Label, Labeller
 from .._response.problem import GUARD, Problem
 from .._threads import one_pool
+from .calls import recorded
 from .ground import GroundState, wrap
 from .lines import Lines
 from .request import Request, parse_multipole
@@ -37,6 +38,7 @@ class Roots(NamedTuple):
     refined: int
 
 
+@recorded
 @one_pool()
 def excitations(
     ground: GroundState, multipole: str = "E1", count: int | None = 6, method: str = "rpa", frozen: str | None = None

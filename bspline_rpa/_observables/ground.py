@@ -21,6 +21,7 @@ from .._radial.splines import Basis
 from .._response.labels import ground_label, hund_gives_j0
 from .._threads import one_pool
 from .._version import __version__
+from .calls import note_basis
 from .result import Result, result, static
 
 
@@ -156,6 +157,7 @@ def radii(r: object) -> Array:
 
 
 def wrap(solution: Solution, automatic: bool) -> GroundState:
+    note_basis(solution.model.basis)
     state = solution.state
     mean_radii = (state.integrals.orbitals**2).sum(1) @ solution.model.grid.r
     energies = np.diag(state.epsilon) / np.diag(state.rho)

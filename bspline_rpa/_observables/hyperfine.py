@@ -19,6 +19,7 @@ from .._valence.core import Core
 from .._valence.element import LOWEST, is_polarized
 from .._valence.polarization import Vertex
 from .breakdown import Breakdown, breakdown
+from .calls import recorded
 from .result import result, static
 from .valence import ValenceResult, parts_table, z_factor
 from .valence_request import Correlation, ValenceRequest, finite
@@ -128,6 +129,7 @@ def _vertex(core: Core, magnetization: str | None, polarized: bool) -> Vertex:
     return Vertex(core, operator._build(core.atom, core.grid, 0.0), 0.0, polarized)
 
 
+@recorded
 @one_pool()
 def hyperfine(
     atom: Atom | str,

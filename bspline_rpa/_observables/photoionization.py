@@ -16,6 +16,7 @@ from .._io.table import Column, Table
 from .._memory import require
 from .._radial.multipoles import GAUGES
 from .._threads import one_pool
+from .calls import recorded
 from .ground import GroundState
 from .ionization import (
     Continuum,
@@ -172,6 +173,7 @@ class Photoionization(Continuum):
         )
 
 
+@recorded
 @one_pool()
 def photoionization(
     ground: GroundState,

@@ -13,8 +13,10 @@ from .._io.table import Column, Table
 from .._radial.operators import scalar_potential
 from .._response.problem import Problem
 from .._threads import one_pool
+from .calls import recorded
 from .ground import GroundState, checked
 from .request import LARGEST_RANK, Request
+from .result import Tabulated
 
 _BATCH = 64
 
@@ -104,3 +106,11 @@ def polarizability_table(
         columns.append(Column("c6_au", "C6", "hartree a0^6", [c6(ground, None, method, frozen)] * len(omega), "#.7g"))
     heading, facts = request.heading(f"polarizability of rank {rank}"), request.facts() | {"rank": rank}
     return Table(heading, tuple(columns), facts, "polarizabilities")
+
+
+@recorded
+def polarizabilities(
+    ground: GroundState, omega: Array, rank: int, method: str, frozen: str | None, with_c6: bool
+) -> Tabulated:
+    """The table as a result, which the command prints, saves and checks."""
+    return Tabulated(polarizability_table(ground, omega, rank, method, frozen, with_c6))

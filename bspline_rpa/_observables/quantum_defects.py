@@ -17,6 +17,7 @@ from .._errors import InputError, positive
 from .._io import plots
 from .._io.table import Column, Table
 from .._threads import one_pool
+from .calls import recorded
 from .ground import GroundState
 from .ionization import Continuum, Ionization, asymmetry, batches, photon_columns, photon_energies, warn_if_asymmetric
 from .request import multipole_name, occupied_shells, parse_multipole
@@ -107,6 +108,7 @@ class QuantumDefects(Continuum):
         )
 
 
+@recorded
 @one_pool()
 def quantum_defects(
     ground: GroundState,

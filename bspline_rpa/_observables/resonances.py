@@ -18,6 +18,7 @@ from .._io.progress import report
 from .._io.table import Column, Table
 from .._response.labels import Label, Labeller
 from .._threads import one_pool
+from .calls import recorded
 from .ground import GroundState
 from .ionization import Continuum, Ionization, one_energy, photon_columns
 from .request import multipole_name, parse_multipole
@@ -77,6 +78,7 @@ class Resonances(Continuum):
         return Table(heading, columns, self._setup.facts() | {"multipole": name}, "resonances")
 
 
+@recorded
 @one_pool()
 def resonances(
     ground: GroundState,

@@ -14,6 +14,7 @@ from .._io import plots
 from .._io.table import Column, Table
 from .._radial.multipoles import GAUGES
 from .._threads import one_pool
+from .calls import recorded
 from .ground import GroundState
 from .ionization import Continuum, Ionization, photon_columns, photon_energies
 from .result import result, static
@@ -46,6 +47,7 @@ class Stieltjes(Continuum):
         return Table(heading, columns, self._setup.facts() | {"gauge": self.gauge}, "spectrum")
 
 
+@recorded
 @one_pool()
 def stieltjes(
     ground: GroundState,

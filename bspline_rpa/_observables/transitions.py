@@ -18,6 +18,7 @@ from .._radial.multipoles import GAUGES, emission_rate, line_strength, multipole
 from .._radial.splines import Basis
 from .._response.between import Oscillation, Pair
 from .._threads import one_pool
+from .calls import recorded
 from .excitations import find_roots, lines_of, warn_if_unstable
 from .ground import GroundState
 from .lines import Lines, wavelength_nm
@@ -139,6 +140,7 @@ class _Level(NamedTuple):
     oscillation: Oscillation
 
 
+@recorded
 @one_pool()
 def transitions(
     ground: GroundState, count: int = 6, rank: int = 2, method: str = "rpa", frozen: str | None = None

@@ -18,6 +18,7 @@ from .._io.table import Column, Table
 from .._radial.multipoles import GAUGES
 from .._response.second_order import second_order_source
 from .._threads import one_pool
+from .calls import recorded
 from .ground import GroundState
 from .ionization import Continuum, Ionization, asymmetry, batches, photon_columns, photon_energies, warn_if_asymmetric
 from .request import Request
@@ -144,6 +145,7 @@ def _warn_if_cramped(box: Box, omega: Array) -> None:
         warn(f"The box of {box.radius:g} bohr is too small for the intermediate states: enlarge it, or use basis=None.")
 
 
+@recorded
 @one_pool()
 def two_photon_ionization(
     ground: GroundState,

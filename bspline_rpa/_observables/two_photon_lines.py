@@ -10,6 +10,7 @@ from .._io.table import Column, Table
 from .._radial.multipoles import GAUGES
 from .._response.second_order import second_order_source
 from .._threads import one_pool
+from .calls import recorded
 from .excitations import excitations
 from .ground import GroundState
 from .ionization import photon_columns
@@ -51,6 +52,7 @@ class TwoPhotonLines(Result):
         return Table(request.heading("two-photon absorption"), columns, request.facts(), "lines")
 
 
+@recorded
 @one_pool()
 def two_photon_lines(
     ground: GroundState, multipole: str = "E0", count: int = 4, frozen: str | None = None

@@ -18,6 +18,7 @@ from .._valence.polarization import Vertex
 from .._valence.radiation import combine
 from ..operators import Operator
 from .breakdown import Breakdown, breakdown
+from .calls import recorded
 from .ground import radii
 from .result import Result, result, static
 from .valence_request import Correlation, ValenceRequest, finite
@@ -77,6 +78,7 @@ class ValenceState(ValenceResult):
         return parts_table(self._request.heading(self.state), facts, ("energy_hartree", "energy", self.breakdown))
 
 
+@recorded
 @one_pool()
 def valence_state(
     atom: Atom | str,
@@ -141,6 +143,7 @@ class MatrixElement(ValenceResult):
         return parts_table(heading, facts, ("reduced", "reduced element", self.breakdown))
 
 
+@recorded
 @one_pool()
 def matrix_element(
     atom: Atom | str,

@@ -110,8 +110,11 @@ class Grid:
 
 @functools.lru_cache(maxsize=8)
 def grid_of(atom: Atom, basis: Basis) -> Grid:
-    points = breakpoints(atom, basis)
-    x, w = np.polynomial.legendre.leggauss(basis.order + 2)
+    return grid_on(breakpoints(atom, basis), basis.order)
+
+
+def grid_on(points: Array, order: int) -> Grid:
+    x, w = np.polynomial.legendre.leggauss(order + 2)
     half = np.diff(points)[:, None] / 2
     r = (points[:-1, None] + half * (x + 1)).ravel()
-    return Grid(points, basis.order, r, (half * w).ravel(), bsplines(points, basis.order, r))
+    return Grid(points, order, r, (half * w).ravel(), bsplines(points, order, r))

@@ -14,6 +14,7 @@ from .._io import plots
 from .._io.files import FilePath, writable
 from .._io.progress import display, report
 from .._io.table import Table
+from .._observables.calls import Call, remember
 from .._observables.result import Result, result, static
 from .record import Record, table_of
 from .task import Row, Task, atoms_of
@@ -105,6 +106,9 @@ def scan(
             record.add(atom, rows)
             report(f"scan: {count} of {len(atoms)} ions, last {atom.name}")
     table = Scan(tuple(tuple(row.items()) for atom in atoms for row in record.by_atom[repr(atom)]))
+    remember(
+        table, Call("scan", {"ions": tuple(atoms), "calculation": record.task.calculation, **record.task.options}, None)
+    )
     if failures := table.failures:
         warn(f"{len(failures)} of {len(atoms)} ions failed, as their rows say: {', '.join(failures)}.")
     return table

@@ -55,7 +55,7 @@ CALCULATIONS: dict[str, tuple[Callable[..., list[Row]], Callable[..., Any]]] = {
     "polarizability": (_polarizability, polarizability_table),
     "transitions": (_transitions, transitions),
 }
-_GROUND_OPTIONS = {"active": None, "breit": False, "basis": None}
+GROUND_OPTIONS = {"active": None, "breit": False, "basis": None}
 # One spelling for each value, so that a scan is recognized on resuming; a bad value fails before any work.
 _CANONICAL: dict[str, Callable[[Any], Any]] = {
     "active": lambda value: value and spell(parse_shells(value, "active")),
@@ -79,7 +79,7 @@ class Task:
     def of(cls, calculation: object, options: dict[str, Any]) -> "Task":
         name = one_of("calculation", calculation, tuple(CALCULATIONS))
         parameters = list(inspect.signature(CALCULATIONS[name][1]).parameters.values())[1:]
-        defaults = _GROUND_OPTIONS | {p.name: p.default for p in parameters if p.name in _CANONICAL}
+        defaults = GROUND_OPTIONS | {p.name: p.default for p in parameters if p.name in _CANONICAL}
         for key in options.keys() - defaults.keys():
             raise InputError(
                 f"A scan of {name} has no option {key!r}, only {', '.join(defaults)}.{suggestion(key, defaults)}"
@@ -94,7 +94,7 @@ class Task:
     def __call__(self, atom: Atom) -> list[Row]:
         """The rows of one ion. A failure becomes a row, and warnings go into every row."""
         ground, rest = (
-            {k: v for k, v in self.options.items() if (k in _GROUND_OPTIONS) == first} for first in (True, False)
+            {k: v for k, v in self.options.items() if (k in GROUND_OPTIONS) == first} for first in (True, False)
         )
         with collecting() as warnings, silenced():
             try:

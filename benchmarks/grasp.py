@@ -1,0 +1,104 @@
+"""MCDF ground states against GRASP: whether it stays at our orbitals, and the CPU time at equal accuracy.
+
+    python benchmarks/grasp.py PATH_TO_GRASP_BIN
+
+GRASP runs with its default grid and tolerances. Errors count from our energy in a large basis. We are timed in the
+smallest basis that errs no more than GRASP does, after one run that warms up, and in the automatic basis as well.
+"""
+
+import re
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from timing import machine, report, run, seconds
+
+import bspline_rpa as br
+
+PROGRAMS = "rnucleus", "rcsfgenerate", "rangular", "rwfnestimate", "rmcdhf"
+GRASP_C = 137.035999139
+# The closed core, the valence n, and the highest orbital of each l.
+CASES = {
+    "Be": ("1s", 2, "2s,2p"),
+    "Mg": ("1s 2s 2p", 3, "3s,3p"),
+    "Ba": ("1s 2s 2p 3s 3p 3d 4s 4p 4d 5s 5p", 6, "6s,6p,4d"),
+}
+TARGET = 5.0
+
+
+def answers(atom, start):
+    """What each program asks for. It starts from the file `start`, or else from Thomas-Fermi orbitals."""
+    core, n, highest = CASES[atom.name]
+    closed = "".join(f"{shell}({2 + 4 * 'spd'.index(shell[1])},i)" for shell in core.split())
+    return {
+        "rnucleus": [atom.Z, atom.isotope, "y", atom.nucleus.rms_fm, atom.nucleus.skin_fm, 0, 0, 0, 0],
+        "rcsfgenerate": ["*", 0, f"{closed}{n}s(2,i)", f"{closed}{n}p(2,i)", "", highest, "0,0", 0, "n"],
+        "rangular": ["y"],
+        "rwfnestimate": ["y", 1, start, "*"] if start else ["y", 2, "*"],
+        "rmcdhf": ["y", 1, "*", "*", 1000],
+    }
+
+
+def chain(programs, atom, folder, start=None):
+    """GRASP's energy and its number of cycles. Its orbitals are left in rwfn.out."""
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    if start:
+        br.write_grasp(start, folder / "ours.w")
+    for name, lines in answers(atom, start and "ours.w").items():
+        printed = run([programs / name], input="".join(f"{line}\n" for line in lines), cwd=folder, timeout=300)
+        if name == "rcsfgenerate":
+            (folder / "rcsf.out").rename(folder / "rcsf.inp")
+    level = re.search(r"Hartrees.*?\+\s+(\S+)", (folder / "rmcdhf.sum").read_text(), re.DOTALL)
+    if not level or (cycles := printed.count("Iteration number")) >= 1000:
+        raise SystemExit(f"GRASP did not converge for {atom.name}:\n{printed[-1000:]}")
+    return float(level[1].replace("D", "E")), cycles
+
+
+def restart(programs, ground, folder):
+    """Whether GRASP, started from our orbitals, stays there."""
+    energy, cycles = chain(programs, ground.atom, folder, ground)
+    moved, change = 1 - br.compare(ground, folder / "rwfn.out")["overlap"].min(), abs(energy / ground.energy - 1)
+    stays = moved < 1e-8 and change < 1e-8
+    print(
+        f"{ground.atom.name} from our file: {cycles} cycles, energy changes by {change:.1e} of itself, "
+        f"largest 1 - overlap {moved:.1e}: {'stays' if stays else 'MOVES'}"
+    )
+    return stays
+
+
+def race(programs, ground, folder):
+    atom, active, radius = ground.atom, ground.active, ground.basis.radius
+    exact = br.ground_state(atom, active, basis=br.Basis(110, 10, 1.3 * radius)).energy
+    energy, cycles = chain(programs, atom, folder)
+    theirs, error = seconds(lambda: chain(programs, atom, folder), repeats=5).cpu, abs(energy / exact - 1)
+    against = f"GRASP (error {error:.1e}, {cycles} cycles)"
+    bases = (br.Basis(size, 8, radius) for size in range(30, 111, 4))
+    equal = next((b for b in bases if abs(br.ground_state(atom, active, basis=b).energy / exact - 1) <= error), None)
+    if equal is None:
+        print(f"{atom.name}: no basis of order 8 reaches the accuracy of {against}")
+    for basis in [equal] * bool(equal) + [None]:
+        found = br.ground_state(atom, active, basis=basis)
+        ours = seconds(lambda basis=basis: br.ground_state(atom, active, basis=basis), repeats=5).cpu
+        what = f"{'equal accuracy' if basis else 'automatic basis'}, {found.basis.size} intervals"
+        report(f"{atom.name}, {what} (error {abs(found.energy / exact - 1):.1e})", ours, theirs, against, TARGET)
+
+
+def main(arguments):
+    programs = Path(arguments[0]).expanduser().resolve() if arguments else None
+    if missing := [name for name in PROGRAMS if not programs or not shutil.which(programs / name)]:
+        print(f"Skipped: name the folder that holds GRASP's {', '.join(missing)}, as in `grasp.py ~/grasp/bin`.")
+        return 0
+    print(f"CPU time on {machine()}")
+    stayed = []
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, (_, n, _) in CASES.items():
+            ground = br.ground_state(br.Atom(name, c=GRASP_C), f"{n}s {n}p")
+            stayed.append(restart(programs, ground, Path(scratch, "grasp")))
+            race(programs, ground, Path(scratch, "grasp"))
+    return 0 if all(stayed) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

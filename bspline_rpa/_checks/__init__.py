@@ -1,0 +1,1 @@
+"""Checks of a result: against a larger basis, and against other codes."""

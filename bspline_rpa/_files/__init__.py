@@ -1,0 +1,1 @@
+"""The files of other codes, and tables of lines."""
