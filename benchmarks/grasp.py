@@ -36,7 +36,7 @@ def answers(atom, start):
         "rcsfgenerate": ["*", 0, f"{closed}{n}s(2,i)", f"{closed}{n}p(2,i)", "", highest, "0,0", 0, "n"],
         "rangular": ["y"],
         "rwfnestimate": ["y", 1, start, "*"] if start else ["y", 2, "*"],
-        "rmcdhf": ["y", 1, "*", "*", 1000],
+        "rmcdhf": ["y", 1, "*", "", 1000],  # no nodes are enforced: with them Mg fails from Thomas-Fermi orbitals
     }
 
 
@@ -73,6 +73,8 @@ def race(programs, ground, folder):
     exact = br.ground_state(atom, active, basis=br.Basis(110, 10, 1.3 * radius)).energy
     energy, cycles = chain(programs, atom, folder)
     theirs, error = seconds(lambda: chain(programs, atom, folder), repeats=5).cpu, abs(energy / exact - 1)
+    if error > 1e-7:
+        raise SystemExit(f"GRASP found another state of {atom.name}, at {energy} hartree in place of {exact}.")
     against = f"GRASP (error {error:.1e}, {cycles} cycles)"
     bases = (br.Basis(size, 8, radius) for size in range(30, 111, 4))
     equal = next((b for b in bases if abs(br.ground_state(atom, active, basis=b).energy / exact - 1) <= error), None)

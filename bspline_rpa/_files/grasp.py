@@ -98,22 +98,29 @@ def _record(content: bytes, order: str = "<") -> bytes:
     return marker + content + marker
 
 
-def _tabulated(ground: GroundState) -> list[RadialOrbital]:
-    """On GRASP's default grid for this nucleus, so that it need not interpolate, and as far as the box reaches."""
-    atom, model = ground.atom, ground._solution.model
-    point = isinstance(atom.nucleus, Point)
+def _default_grid(ground: GroundState) -> Array:
+    """GRASP's own for this nucleus, so that it need not interpolate, as far as the box reaches."""
+    point = isinstance(ground.atom.nucleus, Point)
     scale, step, points = (math.exp(-65 / 16), 1 / 16, 220) if point else (2e-6, 0.05, 590)
-    r = scale / atom.Z * np.expm1(step * np.arange(points - 1))
-    r = r[: np.searchsorted(r, ground.basis.radius) + 1]
-    near = r[1] if point else model.grid.points[1] / 2  # closer in, the splines do not resolve the power law
-    orbitals = []
-    values = ground._solution.orbitals_at(np.r_[near, r])
-    for shell, energy, (P, Q) in zip(model.space.orbitals, ground._energies, values, strict=True):
-        gamma = math.sqrt(shell.kappa**2 - point * (atom.Z / atom.c) ** 2)
-        # For κ > 0 it is Q that leads, and GRASP scales it by the ratio P/Q of a point nucleus.
-        leading = P[0] if shell.kappa < 0 else Q[0] * atom.Z / atom.c / (gamma + shell.kappa)
-        orbitals.append(RadialOrbital(*shell, energy, leading / near**gamma, r, P[1:], Q[1:]))
-    return orbitals
+    r = scale / ground.atom.Z * np.expm1(step * np.arange(points - 1))
+    return r[: np.searchsorted(r, ground.basis.radius) + 1]
+
+
+def _tabulated(ground: GroundState, shell: Shell, r: Array) -> RadialOrbital:
+    """Next to the origin the orbital is continued by its power law.
+
+    The small error of the splines outweighs the orbital there, and GRASP, which integrates outwards, would amplify it.
+    """
+    atom, kappa, point = ground.atom, shell.kappa, isinstance(ground.atom.nucleus, Point)
+    gamma = math.sqrt(kappa**2 - point * (atom.Z / atom.c) ** 2)
+    inside = abs(kappa) == 1 and not point  # of the nucleus, where one component rises with a higher power
+    inner = ground._solution.model.grid.points[1] if inside else max(0.01 * (kappa**2 - 1) / atom.Z, r[1])
+    values = ground.orbitals(np.r_[inner, np.maximum(r, inner)])[str(shell)]
+    powers = gamma + inside * np.array([[kappa > 0], [kappa < 0]])
+    P, Q = values[:, 1:] * np.minimum(r / inner, 1) ** powers
+    # For κ > 0 it is Q that leads, and GRASP scales it by the ratio P/Q of a point nucleus.
+    leading = values[0, 0] if kappa < 0 else values[1, 0] * atom.Z / atom.c / (gamma + kappa)
+    return RadialOrbital(*shell, ground.orbital_energies[str(shell)], leading / inner**gamma, r, P, Q)
 
 
 def write_grasp(orbitals: GroundState | Mapping[str, RadialOrbital], path: FilePath) -> None:
@@ -127,7 +134,9 @@ def write_grasp(orbitals: GroundState | Mapping[str, RadialOrbital], path: FileP
     -0.917991
     """
     if isinstance(orbitals, GroundState):
-        listed = _tabulated(orbitals)
+        listed = [
+            _tabulated(orbitals, shell, _default_grid(orbitals)) for shell in orbitals._solution.model.space.orbitals
+        ]
     else:
         listed = list(orbitals.values()) if isinstance(orbitals, Mapping) else []
     if not listed or not all(isinstance(one, RadialOrbital) for one in listed):

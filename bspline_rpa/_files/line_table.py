@@ -1,5 +1,6 @@
 """A user's table of lines: energies or wavelengths, with f, gf, log gf or A."""
 
+import dataclasses
 import re
 from collections.abc import Callable
 from typing import NamedTuple
@@ -26,6 +27,7 @@ _STRENGTHS = {
     **dict.fromkeys(("a", "aki", "aji", "aul", "avalue", "rate", "probability", "decay rate"), "A"),
 }
 _RATE_UNIT = re.compile(r"(?: (?:10\^?|1e\+?)([0-9]{1,2}))?(?: (?:s\^?-1|1/s|/s|per s))?$")
+_EXPECTED = 'an energy and a strength, such as "energy (eV), f" or "wavelength (angstrom), A (s-1)"'
 _NAMES = "label", "state", "term", "upper", "name", "transition", "line", "level"
 
 
@@ -40,9 +42,11 @@ class LineTable(NamedTuple):
 
 def _words(heading: str) -> list[str]:
     """Without brackets, and without the words that change nothing."""
-    text = re.sub(r"[*{}$]", "", plain(heading)).replace("inverse_cm", "cm-1").replace("cm_1", "cm-1")
+    text = re.sub(r"[*{}$]", "", plain(heading)).replace("inverse_cm", "cm-1")
+    text = re.sub(r"(?<![a-z])(cm|s)[ _]1\b", r"\1-1", text)
     text = re.sub(r"(?<![\w/])(\w*[^\W\d])\s*/\s*(?=\w\w|å|s)", r"\1 ", text)  # as in "energy / eV"
-    return [word for word in re.split(r"[\s_,()\[\]]+|-(?![0-9])", text) if word and word not in _FILLERS]
+    words = re.split(r"[\s_,()\[\]]+|-(?![0-9])", text)
+    return [word for word in dict.fromkeys(words) if word and word not in _FILLERS]
 
 
 def _energy(heading: str) -> tuple[str, str] | None:
@@ -62,6 +66,10 @@ def _strength(heading: str) -> tuple[str, float] | None:
     if (unit := _RATE_UNIT.search(text)) and _STRENGTHS.get(text[: unit.start()]) == "A":
         return "A", 10.0 ** int(unit[1] or "0")
     return None
+
+
+def _is_header(cells: list[str]) -> bool:
+    return any(map(_energy, cells)) and any(map(_strength, cells))
 
 
 def _numbers(table: TextTable, column: int, allowed: Callable[[float], bool], need: str) -> Array:
@@ -102,18 +110,19 @@ def _strengths(table: TextTable) -> dict[str, tuple[int, Array]]:
         else:
             values = strength[1] * _numbers(table, column, lambda x: not (x < 0 or x > 1e99), "positive or zero")
         found.setdefault(strength[0].removeprefix("log "), (column, values))
-    return found
+    return {name: found[name] for name in ("f", "gf", "A") if name in found}
 
 
 def read_lines(path: object, unit: object = None) -> LineTable:
     """`unit` is that of energies whose heading names none."""
     if unit is not None and (not isinstance(unit, str) or (unit := plain(unit)) not in _UNITS):
         raise InputError(f"Unknown unit {unit!r}: use hartree, Ry, eV, keV, cm-1, angstrom, nm or um.")
-    table = read_table(
-        path,
-        lambda cells: any(map(_energy, cells)) and any(map(_strength, cells)),
-        'an energy and a strength, such as "energy (eV), f" or "wavelength (angstrom), A (s-1)"',
+    table = read_table(path, _is_header, _EXPECTED)
+    table = dataclasses.replace(
+        table, header=[f"{h} {u}".strip() for h, u in zip(table.header, table.units, strict=True)]
     )
+    if not _is_header(table.header):
+        raise InputError(f"{path}: the row of units does not fit its header. Give {_EXPECTED}.")
     if not 0 < len(table.rows) <= MOST_LINES:
         raise InputError(f"{path} has {len(table.rows):,} lines under its header: give 1 to {MOST_LINES:,}.")
     (first, energy), strengths = _energies(table, unit), _strengths(table)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 from .._errors import InputError
 from .files import readable
+from .quantities import ENERGY_UNITS, LENGTH_UNITS, plain
 
 LARGEST_MB = 50
 _MARKS = (
@@ -20,8 +21,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_DECIMAL_COMMA = re.compile(r"^[-+−]?0,|[0-9]{4},|,([0-9]{1,2}|[0-9]{4,})($|[^0-9])|,[0-9]*[eEdD]")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]{1,3})?")
+_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_NO_DATA = re.compile(r"([#!%]|```).*|(total|sum|mean|average):?", re.IGNORECASE | re.DOTALL)  # in the first cell
+_UNIT = re.compile(r"[-:]*|\[.*\]|\(.*\)|1?/s|s\^?-1")
 
 
 def decode(data: bytes, name: object) -> str:
@@ -35,7 +38,7 @@ def decode(data: bytes, name: object) -> str:
         raise InputError(f"{name}, line {line}: the text is not UTF-8 or UTF-16. Save the file as UTF-8.") from None
     if "\0" in text:
         raise InputError(f"{name} is a binary file, not a table of text. Save it as CSV.")
-    return re.sub("\r*\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+    return re.sub("\r*\n|\r", "\n", text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a"))
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class TextTable:
     name: str
     delimiter: str
     header: list[str]
+    units: list[str]  # from a row of their own under the header, or else empty
     rows: dict[int, list[str]]  # by line number
 
     def number(self, line: int, column: int) -> float:
@@ -51,20 +55,28 @@ class TextTable:
         text = unicodedata.normalize("NFKC", cell).lower().replace("−", "-").replace("d", "e")
         if text in ("", "-", "nan", "na", "n/a"):
             return math.nan
-        if "," in text and not self._has_decimal_commas:
+        if ("," in text and "." in text) or (_THOUSANDS.fullmatch(text) and not self._marks_decimals(text[-4])):
             raise InputError(
-                f"{self.name}, line {line}: the comma in {cell!r} may mark decimals or thousands. "
-                "Write numbers without separators, with a decimal point."
+                f"{self.name}, line {line}: the {'comma' if ',' in text else 'point'} in {cell!r} may mark decimals "
+                "or thousands. Write numbers without separators, with a decimal point."
             )
         if not _NUMBER.fullmatch(text := text.replace(",", ".")) or not math.isfinite(float(text)):
-            raise InputError(f"{self.name}, line {line}: {cell!r} under {self.header[column]!r} is not a number.")
+            raise InputError(
+                f"{self.name}, line {line}: {cell!r} under {self.header[column]!r} is not a number. "
+                "Write a plain one, or remove it."
+            )
         return float(text)
 
+    def _marks_decimals(self, mark: str) -> bool:
+        return self._decimal_marks == {","} if mark == "," else "," not in self._decimal_marks
+
     @functools.cached_property
-    def _has_decimal_commas(self) -> bool:
-        """Whether no number has a point, and some comma cannot stand for thousands."""
-        cells = [cell for row in self.rows.values() for cell in row if re.fullmatch(r"[-+−0-9.,eEdD]+", cell)]
-        return any(map(_DECIMAL_COMMA.search, cells)) and not any(re.search(r"[0-9]\.[0-9]", cell) for cell in cells)
+    def _decimal_marks(self) -> set[str]:
+        """Those in the numbers where they cannot stand for thousands."""
+        cells = (cell.lower().replace("−", "-").replace("d", "e") for row in self.rows.values() for cell in row)
+        clear = [cell for cell in cells if _NUMBER.fullmatch(cell.replace(",", ".")) and not _THOUSANDS.fullmatch(cell)]
+        # A spreadsheet with decimal commas leaves a number such as 5.5e8, which it took for text, as it was.
+        return {mark for cell in clear for mark in ",." if mark in cell and (mark == "," or "e" not in cell)}
 
 
 def _split(text: str, delimiter: str) -> dict[int, list[str]]:
@@ -78,26 +90,33 @@ def _split(text: str, delimiter: str) -> dict[int, list[str]]:
 
 
 def read_table(path: object, is_header: Callable[[list[str]], bool], expected: str) -> TextTable:
-    """The rows under the first line that `is_header` accepts. Titles, comments and blank lines are passed over."""
+    """The rows under the first line that `is_header` accepts, without comments, totals and blank lines."""
     text = decode(readable(path, LARGEST_MB).read_bytes(), path)
     for delimiter in ",;\t| ":
         try:
             rows = _split(text, delimiter)
         except csv.Error as error:
-            raise InputError(f"{path} is not a table: {error}.") from None
+            raise InputError(f"{path} is not a table ({error}): save it as CSV.") from None
         for start, cells in list(rows.items())[:200]:
-            header = [cells[0].lstrip("#!% "), *cells[1:]]
-            header = header[1:] if delimiter == " " and not header[0] else header
-            if is_header(header):
-                body = {
-                    n: row
-                    for n, row in rows.items()
-                    if n > start and not row[0].startswith(("#", "!", "%")) and row != cells
-                }
-                return TextTable(
-                    str(path), delimiter, header, {n: _fit(path, n, row, header, delimiter) for n, row in body.items()}
-                )
+            if is_header(header := _header(cells, delimiter)):
+                body = {n: row for n, row in rows.items() if n > start and row != cells}
+                return _table(str(path), delimiter, header, body)
     raise InputError(f"{path} has no header line with {expected}.")
+
+
+def _header(cells: list[str], delimiter: str) -> list[str]:
+    header = [cells[0].lstrip("#!% "), *cells[1:]]
+    if delimiter != " ":
+        return header
+    return re.findall(r"\S+(?: \([^)]*\)| \[[^]]*\])?", " ".join(header))  # "energy (eV)" is one heading
+
+
+def _table(name: str, delimiter: str, header: list[str], rows: dict[int, list[str]]) -> TextTable:
+    rows = {n: _fit(name, n, row, header, delimiter) for n, row in rows.items() if not _NO_DATA.fullmatch(row[0])}
+    first, units = min(rows, default=0), [""] * len(header)
+    if rows and all(_UNIT.fullmatch(cell) or cell in ENERGY_UNITS | LENGTH_UNITS for cell in map(plain, rows[first])):
+        units = [cell.strip("-:") for cell in rows.pop(first)]
+    return TextTable(name, delimiter, header, units, rows)
 
 
 def _fit(path: object, line: int, row: list[str], header: list[str], delimiter: str) -> list[str]:

@@ -60,21 +60,26 @@ class Record:
     def _resume(self) -> None:
         table = read_table(
             self.path,
-            lambda cells: {*_FIRST, *_LAST} <= set(cells),
+            lambda cells: {*_FIRST, *_LAST} <= set(map(_key, cells)),
             "the columns of a scan, so it is left alone: name another output",
         )
         for line in table.rows:
-            cells = {key: _value(table, line, i) for i, key in enumerate(table.header) if key}
+            cells = {key: _value(table, line, i) for i, key in enumerate(map(_key, table.header)) if key}
             if cells["calculation"] != str(self.task):
                 raise InputError(
-                    f"{self.path}, line {line}, holds another calculation ({cells['calculation'] or 'cut short'}) "
+                    f"{self.path}, line {line}, holds another calculation ({cells['calculation'] or 'cut short'!r}) "
                     f"than this one ({self.task}): name another output."
                 )
             self.by_atom.setdefault(cells["atom"], []).append({k: v for k, v in cells.items() if v is not None})
 
 
+def _key(heading: str) -> str:
+    """A spreadsheet may have turned energy_ev into Energy Ev."""
+    return "Z" if heading.lower() == "z" else "_".join(heading.lower().split())
+
+
 def _value(table: TextTable, line: int, column: int) -> Any:
-    key, cell = table.header[column], table.rows[line][column]
+    key, cell = _key(table.header[column]), table.rows[line][column]
     if key in _TEXT:
         return cell
     if key == "physical" and cell.lower() in ("true", "false"):
