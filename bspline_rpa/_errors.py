@@ -24,6 +24,7 @@ class PhysicsWarning(UserWarning):
     """The result stands but needs care: an unstable reference, or states that the box distorts."""
 
 
+_PASSED_OVER = "bspline_rpa", "contextlib", "functools"
 _collected: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("collected", default=None)
 
 
@@ -44,7 +45,7 @@ def warn(message: str) -> None:
         collected.append(message)
         return
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("bspline_rpa", "contextlib"):
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_OVER:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, PhysicsWarning, stacklevel=level)
 

@@ -39,6 +39,7 @@ __all__ = [
 ]
 
 _COMPONENTS = "pp+qq", "pq+qp", "pq-qp", "pp-qq"  # in the order of DIRAC
+_MAGNETIZATIONS = "point", "ball", "outside"
 _NUCLEAR_MAGNETON = 0.5 / 1836.152673426
 _FERMI_CONSTANT = 1.1663787e-5 * 0.51099895069e-3**2 / units.c  # from GeV⁻²
 _PSEUDOSCALAR = Symmetry(0, True)
@@ -138,7 +139,7 @@ def power(rank: int) -> Operator:
 
 
 def multipole(name: str, gauge: str = "length") -> Operator:
-    """ "E1", "M1", "E2", ... with retardation, at the frequency of the transition.
+    """The multipole "E1", "M1", "E2", ... with retardation, at the frequency of the transition.
 
     At long wavelength EJ tends to r^J C^J in either gauge, and M1 to L + 2S.
     """
@@ -185,7 +186,7 @@ def magnetic_hyperfine(magnetization: str = "point") -> Operator:
 
     The moment is a "point", or fills a "ball" of the rms charge radius; "outside" drops the field inside that ball.
     """
-    kind = one_of("magnetization", magnetization, ("point", "ball", "outside"))
+    kind = one_of("magnetization", magnetization, _MAGNETIZATIONS)
 
     def build(atom: Atom, grid: Grid, omega: float) -> radial.Operator:
         # The field of the nucleus keeps its true strength when the atom's c is changed.

@@ -9,7 +9,7 @@ from .._observables.request import parse_multipole
 from .._observables.result import Result, Tabulated
 from .._observables.transitions import transitions
 from .._version import __version__
-from . import continuum, scan
+from . import continuum, hyperfine, scan
 from .options import Parser, add_formats, add_frozen, add_ion, add_method, add_model, add_plot, ground_of
 
 
@@ -77,6 +77,14 @@ def parser() -> Parser:
         add_frozen,
         *spectra,
         continuum.add_gauge,
+    )
+    command(
+        "hyperfine",
+        "Hyperfine constants of one valence electron.",
+        hyperfine.run,
+        add_ion,
+        hyperfine.add_options,
+        add_plot,
     )
     command("scan", "One calculation over many ions.", scan.run, scan.add_options, add_model, add_plot)
     return top

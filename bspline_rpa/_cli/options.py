@@ -37,6 +37,10 @@ def add_model(command: Parser) -> None:
     group.add_argument("--core", metavar="SHELLS", help='the closed core, such as "[Ar] 3d" (default: from the ion)')
     group.add_argument("--breit", action="store_true", help="add the zero-frequency Breit interaction")
     group.add_argument("--c", type=float, default=units.c, help="the speed of light in atomic units")
+    add_basis(command)
+
+
+def add_basis(command: Parser) -> None:
     group = command.add_argument_group("basis", "Chosen automatically unless one of these is given.")
     group.add_argument("--size", "--basis-size", type=int, help="knot intervals (default: 60)")
     group.add_argument("--order", "--basis-order", type=int, help="spline order (default: 8)")

@@ -85,3 +85,18 @@ def sticks(ax: Axes, x: Array, heights: Array, labels: list[str]) -> Axes:
             )
             captioned.append(i)
     return ax
+
+
+def bars(ax: Axes, named: Mapping[str, float]) -> Axes:
+    """A running sum from top to bottom: each bar starts where the one before it ends, and the last is the total."""
+    values = np.array(list(named.values()))
+    starts, widths = np.r_[values.cumsum() - values, 0.0], np.r_[values, values.sum()]
+    colors = [*np.where(values * values.sum() >= 0, "C0", "C3"), "0.4"]
+    ax.barh([*named, "total"], widths, left=starts, color=colors)
+    for row, (start, width) in enumerate(zip(starts, widths, strict=True)):
+        ax.annotate(f"{width:.5g}", (max(start, start + width), row), (4, 0), textcoords="offset points", va="center")
+    ax.use_sticky_edges = False
+    ax.margins(x=0.15)
+    ax.axvline(0, color="0.5", lw=0.9)
+    ax.yaxis.set_inverted(True)
+    return ax

@@ -12,15 +12,16 @@ from .. import operators, units
 from .._atom.atom import Atom
 from .._atom.shells import Shell
 from .._errors import InputError
+from .._io import plots
 from .._io.table import Table
 from .._radial.splines import Basis
 from .._threads import one_pool
 from .._valence.core import Core
 from .._valence.element import LOWEST, is_polarized
 from .._valence.polarization import Vertex
-from .breakdown import Breakdown, breakdown
+from .breakdown import Breakdown, breakdown, columns_of
 from .result import result, static
-from .valence import ValenceResult, parts_table, z_factor
+from .valence import ValenceResult, z_factor
 from .valence_request import Correlation, ValenceRequest, finite
 
 _MHZ = 2e6 * math.pi / units.second
@@ -93,6 +94,10 @@ class Hyperfine(ValenceResult):
         levels = self.levels_mhz
         return {(upper, lower): levels[upper] - levels[lower] for lower, upper in itertools.pairwise(levels)}
 
+    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+        """The parts of A as bars that add up to it. `b_breakdown.plot()` shows those of B/Q."""
+        return self.a_breakdown._plot(ax, self._table().heading[0], "A")
+
     def _inputs(self) -> dict[str, Any]:
         return self._request.facts() | {"magnetization": self.magnetization} | self._moments._asdict()
 
@@ -106,7 +111,7 @@ class Hyperfine(ValenceResult):
             f'magnetization "{self.magnetization}"; mu/I = {g:g} nuclear magnetons{given}',
         )
 
-    def _table(self) -> Table:
+    def _table(self, itemized: bool = False) -> Table:
         names = "state", "a_mhz", "a_error_mhz", "b_mhz_per_barn", "b_error_mhz_per_barn", "b_mhz"
         facts = self._inputs() | {name: getattr(self, name) for name in names} | {"energy_hartree": self.energy}
         facts["levels"] = [{"F": F, "shift_mhz": shift} for F, shift in self.levels_mhz.items()]
@@ -116,9 +121,8 @@ class Hyperfine(ValenceResult):
                 f"partial-wave error {self.a_error_mhz:.2g} MHz in A, {self.b_error_mhz_per_barn:.2g} MHz/barn in B/Q",
             )
         heading += tuple(f"E(F={a:g}) - E(F={b:g}) = {gap:#.7g} MHz" for (a, b), gap in self.splittings_mhz.items())
-        return parts_table(
-            heading, facts, ("a_mhz", "A", self.a_breakdown), ("b_mhz_per_barn", "B/Q", self.b_breakdown)
-        )
+        columns = ("a_mhz", "A", self.a_breakdown), ("b_mhz_per_barn", "B/Q", self.b_breakdown)
+        return Table(heading, columns_of(*columns, itemized=itemized), facts, "parts")
 
 
 @functools.lru_cache(maxsize=4)
@@ -151,6 +155,7 @@ def hyperfine(
 
     >>> hfs = hyperfine("Li", "2s", spin=1.5, moment=3.256427)
     >>> print(f"{hfs.a_mhz:.2f} {hfs.splittings_mhz[2, 1]:.2f}")
+    389.93 779.85
     """
     request = ValenceRequest.of(atom, (state,), level, relaxed, correlation, basis)
     (shell,), polarized = request.states, is_polarized(request.level)

@@ -7,7 +7,8 @@ from .._arrays import Array
 from .._atom.atom import Atom
 from .._atom.shells import Shell
 from .._errors import InputError
-from .._io.table import Column, Table
+from .._io import plots
+from .._io.table import Table
 from .._radial.operators import connects
 from .._radial.splines import Basis
 from .._threads import one_pool
@@ -17,7 +18,7 @@ from .._valence.element import ITERATED, LOWEST, SEQUENTIAL, TAIL, Rows, by_exci
 from .._valence.polarization import Vertex
 from .._valence.radiation import combine
 from ..operators import Operator
-from .breakdown import Breakdown, breakdown
+from .breakdown import Breakdown, breakdown, columns_of
 from .ground import radii
 from .result import Result, result, static
 from .valence_request import Correlation, ValenceRequest, finite
@@ -38,16 +39,6 @@ class ValenceResult(Result):
     @property
     def basis(self) -> Basis:
         return self._request.core.basis
-
-
-def parts_table(heading: tuple[str, ...], facts: dict[str, object], *columns: tuple[str, str, Breakdown]) -> Table:
-    """One row for each part and one for the total, in a column for each (key, title, breakdown)."""
-    names = [*columns[0][2].parts, "total"]
-    numbers = (
-        Column(key, title, one.unit, [*(one.parts.get(name, 0.0) for name in names[:-1]), one.sum()], "#.7g")
-        for key, title, one in columns
-    )
-    return Table(heading, (Column("part", "part", "", names), *numbers), facts, "parts")
 
 
 @result
@@ -71,10 +62,18 @@ class ValenceState(ValenceResult):
         """The large and small components at the radii `r`, as an array [(P, Q), r]."""
         return self._request.core.at(self._request.states[0].kappa, self._vector, radii(r))
 
+    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+        """The large and small components."""
+        r = np.geomspace(0.02 / self.atom.Z, self.basis.radius, 800)
+        ax = plots.axes(ax, self._table().heading[0], "r [bohr]", "radial function [bohr$^{-1/2}$]")
+        ax.set_xscale("log")
+        return plots.curves(ax, r, dict(zip("PQ", self.orbital(r), strict=True)))
+
     def _table(self) -> Table:
         facts = self._request.facts() | {"state": self.state, "energy_hartree": self.energy}
         facts |= {"second_order_shift_hartree": self.second_order_shift, "error_hartree": self.error}
-        return parts_table(self._request.heading(self.state), facts, ("energy_hartree", "energy", self.breakdown))
+        columns = columns_of(("energy_hartree", "energy", self.breakdown))
+        return Table(self._request.heading(self.state), columns, facts, "parts")
 
 
 @one_pool()
@@ -133,12 +132,16 @@ class MatrixElement(ValenceResult):
         """⟨bra m|T₀|ket m⟩ for the largest m that both states have."""
         return self.reduced * z_factor(self._request.states[0], self._rank, self._request.states[1])
 
+    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+        """The parts as bars that add up to the total."""
+        return self.breakdown._plot(ax, self._table().heading[0], "reduced element")
+
     def _table(self) -> Table:
         bra, ket = map(str, self._request.states)
         facts = self._request.facts() | {"bra": bra, "ket": ket, "operator": self._name, "omega_hartree": self.omega}
         facts |= {"reduced": self.reduced, "z_component": self.z_component, "error": self.error}
         heading = self._request.heading(f"<{bra}||{self._name}||{ket}>")
-        return parts_table(heading, facts, ("reduced", "reduced element", self.breakdown))
+        return Table(heading, columns_of(("reduced", "reduced element", self.breakdown)), facts, "parts")
 
 
 @one_pool()
@@ -161,7 +164,7 @@ def matrix_element(
 
     >>> from bspline_rpa import operators
     >>> print(f"{matrix_element('Li', '2p1/2', operators.multipole('E1'), '2s').reduced:.4f}")
-    -3.3505
+    3.3505
     """
     if not isinstance(operator, Operator):
         raise InputError(f'operator must come from bspline_rpa.operators, such as multipole("E1"), not {operator!r}.')

@@ -29,6 +29,7 @@ class Correlation:
     """Which pair excitations count: those out of the core `shells` (None for all) into waves up to `l_max`.
 
     By default `l_max` is five above the highest occupied l, and the waves beyond it are extrapolated.
+    That needs three above it; with fewer, the error of a result is NaN.
 
     >>> Correlation("6s 6p", l_max=4, extrapolate=False)
     Correlation(shells='6s 6p', l_max=4, extrapolate=False)
@@ -76,9 +77,10 @@ def _waves(atom: Atom, states: tuple[Shell, ...], level: str, correlation: objec
         return None
     highest = max(shell.l for shell in shells + states)
     l_max = min(highest + 5, _LARGEST_L) if chosen.l_max is None else chosen.l_max
-    if chosen.extrapolate and l_max < highest + 3:
+    asymptotic = l_max >= highest + 3
+    if chosen.extrapolate and not asymptotic:
         raise InputError(f"Extrapolation needs l_max ≥ {highest + 3} here: raise l_max or turn extrapolation off.")
-    return Waves(shells, l_max, chosen.extrapolate)
+    return Waves(shells, l_max, chosen.extrapolate, asymptotic)
 
 
 def _core(atom: Atom, states: tuple[Shell, ...], basis: Basis | None) -> Core:
@@ -130,16 +132,16 @@ class ValenceRequest:
         return _core(self.atom, self.states, self.given_basis)
 
     @functools.cached_property
-    def relaxation(self) -> tuple[Array, float]:
+    def relaxation(self) -> tuple[Array, Array]:
         return relaxed_orbital(self.core, self.states[0])
 
     def energy(self, shell: Shell) -> float:
         if self.relaxed:
-            return float(self.relaxation[1])
+            return self.relaxation[1].item()
         return (
             brueckner(self.core, shell, self.waves).energy
             if self.waves
-            else float(self.core.orbital(shell).energies[0])
+            else self.core.orbital(shell).energies[0].item()
         )
 
     def element(self, vertex: Vertex) -> Sum:

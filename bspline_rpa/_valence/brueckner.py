@@ -23,11 +23,15 @@ _MOST_STEPS = 30
 
 
 class Waves(NamedTuple):
-    """The core shells that pairs are excited from, the highest partial wave, and whether to add the rest."""
+    """The core shells that pairs are excited from, the highest partial wave, and whether to add the rest.
+
+    The last wave is `asymptotic` if it lies far enough above the occupied ones to tell the size of the rest.
+    """
 
     shells: tuple[Shell, ...]
     l_max: int
     extrapolate: bool
+    asymptotic: bool
 
     def _beyond(self, tally: Tally, l: int) -> Array:
         wave = sum(value for excitation, value in tally.items() if excitation.wave == l)
@@ -45,6 +49,8 @@ class Waves(NamedTuple):
         An extrapolation errs like l⁻⁴, that is by l/4 times its change from the wave before. Twice that is given.
         """
         l = self.l_max
+        if not self.asymptotic:
+            return np.nan
         if not self.extrapolate:
             return float(abs(self._beyond(tally, l)))
         last = sum(value for excitation, value in tally.items() if excitation.wave == l)

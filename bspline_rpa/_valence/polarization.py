@@ -112,7 +112,9 @@ class Vertex:
             for out, T, omega in ((X, self.operator, self.omega), (Y, adjoint(self.operator), -self.omega)):
                 amplitudes = elements(T, empty, hole)[:, 0, 0] / (energies[a] + omega - empty.energies)
                 out.append(xp.tensordot(amplitudes, empty.values, 1))
-        names = [(core.shells[a].nl, LETTERS[core.shells[a].l] + LETTERS[l]) for a, l in zip(t.a, l_of(t.kappa))]  # noqa: B905
+        names = [
+            (core.shells[a].nl, LETTERS[core.shells[a].l] + LETTERS[l]) for a, l in zip(t.a, l_of(t.kappa), strict=True)
+        ]
         return 2 * names, response_density(self._solution, self.symmetry, xp.stack(X), xp.stack(Y))
 
     def first_order(self, bra: Orbitals, ket: Orbitals) -> dict[tuple[str, str], Array]:

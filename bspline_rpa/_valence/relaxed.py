@@ -17,7 +17,7 @@ _TOLERANCE = 1e-9
 _MOST_STEPS, _HISTORY = 60, 8
 
 
-def relaxed_orbital(core: Core, shell: Shell) -> tuple[Array, float]:
+def relaxed_orbital(core: Core, shell: Shell) -> tuple[Array, Array]:
     """The orbital in the eigenstates of the frozen core, and its diagonal Lagrange multiplier."""
     kappas = sorted({other.kappa for other in (*core.shells, shell)})
     energies = {kappa: core.spectrum(kappa).states.energies for kappa in kappas}
