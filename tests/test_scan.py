@@ -78,6 +78,15 @@ def test_a_scan_saved_by_a_spreadsheet_resumes(tmp_path, computed):
     assert len(computed) == 2
 
 
+def test_a_scan_with_retyped_headings_resumes(tmp_path, computed):
+    output = tmp_path / "scan.csv"
+    first = br.scan("He-like 2-3", "ground", output=output)
+    header, rows = output.read_text().split("\n", 1)
+    output.write_text(header.replace("_", " ").title() + "\n" + rows.replace(" ", "\xa0"), encoding="utf-8")
+    assert br.scan("He-like 2-3", "ground", output=output).rows == first.rows
+    assert len(computed) == 2
+
+
 def test_another_file_is_never_overwritten(tmp_path):
     output, notes = tmp_path / "scan.csv", tmp_path / "notes.csv"
     br.scan(["He"], "ground", output=output)

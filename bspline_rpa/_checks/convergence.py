@@ -12,6 +12,7 @@ from .._errors import InputError, collecting, warn
 from .._ground.energy import Model
 from .._ground.solve import solve
 from .._io.table import Column, Table
+from .._observables.calculation import setting
 from .._observables.calls import FUNCTIONS, Call, Opaque, call_of, watched
 from .._observables.ground import GroundState, ground_state, wrap
 from .._observables.result import Result, Tabulated, result, static
@@ -19,11 +20,10 @@ from .._radial.splines import LARGEST_SIZE, Basis
 from .._scan.record import table_of
 from .._scan.run import Scan
 from .._scan.task import CALCULATIONS, GROUND_OPTIONS
-from .._threads import one_pool
 from .digits import MOST_DIGITS, column_digits, fact_digits, is_text
 
 _SIZE, _RADIUS = 1.5, 1.25  # so the knots get closer as well
-_GROUND: dict[str, Callable[..., Any]] = {"ground_state": lambda ground: ground}  # its model is all its input
+_GROUND: dict[str, Callable[..., Any]] = {"model": lambda ground: ground}  # for a state that is part of a result
 
 
 @result
@@ -79,8 +79,8 @@ def _repeat(call: Call, basis: Basis, function: Callable[..., Any] | None = None
 
 
 def _call(subject: Result) -> Call:
-    if isinstance(subject, GroundState):
-        return Call("ground_state", {"ground": subject._solution.model}, subject.basis)
+    if isinstance(subject, GroundState) and call_of(subject) is None:
+        return Call("model", {"ground": subject._solution.model}, subject.basis)
     if (call := call_of(subject)) is None or call.function not in (*FUNCTIONS, "scan"):
         raise InputError(
             f"This {type(subject).__name__} does not know the call that made it: check the whole result, "
@@ -133,7 +133,6 @@ def _report(first: Table, second: Table, basis: Basis | None) -> Check:
     return Check(whole, basis, wider, Table(heading, tuple(shown)))
 
 
-@one_pool()
 def check(result: Result | Callable[..., Any], *args: Any, **kwargs: Any) -> Check:
     """Repeat a calculation with 1.5 times the intervals, one order higher, in 1.25 times the box.
 
@@ -157,4 +156,5 @@ def check(result: Result | Callable[..., Any], *args: Any, **kwargs: Any) -> Che
         return _report(found._table(), _larger_scan(found, _call(found)), None)
     if "basis" not in call.arguments and not any(isinstance(x, Model | Call) for x in call.arguments.values()):
         raise InputError(f"{call.function} is given no ground state or basis to enlarge: pass one as an argument.")
-    return _report(_table(found), _table(_repeat(call, larger(call.basis), function)), call.basis)
+    with setting({"ground": getattr(found, "ground", found)}):
+        return _report(_table(found), _table(_repeat(call, larger(call.basis), function)), call.basis)

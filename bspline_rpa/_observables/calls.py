@@ -93,18 +93,20 @@ def watched(function: Callable[..., Any], *args: Any, **kwargs: Any) -> tuple[An
     for name, parameter in bound.signature.parameters.items():
         if parameter.kind == parameter.VAR_KEYWORD:
             arguments |= arguments.pop(name)
+    arguments.pop("device", None)  # it changes no number, and the next machine may lack it
     basis = getattr(found, "basis", None) or max(bases, key=lambda one: (one.radius, one.size), default=None)
     note_basis(basis)
     return found, Call(getattr(function, "__name__", "The function"), arguments, basis)
 
 
 def recorded(function: F) -> F:
-    """For every public function that returns a result. Saved files hold its name and those of its parameters."""
+    """For every public calculation. Saved files hold its name and those of its parameters."""
 
     @functools.wraps(function)
     def recording(*args: Any, **kwargs: Any) -> Any:
         found, call = watched(function, *args, **kwargs)
-        remember(found, call)
+        if isinstance(found, Result):
+            remember(found, call)
         return found
 
     FUNCTIONS[function.__name__] = recording

@@ -14,6 +14,7 @@ from .._atom.nucleus import Fermi, Point, Uniform
 from .._atom.shells import Shell
 from .._checks.compare import Comparison
 from .._checks.convergence import Check
+from .._derivatives.sensitivities import Sensitivities
 from .._ground.energy import Model
 from .._ground.solve import Solution
 from .._io.table import Column, Table
@@ -47,7 +48,8 @@ Fields = dict[str, Any]
 class Kind:
     """`plain` lists the attributes that are saved as they are, each as "attribute" or "name in the file=attribute".
 
-    Those in `converted` take another form: `pack(object)` gives their fields, and `unpack(**all fields)` the object.
+    Those in `converted` are left out or take another form:
+    `pack(object)` gives their fields, and `unpack(**all fields)` the object.
     """
 
     cls: type
@@ -140,6 +142,7 @@ KINDS = {
         GroundState,
         "energy_hartree=energy orbital_energies_hartree=_energies occupations=_occupations "
         "mean_radii_bohr=_mean_radii wave_function=_solution automatic_basis=_automatic",
+        "_device",  # left behind: the machine that loads the file may lack it
     ),
     "lines": Kind(
         Lines,
@@ -174,6 +177,7 @@ KINDS = {
         TwoPhotonIonization, f"{_SETUP} {_OMEGA} asymmetry amplitudes=_amplitudes gauge channels=_channels"
     ),
     "two-photon lines": Kind(TwoPhotonLines, "states delta_length delta_velocity"),
+    "sensitivities": Kind(Sensitivities, "lines q_hartree=q field_shift_hartree_per_fm2=field_shift"),
     "breakdown": Kind(Breakdown, "values labels unit"),
     "hyperfine": Kind(
         Hyperfine,

@@ -5,7 +5,6 @@ radial functions are coefficients of splines on stated knots, and CI vectors are
 """
 
 import dataclasses
-import functools
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from .._ground.energy import Model, evaluate
 from .._ground.newton import orthonormal
 from .._ground.solve import Solution, functions_at
 from .._ground.start import screening
-from .._radial.spinors import dirac_spinors, flat, padded_size, primitives
+from .._radial.spinors import dirac_spinors, expanded, flat, padded_size
 from .._radial.splines import Basis, Grid, grid_of, grid_on
 from .._response.problem import Problem
 from .._valence.core import Core, Spectrum
@@ -31,11 +30,11 @@ class ModelOnKnots(Model):
     knots: tuple[float, ...]
     knots_basis: Basis
 
-    @functools.cached_property
+    @property
     def grid(self) -> Grid:
         if self.basis != self.knots_basis:
             return grid_of(self.atom, self.basis)
-        return grid_on(np.array(self.knots), self.basis.order)
+        return grid_on(self.knots, self.basis.order)
 
 
 def model_on(knots: Array, atom: Atom, space: Space, basis: Basis, breit: bool) -> Model:
@@ -121,8 +120,9 @@ def roots_of(
 ) -> tuple[Array, Array]:
     """u and v in the variables of this problem."""
     model, spinors, variables = problem.ground.model, problem.spinors, problem.H.variables
-    P, Q, _ = primitives(model.grid.splines, model.grid.r, spinors.kappa, model.atom.c) * np.sqrt(model.grid.w)
-    overlaps = (np.concatenate([P, Q], axis=2) @ flat(spinors.values).mT)[problem.H.row]
+    grid, unit = model.grid, np.broadcast_to(np.eye(spinors.h.shape[1]), spinors.h.shape)
+    primitives = expanded(unit, spinors.kappa, model.atom.c, grid.splines, grid.r) * np.sqrt(grid.w)
+    overlaps = (flat(primitives) @ flat(spinors.values).mT)[problem.H.row]
     order = [channels.index(name) for name in problem.channel_names()]
     weights = problem.ci_directions.T @ on_states(model.space, problem.symmetry, **ci)
     X, Y = (

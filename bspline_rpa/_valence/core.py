@@ -29,7 +29,7 @@ def closed_shells(atom: Atom) -> tuple[Shell, ...]:
         if (outside := atom.electrons - capacity(core)) != 1:
             raise InputError(f"{atom.name} has {outside} electrons outside the core {atom.core}, not one: correct it.")
         return core
-    filled = filling(atom.Z, atom.electrons - 1)
+    filled = filling(atom._element, atom.electrons - 1)
     for shells, count in filled.items():
         if count < capacity(shells):
             raise InputError(

@@ -58,7 +58,7 @@ def respond(problem: Problem, f: Array, g: Array, omega: float) -> tuple[Array, 
 
     def product(x: Array) -> Array:
         u, v = x.reshape(2, -1, 1)
-        plus, minus = (apply(H, s, y) if y.any() else y for s, y in ((1, u), (-1, v)))
+        plus, minus = (apply(H, y, sign=s) if y.any() else y for s, y in ((1, u), (-1, v)))
         return uncoupled(plus - omega * v, minus - omega * u)
 
     matrix = scipy.sparse.linalg.LinearOperator((2 * len(f),) * 2, product, dtype=float)

@@ -29,7 +29,7 @@ def sampled(grid: Grid, function: Callable[[Array], Array], edges: tuple[float, 
     return values
 
 
-def inverse_square_at_point(grid: Grid, gamma: float, Z: int) -> Array:
+def inverse_square_at_point(grid: Grid, gamma: float, Z: float) -> Array:
     """1/r² for orbitals that go as r^γ, which the splines cannot follow down to the origin.
 
     The integral over the innermost intervals is known from that power law, and is moved to the interval after them.

@@ -1,0 +1,69 @@
+"""One small result of every kind. `python tests/saved_examples.py` writes those that tests/format_1 lacks.
+
+The files there stand for what users have saved. Once released they are never written again: they must keep opening.
+"""
+
+import contextlib
+import functools
+import tempfile
+from pathlib import Path
+
+from common import ground, quietly
+
+import bspline_rpa as br
+from bspline_rpa._observables.polarizability import polarizabilities
+
+FOLDER = Path(__file__).parent / "format_1"
+SMALL = br.Basis(24, 6, 30.0)
+
+
+def helium():
+    return ground(br.Atom("He", nucleus=br.Point()), basis=SMALL)
+
+
+def beryllium():
+    return ground("Be", "2s 2p", basis=SMALL)
+
+
+def _comparison():
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        Path("he.csv").write_text("energy (eV), f\n21.218, 0.276\n")
+        return br.compare(br.excitations(helium(), count=2), "he.csv")
+
+
+_EXAMPLES = {
+    "ground_state": lambda: ground(
+        br.Atom(Z=4.25, electrons=4, nucleus=br.Uniform(2.5)), "2s 2p", breit=True, basis=SMALL
+    ),
+    "lines": lambda: br.excitations(beryllium(), count=2),
+    "transitions": lambda: br.transitions(helium(), count=3),
+    "polarizability": lambda: polarizabilities(helium(), [0.0, 0.3j], 1, "rpa", None, False),
+    "photoionization": lambda: br.photoionization(helium(), [0.5, 1.0], thresholds={"1s1/2": "24.587 eV"}),
+    "quantum_defects": lambda: br.quantum_defects(helium(), omega=[0.92]),
+    "resonances": lambda: br.resonances(beryllium(), 0.42, 0.43, frozen="1s"),
+    "stieltjes": lambda: br.stieltjes(helium(), [1.2]),
+    "two_photon_ionization": lambda: br.two_photon_ionization(helium(), [0.55]),
+    "two_photon_lines": lambda: br.two_photon_lines(helium(), count=1),
+    "sensitivities": lambda: br.sensitivities(helium(), count=1),
+    "hyperfine": lambda: br.hyperfine("Li", "2p3/2", spin=1.5, moment=3.256, quadrupole_barn=-0.04, basis=SMALL),
+    "breakdown": lambda: example("hyperfine").a_breakdown,
+    "valence_state": lambda: br.valence_state(
+        "Li", "2s", "brueckner", correlation=br.Correlation(l_max=1, extrapolate=False), basis=SMALL
+    ),
+    "matrix_element": lambda: br.matrix_element("Li", "2p1/2", br.operators.multipole("E1"), "2s", basis=SMALL),
+    "scan": lambda: br.scan(["He", "Li"], "ground", basis=SMALL, progress=False),
+    "comparison": _comparison,
+    "check": lambda: br.check(helium()),
+}
+NAMES = tuple(_EXAMPLES)
+
+
+@functools.cache
+def example(name):
+    return quietly(_EXAMPLES[name])
+
+
+if __name__ == "__main__":
+    for name in NAMES:
+        if not (path := FOLDER / f"{name}.h5").exists():
+            br.save(example(name), path)
