@@ -17,6 +17,7 @@ from bspline_rpa._cli import commands
 from bspline_rpa._io.table import Column, Table
 from bspline_rpa._observables.polarizability import polarizabilities
 
+QUICK = "ground_state", "polarizability", "hyperfine", "scan", "comparison"
 BASIS = "--size", "24", "--order", "6", "--radius", "30"
 
 
@@ -41,13 +42,17 @@ def test_the_digits_are_those_that_are_right(basis):
     assert right <= quietly(br.check, rough).digits["ground_energy_hartree"] <= right + 1
 
 
+@pytest.mark.slow
 def test_a_state_that_the_box_squeezes_holds_fewer_digits():
     lines = quietly(br.excitations, ground("He", basis=br.Basis(30, 7, 35.0)), count=4)
     inner, outer = br.check(lines).digits["energy_hartree"][[0, 3]]
     assert inner > outer + 1
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if name not in ("breakdown", "check")])
+@pytest.mark.parametrize(
+    "name",
+    [*QUICK, *(pytest.param(n, marks=pytest.mark.slow) for n in NAMES if n not in (*QUICK, "breakdown", "check"))],
+)
 def test_every_result_can_be_checked(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "he.csv").write_text("energy (eV), f\n21.218, 0.276\n")
@@ -59,6 +64,7 @@ def test_every_result_can_be_checked(name, tmp_path, monkeypatch):
     assert found.to_csv().startswith(result.to_csv().partition("\n")[0] + ",digits_")
 
 
+@pytest.mark.slow
 def test_a_loaded_result_and_the_ground_state_of_a_result(tmp_path):
     br.save(lines := example("lines"), tmp_path / "be.h5")
     assert str(br.check(br.load(tmp_path / "be.h5"))) == str(found := br.check(lines))

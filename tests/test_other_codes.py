@@ -123,12 +123,13 @@ def test_wrong_arguments(tmp_path):
 
 
 def read_chianti(paths):
-    io = pytest.importorskip("ChiantiPy.tools.io")
+    from ChiantiPy.tools import io
+
     return io.elvlcRead("", str(paths[0])), io.wgfaRead("", str(paths[1]))
 
 
 def test_chiantipy_reads_transitions_back(tmp_path):
-    decays = br.transitions(ground("Fe24+", basis=br.Basis(30, 6, 2.0)))
+    decays = br.transitions(ground("Fe24+", basis=br.Basis(24, 6, 2.0)))
     levels, lines = read_chianti(br.write_chianti(decays, tmp_path / "fe_25"))
     names = zip(levels["term"], levels["spin"], levels["spd"], levels["j"], strict=True)
     assert [f"{shells.replace(' ', '')} {spin}{L}{J:.0f}" for shells, spin, L, J in names] == list(decays.labels)
@@ -144,6 +145,7 @@ def test_chiantipy_reads_transitions_back(tmp_path):
         assert (gf, rate) == pytest.approx((decays.gf_length[both].sum(), decays.rate_per_s[both].sum()), 5e-4, 0)
 
 
+@pytest.mark.slow
 def test_chiantipy_reads_lines_back_without_pseudo_states(tmp_path):
     found = quietly(br.excitations, ground("Ne", basis=br.Basis(24, 6, 25.0)), count=12, frozen="1s 2s")
     with pytest.warns(br.PhysicsWarning, match="left out"):

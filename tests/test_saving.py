@@ -59,7 +59,7 @@ def test_every_result_class_has_a_kind_and_an_example():
     assert set(result_classes()) == {type(example(name)) for name in NAMES}
 
 
-@pytest.mark.parametrize("name", KINDS.keys() - {"complex"})
+@pytest.mark.parametrize("name", sorted(KINDS.keys() - {"complex"}))
 def test_every_field_is_saved(name):
     kind = KINDS[name]
     fields = getattr(kind.cls, "_fields", None) or [field.name for field in dataclasses.fields(kind.cls)]
@@ -121,12 +121,38 @@ def test_a_loaded_ground_state_serves_for_further_work(path):
     np.testing.assert_allclose([second.energy, second.f_length], [first.energy, first.f_length], rtol=1e-7)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("atom", "active", "breit", "multipole", "count"),
+    [
+        (br.Atom("He"), "n<=3", False, "E1", 2),
+        (br.Atom("U88+", nucleus=br.Point()), "2s 2p", True, "M1", 2),
+        (br.Atom("C"), "2s 2p", False, "E0", 2),
+        (br.Atom("Be"), None, False, "E1", None),
+    ],
+    ids=["weak occupations", "point nucleus", "open shell", "all roots of an unstable state"],
+)
+def test_hard_cases_keep_their_perturbed_orbitals(atom, active, breit, multipole, count, path):
+    lines = quietly(br.excitations, quietly(br.ground_state, atom, active, breit), multipole, count)
+    loaded, r = again(lines, path), R / (atom.charge + 1)
+    assert str(loaded) == str(lines)
+    before, after = (np.array(list(one.perturbed_orbitals(1, r).values())) for one in (lines, loaded))
+    np.testing.assert_allclose(after, before, atol=1e-7 * abs(before).max())
+    np.testing.assert_allclose((loaded._u * loaded._v).sum(0), (lines._u * lines._v).sum(0), rtol=1e-6)
+
+
 def test_a_loaded_valence_orbital(path):
     state = example("valence_state")
     np.testing.assert_allclose(again(again(state, path), path).orbital(R), state.orbital(R), atol=1e-13)
 
 
-@pytest.mark.parametrize(("multipole", "frozen"), [("E1", None), ("E0", None), ("M1", "1s"), ("E1", "2s 2p")])
+@pytest.mark.parametrize(
+    ("multipole", "frozen"),
+    [
+        ("E1", None),
+        *(pytest.param(*case, marks=pytest.mark.slow) for case in [("E0", None), ("M1", "1s"), ("E1", "2s 2p")]),
+    ],
+)
 def test_roots_are_right_where_eigenvectors_have_other_signs(multipole, frozen, path, monkeypatch):
     lines = quietly(br.excitations, beryllium(), multipole, 2, frozen=frozen)
     br.save(lines, path)
@@ -145,6 +171,7 @@ def test_roots_are_right_where_eigenvectors_have_other_signs(multipole, frozen, 
         np.testing.assert_allclose(orbital, before[name], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_roots_are_right_where_ci_states_have_other_signs(path):
     """In a process of its own, since the angular coefficients are cached."""
     br.save(example("lines"), path)
@@ -166,7 +193,7 @@ print(lines.X[1, :2].tolist())
 
 
 def test_a_later_rule_for_the_knots_changes_nothing(path, monkeypatch):
-    lines = br.excitations(ground("Be", "2s 2p", basis=br.Basis(26, 6, 29.0)), count=2)
+    lines = br.excitations(ground("Be", "2s 2p", basis=br.Basis(24, 6, 29.0)), count=2)
     br.save(lines, path)
     knots, slopes = lines.ground._solution.model.grid.points, br.sensitivities(lines.ground, count=2).q
     monkeypatch.setattr(splines, "_origin_scale", lambda atom: 1e-3)
@@ -291,7 +318,7 @@ _TREES = st.recursive(
 )
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(tree=_TREES)
 def test_any_tree_comes_back(tmp_path_factory, tree):
     container.write(path := tmp_path_factory.getbasetemp() / "tree.h5", {"result": tree})

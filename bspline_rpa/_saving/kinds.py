@@ -114,7 +114,7 @@ KINDS = {
     "space": Kind(Space, "core active active_electrons=electrons"),
     "symmetry": Kind(Symmetry, "J odd"),
     "correlation": Kind(Correlation, "shells l_max extrapolate"),
-    "partial waves": Kind(Waves, "shells l_max extrapolate"),
+    "partial waves": Kind(Waves, "shells l_max extrapolate asymptotic"),
     "nuclear moments": Kind(Moments, "g_factor spin quadrupole_barn"),
     "call": Kind(Call, "function arguments basis"),
     "opaque": Kind(Opaque, "description", "value"),
