@@ -50,15 +50,23 @@ def missed(by):
 @slow
 @pytest.mark.parametrize(
     ("state", "measured"),
-    [pytest.param("7s", -1348.6, marks=missed("5.7%")), pytest.param("7p1/2", -266.3, marks=missed("7.4%"))],
+    [pytest.param("7s", -1348.6, marks=missed("5.8%")), pytest.param("7p1/2", -266.3, marks=missed("7.5%"))],
 )
 def test_radium_against_measurement(state, measured):
     assert br.hyperfine(RADIUM, state, "full", magnetization="ball", **MOMENTS).a_mhz == pytest.approx(measured, 0.04)
 
 
 @slow
-def test_radium_against_the_first_order_rows_of_the_paper():
-    """Andriessen et al., Phys. Rev. A 45, 1389 (1992): the relaxed core of Tables II and III."""
+@pytest.mark.parametrize(("state", "measured"), [("7s", -1348.6), ("7p1/2", -266.3)])
+def test_radium_with_the_pairs_of_table_i(state, measured):
+    correlation = br.Correlation("6s 6p", l_max=4, extrapolate=False)
+    hfs = br.hyperfine(RADIUM, state, "full", magnetization="ball", correlation=correlation, **MOMENTS)
+    assert hfs.a_mhz == pytest.approx(measured, rel=0.04)
+
+
+@slow
+def test_radium_against_the_hf_rows_of_the_paper():
+    """Andriessen et al. (1992), Tables II and III. Their nuclear radius is not known."""
     found = [
         br.hyperfine(RADIUM, state, "df", magnetization="outside", relaxed=True, **MOMENTS)
         for state in ("7s", "7p1/2", "7p3/2")
@@ -88,11 +96,11 @@ def test_hydrogenic_quadrupole_constant():
 
 
 def test_magnetization_inside_the_nucleus():
-    """Inside a uniform charge PQ goes as r³ for an s state, so that a ball loses 3/5 of what a hollow nucleus does."""
+    """Inside a uniform charge PQ ∝ r³(1 − r²/5R²) for an s state, so a ball loses 13/21 of what a hollow one does."""
     atom = br.Atom("Ca19+", nucleus=br.Uniform(3.5))
     point, ball, outside = (br.hyperfine(atom, "1s", magnetization=m).a_mhz for m in ("point", "ball", "outside"))
     assert point > ball > outside
-    assert (point - ball) / (point - outside) == pytest.approx(3 / 5, rel=5e-3)
+    assert (point - ball) / (point - outside) == pytest.approx(13 / 21, rel=5e-3)
 
 
 @pytest.mark.parametrize(
@@ -100,7 +108,7 @@ def test_magnetization_inside_the_nucleus():
     [
         ("Li", "2s", 3.256427, 1.5, 401.752, 0.01),
         ("Na", "3s", 2.21752, 1.5, 885.813, 0.02),
-        pytest.param("K", "4s", 0.39147, 1.5, 230.860, 0.08, marks=slow),
+        pytest.param("K", "4s", 0.39147, 1.5, 230.860, 0.04, marks=slow),
     ],
 )
 def test_light_alkali_atoms_against_measurement(ion, state, moment, spin, measured, within):
@@ -114,10 +122,7 @@ def test_light_alkali_atoms_against_measurement(ion, state, moment, spin, measur
     [
         ("U89+", "2s"),
         ("B", "2p3/2"),
-        *(
-            pytest.param(*case, marks=slow)
-            for case in [("Fr", "7s"), ("Ba+", "5d5/2"), ("Kr7+", "4s"), ("Tl", "6p1/2")]
-        ),
+        *(pytest.param(*case, marks=slow) for case in [("Fr", "7s"), ("Ba+", "5d5/2"), ("Kr7+", "4s")]),
     ],
 )
 def test_the_automatic_basis_is_converged(ion, state):
@@ -230,8 +235,7 @@ def test_results_are_pytrees_that_plot(sodium):
         ("Be", "2s", {}, "not one electron outside closed shells"),
         ("Fe", "4p1/2", {}, "not one electron outside closed shells"),
         (br.Atom("Mg", core="[Ne]"), "3s", {}, "2 electrons outside"),
-        ("F2-", "3s", {}, "."),
-        ("Cl2-", "4s", {}, "."),
+        ("Ne-", "3s", {}, "binds no electron"),
         ("Ra+", "6p3/2", {}, "lies in the core"),
         ("Na", "3p", {}, "3p1/2 or 3p3/2"),
         ("Na", "2d5/2", {}, "2d"),

@@ -13,6 +13,7 @@ from bspline_rpa._angular.wigner import reduced_c
 
 E1, SMALL = operators.multipole("E1"), br.Basis(36, 7, 50.0)
 OPERATORS = {"E1 length": E1, "E1 velocity": operators.multipole("E1", "velocity"), "weak": operators.weak()}
+ISOTOPES = {"Na": 23, "Cs": 133, "Ra+": 225}  # for the weak charge
 
 
 def each_row(name):
@@ -40,7 +41,8 @@ def test_reference_energies(row):
 @each_row("valence_matrix_elements")
 def test_reference_matrix_elements(row):
     bra, ket = row["states"].split("|")
-    element = br.matrix_element(atom_of(row), bra, OPERATORS[row["operator"]], ket, row["level"])
+    atom = br.Atom(row["ion"], isotope=ISOTOPES[row["ion"]], nucleus=atom_of(row).nucleus)
+    element = br.matrix_element(atom, bra, OPERATORS[row["operator"]], ket, row["level"])
     value = element.z_component * 1e11 if row["operator"] == "weak" else element.reduced
     assert abs(value) == pytest.approx(float(row["magnitude"]), rel=1e-4)
 

@@ -95,8 +95,8 @@ def bars(ax: Axes, named: Mapping[str, float]) -> Axes:
     ax.barh([*named, "total"], widths, left=starts, color=colors)
     for row, (start, width) in enumerate(zip(starts, widths, strict=True)):
         ax.annotate(f"{width:.5g}", (max(start, start + width), row), (4, 0), textcoords="offset points", va="center")
-    ax.use_sticky_edges = False
-    ax.margins(x=0.15)
+    low, span = min(starts.min(), widths[-1]), np.ptp(np.r_[starts, widths[-1]]) or 1.0
+    ax.set_xlim(low - 0.04 * span, low + 1.3 * span)  # with room for the numbers
     ax.axvline(0, color="0.5", lw=0.9)
     ax.yaxis.set_inverted(True)
     return ax

@@ -1,0 +1,146 @@
+"""The hyperfine constants of ²²¹Ra+ beside Tables II to IV of Andriessen et al., as Markdown. It takes two minutes."""
+
+import functools
+
+import bspline_rpa as br
+
+ION = br.Atom("221Ra+")
+MOMENTS = {"spin": 2.5, "moment": -0.1790, "quadrupole_barn": 1.92}
+TABLE_I = br.Correlation("6s 6p", l_max=4, extrapolate=False)
+COLUMNS = {"A(7s)": "7s", "A(7p1/2)": "7p1/2", "A(7p3/2)": "7p3/2", "B/Q(7p3/2)": "7p3/2"}
+ECP, FIRST, SECOND = "core polarization", "correlation (1)", "correlation (2)"
+
+# The paper's rows, by (part, shells, excitation). The rows that it heads "7s6p" for 7p3/2 are read as 7p6p.
+PAPER = {
+    "A(7s)": {
+        (ECP, None, "ss"): -192.8,
+        (ECP, None, "pp"): 19.5,
+        ("consistency",): -5.6,
+        (FIRST, "7s6p", "sp"): -8.7,
+        (SECOND, "7s6p", "sp"): -44.9,
+        (SECOND, "7s6p", "pd"): -78.1,
+        ("normalization",): 15.6,
+    },
+    "A(7p1/2)": {
+        (ECP, None, "ss"): 7.2,
+        (ECP, None, "pp"): -41.4,
+        ("consistency",): -1.3,
+        (FIRST, "7p6p", "ss"): 0.4,
+        (FIRST, "7p6p", "sd"): 2.2,
+        (FIRST, "7p6p", "dd"): 0.9,
+        (SECOND, "6p6s", "pd"): -0.8,
+        (SECOND, "7p6s", "pd"): 0.4,
+        (SECOND, "7p6p", "sd"): -18.2,
+        (SECOND, "7p6p", "dd"): -18.2,
+        (SECOND, "7p6p", "dg"): -0.9,
+        (SECOND, "7p6p", "pp"): -5.2,
+        (SECOND, "7p6p", "pf"): -2.6,
+        ("normalization",): 2.8,
+    },
+    "A(7p3/2)": {
+        (ECP, None, "ss"): -4.12,
+        (ECP, None, "pp"): -3.11,
+        ("consistency",): -0.70,
+        (FIRST, "7p6p", "ss"): -0.33,
+        (FIRST, "7p6p", "sd"): -0.15,
+        (FIRST, "7p6p", "dd"): -0.20,
+        (SECOND, "6p6s", "pd"): 0.46,
+        (SECOND, "7p6s", "pd"): -0.11,
+        (SECOND, "7p6p", "sd"): 0.45,
+        (SECOND, "7p6p", "dd"): -0.56,
+        (SECOND, "7p6p", "pp"): -0.24,
+        (SECOND, "7p6p", "dg"): -0.04,
+        (SECOND, "7p6p", "pf"): -0.10,
+        ("normalization",): 0.10,
+    },
+    "B/Q(7p3/2)": {
+        (ECP, None, "sd"): 3.0,
+        (ECP, None, "pp"): 212.9,
+        (ECP, None, "dd"): 6.4,
+        ("consistency",): 5.0,
+        (SECOND, "7p6p", "sd"): 23.2,
+        (SECOND, "7p6p", "dd"): 17.9,
+        (SECOND, "7p6p", "pp"): 6.0,
+        ("normalization",): -4.0,
+    },
+}
+# Direct, core polarization, correlation and sum of Table IV; the total of Table II or III; the measured value.
+SUMMARY = {
+    "A(7s)": (-1089.0, -179.0, -116.0, -1384.0, -1384.0, -1348.6),
+    "A(7p1/2)": (-182.6, -33.9, -34.2, -257.3, -258.6, -266.3),
+    "A(7p3/2)": (-13.9, -7.93, -0.72, -22.55, -22.55, -22.4),
+    "B/Q(7p3/2)": (413.8, 227.2, 43.1, 684.2, 684.2, 689.7),
+}
+
+
+@functools.cache
+def constants(state: str, level: str, magnetization: str, **options: object) -> br.Hyperfine:
+    return br.hyperfine(ION, state, level, magnetization=magnetization, **MOMENTS, **options)
+
+
+def parts(column: str, level: str, magnetization: str = "outside", **options: object) -> br.Breakdown:
+    hfs = constants(COLUMNS[column], level, magnetization, **options)
+    return hfs.a_breakdown if column.startswith("A") else hfs.b_breakdown
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells), "|")
+
+
+def head(*titles: str) -> None:
+    print()
+    row(*titles)
+    row("---", *["--:"] * (len(titles) - 1))
+
+
+def row_by_row(column: str) -> None:
+    ours, (direct, *_, total, _) = parts(column, "full", correlation=TABLE_I), SUMMARY[column]
+    head(column, "Paper", "Here")
+    row("HF, relaxed core", str(direct), parts(column, "df", relaxed=True).sum())
+    row("lowest order, frozen core", "", ours.sum("lowest order"))
+    for label, value in PAPER[column].items():
+        row(" ".join(filter(None, label)), str(value), ours.sum(*label))
+    for part in (ECP, FIRST, SECOND):
+        listed = sum(ours.sum(*label) for label in PAPER[column] if label[0] == part)
+        row(f"{part}, other rows", "", ours.sum(part) - listed)
+    row("higher-order Brueckner", "", ours.sum("higher-order Brueckner"))
+    row("total", str(total), ours.sum())
+
+
+def summary() -> None:
+    head("Constant", "Source", "Direct", "Core polarization", "Correlation", "Sum", "Measured", "Excess")
+    for column, (*paper, _, measured) in SUMMARY.items():
+        row(column, "paper", *map(str, paper), str(measured), f"{paper[-1] / measured - 1:+.1%}")
+        for source, ours in (
+            ("Table I pairs", parts(column, "full", correlation=TABLE_I)),
+            ("all pairs, ball", parts(column, "full", "ball")),
+        ):
+            direct, polarization, total = ours.sum("lowest order"), ours.sum(ECP) + ours.sum("consistency"), ours.sum()
+            row(
+                "",
+                source,
+                direct,
+                polarization,
+                total - direct - polarization,
+                total,
+                "",
+                f"{total / measured - 1:+.1%}",
+            )
+
+
+def energies() -> None:
+    head("State", "Binding, df [1/cm]", "Binding, brueckner [1/cm]", "A, df+rpa", "A, brueckner+rpa")
+    for state in ("7s", "7p1/2"):
+        binding = (-br.valence_state(ION, state, level).energy / br.units.inverse_cm for level in ("df", "brueckner"))
+        row(
+            state,
+            *map(round, binding),
+            *(constants(state, level, "ball").a_mhz for level in ("df+rpa", "brueckner+rpa")),
+        )
+
+
+if __name__ == "__main__":
+    for name in COLUMNS:
+        row_by_row(name)
+    summary()
+    energies()
