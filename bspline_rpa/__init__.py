@@ -5,13 +5,19 @@ The names listed here are the public interface. Numbers are in atomic units unle
 
 import jax
 
-from . import units
+from . import operators, units
 from ._atom.atom import Atom
 from ._atom.nucleus import Fermi, Point, Uniform
+from ._checks.compare import Comparison, compare
+from ._checks.convergence import Check, check
 from ._derivatives.rules import excitations, ground_state, photoionization, polarizability
 from ._derivatives.sensitivities import Sensitivities, sensitivities
 from ._errors import ConvergenceError, InputError, PhysicsWarning
+from ._files.chianti import write_chianti
+from ._files.grasp import read_grasp, write_grasp
+from ._observables.breakdown import Breakdown
 from ._observables.ground import GroundState
+from ._observables.hyperfine import Hyperfine, hyperfine
 from ._observables.lines import Lines
 from ._observables.photoionization import Photoionization
 from ._observables.polarizability import c6
@@ -21,7 +27,10 @@ from ._observables.stieltjes import Stieltjes, stieltjes
 from ._observables.transitions import Transitions, transitions
 from ._observables.two_photon import TwoPhotonIonization, two_photon_ionization
 from ._observables.two_photon_lines import TwoPhotonLines, two_photon_lines
+from ._observables.valence import MatrixElement, ValenceState, matrix_element, valence_state
+from ._observables.valence_request import Correlation
 from ._radial.splines import Basis
+from ._saving.saved import load, save
 from ._scan.run import Scan, scan
 from ._version import __version__
 
@@ -30,11 +39,17 @@ jax.config.update("jax_enable_x64", True)
 __all__ = [
     "Atom",
     "Basis",
+    "Breakdown",
+    "Check",
+    "Comparison",
     "ConvergenceError",
+    "Correlation",
     "Fermi",
     "GroundState",
+    "Hyperfine",
     "InputError",
     "Lines",
+    "MatrixElement",
     "Photoionization",
     "PhysicsWarning",
     "Point",
@@ -47,14 +62,23 @@ __all__ = [
     "TwoPhotonIonization",
     "TwoPhotonLines",
     "Uniform",
+    "ValenceState",
     "__version__",
     "c6",
+    "check",
+    "compare",
     "excitations",
     "ground_state",
+    "hyperfine",
+    "load",
+    "matrix_element",
+    "operators",
     "photoionization",
     "polarizability",
     "quantum_defects",
+    "read_grasp",
     "resonances",
+    "save",
     "scan",
     "sensitivities",
     "stieltjes",
@@ -62,4 +86,7 @@ __all__ = [
     "two_photon_ionization",
     "two_photon_lines",
     "units",
+    "valence_state",
+    "write_chianti",
+    "write_grasp",
 ]

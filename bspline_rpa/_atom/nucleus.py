@@ -49,6 +49,9 @@ class Uniform:
     def _potential(self, r: Array) -> Array:
         return np.where(r < self._edge, (3 - (r / self._edge) ** 2) / (2 * self._edge), 1 / r)
 
+    def _density(self, r: Array) -> Array:
+        return (r < self._edge) * 3 / (4 * math.pi * self._edge**3)
+
     def __str__(self) -> str:
         return f"uniform nucleus, rms radius {self.rms_fm:g} fm"
 
@@ -100,6 +103,11 @@ class Fermi:
         inside, outside = self._moment(half, 2, high=x[near]), self._moment(half, 1, low=x[near])
         potential[near] = (inside / x[near] + outside) / self._moment(half, 2)
         return potential / units.fm
+
+    def _density(self, r: Array) -> Array:
+        half, a = self._half_density_radius(), self.skin_fm / (4 * math.log(3))
+        shape = 1 / (1 + np.exp(np.minimum((r / units.fm - half) / a, 200.0)))
+        return shape / (4 * math.pi * self._moment(half, 2) * units.fm**3)
 
     def __str__(self) -> str:
         skin = "" if self.skin_fm == SKIN_FM else f", skin {self.skin_fm:g} fm"

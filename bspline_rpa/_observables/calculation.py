@@ -10,6 +10,7 @@ import jax
 
 from .._devices import Device, choice, using
 from .._threads import one_pool
+from .calls import recorded
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,7 +29,7 @@ def setting(arguments: dict[str, Any]) -> Iterator[None]:
 
 
 def calculation(function: F) -> F:
-    """Honour the function's argument `device`."""
+    """Honour the function's argument `device`, and let its result remember the call."""
     signature = inspect.signature(function)
 
     @functools.wraps(function)
@@ -36,4 +37,4 @@ def calculation(function: F) -> F:
         with setting(signature.bind(*args, **kwargs).arguments):
             return function(*args, **kwargs)
 
-    return cast(F, run)
+    return cast(F, recorded(run))

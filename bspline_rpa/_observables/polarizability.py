@@ -18,6 +18,7 @@ from .._response.resolvent import Resolvent
 from .calculation import calculation
 from .ground import GroundState, checked
 from .request import LARGEST_RANK, Request
+from .result import Tabulated
 
 _BATCH = 64
 _TOLERANCE = 1e-5  # α is stationary, so its error is the square of this
@@ -135,3 +136,11 @@ def polarizability_table(
         columns.append(Column("c6_au", "C6", "hartree a0^6", [c6(ground, None, method, frozen)] * len(omega), "#.7g"))
     heading, facts = request.heading(f"polarizability of rank {rank}"), request.facts() | {"rank": rank}
     return Table(heading, tuple(columns), facts, "polarizabilities")
+
+
+@calculation
+def polarizabilities(
+    ground: GroundState, omega: Array, rank: int, method: str, frozen: str | None, with_c6: bool
+) -> Tabulated:
+    """The table as a result, which the command prints, saves and checks."""
+    return Tabulated(polarizability_table(ground, omega, rank, method, frozen, with_c6))
