@@ -12,7 +12,12 @@ def row(ion, active, breit):
     cells = [f"{lines.imaginary[0] / br.units.inverse_cm:.0f}i", "-"] if lines.labels[0].endswith("1P1") else []
     for energy, f in zip(lines.energy, lines.f_length, strict=True):
         cells += [f"{energy / br.units.inverse_cm:.0f}", f"{f:.5g}"]
-    print("|", " | ".join([ion, active or "none", *cells[:4], f"{min(lines.ground.occupations.values()):.0e}"]), "|", flush=True)
+    print(
+        "|",
+        " | ".join([ion, active or "none", *cells[:4], f"{min(lines.ground.occupations.values()):.0e}"]),
+        "|",
+        flush=True,
+    )
 
 
 print("ion, active space, then energy [1/cm] and f of 3P1 and of 1P1, and the smallest occupation; with Breit")

@@ -64,7 +64,9 @@ def noble_gases():
     ground, coupled = br.ground_state("Xe"), OUTER["Xe"]
     first, second = (-ground.orbital_energies[name] for name in ("5p3/2", "5p1/2"))
     omega = second - 0.5 / np.linspace((2 * (second - first)) ** -0.5 + 0.01, 9, 8000) ** 2
-    br.photoionization(ground, omega, coupled=coupled).plot(beutler).set(title="Xe: the Beutler-Fano series", ylim=(0, 400))
+    br.photoionization(ground, omega, coupled=coupled).plot(beutler).set(
+        title="Xe: the Beutler-Fano series", ylim=(0, 400)
+    )
     br.photoionization(ground, np.linspace(74.5, 150, 120) * eV, coupled=coupled).plot(giant)
     giant.set(title="Xe: the 4d giant resonance")
 
@@ -86,7 +88,9 @@ def two_photon():
         two.plot(ax).set(title=ion, ylim=np.median(two.linear_cm4s) * np.array([1e-2, 1e4]))
     for name in ("5p3/2", "5p1/2"):
         for kind, partial in (("linear", two.partial_linear_cm4s), ("circular", two.partial_circular_cm4s)):
-            axes[-1].semilogy(omega / eV, np.where(partial[name] > 0, partial[name], np.nan), lw=1, label=f"{name}, {kind}")
+            axes[-1].semilogy(
+                omega / eV, np.where(partial[name] > 0, partial[name], np.nan), lw=1, label=f"{name}, {kind}"
+            )
     axes[-1].set(title="Xe, by ionic level", xlabel=ax.get_xlabel(), ylabel=ax.get_ylabel(), ylim=(1e-53, 1e-45))
     axes[-1].legend(fontsize="small", frameon=False, loc="upper left")
 
