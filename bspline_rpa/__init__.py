@@ -10,14 +10,14 @@ from ._atom.atom import Atom
 from ._atom.nucleus import Fermi, Point, Uniform
 from ._checks.compare import Comparison, compare
 from ._checks.convergence import Check, check
-from ._derivatives.rules import excitations, ground_state, photoionization, polarizability
+from ._derivatives.rules import excitations, ground_state, hyperfine, photoionization, polarizability
 from ._derivatives.sensitivities import Sensitivities, sensitivities
 from ._errors import ConvergenceError, InputError, PhysicsWarning
 from ._files.chianti import write_chianti
 from ._files.grasp import read_grasp, write_grasp
 from ._observables.breakdown import Breakdown
 from ._observables.ground import GroundState
-from ._observables.hyperfine import Hyperfine, hyperfine
+from ._observables.hyperfine import Hyperfine
 from ._observables.lines import Lines
 from ._observables.photoionization import Photoionization
 from ._observables.polarizability import c6

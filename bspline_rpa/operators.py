@@ -178,7 +178,7 @@ def _dipole_field(atom: Atom, grid: Grid, magnetization: str) -> Array:
         return grid.r**-2.0
     if (gamma := math.sqrt(1 - (atom.Z / atom.c) ** 2)) < 0.6:
         raise InputError("The hyperfine integral of a point nucleus diverges as Z nears 0.866 c: use a finite one.")
-    return inverse_square_at_point(grid, gamma, atom.Z)
+    return inverse_square_at_point(grid, gamma, atom._element)
 
 
 def magnetic_hyperfine(magnetization: str = "point") -> Operator:
@@ -217,7 +217,7 @@ def weak() -> Operator:
 
     def build(atom: Atom, grid: Grid, omega: float) -> radial.Operator:
         nucleus = _finite_nucleus(atom, "The weak interaction")
-        strength = -_FERMI_CONSTANT * (atom.isotope - atom.Z) / math.sqrt(8) * atom.c / units.c
+        strength = -_FERMI_CONSTANT * (atom.isotope - atom._element) / math.sqrt(8) * atom.c / units.c
         term = radial.Term(radial.RADIAL_CURRENT, _pseudoscalar, strength * nucleus._density(grid.r)[:, None], -1)
         return radial.Operator(_PSEUDOSCALAR, (term,))
 

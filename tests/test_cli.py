@@ -2,11 +2,14 @@ import csv
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 
+import jax
 import pytest
 
+import bspline_rpa as br
 from bspline_rpa import _cli
 from bspline_rpa._io import progress
 
@@ -103,3 +106,53 @@ def test_scan_reports_a_failed_ion_and_keeps_the_rest(run):
     helium, lithium = csv.DictReader(io.StringIO(done.out))
     assert float(helium["energy_hartree"]) == pytest.approx(-2.861813)
     assert "odd number" in lithium["error"]
+
+
+COMMANDS = [
+    "ground He",
+    "lines He --count 2",
+    "sensitivities He --count 2",
+    "polarizability He --c6",
+    "transitions Ne8+ --count 3 --rank 1",
+    "photoionization He --energy 25:60:4 21.2eV",
+    "photoionization He --energy 40 --stieltjes",
+    "resonances Be --active 2sp --frozen 1s --energy 10.4 11",
+    "two-photon He --energy 13 15",
+    "hyperfine Li 2p3/2",
+    "scan He Li+ --count 1",
+]
+PURE_NUMBERS = r"weight|occupation|[KZJq]|asymmetry|effective_n|(g?f_|rho|beta|branching).*"
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_number_has_its_unit_and_every_result_its_picture(run, tmp_path, command):
+    words, picture = command.split(), tmp_path / "picture.png"
+    plot = () if words[0] == "polarizability" else ("--plot", str(picture))
+    document = json.loads(run(*words, *plot, "--json").out)
+    *_, rows = document.values()
+    numbers = {key for row in rows for key, value in row.items() if isinstance(value, float)}
+    assert numbers
+    assert [key for key in numbers - set(document["units"]) if not re.fullmatch(PURE_NUMBERS, key)] == []
+    assert not plot or picture.read_bytes().startswith(b"\x89PNG")
+
+
+def test_photon_energies_are_in_ev_unless_they_name_a_unit(run):
+    done = run("photoionization", "He", "--energy", "40.8", "30.38828 nm", "1.4993723 hartree", "20", "--csv")
+    *same, below = (float(row["cross_section_mb"]) for row in csv.DictReader(io.StringIO(done.out)))
+    expected = br.photoionization(br.ground_state("He"), 40.8 * br.units.eV).cross_section_mb[0]
+    assert same == pytest.approx([expected] * 3, rel=1e-5)
+    assert below == 0
+
+
+@pytest.mark.parametrize("command", ["lines He --count 1", "hyperfine Li 2s", "scan He --count 1"])
+def test_the_device_is_honoured(run, monkeypatch, command):
+    used, place = set(), jax.device_put
+
+    def watch(tree, where=None):
+        used.update(getattr(where, "device_set", ()))
+        return place(tree, where)
+
+    monkeypatch.setattr(jax, "device_put", watch)
+    run(*command.split(), "--c", "137.1", "--device", "cpu:1")
+    assert used == {jax.devices()[1]}
+    assert "no device 'cpu:7'" in run(*command.split(), "--device", "cpu:7", status=2).err

@@ -71,6 +71,38 @@ def test_against_central_differences(name):
         np.testing.assert_allclose(jacobian[:, i], central(function, point, i, step), rtol=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("ion", "state", "level", "magnetization"),
+    [
+        ("Kr35+", "2p3/2", "df", "point"),
+        ("Kr33+", "2s", "df+rpa", "ball"),
+        ("Kr33+", "2p1/2", "df", "outside"),
+        pytest.param("Kr25+", "3p3/2", "df+rpa", "point", marks=slow),
+    ],
+)
+def test_hyperfine_against_central_differences(ion, state, level, magnetization):
+    def function(x):
+        atom = br.Atom(ion, Z=x[0], c=x[1], nucleus=br.Fermi(x[2]))
+        hfs = br.hyperfine(atom, state, level, 0.7, magnetization)
+        return jnp.array([hfs.a_mhz, hfs.b_mhz_per_barn, hfs.energy])
+
+    point = np.array([36.0, C, 4.2])
+    jacobian, noise = jax.jacfwd(function)(point), 1e-11 * abs(function(point))
+    for i, step in enumerate([1e-2, 0.1, 0.1]):
+        expected = central(function, point, i, step)
+        assert (abs(jacobian[:, i] - expected) <= 1e-5 * abs(expected) + noise).all(), (jacobian[:, i], expected)
+    np.testing.assert_allclose(jax.jit(jax.jacrev(function))(point), jacobian, rtol=1e-6, atol=1e-20)
+
+
+def test_the_hyperfine_constant_of_hydrogen_goes_as_z_cubed():
+    def constant(Z):
+        return br.hyperfine(br.Atom(Z=Z, electrons=1, nucleus=br.Point()), "1s", "df").a_mhz
+
+    gamma = np.sqrt(1 - (30 / C) ** 2)  # A ∝ Z³/(γ(2γ − 1))
+    expected = 3 + (1 - gamma**2) * (1 / gamma**2 + 2 / (gamma * (2 * gamma - 1)))
+    assert 30 * jax.grad(constant)(30.0) / constant(30.0) == pytest.approx(expected, rel=6e-5)  # as good as A itself
+
+
 def test_the_fine_structure_of_beryllium():
     """The splitting of 2s2p ³P is 2e-5 hartree, and goes as α²."""
 
@@ -81,8 +113,9 @@ def test_the_fine_structure_of_beryllium():
         return jnp.array([triplets[1] - triplets[0], *lines.energy, *lines.rate_per_s])
 
     found = jax.jacfwd(function)(np.ones(1))[:, 0]
-    np.testing.assert_allclose(found, central(function, np.ones(1), 0, 0.3), rtol=1e-5)
-    assert found[0] == pytest.approx(function([1.0])[0], rel=2e-3)
+    for part, step in ((slice(5), 0.3), (slice(5, None), 0.04)):  # energies are linear in α², and rates are not
+        np.testing.assert_allclose(found[part], central(function, np.ones(1), 0, step)[part], rtol=1e-5)
+    assert found[0] == pytest.approx(float(function([1.0])[0]), rel=2e-3)
 
 
 def test_the_slope_by_z_is_the_nuclear_attraction():
@@ -154,6 +187,11 @@ def test_a_failure_under_jit_is_loud(Z, message):
     [
         ("Only first", lambda: jax.hessian(strength)(2.0)),
         ("no derivatives", lambda: jax.grad(lambda c: br.c6(br.ground_state(br.Atom("He", c=c))))(C)),
+        (
+            "frozen core",
+            lambda: jax.grad(lambda c: br.hyperfine(br.Atom("Li", c=c), "2s", "df", relaxed=True).a_mhz)(C),
+        ),
+        ("no derivatives", lambda: jax.grad(lambda c: br.valence_state(br.Atom("Li", c=c), "2s").energy)(C)),
         ("leaves the ion open", lambda: jax.jit(lambda Z: br.ground_state(br.Atom(Z=Z)).energy)(2.0)),
         ("no 'breit_first", lambda: jax.grad(lambda c: br.ground_state(br.Atom("He", c=c)).breit_first_order)(C)),
         (

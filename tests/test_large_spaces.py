@@ -34,7 +34,9 @@ def test_large_spaces_converge_with_equal_gauges(ion, active, smaller, within):
 def test_a_nearly_singular_metric():
     """Occupations fall as 1/Z², and the lines must still tend to those of the n = 2 complex."""
     state = br.ground_state("Xe50+", "n<=3")
-    lines, plain = br.excitations(state, count=2), br.excitations(br.ground_state("Xe50+", "n<=2"), count=2)
+    with pytest.warns(br.PhysicsWarning, match="weakly occupied"):
+        lines = br.excitations(state, count=2)
+    plain = br.excitations(br.ground_state("Xe50+", "n<=2"), count=2)
     assert min(state.occupations.values()) < 2e-7
     np.testing.assert_allclose(lines.f_velocity, lines.f_length, rtol=1e-5)
     np.testing.assert_allclose(lines.f_length, plain.f_length, rtol=1e-2)

@@ -66,6 +66,13 @@ def test_the_fano_profile_is_that_of_the_cross_section():
     np.testing.assert_allclose(sigma / found.peak_mb[i], profile, atol=5e-3)
 
 
+def test_a_broad_resonance_is_found_in_a_range_narrower_than_itself():
+    wide = br.resonances(ground("Be", "2s 2p"), "9.6 eV", "11.5 eV")
+    (i,) = np.flatnonzero(of_series(wide, "2pns 1P1"))
+    narrow = br.resonances(ground("Be", "2s 2p"), *(wide.energy[i] + np.array([-0.05, 0.05]) * wide.width[i]))
+    np.testing.assert_allclose([*narrow.energy, *narrow.width], [wide.energy[i], wide.width[i]], rtol=1e-3)
+
+
 def test_a_series_up_to_its_limit():
     """Each period in ν repeats the same members, with widths that fall as ν⁻³."""
     limit = -ground("Ne").orbital_energies["2p1/2"]

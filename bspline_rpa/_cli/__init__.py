@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._checks.convergence import check
+from .._devices import using
 from .._errors import ConvergenceError, InputError, collecting
 from .._io.progress import display
 from . import figure, outputs
@@ -23,7 +24,8 @@ def _run(argv: Sequence[str] | None) -> int:
     if (plot := getattr(arguments, "plot", None)) is not None:
         figure.check(plot)
     outputs.check_paths(arguments)
-    with collecting() as warnings:
+    remote = getattr(arguments, "scheduler", None)  # whose workers may have devices that this machine lacks
+    with using(None if remote else arguments.device), collecting() as warnings:
         with display():
             result = arguments.run(arguments)
         convergence = None

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from .._derivatives.sensitivities import sensitivities
 from .._observables.excitations import excitations
 from .._observables.polarizability import frequencies, polarizabilities
 from .._observables.request import parse_multipole
@@ -10,12 +11,20 @@ from .._observables.result import Result
 from .._observables.transitions import transitions
 from .._version import __version__
 from . import compare, continuum, hyperfine, outputs, scan
-from .options import Parser, add_formats, add_frozen, add_ion, add_method, add_model, add_plot, ground_of
+from .options import Parser, add_device, add_formats, add_frozen, add_ion, add_method, add_model, add_plot, ground_of
 
 
-def _lines(arguments: Any) -> Result:
-    parse_multipole(arguments.multipole)  # fail before the ground state is worked for
-    return excitations(ground_of(arguments), arguments.multipole, arguments.count, arguments.method, arguments.frozen)
+def _roots(function: Callable[..., Result]) -> Callable[[Any], Result]:
+    def run(arguments: Any) -> Result:
+        parse_multipole(arguments.multipole)  # fail before the ground state is worked for
+        return function(ground_of(arguments), arguments.multipole, arguments.count, arguments.method, arguments.frozen)
+
+    return run
+
+
+def _add_roots(command: Parser) -> None:
+    command.add_argument("--multipole", default="E1", help="E1, M1, E2, ...; E0 and M0 for J=0 (default: E1)")
+    command.add_argument("--count", type=int, default=6, help="the number of lines (default: 6)")
 
 
 def _transitions(arguments: Any) -> Result:
@@ -35,15 +44,15 @@ def parser() -> Parser:
     def command(name: str, summary: str, run: Callable[[Any], Result], *groups: Callable[[Parser], None]) -> Parser:
         one = commands.add_parser(name, help=summary, description=summary)
         one.set_defaults(run=run)
-        for add in (*groups, add_formats):
+        for add in (*groups, add_device, add_formats):
             add(one)
         return one
 
     response = add_ion, add_model, add_method, add_frozen
     command("ground", "The Dirac-Fock or MCDF ground state.", ground_of, add_ion, add_model, add_plot)
-    one = command("lines", "Excitation energies, strengths and rates.", _lines, *response, add_plot)
-    one.add_argument("--multipole", default="E1", help="E1, M1, E2, ...; E0 and M0 for J=0 (default: E1)")
-    one.add_argument("--count", type=int, default=6, help="the number of lines (default: 6)")
+    lines = *response, _add_roots, add_plot
+    command("lines", "Excitation energies, strengths and rates.", _roots(excitations), *lines)
+    command("sensitivities", "How lines move with alpha and with the nuclear size.", _roots(sensitivities), *lines)
     one = command("polarizability", "Static and dynamic polarizabilities, and C6.", _polarizability, *response)
     one.add_argument("--omega", nargs="+", default=[0.0], help="in hartree, or with a unit; 0.3i is imaginary")
     one.add_argument("--rank", type=int, default=1, help="1 for dipole, 2 for quadrupole, ... (default: 1)")

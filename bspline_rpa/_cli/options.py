@@ -61,6 +61,10 @@ def add_plot(command: Parser) -> None:
     )
 
 
+def add_device(command: Parser) -> None:
+    command.add_argument("--device", help='where the matrices are built and solved: "cpu", "gpu", "gpu:1" or "all"')
+
+
 def add_formats(command: Parser) -> None:
     group = command.add_mutually_exclusive_group()
     group.add_argument("--json", action="store_true", help="print JSON, with all inputs and units")

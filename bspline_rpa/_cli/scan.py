@@ -41,6 +41,7 @@ def run(arguments: Any) -> Scan:
             arguments.calculation,
             executor=executor,
             output=arguments.output,
+            device=arguments.device,
             basis=basis_of(arguments),
             **options,
         )

@@ -27,17 +27,19 @@ class Pole(NamedTuple):
 
 
 def intervals(box: Box, start: float, stop: float, n_max: float) -> Iterator[tuple[float, float]]:
-    """Stretches free of thresholds, each with at most one member of any Rydberg series."""
+    """Stretches free of thresholds, each with at most one member of any Rydberg series.
+
+    They are not cut at `start` and `stop`: only a stretch as wide as a resonance shows it.
+    """
     limits = np.unique(box.channels.threshold)
     for low, high in itertools.pairwise([*limits, np.inf]):
         if box.z and high < np.inf:
             edges = high - box.z**2 / 2 / np.r_[0.5:n_max, n_max] ** 2
-            first, last = max(low, start), min(edges[-1], stop)
         else:
-            first, last = max(low, start), min(high * (1 - 1e-4), stop)
-            edges = np.linspace(first, last, 5)
-        if first < last:
-            yield from itertools.pairwise([first, *edges[(first < edges) & (edges < last)], last])
+            edges = np.linspace(low, min(high * (1 - 1e-4), box.highest), 5)
+        for first, last in itertools.pairwise(np.unique(np.clip([low, *edges], low, max(low, box.highest)))):
+            if start < last and first < stop:
+                yield first, last
 
 
 def poles(box: Box, emission: Emission | None, low: float, high: float) -> list[Pole]:
@@ -72,7 +74,7 @@ def poles(box: Box, emission: Emission | None, low: float, high: float) -> list[
     width = (partner - found).imag
     true = (abs(partner.conj() - found) < 0.05 * width + 1e-7) & (abs((partner - found).real) < 0.05 * width)
     found = np.where(true, found.real - 0.5j * width, found)
-    true &= (found.real >= -1) & (found.real < 1) & (width > _NARROWEST * middle / half) & (width < 1.2)
+    true &= (found.real >= -1) & (found.real < 1) & (width > _NARROWEST * middle / half) & (width < 2)
     profiles = _fano(x, D * np.sqrt(middle + half * x)[:, None], found, np.flatnonzero(true))
     return [
         Pole(middle + half * p.real, -2 * half * p.imag, *profile)

@@ -20,15 +20,15 @@ from .._ground.start import screening
 from .._radial.spinors import Spinors, moved_spinors
 from .._response.problem import Problem
 from .._response.resolvent import Resolvent
-from .._slopes import altered, moved, slope
+from .._slopes import STEP, altered, moved, slope
 
 PARAMETERS = "Z", "c", "rms_fm"
 
 
-def moved_atom(atom: Atom, name: str) -> Atom:
+def moved_atom(atom: Atom, name: str, step: complex = 1j * STEP) -> Atom:
     if name == "rms_fm":
-        return altered(atom, nucleus=altered(atom.nucleus, rms_fm=moved(getattr(atom.nucleus, name), 1.0)))
-    return altered(atom, **{name: moved(getattr(atom, name), 1.0)})
+        return altered(atom, nucleus=altered(atom.nucleus, rms_fm=getattr(atom.nucleus, name) + step))
+    return altered(atom, **{name: getattr(atom, name) + step})
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from .._errors import InputError, integer
 from .._ground.space import space_of
 from .._observables import excitations as lines
 from .._observables import ground as states
+from .._observables import hyperfine as constants
 from .._observables import photoionization as spectra
 from .._observables import polarizability as alphas
 from .._observables.request import frozen_orbitals
@@ -22,10 +23,12 @@ from .continuum import amplitude_slopes
 from .ground import moved_grounds
 from .response import moved_lines, polarizability_slopes
 from .tracing import WHOLE, Fields, Rule, traceable
+from .valence import hyperfine_slopes
 
 _GROUND = "energy", "orbital_energies", "occupations", "mean_radii"
 _LINES = "energy", "wavelength_nm", "line_strength", "f_length", "f_velocity", "rate_per_s", "threshold"
 _SPECTRUM = "cross_section_mb", "partial_mb", "branching", "beta", "xi", "eta", "zeta"
+_HYPERFINE = "a_mhz", "b_mhz_per_barn", "energy"
 _NUMBER = np.zeros(())
 
 
@@ -111,6 +114,12 @@ def _spectrum(**arguments: Any) -> Any:
     return spectrum, lambda names: list(map(along, names, amplitude_slopes(spectrum, emission, names)))
 
 
+def _hyperfine(**arguments: Any) -> Any:
+    found = constants.hyperfine(**arguments)
+    return found, lambda names: hyperfine_slopes(found, names)
+
+
+hyperfine = traceable(constants.hyperfine, Rule(_HYPERFINE, lambda **_: dict.fromkeys(_HYPERFINE, _NUMBER), _hyperfine))
 ground_state = traceable(states.ground_state, Rule(_GROUND, _ground_shapes, _ground))
 excitations = traceable(lines.excitations, Rule(_LINES, _lines_shapes, _lines))
 polarizability = traceable(

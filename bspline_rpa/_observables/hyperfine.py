@@ -5,27 +5,25 @@ E_F = A K/2 + B [3K(K + 1)/2 − 2I(I + 1) j(j + 1)] / [4I(2I − 1) j(2j − 1)
 
 import functools
 import itertools
-import math
 from typing import Any, NamedTuple
 
 from .. import operators, units
 from .._atom.atom import Atom
 from .._atom.shells import Shell
-from .._errors import InputError
+from .._devices import Device
+from .._errors import InputError, one_of
 from .._io import plots
 from .._io.table import Table
 from .._radial.splines import Basis
-from .._threads import one_pool
 from .._valence.core import Core
 from .._valence.element import LOWEST, is_polarized
 from .._valence.polarization import Vertex
 from .breakdown import Breakdown, breakdown, columns_of
-from .calls import recorded
+from .calculation import calculation
 from .result import result, static
 from .valence import ValenceResult, z_factor
 from .valence_request import Correlation, ValenceRequest, finite
 
-_MHZ = 2e6 * math.pi / units.second
 _BARN = 100 * units.fm**2
 
 
@@ -126,15 +124,27 @@ class Hyperfine(ValenceResult):
         return Table(heading, columns_of(*columns, itemized=itemized), facts, "parts")
 
 
+_DIPOLES = {kind: operators.magnetic_hyperfine(kind) for kind in operators._MAGNETIZATIONS}
+_QUADRUPOLE = operators.quadrupole_hyperfine()
+
+
+def couplings(shell: Shell, magnetization: str, g_factor: float) -> dict[str, tuple[operators.Operator, float]]:
+    """For each constant that the state has, its operator and the factor to the reduced element."""
+    found = {
+        "a_mhz": (_DIPOLES[magnetization], g_factor * z_factor(shell, 1, shell) * 2 / (shell.size - 1) / units.MHz)
+    }
+    if shell.size > 2:
+        found["b_mhz_per_barn"] = _QUADRUPOLE, 2 * _BARN * z_factor(shell, 2, shell) / units.MHz
+    return found
+
+
 @functools.lru_cache(maxsize=4)
-def _vertex(core: Core, magnetization: str | None, polarized: bool) -> Vertex:
-    """The dipole, or without a magnetization the quadrupole. All states of an ion share the response of its core."""
-    operator = operators.magnetic_hyperfine(magnetization) if magnetization else operators.quadrupole_hyperfine()
-    return Vertex(core, operator._build(core.atom, core.grid, 0.0), 0.0, polarized)
+def shared_vertex(core: Core, operator: operators.Operator, level: str) -> Vertex:
+    """All states of an ion share the response of its core."""
+    return Vertex(core, operator._build(core.atom, core.grid, 0.0), 0.0, is_polarized(level))
 
 
-@recorded
-@one_pool()
+@calculation
 def hyperfine(
     atom: Atom | str,
     state: str,
@@ -148,6 +158,7 @@ def hyperfine(
     relaxed: bool = False,
     correlation: Correlation | None = None,
     basis: Basis | None = None,
+    device: Device = None,
 ) -> Hyperfine:
     """A = g ⟨jj|T₀|jj⟩/j and B/Q = −2 ⟨jj|C²₀/r³|jj⟩ of one electron outside closed shells.
 
@@ -160,19 +171,14 @@ def hyperfine(
     389.93 779.85
     """
     request = ValenceRequest.of(atom, (state,), level, relaxed, correlation, basis)
-    (shell,), polarized = request.states, is_polarized(request.level)
+    (shell,), magnetization = request.states, one_of("magnetization", magnetization, tuple(_DIPOLES))
     moments = _moments(shell, g_factor=g_factor, spin=spin, moment=moment, quadrupole_barn=quadrupole_barn)
-    operators.magnetic_hyperfine(magnetization)  # fail before the core is worked for
 
-    def constant(magnetization: str | None, scale: float, unit: str) -> tuple[Breakdown, float]:
-        rows, error = request.element(_vertex(request.core, magnetization, polarized))
-        return breakdown(rows, unit, scale / _MHZ), abs(scale) * error / _MHZ
+    def constant(key: str, unit: str) -> tuple[Breakdown, float]:
+        if (coupling := couplings(shell, magnetization, moments.g_factor).get(key)) is None:
+            return breakdown({(LOWEST, "", ""): 0.0}, unit), 0.0
+        rows, error = request.element(shared_vertex(request.core, coupling[0], request.level))
+        return breakdown(rows, unit, coupling[1]), abs(coupling[1]) * error
 
-    A, a_error = constant(
-        magnetization.lower(), moments.g_factor * z_factor(shell, 1, shell) * 2 / (shell.size - 1), "MHz"
-    )
-    B, b_error = breakdown({(LOWEST, "", ""): 0.0}, "MHz/barn"), 0.0
-    if shell.size > 2:
-        B, b_error = constant(None, 2 * _BARN * z_factor(shell, 2, shell), "MHz/barn")
-    constants = A.sum(), B.sum(), a_error, b_error
-    return Hyperfine(request, *constants, A, B, request.energy(shell), magnetization.lower(), moments)
+    (A, a_error), (B, b_error) = constant("a_mhz", "MHz"), constant("b_mhz_per_barn", "MHz/barn")
+    return Hyperfine(request, A.sum(), B.sum(), a_error, b_error, A, B, request.energy(shell), magnetization, moments)

@@ -26,6 +26,11 @@ def wavelength_nm(energy: Array) -> Array:
     return 2 * math.pi * units.c / energy / units.nm
 
 
+def strength_unit(symmetry: Symmetry) -> str:
+    moment, power = ("e^2", 2 * symmetry.J) if is_electric(symmetry) else ("muB^2", 2 * symmetry.J - 2)
+    return f"{moment} a0^{power}" if power > 0 else moment
+
+
 class PerturbedOrbital(NamedTuple):
     """w₊ and w₋ of one channel, each as [(P, Q), r]."""
 
@@ -164,8 +169,6 @@ class Lines(Result):
         return plots.sticks(ax, self.energy[self.physical] / units.eV, self.f_length[self.physical], labels)
 
     def _table(self) -> Table:
-        J = self._symmetry.J
-        strength_unit = f"e^2 a0^{2 * J}" if is_electric(self._symmetry) else f"muB^2 a0^{max(2 * J - 2, 0)}"
         columns = (
             Column("state", "state", "", self.labels),
             Column("weight", "weight", "", self.weights, ".2f"),
@@ -174,7 +177,7 @@ class Lines(Result):
             Column("wavelength_nm", "wavelength", "nm", self.wavelength_nm, "#.7g"),
             Column("f_length", "f length", "", self.f_length, "#.6g"),
             Column("f_velocity", "f velocity", "", self.f_velocity, "#.6g"),
-            Column("line_strength_au", "S", strength_unit.replace(" a0^0", ""), self.line_strength, ".4e"),
+            Column("line_strength_au", "S", strength_unit(self._symmetry), self.line_strength, ".4e"),
             Column("rate_per_s", "A", "1/s", self.rate_per_s, ".4e"),
             Column("physical", "physical", "", self.physical),
         )

@@ -108,7 +108,7 @@ def resonances(
     emission, found = Emission(box) if symmetry.J else None, list[Pole]()
     for low, high in intervals(box, start, stop, n_max):
         report(f"resonances: {len(found)} below {low / units.eV:.4f} eV")
-        found += sorted(poles(box, emission, low, high))
+        found += sorted(pole for pole in poles(box, emission, low, high) if start <= pole.energy < stop)
     energy, width, q, rho_squared = np.array(found).reshape(-1, 4).T
     labeller, peak = Labeller(box.problem), np.full(len(found), np.nan)
     named = [_series(box, labeller, np.array([omega])) for omega in energy]

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from .. import units
 from .._angular.second_order import DIPOLE, FINAL
 from .._arrays import Array
 from .._continuum.emission import ALONG_Z, field_operator
 from .._devices import Device
 from .._errors import InputError
+from .._io import plots
 from .._io.table import Column, Table
 from .._radial.multipoles import GAUGES
 from .._response.resolvent import Resolvent
@@ -40,6 +42,11 @@ class TwoPhotonLines(Result):
     @property
     def labels(self) -> tuple[str, ...]:
         return self.states.labels
+
+    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+        """δ in the length gauge as a stick spectrum."""
+        ax = plots.axes(ax, self._table().heading[0], "energy of one photon [eV]", "δ [a.u.]")
+        return plots.sticks(ax, self.energy / 2 / units.eV, self.delta_length, list(self.labels))
 
     def _table(self) -> Table:
         columns = (

@@ -6,12 +6,12 @@ from .._angular.wigner import j_of, sign, three_j
 from .._arrays import Array
 from .._atom.atom import Atom
 from .._atom.shells import Shell
+from .._devices import Device
 from .._errors import InputError
 from .._io import plots
 from .._io.table import Table
 from .._radial.operators import connects
 from .._radial.splines import Basis
-from .._threads import one_pool
 from .._valence.brueckner import brueckner
 from .._valence.core import place
 from .._valence.element import ITERATED, LOWEST, SEQUENTIAL, TAIL, Rows, by_excitation, is_polarized
@@ -19,7 +19,7 @@ from .._valence.polarization import Vertex
 from .._valence.radiation import combine
 from ..operators import Operator
 from .breakdown import Breakdown, breakdown, columns_of
-from .calls import recorded
+from .calculation import calculation
 from .ground import radii
 from .result import Result, result, static
 from .valence_request import Correlation, ValenceRequest, finite
@@ -77,8 +77,7 @@ class ValenceState(ValenceResult):
         return Table(self._request.heading(self.state), columns, facts, "parts")
 
 
-@recorded
-@one_pool()
+@calculation
 def valence_state(
     atom: Atom | str,
     state: str,
@@ -146,8 +145,7 @@ class MatrixElement(ValenceResult):
         return Table(heading, columns_of(("reduced", "reduced element", self.breakdown)), facts, "parts")
 
 
-@recorded
-@one_pool()
+@calculation
 def matrix_element(
     atom: Atom | str,
     bra: str,
@@ -159,6 +157,7 @@ def matrix_element(
     relaxed: bool = False,
     correlation: Correlation | None = None,
     basis: Basis | None = None,
+    device: Device = None,
 ) -> MatrixElement:
     """⟨bra‖Σ_i T(i)‖ket⟩ between two states of the valence electron, without the closed ion's own expectation value.
 

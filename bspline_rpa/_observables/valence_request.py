@@ -11,7 +11,8 @@ from .. import units
 from .._arrays import Array
 from .._atom.atom import Atom
 from .._atom.shells import Shell, parse_shells, spell
-from .._errors import ConvergenceError, InputError, flag, integer, one_of, warn
+from .._deferred import Deferred
+from .._errors import ConvergenceError, InputError, flag, integer, one_of, scalar, warn
 from .._ground.box import COMFORTABLE, DISTORTED, tail
 from .._radial.splines import Basis
 from .._valence.brueckner import Waves, brueckner
@@ -50,7 +51,7 @@ class Correlation:
 def finite(name: str, value: object) -> float | None:
     if value is None:
         return None
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+    if isinstance(value := scalar(value), bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     return float(value)
 
@@ -117,6 +118,10 @@ class ValenceRequest:
     def of(
         cls, atom: Any, states: tuple[object, ...], level: object, relaxed: object, correlation: object, basis: object
     ) -> "ValenceRequest":
+        if isinstance(atom, Deferred):
+            raise InputError(
+                f"This calculation has no derivatives, so it cannot start from {atom}: pass plain numbers."
+            )
         atom = atom if isinstance(atom, Atom) else Atom(atom)
         shells, name = tuple(valence_shell(atom, state) for state in states), one_of("level", level, LEVELS)
         if basis is not None and not isinstance(basis, Basis):

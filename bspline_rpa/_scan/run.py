@@ -9,6 +9,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._atom.atom import Atom
+from .._devices import Device, resolve
 from .._errors import InputError, optional, suggestion, warn
 from .._io import plots
 from .._io.files import FilePath, writable
@@ -61,7 +62,13 @@ class Scan(Result):
             if not row["error"]:
                 name = " ".join(str(row[key]) for key in _IDENTITY if row.get(key) is not None)
                 curves.setdefault(name, np.full(len(Z), np.nan))[row["Z"] == Z] = value
-        ax = plots.axes(ax, f"scan of {keys['calculation'].split()[0]}", "nuclear charge Z", column)
+        unit = self._table().metadata()["units"].get(column)
+        ax = plots.axes(
+            ax,
+            f"scan of {keys['calculation'].split()[0]}",
+            "nuclear charge Z",
+            f"{column} [{unit}]" if unit else column,
+        )
         return plots.curves(ax, Z, curves, log=bool((values > 0).any() and not (values < 0).any()))
 
     def _table(self) -> Table:
@@ -80,6 +87,7 @@ def scan(
     executor: Executor | str | None = None,
     output: FilePath | None = None,
     progress: bool = True,
+    device: Device = None,
     **options: Any,
 ) -> Scan:
     """One calculation ("lines", "ground", "polarizability" or "transitions") for many ions.
@@ -88,13 +96,16 @@ def scan(
     (nucleus, c, core), of `ground_state` and of the calculation; `nucleus` may also be "point",
     "uniform" or "fermi". `executor` is a `concurrent.futures` executor or a Dask scheduler's address.
     Each ion goes to the CSV file `output` as it finishes, and ions that are there already are not repeated.
+    `device` is looked up where the ion is worked on.
 
     >>> table = scan("He-like, Z = 10, 20", count=1, breit=True, nucleus="point")
     >>> table["label"].tolist(), table["energy_hartree"].round(2).tolist()
     (['1s2p 3P1', '1s2p 3P1'], [33.62, 142.76])
     """
     atoms = atoms_of(ions, {key: options.pop(key) for key in ("nucleus", "c", "core") if key in options})
-    record = Record(Task.of(calculation, options), None if output is None else writable(output))
+    if executor is None and device is not None:
+        resolve(device)
+    record = Record(Task.of(calculation, options, device), None if output is None else writable(output))
     waiting = [atom for atom in atoms if not record.has(atom)]
     with (
         display(progress),

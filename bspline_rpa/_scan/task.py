@@ -11,6 +11,7 @@ from .._atom.atom import Atom, nucleus_of
 from .._atom.elements import ELEMENTS
 from .._atom.names import atomic_number
 from .._atom.shells import limits_of, parse_shells, spell
+from .._devices import Device
 from .._errors import ConvergenceError, InputError, collecting, flag, integer, one_of, suggestion
 from .._io.progress import silenced
 from .._observables.excitations import excitations
@@ -75,9 +76,10 @@ _CANONICAL: dict[str, Callable[[Any], Any]] = {
 class Task:
     calculation: str
     options: dict[str, Any]
+    device: Device = None  # it changes no number, so a scan may resume on another
 
     @classmethod
-    def of(cls, calculation: object, options: dict[str, Any]) -> "Task":
+    def of(cls, calculation: object, options: dict[str, Any], device: Device = None) -> "Task":
         name = one_of("calculation", calculation, tuple(CALCULATIONS))
         parameters = list(inspect.signature(CALCULATIONS[name][1]).parameters.values())[1:]
         defaults = GROUND_OPTIONS | {p.name: p.default for p in parameters if p.name in _CANONICAL}
@@ -85,7 +87,7 @@ class Task:
             raise InputError(
                 f"A scan of {name} has no option {key!r}, only {', '.join(defaults)}.{suggestion(key, defaults)}"
             )
-        return cls(name, {key: _CANONICAL[key](value) for key, value in (defaults | options).items()})
+        return cls(name, {key: _CANONICAL[key](value) for key, value in (defaults | options).items()}, device)
 
     def __str__(self) -> str:
         return " ".join(
@@ -99,7 +101,9 @@ class Task:
         )
         with collecting() as warnings, silenced():
             try:
-                rows = CALCULATIONS[self.calculation][0](ground_state(atom, **ground), **rest) or [{}]
+                rows = CALCULATIONS[self.calculation][0](ground_state(atom, **ground, device=self.device), **rest) or [
+                    {}
+                ]
             except (InputError, ConvergenceError) as error:
                 return [{"error": str(error)}]
         return [row | {"warning": " ".join(dict.fromkeys(warnings))} for row in rows]

@@ -8,24 +8,22 @@ and the valence electron feels T + δV, where δV is the potential of the change
 import functools
 
 import numpy as np
-import scipy.sparse.linalg
 
 from .._angular.hessian import channels
 from .._angular.states import Symmetry
 from .._angular.wigner import j_of, l_of, sign
 from .._arrays import Array, xp
 from .._atom.shells import LETTERS
-from .._errors import ConvergenceError, InputError
-from .._ground.matrices import apply
+from .._errors import InputError
 from .._ground.solve import Solution, require_room
 from .._io.progress import report
 from .._radial.operators import Operator
 from .._response.problem import Problem
+from .._response.resolvent import Resolvent
 from .core import Core
 from .fields import Density, Field, Orbitals, elements
 
-_TOLERANCE = 1e-9
-_KRYLOV = 150
+TOLERANCE = 1e-10
 
 
 def adjoint(operator: Operator) -> Operator:
@@ -43,33 +41,9 @@ def response_density(solution: Solution, symmetry: Symmetry, X: Array, Y: Array)
     return Density(symmetry, np.r_[space.kappa, t.kappa, t.kappa], values, i, j, weight)
 
 
-def respond(problem: Problem, f: Array, g: Array, omega: float) -> tuple[Array, Array]:
-    """Solve (P + Q) u − ω v = f, (P − Q) v − ω u = g by GMRES.
-
-    With one source and no roots wanted, a few dozen products cost far less than the factors of `Problem.respond`.
-    """
-    H = problem.H
-    alpha, state = H.variables.channel[0], H.variables.state[0]
-    gap = (problem.spinors.energies[H.row[alpha], state] - np.diag(H.epsilon)[alpha])[:, None]
-    gap = np.where(abs(gap) < 2 * abs(omega) + 0.05, 2 * abs(omega) + 0.05, gap)  # only a preconditioner
-
-    def uncoupled(f: Array, g: Array) -> Array:
-        return (np.array([gap * f + omega * g, gap * g + omega * f]) / (gap**2 - omega**2)).ravel()
-
-    def product(x: Array) -> Array:
-        u, v = x.reshape(2, -1, 1)
-        plus, minus = (apply(H, y, sign=s) if y.any() else y for s, y in ((1, u), (-1, v)))
-        return uncoupled(plus - omega * v, minus - omega * u)
-
-    matrix = scipy.sparse.linalg.LinearOperator((2 * len(f),) * 2, product, dtype=float)
-    x, failed = scipy.sparse.linalg.gmres(matrix, uncoupled(f, g), rtol=_TOLERANCE, restart=_KRYLOV, maxiter=3)
-    if failed:
-        raise ConvergenceError(
-            f"The polarization of the core did not converge at ω = {omega:.6g}, which may be one of its resonances: "
-            'use other states, or the level "df".'
-        )
-    u, v = x.reshape(2, -1, 1)
-    return u, v
+def response_of(problem: Problem, u: Array, v: Array) -> Density:
+    X, Y = (-2 * problem.on_grid(w)[:, 0] for w in problem.perturbed(u, v))
+    return response_density(problem.ground, problem.symmetry, X, Y)
 
 
 class Vertex:
@@ -86,7 +60,7 @@ class Vertex:
         return self.core.solution
 
     @functools.cached_property
-    def density(self) -> Density:
+    def response(self) -> tuple[Resolvent, Array, Array]:
         if abs(self.omega) >= (threshold := self._solution.threshold(frozenset())):
             raise InputError(
                 f"A photon of {abs(self.omega):.4g} hartree ionizes the core of {self.core.atom.name} (threshold "
@@ -94,10 +68,13 @@ class Vertex:
             )
         require_room(self.core.model, self.symmetry, frozenset(), matrices=0)
         report(f"polarizing the core with rank {self.symmetry.J}")
-        problem = Problem(self._solution, self.symmetry)
-        u, v = respond(problem, *problem.source(self.operator), self.omega)
-        X, Y = (-2 * problem.on_grid(w)[:, 0] for w in problem.perturbed(u, v))
-        return response_density(self._solution, self.symmetry, X, Y)
+        resolvent, omega = Resolvent(problem := Problem(self._solution, self.symmetry)), np.array([self.omega])
+        return resolvent, *resolvent(*problem.source(self.operator), omega, omega, TOLERANCE)
+
+    @functools.cached_property
+    def density(self) -> Density:
+        resolvent, u, v = self.response
+        return response_of(resolvent.problem, u, v)
 
     @functools.cached_property
     def _first_order(self) -> tuple[list[tuple[str, str]], Density]:
