@@ -43,15 +43,8 @@ def test_relaxed_radium_against_grasp(state, expected):
     assert (hfs.a_mhz, hfs.b_mhz_per_barn) == pytest.approx(expected, rel=1e-4)
 
 
-def missed(by):
-    return pytest.mark.xfail(strict=True, reason=f"second order overestimates the correlation: A is {by} too large")
-
-
 @slow
-@pytest.mark.parametrize(
-    ("state", "measured"),
-    [pytest.param("7s", -1348.6, marks=missed("5.8%")), pytest.param("7p1/2", -266.3, marks=missed("7.5%"))],
-)
+@pytest.mark.parametrize(("state", "measured"), [("7s", -1348.6), ("7p1/2", -266.3)])
 def test_radium_against_measurement(state, measured):
     assert br.hyperfine(RADIUM, state, "full", magnetization="ball", **MOMENTS).a_mhz == pytest.approx(measured, 0.04)
 
@@ -59,7 +52,7 @@ def test_radium_against_measurement(state, measured):
 @slow
 @pytest.mark.parametrize(("state", "measured"), [("7s", -1348.6), ("7p1/2", -266.3)])
 def test_radium_with_the_pairs_of_table_i(state, measured):
-    correlation = br.Correlation("6s 6p", l_max=4, extrapolate=False)
+    correlation = br.Correlation("6s 6p", l_max=4, extrapolate=False, screening=False)
     hfs = br.hyperfine(RADIUM, state, "full", magnetization="ball", correlation=correlation, **MOMENTS)
     assert hfs.a_mhz == pytest.approx(measured, rel=0.04)
 
@@ -136,7 +129,7 @@ def test_orders_of_perturbation_theory_fall_as_one_over_z():
     shares = []
     for Z in (40, 80):
         parts = br.hyperfine(br.Atom(Z=Z, electrons=3, c=1e4), "2s", "full").a_breakdown.parts
-        orders = {"core polarization": 1, "consistency": 2, "correlation (2)": 2, "normalization": 2}
+        orders = {"core polarization": 1, "consistency": 2, "correlation (2)": 2, "normalization": 2, "screening": 3}
         shares.append([Z**order * parts[name] / parts["lowest order"] for name, order in orders.items()])
     assert shares[0] == pytest.approx(shares[1], rel=0.1)
 
@@ -150,7 +143,7 @@ def sodium():
 @pytest.mark.parametrize(("total", "breakdown"), [("a_mhz", "a_breakdown"), ("b_mhz_per_barn", "b_breakdown")])
 def test_parts_add_up_to_each_level(sodium, total, breakdown):
     full = getattr(sodium["full"], breakdown)
-    assert len(full.parts) == 8
+    assert len(full.parts) == 9
     assert sum(full.parts.values()) == pytest.approx(getattr(sodium["full"], total), rel=1e-12)
     running = np.cumsum(list(full.parts.values()))
     assert running[[0, 2]] == pytest.approx([getattr(sodium[level], total) for level in ("df", "df+rpa")], rel=1e-12)

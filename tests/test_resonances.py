@@ -146,5 +146,6 @@ def test_bad_input(message, call):
         call()
 
 
-def test_a_range_without_resonances_says_so():
-    assert "No resonance" in repr(br.resonances(ground("He"), 0.5, 2.0))
+@pytest.mark.parametrize(("ion", "stop"), [("He", 2.0), ("H-", 1.0)])
+def test_a_range_without_resonances_says_so(ion, stop):
+    assert "No resonance" in repr(br.resonances(ground(ion), 0.01, stop))

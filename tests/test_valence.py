@@ -10,6 +10,10 @@ from common import atom_of, rows
 import bspline_rpa as br
 from bspline_rpa import operators
 from bspline_rpa._angular.wigner import reduced_c
+from bspline_rpa._atom.shells import Shell
+from bspline_rpa._valence import screening
+from bspline_rpa._valence.core import core_of
+from bspline_rpa._valence.pairs import Pairs
 
 E1, SMALL = operators.multipole("E1"), br.Basis(36, 7, 50.0)
 OPERATORS = {"E1 length": E1, "E1 velocity": operators.multipole("E1", "velocity"), "weak": operators.weak()}
@@ -67,14 +71,47 @@ def test_core_polarization_makes_the_gauges_equal(ion, bra, name, ket):
 
 
 def test_structure_radiation_and_normalization_restore_the_gauge():
+    second_order = br.Correlation(screening=False)
+
     def gap(level):
         length, velocity = (
-            br.matrix_element("Na", "3p1/2", OPERATORS[name], "3s", level, basis=SMALL).reduced
+            br.matrix_element(
+                "Na", "3p1/2", OPERATORS[name], "3s", level, correlation=second_order, basis=SMALL
+            ).reduced
             for name in ("E1 length", "E1 velocity")
         )
         return abs(length / velocity - 1)
 
     assert gap("full") < 1e-4 < 1e-3 < gap("brueckner+rpa")
+
+
+def test_bare_roots_give_the_second_order_of_the_pairs():
+    """Two routes to Σ: by modes of the core, and by coupled pairs."""
+    core, shell = core_of(br.Atom("Li"), SMALL), Shell(2, 1)
+    v, spectrum = core.orbital(shell), core.spectrum(shell.kappa)
+    roots = [screening.bare_roots(screening.core_roots(core, core.shells, rank)) for rank in range(9)]
+    by_roots = sum(screening.self_energy(core, core.shells, shell, v.energies[0], (1, one)) for one in roots)
+    by_pairs = sum(Pairs(core, core.shells, 9).self_energy(shell, v, spectrum.states[: spectrum.positive]).values())
+    assert by_roots[0, 0] == pytest.approx(by_pairs[0], rel=1e-3)
+    np.testing.assert_allclose(by_roots[0, :10], by_pairs[:10], rtol=3e-2)
+
+
+def test_the_screened_self_energy_tends_to_the_polarization_potential():
+    """A distant electron is bound by −α⟨r⁻⁴⟩/2, with the RPA polarizability of the core."""
+    n, l, alpha = 5, 4, br.polarizability(br.ground_state("Li+"))
+    inverse_fourth = (3 * n**2 - l * (l + 1)) / (2 * n**5 * math.prod(l + x / 2 for x in range(-1, 4)))
+    parts = br.valence_state("Li", "5g9/2", "full").breakdown.parts
+    assert sum(parts.values()) - parts["lowest order"] == pytest.approx(-alpha / 2 * inverse_fourth, rel=1e-2)
+    assert parts["screening"] / parts["correlation (2)"] > 0.05
+
+
+@pytest.mark.parametrize(
+    ("ion", "state", "measured"),  # binding energies in cm⁻¹, from the NIST Atomic Spectra Database
+    [("Li", "2s", 43487.1), pytest.param("K", "4s", 35009.8, marks=pytest.mark.slow)],
+)
+def test_screening_brings_the_energy_closer_to_measurement(ion, state, measured):
+    plain, screened = (-br.valence_state(ion, state, x).energy / br.units.inverse_cm for x in ("brueckner", "full"))
+    assert abs(screened - measured) < abs(plain - measured) / 2
 
 
 def test_full_conserves_the_number_of_electrons():

@@ -30,13 +30,16 @@ def add_options(command: Parser) -> None:
     group.add_argument("--shells", help='the core shells that pairs leave, such as "6s 6p" (default: all)')
     group.add_argument("--l-max", type=int, help="the highest partial wave (default: 5 above the occupied ones)")
     group.add_argument("--no-extrapolation", action="store_true", help="leave out the waves beyond it")
+    group.add_argument("--no-screening", action="store_true", help="keep the level full to second order")
     add_basis(command)
 
 
 def run(arguments: Any) -> Result:
     if arguments.breakdown and arguments.plot is not None:
         raise InputError("The picture shows the parts, not their rows: drop --breakdown or --plot.")
-    correlation = Correlation(arguments.shells, arguments.l_max, not arguments.no_extrapolation)
+    correlation = Correlation(
+        arguments.shells, arguments.l_max, not arguments.no_extrapolation, not arguments.no_screening
+    )
     names = "level", "g_factor", "magnetization", "spin", "moment", "quadrupole_barn", "relaxed"
     constants = hyperfine(
         atom_of(arguments),

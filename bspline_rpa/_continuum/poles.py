@@ -16,6 +16,7 @@ from .box import Box
 from .emission import Emission
 
 _SAMPLES = 64
+_RESOLVED = 1e-6  # of E; closer to a narrow pole than this, the round-off of ω would show in S
 _NARROWEST = 1e-12  # Γ/E; below this a pole cannot be told from round-off
 
 
@@ -63,8 +64,7 @@ def poles(box: Box, emission: Emission | None, low: float, high: float) -> list[
             rational = AAA(x, determinant, rtol=1e-9, max_terms=min(len(x) // 2, 60))
         found, zeros = rational.poles(), rational.roots()
         near = found[(ends[0] < found.real) & (found.real < ends[1]) & (abs(found.imag) < 0.2)]
-        # Closer to a narrow pole than this, the round-off of ω would show in S.
-        step = np.maximum(abs(near.imag), 1e-6 * middle / half)[:, None] * [-3, -1.1, -0.4, 0.5, 1, 2.9]
+        step = np.maximum(abs(near.imag), _RESOLVED * middle / half)[:, None] * [-3, -1.1, -0.4, 0.5, 1, 2.9]
         extra = np.setdiff1d(np.clip(near.real[:, None] + step, *ends), x)
         if last or not len(extra):
             break
@@ -75,6 +75,10 @@ def poles(box: Box, emission: Emission | None, low: float, high: float) -> list[
     true = (abs(partner.conj() - found) < 0.05 * width + 1e-7) & (abs((partner - found).real) < 0.05 * width)
     found = np.where(true, found.real - 0.5j * width, found)
     true &= (found.real >= -1) & (found.real < 1) & (width > _NARROWEST * middle / half) & (width < 2)
+    # The fit has poles of its own too. A resonance delays the wave by 4/Γ, which fresh samples must show.
+    if len(wide := np.flatnonzero(true & (width > _RESOLVED * middle / half))):
+        before, after = (sample(np.clip(found.real[wide] + side * width[wide], *ends))[0] for side in (-0.05, 0.05))
+        true[wide] = np.angle(after / before) > 0.2
     profiles = _fano(x, D * np.sqrt(middle + half * x)[:, None], found, np.flatnonzero(true))
     return [
         Pole(middle + half * p.real, -2 * half * p.imag, *profile)

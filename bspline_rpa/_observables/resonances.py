@@ -113,8 +113,8 @@ def resonances(
     labeller, peak = Labeller(box.problem), np.full(len(found), np.nan)
     named = [_series(box, labeller, np.array([omega])) for omega in energy]
     if emission and symmetry == DIPOLE:
-        for i, top in enumerate(energy + width / 2 * np.clip(1 / q, -3, 3)):
-            waves = box.solve(top[None], box.is_open(energy[[i]]))
+        for i, top in enumerate(np.clip(energy + width / 2 * np.clip(1 / q, -3, 3), setup.lowest, box.highest)):
+            waves = box.solve(top[None], box.is_open(top[None]))
             peak[i] = cross_section_mb(top, emission.amplitudes(waves)[0, 0], box.c).sum()
     limits, labels = np.array([limit for limit, _ in named]), tuple(label for _, label in named)
     return Resonances(setup, energy, width, q, rho_squared, limits, peak, labels, symmetry)

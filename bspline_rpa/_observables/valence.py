@@ -14,7 +14,7 @@ from .._radial.operators import connects
 from .._radial.splines import Basis
 from .._valence.brueckner import brueckner
 from .._valence.core import place
-from .._valence.element import ITERATED, LOWEST, SEQUENTIAL, TAIL, Rows, by_excitation, is_polarized
+from .._valence.element import ITERATED, LOWEST, SCREENING, SEQUENTIAL, TAIL, Rows, by_excitation, is_polarized
 from .._valence.polarization import Vertex
 from .._valence.radiation import combine
 from ..operators import Operator
@@ -103,7 +103,8 @@ def valence_state(
     solved, lowest = brueckner(core, shell, waves), core.orbital(shell).energies[0]
     second = combine((unit, solved.sigma))
     shift = float(waves.total(second))
-    rows: Rows = {(LOWEST, "", ""): lowest, (ITERATED, "", ""): energy - lowest - shift}
+    rows: Rows = {(LOWEST, "", ""): lowest, (ITERATED, "", ""): energy - lowest - shift - unit @ solved.screening}
+    rows |= {(SCREENING, "", ""): unit @ solved.screening} if waves.screened else {}
     rows |= by_excitation(SEQUENTIAL, second) | ({(TAIL, "", ""): waves.tail(second)} if waves.extrapolate else {})
     return ValenceState(request, energy, shift, waves.error(second), breakdown(rows, "hartree"), solved.vector)
 

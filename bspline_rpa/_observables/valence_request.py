@@ -30,22 +30,25 @@ class Correlation:
     """Which pair excitations count: those out of the core `shells` (None for all) into waves up to `l_max`.
 
     By default `l_max` is five above the highest occupied l, and the waves beyond it are extrapolated.
-    That needs three above it; with fewer, the error of a result is NaN.
+    That needs three above it; with fewer, the error of a result is NaN. The level "full" has the `screening`
+    of these excitations by the core, unless it is turned off.
 
     >>> Correlation("6s 6p", l_max=4, extrapolate=False)
-    Correlation(shells='6s 6p', l_max=4, extrapolate=False)
+    Correlation(shells='6s 6p', l_max=4, extrapolate=False, screening=True)
     """
 
     shells: str | None = None
     l_max: int | None = None
     extrapolate: bool = True
+    screening: bool = True
 
     def __post_init__(self) -> None:
         if self.shells is not None:
             object.__setattr__(self, "shells", spell(parse_shells(self.shells, "shells")))
         if self.l_max is not None:
             object.__setattr__(self, "l_max", integer("l_max", self.l_max, 0, _LARGEST_L))
-        object.__setattr__(self, "extrapolate", flag("extrapolate", self.extrapolate))
+        for name in ("extrapolate", "screening"):
+            object.__setattr__(self, name, flag(name, getattr(self, name)))
 
 
 def finite(name: str, value: object) -> float | None:
@@ -81,7 +84,7 @@ def _waves(atom: Atom, states: tuple[Shell, ...], level: str, correlation: objec
     asymptotic = l_max >= highest + 3
     if chosen.extrapolate and not asymptotic:
         raise InputError(f"Extrapolation needs l_max ≥ {highest + 3} here: raise l_max or turn extrapolation off.")
-    return Waves(shells, l_max, chosen.extrapolate, asymptotic)
+    return Waves(shells, l_max, chosen.extrapolate, asymptotic, chosen.screening and level == "full")
 
 
 def _core(atom: Atom, states: tuple[Shell, ...], basis: Basis | None) -> Core:
@@ -186,6 +189,8 @@ class ValenceRequest:
         ]
         if waves:
             lines.append(
-                f"pairs from {spell(waves.shells)} into l <= {waves.l_max}{', extrapolated' * waves.extrapolate}"
+                f"pairs from {spell(waves.shells)} into l <= {waves.l_max}"
+                + ", extrapolated" * waves.extrapolate
+                + ", screened" * waves.screened
             )
         return tuple(lines)

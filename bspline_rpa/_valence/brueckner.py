@@ -1,5 +1,6 @@
-"""Brueckner orbitals, [F + Σ(ε_DF)] φ = ε φ, and the sum over partial waves.
+"""Brueckner orbitals, [F + Σ] φ = ε φ, and the sum over partial waves.
 
+The plain Σ is taken at ε_DF. The screened one is taken at ε_DF + ⟨Σ⟩, close to the pole of Dyson's equation.
 The wave l adds to Σ like (l + ½)⁻⁴, so the waves beyond the last are summed by giving that one more weight.
 """
 
@@ -17,6 +18,7 @@ from .._io.progress import report
 from .core import Core, place
 from .fields import Orbitals
 from .pairs import Pairs, Tally, require_pairs
+from .screening import screening
 
 _TOLERANCE = 1e-6  # on the change of the orbital
 _MOST_STEPS = 30
@@ -26,12 +28,14 @@ class Waves(NamedTuple):
     """The core shells that pairs are excited from, the highest partial wave, and whether to add the rest.
 
     The last wave is `asymptotic` if it lies far enough above the occupied ones to tell the size of the rest.
+    A `screened` Σ has the core polarized to all orders.
     """
 
     shells: tuple[Shell, ...]
     l_max: int
     extrapolate: bool
     asymptotic: bool
+    screened: bool
 
     def _beyond(self, tally: Tally, l: int) -> Array:
         wave = sum(value for excitation, value in tally.items() if excitation.wave == l)
@@ -61,8 +65,9 @@ class Waves(NamedTuple):
 class Brueckner:
     energy: float
     vector: Array  # in the positive-energy eigenstates of F
-    orbital: Orbitals  # it keeps the Dirac-Fock energy, at which Σ is taken
-    sigma: Tally  # ⟨i|Σ|v⟩ for the Dirac-Fock orbital v
+    orbital: Orbitals  # it keeps the Dirac-Fock energy, at which the terms of second order are taken
+    sigma: Tally  # ⟨i|Σ|v⟩ for the Dirac-Fock orbital v, in second order
+    screening: Array  # what the higher orders add to it
 
 
 @functools.lru_cache(maxsize=8)
@@ -71,11 +76,21 @@ def brueckner(core: Core, shell: Shell, waves: Waves) -> Brueckner:
     require_pairs(core, waves.shells, waves.l_max, shell.size)
     pairs, spectrum, own = Pairs(core, waves.shells, waves.l_max), core.spectrum(shell.kappa), place(shell)
     states = spectrum.states[: spectrum.positive]
-    epsilon, basis, images, tallies = states.energies, np.eye(len(states))[[own]], [], []
+    epsilon, basis, images = states.energies, np.eye(len(states))[[own]], list[Array]()
+
+    def second(vector: Array, energy: float) -> Tally:
+        return pairs.self_energy(shell, states.combined(vector[None], np.array([energy])), states)
+
+    def higher(energy: float) -> Array:
+        return screening(core, waves.shells, shell, energy, waves.l_max) if waves.screened else np.diag(0 * epsilon)
+
+    sigma, screened = second(basis[0], epsilon[own]), higher(epsilon[own])[own]
+    at = epsilon[own] + waves.screened * (waves.total(sigma) + screened)[own]
+    matrix = np.diag(epsilon) + higher(at)
     for step in range(1, _MOST_STEPS + 1):
         report(f"Brueckner orbital {shell}: step {step}")
-        tallies.append(pairs.self_energy(shell, states.combined(basis[-1:], epsilon[[own]]), states))
-        images.append(epsilon * basis[-1] + waves.total(tallies[-1]))
+        tally = second(basis[-1], at) if images or waves.screened else sigma
+        images.append(matrix @ basis[-1] + waves.total(tally))
         energies, mixtures = np.linalg.eigh(basis @ np.transpose(images))
         root = abs(mixtures[0]).argmax()
         mixture = mixtures[:, root] * np.sign(mixtures[0, root])
@@ -85,7 +100,7 @@ def brueckner(core: Core, shell: Shell, waves: Waves) -> Brueckner:
         change = (mixture @ images - energy * vector) / gaps
         if np.linalg.norm(change) < _TOLERANCE:
             _check_identity(core, shell, vector[own] ** 2)
-            return Brueckner(energy, vector, states.combined(vector[None], epsilon[[own]]), tallies[0])
+            return Brueckner(energy, vector, states.combined(vector[None], epsilon[[own]]), sigma, screened)
         basis = np.vstack([basis, np.linalg.qr(np.vstack([basis, change]).T)[0][:, -1]])
     raise ConvergenceError(
         f'The Brueckner orbital {shell} of {core.atom.name} did not converge: use the level "df+rpa".'

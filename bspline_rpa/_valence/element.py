@@ -16,12 +16,13 @@ from .polarization import Vertex
 from .radiation import Insertion, Leg, combine, ends, energy_derivative, sandwich
 
 LEVELS = "df", "df+rpa", "brueckner", "brueckner+rpa", "full"
-PARTS = LOWEST, POLARIZATION, CONSISTENCY, SANDWICH, SEQUENTIAL, ITERATED, NORMALIZATION, TAIL = (
+PARTS = LOWEST, POLARIZATION, CONSISTENCY, SANDWICH, SEQUENTIAL, SCREENING, ITERATED, NORMALIZATION, TAIL = (
     "lowest order",
     "core polarization",
     "consistency",
     "correlation (1)",
     "correlation (2)",
+    "screening",
     "higher-order Brueckner",
     "normalization",
     "partial-wave tail",
@@ -65,14 +66,17 @@ def correlated(vertex: Vertex, bra: Shell, ket: Shell, waves: Waves, full: bool)
     w, v = brueckner(core, bra, waves), brueckner(core, ket, waves)
     t = vertex.matrices({(bra.kappa, ket.kappa)})[bra.kappa, ket.kappa]
     element = w.vector @ t @ v.vector
-    linear = combine((t[:, place(ket)] / _gaps(core, bra), w.sigma), (t[place(bra)] / _gaps(core, ket), v.sigma))
-    iterated = element - t[place(bra), place(ket)] - waves.total(linear)
+    left, right = t[:, place(ket)] / _gaps(core, bra), t[place(bra)] / _gaps(core, ket)
+    linear, screened = combine((left, w.sigma), (right, v.sigma)), left @ w.screening + right @ v.screening
+    iterated = element - t[place(bra), place(ket)] - waves.total(linear) - screened
     tallies = _inside_sigma(vertex, bra, w, ket, v, waves, element) if full else {}
     tallies[SEQUENTIAL] = combine((1.0, linear), (1.0, tallies.get(SEQUENTIAL, {})))
     for part, tally in tallies.items():
         rows |= by_excitation(part, tally)
     everything = combine(*((1.0, tally) for tally in tallies.values()))
     rows[ITERATED, "", ""] = iterated
+    if waves.screened:
+        rows[SCREENING, "", ""] = screened
     if waves.extrapolate:
         rows[TAIL, "", ""] = waves.tail(everything)
     return Sum(rows, waves.error(everything))

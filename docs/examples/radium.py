@@ -1,4 +1,4 @@
-"""The hyperfine constants of ²²¹Ra+ beside Tables II to IV of Andriessen et al., as Markdown. It takes two minutes."""
+"""The hyperfine constants of ²²¹Ra+ beside Tables II to IV of Andriessen et al., as Markdown. It takes minutes."""
 
 import functools
 
@@ -6,7 +6,7 @@ import bspline_rpa as br
 
 ION = br.Atom("221Ra+")
 MOMENTS = {"spin": 2.5, "moment": -0.1790, "quadrupole_barn": 1.92}
-TABLE_I = br.Correlation("6s 6p", l_max=4, extrapolate=False)
+TABLE_I = br.Correlation("6s 6p", l_max=4, extrapolate=False, screening=False)
 COLUMNS = {"A(7s)": "7s", "A(7p1/2)": "7p1/2", "A(7p3/2)": "7p3/2", "B/Q(7p3/2)": "7p3/2"}
 ECP, FIRST, SECOND = "core polarization", "correlation (1)", "correlation (2)"
 
@@ -113,7 +113,8 @@ def summary() -> None:
         row(column, "paper", *map(str, paper), str(measured), f"{paper[-1] / measured - 1:+.1%}")
         for source, ours in (
             ("Table I pairs", parts(column, "full", correlation=TABLE_I)),
-            ("all pairs, ball", parts(column, "full", "ball")),
+            ("second order, ball", parts(column, "full", "ball", correlation=br.Correlation(screening=False))),
+            ("screened, ball", parts(column, "full", "ball")),
         ):
             direct, polarization, total = ours.sum("lowest order"), ours.sum(ECP) + ours.sum("consistency"), ours.sum()
             row(
@@ -129,14 +130,10 @@ def summary() -> None:
 
 
 def energies() -> None:
-    head("State", "Binding, df [1/cm]", "Binding, brueckner [1/cm]", "A, df+rpa", "A, brueckner+rpa")
-    for state in ("7s", "7p1/2"):
-        binding = (-br.valence_state(ION, state, level).energy / br.units.inverse_cm for level in ("df", "brueckner"))
-        row(
-            state,
-            *map(round, binding),
-            *(constants(state, level, "ball").a_mhz for level in ("df+rpa", "brueckner+rpa")),
-        )
+    head("Binding energy [1/cm]", "df", "brueckner", "full", "Measured")
+    for state, measured in (("7s", 81842), ("7p1/2", 60491)):
+        found = (br.valence_state(ION, state, level).energy for level in ("df", "brueckner", "full"))
+        row(state, *(round(-energy / br.units.inverse_cm) for energy in found), measured)
 
 
 if __name__ == "__main__":
