@@ -79,13 +79,14 @@ def gradients(device: str | None) -> None:
         "polarizability": ("Xe", None, lambda ground, omega: br.polarizability(ground, omega / 5)),
         "cross section": ("Ar", None, lambda ground, omega: br.photoionization(ground, omega).cross_section_mb[0]),
     }
-    for what, (ion, active, read) in cases.items():
+    for what, (ion, active, read) in (cases | {"hyperfine constant": ("Cs", None, None)}).items():
         atom, calls = br.Atom(ion), itertools.count()
 
         def value(x: Any, ion: str = ion, active: str | None = active, read: Any = read) -> Any:
-            return read(
-                br.ground_state(br.Atom(ion, Z=x[0], c=x[1], nucleus=br.Fermi(x[2])), active, device=device), x[3]
-            )
+            moved = br.Atom(ion, Z=x[0], c=x[1], nucleus=br.Fermi(x[2]))
+            if read is None:
+                return br.hyperfine(moved, "6s", device=device).a_mhz
+            return read(br.ground_state(moved, active, device=device), x[3])
 
         def timed(function: Any, atom: Any = atom, calls: Any = calls) -> float:
             return seconds(

@@ -24,7 +24,7 @@ from .._radial.multipoles import GAUGES
 from .._slopes import slope
 from .ground import moved_grounds
 
-_STEP = 1e-5
+_STEP = 2e-6  # a closed channel turns by πν times this
 
 
 def _by_parts(linear: Callable[[Array], Array], x: Array) -> Array:
@@ -41,7 +41,7 @@ class _Coulomb:
         self.partial = functools.cache(self._partial)
 
     def _partial(self, i: int) -> Array:
-        h = _STEP * np.maximum(abs(self.point[i]), 1e-9) * (30 if i == 2 else 1)
+        h = _STEP * np.maximum(abs(self.point[i]), 1e-9) * (150 if i == 2 else 1)
         above, below = (self.function(*self.point[:i], self.point[i] + s * h, *self.point[i + 1 :]) for s in (1, -1))
         return (above - below) / (2 * np.expand_dims(h, -1))
 
