@@ -1,0 +1,46 @@
+"""The notebooks and the commands of the manual run, and its reference is complete."""
+
+import re
+import shlex
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+
+import bspline_rpa as br
+from bspline_rpa import _cli
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_run_and_draw(path):
+    book = nbclient.execute(nbformat.read(path, 4), cwd=path.parent, timeout=600)
+    shown = {kind for cell in book.cells for output in cell.get("outputs", ()) for kind in output.get("data", ())}
+    assert {"image/png", "text/html"} <= shown
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("line", re.findall(r"\| `bspline-rpa (.*?)`", (ROOT / "docs" / "command.md").read_text()))
+def test_the_example_of_each_command(line, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(_cli, "use_compilation_cache", lambda: None)
+    br.write_grasp(br.ground_state("Be", "2s 2p"), "rwfn.out")
+    assert _cli.main(shlex.split(line)) == 0
+    assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_commands(page):
+    text = page.read_text()
+    assert [link for link in re.findall(r"\]\(([\w./-]+)[#)]", text) if not (page.parent / link).exists()] == []
+    for line in re.findall(r"^bspline-rpa (.*)", text, re.MULTILINE):
+        _cli.parser().parse_args(shlex.split(line, comments=True))
+
+
+def test_the_reference_lists_every_public_name():
+    text = (ROOT / "docs" / "api.md").read_text()
+    assert [name for name in br.__all__ if not re.search(rf"`{name}[`(]", text)] == []
