@@ -60,7 +60,9 @@ def xenon(device: str | None) -> None:
 
 def breit(device: str | None) -> None:
     def lines(breit: bool) -> float:
-        return seconds(lambda: br.excitations(br.ground_state("Xe", breit=breit, basis=BASIS), device=device), 2).wall
+        return seconds(
+            lambda: br.excitations(br.ground_state("Xe", None, breit, BASIS, device=device), count=4), 2
+        ).wall
 
     report("Xe ground state and E1 lines with Breit", lines(True), lines(False), "Coulomb alone", 3)
 

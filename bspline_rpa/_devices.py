@@ -9,7 +9,6 @@ import contextvars
 import functools
 import re
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, cast
 
 import jax
@@ -18,6 +17,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from ._arrays import on_device
 from ._errors import InputError
+from ._threads import in_threads
 
 F = TypeVar("F", bound=Callable[..., Any])
 Device = Any  # None, a name such as "gpu", "gpu:1" or "all", a jax.Device, or a list of these
@@ -137,6 +137,4 @@ def side_by_side(function: Callable[[Any], Any], blocks: Sequence[Any]) -> list[
         with using(devices[i % len(devices)]):
             return function(blocks[i])
 
-    with ThreadPoolExecutor(len(devices)) as pool:
-        futures = [pool.submit(contextvars.copy_context().run, work, i) for i in range(len(blocks))]
-        return [future.result() for future in futures]
+    return in_threads(work, range(len(blocks)), len(devices))

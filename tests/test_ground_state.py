@@ -1,7 +1,9 @@
+import contextlib
+
 import jax
 import numpy as np
 import pytest
-from common import ground, ground_of, grouped, rows
+from common import ground, ground_of, grouped, quietly, rows
 
 import bspline_rpa as br
 from bspline_rpa._ground import newton
@@ -92,6 +94,14 @@ def test_a_reference_above_the_true_ground_state_warns():
 def test_a_small_box_warns():
     with pytest.warns(br.PhysicsWarning, match="squeezes"):
         br.ground_state("Be", basis=br.Basis(radius=7.0))
+
+
+@pytest.mark.parametrize("ion", ["He", "Ne"])
+@pytest.mark.parametrize(("size", "radius", "warns"), [(20, 1e3, True), (60, 1e4, True), (60, 1e3, False)])
+def test_a_large_box_with_few_splines_warns_or_is_right(ion, size, radius, warns):
+    with pytest.warns(br.PhysicsWarning, match="too few splines") if warns else contextlib.nullcontext():
+        state = br.ground_state(ion, basis=br.Basis(size, 8, radius))
+    assert (quietly(br.polarizability, state) == pytest.approx(br.polarizability(ground(ion)), rel=1e-4)) != warns
 
 
 def test_non_convergence_raises(monkeypatch):

@@ -3,15 +3,16 @@ import numpy as np
 import pytest
 import scipy.integrate
 import scipy.linalg
-from common import ground, grouped
+from common import ground, grouped, quietly
 from oracle import inside, tiny_basis
 
 import bspline_rpa as br
 from bspline_rpa._angular.second_order import DIPOLE, FINAL
+from bspline_rpa._observables import two_photon
 from bspline_rpa._radial.operators import scalar_potential
 from bspline_rpa._response import second_order
 from bspline_rpa._response.problem import Problem
-from bspline_rpa._response.second_order import second_order_source
+from bspline_rpa._response.second_order import second_order_source, skeleton
 
 
 @pytest.mark.parametrize("phase", [1, 1j], ids=["real", "imaginary"])
@@ -48,6 +49,19 @@ def test_gauges_agree_over_the_whole_range(ion, breit):
     np.testing.assert_allclose(velocity.linear_cm4s, length.linear_cm4s, rtol=1e-3)
     np.testing.assert_allclose(velocity.circular_cm4s, length.circular_cm4s, rtol=1e-3)
     np.testing.assert_allclose(sum(length.partial_linear_cm4s.values()), length.linear_cm4s)
+
+
+@pytest.mark.parametrize("gauge", ["length", "velocity"])
+def test_many_energies_give_what_each_does_alone(gauge, monkeypatch):
+    """The source is worked out at a few of them only. Many intermediate resonances lie in this range."""
+    state, sizes = ground("He", basis=br.Basis(90, 10, 57.0)), []
+    omega = np.random.default_rng(1).uniform(0.46, 0.911, 300)
+    monkeypatch.setattr(two_photon, "skeleton", lambda x: (sizes.append(len((found := skeleton(x))[0])), found)[1])
+    many = quietly(br.two_photon_ionization, state, omega, gauge)
+    monkeypatch.setattr(two_photon, "skeleton", lambda x: (np.arange(x.shape[1]), np.eye(x.shape[1])))
+    each = quietly(br.two_photon_ionization, state, omega, gauge)
+    assert sizes[0] < 60
+    np.testing.assert_allclose(many.linear_cm4s, each.linear_cm4s, rtol=1e-5)
 
 
 def hydrogen(omega):

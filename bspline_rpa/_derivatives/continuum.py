@@ -18,10 +18,12 @@ from .._continuum.box import Box, Wall
 from .._continuum.coulomb import relative_phase
 from .._continuum.emission import Emission, field, outgoing_phase, per_photon
 from .._errors import InputError
+from .._ground.solve import Solution
 from .._observables.ionization import batches
 from .._observables.photoionization import Photoionization
 from .._radial.multipoles import GAUGES
 from .._slopes import slope
+from .._threads import in_threads
 from .ground import moved_grounds
 
 _STEP = 2e-6  # a closed channel turns by πν times this
@@ -116,15 +118,17 @@ class _Adjoint:
 
 def amplitude_slopes(spectrum: Photoionization, emission: Emission, names: Sequence[str]) -> Array:
     """δD as [name, ω, channel]."""
-    box, setup, walls = emission.box, spectrum._setup, []
+    box, setup, solution = emission.box, spectrum._setup, spectrum.ground._solution
     if box.spectrum.dual is not None:
         raise InputError("This reference is unstable in both P + Q and P − Q, and has no derivatives: enlarge active.")
-    for ground in moved_grounds(solution := setup.request.ground._solution, names):
+
+    def wall_of(ground: Solution) -> tuple[Wall, tuple[Array, Array]]:
         if ground is solution:
-            walls.append((box, emission.field))
-        else:
-            problem = box.problem.about(setup.adjusted(ground))
-            walls.append((Wall(problem, box.highest), problem.folded(*field(problem))))  # type: ignore[arg-type]
+            return box, emission.field
+        problem = box.problem.about(setup.adjusted(ground))
+        return Wall(problem, box.highest), problem.folded(*field(problem))
+
+    walls = in_threads(wall_of, moved_grounds(solution, names))
     found = np.zeros((len(names), len(spectrum.omega), len(spectrum.channels)), complex)
     for i in batches(spectrum._open.any(1), "derivatives"):
         adjoint = _Adjoint(emission, spectrum.omega[i], GAUGES.index(spectrum.gauge))

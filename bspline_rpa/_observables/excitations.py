@@ -14,7 +14,7 @@ from .._atom.configuration import next_shells
 from .._devices import Device
 from .._errors import ConvergenceError, InputError, integer, warn
 from .._ground.box import COMFORTABLE, DISTORTED
-from .._radial.multipoles import GAUGES
+from .._radial.multipoles import GAUGES, is_electric
 from .._radial.multipoles import multipole as multipole_operator
 from .._response.labels import Label, Labeller
 from .._response.problem import GUARD, Problem
@@ -123,16 +123,16 @@ def require_refined(roots: Roots) -> None:
 
 def amplitudes(problem: Problem, roots: Roots) -> Array:
     """⟨n‖Q‖0⟩ in the length and velocity gauges, each root at its own photon energy."""
-    model, count = problem.ground.model, len(roots.energy)
-    found, k, retarded = (
-        np.zeros((2, count), roots.energy.dtype),
-        roots.energy / model.atom.c,
-        np.arange(count) < roots.refined,
-    )
-    for part in (slice(i, i + _BATCH) for i in range(0, count if problem.symmetry.J else 0, _BATCH)):
-        for i, gauge in enumerate(GAUGES):
-            f, g = problem.source(multipole_operator(problem.symmetry, model.grid.r, k[part], gauge, retarded[part]))
+    model, symmetry, refined = problem.ground.model, problem.symmetry, roots.refined
+    found, k = np.zeros((2, len(roots.energy)), roots.energy.dtype), roots.energy / model.atom.c
+    for i, gauge in enumerate(GAUGES if symmetry.J else ()):
+        for part in np.split(np.arange(refined), range(_BATCH, refined, _BATCH)):
+            f, g = problem.source(multipole_operator(symmetry, model.grid.r, k[part], gauge))
             found[i, part] = (f * roots.u[:, part] + g * roots.v[:, part]).sum(0)
+        if refined < len(k):  # at long wavelength one operator serves all: only the velocity form has a 1/k
+            f, g = problem.source(multipole_operator(symmetry, model.grid.r, np.ones(1), gauge, retarded=False))
+            power = gauge == "velocity" and is_electric(symmetry)
+            found[i, refined:] = (f.T @ roots.u + g.T @ roots.v)[0, refined:] / k[refined:] ** power
     return found
 
 

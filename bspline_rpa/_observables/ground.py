@@ -19,7 +19,7 @@ from .._ground.space import space_of
 from .._io import plots
 from .._io.table import Column, Table
 from .._radial.operators import between
-from .._radial.splines import Basis
+from .._radial.splines import Basis, warn_if_coarse
 from .._response.labels import ground_label, hund_gives_j0
 from .._version import __version__
 from .calculation import calculation
@@ -208,6 +208,8 @@ def ground_state(
             solution = rebased(solution, automatic_basis(atom, space, above))
     _check_bound(solution, basis is None)
     _check_lowest(solution)
+    if basis is not None:
+        warn_if_coarse(atom, basis)
     return wrap(solution, basis is None)
 
 

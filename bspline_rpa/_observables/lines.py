@@ -183,6 +183,7 @@ class Lines(Result):
         )
         heading = self._request.heading(f"{self.multipole} lines")
         heading += (f"ionization threshold {self.threshold:.6f} hartree; gauge gap {self.gauge_gap:.0e}",)
+        heading += ("no single photon joins two states of J=0, so all strengths are zero",) * (not self._symmetry.J)
         if len(self.irregular):
             heading += (self._describe_irregular(),)
         roots = {

@@ -16,6 +16,7 @@ from .._io import plots
 from .._io.table import Column, Table
 from .._memory import require
 from .._radial.multipoles import GAUGES
+from .._threads import in_threads
 from .calculation import calculation
 from .ground import GroundState
 from .ionization import (
@@ -209,7 +210,8 @@ def solve_photoionization(
     require(32.0 * len(omega) * count**2, f"The S-matrix at {len(omega):,} energies", "ask for fewer at a time")
     amplitudes, S = np.zeros((len(omega), 2, count), complex), np.zeros((len(omega), count, count), complex)
     shared, delays = np.zeros((len(omega), count)), np.full((len(omega), count), np.nan)
-    for i in batches(is_open.any(1), "photoionization"):
+
+    def fill(i: Array) -> None:
         here, above = (box.solve(w, is_open[i]) for w in (omega[i], omega[i] * (1 + _STEP)))
         D, shifted = (emission.amplitudes(waves)[..., :count] for waves in (here, above))
         phase = outgoing_phase(box, omega[i], is_open[i])[:, :count]
@@ -218,6 +220,8 @@ def solve_photoionization(
         turn = np.angle(shifted * D.conj())[:, GAUGES.index(gauge)] + later - whole
         defined = omega[i, None] > box.channels.threshold[:count] * (1 + 1e3 * _STEP)
         delays[i] = np.where(defined, turn / (_STEP * omega[i, None]), np.nan)
+
+    in_threads(fill, batches(is_open.any(1), "photoionization"))
     warn_if_asymmetric(asymmetry(S))
     channels = tuple(zip(box.channels.hole, box.channels.kappa.tolist(), strict=True))[:count]
     return Photoionization(setup, omega, amplitudes, shared, delays, is_open[:, :count], S, gauge, channels), emission

@@ -185,6 +185,12 @@ def transitions(
             found.append(
                 (upper, lower, kind, _amplitudes(levels[upper - 1], levels[lower - 1] if lower else None, kind))
             )
+    if not found:
+        reached = ", ".join(level.lines.labels[level.number] for level in levels)
+        raise InputError(
+            f"No photon of rank {rank} or less joins {ground.label} and {reached}, as it must carry off the change of J "
+            "and cannot join two levels of J=0: raise count or rank."
+        )
     found.sort(key=lambda row: row[:2])
     uppers, lowers = (np.array([row[i] for row in found], dtype=int) for i in (0, 1))
     return Transitions(

@@ -1,7 +1,7 @@
 """Ionization of a closed-shell atom by two photons of one energy."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -11,13 +11,14 @@ from .._arrays import Array
 from .._atom.shells import Shell, channel_name
 from .._continuum.angles import legendre_coefficients
 from .._continuum.box import Box
-from .._continuum.emission import Driven, outgoing_phase
+from .._continuum.emission import Driven, outgoing_phase, per_photon
 from .._devices import Device, side_by_side
 from .._errors import InputError, one_of, warn
 from .._io import plots
 from .._io.table import Column, Table
 from .._radial.multipoles import GAUGES
-from .._response.second_order import second_order_source
+from .._response.second_order import second_order_source, skeleton
+from .._threads import in_threads
 from .calculation import calculation
 from .ground import GroundState
 from .ionization import Continuum, Ionization, asymmetry, batches, photon_columns, photon_energies, warn_if_asymmetric
@@ -26,6 +27,7 @@ from .result import result, static
 
 _CM4_S = (1e7 * units.nm) ** 4 * units.second
 _FADE = 0.3, 0.95  # in units of the radius
+_TOGETHER = 1000  # energies that share their sources
 _CIRCULAR = 1.5  # 1/⟨1 0, 1 0|2 0⟩²
 
 
@@ -145,6 +147,30 @@ def _warn_if_cramped(box: Box, omega: Array) -> None:
         warn(f"The box of {box.radius:g} bohr is too small for the intermediate states: enlarge it, or use basis=None.")
 
 
+def _sources(driven: Driven, boxes: list[Box], omega: Array) -> Iterator[tuple[Array, list[tuple[Array, Array]]]]:
+    """A batch of energies at a time, with f and g for each J. The source is quadratic in the field and its response."""
+    first, finals, cutoff = driven.box.problem, (boxes[0].problem, boxes[1].problem), _cutoff(driven.box)
+    rising = np.argsort(omega)
+    rising = rising[boxes[0].is_open(2 * omega[rising]).any(1)]
+    for start in range(0, len(rising), _TOGETHER):
+        w = omega[group := rising[start : start + _TOGETHER]]
+        solved = in_threads(driven.solutions, (w[i] for i in batches(w > 0, "first order")))
+        operators, (u, v) = (
+            [T for one in solved for T in one[0]],
+            (np.hstack([one[k] for one in solved]) for k in (1, 2)),
+        )
+        chosen, weights = skeleton(np.vstack([per_photon(w)[:, GAUGES.index(driven.gauge)], u, v]))
+        parts = [
+            second_order_source(
+                first, finals, [operators[k] for k in chosen[i]], u[:, chosen[i]], v[:, chosen[i]], cutoff
+            )
+            for i in batches(chosen >= 0, "second-order source")
+        ]
+        sources = [np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)]
+        for i in batches(w > 0, "two-photon ionization"):
+            yield group[i], [(f @ weights[:, i], g @ weights[:, i]) for f, g in sources]
+
+
 @calculation
 def two_photon_ionization(
     ground: GroundState,
@@ -173,13 +199,15 @@ def two_photon_ionization(
     driven = Driven(first, gauge)
     _warn_if_cramped(driven.box, omega)
     amplitudes, off = [np.zeros((len(omega), len(box.channels.kappa)), complex) for box in boxes], np.zeros(len(omega))
-    for i in batches(boxes[0].is_open(2 * omega).any(1), "two-photon ionization"):
-        finals = boxes[0].problem, boxes[1].problem
-        sources = second_order_source(driven.box.problem, finals, *driven.solutions(omega[i]), _cutoff(driven.box))
+
+    def fill(batch: tuple[Array, list[tuple[Array, Array]]]) -> None:
+        i, sources = batch
         for box, (f, g), found in zip(boxes, sources, amplitudes, strict=True):
             waves = box.solve(2 * omega[i], is_open := box.is_open(2 * omega[i]))
             found[i] = box.each_amplitude(waves, f, g) * np.exp(1j * outgoing_phase(box, 2 * omega[i], is_open))
             off[i] = np.maximum(off[i], asymmetry(waves.S))
+
+    in_threads(fill, _sources(driven, boxes, omega))
     warn_if_asymmetric(off)
     channels = [(hole, b.problem.symmetry.J, int(k)) for b in boxes for hole, k in zip(*b.channels[:2], strict=True)]
     used = np.flatnonzero(np.concatenate([box.is_open(2 * omega).any(0) for box in boxes]))

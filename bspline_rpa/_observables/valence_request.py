@@ -14,7 +14,7 @@ from .._atom.shells import Shell, parse_shells, spell
 from .._deferred import Deferred
 from .._errors import ConvergenceError, InputError, flag, integer, one_of, scalar, warn
 from .._ground.box import COMFORTABLE, DISTORTED, tail
-from .._radial.splines import Basis
+from .._radial.splines import Basis, warn_if_coarse
 from .._valence.brueckner import Waves, brueckner
 from .._valence.core import Core, closed_shells, core_of, valence_basis
 from .._valence.element import LEVELS, LOWEST, Sum, correlated, is_correlated, mean_field
@@ -105,6 +105,8 @@ def _core(atom: Atom, states: tuple[Shell, ...], basis: Basis | None) -> Core:
         )
     if outside > DISTORTED:
         warn(f"The box of {core.basis.radius:g} bohr squeezes {spell(set(states))}: use a larger radius.")
+    if basis is not None:
+        warn_if_coarse(atom, basis)
     return core
 
 

@@ -11,7 +11,7 @@ from .._arrays import Array
 from .._atom.atom import Atom
 from .._atom.elements import ELEMENTS
 from .._atom.nucleus import Point, Uniform
-from .._errors import InputError, integer, positive
+from .._errors import InputError, integer, positive, warn
 
 LARGEST_SIZE = 1000
 _BOUND_STEP, _EVEN_SHARE = 0.36, 0.9
@@ -71,6 +71,16 @@ def size_for_spacing(atom: Atom, radius: float, spacing: float) -> int:
     r, phase = _bound_phase(atom, radius)
     own = (phase[-1] - phase[-2]) / (r[-1] - r[-2]) / _BOUND_STEP
     return math.ceil(phase[-1] / _BOUND_STEP + max(1 / spacing - own, 0) * radius / _EVEN_SHARE)
+
+
+def warn_if_coarse(atom: Atom, basis: Basis) -> None:
+    """From this step in the phase on, energies and polarizabilities of light atoms err by 1e-4 to 1e-3."""
+    phase = _bound_phase(atom, basis.radius)[1][-1]
+    if phase / basis.size > min(0.85, 0.2 * basis.order):
+        warn(
+            f"The basis ({basis}) has too few splines for {atom.name}, so the results are rough: use a size of "
+            f"{math.ceil(phase / 0.45)}, a smaller radius, or basis=None."
+        )
 
 
 def breakpoints(atom: Atom, basis: Basis) -> Array:

@@ -8,13 +8,17 @@ Together they are the third derivative of the energy, taken twice along the firs
 """
 
 import numpy as np
+import scipy.linalg
 
 from .._angular.second_order import SecondOrder, second_order
 from .._arrays import Array, sparse_dot
 from .._ground.variables import gather
 from .._radial.operators import DIRAC, Operator
 from .._radial.spinors import flat
+from .._threads import in_threads
 from .problem import Problem
+
+_TOLERANCE = 1e-8
 
 
 def _turned(dirac: int, spinors: Array) -> Array:
@@ -66,9 +70,13 @@ def second_order_source(
     Each column of u and v is the first-order solution for one of the `operators`. X is multiplied by `cutoff`.
     """
     X, Y = (first.on_grid(w).swapaxes(0, 1) for w in first.perturbed(u, v))
-    forward = np.array([_forward(first, T, False, x * cutoff, y) for T, x, y in zip(operators, X, Y, strict=True)])
-    backward = np.array([_forward(first, T, True, y, x * cutoff) for T, x, y in zip(operators, X, Y, strict=True)])
-    both, sources = flat(np.array([forward + backward, forward - backward]) / 2), []
+
+    def even_and_odd(i: int) -> Array:
+        forward = _forward(first, operators[i], False, X[i] * cutoff, Y[i])
+        backward = _forward(first, operators[i], True, Y[i], X[i] * cutoff)
+        return np.array([forward + backward, forward - backward]) / 2
+
+    both, sources = flat(np.stack(in_threads(even_and_odd, range(len(operators))), axis=1)), []
     for final, part in zip(finals, np.split(both, [len(finals[0].channels)], axis=2), strict=True):
         slots = np.array(
             [part[:, :, alpha] @ flat(final.spinors.values[row]).T for alpha, row in enumerate(final.H.row)]
@@ -76,3 +84,20 @@ def second_order_source(
         f, g = (gather(final.H.variables, i, slots[:, i].mT) for i in range(2))
         sources.append((f, g))
     return sources
+
+
+def skeleton(vectors: Array) -> tuple[Array, Array]:
+    """Columns, and weights [column chosen, column] that give any quadratic function of the rest from its values there.
+
+    Solutions at many energies share a few poles, so their products span far fewer dimensions than there are energies.
+    """
+    norms = np.linalg.norm(vectors, axis=0)
+    _, sizes, rows = np.linalg.svd(np.linalg.qr(vectors / norms, mode="r"), full_matrices=False)
+    x = (sizes[:, None] * rows)[sizes > _TOLERANCE / 10]
+    if len(x) > len(norms) / 3:
+        return np.arange(len(norms)), np.eye(len(norms))
+    i, j = np.triu_indices(len(x))
+    R, order = scipy.linalg.qr(x[i] * x[j], mode="r", pivoting=True)
+    rank = int((abs(np.diag(R)) > _TOLERANCE).sum())
+    weights = scipy.linalg.solve_triangular(R[:rank, :rank], R[:rank, np.argsort(order)])
+    return order[:rank], weights * (norms / norms[order[:rank], None]) ** 2
