@@ -188,8 +188,8 @@ def transitions(
     if not found:
         reached = ", ".join(level.lines.labels[level.number] for level in levels)
         raise InputError(
-            f"No photon of rank {rank} or less joins {ground.label} and {reached}, as it must carry off the change of J "
-            "and cannot join two levels of J=0: raise count or rank."
+            f"No photon of rank {rank} or less joins {ground.label} and {reached}, as it must carry off the change "
+            "of J and cannot join two levels of J=0: raise count or rank."
         )
     found.sort(key=lambda row: row[:2])
     uppers, lowers = (np.array([row[i] for row in found], dtype=int) for i in (0, 1))
