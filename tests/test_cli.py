@@ -125,6 +125,7 @@ PURE_NUMBERS = r"weight|occupation|[KZJq]|asymmetry|effective_n|(g?f_|rho|beta|b
 
 
 @pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.slow
 def test_every_number_has_its_unit_and_every_result_its_picture(run, tmp_path, command):
     words, picture = command.split(), tmp_path / "picture.png"
     plot = () if words[0] == "polarizability" else ("--plot", str(picture))
@@ -145,6 +146,7 @@ def test_photon_energies_are_in_ev_unless_they_name_a_unit(run):
 
 
 @pytest.mark.parametrize("command", ["lines He --count 1", "hyperfine Li 2s", "scan He --count 1"])
+@pytest.mark.slow
 def test_the_device_is_honoured(run, monkeypatch, command):
     used, place = set(), jax.device_put
 

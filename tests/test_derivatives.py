@@ -103,6 +103,7 @@ def test_the_hyperfine_constant_of_hydrogen_goes_as_z_cubed():
     assert 30 * jax.grad(constant)(30.0) / constant(30.0) == pytest.approx(expected, rel=6e-5)  # as good as A itself
 
 
+@pytest.mark.slow
 def test_the_fine_structure_of_beryllium():
     """The splitting of 2s2p ³P is 2e-5 hartree, and goes as α²."""
 

@@ -50,6 +50,7 @@ def test_symmetry_blocks_go_to_different_devices(name, monkeypatch):
     assert used == {frozenset([device]) for device in jax.devices()}
 
 
+@pytest.mark.slow
 def test_lanczos_on_a_device(monkeypatch):
     expected = quietly(br.excitations, ground("Be", basis=br.Basis(120, 6, 30.0)), count=1)
     monkeypatch.setattr(problem, "_FEW_ROOTS_FROM", 0)

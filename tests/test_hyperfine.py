@@ -124,6 +124,7 @@ def test_the_automatic_basis_is_converged(ion, state):
     assert (first.a_mhz, first.b_mhz_per_barn) == pytest.approx((second.a_mhz, second.b_mhz_per_barn), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_orders_of_perturbation_theory_fall_as_one_over_z():
     """Without relativity, each order in the repulsion costs a factor 1/Z."""
     shares = []
@@ -173,6 +174,7 @@ def test_restricted_pairs_are_rows_of_the_whole(sodium):
     assert json.loads(few.to_json())["a_error_mhz"] is None
 
 
+@pytest.mark.slow
 def test_the_partial_wave_error_covers_more_waves():
     def full(*waves):
         return br.hyperfine("Na", "3s", "full", correlation=br.Correlation(None, *waves), basis=br.Basis(40, 7, 40.0))

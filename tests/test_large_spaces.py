@@ -31,6 +31,7 @@ def test_large_spaces_converge_with_equal_gauges(ion, active, smaller, within):
         assert lines.energy[1] / br.units.inverse_cm == pytest.approx(MEASURED[ion], rel=within)
 
 
+@pytest.mark.slow
 def test_a_nearly_singular_metric():
     """Occupations fall as 1/Z², and the lines must still tend to those of the n = 2 complex."""
     state = br.ground_state("Xe50+", "n<=3")

@@ -31,6 +31,7 @@ def our_spectra(solution, chosen, odd):
     [("O4+", None), ("O4+", "2s 2p"), ("Ne4+", "2s 2p"), ("O6+", "1s 2s 2p1/2")],
     ids=["one configuration", "two electrons", "four electrons", "two orbitals of one kappa"],
 )
+@pytest.mark.slow
 def test_hessian_of_every_rank_and_parity(ion, active):
     """Both parities and all J: electric and magnetic blocks, and J=0."""
     solution = br.ground_state(ion, active, basis=BASIS)._solution
@@ -54,6 +55,7 @@ def test_product_equals_the_assembled_matrix(breit):
 
 
 @pytest.mark.parametrize("phase", [1, 1j], ids=["real", "imaginary"])
+@pytest.mark.slow
 def test_element_between_two_oscillations(phase):
     """It is the mixed second derivative of ⟨T⟩ along the two, here for random vectors."""
     solution, random = br.ground_state("O4+", "2s 2p", basis=BASIS)._solution, np.random.default_rng(1)

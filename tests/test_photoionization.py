@@ -35,6 +35,7 @@ def test_against_the_prototype(group):
 @pytest.mark.parametrize(
     ("ion", "active", "omega"), [("Ne", None, [24, 35, 70]), ("Be", "2s 2p", [9.7, 10.2, 13.6, 25])]
 )
+@pytest.mark.slow
 def test_a_larger_box_changes_nothing(ion, active, omega):
     spectrum = br.photoionization(ground(ion, active), np.array(omega) * eV)
     basis = br.Basis(round(1.3 * spectrum.basis.size), spectrum.basis.order, 1.5 * spectrum.basis.radius)
@@ -82,6 +83,7 @@ def test_k_matrix_and_eigenphases():
 
 
 @pytest.mark.parametrize(("ion", "active", "frozen"), [("He", None, None), ("Be", "2s 2p", "core")])
+@pytest.mark.slow
 def test_lines_and_continuum_give_the_polarizability(ion, active, frozen):
     lines = br.excitations(ground(ion, active), count=16, frozen=frozen)
     x = np.linspace(1, 0.1, 1500)  # I/ω
@@ -93,6 +95,7 @@ def test_lines_and_continuum_give_the_polarizability(ion, active, frozen):
     assert alpha == pytest.approx(br.polarizability(ground(ion, active), frozen=frozen), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_mean_over_resonances_is_continuous_across_a_threshold():
     limit = br.photoionization(ground("Ne"), 1.0).thresholds["2p1/2"]
     nu = 40 + (np.arange(3000) + 0.5) / 3000
@@ -130,6 +133,7 @@ def test_a_negative_ion_follows_wigners_law():
     np.testing.assert_allclose(spectrum.length_mb[1:], spectrum.velocity_mb[1:], rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_inner_shells_in_the_kev_range():
     """Above the K edge the 1s shell is nearly hydrogenic, with Slater's screening."""
     omega = np.array([850, 1000, 2000]) * eV
@@ -157,6 +161,7 @@ def test_an_unfit_basis_warns(basis, message):
         br.photoionization(ground("He", basis=basis), 200 * eV)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_number_of_energies():
     def peak(count):
         tracemalloc.start()

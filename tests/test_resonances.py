@@ -86,6 +86,7 @@ def test_a_series_up_to_its_limit():
 @pytest.mark.parametrize(
     ("ion", "multipole", "count"), [("He", "E1", 14), ("Ne", "E0", 9), ("Ne", "M0", 8), ("Ne", "E2", 22)]
 )
+@pytest.mark.slow
 def test_levels_from_quantum_defects_are_those_of_the_eigenproblem(ion, multipole, count):
     coupled = {"frozen": "1s"} if ion == "Ne" else {}
     lines, defects = (
@@ -147,5 +148,6 @@ def test_bad_input(message, call):
 
 
 @pytest.mark.parametrize(("ion", "stop"), [("He", 2.0), ("H-", 1.0)])
+@pytest.mark.slow
 def test_a_range_without_resonances_says_so(ion, stop):
     assert "No resonance" in repr(br.resonances(ground(ion), 0.01, stop))

@@ -24,6 +24,7 @@ def find(decays, upper, lower, kind):
     return named.index((upper, lower, kind))
 
 
+@pytest.mark.slow
 def test_hydrogenic_limit():
     """S(1s2s ³S₁, 1s2p ³P_J) tends to 9 (2J+1)/Z², with a correction of order 1/Z."""
     Z = 100
@@ -35,6 +36,7 @@ def test_hydrogenic_limit():
     assert decays.line_strength[find(decays, "1s2p 3P2", "1s2p 3P1", "M1")] == pytest.approx(2.5, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_helium_like_argon():
     state = ground("Ar16+", breit=True)
     decays, level = br.transitions(state), "1s2p 3P2"

@@ -16,6 +16,7 @@ from bspline_rpa._response.second_order import second_order_source, skeleton
 
 
 @pytest.mark.parametrize("phase", [1, 1j], ids=["real", "imaginary"])
+@pytest.mark.slow
 def test_the_source_is_the_third_derivative_of_the_energy(phase):
     """Along a first-order vector x, with the field, twice, and once along any y of J = 0 or 2."""
     solution, random = br.ground_state("Ar8+", basis=br.Basis(24, 6, 3.0))._solution, np.random.default_rng(2)
@@ -52,6 +53,7 @@ def test_gauges_agree_over_the_whole_range(ion, breit):
 
 
 @pytest.mark.parametrize("gauge", ["length", "velocity"])
+@pytest.mark.slow
 def test_many_energies_give_what_each_does_alone(gauge, monkeypatch):
     """The source is worked out at a few of them only. Many intermediate resonances lie in this range."""
     state, sizes = ground("He", basis=br.Basis(90, 10, 57.0)), []
@@ -100,6 +102,7 @@ def test_hydrogenic_limit():
     np.testing.assert_allclose(np.tensordot([1 / 3, -2, 8 / 3], found, 1), expected, rtol=3e-3)
 
 
+@pytest.mark.slow
 def test_the_solution_without_a_wall_is_that_of_a_large_box():
     """At ν = 5.5 the intermediate state reaches well beyond the default box."""
     omega = [-ground("He").orbital_energies["1s1/2"] - 0.5 / 5.5**2]

@@ -85,6 +85,7 @@ def test_structure_radiation_and_normalization_restore_the_gauge():
     assert gap("full") < 1e-4 < 1e-3 < gap("brueckner+rpa")
 
 
+@pytest.mark.slow
 def test_bare_roots_give_the_second_order_of_the_pairs():
     """Two routes to Σ: by modes of the core, and by coupled pairs."""
     core, shell = core_of(br.Atom("Li"), SMALL), Shell(2, 1)
@@ -96,6 +97,7 @@ def test_bare_roots_give_the_second_order_of_the_pairs():
     np.testing.assert_allclose(by_roots[0, :10], by_pairs[:10], rtol=3e-2)
 
 
+@pytest.mark.slow
 def test_the_screened_self_energy_tends_to_the_polarization_potential():
     """A distant electron is bound by −α⟨r⁻⁴⟩/2, with the RPA polarizability of the core."""
     n, l, alpha = 5, 4, br.polarizability(br.ground_state("Li+"))

@@ -108,8 +108,13 @@ def _larger_scan(scan: Scan, call: Call) -> Table:
     for atom in (atom for atom in atoms if atom.name not in scan.failures):
         with collecting():  # the scan has given these warnings
             first = watched(ion, atom, given)[1]
-        rows += [row | {"ion": atom.name} for row in _repeat(first, larger(first.basis), ion)]
-    return table_of(rows, hidden=("warning", "error", "atom", "calculation"))
+        rows += [
+            row | {"ion": atom.name, "calculation": scan["calculation"][0]}
+            for row in _repeat(first, larger(first.basis), ion)
+        ]
+    return table_of(
+        [row | {"calculation": str(task)} for row in rows], hidden=("warning", "error", "atom", "calculation")
+    )
 
 
 def _report(first: Table, second: Table, basis: Basis | None) -> Check:

@@ -30,9 +30,19 @@ class Waves(NamedTuple):
     """Solutions as sums of modes and of wall sources, for a batch of energies."""
 
     omega: Array
-    modal: Array  # [ω, mode, solution]
-    wall: Array  # [ω, channel, solution]
+    columns: Array  # [ω, mode, unknown], real
+    unknowns: Array  # [ω, unknown, solution]
     S: Array  # [ω, channel, solution]
+
+    @property
+    def modal(self) -> Array:
+        """[ω, mode, solution]."""
+        return self.columns @ self.unknowns
+
+    @property
+    def wall(self) -> Array:
+        """[ω, channel, solution]."""
+        return self.unknowns[:, 1 : self.S.shape[1] + 1]
 
 
 class Source(NamedTuple):
@@ -59,10 +69,13 @@ def project(box: tuple[Array, Array, Array], omega: Array, waves: Array, drive: 
     # The nearest mode of the box becomes an unknown of its own, so that its pole does no harm.
     is_nearest = np.arange(len(values)) == abs(denominator).argmin(1)[:, None]
     poles = ~is_nearest / xp.where(is_nearest, 1, denominator)
-    sources = xp.concatenate([wall[0] + omega[:, None, None] * wall[1], drive], axis=2)
-    columns = xp.concatenate([is_nearest[..., None], poles[..., None] * sources], axis=2)
+    # The modes run along the last axis, which is the fast one.
+    sources = wall[0] + omega[:, None, None] * wall[1]
+    sources = xp.concatenate([sources, drive.mT], axis=1) if drive.size else sources
+    columns = xp.concatenate([is_nearest[:, None], poles[:, None] * sources], axis=1).mT
     rows = (waves.transpose(1, 2, 0, 3) @ wronskians).transpose(2, 0, 1, 3)
-    border = xp.concatenate([-(is_nearest * denominator).sum(1)[:, None, None], is_nearest[:, None] @ sources], axis=2)
+    nearest = xp.take_along_axis(sources, is_nearest.argmax(1)[:, None, None], axis=2).mT
+    border = xp.concatenate([-(is_nearest * denominator).sum(1)[:, None, None], nearest], axis=2)
     return rows @ columns[:, None], border, columns, rows, poles
 
 
@@ -131,7 +144,7 @@ class Box(Wall):
         self.modes = self.spectrum.shapes(problem.H.order)
         self.wall = self.right_hand_side(self.sources, self.sources)
         wronskians = np.array([window @ self.modes[used] for used, window in self.windows()])
-        self._projected = put((wronskians, self.wall.modal, self.spectrum.values))
+        self._projected = put((wronskians, np.ascontiguousarray(self.wall.modal.mT), self.spectrum.values))
 
     def right_hand_side(self, f: Array, g: Array) -> Source:
         if self.spectrum.dual is None:
@@ -147,14 +160,14 @@ class Box(Wall):
 
     def amplitudes(self, waves: Waves, observable: Source) -> Array:
         """f·u + g·v as [ω, column, solution]."""
-        first, second = (part.mT for part in observable.modal)
-        modal = first + waves.omega[:, None, None] * second
-        return modal @ waves.modal + observable.static.mT @ self.sources @ waves.wall
+        first, second = observable.modal.mT[:, None] @ waves.columns
+        modal = (first + waves.omega[:, None, None] * second) @ waves.unknowns
+        return modal + observable.static.mT @ self.sources @ waves.wall
 
     def each_amplitude(self, waves: Waves, f: Array, g: Array) -> Array:
         """[ω, solution], for an observable that has one column for each ω."""
         modal, static = self.observable(f[: len(self.modes)], g[: len(self.modes)])
-        inner = np.einsum("ne,ens->es", modal[0] + waves.omega * modal[1], waves.modal)
+        inner = ((modal[0] + waves.omega * modal[1]).T[:, None] @ waves.columns @ waves.unknowns)[:, 0]
         return inner + np.einsum("ej,ejs->es", static.T @ self.sources, waves.wall)
 
     def match(self, omega: Array, waves: Array, used: Array, drive: Array | None = None) -> tuple[Matching, Array]:
@@ -187,4 +200,4 @@ class Box(Wall):
         else:
             x = np.concatenate([np.linalg.solve(system[..., :-1], -system[..., -1:]), np.ones((len(omega), 1, 1))], 1)
         S = standing[..., None] * (outgoing @ x)
-        return Waves(omega, columns @ x.real + 1j * (columns @ x.imag), x[:, 1 : count + 1], S)
+        return Waves(omega, columns, x, S)
