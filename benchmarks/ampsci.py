@@ -128,7 +128,8 @@ def dynamic(program: Path) -> None:
     table, baseline = timed(lambda: ampsci(program, their_xenon(COARSEST_POINTS, module), "a0_xe"))
     theirs, (ours, cpu) = numbers(r"^\d\S+ \S+ (\S+)", table, len(FREQUENCIES)), our_xenon(FREQUENCIES)
     report("Xe at twenty frequencies, with its ground state, once compiled", cpu, baseline, "ampsci", 1 / 20)
-    print(f"    ampsci, on a coarse grid, differs from these values by up to {abs(theirs / ours - 1).max():.1e}")
+    off, failed = np.nanmax(abs(theirs / ours - 1)), np.isnan(theirs).sum()
+    print(f"    ampsci, on a coarse grid, differs from these values by up to {off:.1e}, and gives {failed} NaN")
 
 
 def main() -> None:

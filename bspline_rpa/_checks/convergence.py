@@ -112,9 +112,7 @@ def _larger_scan(scan: Scan, call: Call) -> Table:
             row | {"ion": atom.name, "calculation": scan["calculation"][0]}
             for row in _repeat(first, larger(first.basis), ion)
         ]
-    return table_of(
-        [row | {"calculation": str(task)} for row in rows], hidden=("warning", "error", "atom", "calculation")
-    )
+    return table_of(rows, hidden=("warning", "error", "atom", "calculation"))
 
 
 def _report(first: Table, second: Table, basis: Basis | None) -> Check:
