@@ -7,6 +7,8 @@ from pathlib import Path
 import nbclient
 import nbformat
 import pytest
+from matplotlib.figure import Figure
+from saved_examples import FOLDER, NAMES
 
 import bspline_rpa as br
 from bspline_rpa import _cli
@@ -44,3 +46,15 @@ def test_links_and_commands(page):
 def test_the_reference_lists_every_public_name():
     text = (ROOT / "docs" / "api.md").read_text()
     assert [name for name in br.__all__ if not re.search(rf"`{name}[`(]", text)] == []
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_result_shows_in_a_notebook(name):
+    result = br.load(FOLDER / f"{name}.h5")
+    frame = result.to_pandas()
+    assert frame.to_csv(index=False).splitlines()[0] == result.to_csv().splitlines()[0]
+    assert result._repr_html_().count("<tr>") == 1 + min(len(frame), 40)
+    if hasattr(result, "plot"):
+        ax = result.plot(ax=Figure().subplots())
+        assert ax.get_xlabel()
+        assert ax.has_data()

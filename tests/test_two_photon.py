@@ -135,6 +135,11 @@ def test_fink_and_johnson_lack_the_normalization_term(group, monkeypatch):
     assert abs(velocity.linear_cm4s / length.linear_cm4s - 1) > 1e-2
 
 
+def test_circular_light_ejects_an_s_electron_as_sin_to_the_fourth():
+    two = br.two_photon_ionization(ground("He"), [0.55])
+    assert [*two.beta2_circular["1s1/2"], *two.beta4_circular["1s1/2"]] == pytest.approx([-10 / 7, 3 / 7], rel=1e-4)
+
+
 def test_bound_strengths():
     """Henriksson et al. (2005) find 10.43 for helium in a Gaussian basis."""
     helium, neon = br.two_photon_lines(ground("He"), count=1), br.two_photon_lines(ground("Ne"), "E2", count=3)
