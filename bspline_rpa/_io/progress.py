@@ -41,7 +41,8 @@ def _draw(status: list[str], done: threading.Event) -> None:
 @contextlib.contextmanager
 def display(enabled: bool = True) -> Iterator[None]:
     """Show what `report` is told inside this block, unless a display around it does so already."""
-    if not enabled or _status.get() is not None or not (sys.stderr.isatty() or "ipykernel" in sys.modules):
+    watched = sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
+    if not enabled or _status.get() is not None or not watched:
         yield
         return
     with silenced() as status:
