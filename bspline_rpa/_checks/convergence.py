@@ -100,7 +100,7 @@ def _larger_scan(scan: Scan, call: Call) -> Table:
     options, rows = dict(call.arguments), []
     atoms, calculate = options.pop("ions"), CALCULATIONS[options.pop("calculation")][0]
     model = {name: options.pop(name) for name in GROUND_OPTIONS}
-    given = model.pop("basis")
+    given, calculation = model.pop("basis"), scan["calculation"][0]
 
     def ion(atom: Any, basis: Basis | None) -> Any:
         return calculate(ground_state(atom, basis=basis, **model), **options)
@@ -109,8 +109,7 @@ def _larger_scan(scan: Scan, call: Call) -> Table:
         with collecting():  # the scan has given these warnings
             first = watched(ion, atom, given)[1]
         rows += [
-            row | {"ion": atom.name, "calculation": scan["calculation"][0]}
-            for row in _repeat(first, larger(first.basis), ion)
+            row | {"ion": atom.name, "calculation": calculation} for row in _repeat(first, larger(first.basis), ion)
         ]
     return table_of(rows, hidden=("warning", "error", "atom", "calculation"))
 

@@ -17,6 +17,7 @@ from .._radial.operators import Operator
 from .._radial.spinors import Spinors, moved_spinors
 from .._slopes import moved, slope
 from .._valence.core import Core, place
+from .._valence.element import is_polarized
 from .._valence.fields import Field, Orbitals, elements, spherical
 from .._valence.polarization import TOLERANCE, Vertex, response_of
 from ..operators import Operator as Definition
@@ -69,7 +70,7 @@ def hyperfine_slopes(found: Hyperfine, names: Sequence[str]) -> list[dict[str, A
     for key, (operator, scale) in couplings(shell, found.magnetization, found._moments.g_factor).items():
         operators = [moved_operator(core, operator, name) for name in names]
         values = np.array([elements(T, v, v).item() for T, v in zip(operators, orbitals, strict=True)])
-        if (vertex := shared_vertex(core, operator, request.level)).polarized:
+        if (vertex := shared_vertex(core, operator, is_polarized(request.level))).polarized:
             fields = _moved_fields(vertex, operators, grounds)
             values += [field(v, v).item() for field, v in zip(fields, orbitals, strict=True)]
         for one, value in zip(slopes, values, strict=True):

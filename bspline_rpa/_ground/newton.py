@@ -29,6 +29,12 @@ _TOLERANCE = 1e-11  # on the change of the wave function
 _ROUND_OFF = 1e-8  # a step this short that has stopped shrinking is noise
 
 
+def upright(orbitals: Array, weights: Array) -> Array:
+    """The signs that make each P positive near the origin."""
+    P = orbitals[:, 0] / np.sqrt(weights)
+    return np.sign(P[np.arange(len(P)), np.argmax(abs(P) > 1e-2 * abs(P).max(1, keepdims=True), axis=1)])
+
+
 def canonical(model: Model, spinors: Spinors, state: State) -> State:
     """Diagonalize ε in the core and ρ in the active space, and make P positive near the origin."""
     space, expansion = model.space, state.expansion.copy()
@@ -37,9 +43,8 @@ def canonical(model: Model, spinors: Spinors, state: State) -> State:
         for group, matrix in ((in_core, state.epsilon), (~in_core, -state.rho)):
             if len(a := np.flatnonzero(group & (space.kappa == kappa))):
                 rotation = eigh(matrix[np.ix_(a, a)])[1].T
-                P = rotation.real @ state.integrals.orbitals[a, 0].real / np.sqrt(model.grid.w)
-                inner = np.argmax(abs(P) > 1e-2 * abs(P).max(1, keepdims=True), axis=1)
-                expansion[a] = np.sign(P[np.arange(len(a)), inner])[:, None] * rotation @ expansion[a]
+                turned = np.tensordot(rotation.real, state.integrals.orbitals[a].real, 1)
+                expansion[a] = upright(turned, model.grid.w)[:, None] * rotation @ expansion[a]
     return evaluate(model, spinors, expansion)
 
 

@@ -167,9 +167,13 @@ def wrap(solution: Solution, automatic: bool) -> GroundState:
     return GroundState(state.energy, energies, solution.occupations, mean_radii, solution, automatic, choice())
 
 
+def refuse_traced(start: object) -> None:
+    if isinstance(start, Deferred):
+        raise InputError(f"This calculation has no derivatives, so it cannot start from {start}: pass plain numbers.")
+
+
 def checked(ground: object) -> GroundState:
-    if isinstance(ground, Deferred):
-        raise InputError(f"This calculation has no derivatives, so it cannot start from {ground}: pass plain numbers.")
+    refuse_traced(ground)
     if not isinstance(ground, GroundState):
         raise InputError(f"A ground state is needed, not {type(ground).__name__}: pass the result of ground_state().")
     return wrap(ground._solution, ground._automatic) if is_tracer(ground.energy) else ground

@@ -139,9 +139,9 @@ def couplings(shell: Shell, magnetization: str, g_factor: float) -> dict[str, tu
 
 
 @functools.lru_cache(maxsize=4)
-def shared_vertex(core: Core, operator: operators.Operator, level: str) -> Vertex:
-    """All states of an ion share the response of its core."""
-    return Vertex(core, operator._build(core.atom, core.grid, 0.0), 0.0, is_polarized(level))
+def shared_vertex(core: Core, operator: operators.Operator, polarized: bool) -> Vertex:
+    """All states and levels of an ion share the response of its core."""
+    return Vertex(core, operator._build(core.atom, core.grid, 0.0), 0.0, polarized)
 
 
 @calculation
@@ -177,7 +177,7 @@ def hyperfine(
     def constant(key: str, unit: str) -> tuple[Breakdown, float]:
         if (coupling := couplings(shell, magnetization, moments.g_factor).get(key)) is None:
             return breakdown({(LOWEST, "", ""): 0.0}, unit), 0.0
-        rows, error = request.element(shared_vertex(request.core, coupling[0], request.level))
+        rows, error = request.element(shared_vertex(request.core, coupling[0], is_polarized(request.level)))
         return breakdown(rows, unit, coupling[1]), abs(coupling[1]) * error
 
     (A, a_error), (B, b_error) = constant("a_mhz", "MHz"), constant("b_mhz_per_barn", "MHz/barn")

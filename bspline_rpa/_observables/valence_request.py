@@ -11,7 +11,6 @@ from .. import units
 from .._arrays import Array
 from .._atom.atom import Atom
 from .._atom.shells import Shell, parse_shells, spell
-from .._deferred import Deferred
 from .._errors import ConvergenceError, InputError, flag, integer, one_of, scalar, warn
 from .._ground.box import COMFORTABLE, DISTORTED, tail
 from .._radial.splines import Basis, warn_if_coarse
@@ -21,6 +20,7 @@ from .._valence.element import LEVELS, LOWEST, Sum, correlated, is_correlated, m
 from .._valence.polarization import Vertex
 from .._valence.relaxed import relaxed_orbital
 from .._version import __version__
+from .ground import check_basis, refuse_traced
 
 _LARGEST_L = 16
 
@@ -123,14 +123,10 @@ class ValenceRequest:
     def of(
         cls, atom: Any, states: tuple[object, ...], level: object, relaxed: object, correlation: object, basis: object
     ) -> "ValenceRequest":
-        if isinstance(atom, Deferred):
-            raise InputError(
-                f"This calculation has no derivatives, so it cannot start from {atom}: pass plain numbers."
-            )
+        refuse_traced(atom)
         atom = atom if isinstance(atom, Atom) else Atom(atom)
         shells, name = tuple(valence_shell(atom, state) for state in states), one_of("level", level, LEVELS)
-        if basis is not None and not isinstance(basis, Basis):
-            raise InputError(f"basis must be None or a Basis(size, order, radius), not {basis!r}.")
+        basis = check_basis(basis)
         if flag("relaxed", relaxed) and name != "df":
             raise InputError(f'The level "{name}" builds on the frozen core: use the level "df" with a relaxed one.')
         if relaxed and len(set(shells)) > 1:

@@ -101,9 +101,7 @@ class Task:
         )
         with collecting() as warnings, silenced():
             try:
-                rows = CALCULATIONS[self.calculation][0](ground_state(atom, **ground, device=self.device), **rest) or [
-                    {}
-                ]
+                rows = CALCULATIONS[self.calculation][0](ground_state(atom, **ground, device=self.device), **rest)
             except (InputError, ConvergenceError) as error:
                 return [{"error": str(error)}]
         return [row | {"warning": " ".join(dict.fromkeys(warnings))} for row in rows]

@@ -96,8 +96,7 @@ def brueckner(core: Core, shell: Shell, waves: Waves) -> Brueckner:
         mixture = mixtures[:, root] * np.sign(mixtures[0, root])
         vector, energy = mixture @ basis, float(energies[root])
         # Σ shifts the neighbouring levels much as it does this one, so the Dirac-Fock gaps serve best.
-        gaps = np.where(np.arange(len(states)) == own, np.inf, epsilon[own] - epsilon)
-        change = (mixture @ images - energy * vector) / gaps
+        change = (mixture @ images - energy * vector) / core.gaps(shell)
         if np.linalg.norm(change) < _TOLERANCE:
             _check_identity(core, shell, vector[own] ** 2)
             return Brueckner(energy, vector, states.combined(vector[None], epsilon[[own]]), sigma, screened)

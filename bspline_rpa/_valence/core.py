@@ -14,6 +14,7 @@ from .._atom.nucleus import Point
 from .._atom.shells import Shell, in_order, spell
 from .._errors import InputError
 from .._ground.energy import Model
+from .._ground.newton import upright
 from .._ground.solve import functions_at, solve
 from .._ground.space import space_of
 from .._ground.start import screening
@@ -76,12 +77,6 @@ def eigenstates(F: Array, c: Array) -> tuple[Array, Array]:
     return energies[order], vectors[order]
 
 
-def upright(orbitals: Array, weights: Array) -> Array:
-    """The signs that make each P positive near the origin."""
-    P = orbitals[:, 0] / np.sqrt(weights)
-    return xp.sign(P[np.arange(len(P)), xp.argmax(abs(P) > 1e-2 * abs(P).max(1, keepdims=True), axis=1)])
-
-
 class Core:
     """The closed shells of `atom`, solved without its valence electron. A hydrogen-like ion has none."""
 
@@ -126,6 +121,12 @@ class Core:
         if place(shell) >= spectrum.positive // 2:
             raise InputError(f"A basis of {self.basis.size} intervals cannot hold {shell}: use a larger size.")
         return spectrum.states[place(shell) : place(shell) + 1]
+
+    def gaps(self, shell: Shell) -> Array:
+        """ε_v − ε_i for the states i of positive energy, infinite for v itself."""
+        spectrum = self.spectrum(shell.kappa)
+        energies = spectrum.states.energies[: spectrum.positive]
+        return np.where(np.arange(len(energies)) == place(shell), np.inf, energies[place(shell)] - energies)
 
     def at(self, kappa: int, vector: Array, r: Array) -> Array:
         """(P, Q) of a combination of eigenstates at any radii."""

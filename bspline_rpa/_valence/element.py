@@ -3,14 +3,12 @@
 from collections import defaultdict
 from typing import NamedTuple
 
-import numpy as np
-
 from .._arrays import Array
 from .._atom.shells import Shell
 from .._errors import warn
 from .._radial.operators import connects
 from .brueckner import Brueckner, Waves, brueckner
-from .core import Core, place
+from .core import place
 from .pairs import Pairs, Tally, require_pairs
 from .polarization import Vertex
 from .radiation import Insertion, Leg, combine, ends, energy_derivative, sandwich
@@ -66,7 +64,7 @@ def correlated(vertex: Vertex, bra: Shell, ket: Shell, waves: Waves, full: bool)
     w, v = brueckner(core, bra, waves), brueckner(core, ket, waves)
     t = vertex.matrices({(bra.kappa, ket.kappa)})[bra.kappa, ket.kappa]
     element = w.vector @ t @ v.vector
-    left, right = t[:, place(ket)] / _gaps(core, bra), t[place(bra)] / _gaps(core, ket)
+    left, right = t[:, place(ket)] / core.gaps(bra), t[place(bra)] / core.gaps(ket)
     linear, screened = combine((left, w.sigma), (right, v.sigma)), left @ w.screening + right @ v.screening
     iterated = element - t[place(bra), place(ket)] - waves.total(linear) - screened
     tallies = _inside_sigma(vertex, bra, w, ket, v, waves, element) if full else {}
@@ -80,13 +78,6 @@ def correlated(vertex: Vertex, bra: Shell, ket: Shell, waves: Waves, full: bool)
     if waves.extrapolate:
         rows[TAIL, "", ""] = waves.tail(everything)
     return Sum(rows, waves.error(everything))
-
-
-def _gaps(core: Core, shell: Shell) -> Array:
-    """ε_v − ε_i, infinite for v itself."""
-    spectrum = core.spectrum(shell.kappa)
-    energies = spectrum.states.energies[: spectrum.positive]
-    return np.where(np.arange(len(energies)) == place(shell), np.inf, energies[place(shell)] - energies)
 
 
 def insertion(vertex: Vertex, pairs: Pairs) -> Insertion:
