@@ -15,7 +15,7 @@ from timing import main, report, run, seconds
 
 import bspline_rpa as br
 from bspline_rpa._angular.second_order import DIPOLE, FINAL
-from bspline_rpa._observables.calculation import setting
+from bspline_rpa._results.calculation import setting
 
 START = [sys.executable, "-c", "import jax; jax.numpy.ones(1)"]
 

@@ -8,29 +8,29 @@ import jax
 from . import operators, units
 from ._atom.atom import Atom
 from ._atom.nucleus import Fermi, Point, Uniform
+from ._bound.ground import GroundState
+from ._bound.lines import Lines
+from ._bound.polarizability import c6
+from ._bound.transitions import Transitions, transitions
+from ._bound.two_photon_lines import TwoPhotonLines, two_photon_lines
 from ._checks.compare import Comparison, compare
 from ._checks.convergence import Check, check
 from ._derivatives.rules import excitations, ground_state, hyperfine, photoionization, polarizability
 from ._derivatives.sensitivities import Sensitivities, sensitivities
 from ._errors import ConvergenceError, InputError, PhysicsWarning
-from ._files.chianti import write_chianti
-from ._files.grasp import read_grasp, write_grasp
-from ._observables.breakdown import Breakdown
-from ._observables.ground import GroundState
-from ._observables.hyperfine import Hyperfine
-from ._observables.lines import Lines
-from ._observables.photoionization import Photoionization
-from ._observables.polarizability import c6
-from ._observables.quantum_defects import QuantumDefects, quantum_defects
-from ._observables.resonances import Resonances, resonances
-from ._observables.stieltjes import Stieltjes, stieltjes
-from ._observables.transitions import Transitions, transitions
-from ._observables.two_photon import TwoPhotonIonization, two_photon_ionization
-from ._observables.two_photon_lines import TwoPhotonLines, two_photon_lines
-from ._observables.valence import MatrixElement, ValenceState, matrix_element, valence_state
-from ._observables.valence_request import Correlation
+from ._io.codes.chianti import write_chianti
+from ._io.codes.grasp import read_grasp, write_grasp
+from ._io.saving.saved import load, save
+from ._ionization.photoionization import Photoionization
+from ._ionization.quantum_defects import QuantumDefects, quantum_defects
+from ._ionization.resonances import Resonances, resonances
+from ._ionization.stieltjes import Stieltjes, stieltjes
+from ._ionization.two_photon import TwoPhotonIonization, two_photon_ionization
+from ._one_electron.breakdown import Breakdown
+from ._one_electron.hyperfine import Hyperfine
+from ._one_electron.request import Correlation
+from ._one_electron.valence import MatrixElement, ValenceState, matrix_element, valence_state
 from ._radial.splines import Basis
-from ._saving.saved import load, save
 from ._scan.run import Scan, scan
 from ._version import __version__
 

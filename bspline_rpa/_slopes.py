@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ._arrays import Array
+from ._machine.arrays import Array
 
 T = TypeVar("T")
 STEP = 1e-20

@@ -14,11 +14,11 @@ import numpy as np
 from . import units
 from ._angular.states import Symmetry
 from ._angular.wigner import j_of, reduced_c, sign
-from ._arrays import Array
 from ._atom.atom import Atom
 from ._atom.nucleus import Fermi, Point, Uniform
+from ._bound.request import LARGEST_RANK, multipole_name, parse_multipole
 from ._errors import InputError, flag, integer, one_of
-from ._observables.request import LARGEST_RANK, multipole_name, parse_multipole
+from ._machine.arrays import Array
 from ._radial import multipoles
 from ._radial import operators as radial
 from ._radial.splines import Grid

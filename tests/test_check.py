@@ -11,11 +11,11 @@ from saved_examples import NAMES, SMALL, example, helium
 from test_cli import run  # noqa: F401
 
 import bspline_rpa as br
+from bspline_rpa._bound.polarizability import polarizabilities
 from bspline_rpa._checks import convergence
 from bspline_rpa._checks.digits import column_digits, shared_digits
 from bspline_rpa._cli import commands
 from bspline_rpa._io.table import Column, Table
-from bspline_rpa._observables.polarizability import polarizabilities
 
 QUICK = "ground_state", "polarizability", "hyperfine", "scan", "comparison"
 BASIS = "--size", "24", "--order", "6", "--radius", "30"

@@ -11,7 +11,7 @@ import pytest
 
 import bspline_rpa as br
 from bspline_rpa import _cli
-from bspline_rpa._io import progress
+from bspline_rpa._machine import progress
 
 
 @pytest.fixture

@@ -6,10 +6,10 @@ import pytest
 from common import ground, quietly
 
 import bspline_rpa as br
-from bspline_rpa import _devices
 from bspline_rpa._angular.second_order import DIPOLE
 from bspline_rpa._continuum.box import Box, project
 from bspline_rpa._ground.matrices import apply, assemble
+from bspline_rpa._machine import devices as _devices
 from bspline_rpa._response import factors, problem, spectrum
 
 SMALL, WIDE = br.Basis(30, 6, 6.0), br.Basis(70, 8, 22.0)

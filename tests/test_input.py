@@ -8,14 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bspline_rpa as br
-from bspline_rpa import _memory
 from bspline_rpa._atom.atom import nucleus_of
 from bspline_rpa._atom.configuration import closed_core, filling, parse_core
 from bspline_rpa._atom.shells import Shell, in_order, parse_shells, spell
-from bspline_rpa._devices import resolve
+from bspline_rpa._bound.request import parse_multipole
 from bspline_rpa._ground.space import space_of
 from bspline_rpa._io.quantities import energies
-from bspline_rpa._observables.request import parse_multipole
+from bspline_rpa._machine import memory as _memory
+from bspline_rpa._machine.devices import resolve
 
 shells = st.builds(
     lambda kappa, extra: Shell(abs(kappa) + (kappa > 0) + extra, kappa),

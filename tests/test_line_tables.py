@@ -7,7 +7,7 @@ from saved_examples import example, helium
 
 import bspline_rpa as br
 from bspline_rpa import units
-from bspline_rpa._files.line_table import read_lines
+from bspline_rpa._io.codes.line_table import read_lines
 
 # Helium's 1s2p and 1s3p ¹P₁, from the NIST Atomic Spectra Database.
 CLEAN = "label,energy (eV),f\n1s2p 1P1,21.218,0.2762\n1s3p 1P1,23.087,0.07346\n"

@@ -8,7 +8,7 @@ from scipy.special import digamma
 import bspline_rpa as br
 from bspline_rpa._angular.second_order import DIPOLE
 from bspline_rpa._angular.wigner import reduced_c
-from bspline_rpa._observables.ionization import Ionization
+from bspline_rpa._ionization.request import Ionization
 
 eV = br.units.eV
 

@@ -15,11 +15,11 @@ from saved_examples import FOLDER, NAMES, SMALL, beryllium, example, helium
 import bspline_rpa as br
 from bspline_rpa._angular import states
 from bspline_rpa._ground import solve
-from bspline_rpa._observables.calls import call_of
-from bspline_rpa._observables.result import Result
+from bspline_rpa._io.saving import container
+from bspline_rpa._io.saving.kinds import KINDS
 from bspline_rpa._radial import splines
-from bspline_rpa._saving import container
-from bspline_rpa._saving.kinds import KINDS
+from bspline_rpa._results.calls import call_of
+from bspline_rpa._results.result import Result
 
 R = np.linspace(0.1, 8, 9)
 

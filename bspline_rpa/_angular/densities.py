@@ -14,7 +14,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from .._arrays import Array
+from .._machine.arrays import Array
 from .sparse import Sparse
 from .states import Configuration, Multiplets, Space, Symmetry, configurations, count_states, multiplets, states
 from .wigner import clebsch_gordan, scalar_product, sign, spectator

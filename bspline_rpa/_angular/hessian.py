@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array
+from .._machine.arrays import Array
 from .._radial.interaction import Modes, modes_up_to
 from .._radial.operators import connects
 from .densities import one_body, scalar_densities, two_body

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array
+from .._machine.arrays import Array
 from .._radial.interaction import Modes
 from .._radial.operators import connects
 from .hessian import channels, interaction_modes

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Array
+from .._machine.arrays import Array
 
 _ZERO = 1e-12  # coefficients are of order one; below this is the round-off of an exact cancellation
 

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
 from .._atom.shells import Shell
+from .._machine.arrays import Array
 
 Spinor = tuple[int, int]
 Determinant = tuple[Spinor, ...]

@@ -10,7 +10,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from .._arrays import Array
+from .._machine.arrays import Array
 
 Spinor = tuple[int, int, int, int]
 Determinant = tuple[Spinor, ...]

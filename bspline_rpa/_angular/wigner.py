@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Array
+from .._machine.arrays import Array
 
 
 def sign(exponent: Array) -> Array:

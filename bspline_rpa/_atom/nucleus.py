@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import units
-from .._arrays import Array
 from .._deferred import accepts_tracers
 from .._errors import InputError, positive
+from .._machine.arrays import Array
 
 SKIN_FM = 2.3
 _LARGEST_FM = 100.0

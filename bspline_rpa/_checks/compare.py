@@ -4,17 +4,17 @@ import os
 
 import numpy as np
 
-from .._arrays import Array
+from .._bound.excitations import excitations
+from .._bound.ground import GroundState
+from .._bound.lines import Lines
+from .._bound.transitions import Transitions
 from .._errors import InputError, collecting, suggestion, warn
-from .._files.grasp import RadialOrbital, is_grasp, read_grasp
-from .._files.line_table import LineTable, read_lines
+from .._io.codes.grasp import RadialOrbital, is_grasp, read_grasp
+from .._io.codes.line_table import LineTable, read_lines
 from .._io.files import FilePath
-from .._observables.calls import recorded
-from .._observables.excitations import excitations
-from .._observables.ground import GroundState
-from .._observables.lines import Lines
-from .._observables.result import Tabulated, result
-from .._observables.transitions import Transitions
+from .._machine.arrays import Array
+from .._results.calls import recorded
+from .._results.result import Tabulated, result
 from .lines import line_table
 from .orbitals import orbital_table
 

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._bound.ground import GroundState, ground_state, wrap
 from .._errors import InputError, collecting, warn
 from .._ground.energy import Model
 from .._ground.solve import solve
 from .._io.table import Column, Table
-from .._observables.calculation import setting
-from .._observables.calls import FUNCTIONS, Call, Opaque, call_of, watched
-from .._observables.ground import GroundState, ground_state, wrap
-from .._observables.result import Result, Tabulated, result, static
+from .._machine.arrays import Array
 from .._radial.splines import LARGEST_SIZE, Basis
+from .._results.calculation import setting
+from .._results.calls import FUNCTIONS, Call, Opaque, call_of, watched
+from .._results.result import Result, Tabulated, result, static
 from .._scan.record import table_of
 from .._scan.run import Scan
 from .._scan.task import CALCULATIONS, GROUND_OPTIONS

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
 from .._io.table import Column, Table
+from .._machine.arrays import Array
 
 MOST_DIGITS = 14
 _DIAGNOSTICS = {"asymmetry", "Z"}  # no results: the one should fall as the basis grows, and the other names a row

@@ -9,13 +9,13 @@ import re
 import numpy as np
 
 from .. import units
-from .._arrays import Array
+from .._bound.lines import Lines
+from .._bound.transitions import Transitions
 from .._errors import warn
-from .._files.line_list import LineList, line_list
-from .._files.line_table import LineTable
+from .._io.codes.line_list import LineList, line_list
+from .._io.codes.line_table import LineTable
 from .._io.table import Column, Table
-from .._observables.lines import Lines
-from .._observables.transitions import Transitions
+from .._machine.arrays import Array
 
 _ENERGY_SCALE = 0.05  # relative; it weighs as much as a factor of ten in strength
 _WORST = 25.0  # a line with a larger misfit has no partner

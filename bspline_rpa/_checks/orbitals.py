@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from .._arrays import Array
+from .._bound.ground import GroundState
 from .._errors import InputError, warn
-from .._files.grasp import RadialOrbital
+from .._io.codes.grasp import RadialOrbital
 from .._io.table import Column, Table
-from .._observables.ground import GroundState
+from .._machine.arrays import Array
 
 _ALIKE = 0.99
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._checks.convergence import check
-from .._devices import using
 from .._errors import ConvergenceError, InputError, collecting
-from .._io.progress import display
+from .._machine.devices import using
+from .._machine.progress import display
 from . import figure, outputs
 from .cache import use_compilation_cache
 from .commands import parser

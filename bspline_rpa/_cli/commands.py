@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
+from .._bound.excitations import excitations
+from .._bound.polarizability import frequencies, polarizabilities
+from .._bound.request import parse_multipole
+from .._bound.transitions import transitions
 from .._derivatives.sensitivities import sensitivities
-from .._observables.excitations import excitations
-from .._observables.polarizability import frequencies, polarizabilities
-from .._observables.request import parse_multipole
-from .._observables.result import Result
-from .._observables.transitions import transitions
+from .._results.result import Result
 from .._version import __version__
 from . import compare, continuum, hyperfine, outputs, scan
 from .options import Parser, add_device, add_formats, add_frozen, add_ion, add_method, add_model, add_plot, ground_of

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from .._bound.request import parse_multipole
 from .._checks.compare import Comparison, compare, reference
-from .._observables.request import parse_multipole
 from .options import Parser, ground_of
 
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from .._errors import InputError
 from .._io.quantities import energies
-from .._observables.ionization import Ionization, photon_energies
-from .._observables.photoionization import photoionization
-from .._observables.resonances import resonances
-from .._observables.result import Result
-from .._observables.stieltjes import stieltjes
-from .._observables.two_photon import two_photon_ionization
+from .._ionization.photoionization import photoionization
+from .._ionization.request import Ionization, photon_energies
+from .._ionization.resonances import resonances
+from .._ionization.stieltjes import stieltjes
+from .._ionization.two_photon import two_photon_ionization
 from .._radial.multipoles import GAUGES
+from .._results.result import Result
 from .options import Parser, ground_of
 
 

@@ -4,9 +4,9 @@ from typing import Any
 
 from .. import units
 from .._errors import InputError
-from .._observables.hyperfine import hyperfine
-from .._observables.result import Result, Tabulated
-from .._observables.valence_request import Correlation
+from .._one_electron.hyperfine import hyperfine
+from .._one_electron.request import Correlation
+from .._results.result import Result, Tabulated
 from .._valence.element import LEVELS
 from ..operators import _MAGNETIZATIONS
 from .options import Parser, add_basis, atom_of, basis_of

@@ -7,8 +7,8 @@ from typing import Any, NoReturn
 from .. import units
 from .._atom.atom import Atom, nucleus_of
 from .._atom.nucleus import Fermi, Nucleus
+from .._bound.ground import GroundState, ground_state
 from .._errors import InputError
-from .._observables.ground import GroundState, ground_state
 from .._radial.splines import Basis
 
 

@@ -4,11 +4,11 @@ from typing import Any
 
 from .._checks.convergence import Check
 from .._errors import InputError
-from .._files.chianti import chianti_paths, write_chianti
-from .._files.grasp import write_grasp
+from .._io.codes.chianti import chianti_paths, write_chianti
+from .._io.codes.grasp import write_grasp
 from .._io.files import path_of, writable
-from .._observables.result import Result
-from .._saving.saved import save
+from .._io.saving.saved import save
+from .._results.result import Result
 from .options import Parser
 
 _WRITERS = {"save": save, "grasp": write_grasp, "chianti": write_chianti}

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, xp
-from .._devices import offloaded, put
 from .._ground.solve import functions_at
+from .._machine.arrays import Array, xp
+from .._machine.devices import offloaded, put
 from .._radial.spinors import flat
 from .._response.problem import Problem
 from .channels import asymptotic_channels

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._angular.sparse import Sparse
-from .._arrays import Array
 from .._atom.shells import Shell, channel_name
 from .._ground.solve import Solution
+from .._machine.arrays import Array
 from .._slopes import eigh
 
 

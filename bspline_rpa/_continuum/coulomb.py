@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import loggamma
 
-from .._arrays import Array
 from .._errors import ConvergenceError, InputError
+from .._machine.arrays import Array
 from .whittaker import THRESHOLD, Equation, decaying, standing
 
 

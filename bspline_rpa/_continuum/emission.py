@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import units
 from .._angular.wigner import l_of
-from .._arrays import Array
+from .._machine.arrays import Array
 from .._radial.multipoles import GAUGES, multipole
 from .._radial.operators import Operator
 from .._response.problem import Problem

@@ -13,17 +13,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._arrays import Array, matmul
 from .._continuum.box import Box, Wall
 from .._continuum.coulomb import relative_phase
 from .._continuum.emission import Emission, field, outgoing_phase, per_photon
 from .._errors import InputError
 from .._ground.solve import Solution
-from .._observables.ionization import batches
-from .._observables.photoionization import Photoionization
+from .._ionization.photoionization import Photoionization
+from .._ionization.request import batches
+from .._machine.arrays import Array, matmul
+from .._machine.threads import in_threads
 from .._radial.multipoles import GAUGES
 from .._slopes import slope
-from .._threads import in_threads
 from .ground import moved_grounds
 
 _STEP = 2e-6  # a closed channel turns by πν times this

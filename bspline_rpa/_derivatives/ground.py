@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._angular.states import SCALAR
-from .._arrays import Array
 from .._atom.atom import Atom
 from .._ground.energy import Model, evaluate
 from .._ground.hessian import frame
 from .._ground.newton import canonical, change_of, gradient_of
 from .._ground.solve import Solution
 from .._ground.start import screening
+from .._machine.arrays import Array
 from .._radial.spinors import Spinors, moved_spinors
 from .._response.problem import Problem
 from .._response.resolvent import Resolvent

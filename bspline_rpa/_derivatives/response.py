@@ -10,12 +10,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Array
+from .._bound.excitations import Roots, amplitudes
+from .._bound.ground import wrap
+from .._bound.lines import Lines
+from .._bound.polarizability import responses, static_field
 from .._errors import ConvergenceError
-from .._observables.excitations import Roots, amplitudes
-from .._observables.ground import wrap
-from .._observables.lines import Lines
-from .._observables.polarizability import responses, static_field
+from .._machine.arrays import Array
 from .._response.problem import Problem
 from .._response.resolvent import Resolvent
 from .._slopes import moved, slope

@@ -9,15 +9,15 @@ import numpy as np
 
 from .._angular.states import Space
 from .._atom.atom import Atom
+from .._bound import excitations as lines
+from .._bound import ground as states
+from .._bound import polarizability as alphas
+from .._bound.request import frozen_orbitals
 from .._deferred import Deferred, is_pending
 from .._errors import InputError, integer
 from .._ground.space import space_of
-from .._observables import excitations as lines
-from .._observables import ground as states
-from .._observables import hyperfine as constants
-from .._observables import photoionization as spectra
-from .._observables import polarizability as alphas
-from .._observables.request import frozen_orbitals
+from .._ionization import photoionization as spectra
+from .._one_electron import hyperfine as constants
 from .._slopes import slope
 from .continuum import amplitude_slopes
 from .ground import moved_grounds

@@ -6,16 +6,16 @@
 import numpy as np
 
 from .. import units
-from .._arrays import Array
 from .._atom.nucleus import Point
-from .._devices import Device
+from .._bound.excitations import require_refined, solve_lines
+from .._bound.ground import GroundState
+from .._bound.lines import Lines
 from .._io import plots
 from .._io.table import Column, Table
-from .._observables.calculation import calculation
-from .._observables.excitations import require_refined, solve_lines
-from .._observables.ground import GroundState
-from .._observables.lines import Lines
-from .._observables.result import Result, result
+from .._machine.arrays import Array
+from .._machine.devices import Device
+from .._results.calculation import calculation
+from .._results.result import Result, result
 from .ground import moved_problems
 from .response import energy_slopes
 

@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._deferred import Deferred, is_pending, is_tracer
-from .._devices import on_host, resident
 from .._errors import InputError
-from .._observables.calculation import setting
+from .._machine.devices import on_host, resident
+from .._results.calculation import setting
 from .ground import PARAMETERS
 
 F = TypeVar("F", bound=Callable[..., Any])

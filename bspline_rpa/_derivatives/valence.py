@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Array
 from .._atom.atom import Atom
 from .._atom.shells import Shell
 from .._errors import InputError
 from .._ground.solve import Solution
-from .._observables.hyperfine import Hyperfine, couplings, shared_vertex
+from .._machine.arrays import Array
+from .._one_electron.hyperfine import Hyperfine, couplings, shared_vertex
 from .._radial.operators import Operator
 from .._radial.spinors import Spinors, moved_spinors
 from .._slopes import moved, slope

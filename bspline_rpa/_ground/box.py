@@ -3,9 +3,9 @@
 import math
 
 from .._angular.states import Space
-from .._arrays import Array
 from .._atom.atom import Atom
 from .._atom.nucleus import Point
+from .._machine.arrays import Array
 from .._radial.splines import Basis, Grid
 
 # Bounds on the share of a state's norm that lies in the outer tenth of the box.

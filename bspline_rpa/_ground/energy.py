@@ -12,8 +12,8 @@ import numpy as np
 
 from .._angular.hessian import Hamiltonian, hamiltonian, interaction_modes
 from .._angular.states import SCALAR, Space, Symmetry
-from .._arrays import Array, matmul, segment_sum, sparse_dot, xp
 from .._atom.atom import Atom
+from .._machine.arrays import Array, matmul, segment_sum, sparse_dot, xp
 from .._radial.interaction import mode_operators
 from .._radial.operators import DIRAC, Operator, between
 from .._radial.spinors import Spinors, flat

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._angular.hessian import Couplings, couplings
 from .._angular.states import SCALAR, Symmetry
-from .._arrays import Array, segment_sum, sparse_dot, xp
+from .._machine.arrays import Array, segment_sum, sparse_dot, xp
 from .._radial.operators import Operator, legs
 from .._radial.spinors import Spinors
 from .._slopes import complement

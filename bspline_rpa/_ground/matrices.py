@@ -3,8 +3,8 @@
 import jax
 import numpy as np
 
-from .._arrays import Array, accumulate, kernel, like, sparse_dot, transpose, xp
-from .._devices import host_only, offloaded, put, resident
+from .._machine.arrays import Array, accumulate, kernel, like, sparse_dot, transpose, xp
+from .._machine.devices import host_only, offloaded, put, resident
 from .._radial.operators import DIRAC
 from .._radial.spinors import flat
 from .hessian import Hessian

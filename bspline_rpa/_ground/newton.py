@@ -12,9 +12,9 @@ import scipy.linalg
 
 from .._angular.hessian import channels
 from .._angular.states import SCALAR, Space
-from .._arrays import Array
 from .._errors import ConvergenceError
-from .._io.progress import report
+from .._machine.arrays import Array
+from .._machine.progress import report
 from .._radial.spinors import Spinors
 from .._slopes import eigh
 from .energy import Model, State, evaluate

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._angular.hessian import channels, interaction_modes
 from .._angular.states import SCALAR, Symmetry, count_determinants, count_states
-from .._arrays import Array
 from .._errors import InputError
-from .._memory import require
+from .._machine.arrays import Array
+from .._machine.memory import require
 from .._radial.spinors import Spinors, dirac_spinors, expanded, flat, live_size, padded_size
 from .._radial.splines import Basis, bsplines
 from .._slopes import eigh

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._arrays import Array
 from .._atom.configuration import spread
+from .._machine.arrays import Array
 from .._radial.operators import connects, reduced
 from .._radial.spinors import Spinors, dirac_spinors, live_size
 from .energy import Model

@@ -12,8 +12,8 @@ import numpy as np
 from .._angular.sparse import Sparse
 from .._angular.states import Space
 from .._angular.wigner import sign
-from .._arrays import Array, sparse_dot, xp
 from .._errors import InputError
+from .._machine.arrays import Array, sparse_dot, xp
 from .._radial.spinors import live_size
 
 _SMALLEST_METRIC = 1e-14

@@ -1,1 +1,1 @@
-"""Tables, JSON, CSV and the progress display."""
+"""Files and output: tables, plots and text here, the formats of other codes in `codes`, HDF5 in `saving`."""

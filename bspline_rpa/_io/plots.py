@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .. import units
-from .._arrays import Array
 from .._errors import optional
+from .._machine.arrays import Array
 
 Axes = Any
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from .._arrays import Array
+from .._machine.arrays import Array
 from .operators import Operator, electric_potential, magnetic_potential, scalar_potential
 from .splines import Grid, bsplines
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._angular.states import Symmetry
 from .._angular.wigner import j_of, l_of, reduced_c, triangle
-from .._arrays import Array, matmul, transpose, xp
+from .._machine.arrays import Array, matmul, transpose, xp
 from .spinors import flat
 
 DENSITY, CURRENT, RADIAL_CURRENT, SCALAR_DENSITY = range(4)  # PP + QQ, PQ + QP, PQ − QP, PP − QQ

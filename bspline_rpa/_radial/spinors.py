@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, linalg, matmul, transpose
 from .._atom.atom import Atom
 from .._atom.nucleus import Point
 from .._errors import ConvergenceError
+from .._machine.arrays import Array, linalg, matmul, transpose
 from .._slopes import eigenvector_change
 from .splines import Grid
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import units
-from .._arrays import Array
 from .._atom.atom import Atom
 from .._atom.elements import ELEMENTS
 from .._atom.nucleus import Point, Uniform
 from .._errors import InputError, integer, positive, warn
+from .._machine.arrays import Array
 
 LARGEST_SIZE = 1000
 _BOUND_STEP, _EVEN_SHARE = 0.36, 0.9

@@ -14,8 +14,8 @@ import numpy as np
 from .._angular.densities import one_body
 from .._angular.states import SCALAR, Symmetry
 from .._angular.wigner import j_of, sign, three_j
-from .._arrays import Array
 from .._ground.variables import position
+from .._machine.arrays import Array
 from .._radial.operators import Operator, reduced
 from .problem import Problem
 

@@ -13,8 +13,8 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import lapack
 
-from .._arrays import Array, on_device, solve_lower
-from .._devices import offloaded
+from .._machine.arrays import Array, on_device, solve_lower
+from .._machine.devices import offloaded
 
 
 class Factor(NamedTuple):

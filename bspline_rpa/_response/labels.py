@@ -14,9 +14,9 @@ from .._angular.densities import one_body
 from .._angular.states import SCALAR, Space, Symmetry, states
 from .._angular.terms import Term, Vector, replaced, term_weights
 from .._angular.wigner import l_of, sign, three_j
-from .._arrays import Array
 from .._atom.shells import LETTERS, Shell
 from .._ground.variables import position
+from .._machine.arrays import Array
 from .problem import Problem
 
 _OUTER = 10_000  # the number of a shell beyond all occupied ones, less its l

@@ -13,15 +13,15 @@ import numpy as np
 from .._angular.densities import one_body
 from .._angular.hessian import channels
 from .._angular.states import SCALAR, Symmetry
-from .._arrays import Array, linalg, sparse_dot, transpose, xp
 from .._atom.shells import channel_name
-from .._devices import put
 from .._ground.box import tail
 from .._ground.hessian import Hessian, ci_directions, hessian
 from .._ground.matrices import apply, dense
 from .._ground.solve import Solution
 from .._ground.variables import gather, scatter
-from .._io.progress import report
+from .._machine.arrays import Array, linalg, sparse_dot, transpose, xp
+from .._machine.devices import put
+from .._machine.progress import report
 from .._radial.operators import Operator, between, reduced
 from .factors import Factors, factorize
 from .spectrum import Spectrum, all_roots, lowest_roots

@@ -10,10 +10,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Array
 from .._errors import ConvergenceError
 from .._ground.solve import require_room
-from .._io.progress import report
+from .._machine.arrays import Array
+from .._machine.progress import report
 from .problem import MATRICES, Problem
 from .spectrum import Spectrum
 

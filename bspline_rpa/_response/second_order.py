@@ -11,11 +11,11 @@ import numpy as np
 import scipy.linalg
 
 from .._angular.second_order import SecondOrder, second_order
-from .._arrays import Array, sparse_dot
 from .._ground.variables import gather
+from .._machine.arrays import Array, sparse_dot
+from .._machine.threads import in_threads
 from .._radial.operators import DIRAC, Operator
 from .._radial.spinors import flat
-from .._threads import in_threads
 from .problem import Problem
 
 _TOLERANCE = 1e-8

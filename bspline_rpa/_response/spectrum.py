@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from .._arrays import Array, on_device
-from .._devices import offloaded
+from .._machine.arrays import Array, on_device
+from .._machine.devices import offloaded
 from .factors import Factors, cholesky, eigenpairs
 
 _BLOCK = 16

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
 from .._atom.atom import Atom
-from .._devices import Device, resolve
 from .._errors import InputError, optional, suggestion, warn
 from .._io import plots
 from .._io.files import FilePath, writable
-from .._io.progress import display, report
 from .._io.table import Table
-from .._observables.calls import Call, remember
-from .._observables.result import Result, result, static
+from .._machine.arrays import Array
+from .._machine.devices import Device, resolve
+from .._machine.progress import display, report
+from .._results.calls import Call, remember
+from .._results.result import Result, result, static
 from .record import Record, table_of
 from .task import Row, Task, atoms_of
 

@@ -11,14 +11,14 @@ from .._atom.atom import Atom, nucleus_of
 from .._atom.elements import ELEMENTS
 from .._atom.names import atomic_number
 from .._atom.shells import limits_of, parse_shells, spell
-from .._devices import Device
+from .._bound.excitations import excitations
+from .._bound.ground import GroundState, check_basis, ground_state
+from .._bound.polarizability import frequencies, polarizability_table
+from .._bound.request import LARGEST_RANK, multipole_name, parse_multipole
+from .._bound.transitions import transitions
 from .._errors import ConvergenceError, InputError, collecting, flag, integer, one_of, suggestion
-from .._io.progress import silenced
-from .._observables.excitations import excitations
-from .._observables.ground import GroundState, check_basis, ground_state
-from .._observables.polarizability import frequencies, polarizability_table
-from .._observables.request import LARGEST_RANK, multipole_name, parse_multipole
-from .._observables.transitions import transitions
+from .._machine.devices import Device
+from .._machine.progress import silenced
 
 Row = dict[str, Any]
 _SEQUENCE = re.compile(r"([A-Za-z]+)[- ]?like\b[\s,:]*(?:Z\s*=?\s*)?(.*)", re.IGNORECASE | re.DOTALL)

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.special
 
-from .._arrays import Array
 from .._atom.shells import Shell
 from .._errors import ConvergenceError
-from .._io.progress import report
+from .._machine.arrays import Array
+from .._machine.progress import report
 from .core import Core, place
 from .fields import Orbitals
 from .pairs import Pairs, Tally, require_pairs

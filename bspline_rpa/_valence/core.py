@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._angular.states import Space
-from .._arrays import Array, linalg, xp
 from .._atom.atom import Atom
 from .._atom.configuration import capacity, filling, parse_core
 from .._atom.nucleus import Point
@@ -18,6 +17,7 @@ from .._ground.newton import upright
 from .._ground.solve import functions_at, solve
 from .._ground.space import space_of
 from .._ground.start import screening
+from .._machine.arrays import Array, linalg, xp
 from .._radial.spinors import dirac_spinors, live_size, padded_size
 from .._radial.splines import LARGEST_SIZE, Basis
 from .fields import Field, Orbitals, spherical

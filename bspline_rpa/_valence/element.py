@@ -3,9 +3,9 @@
 from collections import defaultdict
 from typing import NamedTuple
 
-from .._arrays import Array
 from .._atom.shells import Shell
 from .._errors import warn
+from .._machine.arrays import Array
 from .._radial.operators import connects
 from .brueckner import Brueckner, Waves, brueckner
 from .core import place

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._angular.wigner import j_of, l_of, scalar_product, sign
-from .._arrays import Array
 from .._atom.shells import LETTERS, Shell
 from .._errors import InputError
-from .._memory import require
+from .._machine.arrays import Array
+from .._machine.memory import require
 from .core import Core, place
 from .fields import Orbitals, vertices
 

@@ -12,11 +12,11 @@ import numpy as np
 from .._angular.hessian import channels
 from .._angular.states import Symmetry
 from .._angular.wigner import j_of, l_of, sign
-from .._arrays import Array, xp
 from .._atom.shells import LETTERS
 from .._errors import InputError
 from .._ground.solve import Solution, require_room
-from .._io.progress import report
+from .._machine.arrays import Array, xp
+from .._machine.progress import report
 from .._radial.operators import Operator
 from .._response.problem import Problem
 from .._response.resolvent import Resolvent

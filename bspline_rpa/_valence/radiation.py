@@ -16,9 +16,9 @@ import numpy as np
 
 from .._angular.states import Symmetry
 from .._angular.wigner import j_of, sign, spectator
-from .._arrays import Array
 from .._atom.shells import Shell
-from .._io.progress import report
+from .._machine.arrays import Array
+from .._machine.progress import report
 from .._radial.operators import connects
 from .fields import Orbitals
 from .pairs import Block, Pairs, Tally, pair_momenta

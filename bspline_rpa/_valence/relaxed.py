@@ -6,10 +6,10 @@ One effective Fock matrix for each κ joins the two. Unlike a minimization, this
 
 import numpy as np
 
-from .._arrays import Array
 from .._atom.shells import Shell
 from .._errors import ConvergenceError
-from .._io.progress import report
+from .._machine.arrays import Array
+from .._machine.progress import report
 from .core import Core, eigenstates, place
 from .fields import Field, spherical
 

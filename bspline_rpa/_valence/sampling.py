@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import legendre
 
-from .._arrays import Array, xp
+from .._machine.arrays import Array, xp
 from .._radial.splines import Grid
 
 

@@ -16,11 +16,11 @@ import numpy as np
 
 from .._angular.states import Symmetry
 from .._angular.wigner import reduced_c, sign, spectator
-from .._arrays import Array
 from .._atom.shells import Shell
 from .._errors import InputError
 from .._ground.solve import require_room
-from .._io.progress import report
+from .._machine.arrays import Array
+from .._machine.progress import report
 from .._radial.operators import connects
 from .._radial.spinors import flat
 from .._radial.splines import Grid

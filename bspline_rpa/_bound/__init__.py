@@ -1,0 +1,1 @@
+"""The public calculations below the threshold: ground states, lines, lifetimes and polarizabilities."""

@@ -1,0 +1,193 @@
+"""Solving for the lines of one multipole, in a box that holds them."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._angular.hessian import channels
+from .._angular.states import Symmetry
+from .._angular.wigner import l_of
+from .._atom.configuration import next_shells
+from .._errors import ConvergenceError, InputError, integer, warn
+from .._ground.box import COMFORTABLE, DISTORTED
+from .._machine.arrays import Array
+from .._machine.devices import Device
+from .._radial.multipoles import GAUGES, is_electric
+from .._radial.multipoles import multipole as multipole_operator
+from .._response.labels import Label, Labeller
+from .._response.problem import GUARD, Problem
+from .._response.spectrum import Spectrum
+from .._results.calculation import calculation
+from .ground import GroundState, wrap
+from .lines import Lines
+from .request import Request, parse_multipole
+
+_MOST_CHOSEN = 200  # lines for which a basis is chosen automatically
+# Pseudo-states beyond this many are taken as sum rules take them: positive energies, long wavelength.
+_REFINED = 32
+_BATCH = 64
+CORRELATION = "correlation root"
+
+
+class Roots(NamedTuple):
+    energy: Array
+    u: Array
+    v: Array
+    tail: Array  # infinite for a root above the threshold
+    irregular: Array
+    refined: int
+    spectrum: Spectrum
+    block: tuple[Array, Array, Array]  # ω, u and v of the refined roots and their guard
+
+
+@calculation
+def excitations(
+    ground: GroundState,
+    multipole: str = "E1",
+    count: int | None = 6,
+    method: str = "rpa",
+    frozen: str | None = None,
+    *,
+    device: Device = None,
+) -> Lines:
+    """The lowest `count` roots of MΞ = ωΩΞ that `multipole` reaches from the ground state.
+
+    `multipole` is "E1", "M1", "E2", ...; "E0" and "M0" give the even and odd states of J=0.
+    `count=None` gives every root in the ground state's basis, pseudo-states included.
+    `method="tda"` drops Q. `frozen` names shells that are not excited, or is "core".
+
+    >>> from bspline_rpa import ground_state
+    >>> lines = excitations(ground_state("Be", active="2s 2p"), "E1", count=2)
+    >>> print(lines.labels[1], f"{lines.energy[1]:.5f} {lines.f_length[1]:.4f} {lines.f_velocity[1]:.4f}")
+    2s2p 1P1 0.19933 1.3968 1.3968
+    """
+    return solve_lines(ground, multipole, count, method, frozen)[0]
+
+
+def solve_lines(
+    ground: GroundState, multipole: str, count: int | None, method: str, frozen: str | None
+) -> tuple[Lines, Problem, Roots]:
+    request, symmetry = Request.of(ground, method, frozen), parse_multipole(multipole)
+    if count is None:
+        bases = [ground.basis]
+    else:
+        count = integer("count", count, 1, _MOST_CHOSEN if ground._automatic else 10**6)
+        bases = list(request.bases(shells_above(request, symmetry, count)))
+    for basis in bases:
+        roots = find_roots(problem := request.problem(symmetry, basis), count)
+        if (roots.tail < COMFORTABLE).all() or ground.atom.charge < 0:  # an anion has no Rydberg series to wait for
+            break
+    lines = lines_of(request, problem, roots)
+    warn_if_unstable(lines)
+    if count is not None:
+        _warn_if_distorted(lines)
+    return lines, problem, roots
+
+
+def shells_above(request: Request, symmetry: Symmetry, count: int) -> int:
+    """How far up the Rydberg series of the valence shell the lowest `count` states reach."""
+    space, energies = request.ground._solution.model.space, request.ground._energies
+    t = channels(space, symmetry, request.frozen)
+    valence = space.orbitals[max(set(t.a) - request.frozen, key=lambda a: energies[a])]
+    l = l_of(t.kappa[[space.orbitals[a].nl == valence.nl for a in t.a]])
+    return max(int(l.min()) - 1, 0) + math.ceil(count / len(l))
+
+
+def find_roots(problem: Problem, count: int | None, below: float = math.inf) -> Roots:
+    """The lowest `count` roots, of which only those near or under `below` are wanted, and the first in any case."""
+    spectrum = problem.spectrum(count and count + GUARD)
+    if count is not None and count > spectrum.regular:
+        raise InputError(
+            f"This basis resolves {spectrum.regular} roots, not {count}: lower count or use a larger basis."
+        )
+    wanted = max(int((spectrum.values[: spectrum.regular].real * below**2 > 0.99).sum()), 1)
+    energy, u, v = problem.modes(spectrum, min(count or wanted, wanted))
+    low = (energy[:_REFINED] < problem.ground.model.atom.c**2) | (np.arange(min(len(energy), _REFINED)) == 0)
+    refined = max(int((energy < problem.threshold).sum()), int(low.sum()))
+    *block, converged = problem.roots(spectrum, refined)
+    energy[:refined], u[:, :refined], v[:, :refined] = (x[..., :refined] for x in block)
+    bound = np.flatnonzero(energy < problem.threshold)
+    if not converged[bound].all():
+        raise ConvergenceError("The negative-energy parts of the roots did not converge: try another basis size.")
+    tails = np.full(len(energy), np.inf)
+    tails[bound] = problem.tails(u[:, bound], v[:, bound])
+    return Roots(energy, u, v, tails, spectrum.irregular, refined, spectrum, (block[0], block[1], block[2]))
+
+
+def require_refined(roots: Roots) -> None:
+    if roots.refined < len(roots.energy):
+        raise InputError(f"Only the lowest {roots.refined} of these roots have derivatives: lower count.")
+
+
+def amplitudes(problem: Problem, roots: Roots) -> Array:
+    """⟨n‖Q‖0⟩ in the length and velocity gauges, each root at its own photon energy."""
+    model, symmetry, refined = problem.ground.model, problem.symmetry, roots.refined
+    found, k = np.zeros((2, len(roots.energy)), roots.energy.dtype), roots.energy / model.atom.c
+    for i, gauge in enumerate(GAUGES if symmetry.J else ()):
+        for part in np.split(np.arange(refined), range(_BATCH, refined, _BATCH)):
+            f, g = problem.source(multipole_operator(symmetry, model.grid.r, k[part], gauge))
+            found[i, part] = (f * roots.u[:, part] + g * roots.v[:, part]).sum(0)
+        if refined < len(k):  # at long wavelength one operator serves all: only the velocity form has a 1/k
+            f, g = problem.source(multipole_operator(symmetry, model.grid.r, np.ones(1), gauge, retarded=False))
+            power = gauge == "velocity" and is_electric(symmetry)
+            found[i, refined:] = (f.T @ roots.u + g.T @ roots.v)[0, refined:] / k[refined:] ** power
+    return found
+
+
+def lines_of(request: Request, problem: Problem, roots: Roots) -> Lines:
+    artificial, labeller = problem.in_correlation_orbitals(roots.u, roots.v) > 0.5, Labeller(problem)
+    physical = (roots.tail < DISTORTED) & (problem.ground.tail < DISTORTED) & ~artificial
+
+    def label(i: int) -> Label:
+        u, v = roots.u[:, [i]], roots.v[:, [i]]
+        return labeller((u + v)[: len(problem.H.ci), 0] / 2, problem.perturbed(u, v)[0][:, 0])
+
+    others = np.where(artificial, CORRELATION, "pseudo-state").tolist()
+    labels = tuple(label(i) if real else Label(others[i], "", math.nan) for i, real in enumerate(physical))
+    request = dataclasses.replace(request, ground=wrap(problem.ground, request.ground._automatic))
+    strengths = amplitudes(problem, roots)
+    return Lines(
+        roots.energy,
+        physical,
+        roots.irregular,
+        problem.threshold,
+        strengths,
+        roots.u,
+        roots.v,
+        labels,
+        problem.symmetry,
+        request,
+    )
+
+
+def warn_if_unstable(lines: Lines) -> None:
+    ground = lines.ground
+    if len(lines.irregular):
+        roots = lines._describe_irregular()
+        warn(
+            f"The reference state of {ground.atom.name} is unstable, with the {lines.multipole} {roots}. {_cure(lines)}"
+        )
+
+
+def _warn_if_distorted(lines: Lines) -> None:
+    ground = lines.ground
+    if not lines.physical.all():
+        cure = "the ion binds no more" if ground._automatic else "use a larger radius, or basis=None"
+        kind = "pseudo-states of the box"
+        if CORRELATION in lines.labels:
+            kind, cure = "pseudo-states or roots of correlation orbitals", "compare with another active space"
+        warn(
+            f"{(~lines.physical).sum()} of the {len(lines)} {lines.multipole} roots are {kind}, "
+            f"not lines of {ground.atom.name}, and have physical=False: {cure}."
+        )
+
+
+def _cure(lines: Lines) -> str:
+    space = lines.ground._solution.model.space
+    if abs(lines.irregular).min() > lines.threshold:
+        return "They belong to weakly occupied correlation orbitals and take the place of no line."
+    if space.active and not lines.ground.label.endswith("1S0"):
+        return "They take the place of the fine structure of the open shell, which this theory does not resolve."
+    return f'They take the place of its lowest states: use active="{next_shells(space.core, space.active)}".'

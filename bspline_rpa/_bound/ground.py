@@ -1,0 +1,236 @@
+"""The Dirac-Fock or MCDF ground state."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from .. import units
+from .._atom.atom import Atom
+from .._atom.shells import spell
+from .._deferred import Deferred, is_tracer
+from .._errors import ConvergenceError, InputError, flag, warn
+from .._ground.box import COMFORTABLE, DISTORTED, automatic_basis
+from .._ground.energy import Integrals, Model, ci_matrix
+from .._ground.solve import Solution, rebased, solve
+from .._ground.space import space_of
+from .._io import plots
+from .._io.table import Column, Table
+from .._machine.arrays import Array
+from .._machine.devices import Device, choice
+from .._radial.operators import between
+from .._radial.splines import Basis, warn_if_coarse
+from .._response.labels import ground_label, hund_gives_j0
+from .._results.calculation import calculation
+from .._results.calls import note_basis
+from .._results.result import Result, result, static
+from .._version import __version__
+
+
+@result
+class GroundState(Result):
+    """A converged J=0 state. Orbitals are keyed "1s1/2", "2p1/2", ..., and active ones are natural orbitals."""
+
+    energy: float
+    _energies: Array
+    _occupations: Array
+    _mean_radii: Array
+    _solution: Solution = static()
+    _automatic: bool = static()
+    _device: Device = static(default=None)
+
+    @property
+    def atom(self) -> Atom:
+        return self._solution.model.atom
+
+    @property
+    def basis(self) -> Basis:
+        return self._solution.model.basis
+
+    @property
+    def breit(self) -> bool:
+        return self._solution.model.breit
+
+    @property
+    def core(self) -> str:
+        return spell(self._solution.model.space.core)
+
+    @property
+    def active(self) -> str | None:
+        return spell(self._solution.model.space.active) or None
+
+    @property
+    def convergence(self) -> float:
+        """The norm of the change in the wave function that one more Newton step would make."""
+        return self._solution.last_step
+
+    @property
+    def breit_first_order(self) -> float:
+        """⟨Ψ|B|Ψ⟩: for a Dirac-Coulomb state, its Breit energy to first order."""
+        state, both = self._solution.state, (dataclasses.replace(self._solution.model, breit=b) for b in (True, False))
+        breit, coulomb = (
+            ci_matrix(
+                m.hamiltonian(),
+                Integrals(
+                    state.integrals.orbitals,
+                    0 * state.rho,
+                    between(m.interaction(), m.space.kappa, state.integrals.orbitals),
+                ),
+            )
+            for m in both
+        )
+        return float(state.ci @ (breit - coulomb) @ state.ci)
+
+    def _by_orbital(self, values: Array) -> dict[str, Any]:
+        return dict(zip(map(str, self._solution.model.space.orbitals), values, strict=True))
+
+    @property
+    def orbital_energies(self) -> dict[str, float]:
+        """The diagonal Lagrange multipliers, for one electron."""
+        return self._by_orbital(self._energies)
+
+    @property
+    def occupations(self) -> dict[str, float]:
+        return self._by_orbital(self._occupations)
+
+    @property
+    def mean_radii(self) -> dict[str, float]:
+        return self._by_orbital(self._mean_radii)
+
+    @property
+    def label(self) -> str:
+        """The leading configuration and LS term."""
+        return str(ground_label(self._solution.model.space, self._solution.state.ci))
+
+    def orbitals(self, r: Array) -> dict[str, Array]:
+        """The large and small components at the radii `r`, each orbital as an array [(P, Q), r]."""
+        return self._by_orbital(self._solution.orbitals_at(radii(r)))
+
+    def _facts(self) -> dict[str, Any]:
+        atom, nucleus = self.atom, self.atom.nucleus
+        return {
+            "version": __version__,
+            "ion": atom.name,
+            "Z": atom.Z,
+            "electrons": atom.electrons,
+            "nucleus": {"model": type(nucleus).__name__.lower(), **dataclasses.asdict(nucleus)},
+            "c_au": atom.c,
+            "core": self.core,
+            "active": self.active,
+            "breit": self.breit,
+            "basis": {"size": self.basis.size, "order": self.basis.order, "radius_bohr": self.basis.radius},
+            "ground_energy_hartree": self.energy,
+        }
+
+    def _heading(self, what: str) -> tuple[str, ...]:
+        c = "" if self.atom.c == units.c else f", c = {self.atom.c:g}"
+        return (
+            f"{self.atom.name}: {what}",
+            f"{'Dirac-Coulomb-Breit' if self.breit else 'Dirac-Coulomb'}{c}; {self.atom.nucleus}; {self.basis}",
+            f"core {self.core or 'none'}; active {self.active or 'none'}; ground energy {self.energy:.9f} hartree",
+        )
+
+    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+        """The large component of each orbital."""
+        r = np.geomspace(0.02 / self.atom.Z, min(5 * self._mean_radii.max(), self.basis.radius), 600)
+        ax = plots.axes(ax, f"{self.atom.name}: orbitals", "r [bohr]", "P(r) [bohr$^{-1/2}$]")
+        ax.set_xscale("log")
+        return plots.curves(ax, r, {name: spinor[0] for name, spinor in self.orbitals(r).items()})
+
+    def _table(self) -> Table:
+        label = ground_label(self._solution.model.space, self._solution.state.ci)
+        what = f"{'MCDF' if self.active else 'Dirac-Fock'} ground state, {label} (weight {label.weight:.3f})"
+        columns = (
+            Column("orbital", "orbital", "", list(self.occupations)),
+            Column("energy_hartree", "energy", "hartree", self._energies, ".8f"),
+            Column("occupation", "occupation", "", self._occupations, ".8f"),
+            Column("r_mean_bohr", "<r>", "bohr", self._mean_radii, ".7f"),
+        )
+        facts = self._facts() | {"label": str(label), "weight": label.weight, "convergence": self.convergence}
+        facts["breit_first_order_hartree"] = breit = self.breit_first_order
+        note = f"expectation value of the Breit operator {breit:.8e} hartree, {'' if self.breit else 'not '}included"
+        return Table((*self._heading(what), note), columns, facts, "orbitals")
+
+
+def radii(r: object) -> Array:
+    array = np.atleast_1d(np.asarray(r))
+    if array.ndim != 1 or array.dtype.kind not in "iuf" or not (np.isfinite(array) & (array >= 0)).all():
+        raise InputError("r must be a list of finite radii in bohr, none of them negative.")
+    return array.astype(float)
+
+
+def wrap(solution: Solution, automatic: bool) -> GroundState:
+    note_basis(solution.model.basis)
+    state = solution.state
+    mean_radii = (state.integrals.orbitals**2).sum(1) @ solution.model.grid.r
+    energies = np.diag(state.epsilon) / np.diag(state.rho)
+    return GroundState(state.energy, energies, solution.occupations, mean_radii, solution, automatic, choice())
+
+
+def refuse_traced(start: object) -> None:
+    if isinstance(start, Deferred):
+        raise InputError(f"This calculation has no derivatives, so it cannot start from {start}: pass plain numbers.")
+
+
+def checked(ground: object) -> GroundState:
+    refuse_traced(ground)
+    if not isinstance(ground, GroundState):
+        raise InputError(f"A ground state is needed, not {type(ground).__name__}: pass the result of ground_state().")
+    return wrap(ground._solution, ground._automatic) if is_tracer(ground.energy) else ground
+
+
+def check_basis(basis: object) -> Basis | None:
+    if basis is not None and not isinstance(basis, Basis):
+        raise InputError(f"basis must be None or a Basis(size, order, radius), not {basis!r}.")
+    return basis
+
+
+@calculation
+def ground_state(
+    atom: Atom | str,
+    active: str | None = None,
+    breit: bool = False,
+    basis: Basis | None = None,
+    *,
+    device: Device = None,
+) -> GroundState:
+    """The lowest J=0 even state, stationary in every orbital and CI weight: δ⟨Ψ|H|Ψ⟩ = 0.
+
+    `active` names a complete active space for the electrons outside the closed core; None is one
+    configuration. With `basis=None` this state, and each observable after it, gets the basis it needs.
+    `device` is where the response matrices of this state will be built and solved.
+
+    >>> ground = ground_state(Atom("Be"), active="2s 2p")
+    >>> print(f"{ground.energy:.7f} {ground.occupations['2p3/2']:.5f} {ground.label}")
+    -14.6197064 0.12982 2s2 1S0
+    """
+    atom = atom if isinstance(atom, Atom) else Atom(atom)
+    basis, space = check_basis(basis), space_of(atom, active)
+    solution = solve(Model(atom, space, basis or automatic_basis(atom, space), flag("breit", breit)))
+    for above in (2, 5):
+        if basis is None and solution.tail > COMFORTABLE:
+            solution = rebased(solution, automatic_basis(atom, space, above))
+    _check_bound(solution, basis is None)
+    _check_lowest(solution)
+    if basis is not None:
+        warn_if_coarse(atom, basis)
+    return wrap(solution, basis is None)
+
+
+def _check_bound(solution: Solution, automatic: bool) -> None:
+    name = solution.model.atom.name
+    if np.diag(solution.state.epsilon).max() >= 0 or (automatic and solution.tail > DISTORTED):
+        raise ConvergenceError(
+            f"{name} has an orbital that only the box holds, so it is not bound here: "
+            "try another active space or a larger radius."
+        )
+    if solution.tail > DISTORTED:
+        warn(f"The box of {solution.model.basis.radius:g} bohr squeezes the orbitals of {name}: use a larger radius.")
+
+
+def _check_lowest(solution: Solution) -> None:
+    if not hund_gives_j0(solution.model.space, solution.state.ci):
+        warn(
+            f"The lowest J=0 state of {solution.model.atom.name} is not its ground state: by Hund's rules "
+            "that open shell has a lower level with J > 0."
+        )

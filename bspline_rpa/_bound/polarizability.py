@@ -1,0 +1,146 @@
+"""Polarizabilities and the van der Waals coefficient: the resolvent of the response."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._angular.states import Symmetry
+from .._errors import InputError, integer, warn
+from .._ground.box import DISTORTED
+from .._io.quantities import energies
+from .._io.table import Column, Table
+from .._machine.arrays import Array
+from .._machine.devices import Device
+from .._radial.operators import scalar_potential
+from .._response.problem import Problem
+from .._response.resolvent import Resolvent
+from .._results.calculation import calculation
+from .._results.result import Tabulated
+from .ground import GroundState, checked
+from .request import LARGEST_RANK, Request
+
+_BATCH = 64
+_TOLERANCE = 1e-5  # α is stationary, so its error is the square of this
+
+
+def frequencies(omega: object) -> Array:
+    array = energies(omega)
+    if (array.real * array.imag != 0).any():
+        raise InputError("Each omega must be real or purely imaginary, such as 0.3 or 0.3j.")
+    return array.astype(complex)
+
+
+@calculation
+def polarizability(
+    ground: GroundState,
+    omega: Array = 0.0,
+    rank: int = 1,
+    method: str = "rpa",
+    frozen: str | None = None,
+    *,
+    device: Device = None,
+) -> Array:
+    """α(ω) = Σ_n 2ω_n |⟨n|Σ r^k C^k_0|0⟩|² / (ω_n² − ω²) for k = `rank`, in the shape of `omega`.
+
+    Each frequency is real and below the ionization threshold, or imaginary.
+
+    >>> from bspline_rpa import ground_state
+    >>> polarizability(ground_state("He"), [0.0, 0.5, 0.5j]).round(4)
+    array([1.322 , 1.8339, 1.0565])
+    """
+    return solve_polarizability(ground, omega, rank, method, frozen)[0]
+
+
+def solve_polarizability(
+    ground: GroundState, omega: Array, rank: int, method: str, frozen: str | None
+) -> tuple[Array, Resolvent]:
+    request, omega = Request.of(ground, method, frozen), frequencies(omega)
+    symmetry = Symmetry(k := integer("rank", rank, 1, LARGEST_RANK), k % 2 == 1)
+    highest, threshold = abs(omega.real).max(), ground._solution.threshold(request.frozen)
+    if highest >= threshold:
+        raise InputError(
+            f"omega = {highest:g} is above the ionization threshold of {ground.atom.name}, {threshold:.6f} hartree, "
+            "where the polarizability is complex: use a lower or an imaginary frequency."
+        )
+    # The response decays like a bound state at the energy of the photon, and each rank pushes it further out.
+    reach = [max(ground.atom.charge + 1, 1) / math.sqrt(2 * (threshold - w)) for w in (highest, 0)]
+    for basis in request.bases(min(math.ceil(reach[0] - reach[1] - 0.5), 40) + (k - 1) // 2):
+        alpha, outside = _solve(resolvent := Resolvent(request.problem(symmetry, basis)), omega.ravel())
+        if outside < 1e-8:
+            break
+    if outside > DISTORTED:
+        warn(f"The box of {basis.radius:g} bohr distorts this polarizability: use a larger radius or a lower omega.")
+    return alpha.reshape(omega.shape)[()], resolvent
+
+
+def static_field(problem: Problem) -> Array:
+    grid, k = problem.ground.model.grid, problem.symmetry.J
+    return problem.source(scalar_potential(k, grid.r[:, None] ** k))[0]
+
+
+def responses(resolvent: Resolvent, f: Array, omega: Array, tolerance: float) -> Iterator[tuple[Array, Array, Array]]:
+    """ω, u and v, a batch at a time."""
+    for part in np.split(omega, range(_BATCH, len(omega), _BATCH)):
+        yield part, *resolvent(f, 0 * f, part.real - part.imag, part.real + part.imag, tolerance)
+
+
+def _solve(resolvent: Resolvent, omega: Array) -> tuple[Array, float]:
+    """α at each frequency, and the largest share of a response that lies at the wall."""
+    problem, alpha, outside = resolvent.problem, [], 0.0
+    for _, u, v in responses(resolvent, f := static_field(problem), omega, _TOLERANCE):
+        alpha.append(2 / (2 * problem.symmetry.J + 1) * f[:, 0] @ u)
+        outside = max(outside, problem.tails(u, v).max())
+    return np.concatenate(alpha), outside
+
+
+@calculation
+def c6(
+    ground: GroundState,
+    other: GroundState | None = None,
+    method: str = "rpa",
+    frozen: str | None = None,
+    *,
+    device: Device = None,
+) -> float:
+    """C₆ = (3/π) ∫ α(iη) α′(iη) dη between two atoms, by default of one kind.
+
+    >>> from bspline_rpa import ground_state
+    >>> print(f"{c6(ground_state('He')):.4f}")
+    1.3753
+    """
+    pair = [checked(ground)] if other is None else [checked(ground), checked(other)]
+    thresholds = [one._solution.threshold(frozenset()) for one in pair]
+    # The trapezoidal rule in t, with η = η₀ sinh t, converges exponentially across any range of scales.
+    scale, step = 0.005 * min(thresholds), 0.45
+    t = np.arange(0, math.asinh(2000 * max(thresholds) / scale), step)
+    alphas = [polarizability(one, 1j * scale * np.sinh(t), 1, method, frozen) for one in pair]
+    return float(3 / math.pi * np.trapezoid(alphas[0] * alphas[-1] * scale * np.cosh(t), t))
+
+
+def polarizability_table(
+    ground: GroundState,
+    omega: Array = 0.0,
+    rank: int = 1,
+    method: str = "rpa",
+    frozen: str | None = None,
+    with_c6: bool = False,
+) -> Table:
+    request, omega = Request.of(ground, method, frozen), frequencies(omega).ravel()
+    columns = [
+        Column("omega_hartree", "Re omega", "hartree", omega.real, ".6f"),
+        Column("omega_imaginary_hartree", "Im omega", "hartree", omega.imag, ".6f"),
+        Column("alpha_au", "alpha", f"a0^{2 * rank + 1}", polarizability(ground, omega, rank, method, frozen), "#.8g"),
+    ]
+    if with_c6:
+        columns.append(Column("c6_au", "C6", "hartree a0^6", [c6(ground, None, method, frozen)] * len(omega), "#.7g"))
+    heading, facts = request.heading(f"polarizability of rank {rank}"), request.facts() | {"rank": rank}
+    return Table(heading, tuple(columns), facts, "polarizabilities")
+
+
+@calculation
+def polarizabilities(
+    ground: GroundState, omega: Array, rank: int, method: str, frozen: str | None, with_c6: bool
+) -> Tabulated:
+    """The table as a result, which the command prints, saves and checks."""
+    return Tabulated(polarizability_table(ground, omega, rank, method, frozen, with_c6))

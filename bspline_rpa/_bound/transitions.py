@@ -1,0 +1,236 @@
+"""All transitions among the lowest levels, with lifetimes and branching fractions."""
+
+import functools
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import units
+from .._angular.states import SCALAR, Symmetry
+from .._errors import InputError, integer
+from .._ground.box import COMFORTABLE
+from .._io import plots
+from .._io.table import Column, Table
+from .._machine.arrays import Array
+from .._machine.devices import Device, resident, side_by_side
+from .._machine.progress import report
+from .._radial.multipoles import GAUGES, emission_rate, line_strength, multipole, oscillator_strength
+from .._radial.splines import Basis
+from .._response.between import Oscillation, Pair
+from .._results.calculation import calculation
+from .._results.result import Result, result, static
+from .excitations import find_roots, lines_of, warn_if_unstable
+from .ground import GroundState
+from .lines import Lines, wavelength_nm
+from .request import LARGEST_RANK, Request, multipole_name
+
+
+@result
+class Transitions(Result):
+    """Levels, the ground state first, and one entry for each multipole between an `upper` and a `lower` one."""
+
+    level_energy: Array
+    upper: Array
+    lower: Array
+    _amplitudes: Array  # [(length, velocity), transition]
+    labels: tuple[str, ...] = static()
+    _symmetries: tuple[Symmetry, ...] = static()
+    _multipoles: tuple[Symmetry, ...] = static()
+    _request: Request = static()
+
+    def __len__(self) -> int:
+        return len(self.upper)
+
+    @property
+    def ground(self) -> GroundState:
+        return self._request.ground
+
+    @property
+    def basis(self) -> Basis:
+        return self.ground.basis
+
+    @property
+    def J(self) -> Array:
+        return np.array([symmetry.J for symmetry in self._symmetries])
+
+    @property
+    def multipoles(self) -> tuple[str, ...]:
+        return tuple(map(multipole_name, self._multipoles))
+
+    @property
+    def energy(self) -> Array:
+        return self.level_energy[self.upper] - self.level_energy[self.lower]
+
+    @property
+    def wavelength_nm(self) -> Array:
+        return wavelength_nm(self.energy)
+
+    @property
+    def line_strength(self) -> Array:
+        return np.array(
+            [
+                line_strength(m, a, self.ground.atom.c)
+                for m, a in zip(self._multipoles, self._amplitudes[0], strict=True)
+            ]
+        )
+
+    def _summed_rate(self, gauge: int) -> Array:
+        parts = zip(self._multipoles, self.energy / self.ground.atom.c, self._amplitudes[gauge], strict=True)
+        return np.array([emission_rate(symmetry.J, k, amplitude) for symmetry, k, amplitude in parts])
+
+    @property
+    def gf_length(self) -> Array:
+        return oscillator_strength(self._summed_rate(0), self.energy, self.ground.atom.c)
+
+    @property
+    def gf_velocity(self) -> Array:
+        return oscillator_strength(self._summed_rate(1), self.energy, self.ground.atom.c)
+
+    @property
+    def rate_per_s(self) -> Array:
+        """Einstein's A, in the length gauge."""
+        return self._summed_rate(0) / (2 * self.J[self.upper] + 1) * units.second
+
+    @property
+    def lifetime_s(self) -> Array:
+        """For each level. NaN for an even J=0 level whose decay by two photons may reach 1% of the rest."""
+        total = np.bincount(self.upper, self.rate_per_s, len(self.labels))
+        two_photons = 16.5 * (8 * self.level_energy / 3) ** 3  # in 1/s: twice hydrogen's 2s rate, scaled as Z⁶
+        unknown = np.array([symmetry == SCALAR for symmetry in self._symmetries]) & (total < 100 * two_photons)
+        return np.where(unknown, np.nan, np.divide(1, total, out=np.full(len(total), np.inf), where=total > 0))
+
+    @property
+    def branching(self) -> Array:
+        """The share of each transition in the decay of its upper level."""
+        return self.rate_per_s * self.lifetime_s[self.upper]
+
+    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+        """The rates as a stick spectrum."""
+        ax = plots.axes(ax, self._table().heading[0], "photon energy [eV]", "rate A [1/s]")
+        ax.set_xscale("log")
+        labels = [f"{self.labels[i]} → {self.labels[k]}" for i, k in zip(self.upper, self.lower, strict=True)]
+        return plots.sticks(ax, self.energy / units.eV, self.rate_per_s, labels)
+
+    def _table(self) -> Table:
+        columns = (
+            Column("upper", "upper", "", [self.labels[i] for i in self.upper]),
+            Column("lower", "lower", "", [self.labels[i] for i in self.lower]),
+            Column("multipole", "type", "", self.multipoles),
+            Column("energy_hartree", "energy", "hartree", self.energy, ".7f"),
+            Column("wavelength_nm", "wavelength", "nm", self.wavelength_nm, "#.7g"),
+            Column("gf_length", "gf length", "", self.gf_length, ".4e"),
+            Column("gf_velocity", "gf velocity", "", self.gf_velocity, ".4e"),
+            Column("rate_per_s", "A", "1/s", self.rate_per_s, ".4e"),
+            Column("branching", "branching", "", self.branching, ".3g"),
+            Column("lifetime_s", "lifetime", "s", self.lifetime_s[self.upper], ".4e"),
+        )
+        heading = self._request.heading(f"one-photon transitions among the lowest {len(self.labels)} levels")
+        levels = [
+            {"state": name, "energy_hartree": float(e)} for name, e in zip(self.labels, self.level_energy, strict=True)
+        ]
+        return Table(heading, columns, self._request.facts() | {"levels": levels}, "transitions")
+
+
+class _Level(NamedTuple):
+    energy: float
+    tail: float
+    lines: Lines
+    number: int
+    oscillation: Oscillation
+
+
+@calculation
+def transitions(
+    ground: GroundState,
+    count: int = 6,
+    rank: int = 2,
+    method: str = "rpa",
+    frozen: str | None = None,
+    *,
+    device: Device = None,
+) -> Transitions:
+    """Every electric and magnetic transition up to this `rank` among the ground state and the next `count` levels.
+
+    Lines to the ground state are those of `excitations`. Between excited states the amplitude is the
+    double commutator ⟨0|[O_f, [T, O_i†]]|0⟩, which is not gauge invariant: rates use the length gauge.
+
+    >>> from bspline_rpa import ground_state
+    >>> decays = transitions(ground_state("Ar16+", breit=True))
+    >>> print(f"{decays.lifetime_s[decays.labels.index('1s2p 3P2')]:.2e}")
+    1.47e-09
+    """
+    request, count, rank = (
+        Request.of(ground, method, frozen),
+        integer("count", count, 1, 100),
+        integer("rank", rank, 1, LARGEST_RANK),
+    )
+    for basis in request.bases(1 + math.ceil(math.sqrt(count / 6))):
+        levels = _lowest_levels(request.in_basis(basis), count)
+        if all(level.tail < COMFORTABLE for level in levels) or ground.atom.charge < 0:
+            break
+    if not all(level.lines.physical[level.number] for level in levels):
+        raise InputError(
+            f"The box distorts some of the lowest {count} levels of {ground.atom.name}, or they are not bound: "
+            "lower count or use a larger radius."
+        )
+    symmetries = (SCALAR, *(level.lines._symmetry for level in levels))
+    found = []
+    for lower, upper in itertools.combinations(range(count + 1), 2):
+        report(f"transitions from level {upper} to level {lower}")
+        first, second = symmetries[upper], symmetries[lower]
+        for k in range(max(abs(first.J - second.J), 1), min(first.J + second.J, rank) + 1):
+            kind = Symmetry(k, first.odd != second.odd)
+            found.append(
+                (upper, lower, kind, _amplitudes(levels[upper - 1], levels[lower - 1] if lower else None, kind))
+            )
+    if not found:
+        reached = ", ".join(level.lines.labels[level.number] for level in levels)
+        raise InputError(
+            f"No photon of rank {rank} or less joins {ground.label} and {reached}, as it must carry off the change "
+            "of J and cannot join two levels of J=0: raise count or rank."
+        )
+    found.sort(key=lambda row: row[:2])
+    uppers, lowers = (np.array([row[i] for row in found], dtype=int) for i in (0, 1))
+    return Transitions(
+        np.array([0.0, *(level.energy for level in levels)]),
+        uppers,
+        lowers,
+        np.array([row[3] for row in found]).reshape(-1, 2).T,
+        (ground.label, *(level.lines.labels[level.number] for level in levels)),
+        symmetries,
+        tuple(row[2] for row in found),
+        levels[0].lines._request,
+    )
+
+
+def _levels(request: Request, count: int, below: float, symmetry: Symmetry) -> list[_Level]:
+    roots = find_roots(problem := request.problem(symmetry), count, below)
+    warn_if_unstable(lines := lines_of(request, problem, roots))
+    problem.release()
+    return [
+        _Level(energy, roots.tail[i], lines, i, Oscillation(problem, roots.u[:, i], roots.v[:, i]))
+        for i, energy in enumerate(roots.energy)
+    ]
+
+
+def _lowest_levels(request: Request, count: int) -> list[_Level]:
+    """Raise J until two in a row add nothing."""
+    levels, at_once = list[_Level](), max(len(resident()), 1)
+    symmetries = [Symmetry(J, odd) for J in range(LARGEST_RANK + 1) for odd in (False, True)]
+    for done in range(at_once, len(symmetries) + at_once, at_once):
+        solve = functools.partial(_levels, request, count, levels[-1].energy if len(levels) == count else math.inf)
+        found = side_by_side(solve, symmetries[done - at_once : done])
+        levels = sorted(itertools.chain(levels, *found), key=lambda level: level.energy)[:count]
+        if 2 + max(level.oscillation.J for level in levels) < done // 2:
+            break
+    return levels
+
+
+def _amplitudes(upper: _Level, lower: _Level | None, kind: Symmetry) -> Array:
+    if lower is None:
+        return upper.lines._amplitudes[:, upper.number]
+    pair, model = Pair(upper.oscillation, lower.oscillation), upper.oscillation.problem.ground.model
+    k = np.array([max(upper.energy - lower.energy, 1e-14)]) / model.atom.c
+    return np.array([pair.element(multipole(kind, model.grid.r, k, gauge)) for gauge in GAUGES])

@@ -1,0 +1,44 @@
+"""Levels and lines in one form, whether they come from `excitations` or from `transitions`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._bound.lines import Lines
+from ..._bound.transitions import Transitions
+from ..._machine.arrays import Array
+
+
+class LineList(NamedTuple):
+    """Levels in rising order, the ground state first. Pseudo-states are left out."""
+
+    labels: tuple[str, ...]
+    J: Array
+    level_energy: Array
+    upper: Array
+    lower: Array
+    gf: Array
+    rate_per_s: Array
+
+    @property
+    def energy(self) -> Array:
+        return self.level_energy[self.upper] - self.level_energy[self.lower]
+
+
+def line_list(result: Lines | Transitions) -> LineList:
+    """One line for each pair of levels: where several multipoles join a pair, their strengths add up."""
+    if isinstance(result, Transitions):
+        pairs, line = np.unique(np.c_[result.lower, result.upper], axis=0, return_inverse=True)
+        gf, rate = (np.bincount(line.ravel(), x, len(pairs)) for x in (result.gf_length, result.rate_per_s))
+        return LineList(result.labels, result.J, result.level_energy, pairs[:, 1], pairs[:, 0], gf, rate)
+    real = np.flatnonzero(result.physical)
+    upper = np.arange(1, len(real) + 1)
+    return LineList(
+        (result.ground.label, *(result.labels[i] for i in real)),
+        np.r_[0, np.full(len(real), result._symmetry.J)],
+        np.r_[0.0, result.energy[real]],
+        upper,
+        0 * upper,
+        result.f_length[real],
+        result.rate_per_s[real],
+    )

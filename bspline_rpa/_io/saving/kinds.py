@@ -1,0 +1,199 @@
+"""Everything that a saved file can hold: each kind of object, and the names of its fields in the file.
+
+These names are the file format. When an attribute is renamed, change only its side of the pair here.
+A field that is added later needs a default, which the files of earlier releases will get.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+from ..._angular.states import Space, Symmetry
+from ..._atom.atom import Atom
+from ..._atom.nucleus import Fermi, Point, Uniform
+from ..._atom.shells import Shell
+from ..._bound.ground import GroundState
+from ..._bound.lines import Lines
+from ..._bound.request import Request
+from ..._bound.transitions import Transitions
+from ..._bound.two_photon_lines import TwoPhotonLines
+from ..._checks.compare import Comparison
+from ..._checks.convergence import Check
+from ..._derivatives.sensitivities import Sensitivities
+from ..._ground.energy import Model
+from ..._ground.solve import Solution
+from ..._ionization.photoionization import Photoionization
+from ..._ionization.quantum_defects import QuantumDefects
+from ..._ionization.request import Ionization
+from ..._ionization.resonances import Resonances
+from ..._ionization.stieltjes import Stieltjes
+from ..._ionization.two_photon import TwoPhotonIonization
+from ..._one_electron.breakdown import Breakdown
+from ..._one_electron.hyperfine import Hyperfine, Moments
+from ..._one_electron.request import Correlation, ValenceRequest
+from ..._one_electron.valence import MatrixElement, ValenceState
+from ..._radial.splines import Basis
+from ..._response.labels import Label
+from ..._results.calls import Call, Opaque
+from ..._results.result import Tabulated
+from ..._scan.run import Scan
+from ..._valence.brueckner import Waves
+from ..table import Column, Table
+from . import states
+
+Fields = dict[str, Any]
+
+
+@dataclasses.dataclass(frozen=True)
+class Kind:
+    """`plain` lists the attributes that are saved as they are, each as "attribute" or "name in the file=attribute".
+
+    Those in `converted` are left out or take another form:
+    `pack(object)` gives their fields, and `unpack(**all fields)` the object.
+    """
+
+    cls: type
+    plain: str
+    converted: str = ""
+    pack: Callable[[Any], Fields] = lambda _: {}
+    unpack: Callable[..., Any] | None = None
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        return {word.partition("=")[0]: word.rpartition("=")[2] for word in self.plain.split()}
+
+    def fields(self, value: Any) -> Fields:
+        return {name: getattr(value, attribute) for name, attribute in self.attributes.items()} | self.pack(value)
+
+    def build(self, fields: Fields) -> Any:
+        attributes = self.attributes
+        return (self.unpack or self.cls)(**{attributes.get(name, name): value for name, value in fields.items()})
+
+
+def _frozen(request: Request) -> Fields:
+    return {"frozen": [request.ground._solution.model.space.orbitals[a] for a in sorted(request.frozen)]}
+
+
+def _request(ground: GroundState, method: str, frozen: tuple[Shell, ...]) -> Request:
+    return Request(ground, method, frozenset(map(ground._solution.model.space.orbitals.index, frozen)))
+
+
+def _roots(lines: Lines) -> Fields:
+    return {"roots": states.root_fields(lines._request.problem(lines._symmetry), lines._u, lines._v)}
+
+
+def _lines(roots: Fields, **rest: Any) -> Lines:
+    u, v = states.roots_of(rest["_request"].problem(rest["_symmetry"]), **roots)
+    return Lines(_u=u, _v=v, **rest)
+
+
+def _core(request: ValenceRequest) -> Fields:
+    return {"core": request.core.shells, "basis": request.core.basis, "knots_bohr": request.core.grid.points}
+
+
+def _valence_request(core: tuple[Shell, ...], basis: Basis, knots_bohr: Any, **rest: Any) -> ValenceRequest:
+    request = ValenceRequest(**rest)
+    vars(request)["core"] = states.SavedCore(request.atom, basis, core, knots_bohr)
+    return request
+
+
+def _valence_orbital(state: ValenceState) -> Fields:
+    spectrum = state._request.core.spectrum(state._request.states[0].kappa)
+    return {"coefficients": state._vector @ spectrum.coefficients[: len(state._vector)]}
+
+
+_SETUP, _REQUEST, _OMEGA = "setup=_setup", "request=_request", "omega_hartree=omega"
+KINDS = {
+    # Inputs
+    "atom": Kind(Atom, "Z electrons isotope nucleus c core"),
+    "point nucleus": Kind(Point, ""),
+    "uniform nucleus": Kind(Uniform, "rms_fm"),
+    "Fermi nucleus": Kind(Fermi, "rms_fm skin_fm"),
+    "basis": Kind(Basis, "size order radius_bohr=radius"),
+    "shell": Kind(Shell, "n kappa"),
+    "space": Kind(Space, "core active active_electrons=electrons"),
+    "symmetry": Kind(Symmetry, "J odd"),
+    "correlation": Kind(Correlation, "shells l_max extrapolate screening"),
+    "partial waves": Kind(Waves, "shells l_max extrapolate asymptotic screened"),
+    "nuclear moments": Kind(Moments, "g_factor spin quadrupole_barn"),
+    "call": Kind(Call, "function arguments basis"),
+    "opaque": Kind(Opaque, "description", "value"),
+    "complex": Kind(complex, "real imag"),
+    "model": Kind(
+        Model,
+        "atom space basis breit",
+        pack=lambda model: {"knots_bohr": model.grid.points},
+        unpack=lambda knots_bohr, **rest: states.model_on(knots_bohr, **rest),
+    ),
+    "request": Kind(Request, "ground method", "frozen", _frozen, _request),
+    "ionization request": Kind(Ionization, "request measured_thresholds_hartree=measured"),
+    "valence request": Kind(
+        ValenceRequest, "atom states level relaxed waves given_basis", pack=_core, unpack=_valence_request
+    ),
+    # Parts of results
+    "wave function": Kind(
+        Solution, "", "model coefficients state last_step", states.solution_fields, states.solution_of
+    ),
+    "label": Kind(Label, "configuration term weight"),
+    "column": Kind(Column, "key title unit values style"),
+    "table": Kind(Table, "heading columns facts name"),
+    # Results
+    "ground state": Kind(
+        GroundState,
+        "energy_hartree=energy orbital_energies_hartree=_energies occupations=_occupations "
+        "mean_radii_bohr=_mean_radii wave_function=_solution automatic_basis=_automatic",
+        "_device",  # left behind: the machine that loads the file may lack it
+    ),
+    "lines": Kind(
+        Lines,
+        "energy_hartree=energy physical irregular_hartree=irregular threshold_hartree=threshold "
+        f"amplitudes=_amplitudes labels=_labels symmetry=_symmetry {_REQUEST}",
+        "_u _v",
+        _roots,
+        _lines,
+    ),
+    "transitions": Kind(
+        Transitions,
+        "level_energy_hartree=level_energy upper lower amplitudes=_amplitudes labels symmetries=_symmetries "
+        f"multipoles=_multipoles {_REQUEST}",
+    ),
+    "photoionization": Kind(
+        Photoionization,
+        f"{_SETUP} {_OMEGA} amplitudes=_amplitudes shared_phase=_shared_phase delays=_delays open=_open s_matrix "
+        "gauge channels=_channels",
+    ),
+    "quantum defects": Kind(
+        QuantumDefects,
+        f"{_SETUP} {_OMEGA} mu U eigenamplitudes asymmetry limits_hartree=_limits channels kappa=_kappa "
+        "symmetry=_symmetry",
+    ),
+    "resonances": Kind(
+        Resonances,
+        f"{_SETUP} energy_hartree=energy width_hartree=width q rho_squared limit_hartree=limit peak_mb "
+        "labels=_labels symmetry=_symmetry",
+    ),
+    "Stieltjes imaging": Kind(Stieltjes, f"{_SETUP} {_OMEGA} cross_section_mb spread_mb gauge"),
+    "two-photon ionization": Kind(
+        TwoPhotonIonization, f"{_SETUP} {_OMEGA} asymmetry amplitudes=_amplitudes gauge channels=_channels"
+    ),
+    "two-photon lines": Kind(TwoPhotonLines, "states delta_length delta_velocity"),
+    "sensitivities": Kind(Sensitivities, "lines q_hartree=q field_shift_hartree_per_fm2=field_shift"),
+    "breakdown": Kind(Breakdown, "values labels unit"),
+    "hyperfine": Kind(
+        Hyperfine,
+        f"{_REQUEST} a_mhz b_mhz_per_barn a_error_mhz b_error_mhz_per_barn a_breakdown b_breakdown "
+        "energy_hartree=energy magnetization moments=_moments",
+    ),
+    "valence state": Kind(
+        ValenceState,
+        f"{_REQUEST} energy_hartree=energy second_order_shift_hartree=second_order_shift error_hartree=error breakdown",
+        "_vector",
+        _valence_orbital,
+        lambda coefficients, **rest: ValenceState(_vector=coefficients, **rest),
+    ),
+    "matrix element": Kind(MatrixElement, f"{_REQUEST} reduced error {_OMEGA} breakdown operator=_name rank=_rank"),
+    "scan": Kind(Scan, "rows=_rows"),
+    "tabulated": Kind(Tabulated, "table"),
+    "comparison": Kind(Comparison, "table"),
+    "check": Kind(Check, "table summary=_summary basis larger_basis"),
+}

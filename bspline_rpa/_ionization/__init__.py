@@ -1,0 +1,1 @@
+"""The public calculations above the threshold: cross sections, resonances and quantum defects."""

@@ -1,0 +1,227 @@
+"""One-photon ionization in the dipole approximation."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .. import units
+from .._angular.second_order import DIPOLE
+from .._atom.shells import Shell, channel_name
+from .._bound.ground import GroundState
+from .._continuum.angles import dipole_parameters
+from .._continuum.emission import Emission, cross_section_mb, outgoing_phase
+from .._errors import one_of
+from .._io import plots
+from .._io.table import Column, Table
+from .._machine.arrays import Array
+from .._machine.devices import Device
+from .._machine.memory import require
+from .._machine.threads import in_threads
+from .._radial.multipoles import GAUGES
+from .._results.calculation import calculation
+from .._results.result import result, static
+from .request import (
+    Continuum,
+    Ionization,
+    asymmetry,
+    batches,
+    photon_columns,
+    photon_energies,
+    relative_gap,
+    warn_if_asymmetric,
+)
+
+_STEP = 1e-8  # of ω, for the derivative of the phases
+
+
+@result
+class Photoionization(Continuum):
+    """Arrays run over `omega` first. Results by shell are dictionaries, keyed like the orbitals.
+
+    What is undefined in a closed channel is NaN; its cross sections and amplitudes are zero.
+    """
+
+    omega: Array
+    _amplitudes: Array  # [ω, gauge, channel], without the Coulomb phase that all κ share
+    _shared_phase: Array  # [ω, channel]
+    _delays: Array  # [ω, channel]
+    _open: Array  # [ω, channel]
+    s_matrix: Array  # [ω, channel, channel], without the Coulomb phases
+    gauge: str = static()
+    _channels: tuple[tuple[Shell, int], ...] = static()
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return tuple(channel_name(*channel) for channel in self._channels)
+
+    def _by_channel(self, values: Array) -> dict[str, Array]:
+        return dict(zip(self.channels, values.T, strict=True))
+
+    def _of_shell(self, name: str) -> Array:
+        return np.array([str(hole) == name for hole, _ in self._channels], dtype=bool)
+
+    def _channel_mb(self, gauge: str) -> Array:
+        return cross_section_mb(self.omega[:, None], self._amplitudes[:, GAUGES.index(gauge)], self.ground.atom.c)
+
+    @property
+    def cross_section_mb(self) -> Array:
+        return self._channel_mb(self.gauge).sum(1)
+
+    @property
+    def length_mb(self) -> Array:
+        return self._channel_mb("length").sum(1)
+
+    @property
+    def velocity_mb(self) -> Array:
+        return self._channel_mb("velocity").sum(1)
+
+    @property
+    def gauge_gap(self) -> float:
+        return relative_gap(self.length_mb, self.velocity_mb)
+
+    @property
+    def partial_mb(self) -> dict[str, Array]:
+        return {name: self._channel_mb(self.gauge) @ self._of_shell(name) for name in self.thresholds}
+
+    @property
+    def branching(self) -> dict[str, Array]:
+        """Each shell's share of the cross section."""
+        total = np.where(self.cross_section_mb > 0, self.cross_section_mb, np.nan)
+        return {name: partial / total for name, partial in self.partial_mb.items()}
+
+    def _angular(self, which: int) -> dict[str, Array]:
+        found, D = {}, self._amplitudes[:, GAUGES.index(self.gauge)]
+        for name in self.thresholds:
+            found[name] = np.full(len(self.omega), np.nan)
+            if waves := [channel for channel in self._channels if str(channel[0]) == name]:
+                kappa = [kappa for _, kappa in waves]
+                found[name] = dipole_parameters(waves[0][0].size, kappa, D[:, self._of_shell(name)])[which]
+        return found
+
+    @property
+    def beta(self) -> dict[str, Array]:
+        """dσ/dΩ ∝ 1 + β P₂(cos θ) about the electric vector of linear light."""
+        return self._angular(0)
+
+    @property
+    def xi(self) -> dict[str, Array]:
+        """Spin across the electron's path, in the plane of photon and electron."""
+        return self._angular(1)
+
+    @property
+    def eta(self) -> dict[str, Array]:
+        """Spin normal to that plane."""
+        return self._angular(2)
+
+    @property
+    def zeta(self) -> dict[str, Array]:
+        """Spin along the electron's path."""
+        return self._angular(3)
+
+    @property
+    def amplitudes(self) -> dict[str, Array]:
+        """i^(−l) exp(iσ) ⟨ψ⁻‖r‖0⟩ for each channel, with ψ⁻ normalized in energy."""
+        return self._by_channel(self._amplitudes[:, GAUGES.index(self.gauge)] * np.exp(1j * self._shared_phase))
+
+    @property
+    def time_delay_as(self) -> dict[str, Array]:
+        """Wigner's delay in attoseconds: the derivative by ω of the phase of each amplitude."""
+        return self._by_channel(self._delays / units.second * 1e18)
+
+    @property
+    def k_matrix(self) -> Array:
+        """[ω, channel, channel], as found and not symmetrized, with closed channels eliminated and zero."""
+        opened = self._open[:, None] * np.eye(len(self._channels))
+        return np.linalg.solve(self.s_matrix + np.eye(len(self._channels)), (self.s_matrix - opened) / 1j).real
+
+    @property
+    def eigenphases(self) -> Array:
+        """[ω, eigenchannel] between −π/2 and π/2, rising, then NaN."""
+        values = np.linalg.eigvals(self.s_matrix)
+        return np.sort(np.where(abs(values) > 0.1, np.angle(values) / 2, np.nan))
+
+    @property
+    def asymmetry(self) -> Array:
+        """The largest element of S − Sᵀ, which is zero in an exact solution."""
+        return asymmetry(self.s_matrix)
+
+    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+        """The total and partial cross sections, with the thresholds marked."""
+        ax = plots.axes(ax, self._table().heading[0], "photon energy [eV]", "cross section [Mb]")
+        partial = {name: sigma for name, sigma in self.partial_mb.items() if sigma.any()}
+        named = {"total": self.cross_section_mb} | (partial if len(partial) > 1 else {})
+        wide = self.omega.max() > 10 * max(self.omega.min(), self._setup.lowest)
+        return plots.thresholds(plots.curves(ax, self.omega / units.eV, named, log=wide), self.thresholds)
+
+    def _table(self) -> Table:
+        columns = [
+            *photon_columns(self.omega),
+            Column("cross_section_mb", "sigma", "Mb", self.cross_section_mb, "#.5g"),
+        ]
+        other = GAUGES[self.gauge == "length"]
+        columns.append(Column(f"{other}_mb", other, "Mb", self._channel_mb(other).sum(1), "#.5g"))
+        partial, beta = self.partial_mb, self.beta
+        for name in (name for name in self.thresholds if self._open[:, self._of_shell(name)].any()):
+            columns.append(Column(f"partial_{name}_mb", name, "Mb", partial[name], "#.5g"))
+            columns.append(Column(f"beta_{name}", f"beta {name}", "", beta[name], ".4f"))
+        columns.append(Column("asymmetry", "|S-S^T|", "", self.asymmetry, ".0e"))
+        heading = self._setup.heading(f"photoionization, {self.gauge} gauge", self.omega.max())
+        return Table(
+            heading,
+            tuple(columns),
+            self._setup.facts() | {"gauge": self.gauge, "gauge_gap": self.gauge_gap},
+            "spectrum",
+        )
+
+
+@calculation
+def photoionization(
+    ground: GroundState,
+    omega: Array,
+    gauge: str = "length",
+    method: str = "rpa",
+    frozen: str | None = None,
+    coupled: str | None = None,
+    thresholds: Mapping[str, float] | None = None,
+    *,
+    device: Device = None,
+) -> Photoionization:
+    """σ = (4π²ω/3c) Σ |⟨ψ⁻‖r‖0⟩|² at each photon energy, with all autoionizing resonances.
+
+    `coupled` names the shells that respond, or `frozen` those that do not. `thresholds` puts measured
+    ionization energies in place of computed ones, at the price of gauge invariance.
+
+    >>> from bspline_rpa import ground_state, units
+    >>> spectrum = photoionization(ground_state("He"), [20 * units.eV, 40 * units.eV])
+    >>> spectrum.cross_section_mb.round(2), spectrum.beta["1s1/2"].round(2)
+    (array([0.  , 3.47]), array([nan,  2.]))
+    """
+    return solve_photoionization(ground, omega, gauge, method, frozen, coupled, thresholds)[0]
+
+
+def solve_photoionization(
+    ground: GroundState, omega: Array, gauge: str, method: str, frozen: object, coupled: object, thresholds: object
+) -> tuple[Photoionization, Emission]:
+    omega, gauge = photon_energies(omega), one_of("gauge", gauge, GAUGES)
+    setup = Ionization.of(ground, method, frozen, coupled, thresholds).up_to(omega.max(), DIPOLE)
+    emission = Emission(box := setup.box(DIPOLE, omega.max()))
+    is_open = box.is_open(omega)
+    count = int(is_open.any(0).sum())
+    require(32.0 * len(omega) * count**2, f"The S-matrix at {len(omega):,} energies", "ask for fewer at a time")
+    amplitudes, S = np.zeros((len(omega), 2, count), complex), np.zeros((len(omega), count, count), complex)
+    shared, delays = np.zeros((len(omega), count)), np.full((len(omega), count), np.nan)
+
+    def fill(i: Array) -> None:
+        here, above = (box.solve(w, is_open[i]) for w in (omega[i], omega[i] * (1 + _STEP)))
+        D, shifted = (emission.amplitudes(waves)[..., :count] for waves in (here, above))
+        phase = outgoing_phase(box, omega[i], is_open[i])[:, :count]
+        whole, later = (outgoing_phase(box, waves.omega, is_open[i], whole=True)[:, :count] for waves in (here, above))
+        amplitudes[i], S[i], shared[i] = D * np.exp(1j * phase)[:, None], here.S[:, :count, :count], whole - phase
+        turn = np.angle(shifted * D.conj())[:, GAUGES.index(gauge)] + later - whole
+        defined = omega[i, None] > box.channels.threshold[:count] * (1 + 1e3 * _STEP)
+        delays[i] = np.where(defined, turn / (_STEP * omega[i, None]), np.nan)
+
+    in_threads(fill, batches(is_open.any(1), "photoionization"))
+    warn_if_asymmetric(asymmetry(S))
+    channels = tuple(zip(box.channels.hole, box.channels.kappa.tolist(), strict=True))[:count]
+    return Photoionization(setup, omega, amplitudes, shared, delays, is_open[:, :count], S, gauge, channels), emission

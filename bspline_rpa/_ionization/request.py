@@ -1,0 +1,161 @@
+"""What the calculations in the continuum share: their input, their box and their results by ionic level."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import units
+from .._angular.states import Symmetry
+from .._atom.shells import Shell, parse_shells, spell
+from .._bound.ground import GroundState
+from .._bound.request import Request
+from .._continuum.basis import continuum_basis, warn_if_unfit
+from .._continuum.box import Box
+from .._continuum.channels import ion_levels, with_thresholds
+from .._errors import InputError, positive, warn
+from .._ground.solve import Solution, require_room
+from .._io.quantities import energies
+from .._io.table import Column
+from .._machine.arrays import Array
+from .._machine.progress import report
+from .._radial.splines import Basis
+from .._response.problem import MATRICES, Problem
+from .._results.result import Result, result, static
+
+_BATCH = 48
+_ASYMMETRIC = 0.1
+
+
+def photon_energies(omega: object) -> Array:
+    array = np.atleast_1d(energies(omega))
+    if array.dtype.kind == "c" or array.ndim != 1:
+        raise InputError("omega must be a flat list of real photon energies, in hartree.")
+    if (array < 0).any():
+        raise InputError(f"omega holds the negative photon energy {array.min():g}: give positive ones, in hartree.")
+    return array.astype(float)
+
+
+def one_energy(name: str, value: object) -> float:
+    return positive(name, energies(value).tolist() if isinstance(value, str) else value)
+
+
+def batches(chosen: Array, what: str) -> Iterator[Array]:
+    """The indices where `chosen` holds, a few at a time, so that memory does not grow with their number."""
+    indices = np.flatnonzero(chosen)
+    for start in range(0, len(indices), _BATCH):
+        report(f"{what}: energy {start + 1} of {len(indices)}")
+        yield indices[start : start + _BATCH]
+
+
+@dataclass(frozen=True)
+class Ionization:
+    """A request with its measured thresholds."""
+
+    request: Request
+    measured: tuple[tuple[Shell, float], ...]
+
+    @classmethod
+    def of(cls, ground: object, method: object, frozen: object, coupled: object, thresholds: object) -> "Ionization":
+        request = Request.of(ground, method, frozen, coupled)
+        if thresholds is not None and not isinstance(thresholds, Mapping):
+            raise InputError('thresholds must map shells to energies, such as {"3p3/2": 15.76 * units.eV}.')
+        measured: dict[Shell, float] = {}
+        for name, energy in (thresholds or {}).items():
+            for shell in parse_shells(name, "thresholds"):
+                if shell not in request.coupled or shell in measured:
+                    raise InputError(
+                        f"thresholds may name each of {spell(request.coupled)} once, and {shell} is not left."
+                    )
+                measured[shell] = one_energy(f"The threshold of {name}", energy)
+        return cls(request, tuple(measured.items()))
+
+    @property
+    def ground(self) -> Solution:
+        return self.adjusted(self.request.ground._solution)
+
+    def adjusted(self, solution: Solution) -> Solution:
+        return with_thresholds(solution, self.request.frozen, dict(self.measured))
+
+    @property
+    def thresholds(self) -> dict[str, float]:
+        found, shells = ion_levels(self.ground, self.request.frozen)[0], self.ground.model.space.orbitals
+        return {str(shells[a]): float(found[a]) for a in np.argsort(found) if np.isfinite(found[a])}
+
+    @property
+    def lowest(self) -> float:
+        return min(self.thresholds.values())
+
+    def require_below_threshold(self, omega: float) -> None:
+        if omega >= self.lowest:
+            raise InputError(
+                f"One photon of {omega:.6g} hartree ionizes {self.ground.model.atom.name} alone (threshold "
+                f"{self.lowest:.6f}), and ionization above threshold is not treated: lower omega."
+            )
+
+    def up_to(self, highest: float, symmetry: Symmetry, extents: float = 4.0) -> "Ionization":
+        """The same, in a basis that carries this total energy."""
+        ground, energy = self.request.ground, highest - self.lowest
+        basis = continuum_basis(ground._solution, energy, extents) if ground._automatic else ground.basis
+        fitted = Ionization(self.request.in_basis(basis, symmetry), self.measured)
+        warn_if_unfit(fitted.ground, energy)
+        return fitted
+
+    def problem(self, symmetry: Symmetry) -> Problem:
+        require_room(self.ground.model, symmetry, self.request.frozen, MATRICES)
+        return Problem(self.ground, symmetry, self.request.method, self.request.frozen)
+
+    def box(self, symmetry: Symmetry, highest: float) -> Box:
+        return Box(self.problem(symmetry), highest)
+
+    def facts(self) -> dict[str, Any]:
+        measured = [str(shell) for shell, _ in self.measured]
+        return self.request.facts() | {"thresholds_hartree": self.thresholds, "measured_thresholds": measured}
+
+    def heading(self, what: str, highest: float) -> tuple[str, ...]:
+        reached = [
+            f"{name} {e / units.eV:.4f}" for i, (name, e) in enumerate(self.thresholds.items()) if e <= highest or not i
+        ]
+        return (*self.request.heading(what), f"thresholds [eV]: {', '.join(reached)}")
+
+
+@result
+class Continuum(Result):
+    _setup: Ionization = static()
+
+    @property
+    def ground(self) -> GroundState:
+        """The ground state, in the basis of this result."""
+        return self._setup.request.ground
+
+    @property
+    def basis(self) -> Basis:
+        return self.ground.basis
+
+    @property
+    def thresholds(self) -> dict[str, float]:
+        """The ionization energy of each coupled shell, lowest first."""
+        return self._setup.thresholds
+
+
+def photon_columns(omega: Array) -> tuple[Column, ...]:
+    return (
+        Column("photon_ev", "photon", "eV", omega / units.eV, ".4f"),
+        Column("omega_hartree", "photon", "hartree", omega, ".6f"),
+    )
+
+
+def asymmetry(S: Array) -> Array:
+    return abs(S - S.mT).max((1, 2), initial=0)
+
+
+def warn_if_asymmetric(asymmetry: Array) -> None:
+    if asymmetry.max(initial=0) > _ASYMMETRIC:
+        warn(
+            f"S is {asymmetry.max():.2g} away from symmetric, so partial results are rough: use a larger box and basis."
+        )
+
+
+def relative_gap(first: Array, second: Array) -> float:
+    return float((abs(first - second) / np.maximum(np.maximum(first, second), 1e-300)).max(initial=0))

@@ -1,0 +1,140 @@
+"""Where the large matrices live, and the kernels that bring vectors to them.
+
+On a chosen device, or if JAX's default is an accelerator, the matrices stay there. Otherwise they are
+factorized by LAPACK in place, which needs neither copies nor compilation.
+"""
+
+import contextlib
+import contextvars
+import functools
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar, cast
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from .._errors import InputError
+from .arrays import on_device
+from .threads import in_threads
+
+F = TypeVar("F", bound=Callable[..., Any])
+Device = Any  # None, a name such as "gpu", "gpu:1" or "all", a jax.Device, or a list of these
+_chosen = contextvars.ContextVar[Device]("device", default=None)
+_host_only = contextvars.ContextVar("host_only", default=False)
+
+
+def resolve(device: Device) -> tuple[Any, ...]:
+    if isinstance(device, jax.Device):
+        return (device,)
+    if isinstance(device, str) and "," in device:
+        device = device.split(",")
+    if isinstance(device, list | tuple) and device:
+        found = tuple(dict.fromkeys(one for name in device for one in resolve(name)))
+        if len({one.platform for one in found}) > 1:
+            raise InputError(f"The devices {device} are of several kinds: choose them from one.")
+        return found
+    match = re.fullmatch(r"all|([a-z]+)(?::([0-9]{1,4}))?", device.strip().lower()) if isinstance(device, str) else None
+    if not match:
+        raise InputError(f'device must be "cpu", "gpu", "gpu:1", "all", a JAX device or a list, not {device!r}.')
+    if not match[1]:
+        return tuple(jax.local_devices())
+    try:
+        return (jax.local_devices(backend=match[1])[int(match[2] or 0)],)
+    except (RuntimeError, IndexError):
+        present = ", ".join(f"{one.platform}:{i}" for i, one in enumerate(jax.local_devices()))
+        raise InputError(
+            f'There is no device {device!r}, only {present}. For an NVIDIA card, install with pip install ".[cuda]".'
+        ) from None
+
+
+@contextlib.contextmanager
+def _setting(variable: contextvars.ContextVar[Any], value: Any) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
+
+def using(device: Device) -> contextlib.AbstractContextManager[None]:
+    """None keeps the choice around this block."""
+    if device is None:
+        return contextlib.nullcontext()
+    resolve(device)
+    return _setting(_chosen, tuple(device) if isinstance(device, list) else device)
+
+
+def on_host() -> contextlib.AbstractContextManager[None]:
+    """Run nothing through JAX: for work too small to compile, and inside a callback, where it could deadlock."""
+    return _setting(_host_only, True)
+
+
+def host_only() -> bool:
+    return _host_only.get()
+
+
+def choice() -> Device:
+    return _chosen.get()
+
+
+def resident() -> tuple[Any, ...]:
+    """The devices that hold the matrices: none if the host does."""
+    if host_only():
+        return ()
+    if (device := choice()) is not None:
+        return resolve(device)
+    return () if jax.default_backend() == "cpu" else (jax.local_devices()[0],)
+
+
+def put(tree: Any) -> Any:
+    """A copy on each device in use."""
+    if devices := resident():
+        return jax.device_put(tree, NamedSharding(Mesh(np.array(devices), ("batch",)), PartitionSpec()))
+    return tree
+
+
+def offloaded(axis: int = -1) -> Callable[[F], F]:
+    """For function(large, *batches, **static), in which the entries along `axis` of the batches are independent.
+
+    If `large` is on devices and the batches are on the host, these are shared out, and the result is fetched.
+    """
+
+    def decorate(function: F) -> F:
+        def split(ndim: int) -> PartitionSpec:
+            return PartitionSpec(*[None] * (axis % ndim), "batch")
+
+        @functools.cache
+        def compiled(mesh: Mesh, ranks: tuple[int, ...], **static: Any) -> Any:
+            specs: dict[str, Any] = {"in_specs": (PartitionSpec(), *map(split, ranks)), "out_specs": split(ranks[0])}
+            return jax.jit(jax.shard_map(functools.partial(function, **static), mesh=mesh, check_vma=False, **specs))
+
+        @functools.wraps(function)
+        def dispatch(large: Any, *batches: Any, **static: Any) -> Any:
+            if not on_device(large) or on_device(batches):
+                return function(large, *batches, **static)
+            mesh, count = jax.tree.leaves(large)[0].sharding.mesh, max(batch.shape[axis] for batch in batches)
+            filled = np.arange(count + -count % mesh.size)  # the last entry is repeated to fill all devices
+            shared = [
+                jax.device_put(batch.take(filled, axis, mode="clip"), NamedSharding(mesh, split(batch.ndim)))
+                for batch in batches
+            ]
+            found = compiled(mesh, tuple(batch.ndim for batch in batches), **static)(large, *shared)
+            return jax.tree.map(lambda x: x.take(np.arange(count), axis), jax.device_get(found))
+
+        return cast(F, dispatch)
+
+    return decorate
+
+
+def side_by_side(function: Callable[[Any], Any], blocks: Sequence[Any]) -> list[Any]:
+    """The results for independent blocks, each worked on a device of its own where there are several."""
+    if len(devices := resident()) < 2:
+        return [function(block) for block in blocks]
+
+    def work(i: int) -> Any:
+        with using(devices[i % len(devices)]):
+            return function(blocks[i])
+
+    return in_threads(work, range(len(blocks)), len(devices))

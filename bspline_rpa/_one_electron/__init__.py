@@ -1,0 +1,1 @@
+"""The public calculations for one electron outside closed shells."""

@@ -1,0 +1,194 @@
+"""The options that all calculations on a valence electron share, checked."""
+
+import dataclasses
+import functools
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+from .. import units
+from .._atom.atom import Atom
+from .._atom.shells import Shell, parse_shells, spell
+from .._bound.ground import check_basis, refuse_traced
+from .._errors import ConvergenceError, InputError, flag, integer, one_of, scalar, warn
+from .._ground.box import COMFORTABLE, DISTORTED, tail
+from .._machine.arrays import Array
+from .._radial.splines import Basis, warn_if_coarse
+from .._valence.brueckner import Waves, brueckner
+from .._valence.core import Core, closed_shells, core_of, valence_basis
+from .._valence.element import LEVELS, LOWEST, Sum, correlated, is_correlated, mean_field
+from .._valence.polarization import Vertex
+from .._valence.relaxed import relaxed_orbital
+from .._version import __version__
+
+_LARGEST_L = 16
+
+
+@dataclass(frozen=True)
+class Correlation:
+    """Which pair excitations count: those out of the core `shells` (None for all) into waves up to `l_max`.
+
+    By default `l_max` is five above the highest occupied l, and the waves beyond it are extrapolated.
+    That needs three above it; with fewer, the error of a result is NaN. The level "full" has the `screening`
+    of these excitations by the core, unless it is turned off.
+
+    >>> Correlation("6s 6p", l_max=4, extrapolate=False)
+    Correlation(shells='6s 6p', l_max=4, extrapolate=False, screening=True)
+    """
+
+    shells: str | None = None
+    l_max: int | None = None
+    extrapolate: bool = True
+    screening: bool = True
+
+    def __post_init__(self) -> None:
+        if self.shells is not None:
+            object.__setattr__(self, "shells", spell(parse_shells(self.shells, "shells")))
+        if self.l_max is not None:
+            object.__setattr__(self, "l_max", integer("l_max", self.l_max, 0, _LARGEST_L))
+        for name in ("extrapolate", "screening"):
+            object.__setattr__(self, name, flag(name, getattr(self, name)))
+
+
+def finite(name: str, value: object) -> float | None:
+    if value is None:
+        return None
+    if isinstance(value := scalar(value), bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def valence_shell(atom: Atom, state: object) -> Shell:
+    shells, core = parse_shells(state, "state"), closed_shells(atom)
+    if inside := [shell for shell in shells if shell in core]:
+        raise InputError(f"{spell(inside)} lies in the core of {atom.name} ({spell(core)}): choose a state outside it.")
+    if len(shells) > 1:
+        raise InputError(f"{state!r} names more than one state: write {' or '.join(map(str, shells))}.")
+    return shells[0]
+
+
+def _waves(atom: Atom, states: tuple[Shell, ...], level: str, correlation: object) -> Waves | None:
+    if correlation is not None and not isinstance(correlation, Correlation):
+        raise InputError(f"correlation must be None or a Correlation(shells, l_max, extrapolate), not {correlation!r}.")
+    if correlation is not None and not is_correlated(level):
+        raise InputError(f'The level "{level}" has no correlation to restrict: use "brueckner" or a higher level.')
+    chosen, core = correlation or Correlation(), closed_shells(atom)
+    shells = core if chosen.shells is None else parse_shells(chosen.shells, "shells")
+    if absent := set(shells) - set(core):
+        raise InputError(f"{spell(absent)} is not in the core of {atom.name}: choose from {spell(core) or 'none'}.")
+    if not (shells and is_correlated(level)):
+        return None
+    highest = max(shell.l for shell in shells + states)
+    l_max = min(highest + 5, _LARGEST_L) if chosen.l_max is None else chosen.l_max
+    asymptotic = l_max >= highest + 3
+    if chosen.extrapolate and not asymptotic:
+        raise InputError(f"Extrapolation needs l_max ≥ {highest + 3} here: raise l_max or turn extrapolation off.")
+    return Waves(shells, l_max, chosen.extrapolate, asymptotic, chosen.screening and level == "full")
+
+
+def _core(atom: Atom, states: tuple[Shell, ...], basis: Basis | None) -> Core:
+    """The core, in a box that holds the states."""
+    if atom.charge < 0:
+        raise InputError(
+            f"The neutral core of {atom.name} binds no electron without correlation: use an atom or cation."
+        )
+    for wider in (0, 2, 5):
+        core = core_of(atom, basis or valence_basis(atom, states, wider))
+        orbitals = [core.orbital(shell) for shell in states]
+        outside = max(tail(core.grid, (orbital.values[0] ** 2).sum(0)) for orbital in orbitals)
+        if basis is not None or outside < COMFORTABLE:
+            break
+    if max(orbital.energies[0] for orbital in orbitals) >= 0 or (basis is None and outside > DISTORTED):
+        raise ConvergenceError(
+            f"A box of {core.basis.radius:g} bohr cannot hold {spell(set(states))}: use a larger radius."
+        )
+    if outside > DISTORTED:
+        warn(f"The box of {core.basis.radius:g} bohr squeezes {spell(set(states))}: use a larger radius.")
+    if basis is not None:
+        warn_if_coarse(atom, basis)
+    return core
+
+
+@dataclass(frozen=True)
+class ValenceRequest:
+    atom: Atom
+    states: tuple[Shell, ...]
+    level: str
+    relaxed: bool
+    waves: Waves | None  # None where there is no correlation
+    given_basis: Basis | None
+
+    @classmethod
+    def of(
+        cls, atom: Any, states: tuple[object, ...], level: object, relaxed: object, correlation: object, basis: object
+    ) -> "ValenceRequest":
+        refuse_traced(atom)
+        atom = atom if isinstance(atom, Atom) else Atom(atom)
+        shells, name = tuple(valence_shell(atom, state) for state in states), one_of("level", level, LEVELS)
+        basis = check_basis(basis)
+        if flag("relaxed", relaxed) and name != "df":
+            raise InputError(f'The level "{name}" builds on the frozen core: use the level "df" with a relaxed one.')
+        if relaxed and len(set(shells)) > 1:
+            raise InputError("Each state has a relaxed core of its own: keep the core frozen between two states.")
+        return cls(atom, shells, name, bool(relaxed), _waves(atom, shells, name, correlation), basis)
+
+    @functools.cached_property
+    def core(self) -> Core:
+        return _core(self.atom, self.states, self.given_basis)
+
+    @functools.cached_property
+    def relaxation(self) -> tuple[Array, Array]:
+        return relaxed_orbital(self.core, self.states[0])
+
+    def energy(self, shell: Shell) -> float:
+        if self.relaxed:
+            return self.relaxation[1].item()
+        return (
+            brueckner(self.core, shell, self.waves).energy
+            if self.waves
+            else self.core.orbital(shell).energies[0].item()
+        )
+
+    def element(self, vertex: Vertex) -> Sum:
+        bra, ket = self.states[0], self.states[-1]
+        if self.relaxed:
+            v = self.core.spectrum(ket.kappa).states.combined(self.relaxation[0][None], None)
+            return Sum({(LOWEST, "", ""): vertex.bare(v, v)[0, 0]})
+        return (
+            correlated(vertex, bra, ket, self.waves, self.level == "full")
+            if self.waves
+            else Sum(mean_field(vertex, bra, ket))
+        )
+
+    def facts(self) -> dict[str, Any]:
+        atom, basis, waves = self.atom, self.core.basis, self.waves
+        return {
+            "version": __version__,
+            "ion": atom.name,
+            "isotope": atom.isotope,
+            "nucleus": {"model": type(atom.nucleus).__name__.lower(), **dataclasses.asdict(atom.nucleus)},
+            "c_au": atom.c,
+            "core": spell(self.core.shells),
+            "level": self.level,
+            "relaxed": self.relaxed,
+            "correlation": waves and waves._asdict() | {"shells": spell(waves.shells)},
+            "basis": {"size": basis.size, "order": basis.order, "radius_bohr": basis.radius},
+        }
+
+    def heading(self, what: str) -> tuple[str, ...]:
+        c, waves = "" if self.atom.c == units.c else f", c = {self.atom.c:g}", self.waves
+        lines = [
+            f'{self.atom.name}: {what}, level "{self.level}"',
+            f"Dirac-Coulomb{c}; {self.atom.nucleus}; {self.core.basis}",
+            f"{'relaxed' if self.relaxed else 'frozen'} core {spell(self.core.shells)}"
+            if self.core.shells
+            else "no core",
+        ]
+        if waves:
+            lines.append(
+                f"pairs from {spell(waves.shells)} into l <= {waves.l_max}"
+                + ", extrapolated" * waves.extrapolate
+                + ", screened" * waves.screened
+            )
+        return tuple(lines)
