@@ -13,7 +13,7 @@ import numpy as np
 from timing import main, report, run, seconds
 
 import bspline_rpa as br
-from bspline_rpa._angular.second_order import DIPOLE
+from bspline_rpa._couplings.second_order import DIPOLE
 from bspline_rpa._response.problem import Problem
 from bspline_rpa._results.calculation import setting
 

@@ -14,7 +14,7 @@ import numpy as np
 from timing import main, report, run, seconds
 
 import bspline_rpa as br
-from bspline_rpa._angular.second_order import DIPOLE, FINAL
+from bspline_rpa._couplings.second_order import DIPOLE, FINAL
 from bspline_rpa._results.calculation import setting
 
 START = [sys.executable, "-c", "import jax; jax.numpy.ones(1)"]

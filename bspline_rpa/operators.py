@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from . import units
-from ._angular.states import Symmetry
+from ._angular.symmetry import Symmetry
 from ._angular.wigner import j_of, reduced_c, sign
 from ._atom.atom import Atom
 from ._atom.nucleus import Fermi, Point, Uniform

@@ -13,7 +13,7 @@ from scipy.special import sph_harm_y
 from sympy import Rational as S
 from sympy.physics.wigner import wigner_3j
 
-from bspline_rpa._angular.states import states
+from bspline_rpa._active.space import states
 from bspline_rpa._ground.variables import position
 
 THETA, THETA_WEIGHT = np.polynomial.legendre.leggauss(12)

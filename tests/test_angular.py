@@ -7,12 +7,13 @@ from hypothesis import strategies as st
 from sympy import S
 from sympy.physics.wigner import wigner_3j, wigner_6j
 
-from bspline_rpa._angular.densities import scalar_densities
+from bspline_rpa._active.space import Space, count_states, states
+from bspline_rpa._active.terms import _term_basis
 from bspline_rpa._angular.sparse import Sparse
-from bspline_rpa._angular.states import Space, Symmetry, count_states, states
-from bspline_rpa._angular.terms import _term_basis
+from bspline_rpa._angular.symmetry import Symmetry
 from bspline_rpa._angular.wigner import reduced_c, sign, six_j, three_j
 from bspline_rpa._atom.shells import parse_shells
+from bspline_rpa._couplings.densities import scalar_densities
 
 doubled = st.integers(0, 13)
 kappas = st.integers(-7, 7).filter(bool)

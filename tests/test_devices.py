@@ -6,11 +6,12 @@ import pytest
 from common import ground, quietly
 
 import bspline_rpa as br
-from bspline_rpa._angular.second_order import DIPOLE
 from bspline_rpa._continuum.box import Box, project
+from bspline_rpa._couplings.second_order import DIPOLE
+from bspline_rpa._ground import factors
 from bspline_rpa._ground.matrices import apply, assemble
 from bspline_rpa._machine import devices as _devices
-from bspline_rpa._response import factors, problem, spectrum
+from bspline_rpa._response import problem, spectrum
 
 SMALL, WIDE = br.Basis(30, 6, 6.0), br.Basis(70, 8, 22.0)
 

@@ -6,7 +6,7 @@ import pytest
 from oracle import inside, tiny_basis
 
 import bspline_rpa as br
-from bspline_rpa._angular.states import SCALAR, Symmetry
+from bspline_rpa._angular.symmetry import SCALAR, Symmetry
 from bspline_rpa._ground.matrices import apply, assemble
 from bspline_rpa._radial.operators import scalar_potential
 from bspline_rpa._response.between import Oscillation, Pair

@@ -6,8 +6,8 @@ from common import ground, ground_of, grouped
 from scipy.special import digamma
 
 import bspline_rpa as br
-from bspline_rpa._angular.second_order import DIPOLE
 from bspline_rpa._angular.wigner import reduced_c
+from bspline_rpa._couplings.second_order import DIPOLE
 from bspline_rpa._ionization.request import Ionization
 
 eV = br.units.eV

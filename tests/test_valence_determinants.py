@@ -11,11 +11,10 @@ import pytest
 from oracle import WEIGHT, racah, spinor_harmonic
 
 import bspline_rpa as br
-from bspline_rpa._angular.states import Symmetry
-from bspline_rpa._angular.terms import replaced
+from bspline_rpa._active.terms import replaced
+from bspline_rpa._angular.symmetry import Symmetry, connects
 from bspline_rpa._angular.wigner import j_of, sign, three_j
 from bspline_rpa._atom.shells import parse_shells
-from bspline_rpa._radial.operators import connects
 from bspline_rpa._valence.core import core_of, place
 from bspline_rpa._valence.fields import Density, Field, coulomb
 from bspline_rpa._valence.pairs import Pairs

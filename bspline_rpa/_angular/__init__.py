@@ -1,1 +1,1 @@
-"""Angular algebra and active-space states: plain NumPy, computed once and cached."""
+"""Wigner symbols, and the sparse tensors in which angular coefficients are written."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import jax
 import numpy as np
 
 from .._machine.arrays import Array
@@ -21,6 +22,7 @@ def _keys(columns: list[Array]) -> Array:
     return key
 
 
+@jax.tree_util.register_pytree_node_class
 class Sparse:
     """Entries `value[i]` at integer indices, which read as attributes: `t.a[i]`, `t.b[i]`, ..."""
 
@@ -34,6 +36,15 @@ class Sparse:
             return self.__dict__["indices"][name]
         except KeyError:
             raise AttributeError(name) from None
+
+    def tree_flatten(self) -> tuple[tuple[Array, ...], tuple[str, ...]]:
+        return (self.value, *self.indices.values()), tuple(self.indices)
+
+    @classmethod
+    def tree_unflatten(cls, names: tuple[str, ...], arrays: tuple[Array, ...]) -> Sparse:
+        tensor = cls.__new__(cls)
+        tensor.value, tensor.indices = arrays[0], dict(zip(names, arrays[1:], strict=True))
+        return tensor
 
     def __len__(self) -> int:
         return len(self.value)

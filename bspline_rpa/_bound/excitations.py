@@ -6,19 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._angular.hessian import channels
-from .._angular.states import Symmetry
+from .._active.labels import Label, distinct, ground_label
+from .._angular.symmetry import SCALAR, Symmetry
 from .._angular.wigner import l_of
 from .._atom.configuration import next_shells
+from .._couplings.channels import channels
 from .._errors import ConvergenceError, InputError, integer, warn
 from .._ground.box import COMFORTABLE, DISTORTED
 from .._machine.arrays import Array
 from .._machine.devices import Device
 from .._radial.multipoles import GAUGES, is_electric
 from .._radial.multipoles import multipole as multipole_operator
-from .._response.labels import Label, Labeller
-from .._response.problem import GUARD, Problem
-from .._response.spectrum import Spectrum
+from .._response.labels import Labeller
+from .._response.problem import Problem
+from .._response.roots import refined_roots
+from .._response.spectrum import Spectrum, irregular_roots
 from .._results.calculation import calculation
 from .ground import GroundState, wrap
 from .lines import Lines
@@ -67,7 +69,7 @@ def excitations(
 
 
 def solve_lines(
-    ground: GroundState, multipole: str, count: int | None, method: str, frozen: str | None
+    ground: GroundState, multipole: str, count: int | None, method: str, frozen: str | None, dense: bool = False
 ) -> tuple[Lines, Problem, Roots]:
     request, symmetry = Request.of(ground, method, frozen), parse_multipole(multipole)
     if count is None:
@@ -76,7 +78,7 @@ def solve_lines(
         count = integer("count", count, 1, _MOST_CHOSEN if ground._automatic else 10**6)
         bases = list(request.bases(shells_above(request, symmetry, count)))
     for basis in bases:
-        roots = find_roots(problem := request.problem(symmetry, basis), count)
+        roots = find_roots(problem := request.problem(symmetry, basis, dense or count is None), count)
         if (roots.tail < COMFORTABLE).all() or ground.atom.charge < 0:  # an anion has no Rydberg series to wait for
             break
     lines = lines_of(request, problem, roots)
@@ -97,23 +99,28 @@ def shells_above(request: Request, symmetry: Symmetry, count: int) -> int:
 
 def find_roots(problem: Problem, count: int | None, below: float = math.inf) -> Roots:
     """The lowest `count` roots, of which only those near or under `below` are wanted, and the first in any case."""
-    spectrum = problem.spectrum(count and count + GUARD)
+    spectrum = problem.spectrum(count and count + problem.guard(count))
     if count is not None and count > spectrum.regular:
         raise InputError(
             f"This basis resolves {spectrum.regular} roots, not {count}: lower count or use a larger basis."
         )
-    wanted = max(int((spectrum.values[: spectrum.regular].real * below**2 > 0.99).sum()), 1)
-    energy, u, v = problem.modes(spectrum, min(count or wanted, wanted))
-    low = (energy[:_REFINED] < problem.ground.model.atom.c**2) | (np.arange(min(len(energy), _REFINED)) == 0)
-    refined = max(int((energy < problem.threshold).sum()), int(low.sum()))
-    *block, converged = problem.roots(spectrum, refined)
-    energy[:refined], u[:, :refined], v[:, :refined] = (x[..., :refined] for x in block)
+    if problem.is_dense:
+        wanted = max(int((spectrum.values[: spectrum.regular].real * below**2 > 0.99).sum()), 1)
+        energy, u, v = problem.modes(spectrum, min(count or wanted, wanted))
+        low = (energy[:_REFINED] < problem.ground.model.atom.c**2) | (np.arange(min(len(energy), _REFINED)) == 0)
+        refined = max(int((energy < problem.threshold).sum()), int(low.sum()))
+        block = refined_roots(problem, spectrum, refined)
+        energy[:refined], u[:, :refined], v[:, :refined] = (x[..., :refined] for x in block[:3])
+    else:
+        block = refined_roots(problem, spectrum, count or 1, below)
+        refined = max(int((block.energy[:count] < 1.005 * below).sum()), 1)
+        energy, u, v = (x[..., :refined] for x in block[:3])
     bound = np.flatnonzero(energy < problem.threshold)
-    if not converged[bound].all():
-        raise ConvergenceError("The negative-energy parts of the roots did not converge: try another basis size.")
+    if not block.converged[bound if problem.is_dense else slice(refined)].all():
+        raise ConvergenceError("The roots did not converge: try another basis size or active space.")
     tails = np.full(len(energy), np.inf)
     tails[bound] = problem.tails(u[:, bound], v[:, bound])
-    return Roots(energy, u, v, tails, spectrum.irregular, refined, spectrum, (block[0], block[1], block[2]))
+    return Roots(energy, u, v, tails, irregular_roots(spectrum, block.lost), refined, spectrum, block[:3])
 
 
 def require_refined(roots: Roots) -> None:
@@ -140,12 +147,16 @@ def lines_of(request: Request, problem: Problem, roots: Roots) -> Lines:
     artificial, labeller = problem.in_correlation_orbitals(roots.u, roots.v) > 0.5, Labeller(problem)
     physical = (roots.tail < DISTORTED) & (problem.ground.tail < DISTORTED) & ~artificial
 
-    def label(i: int) -> Label:
+    def choices(i: int) -> list[Label]:
         u, v = roots.u[:, [i]], roots.v[:, [i]]
-        return labeller((u + v)[: len(problem.H.ci), 0] / 2, problem.perturbed(u, v)[0][:, 0])
+        return labeller((u + v)[: problem.states, 0] / 2, problem.perturbed(u, v)[0][:, 0])
 
+    ground = [[ground_label(labeller.space, problem.ground.state.ci)._replace(weight=2.0)]] * (
+        problem.symmetry == SCALAR
+    )
+    named = iter(distinct(ground + [choices(i) for i in np.flatnonzero(physical)])[len(ground) :])
     others = np.where(artificial, CORRELATION, "pseudo-state").tolist()
-    labels = tuple(label(i) if real else Label(others[i], "", math.nan) for i, real in enumerate(physical))
+    labels = tuple(next(named) if real else Label(others[i], "", math.nan) for i, real in enumerate(physical))
     request = dataclasses.replace(request, ground=wrap(problem.ground, request.ground._automatic))
     strengths = amplitudes(problem, roots)
     return Lines(

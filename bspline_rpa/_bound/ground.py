@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 
 from .. import units
+from .._active.labels import ground_label, hund_gives_j0
 from .._atom.atom import Atom
 from .._atom.shells import spell
 from .._deferred import Deferred, is_tracer
 from .._errors import ConvergenceError, InputError, flag, warn
 from .._ground.box import COMFORTABLE, DISTORTED, automatic_basis
-from .._ground.energy import Integrals, Model, ci_matrix
+from .._ground.energy import repulsion_of
+from .._ground.model import Model
 from .._ground.solve import Solution, rebased, solve
 from .._ground.space import space_of
 from .._io import plots
 from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._machine.devices import Device, choice
-from .._radial.operators import between
 from .._radial.splines import Basis, warn_if_coarse
-from .._response.labels import ground_label, hund_gives_j0
 from .._results.calculation import calculation
 from .._results.calls import note_basis
 from .._results.result import Result, result, static
@@ -68,18 +68,8 @@ class GroundState(Result):
     def breit_first_order(self) -> float:
         """⟨Ψ|B|Ψ⟩: for a Dirac-Coulomb state, its Breit energy to first order."""
         state, both = self._solution.state, (dataclasses.replace(self._solution.model, breit=b) for b in (True, False))
-        breit, coulomb = (
-            ci_matrix(
-                m.hamiltonian(),
-                Integrals(
-                    state.integrals.orbitals,
-                    0 * state.rho,
-                    between(m.interaction(), m.space.kappa, state.integrals.orbitals),
-                ),
-            )
-            for m in both
-        )
-        return float(state.ci @ (breit - coulomb) @ state.ci)
+        breit, coulomb = (repulsion_of(model, state) for model in both)
+        return float(breit - coulomb)
 
     def _by_orbital(self, values: Array) -> dict[str, Any]:
         return dict(zip(map(str, self._solution.model.space.orbitals), values, strict=True))

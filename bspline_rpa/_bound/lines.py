@@ -3,19 +3,22 @@
 import math
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from .. import units
-from .._angular.states import Symmetry
+from .._active.labels import Label
+from .._angular.symmetry import Symmetry
 from .._errors import integer
 from .._ground.matrices import assemble
-from .._ground.solve import functions_at, require_room
+from .._ground.room import require_room
+from .._ground.solve import functions_at
 from .._io import plots
 from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._radial.multipoles import emission_rate, is_electric, line_strength, oscillator_strength
 from .._radial.splines import Basis
-from .._response.labels import Label
+from .._response.problem import Problem
 from .._results.result import Result, result, static
 from .ground import GroundState, radii
 from .request import Request, multipole_name
@@ -144,9 +147,11 @@ class Lines(Result):
         """M = [[P, Q], [Q, P]] and Ω = diag(Λ, −Λ) of MΞ = ωΩΞ with Ξ = (X, Y), negative energies included."""
         request = self._request
         require_room(self.ground._solution.model, self._symmetry, request.frozen, matrices=64)
-        problem = request.problem(self._symmetry)
+        problem = Problem(self.ground._solution, self._symmetry, request.method, request.frozen)
         root = np.sqrt(problem.metric)
-        plus, minus = (m * root * root[:, None] for m in assemble(problem.H, signs=problem.signs, negative=True))
+        plus, minus = (
+            m * root * root[:, None] for m in jax.device_get(assemble(problem.H, signs=problem.signs, negative=True))
+        )
         P, Q = (plus + minus) / 2, (plus - minus) / 2
         return np.block([[P, Q], [Q, P]]), np.diag(np.r_[problem.metric, -problem.metric])
 
@@ -156,7 +161,7 @@ class Lines(Result):
         problem = self._request.problem(self._symmetry)
         parts = [
             functions_at(
-                problem.ground.model, problem.channels.kappa, (w @ problem.spinors.coefficients[problem.H.row])[:, 0], r
+                problem.ground.model, problem.channels.kappa, (w @ problem.spinors.coefficients[problem.rows])[:, 0], r
             )
             for w in problem.perturbed(self._u[:, i], self._v[:, i])
         ]

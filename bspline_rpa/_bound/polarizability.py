@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._angular.states import Symmetry
+from .._angular.symmetry import Symmetry
 from .._errors import InputError, integer, warn
 from .._ground.box import DISTORTED
 from .._io.quantities import energies

@@ -5,14 +5,17 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .._angular.states import SCALAR, Space, Symmetry
+from .._active.space import Space
+from .._angular.symmetry import SCALAR, Symmetry
 from .._atom.configuration import parse_core
 from .._atom.shells import Shell, parse_shells, spell
 from .._errors import InputError, one_of
 from .._ground.box import automatic_basis
-from .._ground.solve import rebased, require_room
+from .._ground.room import require_room
+from .._ground.solve import rebased
 from .._radial.multipoles import is_electric
 from .._radial.splines import Basis
+from .._response.large import problem_of
 from .._response.problem import MATRICES, Problem
 from .ground import GroundState, checked, wrap
 
@@ -69,15 +72,16 @@ class Request:
         frozen = f", {self.frozen_shells} frozen" if self.frozen else ""
         return self.ground._heading(f"{self.theory} {what}{frozen}")
 
-    def in_basis(self, basis: Basis, symmetry: Symmetry = SCALAR) -> "Request":
+    def in_basis(self, basis: Basis, symmetry: Symmetry = SCALAR, dense: bool = False) -> "Request":
         """The same request with the ground state converged in this basis, if a problem of this symmetry fits."""
         solution = self.ground._solution
-        require_room(dataclasses.replace(solution.model, basis=basis), symmetry, self.frozen, MATRICES)
+        require_room(dataclasses.replace(solution.model, basis=basis), symmetry, self.frozen, MATRICES, dense)
         return dataclasses.replace(self, ground=wrap(rebased(solution, basis), self.ground._automatic))
 
-    def problem(self, symmetry: Symmetry, basis: Basis | None = None) -> Problem:
-        ground = self.in_basis(basis or self.ground.basis, symmetry).ground
-        return Problem(ground._solution, symmetry, self.method, self.frozen)
+    def problem(self, symmetry: Symmetry, basis: Basis | None = None, dense: bool = False) -> Problem:
+        """Unless it must be `dense`, a large active space is solved by iteration."""
+        ground = self.in_basis(basis or self.ground.basis, symmetry, dense).ground
+        return (Problem if dense else problem_of)(ground._solution, symmetry, self.method, self.frozen)
 
     def bases(self, above: int) -> Iterator[Basis]:
         """The bases to try in turn, for states that lie `above` shells beyond the valence shell."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import units
-from .._angular.states import SCALAR, Symmetry
+from .._angular.symmetry import SCALAR, Symmetry
 from .._errors import InputError, integer
 from .._ground.box import COMFORTABLE
 from .._io import plots

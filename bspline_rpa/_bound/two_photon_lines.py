@@ -3,8 +3,8 @@
 import numpy as np
 
 from .. import units
-from .._angular.second_order import DIPOLE, FINAL
 from .._continuum.emission import ALONG_Z, field_operator
+from .._couplings.second_order import DIPOLE, FINAL
 from .._errors import InputError
 from .._io import plots
 from .._io.table import Column, Table

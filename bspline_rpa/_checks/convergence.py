@@ -9,7 +9,7 @@ import numpy as np
 
 from .._bound.ground import GroundState, ground_state, wrap
 from .._errors import InputError, collecting, warn
-from .._ground.energy import Model
+from .._ground.model import Model
 from .._ground.solve import solve
 from .._io.table import Column, Table
 from .._machine.arrays import Array

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._ground.solve import functions_at
 from .._machine.arrays import Array, xp
-from .._machine.devices import offloaded, put
+from .._machine.kernels import offloaded, put
 from .._radial.spinors import flat
 from .._response.problem import Problem
 from .channels import asymptotic_channels

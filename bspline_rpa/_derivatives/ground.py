@@ -9,15 +9,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._angular.states import SCALAR
+from .._angular.symmetry import SCALAR
 from .._atom.atom import Atom
-from .._ground.energy import Model, evaluate
+from .._ground.energy import evaluate
 from .._ground.hessian import frame
-from .._ground.newton import canonical, change_of, gradient_of
+from .._ground.model import Model
+from .._ground.orbitals import canonical
 from .._ground.solve import Solution
 from .._ground.start import screening
+from .._ground.step import change_of, gradient_of
 from .._machine.arrays import Array
 from .._radial.spinors import Spinors, moved_spinors
+from .._response.large import problem_of
 from .._response.problem import Problem
 from .._response.resolvent import Resolvent
 from .._slopes import STEP, altered, moved, slope
@@ -47,7 +50,7 @@ def moved_grounds(solution: Solution, names: Sequence[str]) -> list[Solution]:
     """One for each name. The frequency leaves the ground state where it is."""
     if not (wanted := [name for name in names if name in PARAMETERS]):
         return [solution] * len(names)
-    space, problem = solution.model.space, Problem(solution, SCALAR)
+    space, problem = solution.model.space, problem_of(solution, SCALAR)
     rotation, starts, gradients = frame(solution.model, *solution.spinors(solution.model, space.kappa)), [], []
     for name in wanted:
         model = dataclasses.replace(solution.model, atom=moved_atom(solution.model.atom, name))
@@ -55,8 +58,8 @@ def moved_grounds(solution: Solution, names: Sequence[str]) -> list[Solution]:
         starts.append((model, *still.spinors(model, space.kappa)))
         gradients.append(gradient_of(space, problem.H, rotation, slope(evaluate(*starts[-1]).residual)))
     # `evaluate` has let the CI vector relax already, so only the orbitals have a gradient.
-    f, zero = np.pad(np.transpose(gradients), [(len(problem.H.ci), 0), (0, 0)]), np.zeros(len(wanted))
-    steps, found = -Resolvent(problem)(f, 0 * f, zero, zero)[0][len(problem.H.ci) :], {}
+    f, zero = np.pad(np.transpose(gradients), [(problem.states, 0), (0, 0)]), np.zeros(len(wanted))
+    steps, found = -Resolvent(problem)(f, 0 * f, zero, zero)[0][problem.states :], {}
     for name, (model, spinors, expansion), step in zip(wanted, starts, steps.T, strict=True):
         state = evaluate(model, spinors, moved(expansion, change_of(space, problem.H, rotation, step)))
         state = canonical(model, spinors, state)

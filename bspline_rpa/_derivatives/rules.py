@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from .._angular.states import Space
+from .._active.space import Space
 from .._atom.atom import Atom
 from .._bound import excitations as lines
 from .._bound import ground as states
@@ -65,7 +65,7 @@ def _lines_shapes(count: object, **_: Any) -> Fields:
 
 
 def _lines(**arguments: Any) -> Any:
-    found, problem, roots = lines.solve_lines(**arguments)
+    found, problem, roots = lines.solve_lines(**arguments, dense=True)
 
     def slopes(names: Sequence[str]) -> list[Fields]:
         lines.require_refined(roots)

@@ -2,7 +2,7 @@
 
 import math
 
-from .._angular.states import Space
+from .._active.space import Space
 from .._atom.atom import Atom
 from .._atom.nucleus import Point
 from .._machine.arrays import Array

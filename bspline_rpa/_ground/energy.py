@@ -1,108 +1,132 @@
-"""The MCDF energy, the one physics input, and its gradient.
+"""The MCDF energy, the one physics input, and its gradient (Huang and Johnson, Sec. II).
 
     E = Σ_ab D_ab h_ab + ½ Σ Γ^k(ab; cd) σ ⟨a‖T^k‖b⟩·⟨c‖T^k‖d⟩
 
-D and Γ are quadratic in the CI vector, and T runs over the modes of the interaction.
+D and Γ are linear in the density of the CI vectors, and T runs over the modes of the interaction.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
-from .._angular.hessian import Hamiltonian, hamiltonian, interaction_modes
-from .._angular.states import SCALAR, Space, Symmetry
-from .._atom.atom import Atom
-from .._machine.arrays import Array, matmul, segment_sum, sparse_dot, xp
-from .._radial.interaction import mode_operators
-from .._radial.operators import DIRAC, Operator, between
+from .._active.eigenstates import Hamiltonian
+from .._active.products import density, products_of
+from .._angular.symmetry import Symmetry
+from .._couplings.energy import Energy, energy_tables
+from .._machine.arrays import Array, each_kappa, matmul, segment_sum, sparse_dot, transpose, xp
+from .._machine.kernels import kernel
+from .._radial.interaction import Fields
+from .._radial.operators import DIRAC, RADIAL_CURRENT
 from .._radial.spinors import Spinors, flat
-from .._radial.splines import Basis, Grid, grid_of
-from .._slopes import eigh
+from .model import Model
 
-
-@dataclass(frozen=True)
-class Model:
-    """All that defines the energy functional."""
-
-    atom: Atom
-    space: Space
-    basis: Basis
-    breit: bool
-
-    @property
-    def grid(self) -> Grid:
-        return grid_of(self.atom, self.basis)
-
-    def interaction(self, J: int = 0) -> tuple[Operator, ...]:
-        return mode_operators(self.grid, interaction_modes(self.space, J, self.breit))
-
-    def hamiltonian(self, symmetry: Symmetry = SCALAR) -> Hamiltonian:
-        return hamiltonian(self.space, symmetry, self.breit)
+TIGHTEST = 1e-11  # the error of a CI vector that is found by iteration
 
 
 class Integrals(NamedTuple):
-    orbitals: Array  # [a, (P, Q), r]
-    h: Array  # [a, b]
-    pairs: Array  # ⟨a‖T^x_μ‖b⟩ as [x, a, b, μ]
+    orbitals: Float[Array, "a 2 r"]
+    h: Float[Array, "a b"]
+    pairs: Float[Array, "x l mu"]  # ⟨l|T^x_μ⟩
 
 
 class State(NamedTuple):
-    """Orbitals, expanded in a set of spinors, with the CI vector of lowest energy for them."""
+    """Orbitals, expanded in a set of spinors, with the CI vectors of lowest energy for them."""
 
-    expansion: Array  # [a, state]
+    expansion: Float[Array, "a p"]
     integrals: Integrals
-    ci: Array
-    energy: Array
-    gamma: Array  # Γ[e]
-    rho: Array  # [a, b], the density matrix for one electron: 1 in a closed shell
-    epsilon: Array  # [a, b], the Lagrange multipliers for one electron
-    residual: Array  # [a, state], ∂E/∂φ_a − Σ_b ε_ab φ_b for one electron
+    vectors: tuple[Float[Array, "state level"], ...]  # for each symmetry of the model
+    energies: Float[Array, " level"]
+    energy: Float[Array, ""]  # their mean
+    density: Float[Array, " entry"]
+    sources: Float[Array, "x l mu"]  # ∂E/∂⟨l|T^x_μ⟩
+    rho: Float[Array, "a b"]  # the density matrix for one electron: 1 in a closed shell
+    epsilon: Float[Array, "a b"]  # the Lagrange multipliers for one electron
+    residual: Float[Array, "a p"]  # ∂E/∂φ_a − Σ_b ε_ab φ_b for one electron
+
+    @property
+    def ci(self) -> Float[Array, " state"]:
+        """The vector of a model that has one level."""
+        return self.vectors[0][:, 0]
 
 
-def ci_matrix(H: Hamiltonian, integrals: Integrals) -> Array:
-    i, one, two = H.integrals, H.one, H.two
-    products = xp.einsum("im,im->i", integrals.pairs[i.x, i.a, i.b], integrals.pairs[i.x, i.c, i.d])
-    repulsion = segment_sum(i.value * products, i.e, len(H.entries))
-    matrix = segment_sum(one.value * integrals.h[one.a, one.b], one.m * H.size + one.n, H.size**2)
-    matrix += segment_sum(two.value * repulsion[two.e] / 2, two.m * H.size + two.n, H.size**2)
-    return matrix.reshape(H.size, H.size)
+@kernel()
+def _pairs(E: Energy, fields: Fields, orbitals: Float[Array, "a 2 r"]) -> Float[Array, "x l mu"]:
+    a, b = np.triu_indices(len(orbitals))
+    turned = (DIRAC[kind] @ orbitals if kind else orbitals for kind in range(max(E.terms.dirac) + 1))
+    products = xp.concatenate([xp.einsum("icr,icr->ir", orbitals[a], ket[b]) for ket in turned])
+    terms, x = E.angular[..., None] * matmul(products[E.pair], fields.radial), np.array(E.terms.x)
+    return terms if len(x) == x[-1] + 1 else xp.tensordot(1.0 * (np.arange(x[-1] + 1)[:, None] == x), terms, 1)
 
 
-def evaluate(model: Model, spinors: Spinors, expansion: Array) -> State:
-    H, kappa, count = model.hamiltonian(), model.space.kappa, len(expansion)
-    row, same_kappa, size = spinors.row(kappa), kappa[:, None] == kappa, 2 * abs(kappa)[:, None]
-    place = np.argsort(np.argsort(row, kind="stable"))
-
-    def each_kappa(vectors: Array, matrices: Array) -> Array:
-        return np.concatenate([matmul(vectors[row == i], matrix) for i, matrix in enumerate(matrices)])[place]
-
-    orbitals = each_kappa(expansion, flat(spinors.values)).reshape(count, 2, -1)
-    h_phi = each_kappa(expansion, spinors.h)
-    integrals = Integrals(orbitals, expansion @ h_phi.T, between(model.interaction(), kappa, orbitals))
-    energies, vectors = eigh(ci_matrix(H, integrals))
-    ci, one, two = vectors[:, 0], H.one, H.two
-    ci = ci * np.sign(ci.real @ np.sqrt(2 + np.arange(len(ci))))  # a sign that round-off cannot turn
-    gamma = segment_sum(two.value * ci[two.m] * ci[two.n], two.e, len(H.entries))
-    rho = segment_sum(one.value * ci[one.m] * ci[one.n], one.a * count + one.b, count**2).reshape(count, -1) / size
-    repulsion = flat(_repulsion(model, gamma, integrals)) / size
-    gradient = rho @ h_phi + each_kappa(repulsion, flat(spinors.values).swapaxes(1, 2))
-    epsilon = same_kappa * (gradient @ expansion.T + expansion @ gradient.T) / 2
-    return State(expansion, integrals, ci, energies[0], gamma, rho, epsilon, gradient - epsilon @ expansion)
+@kernel("rows")
+def _integrals(E: Energy, fields: Fields, spinors: Spinors, expansion: Array, rows: tuple[int, ...]) -> Integrals:
+    orbitals, h = each_kappa(rows, expansion, spinors.values), expansion @ each_kappa(rows, expansion, spinors.h).T
+    return Integrals(orbitals, h, _pairs(E, fields, orbitals))
 
 
-def _repulsion(model: Model, gamma: Array, integrals: Integrals) -> Array:
-    """The derivative of the two-electron energy by each orbital, on the grid."""
-    i, kappa, (*shape, splines) = model.hamiltonian().integrals, model.space.kappa, integrals.pairs.shape
-    rows, columns = (np.ravel_multi_index(index, shape) for index in ((i.x, i.a, i.b), (i.x, i.c, i.d)))
-    pairs = integrals.pairs.reshape(-1, splines)
-    sources = sparse_dot(rows, columns, i.value * gamma[i.e], pairs, len(pairs)).reshape(shape[0], -1, splines)
-    potentials: dict[int, Array] = {}
-    for source, operator in zip(sources, model.interaction(), strict=True):
-        for term in operator.terms:
-            field = matmul(term.angular(kappa[:, None], kappa).reshape(-1, 1) * source, term.radial.T)
-            potentials[term.dirac] = potentials.get(term.dirac, 0.0) + field
-    return sum(
-        xp.einsum("abr,bcr->acr", v.reshape(*shape[1:], -1), DIRAC[kind] @ integrals.orbitals)
-        for kind, v in potentials.items()
+@kernel()
+def coefficients(E: Energy, h: Float[Array, "a b"], pairs: Float[Array, "x l mu"]) -> Float[Array, " entry"]:
+    """What multiplies each entry of the density in the energy: H, as the active space knows it."""
+    repulsion = (pairs @ transpose(pairs)).ravel()[E.two.place]
+    one = segment_sum(E.one.value * h[E.one.a, E.one.b], E.one.i, E.entries)
+    return one + segment_sum(E.two.value * repulsion, E.two.i, E.entries) / 2
+
+
+def hamiltonian(model: Model, integrals: Integrals, symmetry: Symmetry) -> Hamiltonian:
+    entries = model.entries(symmetry)
+    return Hamiltonian(entries, symmetry, coefficients(energy_tables(entries, model.breit), *integrals[1:]))
+
+
+def repulsion_of(model: Model, state: State) -> Float[Array, ""]:
+    """The expectation value of this model's interaction, in a state of the same space."""
+    E = energy_tables(model.entries(), model.breit)
+    return state.density @ coefficients(E, 0 * state.rho, _pairs(E, model.fields(), state.integrals.orbitals))
+
+
+def _repulsion(E: Energy, fields: Fields, sources: Array, orbitals: Array) -> Float[Array, "a 2 r"]:
+    """Half the derivative of the two-electron energy by each orbital, on the grid."""
+    count, kinds, (a, b) = len(orbitals), max(E.terms.dirac) + 1, np.triu_indices(len(orbitals))
+    by_term = matmul(sources[np.array(E.terms.x)], transpose(fields.radial)).reshape(E.pair.size, -1)
+    upper = sparse_dot(E.pair.ravel(), np.arange(E.pair.size), E.angular.ravel(), by_term, kinds * len(a))
+    pair = np.zeros((count, count), int)
+    pair[a, b] = pair[b, a] = np.arange(len(a))
+    total: Array = 0.0
+    for kind in range(kinds):
+        share = (np.tri(count).T + (-1 if kind == RADIAL_CURRENT else 1) * np.tri(count)) / 2
+        total += xp.einsum("abr,bcr->acr", share[..., None] * upper[kind * len(a) + pair], DIRAC[kind] @ orbitals)
+    return total
+
+
+@kernel("rows")
+def _gradient(
+    E: Energy, fields: Fields, spinors: Spinors, expansion: Array, integrals: Integrals, d: Array, rows: tuple[int, ...]
+) -> tuple[Array, Array, Array, Array]:
+    kappa, (modes, pairs, _) = np.array(E.kappa), integrals.pairs.shape
+    count, size = len(kappa), 2 * abs(kappa)[:, None]
+    rho = segment_sum(E.one.value * d[E.one.i], E.one.a * count + E.one.b, count**2).reshape(count, count) / size
+    gamma = segment_sum(E.two.value * d[E.two.i], E.two.place, modes * pairs**2).reshape(modes, pairs, pairs)
+    repulsion = flat(_repulsion(E, fields, sources := gamma @ integrals.pairs, integrals.orbitals)) / size
+    gradient = rho @ each_kappa(rows, expansion, spinors.h) + each_kappa(
+        rows, repulsion, transpose(flat(spinors.values))
     )
+    epsilon = (kappa[:, None] == kappa) * (gradient @ expansion.T + expansion @ gradient.T) / 2
+    return sources, rho, epsilon, gradient - epsilon @ expansion
+
+
+def evaluate(
+    model: Model, spinors: Spinors, expansion: Array, guess: tuple[Array, ...] = (), tolerance: float = TIGHTEST
+) -> State:
+    """`guess` and `tolerance` are for CI vectors that are found by iteration."""
+    entries, rows = model.entries(), tuple(spinors.row(model.space.kappa).tolist())
+    E, fields, spinors = energy_tables(entries, model.breit), model.fields(), spinors._replace(coefficients=None)
+    integrals = _integrals(E, fields, spinors, expansion, rows=rows)
+    values, energies, vectors, densities = coefficients(E, *integrals[1:]), [], [], []
+    for i, (symmetry, count) in enumerate(model.levels):
+        found, ci = Hamiltonian(entries, symmetry, values).lowest(count, tolerance, guess[i] if guess else None)
+        energies.append(found)
+        vectors.append(ci * np.sign(np.sqrt(2 + np.arange(len(ci))) @ ci.real))  # a sign that round-off cannot turn
+        densities += [density(products_of(entries, symmetry, symmetry), vector, vector) for vector in ci.T]
+    levels, d = np.concatenate(energies), model.shares @ np.array(densities)
+    derivatives = _gradient(E, fields, spinors, expansion, integrals, d, rows=rows)
+    return State(expansion, integrals, tuple(vectors), levels, model.shares @ levels, d, *derivatives)

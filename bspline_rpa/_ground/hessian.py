@@ -1,42 +1,46 @@
 """The second derivative of the energy along rotations of one symmetry, in factorized form.
 
-P + Q is the derivative along real rotations and P − Q along imaginary ones. This module gathers the
-radial factors; `matrices` multiplies them out.
+P + Q is the derivative along real rotations and P − Q along imaginary ones. This module gathers the radial factors
+of the orbital block; `weights` adds the CI vectors, and `matrices` multiplies all out.
 """
 
-from dataclasses import dataclass, field
-
-import jax
 import numpy as np
+from jaxtyping import Float, Int
 
-from .._angular.hessian import Couplings, couplings
-from .._angular.states import SCALAR, Symmetry
-from .._machine.arrays import Array, segment_sum, sparse_dot, xp
-from .._radial.operators import Operator, legs
+from .._angular.symmetry import Symmetry
+from .._couplings.channels import channels
+from .._couplings.hessian import ActiveLegs, ActiveTerms, Couplings, couplings
+from .._machine.arrays import Array, accumulate, each, matmul, segment_sum, sparse_dot, transpose, xp
+from .._machine.kernels import kernel, pytree, static
+from .._radial.interaction import Fields
+from .._radial.operators import DIRAC
 from .._radial.spinors import Spinors
 from .._slopes import complement
-from .energy import Model, State, ci_matrix
-from .variables import Variables, gather, places, position, variables
+from .energy import State
+from .model import Model
+from .variables import Variables, variables_of
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Hessian:
-    spinors: Array  # [κ, p, (P, Q), r]
-    h: Array  # [κ, p, p]
-    rho: Array  # [α, β]
-    epsilon: Array  # [α, β]
-    potential: Array  # [α, β, dirac, r]
-    vertex: Array  # [κ, slot, μ, p]
-    terms: Array  # (q, α, slot, β, other slot) of each nonlocal term
-    upper: Array  # the terms with α ≤ β
-    coefficient: Array  # [term]
+    spinors: Float[Array, "kappa p 2 r"]
+    h: Float[Array, "kappa p p"]
+    rho: Float[Array, "alpha beta"]
+    epsilon: Float[Array, "alpha beta"]
+    potential: Float[Array, "alpha beta dirac r"]
+    vertex: Float[Array, "kappa slot mu p"]
+    terms: Int[Array, "5 term"]  # (q, α, slot, β, other slot) of each nonlocal term that touches the core
+    upper: Int[Array, " term"]  # those with α ≤ β
+    coefficient: Float[Array, " term"]
+    legs: ActiveLegs | None
+    among_legs: Float[Array, "2 x l l"] | None  # the other nonlocal terms, of P + Q and of P − Q
     negative: Array  # the diagonal of P among negative energies, near −2c², which outweighs all else there
-    ci: Array  # [n, n], H − E
-    ci_coupling: Array  # [±, variable, n]
+    ci: Float[Array, "n n"]  # H − E, along the chosen directions of the CI vector
+    ci_coupling: Float[Array, "2 variable n"]  # of P + Q and of P − Q
     variables: Variables
-    rows: tuple[int, ...] = field(metadata={"static": True})  # [α], the place of the channel's κ
-    positive: int = field(metadata={"static": True})  # the number of variables of positive energy
+    rows: tuple[int, ...] = static()  # [α], the place of the channel's κ
+    positive: int = static()  # the number of orbital variables of positive energy
+    padded: int = static()  # the number of states of positive energy for each κ
 
     @property
     def row(self) -> Array:
@@ -57,89 +61,82 @@ def frame(model: Model, spinors: Spinors, expansion: Array) -> Array:
     return xp.stack(rotations)
 
 
-def ci_directions(model: Model, state: State, symmetry: Symmetry, frozen: frozenset[int]) -> Array:
-    """An orthonormal basis [state, n] for changes of the CI vector."""
-    size = model.hamiltonian(symmetry).size
-    if len(model.space.core) in frozen:
-        return np.zeros((size, 0))
-    return complement(state.ci[None]).T if symmetry == SCALAR else np.eye(size)
-
-
 def hessian(
-    model: Model, spinors: Spinors, state: State, symmetry: Symmetry, frozen: frozenset[int] = frozenset()
+    model: Model,
+    spinors: Spinors,
+    state: State,
+    symmetry: Symmetry,
+    frozen: frozenset[int] = frozenset(),
+    negative: bool = True,
 ) -> Hessian:
-    """`state` must be in natural orbitals, and `spinors` its frame."""
-    space, C = model.space, couplings(model.space, symmetry, model.breit, frozen)
-    a, kappa, padded = C.channels.a, C.channels.kappa, spinors.h.shape[1] // 2
-    operators, t = model.interaction(symmetry.J), places(space, C.channels, frozen, padded)
-    v, sea = variables(space, t, xp.diag(state.rho)), t.where(t.p >= padded)
-    vertex = _vertices(C, operators, spinors, space.kappa, state.integrals.orbitals)
-    directions = ci_directions(model, state, symmetry, frozen)
-    H = ci_matrix(model.hamiltonian(symmetry), state.integrals)
-    P, Q = _ci_coupling(model, C, spinors, state, vertex, len(H)) @ directions
+    """The orbital block, for a `state` in natural orbitals and `spinors` in its frame.
+
+    Without `negative` it can be assembled among positive energies only, and costs half.
+    """
+    space, C = model.space, couplings(model.entries(), symmetry, model.breit, frozen)
+    alphas, p = channels(space, symmetry, frozen), slice(None if negative else model.padded)
+    (variables, positive), same = variables_of(model, state.rho, alphas, frozen), alphas.kappa[:, None] == alphas.kappa
+    alpha, sea = variables.channel[0, positive:], variables.state[0, positive:]
+    potential, vertex, coefficient, among_legs = _factors(
+        C, model.fields(symmetry.J), spinors.values[:, p], state.integrals.orbitals, state.sources, state.density
+    )
     return Hessian(
-        rows=tuple(spinors.row(kappa).tolist()),
-        spinors=spinors.values,
-        h=spinors.h,
-        rho=(kappa[:, None] == kappa) * state.rho[a][:, a],
-        epsilon=(kappa[:, None] == kappa) * state.epsilon[a][:, a],
-        potential=_potentials(C, operators, state),
+        spinors=spinors.values[:, p],
+        h=spinors.h[:, p, p],
+        rho=same * state.rho[alphas.a][:, alphas.a],
+        epsilon=same * state.epsilon[alphas.a][:, alphas.a],
+        potential=potential,
         vertex=vertex,
-        terms=np.array(list(C.terms.indices.values())),
-        upper=np.flatnonzero(C.terms.alpha <= C.terms.beta),
-        coefficient=segment_sum(C.nonlocal_.value * state.gamma[C.nonlocal_.e], C.nonlocal_.term, len(C.terms)),
-        negative=spinors.energies[spinors.row(sea.kappa), sea.p] - (xp.diag(state.epsilon) / xp.diag(state.rho))[sea.a],
-        ci=directions.T @ (H - state.energy * np.eye(len(H))) @ directions,
-        ci_coupling=xp.stack([gather(v, 0, P + Q), gather(v, 1, P - Q)]),
-        variables=v,
-        positive=len(t) - len(sea),
+        terms=C.listed,
+        upper=C.upper,
+        coefficient=coefficient,
+        legs=C.legs,
+        among_legs=among_legs,
+        negative=spinors.energies[np.array(C.rows)[alpha], sea]
+        - (xp.diag(state.epsilon) / xp.diag(state.rho))[alphas.a[alpha]],
+        ci=np.zeros((0, 0)),
+        ci_coupling=np.zeros((2, len(variables.metric), 0)),
+        variables=variables,
+        rows=C.rows,
+        positive=positive,
+        padded=model.padded,
     )
 
 
-def _vertices(C: Couplings, operators: tuple[Operator, ...], spinors: Spinors, kappa: Array, orbitals: Array) -> Array:
-    shape = len(spinors.kappa), C.vertices.slot.max() + 1, operators[0].terms[0].radial.shape[1], spinors.h.shape[1]
-    vertex = np.zeros(shape, orbitals.dtype)
-    for i, (bra_kappa, bras) in enumerate(zip(spinors.kappa, spinors.values, strict=True)):
-        t = C.vertices.where(C.vertices.kappa == bra_kappa)
-        vertex[i, : len(t)] = legs(
-            operators, [t.b[t.x == x] for x in range(len(operators))], bra_kappa, bras, kappa, orbitals
-        )
-    return vertex
+@kernel()
+def _factors(
+    C: Couplings, fields: Fields, spinors: Array, orbitals: Array, sources: Array, d: Array
+) -> tuple[Array, ...]:
+    coefficient = segment_sum(C.nonlocal_.value * d[C.nonlocal_.i], C.nonlocal_.term, C.listed.shape[1])
+    among_legs = None if C.active is None else _among_legs(C.active, d, C.gamma_shape)
+    return _potentials(C, fields, sources), _vertices(C, fields, spinors, orbitals), coefficient, among_legs
 
 
-def _contract_pairs(t: Array, rows: Array, values: Array, pairs: Array, size: int) -> Array:
-    """out[rows] += values · ⟨c‖T^x‖d⟩, for a table with indices x, c and d."""
-    columns = np.ravel_multi_index((t.x, t.c, t.d), pairs.shape[:3])
-    return sparse_dot(rows, columns, values, pairs.reshape(-1, pairs.shape[3]), size)
+def _potentials(C: Couplings, fields: Fields, sources: Array) -> Float[Array, "alpha beta dirac r"]:
+    x, shape = np.array([x for x in C.terms.x if x < len(sources)]), (len(C.rows), len(C.rows), max(C.terms.dirac) + 1)
+    by_term = matmul(sources[x], transpose(fields.radial[: len(x)])).reshape(-1, fields.radial.shape[1])
+    return sparse_dot(C.local.place, C.local.source, C.local.value, by_term, int(np.prod(shape))).reshape(*shape, -1)
 
 
-def _potentials(C: Couplings, operators: tuple[Operator, ...], state: State) -> Array:
-    f, kappa, count = C.fields, C.channels.kappa, len(C.channels)
-    sources = _contract_pairs(
-        C.local, C.local.field, C.local.value * state.gamma[C.local.e], state.integrals.pairs, len(f)
-    )
-    kinds = 1 + max(term.dirac for operator in operators for term in operator.terms)
-    rows, parts = [], []
-    for x, operator in enumerate(operators):
-        alpha, beta, source = f.alpha[f.x == x], f.beta[f.x == x], sources[f.x == x]
-        for term in operator.terms:
-            rows.append((alpha * count + beta) * kinds + term.dirac)
-            parts.append((term.angular(kappa[alpha], kappa[beta])[:, None] * source) @ term.radial.T)
-    row = np.concatenate(rows)
-    total = sparse_dot(row, np.arange(len(row)), np.ones(len(row)), xp.concatenate(parts), count**2 * kinds)
-    return total.reshape(count, count, kinds, -1)
+def _vertices(C: Couplings, fields: Fields, spinors: Array, orbitals: Array) -> Float[Array, "kappa slot mu p"]:
+    """⟨p‖T^x_μ‖b⟩."""
+    kets = xp.stack([matrix @ orbitals for matrix in DIRAC[: max(C.terms.dirac) + 1]])
+    kind = xp.take(np.array(C.terms.dirac), C.vertex.t)
+
+    def leg(row: Array, slot: Array, t: Array, b: Array, kind: Array, angular: Array) -> tuple[Array, Array]:
+        product = xp.einsum("pcr,cr->pr", spinors[row], angular * kets[kind, b])
+        return (row, slot), matmul(product, fields.radial[t]).T
+
+    out = xp.zeros_like(orbitals, shape=(len(spinors), C.slots, fields.radial.shape[2], spinors.shape[1]))
+    return accumulate(out, leg, C.vertex.row, C.vertex.slot, C.vertex.t, C.vertex.b, kind, C.vertex.value)
 
 
-def _ci_coupling(model: Model, C: Couplings, spinors: Spinors, state: State, vertex: Array, size: int) -> Array:
-    """The blocks of P and Q between orbitals and CI weights, as [2, α, p, n]."""
-    row, two, one = spinors.row(C.channels.kappa), C.weights, C.weights_one_body
-    _, slots, splines, states = vertex.shape
-    place = np.ravel_multi_index((two.alpha, two.q, two.n, two.slot), shape := (len(row), 2, size, slots))
-    sources = _contract_pairs(two, place, two.value * state.ci[two.m], state.integrals.pairs, np.prod(shape))
-    sources = sources.reshape(len(row), 2 * size, slots * splines)
-    by_kappa = vertex.reshape(len(vertex), slots * splines, states)
-    block = xp.concatenate([sources[row == i] @ by_kappa[i] for i in range(len(vertex))])
-    place = np.ravel_multi_index((one.alpha, one.q, one.n), shape[:3])
-    column = row[one.alpha] * states + position(model.space)[one.b]
-    h = sparse_dot(place, column, one.value * state.ci[one.m], spinors.h.reshape(-1, states), len(row) * 2 * size)
-    return (block + h.reshape(block.shape)).reshape(len(row), 2, size, states).transpose(1, 0, 3, 2)
+def _among_legs(t: ActiveTerms, d: Array, shape: tuple[int, ...]) -> Float[Array, "2 x l l"]:
+    gamma = segment_sum(t.gamma.value * d[t.gamma.i], t.gamma.place, int(np.prod(shape))).reshape(shape)
+
+    def mode(rank: Array, pair: Array, left: Array, right: Array) -> Array:
+        rows = left[..., None] * gamma[rank[:, None], pair[1]]
+        P, Q = (xp.einsum("klm,km->lm", xp.take(rows, pair[q], 2), right[q]) for q in range(2))
+        return xp.stack([P + Q, P - Q])
+
+    return each(mode, t.rank, t.pair.swapaxes(0, 1), t.left, t.right.swapaxes(0, 1)).swapaxes(0, 1)

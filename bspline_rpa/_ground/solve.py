@@ -6,20 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._angular.hessian import channels, interaction_modes
-from .._angular.states import SCALAR, Symmetry, count_determinants, count_states
-from .._errors import InputError
+from .._angular.symmetry import SCALAR
 from .._machine.arrays import Array
-from .._machine.memory import require
-from .._radial.spinors import Spinors, dirac_spinors, expanded, flat, live_size, padded_size
+from .._radial.spinors import Spinors, dirac_spinors, expanded, flat
 from .._radial.splines import Basis, bsplines
 from .._slopes import eigh
 from .box import tail
-from .energy import Model, State
+from .energy import State
 from .hessian import frame
+from .model import Model
 from .newton import stationary_point
+from .room import require_room
 from .start import first_orbitals, screening
-from .variables import position
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,33 +76,14 @@ def functions_at(model: Model, kappa: Array, coefficients: Array, r: Array) -> A
 
 
 def solve(model: Model, previous: Solution | None = None) -> Solution:
-    require_room(model, SCALAR, frozenset(), matrices=6)
-    start = first_orbitals(model) if previous is None else previous.spinors(model, model.space.kappa)
-    state, last_step = stationary_point(model, *start)
-    rows = start[0].row(model.space.kappa)
-    return Solution(model, np.einsum("ap,apq->aq", state.expansion, start[0].coefficients[rows]), state, last_step)
+    require_room(model, SCALAR, frozenset(), matrices=6, dense=False)
+    spinors, expansion = first_orbitals(model) if previous is None else previous.spinors(model, model.space.kappa)
+    guess = previous.state.vectors if previous and previous.model.levels == model.levels else ()
+    model, state, last_step = stationary_point(model, spinors, expansion, guess)
+    coefficients = np.einsum("ap,apq->aq", state.expansion, spinors.coefficients[spinors.row(model.space.kappa)])
+    return Solution(model, coefficients, state, last_step)
 
 
 def rebased(solution: Solution, basis: Basis) -> Solution:
     model = dataclasses.replace(solution.model, basis=basis)
     return solution if model == solution.model else solve(model, solution)
-
-
-def require_room(model: Model, symmetry: Symmetry, frozen: frozenset[int], matrices: float) -> None:
-    """Refuse what the basis cannot hold, or the memory: `matrices` of the positive-energy order."""
-    space, basis = model.space, model.basis
-    kappa, padded = channels(space, symmetry, frozen).kappa, padded_size(basis.size + basis.order - 1)
-    if (live_size(padded, np.r_[kappa, space.kappa]) < 2 * position(space).max() + 4).any():
-        raise InputError(f"A basis of {basis.size} intervals is too small for {model.atom.name}: use a larger size.")
-    states = max(count_states(space, symmetry), count_states(space, SCALAR))
-    order, points = len(kappa) * padded + states, basis.size * (basis.order + 2)
-    # Each determinant is linked to those that differ from it by a pair, through a few dozen coefficients.
-    links = min(states, (space.electrons * len(space.active)) ** 2)
-    tables = 400.0 * count_determinants(space, SCALAR) * links * max(space.electrons - 2, 1)
-    modes = len(interaction_modes(space, symmetry.J, model.breit).k)
-    radial = len(set(kappa)) * padded * (12 * points + modes * len(space.orbitals) * padded)
-    require(
-        8.0 * (matrices * order**2 + radial) + tables,
-        f"A problem of order {order:,} with {states:,} CI states",
-        "use a smaller basis or active space, or freeze inner shells",
-    )

@@ -1,6 +1,7 @@
 """From an atom and the user's words to a core and an active space that hold a J=0 state."""
 
-from .._angular.states import SCALAR, Space, count_states
+from .._active.space import Space, count_states
+from .._angular.symmetry import SCALAR
 from .._atom.atom import Atom
 from .._atom.configuration import capacity, closed_core, inner_shells, parse_core
 from .._atom.shells import Shell, in_order, limits_of, parse_shells, spell, subshells

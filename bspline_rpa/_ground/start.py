@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._atom.configuration import spread
+from .._angular.symmetry import connects
 from .._machine.arrays import Array
-from .._radial.operators import connects, reduced
+from .._radial.operators import reduced
 from .._radial.spinors import Spinors, dirac_spinors, live_size
-from .energy import Model
+from .model import Model
 from .variables import position
 
 
@@ -25,9 +25,7 @@ def _thomas_fermi(model: Model) -> Array:
 
 def first_orbitals(model: Model) -> tuple[Spinors, Array]:
     space, atom = model.space, model.atom
-    electrons = np.array(
-        [s.size for s in space.core] + spread(atom._element, atom.electrons, space.active, space.electrons)
-    )
+    electrons = model.reference
     kappa, place = np.unique(space.kappa), position(space)
     start = potential = _thomas_fermi(model)
     spinors = dirac_spinors(atom, model.grid, kappa, start)

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._active.space import Space
 from .._angular.sparse import Sparse
-from .._angular.states import Space
 from .._angular.wigner import sign
 from .._errors import InputError
-from .._machine.arrays import Array, sparse_dot, xp
+from .._machine.arrays import Array, added, sparse_dot, xp
 from .._radial.spinors import live_size
+from .model import Model
 
 _SMALLEST_METRIC = 1e-14
 
@@ -24,9 +25,10 @@ class Variables(NamedTuple):
     state: Array  # [2, variable]
     weight: Array  # [±, 2, variable]: for real rotations X + Y and imaginary ones X − Y
     metric: Array  # [variable]
+    filling: Array  # the variables that have a second place
 
     def first(self, count: int) -> "Variables":
-        return Variables(*(field[..., :count] for field in self))
+        return Variables(*(field[..., :count] for field in self[:-1]), self.filling)
 
 
 def position(space: Space) -> Array:
@@ -34,11 +36,14 @@ def position(space: Space) -> Array:
     return np.array([shell.n - shell.l - 1 for shell in space.orbitals])
 
 
-def places(space: Space, channels: Sparse, frozen: frozenset[int], padded: int) -> Sparse:
-    """Indices (alpha, p, a) of each variable, and (beta, q, t) of the active orbital it fills, or t = −1."""
+def places(space: Space, channels: Sparse, frozen: frozenset[int], padded: int, confined: Array) -> Sparse:
+    """Indices (alpha, p, a) of each variable, and (beta, q, t) of the active orbital it fills, or t = −1.
+
+    Orbitals that are `confined` do not turn into negative energies.
+    """
     t = channels.where(~np.isin(channels.a, list(frozen)))
     occupied, live = (t.kappa[:, None] == space.kappa).sum(1), live_size(padded, t.kappa)
-    positive, negative = t.span("p", occupied, live - 1), t.span("p", padded, padded + live - 1)
+    positive, negative = t.span("p", occupied, live - 1), t.span("p", padded, padded + live * ~confined[t.a] - 1)
     back = channels.where(channels.a >= len(space.core))
     back = Sparse(beta=back.alpha, t=back.a, kappa=space.kappa[back.a], hole=back.kappa)
     filling = t.set(hole=space.kappa[t.a]).where(t.a < len(space.core)).join(back)
@@ -55,13 +60,20 @@ def variables(space: Space, t: Sparse, occupation: Array) -> Variables:
         raise InputError(f"The active orbital {shell} is exactly {state} and so undefined: leave it out of active.")
     partner = fills * sign(space.j[t.t] - space.j[t.a])
     weight = np.array([[np.ones(len(t)), s * partner] for s in (-1, 1)]) / xp.sqrt(metric)
-    return Variables(np.array([t.alpha, t.beta]), np.array([t.p, t.q]), weight, metric)
+    return Variables(np.array([t.alpha, t.beta]), np.array([t.p, t.q]), weight, metric, np.flatnonzero(fills))
+
+
+def variables_of(model: Model, rho: Array, channels: Sparse, frozen: frozenset[int]) -> tuple[Variables, int]:
+    """The rotations of these channels, and how many of them have positive energy."""
+    t = places(model.space, channels, frozen, model.padded, model.confined & model.correlating)
+    return variables(model.space, t, xp.diag(rho)), int((t.p < model.padded).sum())
 
 
 def gather(v: Variables, which: int, slots: Array) -> Array:
     """From derivatives by the functions of each channel, [channel, state, ...], to those by the variables."""
     weight = v.weight[which].reshape(2, -1, *[1] * (slots.ndim - 2))
-    return weight[0] * slots[v.channel[0], v.state[0]] + weight[1] * slots[v.channel[1], v.state[1]]
+    second = weight[1, v.filling] * slots[v.channel[1, v.filling], v.state[1, v.filling]]
+    return added(weight[0] * slots[v.channel[0], v.state[0]], v.filling, second)
 
 
 def scatter(v: Variables, which: int, vectors: Array, shape: tuple[int, int]) -> Array:

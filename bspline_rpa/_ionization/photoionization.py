@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from .. import units
-from .._angular.second_order import DIPOLE
 from .._atom.shells import Shell, channel_name
 from .._bound.ground import GroundState
 from .._continuum.angles import dipole_parameters
 from .._continuum.emission import Emission, cross_section_mb, outgoing_phase
+from .._couplings.second_order import DIPOLE
 from .._errors import one_of
 from .._io import plots
 from .._io.table import Column, Table

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .. import units
-from .._angular.states import Symmetry
+from .._angular.symmetry import Symmetry
 from .._angular.wigner import l_of
 from .._bound.ground import GroundState
 from .._bound.request import multipole_name, occupied_shells, parse_multipole

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import units
-from .._angular.states import Symmetry
+from .._angular.symmetry import Symmetry
 from .._atom.shells import Shell, parse_shells, spell
 from .._bound.ground import GroundState
 from .._bound.request import Request
@@ -15,7 +15,8 @@ from .._continuum.basis import continuum_basis, warn_if_unfit
 from .._continuum.box import Box
 from .._continuum.channels import ion_levels, with_thresholds
 from .._errors import InputError, positive, warn
-from .._ground.solve import Solution, require_room
+from .._ground.room import require_room
+from .._ground.solve import Solution
 from .._io.quantities import energies
 from .._io.table import Column
 from .._machine.arrays import Array

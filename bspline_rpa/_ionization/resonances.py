@@ -6,20 +6,21 @@ from collections.abc import Mapping
 import numpy as np
 
 from .. import units
-from .._angular.second_order import DIPOLE
-from .._angular.states import Symmetry
+from .._active.labels import Label
+from .._angular.symmetry import Symmetry
 from .._bound.ground import GroundState
 from .._bound.request import multipole_name, parse_multipole
 from .._continuum.box import Box
 from .._continuum.emission import Emission, cross_section_mb
 from .._continuum.poles import Pole, intervals, poles
+from .._couplings.second_order import DIPOLE
 from .._errors import InputError, positive
 from .._io import plots
 from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._machine.devices import Device
 from .._machine.progress import report
-from .._response.labels import Label, Labeller
+from .._response.labels import Labeller
 from .._results.calculation import calculation
 from .._results.result import result, static
 from .request import Continuum, Ionization, one_energy, photon_columns
@@ -130,5 +131,5 @@ def _series(box: Box, labeller: Labeller, omega: Array) -> tuple[float, Label]:
     x = np.linalg.svd(vectors, full_matrices=False)[0][:, :1]
     weights = channels.mixing**2 @ np.bincount(channel, x[ci:, 0] ** 2)
     limit = channels.threshold[np.where(channels.threshold > omega, weights, -1).argmax()]
-    label = labeller(x[:ci, 0], problem.perturbed(x, x)[0][:, 0], numbered=False)
+    label = labeller(x[:ci, 0], problem.perturbed(x, x)[0][:, 0], numbered=False)[0]
     return limit if limit > omega[0] else math.nan, label

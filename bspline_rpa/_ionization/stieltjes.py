@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from .. import units
-from .._angular.second_order import DIPOLE
 from .._bound.ground import GroundState
 from .._continuum.emission import field, per_photon
 from .._continuum.imaging import densities
+from .._couplings.second_order import DIPOLE
 from .._errors import InputError, one_of
 from .._io import plots
 from .._io.table import Column, Table

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from .. import units
-from .._angular.second_order import DIPOLE, FINAL
 from .._atom.shells import Shell, channel_name
 from .._bound.ground import GroundState
 from .._bound.request import Request
 from .._continuum.angles import legendre_coefficients
 from .._continuum.box import Box
 from .._continuum.emission import Driven, outgoing_phase, per_photon
+from .._couplings.second_order import DIPOLE, FINAL
 from .._errors import InputError, one_of, warn
 from .._io import plots
 from .._io.table import Column, Table

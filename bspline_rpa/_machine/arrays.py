@@ -4,9 +4,8 @@ JAX compiles anew for every shape, which costs more than all of the small work o
 So numerical functions are pure and call `xp`. Host arrays run at once; device arrays are compiled.
 """
 
-import functools
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -16,10 +15,11 @@ import scipy.sparse
 
 Array = Any  # numpy.ndarray or jax.Array
 F = TypeVar("F", bound=Callable[..., Any])
+_BATCH = 2**16
 
 
 def on_device(*trees: Any) -> bool:
-    return any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees))
+    return any(type(leaf) is not np.ndarray and isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees))
 
 
 class _Namespace:
@@ -32,26 +32,12 @@ class _Namespace:
         if name.startswith("_"):
             raise AttributeError(name)
         host, device = getattr(self._host, name), getattr(self._device, name)
-        return lambda *args, **kwargs: (device if on_device(args) else host)(*args, **kwargs)
+        vars(self)[name] = lambda *args, **kwargs: (device if on_device(args) else host)(*args, **kwargs)
+        return vars(self)[name]
 
 
 xp = _Namespace(np, jnp)
 linalg = _Namespace(np.linalg, jnp.linalg)
-
-
-def kernel(*static: str) -> Callable[[F], F]:
-    """Compile the function when it is given device arrays."""
-
-    def decorate(function: F) -> F:
-        compiled = jax.jit(function, static_argnames=static)
-
-        @functools.wraps(function)
-        def dispatch(*args: Any, **kwargs: Any) -> Any:
-            return (compiled if on_device(args) else function)(*args, **kwargs)
-
-        return cast(F, dispatch)
-
-    return decorate
 
 
 def like(array: Array, model: Array) -> Array:
@@ -88,28 +74,63 @@ def segment_sum(values: Array, rows: Array, size: int) -> Array:
 def sparse_dot(rows: Array, columns: Array, values: Array, dense: Array, size: int) -> Array:
     """out[rows[i]] += values[i] · dense[columns[i]]."""
     flat = dense.reshape(len(dense), -1)
-    if on_device(values, dense):
-        out = jnp.zeros((size, flat.shape[1]))
-        out = accumulate(out, rows, lambda v, i: v[:, None] * jnp.asarray(flat)[i], values, columns)
-    else:
-        out = scipy.sparse.csr_array((values, (rows, columns)), shape=(size, len(dense))) @ flat
-    return out.reshape(size, *dense.shape[1:])
+    if not on_device(rows, values, dense):
+        return (scipy.sparse.coo_array((values, (rows, columns)), (size, len(dense))) @ flat).reshape(
+            size, *dense.shape[1:]
+        )
+    # A batch at a time, so that the terms never exist all at once.
+    batch = max(min(len(rows), _BATCH // flat.shape[1]), 1)
+    batches = (jnp.pad(x, (0, -len(rows) % batch)).reshape(-1, batch) for x in (rows, columns, values))
+    start, flat = jnp.zeros((size, flat.shape[1])), jnp.asarray(flat)
+    return accumulate(start, lambda r, c, v: (r, v[:, None] * flat[c]), *batches).reshape(size, *dense.shape[1:])
 
 
-def accumulate(out: Array, rows: Array, term: Callable[..., Array], *columns: Array, chunk: int = 32) -> Array:
-    """out[rows] += term(*columns), a chunk at a time, so that the terms never exist all at once."""
-    if not on_device(out, rows, columns):
-        for start in range(0, len(rows), chunk):
-            part = slice(start, start + chunk)
-            for row, value in zip(rows[part], term(*(c[part] for c in columns)), strict=True):
-                out[row] += value
+def accumulate(out: Array, term: Callable[..., tuple[Array, Array]], *columns: Array) -> Array:
+    """out[place] += value, for `place, value = term(*row)` and each row of the columns in turn."""
+    if not on_device(out, columns):
+        for row in zip(*columns, strict=True):
+            place, value = term(*row)
+            out[place] += value
         return out
 
-    def chunks(column: Array, fill: int) -> Array:
-        padding = [(0, -len(column) % chunk)] + [(0, 0)] * (column.ndim - 1)
-        return jnp.pad(column, padding, constant_values=fill).reshape(-1, chunk, *column.shape[1:])
+    def add(total: Array, row: tuple[Array, ...]) -> tuple[Array, None]:
+        place, value = term(*row)
+        return total.at[place].add(value), None
 
-    def add(total: Array, part: tuple[Array, ...]) -> tuple[Array, None]:
-        return total.at[part[0]].add(term(*part[1:]), mode="drop"), None
+    return jax.lax.scan(add, out, columns)[0] if len(columns[0]) else out
 
-    return jax.lax.scan(add, out, (chunks(rows, len(out)), *(chunks(c, 0) for c in columns)))[0]
+
+def each(function: Callable[..., Array], *columns: Array) -> Array:
+    """The results for each row of the columns, stacked. A device takes them in turn too, which bounds the memory."""
+    if on_device(columns):
+        return jax.lax.map(lambda row: function(*row), columns)
+    return np.stack([function(*row) for row in zip(*columns, strict=True)])
+
+
+def placed(values: Array, places: Array, size: int) -> Array:
+    """A vector with these values at these distinct places, and zeros elsewhere. The place `size` discards."""
+    if on_device(values, places):
+        return jnp.zeros(size).at[places].set(values, mode="drop")
+    out = np.zeros(size + 1, values.dtype)
+    out[places] = values
+    return out[:size]
+
+
+def added(out: Array, places: Array, values: Array) -> Array:
+    """out[places] += values, for distinct places. On the host `out` itself changes."""
+    if on_device(out, places, values):
+        return jnp.asarray(out).at[places].add(values)
+    out[places] += values
+    return out
+
+
+def with_zero(vector: Array) -> Array:
+    """One more entry, which is zero, for the index that pads a table."""
+    return xp.concatenate([vector, np.zeros((1, *vector.shape[1:]))])
+
+
+def each_kappa(rows: tuple[int, ...], functions: Array, matrices: Array) -> Array:
+    """functions[i] @ matrices[rows[i]], as one product for each κ."""
+    row = np.array(rows)
+    parts = [xp.tensordot(functions[np.flatnonzero(row == i)], matrices[i], 1) for i in np.unique(row)]
+    return xp.concatenate(parts)[np.argsort(np.argsort(row, kind="stable")) if (np.diff(row) < 0).any() else ...]

@@ -1,4 +1,4 @@
-"""Where the large matrices live, and the kernels that bring vectors to them.
+"""The devices that a calculation runs on.
 
 On a chosen device, or if JAX's default is an accelerator, the matrices stay there. Otherwise they are
 factorized by LAPACK in place, which needs neither copies nor compilation.
@@ -6,20 +6,15 @@ factorized by LAPACK in place, which needs neither copies nor compilation.
 
 import contextlib
 import contextvars
-import functools
 import re
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import jax
-import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from .._errors import InputError
-from .arrays import on_device
 from .threads import in_threads
 
-F = TypeVar("F", bound=Callable[..., Any])
 Device = Any  # None, a name such as "gpu", "gpu:1" or "all", a jax.Device, or a list of these
 _chosen = contextvars.ContextVar[Device]("device", default=None)
 _host_only = contextvars.ContextVar("host_only", default=False)
@@ -86,46 +81,6 @@ def resident() -> tuple[Any, ...]:
     if (device := choice()) is not None:
         return resolve(device)
     return () if jax.default_backend() == "cpu" else (jax.local_devices()[0],)
-
-
-def put(tree: Any) -> Any:
-    """A copy on each device in use."""
-    if devices := resident():
-        return jax.device_put(tree, NamedSharding(Mesh(np.array(devices), ("batch",)), PartitionSpec()))
-    return tree
-
-
-def offloaded(axis: int = -1) -> Callable[[F], F]:
-    """For function(large, *batches, **static), in which the entries along `axis` of the batches are independent.
-
-    If `large` is on devices and the batches are on the host, these are shared out, and the result is fetched.
-    """
-
-    def decorate(function: F) -> F:
-        def split(ndim: int) -> PartitionSpec:
-            return PartitionSpec(*[None] * (axis % ndim), "batch")
-
-        @functools.cache
-        def compiled(mesh: Mesh, ranks: tuple[int, ...], **static: Any) -> Any:
-            specs: dict[str, Any] = {"in_specs": (PartitionSpec(), *map(split, ranks)), "out_specs": split(ranks[0])}
-            return jax.jit(jax.shard_map(functools.partial(function, **static), mesh=mesh, check_vma=False, **specs))
-
-        @functools.wraps(function)
-        def dispatch(large: Any, *batches: Any, **static: Any) -> Any:
-            if not on_device(large) or on_device(batches):
-                return function(large, *batches, **static)
-            mesh, count = jax.tree.leaves(large)[0].sharding.mesh, max(batch.shape[axis] for batch in batches)
-            filled = np.arange(count + -count % mesh.size)  # the last entry is repeated to fill all devices
-            shared = [
-                jax.device_put(batch.take(filled, axis, mode="clip"), NamedSharding(mesh, split(batch.ndim)))
-                for batch in batches
-            ]
-            found = compiled(mesh, tuple(batch.ndim for batch in batches), **static)(large, *shared)
-            return jax.tree.map(lambda x: x.take(np.arange(count), axis), jax.device_get(found))
-
-        return cast(F, dispatch)
-
-    return decorate
 
 
 def side_by_side(function: Callable[[Any], Any], blocks: Sequence[Any]) -> list[Any]:

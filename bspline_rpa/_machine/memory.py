@@ -1,6 +1,8 @@
 """Refuse a problem that cannot fit, before anything is allocated."""
 
+import math
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -17,8 +19,17 @@ def available_bytes() -> int:
     return min(limits)
 
 
-def require(needed_bytes: float, what: str, cure: str) -> None:
-    if needed_bytes > (available := available_bytes()):
+def _free_on(device: Any) -> float:
+    """Within what JAX has reserved on it. A device that does not tell is taken to have room."""
+    stats = device.memory_stats() or {}
+    return stats.get("bytes_limit", math.inf) - stats.get("bytes_in_use", 0)
+
+
+def require(needed_bytes: float, what: str, cure: str, device: Any = None) -> None:
+    """In the memory of this device, or else of the host."""
+    if needed_bytes > (available := available_bytes() if device is None else _free_on(device)):
+        where = "" if device is None else f" on {device.platform}:{device.id}"
         raise InputError(
-            f"{what} needs about {needed_bytes / 1e9:,.1f} GB of memory, and {available / 1e9:.1f} GB is free: {cure}."
+            f"{what} needs about {needed_bytes / 1e9:,.1f} GB of memory{where}, and {available / 1e9:.1f} GB is free: "
+            f"{cure}."
         )

@@ -12,9 +12,10 @@ _DELAY_S, _REFRESH_S = 1.0, 0.2
 _status: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("status", default=None)
 
 
-def report(message: str) -> None:
+def report(message: str, detail: bool = False) -> None:
+    """A `detail` is shown after the last message, which stays."""
     if (status := _status.get()) is not None:
-        status[0] = message
+        status[0] = f"{status[0].partition('; ')[0]}; {message}" if detail else message
 
 
 @contextlib.contextmanager

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._angular.symmetry import connects
 from .._angular.wigner import j_of, sign, three_j
 from .._atom.atom import Atom
 from .._atom.shells import Shell
@@ -11,7 +12,6 @@ from .._io import plots
 from .._io.table import Table
 from .._machine.arrays import Array
 from .._machine.devices import Device
-from .._radial.operators import connects
 from .._radial.splines import Basis
 from .._results.calculation import calculation
 from .._results.result import Result, result, static

@@ -16,8 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
+from jaxtyping import Float
 
 from .._machine.arrays import Array
+from .._machine.kernels import Tables, pytree
 from .operators import Operator, electric_potential, magnetic_potential, scalar_potential
 from .splines import Grid, bsplines
 
@@ -50,6 +52,37 @@ def modes_up_to(k_max: int, breit: bool) -> Modes:
     return Modes(*np.array(pairs).T)
 
 
+class Terms(NamedTuple):
+    """The terms t of all modes, in a row. An electric mode has two."""
+
+    x: tuple[int, ...]
+    dirac: tuple[int, ...]
+
+
+def _operator(kind: int, k: int, first: Array = None, second: Array = None) -> Operator:
+    if kind == ELECTRIC:
+        return electric_potential(k, first, second)
+    return (scalar_potential if kind == COULOMB else magnetic_potential)(k, first)
+
+
+def terms_of(modes: Modes, bra: Array, ket: Array) -> tuple[Terms, Array]:
+    """The terms, and their angular factors as [t, ...] between these κ."""
+    terms = [(x, term) for x, mode in enumerate(zip(*modes, strict=True)) for term in _operator(*mode).terms]
+    listed = Terms(tuple(x for x, _ in terms), tuple(term.dirac for _, term in terms))
+    return listed, np.array([term.angular(bra, ket) for _, term in terms])
+
+
+@pytree
+class Fields(Tables):
+    radial: Float[Array, "t r mu"]
+
+
+@functools.lru_cache(maxsize=6)
+def fields_of(grid: Grid, k_max: int, breit: bool) -> Fields:
+    """The radial functions of all terms."""
+    return Fields(np.array([t.radial for mode in mode_operators(grid, modes_up_to(k_max, breit)) for t in mode.terms]))
+
+
 def mode_operators(grid: Grid, modes: Modes) -> tuple[Operator, ...]:
     return tuple(_mode(grid, int(kind), int(k)) for kind, k in zip(*modes, strict=True))
 
@@ -68,13 +101,12 @@ def _mode(grid: Grid, kind: int, k: int) -> Operator:
     if kind != ELECTRIC:
         # −Y″ + k(k+1) Y/r² = (2k+1) ρ/r. The last term is the energy of the field outside the box.
         stiffness = (slope * w) @ slope.T + L2 * (B * w / r**2) @ B.T + k / R * np.outer(wall, wall)
-        potential = scalar_potential if kind == COULOMB else magnetic_potential
-        return potential(k, _whiten(stiffness, B / r, k))
+        return _operator(kind, k, _whiten(stiffness, B / r, k))
     # A = curl(u(r)/r L C^k) is transverse. Its magnetic field goes as u″ − k(k+1) u/r², so u ∝ r² at least.
     field, outside = (curvature - L2 * B / r**2)[1:], (R * wall_slope + k * wall)[1:]
     stiffness = (field * w) @ field.T + (2 * k - 1) / R**3 * np.outer(outside, outside)
     parts = (np.pad(_whiten(stiffness, f[1:], k), [(0, 0), (0, 1)]) for f in (slope / r, math.sqrt(L2) * B / r**2))
-    return electric_potential(k, *parts)
+    return _operator(kind, k, *parts)
 
 
 def _whiten(stiffness: Array, functions: Array, k: int) -> Array:

@@ -5,7 +5,7 @@ They are scaled so that the electric one tends to r^J C^J at long wavelength, in
 
 import math
 
-from .._angular.states import Symmetry
+from .._angular.symmetry import Symmetry
 from .._machine.arrays import Array, xp
 from .operators import Operator, electric_potential, magnetic_potential, scalar_potential
 

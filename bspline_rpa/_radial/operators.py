@@ -6,16 +6,15 @@ which are real: a factor i is left out where there is one. The radial function h
 batch of operators, such as one for each photon energy.
 """
 
-import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from .._angular.states import Symmetry
-from .._angular.wigner import j_of, l_of, reduced_c, triangle
-from .._machine.arrays import Array, matmul, transpose, xp
+from .._angular.symmetry import Symmetry
+from .._angular.wigner import reduced_c
+from .._machine.arrays import Array, matmul, xp
 from .spinors import flat
 
 DENSITY, CURRENT, RADIAL_CURRENT, SCALAR_DENSITY = range(4)  # PP + QQ, PQ + QP, PQ − QP, PP − QQ
@@ -44,10 +43,6 @@ class Operator(NamedTuple):
         return Operator(self.symmetry, tuple(term for term in self.terms if term.adjoint == adjoint))
 
 
-def connects(bra: Array, J: Array, odd: Array, ket: Array) -> Array:
-    return triangle(j_of(bra), J, j_of(ket)) & ((l_of(bra) + l_of(ket)) % 2 == odd)
-
-
 def reduced(operator: Operator, kappa: Array, bras: Array, ket_kappa: Array, kets: Array) -> Array:
     """⟨p‖T‖b⟩ as [b, p, batch], for bras p of one κ and kets b of any."""
     acted: Array = sum(
@@ -55,29 +50,6 @@ def reduced(operator: Operator, kappa: Array, bras: Array, ket_kappa: Array, ket
         for term in operator.terms
     )
     return flat(bras) @ acted.reshape(len(kets), 2 * kets.shape[2], acted.shape[3])
-
-
-def legs(
-    operators: tuple[Operator, ...], used: list[Array], kappa: int, bras: Array, ket_kappa: Array, kets: Array
-) -> Array:
-    """⟨p‖T‖b⟩ as [leg, batch, p], for each operator with the kets b that it has `used`.
-
-    For large batches this halves the work of `reduced`, and all operators share the products of the spinors.
-    """
-    starts, turned = np.cumsum([0, *map(len, used)]), np.ascontiguousarray(transpose(bras.swapaxes(0, 1)))
-    out = np.zeros((starts[-1], operators[0].terms[0].radial.shape[1], len(bras)), np.result_type(bras, kets))
-    terms = [
-        (term, start, list(b), term.angular(kappa, ket_kappa[b]))
-        for T, start, b in zip(operators, starts, used, strict=False)
-        for term in T.terms
-    ]
-    for b, kind in itertools.product(range(len(kets)), {term.dirac for term, *_ in terms}):
-        P, Q = (DIRAC[kind] @ kets[b])[..., None]
-        product = turned[0] * P + turned[1] * Q
-        for term, start, chosen, angular in terms:
-            if term.dirac == kind and b in chosen:
-                out[start + chosen.index(b)] += angular[chosen.index(b)] * matmul(term.radial.T, product)
-    return out
 
 
 def between(operators: tuple[Operator, ...], kappa: Array, orbitals: Array) -> Array:

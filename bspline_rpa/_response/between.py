@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._angular.densities import one_body
-from .._angular.states import SCALAR, Symmetry
+from .._active.products import one_electron_density
+from .._angular.symmetry import SCALAR, Symmetry
 from .._angular.wigner import j_of, sign, three_j
 from .._ground.variables import position
 from .._machine.arrays import Array
@@ -34,7 +34,7 @@ class Oscillation:
     def __init__(self, problem: Problem, u: Array, v: Array) -> None:
         self.problem, self.J = problem, problem.symmetry.J
         self.w = [w[:, 0] for w in problem.perturbed(u[:, None], v[:, None])]
-        X, Y = (problem.ci_directions @ x[: len(problem.H.ci)] / 2 for x in (u + v, u - v))
+        X, Y = (problem.ci_directions @ x[: problem.states] / 2 for x in (u + v, u - v))
         self.X, self.Y = Weights(problem.symmetry, self.J, X), Weights(problem.symmetry, -self.J, sign(self.J) * Y)
 
 
@@ -77,9 +77,8 @@ class Pair:
 
     def _expectation(self, bra: Weights, operator: Array, k: int, ket: Weights) -> float:
         """⟨bra|operator|ket⟩ for the part of rank k of a one-body operator."""
-        t, q = one_body(self.ground.model.space, bra.symmetry, ket.symmetry, k), bra.M - ket.M
-        density = np.zeros(self.ground.state.rho.shape)
-        np.add.at(density, (t.a, t.b), t.value * bra.vector[t.m] * ket.vector[t.n])
+        q, space = bra.M - ket.M, self.ground.model.space
+        density = one_electron_density(space, k, bra.symmetry, bra.vector, ket.symmetry, ket.vector)
         factor = sign(bra.symmetry.J - bra.M) * three_j(bra.symmetry.J, k, ket.symmetry.J, -bra.M, q, ket.M)
         return (
             (2 * k + 1) * factor * np.sum(self._component(density, k, q) * operator[: self.occupied, : self.occupied])

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._errors import ConvergenceError
-from .._ground.solve import require_room
+from .._ground.room import require_room
 from .._machine.arrays import Array
 from .._machine.progress import report
 from .problem import MATRICES, Problem
@@ -50,7 +50,7 @@ class Resolvent:
             problem.spinors.energies[H.row[alpha], p]
             - (np.diag(state.epsilon) / np.diag(state.rho))[problem.channels.a[alpha]]
         )
-        gaps = np.r_[np.diag(H.ci), gaps]
+        gaps = np.r_[problem.ci_gaps, gaps]
         self.floor = 0.1 * problem.threshold
         self.gaps = np.where(abs(gaps) < self.floor, self.floor, gaps)[:, None]
         self.spectrum: Spectrum | None = None
@@ -83,16 +83,18 @@ class Resolvent:
         f, g, scale = f + 0 * s, g + 0 * s, self.U.scale
         if self.U.vectors.shape[1] > _MOST_VECTORS:
             self._restart()
-        for step in range(2 * _STEPS):
-            report(f"response of order {self.problem.H.order}: step {step + 1}")
+        for step in range((2 if self.problem.is_dense else 5) * _STEPS):
             u, v, *left = self._best(f, g, s, t)
             du, dv = self._suggest(left[0], left[1], s, t)
             size, change = (np.linalg.norm(np.vstack([scale * x, scale * y]), axis=0) for x, y in ((u, v), (du, dv)))
+            report(f"{self.problem.description}: response, residual {(change / (size + change + 1e-300)).max():.1e}")
             if not (unsettled := change > tolerance * size).any():
                 return u, v
             for space, new in ((self.U, du), (self.V, dv)):
                 space.extend(new[:, unsettled] / (size + change)[unsettled])
             if step == _STEPS and self.spectrum is None:
-                require_room(self.problem.ground.model, self.problem.symmetry, self.problem.frozen, MATRICES)
+                require_room(
+                    self.problem.ground.model, self.problem.symmetry, self.problem.frozen, MATRICES, dense=False
+                )
                 self.spectrum = self.problem.spectrum()
         raise ConvergenceError("The response did not converge: a frequency lies on a resonance, so move it a little.")

@@ -10,7 +10,7 @@ Together they are the third derivative of the energy, taken twice along the firs
 import numpy as np
 import scipy.linalg
 
-from .._angular.second_order import SecondOrder, second_order
+from .._couplings.second_order import SecondOrder, second_order
 from .._ground.variables import gather
 from .._machine.arrays import Array, sparse_dot
 from .._machine.threads import in_threads

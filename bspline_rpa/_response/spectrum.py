@@ -5,9 +5,9 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from .._ground.factors import Factors, cholesky, eigenpairs
 from .._machine.arrays import Array, on_device
-from .._machine.devices import offloaded
-from .factors import Factors, cholesky, eigenpairs
+from .._machine.kernels import offloaded
 
 _BLOCK = 16
 _NOISE = 1e-14  # roots whose 1/ω² is below this share of the largest sit on the nucleus, at ω ≫ c²
@@ -29,9 +29,7 @@ class Spectrum(NamedTuple):
     def irregular(self) -> Array:
         """The roots of an unstable reference: iη, complex ones, and negative ones for states below it."""
         values = self.values[self.regular :].astype(complex)
-        values = values[(abs(values) > 1e4 * _NOISE * abs(self.values).max()) & (values.imag <= 0)]
-        omega = np.where(values.imag == 0, np.sqrt(1 / values.real + 0j), values**-0.5)
-        return np.sort(np.where(omega.imag == 0, -omega, omega))
+        return _frequencies(values[(abs(values) > 1e4 * _NOISE * abs(self.values).max()) & (values.imag <= 0)])
 
     def modes(self, count: int) -> tuple[Array, Array, Array]:
         """ω, a and b of the lowest roots, with a·b = 1."""
@@ -55,6 +53,19 @@ class Spectrum(NamedTuple):
         return _resolve(
             self.factors, self.vectors, self.vectors.T if self.dual is None else self.dual, poles, f, g, s, t
         )
+
+
+def _frequencies(values: Array) -> Array:
+    omega = np.where(values.imag == 0, np.sqrt(1 / values.real + 0j), values**-0.5)
+    return np.sort(np.where(omega.imag == 0, -omega, omega))
+
+
+def irregular_roots(spectrum: Spectrum, lost: Array) -> Array:
+    """Those of the spectrum, and those that only the full equations have, which are given as 1/ω²."""
+    known, found = spectrum.irregular, _frequencies(lost)
+    # An iteration may come upon the known ones again, and then has the better value.
+    higher = known[np.argsort(abs(known))][(abs(known) < 2 * abs(found).max(initial=0)).sum() :]
+    return np.sort(np.r_[found, higher]) if len(found) + len(higher) > len(known) else known
 
 
 def _resolve(F: Factors, Z: Array, dual: Array, values: Array, f: Array, g: Array, s: Array, t: Array) -> Array:

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._angular.states import Space
+from .._active.space import Space
 from .._atom.atom import Atom
 from .._atom.configuration import capacity, filling, parse_core
 from .._atom.nucleus import Point
 from .._atom.shells import Shell, in_order, spell
 from .._errors import InputError
-from .._ground.energy import Model
-from .._ground.newton import upright
+from .._ground.model import Model
+from .._ground.orbitals import upright
 from .._ground.solve import functions_at, solve
 from .._ground.space import space_of
 from .._ground.start import screening

@@ -3,10 +3,10 @@
 from collections import defaultdict
 from typing import NamedTuple
 
+from .._angular.symmetry import connects
 from .._atom.shells import Shell
 from .._errors import warn
 from .._machine.arrays import Array
-from .._radial.operators import connects
 from .brueckner import Brueckner, Waves, brueckner
 from .core import place
 from .pairs import Pairs, Tally, require_pairs

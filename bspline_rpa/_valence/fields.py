@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._angular.states import SCALAR, Symmetry
+from .._angular.symmetry import SCALAR, Symmetry, connects
 from .._angular.wigner import j_of, l_of, reduced_c, spectator
 from .._machine.arrays import Array, transpose, xp
 from .._radial.interaction import COULOMB, Modes, mode_operators
-from .._radial.operators import Operator, connects, reduced, scalar_potential
+from .._radial.operators import Operator, reduced, scalar_potential
 from .._radial.splines import Grid
 
 

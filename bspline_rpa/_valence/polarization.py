@@ -9,12 +9,13 @@ import functools
 
 import numpy as np
 
-from .._angular.hessian import channels
-from .._angular.states import Symmetry
+from .._angular.symmetry import Symmetry
 from .._angular.wigner import j_of, l_of, sign
 from .._atom.shells import LETTERS
+from .._couplings.channels import channels
 from .._errors import InputError
-from .._ground.solve import Solution, require_room
+from .._ground.room import require_room
+from .._ground.solve import Solution
 from .._machine.arrays import Array, xp
 from .._machine.progress import report
 from .._radial.operators import Operator

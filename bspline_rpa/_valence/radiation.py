@@ -14,12 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._angular.states import Symmetry
+from .._angular.symmetry import Symmetry, connects
 from .._angular.wigner import j_of, sign, spectator
 from .._atom.shells import Shell
 from .._machine.arrays import Array
 from .._machine.progress import report
-from .._radial.operators import connects
 from .fields import Orbitals
 from .pairs import Block, Pairs, Tally, pair_momenta
 

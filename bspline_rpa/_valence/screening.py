@@ -14,14 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._angular.states import Symmetry
+from .._angular.symmetry import Symmetry, connects
 from .._angular.wigner import reduced_c, sign, spectator
 from .._atom.shells import Shell
 from .._errors import InputError
-from .._ground.solve import require_room
+from .._ground.room import require_room
 from .._machine.arrays import Array
 from .._machine.progress import report
-from .._radial.operators import connects
 from .._radial.spinors import flat
 from .._radial.splines import Grid
 from .._response.problem import MATRICES, Problem

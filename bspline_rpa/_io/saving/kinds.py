@@ -8,7 +8,9 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-from ..._angular.states import Space, Symmetry
+from ..._active.labels import Label
+from ..._active.space import Space
+from ..._angular.symmetry import Symmetry
 from ..._atom.atom import Atom
 from ..._atom.nucleus import Fermi, Point, Uniform
 from ..._atom.shells import Shell
@@ -20,7 +22,7 @@ from ..._bound.two_photon_lines import TwoPhotonLines
 from ..._checks.compare import Comparison
 from ..._checks.convergence import Check
 from ..._derivatives.sensitivities import Sensitivities
-from ..._ground.energy import Model
+from ..._ground.model import Model
 from ..._ground.solve import Solution
 from ..._ionization.photoionization import Photoionization
 from ..._ionization.quantum_defects import QuantumDefects
@@ -33,7 +35,6 @@ from ..._one_electron.hyperfine import Hyperfine, Moments
 from ..._one_electron.request import Correlation, ValenceRequest
 from ..._one_electron.valence import MatrixElement, ValenceState
 from ..._radial.splines import Basis
-from ..._response.labels import Label
 from ..._results.calls import Call, Opaque
 from ..._results.result import Tabulated
 from ..._scan.run import Scan
@@ -122,7 +123,9 @@ KINDS = {
     "model": Kind(
         Model,
         "atom space basis breit",
-        pack=lambda model: {"knots_bohr": model.grid.points},
+        "levels confined",
+        # Only where it is true, so that earlier releases still open the other files.
+        pack=lambda model: {"knots_bohr": model.grid.points} | ({"confined": True} if model.confined else {}),
         unpack=lambda knots_bohr, **rest: states.model_on(knots_bohr, **rest),
     ),
     "request": Kind(Request, "ground method", "frozen", _frozen, _request),

@@ -9,11 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ..._angular.states import SCALAR, Determinant, Space, Symmetry, states
+from ..._active.determinants import spinors_of
+from ..._active.space import Space
+from ..._active.states import listed, unlisted
+from ..._angular.symmetry import SCALAR, Symmetry
 from ..._atom.atom import Atom
 from ..._atom.shells import Shell
-from ..._ground.energy import Model, evaluate
-from ..._ground.newton import orthonormal
+from ..._ground.energy import evaluate
+from ..._ground.model import Model
+from ..._ground.orbitals import orthonormal
 from ..._ground.solve import Solution, functions_at
 from ..._ground.start import screening
 from ..._machine.arrays import Array
@@ -37,29 +41,24 @@ class ModelOnKnots(Model):
         return grid_on(self.knots, self.basis.order)
 
 
-def model_on(knots: Array, atom: Atom, space: Space, basis: Basis, breit: bool) -> Model:
+def model_on(knots: Array, atom: Atom, space: Space, basis: Basis, breit: bool, **more: Any) -> Model:
     if knots.shape != (basis.size + 1,) or knots[0] != 0 or not (np.diff(knots) > 0).all():
         raise ValueError("the knots do not fit the basis")
-    model = Model(atom, space, basis, breit)
+    model = Model(atom, space, basis, breit, **more)
     same = np.array_equal(model.grid.points, knots)
-    return model if same else ModelOnKnots(atom, space, basis, breit, tuple(knots.tolist()), basis)
+    return model if same else ModelOnKnots(atom, space, basis, breit, tuple(knots.tolist()), basis, **more)
 
 
 def on_determinants(space: Space, symmetry: Symmetry, weights: Array) -> dict[str, Array]:
     """From weights [state, ...] to `amplitudes` [determinant, ...] of `determinants` [determinant, electron, 2]."""
-    determinants, amplitudes = list[Determinant](), [np.zeros((0, *weights.shape[1:]))]
-    for _, first, block in states(space, symmetry):
-        determinants += block.determinants
-        amplitudes.append(block.vectors @ weights[first : first + block.vectors.shape[1]])
-    listed = np.array(determinants, dtype=np.int32).reshape(len(determinants), space.electrons, 2)
-    return {"determinants": listed, "amplitudes": np.concatenate(amplitudes)}
+    (rows, amplitudes), spinors = listed(space, symmetry, weights), spinors_of(space)
+    determinants = np.stack([spinors.shell[rows], spinors.twice_m[rows]], axis=2).astype(np.int32)
+    return {"determinants": determinants, "amplitudes": amplitudes}
 
 
 def on_states(space: Space, symmetry: Symmetry, determinants: Array, amplitudes: Array) -> Array:
-    row = {tuple(map(tuple, determinant)): i for i, determinant in enumerate(determinants.tolist())}
-    blocks = (block for *_, block in states(space, symmetry))
-    parts = [block.vectors.T @ amplitudes[[row[one] for one in block.determinants]] for block in blocks]
-    return np.concatenate([amplitudes[:0], *parts])
+    (shell, twice_m), sizes = determinants.transpose(2, 0, 1), np.array(space.sizes, dtype=int)
+    return unlisted(space, symmetry, (sizes.cumsum() - sizes)[shell] + (twice_m + sizes[shell] - 1) // 2, amplitudes)
 
 
 def solution_fields(solution: Solution) -> dict[str, Any]:
@@ -90,7 +89,8 @@ def solution_of(
     potential = screening(model, orbitals, np.diag(density_matrix) * (2 * space.j + 1))
     spinors = dirac_spinors(model.atom, grid, np.unique(space.kappa), potential)
     expansion = np.einsum("ax,apx->ap", flat(orbitals), flat(spinors.values)[spinors.row(space.kappa)])
-    state, weights = evaluate(model, spinors, orthonormal(space.kappa, expansion)), on_states(space, SCALAR, **ci)
+    weights = on_states(space, SCALAR, **ci)
+    state = evaluate(model, spinors, orthonormal(space.kappa, expansion), (weights[:, None],), 1e-8)
     misfits = (
         state.energy / energy_hartree - 1,
         abs(state.ci @ weights) - 1,
@@ -98,14 +98,20 @@ def solution_of(
     )
     if not np.abs(misfits).max() < 1e-7:
         raise ValueError("its orbitals do not give its energies")
-    saved = {"ci": weights, "energy": energy_hartree, "rho": density_matrix, "epsilon": multipliers_hartree}
+    saved = {
+        "vectors": (weights[:, None],),
+        "energies": np.array([energy_hartree]),
+        "energy": energy_hartree,
+        "rho": density_matrix,
+        "epsilon": multipliers_hartree,
+    }
     return Solution(model, coefficients, state._replace(**saved), last_step)
 
 
 def root_fields(problem: Problem, u: Array, v: Array) -> dict[str, Any]:
     """X and Y of each root: perturbed orbitals as [channel, root, primitive], and CI parts."""
-    space, count = problem.ground.model.space, len(problem.H.ci)
-    forward, backward = (w @ problem.spinors.coefficients[problem.H.row] for w in problem.perturbed(u, v))
+    space, count = problem.ground.model.space, problem.states
+    forward, backward = (w @ problem.spinors.coefficients[problem.rows] for w in problem.perturbed(u, v))
     ci = np.stack([problem.ci_directions @ x[:count] / 2 for x in (u + v, u - v)], axis=1)
     return {
         "channels": problem.channel_names(),
@@ -119,10 +125,10 @@ def roots_of(
     problem: Problem, channels: tuple[str, ...], forward: Array, backward: Array, ci: dict[str, Array]
 ) -> tuple[Array, Array]:
     """u and v in the variables of this problem."""
-    model, spinors, variables = problem.ground.model, problem.spinors, problem.H.variables
+    model, spinors, variables = problem.ground.model, problem.spinors, problem.variables
     grid, unit = model.grid, np.broadcast_to(np.eye(spinors.h.shape[1]), spinors.h.shape)
     primitives = expanded(unit, spinors.kappa, model.atom.c, grid.splines, grid.r) * np.sqrt(grid.w)
-    overlaps = (flat(primitives) @ flat(spinors.values).mT)[problem.H.row]
+    overlaps = (flat(primitives) @ flat(spinors.values).mT)[problem.rows]
     order = [channels.index(name) for name in problem.channel_names()]
     weights = problem.ci_directions.T @ on_states(model.space, problem.symmetry, **ci)
     X, Y = (

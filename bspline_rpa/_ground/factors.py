@@ -14,7 +14,7 @@ import scipy.linalg
 from scipy.linalg import lapack
 
 from .._machine.arrays import Array, on_device, solve_lower
-from .._machine.devices import offloaded
+from .._machine.kernels import launch, offloaded
 
 
 class Factor(NamedTuple):
@@ -72,17 +72,21 @@ def device_cholesky(matrix: Array) -> tuple[Array, Array]:
 def cholesky(matrix: Array) -> Array | None:
     """None for an indefinite matrix."""
     if on_device(matrix):
-        lower, definite = device_cholesky(matrix)
+        lower, definite = launch(device_cholesky, matrix)
         return lower if jax.device_get(definite) else None
     lower, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)  # the transpose has LAPACK's layout
     return None if failed else lower
 
 
+_device_lu = jax.jit(jax.scipy.linalg.lu_factor)
+
+
 def factorize(matrix: Array) -> Factor:
     if (lower := cholesky(matrix)) is not None:
         return Factor(lower)
-    module = jax.scipy.linalg if on_device(matrix) else scipy.linalg
-    return Factor(*module.lu_factor(matrix, check_finite=False))._replace(matrix=matrix)
+    if on_device(matrix):
+        return Factor(*launch(_device_lu, matrix))._replace(matrix=matrix)
+    return Factor(*scipy.linalg.lu_factor(matrix, check_finite=False))._replace(matrix=matrix)
 
 
 @jax.jit
@@ -94,7 +98,7 @@ def device_eigenpairs(factors: Factors) -> tuple[Array, Array]:
 def eigenpairs(factors: Factors) -> tuple[Array, Array]:
     """Those of a symmetric C, largest first. The vectors stay where the factors are."""
     if on_device(factors):
-        values, vectors = device_eigenpairs(factors)
+        values, vectors = launch(device_eigenpairs, factors)
         return jax.device_get(values), vectors
     A, B = factors
     if B.definite:  # LAPACK's symmetric routines need under half the work of four triangular solves

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._active.space import Space
+from .._angular.sparse import Sparse
+from .._angular.symmetry import Symmetry, connects
+from .._angular.wigner import sign, three_j
 from .._machine.arrays import Array
 from .._radial.interaction import Modes
-from .._radial.operators import connects
-from .hessian import channels, interaction_modes
-from .sparse import Sparse
-from .states import Space, Symmetry
-from .wigner import sign, three_j
+from .channels import channels
+from .energy import interaction_modes
 
 DIPOLE = Symmetry(1, True)
 FINAL = Symmetry(0, False), Symmetry(2, False)

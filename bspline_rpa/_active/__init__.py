@@ -1,0 +1,1 @@
+"""The states of a complete active space, and the products with operators among them."""

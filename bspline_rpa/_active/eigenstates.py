@@ -1,0 +1,111 @@
+"""The lowest eigenvectors of H in the active space: from the dense matrix if it is small, else by Davidson's method."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+import scipy.linalg
+from jaxtyping import Float
+
+from .._angular.symmetry import Symmetry
+from .._errors import ConvergenceError
+from .._machine.arrays import Array, each
+from .._machine.kernels import kernel
+from .._machine.progress import report
+from .._slopes import eigh
+from .entries import Entries
+from .products import Operator, Products, operator, product, products_of
+from .states import configurations
+
+DENSE_UP_TO = 60  # states for each one that is wanted: about what an iteration from nothing would take in products
+_SEEDS = 12
+_MOST_STEPS = 600
+
+
+@kernel()
+def _columns(P: Products, V: Operator, vectors: Float[Array, "vector state"]) -> Float[Array, "vector state"]:
+    return each(functools.partial(product, P, V), vectors)
+
+
+class Hamiltonian:
+    """H among the states of one symmetry, from its coefficients."""
+
+    def __init__(self, entries: Entries, symmetry: Symmetry, coefficients: Float[Array, " entry"]) -> None:
+        self.entries, self.symmetry, self.coefficients = entries, symmetry, coefficients
+        self.products = products_of(entries, symmetry, symmetry)
+        self.operator, self.size = operator(self.products, coefficients), self.products.bra.states
+
+    def __matmul__(self, vectors: Float[Array, "state vector"]) -> Float[Array, "state vector"]:
+        """One vector a call, so that a device compiles one shape."""
+        return np.transpose([product(self.products, self.operator, vector) for vector in vectors.T]).reshape(
+            vectors.shape
+        )
+
+    def matrix(self) -> Float[Array, "state state"]:
+        return _columns(self.products, self.operator, np.eye(self.size))
+
+    @functools.cached_property
+    def diagonal(self) -> Float[Array, " state"]:
+        """Not the true one, but the mean energy of each state's configuration."""
+        (q, configuration), space = configurations(self.entries.space, self.symmetry), self.entries.space
+        one, two, value, first = self.entries.one, self.entries.two, self.coefficients.real, len(space.core)
+        one, two = one.where(one.a == one.b), two.where((two.a == two.b) & (two.c == two.d))
+        repulsion, pairs = np.zeros((2, len(space.active), len(space.active)))
+        np.add.at(repulsion, (two.a - first, two.c - first), np.sqrt(2 * two.J1 + 1) * value[two.i])
+        np.add.at(pairs, (two.a - first, two.c - first), 2 * two.J1 + 1)
+        mean = repulsion / np.maximum(pairs, 1)
+        between = ((q @ mean) * q).sum(1) - (q * (q + 1) / 2) @ np.diag(mean)
+        return (value[0] + q @ (value[one.i] / np.sqrt(2 * space.j[one.a] + 1)) + between)[configuration]
+
+    def lowest(self, count: int, tolerance: float, guess: Array | None = None) -> tuple[Array, Array]:
+        """Energies, and vectors as [state, level]. `tolerance` bounds what is left of their error."""
+        if self.size <= DENSE_UP_TO * count or np.iscomplexobj(self.coefficients):
+            energies, vectors = eigh(self.matrix())
+            return energies[:count], vectors[:, :count]
+        if guess is None:
+            # A little of every state in each seed, so that no approximate symmetry hides a level.
+            guess = 0.1 / np.sqrt(self.size) * np.random.default_rng(0).standard_normal((self.size, 2 * count + _SEEDS))
+            guess /= 1 + (self.diagonal[:, None] - self.diagonal.min()) / self.spacing
+            guess[np.argsort(self.diagonal, kind="stable")[: guess.shape[1]], np.arange(guess.shape[1])] = 1.0
+        return _davidson(self.__matmul__, self.diagonal, self.spacing, guess, count, tolerance)
+
+    @functools.cached_property
+    def spacing(self) -> float:
+        """About how far the states of one configuration spread: a tenth of the least repulsion of a pair."""
+        two = self.entries.two
+        two = two.where((two.a == two.b) & (two.c == two.d))
+        return 0.1 * float(abs(self.coefficients[two.i] / np.sqrt(2 * two.J1 + 1)).min()) if len(two) else 1e-3
+
+
+def outside(basis: Float[Array, "state known"], candidates: Float[Array, "state new"]) -> Float[Array, "state new"]:
+    """Orthonormal vectors that span what the candidates add to an orthonormal basis."""
+    new = candidates / np.maximum(np.linalg.norm(candidates, axis=0), 1e-300)
+    for _ in range(2):  # the second pass restores what cancellation lost in the first
+        new = new - basis @ (basis.T @ new)
+        sizes, mixing = np.linalg.eigh(new.T @ new)
+        new = new @ (mixing[:, sizes > 1e-12] / np.sqrt(sizes[sizes > 1e-12]))
+    return new
+
+
+def _davidson(
+    multiply: Callable[[Array], Array], diagonal: Array, floor: float, guess: Array, count: int, tolerance: float
+) -> tuple[Array, Array]:
+    origin, basis, images, projected, new = diagonal.min(), guess[:, :0], guess[:, :0], np.zeros((0, 0)), guess
+    for _ in range(_MOST_STEPS):
+        new = outside(basis, new)
+        basis, images = np.hstack([basis, new]), np.hstack([images, image := multiply(new) - origin * new])
+        column = basis.T @ image
+        projected = np.block([[projected, column[: len(projected)]], [column.T]])
+        energies, mixing = scipy.linalg.eigh(projected, check_finite=False)
+        vectors = basis @ mixing[:, :count]
+        gaps = np.maximum(abs(diagonal[:, None] - origin - energies[:count]), floor)
+        corrections = (images @ mixing[:, :count] - vectors * energies[:count]) / gaps
+        errors = np.linalg.norm(corrections, axis=0)
+        if errors.max() < tolerance or not new.size:
+            return origin + energies[:count], vectors
+        report(f"CI vectors of {len(diagonal):,} states: residual {errors.max():.1e}", detail=True)
+        new = corrections[:, errors >= tolerance]
+        if len(energies) > 8 * count + 40:
+            kept = mixing[:, : 3 * count + 8]
+            basis, images, projected = basis @ kept, images @ kept, np.diag(energies[: kept.shape[1]])
+    raise ConvergenceError(f"The CI vectors did not converge (residual {errors.max():.1e}): try another active space.")

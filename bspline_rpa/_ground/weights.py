@@ -1,0 +1,115 @@
+"""The rows and columns of P ± Q that belong to the CI weights, as products with one vector at a time."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from .._active.entries import entries_of
+from .._active.products import Products, density, operator, product, products_of
+from .._angular.symmetry import Symmetry
+from .._couplings.weights import Triples, WeightCouplings, weight_couplings
+from .._machine.arrays import Array, each, each_kappa, segment_sum, sparse_dot, transpose, xp
+from .._machine.kernels import kernel
+from .energy import State, hamiltonian
+from .hessian import Hessian
+from .model import Model
+from .variables import Variables, gather, position, scatter
+
+
+@kernel(fetch=False)
+def _triples(T: Triples, vertex: Array, pairs: Array, h: Array) -> Float[Array, "kappa triple p"]:
+    """The integrals between each state p and three orbitals, then those of h."""
+    pairs = pairs.reshape(-1, pairs.shape[2])
+
+    def one_kappa(vertex: Array, listed: Array, triple: Array, source: Array, value: Array) -> Array:
+        return sparse_dot(triple, source, value, (pairs[listed] @ vertex).reshape(listed.size, -1), T.count)
+
+    return xp.concatenate([each(one_kappa, vertex, T.pairs, T.triple, T.source, T.value), h], axis=1)
+
+
+class _Link(NamedTuple):
+    """What joins the change of one level's CI vector to the rotations."""
+
+    tables: WeightCouplings
+    products: Products
+    triples: Float[Array, "kappa triple p"]
+    variables: Variables
+    reference: Float[Array, " state"]
+
+
+@kernel()
+def _to_rotations(link: _Link, change: Float[Array, " state"]) -> Float[Array, "2 variable"]:
+    t, rows, d = link.tables.table, link.tables.rows, density(link.products, change, link.reference)
+    by_triple = segment_sum(t.value * d[t.i], t.place, 2 * len(rows) * link.triples.shape[1]).reshape(len(rows), 2, -1)
+    P, Q = each_kappa(rows, by_triple, link.triples).swapaxes(0, 1)
+    return xp.stack([gather(link.variables, 0, P + Q), gather(link.variables, 1, P - Q)])
+
+
+@kernel()
+def _to_weights(link: _Link, rotations: Float[Array, "2 variable"]) -> Float[Array, " state"]:
+    """The transpose of `_to_rotations`."""
+    t, rows = link.tables.table, link.tables.rows
+    real, imaginary = (scatter(link.variables, i, rotations[i], (len(rows), link.triples.shape[2])) for i in range(2))
+    by_triple = each_kappa(rows, xp.stack([real + imaginary, real - imaginary], 1), transpose(link.triples))
+    coefficients = segment_sum(t.value * by_triple.ravel()[t.place], t.i, link.products.size)
+    return product(link.products, operator(link.products, coefficients), link.reference)
+
+
+class Weights:
+    """The changes of the CI vectors of all levels, one after another, each scaled by the root of its share.
+
+    A scalar keeps the symmetry of each level. Any other rank needs a reference of J=0, and leads to its own symmetry.
+    The caller keeps a change orthogonal to the levels themselves.
+    """
+
+    def __init__(self, model: Model, state: State, H: Hessian, rank: Symmetry, frozen: frozenset[int]) -> None:
+        links = tuple((Symmetry(ket.J + rank.J, ket.odd != rank.odd), ket) for ket, _ in model.levels)
+        entries = entries_of(model.space, rank, links)
+        tables, integrals = weight_couplings(entries, model.breit, frozen)
+        triples = _triples(integrals, H.vertex, state.integrals.pairs, H.h[:, position(model.space)])
+        # A matrix that holds no negative energies has no place for their variables.
+        variables = H.variables if H.h.shape[1] > H.padded else H.variables.first(H.positive)
+        self.hamiltonians, self._links, self.energies = [], [], state.energies
+        for (bra, ket), vectors in zip(links, state.vectors, strict=True):
+            self.hamiltonians += [hamiltonian(model, state.integrals, bra)] * vectors.shape[1]
+            for vector in vectors.T:
+                scaled = np.sqrt(model.shares[len(self._links)]) * vector
+                self._links.append(_Link(tables, products_of(entries, bra, ket), triples, variables, scaled))
+        self.starts = np.cumsum([0, *(one.size for one in self.hamiltonians)])
+        self.size, self.rotations = int(self.starts[-1]), len(variables.metric)
+
+    def by_level(self, vectors: Array) -> list[Array]:
+        return np.split(vectors, self.starts[1:-1])
+
+    def gaps(self, shift: float = 0.0) -> Float[Array, " state"]:
+        """Roughly the diagonal of H − E + shift, kept away from zero."""
+        levels = zip(self.hamiltonians, self.energies.real, strict=True)
+        return np.concatenate([np.maximum(H.diagonal - E, H.spacing) + shift for H, E in levels])
+
+    def among_weights(self, changes: Float[Array, "state n"]) -> Float[Array, "state n"]:
+        """(H − E) changes."""
+        parts = zip(self.hamiltonians, self.energies, self.by_level(changes), strict=True)
+        return np.concatenate([H @ part - E * part for H, E, part in parts])
+
+    def to_rotations(self, changes: Float[Array, "state n"]) -> Float[Array, "2 variable n"]:
+        """The orbital rows of P + Q and P − Q."""
+        found = np.zeros((changes.shape[1], 2, self.rotations), np.result_type(changes, self.energies))
+        for link, part in zip(self._links, self.by_level(changes), strict=True):
+            for n in np.flatnonzero(part.any(0)):
+                found[n] += _to_rotations(link, part[:, n])
+        return found.transpose(1, 2, 0)
+
+    def to_weights(self, rotations: Float[Array, "variable n"], sign: int) -> Float[Array, "state n"]:
+        """The CI rows of P + sign·Q."""
+        shares = np.array([[1 + sign], [1 - sign]]) / 2
+        found = np.zeros((rotations.shape[1], self.size), np.result_type(rotations, self.energies))
+        for n in np.flatnonzero(rotations.any(0)):
+            found[n] = np.concatenate([_to_weights(link, shares * rotations[:, n]) for link in self._links])
+        return found.T
+
+    def added_to(self, H: Hessian, directions: Float[Array, "state n"]) -> Hessian:
+        """The Hessian with dense blocks for the changes along these orthonormal directions."""
+        ci = directions.T @ self.among_weights(directions)
+        return dataclasses.replace(H, ci=(ci + ci.T) / 2, ci_coupling=self.to_rotations(directions))

@@ -1,0 +1,124 @@
+"""Pure functions of arrays, which NumPy runs at once or a device runs compiled, and the tables that they read.
+
+Arguments reach a device by an explicit transfer, and every compiled call passes through `launch`.
+"""
+
+import dataclasses
+import functools
+import weakref
+from collections.abc import Callable
+from typing import Any, Self, TypeVar, cast, dataclass_transform
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from .arrays import F, on_device
+from .devices import resident
+
+T = TypeVar("T", bound=type)
+AXIS = "batch"  # along which work is shared among devices
+_copies = weakref.WeakKeyDictionary[Any, dict[Mesh, Any]]()
+
+
+def static(**options: Any) -> Any:
+    """A field that is no array, and so no leaf of the pytree."""
+    return dataclasses.field(metadata={"static": True}, **options)
+
+
+@dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(static,))
+def pytree(cls: T) -> T:
+    """An immutable record of arrays, which JAX can pass to a kernel."""
+    jax.tree_util.register_dataclass(dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls))
+    return cls
+
+
+class Tables:
+    """A record that many calls read. It is copied to a device once, and stays there for as long as it lives."""
+
+    def on(self, mesh: Mesh) -> Self:
+        return jax.tree.map(lambda part: _put(part, mesh), self, is_leaf=lambda x: x is not self and _is_table(x))
+
+
+def _is_table(value: object) -> bool:
+    return isinstance(value, Tables)
+
+
+def _put(part: Any, mesh: Mesh) -> Any:
+    if not _is_table(part):
+        return jax.device_put(part, NamedSharding(mesh, PartitionSpec()))
+    if on_device(part):
+        return part
+    if mesh not in (copies := _copies.setdefault(part, {})):
+        copies[mesh] = part.on(mesh)
+    return copies[mesh]
+
+
+def put(tree: Any) -> Any:
+    """A copy on the devices in use."""
+    if not (devices := resident()):
+        return tree
+    mesh = Mesh(np.array(devices), (AXIS,))
+    return jax.tree.map(lambda part: _put(part, mesh), tree, is_leaf=_is_table)
+
+
+def launch(compiled: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+    """The one door to compiled code, at which the tests and the benchmarks keep watch."""
+    return compiled(*args, **kwargs)
+
+
+def kernel(*names: str, fetch: bool = True) -> Callable[[F], F]:
+    """Run the function on the devices in use, if any. `names` are its static arguments, to be passed by keyword.
+
+    The result comes back to the host, unless it is large and `fetch` says to leave it there.
+    """
+
+    def decorate(function: F) -> F:
+        compiled = jax.jit(function, static_argnames=names)
+
+        @functools.wraps(function)
+        def dispatch(*args: Any, **kwargs: Any) -> Any:
+            leaves = jax.tree.leaves(args, is_leaf=_is_table)
+            if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+                return compiled(*args, **kwargs)
+            if not (resident() or on_device(args)) or any(np.iscomplexobj(x) for x in leaves if not _is_table(x)):
+                return function(*args, **kwargs)
+            found = launch(compiled, *put(args), **kwargs)
+            return jax.device_get(found) if fetch else found
+
+        return cast(F, dispatch)
+
+    return decorate
+
+
+def offloaded(axis: int = -1) -> Callable[[F], F]:
+    """For function(large, *batches, **static), in which the entries along `axis` of the batches are independent.
+
+    If `large` is on devices and the batches are on the host, these are shared out, and the result is fetched.
+    """
+
+    def decorate(function: F) -> F:
+        def split(ndim: int) -> PartitionSpec:
+            return PartitionSpec(*[None] * (axis % ndim), AXIS)
+
+        @functools.cache
+        def compiled(mesh: Mesh, ranks: tuple[int, ...], **static: Any) -> Any:
+            specs: dict[str, Any] = {"in_specs": (PartitionSpec(), *map(split, ranks)), "out_specs": split(ranks[0])}
+            return jax.jit(jax.shard_map(functools.partial(function, **static), mesh=mesh, check_vma=False, **specs))
+
+        @functools.wraps(function)
+        def dispatch(large: Any, *batches: Any, **static: Any) -> Any:
+            if not on_device(large) or on_device(batches):
+                return function(large, *batches, **static)
+            mesh, count = jax.tree.leaves(large)[0].sharding.mesh, max(batch.shape[axis] for batch in batches)
+            filled = np.arange(count + -count % mesh.size)  # the last entry is repeated to fill all devices
+            shared = [
+                jax.device_put(batch.take(filled, axis, mode="clip"), NamedSharding(mesh, split(batch.ndim)))
+                for batch in batches
+            ]
+            found = launch(compiled(mesh, tuple(batch.ndim for batch in batches), **static), large, *shared)
+            return jax.tree.map(lambda x: x.take(np.arange(count), axis), jax.device_get(found))
+
+        return cast(F, dispatch)
+
+    return decorate

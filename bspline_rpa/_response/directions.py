@@ -1,0 +1,50 @@
+"""The directions in which the CI vector may change, as the matrix [state, variable] that is never formed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float
+
+from .._machine.arrays import Array, xp
+
+
+@dataclass(frozen=True)
+class Directions:
+    """The first `count` states of `size`; or, given a `ground` vector, all that is orthogonal to it.
+
+    Householder's reflection takes that vector to its leading state, which is left out, and hardly turns the others.
+    """
+
+    size: int
+    count: int
+    ground: Float[Array, " state"] | None = None
+    pivot: int = 0
+    transposed: bool = False
+
+    @classmethod
+    def orthogonal_to(cls, ground: Float[Array, " state"]) -> "Directions":
+        return cls(len(ground), len(ground) - 1, ground, int(abs(ground.real).argmax()))
+
+    @property
+    def T(self) -> "Directions":
+        return Directions(self.size, self.count, self.ground, self.pivot, not self.transposed)
+
+    def __matmul__(self, x: Array) -> Array:
+        if self.ground is None:
+            return (
+                x[: self.count]
+                if self.transposed
+                else xp.pad(x, [(0, self.size - self.count)] + [(0, 0)] * (x.ndim - 1))
+            )
+        if self.transposed:
+            return self.diagonal_of(self._reflected(x))
+        return self._reflected(xp.insert(x, self.pivot, 0.0, axis=0))
+
+    def _reflected(self, x: Array) -> Array:
+        assert self.ground is not None
+        normal = self.ground + xp.sign(self.ground[self.pivot].real) * (np.arange(self.size) == self.pivot)
+        return x - xp.tensordot(normal, normal @ x, 0) * (2 / (normal @ normal))
+
+    def diagonal_of(self, diagonal: Array) -> Array:
+        """Roughly that of a matrix among the states, once it is taken along these directions."""
+        return diagonal[: self.count] if self.ground is None else xp.delete(diagonal, self.pivot, axis=0)

@@ -1,0 +1,85 @@
+"""The response problem with no dense CI block.
+
+Products with P ± Q take all CI states. A dense problem with every orbital rotation and a few CI directions, the
+lowest eigenvectors of H, stands in for the inverse; the other directions get the diagonal.
+"""
+
+import functools
+
+import numpy as np
+
+from .._angular.symmetry import Symmetry
+from .._ground.hessian import Hessian
+from .._ground.room import is_large
+from .._ground.solve import Solution
+from .._machine.arrays import Array
+from .problem import Problem
+from .spectrum import Spectrum
+
+_ROUGH = 3e-3  # the error of the CI eigenvectors, which only start the iteration
+
+
+class LargeProblem(Problem):
+    """Its `H` is the orbital block alone, and its spectra are those of the `inner` problem."""
+
+    is_dense = False
+    inner: Problem
+
+    @property
+    def H(self) -> Hessian:  # type: ignore[override]
+        return self.orbital_block
+
+    def guard(self, count: int) -> int:
+        """The other CI states lower some roots more than others, so their order may change."""
+        return count + 8
+
+    def spectrum(self, count: int | None = None) -> Spectrum:
+        assert self.weights
+        levels = self.weights.hamiltonians[0].lowest(min(count or 4, 16), _ROUGH)[1]
+        directions, sizes, _ = np.linalg.svd(self.ci_directions.T @ levels, full_matrices=False)
+        self.directions = directions[:, sizes > 0.5]  # for J=0 one of them is the ground state
+        self.inner = self.within(self.directions)
+        return self.inner.spectrum(count)
+
+    def release(self) -> None:
+        super().release()
+        vars(self).pop("inner", None)
+
+    def _widened(self, x: Array) -> Array:
+        return np.vstack([self.directions @ x[: self.inner.states], x[self.inner.states :]])
+
+    def modes(self, spectrum: Spectrum, count: int) -> tuple[Array, Array, Array]:
+        omega, u, v = self.inner.modes(spectrum, count)
+        return omega, self._widened(u), self._widened(v)
+
+    def times(self, which: int, x: Array) -> Array:
+        assert self.weights
+        weights, sign, (ci, rotations) = self.weights, self.signs[which], np.split(x, [self.states])
+        change = self.ci_directions @ ci
+        ci = self.ci_directions.T @ (weights.among_weights(change) + weights.to_weights(rotations, sign))
+        plus, minus = weights.to_rotations(change)
+        return np.vstack([ci, super().times(which, rotations) + ((1 + sign) * plus + (1 - sign) * minus) / 2])
+
+    @functools.cached_property
+    def ci_gaps(self) -> Array:  # type: ignore[override]
+        assert self.weights
+        return self.ci_directions.diagonal_of(self.weights.gaps())
+
+    def correction(
+        self, spectrum: Spectrum, f: Array, g: Array, s: Array, t: Array, skip: int = 0
+    ) -> tuple[Array, Array]:
+        Z, n, d = self.directions, self.states, self.ci_gaps[:, None]
+        found = self.inner.correction(spectrum, *(np.vstack([Z.T @ x[:n], x[n:]]) for x in (f, g)), s, t, skip)
+        (u, v), (f, g) = map(self._widened, found), (x[:n] - Z @ (Z.T @ x[:n]) for x in (f, g))
+        determinant = np.maximum(d * d - s * t, 0.3 * np.maximum(d * d, s * t))
+        for x, rest in ((u, (d * f + s * g) / determinant), (v, (d * g + t * f) / determinant)):
+            x[:n] += rest - Z @ (Z.T @ rest)
+        return u, v
+
+
+def problem_of(
+    ground: Solution, symmetry: Symmetry, method: str = "rpa", frozen: frozenset[int] = frozenset()
+) -> Problem:
+    """The kind that finds a few roots, or a resolvent, soonest."""
+    kind = LargeProblem if is_large(ground.model.space, symmetry, frozen) else Problem
+    return kind(ground, symmetry, method, frozen)

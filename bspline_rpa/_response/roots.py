@@ -1,0 +1,104 @@
+"""From the roots of the dense, positive-energy matrix to those of the full equations.
+
+The roots are solved for among a few trial vectors (Rayleigh-Ritz), and the dense matrix turns what is left over into
+corrections. Where it lacks only the negative energies, which lie 2c² away, a few such steps converge. Where it lacks
+most CI states too, the corrections join the trial vectors (Davidson). Only their positive-energy parts may do so: a
+trial vector of negative energy would pull the roots down.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+from jaxtyping import Bool, Float
+
+from .._active.eigenstates import outside
+from .._machine.arrays import Array
+from .._machine.progress import report
+from .problem import Problem
+from .spectrum import Spectrum
+
+_TOLERANCE = 1e-7
+_PLAIN_STEPS = 4  # after which a dense problem gets trial vectors too
+_MOST_CYCLES, _MOST_STEPS = 30, 25
+_CAUTION = 10.0  # a root may yet fall by this many times its second-order shift
+
+
+class Refined(NamedTuple):
+    energy: Float[Array, " root"]
+    u: Float[Array, "variable root"]
+    v: Float[Array, "variable root"]
+    converged: Bool[Array, " root"]
+    lost: Array  # roots that turned imaginary or negative on the way
+
+
+class _Trials:
+    """Trial vectors for u or for v, and their images under P + Q or P − Q."""
+
+    def __init__(self, problem: Problem, which: int, start: Array) -> None:
+        self.problem, self.which = problem, which
+        self.vectors, self.images = start, problem.times(which, start)
+
+    def extend(self, corrections: Array) -> None:
+        N = self.problem.order
+        new = outside(np.linalg.qr(self.vectors[:N])[0], corrections[:N])
+        new = np.pad(new, [(0, len(self.vectors) - N), (0, 0)])
+        self.vectors, self.images = (
+            np.hstack([self.vectors, new]),
+            np.hstack([self.images, self.problem.times(self.which, new)]),
+        )
+
+
+def _rayleigh_ritz(U: _Trials, V: _Trials, count: int) -> tuple[Array, Array, Array, Array]:
+    """The lowest real roots of plus·x = ω overlap·y, minus·y = ω overlapᵀ·x, then any others that are as small."""
+    (plus, minus), overlap = ((m + m.T) / 2 for m in (T.vectors.T @ T.images for T in (U, V))), U.vectors.T @ V.vectors
+    try:
+        left, right = (np.linalg.inv(np.linalg.cholesky(m)) for m in (plus, minus))
+    except np.linalg.LinAlgError:
+        return _indefinite(plus, minus, overlap, count)
+    x, inverse, y = np.linalg.svd(left @ overlap @ right.T)
+    root = np.sqrt(inverse[:count])
+    return root**-2, left.T @ x[:, :count] / root, right.T @ y[:count].T / root, np.zeros(0, complex)
+
+
+def _indefinite(plus: Array, minus: Array, overlap: Array, count: int) -> tuple[Array, Array, Array, Array]:
+    to_y = np.linalg.solve(minus, overlap.T)
+    values, x = scipy.linalg.eig(np.linalg.solve(plus, overlap @ to_y))  # 1/ω²
+    norms = (x.real * (overlap @ to_y @ x.real)).sum(0)
+    regular = (values.imag == 0) & (values.real > 0) & (norms > 0)
+    kept = np.flatnonzero(regular)[np.argsort(-values.real[regular])][:count]
+    omega = values.real[kept] ** -0.5
+    x, others = x.real[:, kept] / np.sqrt(omega * norms[kept]), values[~regular & (values.imag <= 0)]
+    return omega, x, omega * (to_y @ x), others[abs(others) > omega[-1] ** -2]
+
+
+def _relative(change: Array, vectors: Array) -> Array:
+    return np.linalg.norm(change, axis=0) / np.linalg.norm(vectors, axis=0)
+
+
+def refined_roots(problem: Problem, spectrum: Spectrum, count: int, below: float = np.inf) -> Refined:
+    """The lowest `count` real roots, as far as they lie near or under `below`, then those that guard them."""
+    N, block = problem.order, min(count + problem.guard(count), spectrum.regular)
+    _, u, v = problem.modes(spectrum, block)
+    for cycle in range(_MOST_CYCLES):
+        U, V = _Trials(problem, 0, u), _Trials(problem, 1, v)
+        for _ in range(_MOST_STEPS):
+            omega, x, y, lost = _rayleigh_ritz(U, V, block)
+            u, v = U.vectors @ x, V.vectors @ y
+            f, g = omega * v - U.images @ x, omega * u - V.images @ y
+            du, dv = problem.correction(spectrum, f, g, omega, omega, block)
+            up, down = (_relative(du[part], u) + _relative(dv[part], v) for part in (slice(N), slice(N, None)))
+            # A root counts as wanted while it may still come to lie among those that are.
+            ceiling = min(omega[:count][-1], max(1.01 * below, omega[0]))
+            wanted = omega - _CAUTION * (abs(f * du) + abs(g * dv)).sum(0) / 2 <= ceiling
+            unsettled = wanted & (up + down >= _TOLERANCE)
+            report(f"{problem.description}: {unsettled.sum()} roots to go, residual {(up + down)[wanted].max():.1e}")
+            if not unsettled.any():
+                return Refined(omega, u + du, v + dv, up + down < _TOLERANCE, lost)
+            growing = unsettled & (up > np.maximum(down, _TOLERANCE) / 10)
+            if not growing.any() or (problem.is_dense and cycle < _PLAIN_STEPS):
+                break
+            U.extend(du[:, growing]), V.extend(dv[:, growing])  # type: ignore[func-returns-value]
+        whole = problem.is_dense and cycle < _PLAIN_STEPS
+        u, v = (x + dx * (whole | (np.arange(len(x)) >= N))[:, None] for x, dx in ((u, du), (v, dv)))
+    return Refined(omega, u, v, up + down < _TOLERANCE, lost)
