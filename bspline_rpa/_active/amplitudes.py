@@ -20,7 +20,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Float, Int
 
-from .._machine.arrays import Array, on_device, xp
+from .._machine.arrays import Array, on_device, with_zero, xp
 from .._machine.kernels import AXIS, Tables, pytree, static
 from .determinants import rank, spinors_of, subsets
 from .space import Space, census
@@ -69,7 +69,7 @@ def shapes(space: Space, count: int, of: Block, halved: bool) -> dict[Block, tup
 
 @pytree
 class Removal(Tables):
-    """For each entry of A its place in (c, −c, 0)."""
+    """For each entry of A its place in (c₀, −c₀, c₁, −c₁, ..., 0)."""
 
     sources: dict[Block, Int[Array, "rest column"]]
     widest: int = static()  # a bound on the columns that is the same for every vector, so that chunks line up
@@ -93,7 +93,7 @@ def _rows(total: int, widest: int, mesh: Mesh | None) -> int:
 @functools.lru_cache(maxsize=8)
 def removal(space: Space, count: int, of: Block, halved: bool) -> Removal:
     """For vectors of this 2M and parity."""
-    columns, size = list(determinants(space, bool(of[1]), of[0]).T.copy()), sum(space.sizes)
+    columns, size = list(determinants(space, bool(of[1]), of[0])[0].T.copy()), sum(space.sizes)
     rests, pairs, shape = (
         _grouped(space, space.electrons - count),
         _grouped(space, count),
@@ -108,26 +108,25 @@ def removal(space: Space, count: int, of: Block, halved: bool) -> Removal:
     for taken in itertools.combinations(range(space.electrons), count):
         rest = rank(size, [column for i, column in enumerate(columns) if i not in taken])
         negative = (sum(taken) - count + 1) % 2
-        source[first[rest] + pairs.row[rank(size, [columns[i] for i in taken])]] = number + negative * len(number)
+        source[first[rest] + pairs.row[rank(size, [columns[i] for i in taken])]] = 2 * number + negative
     blocks = np.split(source, starts[1:])
     return Removal({block: part.reshape(n) for (block, n), part in zip(shape.items(), blocks, strict=False)}, widest)
 
 
 def signed(amplitudes: Float[Array, " determinant"]) -> Array:
     """What the sources point into."""
-    return xp.concatenate([amplitudes, -amplitudes, np.zeros(1)])
+    return with_zero(xp.stack([amplitudes, -amplitudes], axis=1).ravel())
 
 
 def unsigned(scattered: Array) -> Float[Array, " determinant"]:
     """The transpose of `signed`."""
-    plus, minus = xp.split(scattered[:-1], 2)
-    return plus - minus
+    return scattered[:-1:2] - scattered[1::2]
 
 
 def gather(vector: Array, source: Array) -> Array:
     if on_device(vector, source):
         return jnp.asarray(vector).at[source].get(mode="clip", wrap_negative_indices=False)
-    return vector.take(source)
+    return vector.take(source, mode="wrap")  # the mode that checks least
 
 
 def scatter(vector: Array, source: Array, values: Array) -> Array:

@@ -17,9 +17,13 @@ from .entries import Entries
 from .products import Operator, Products, operator, product, products_of
 from .states import configurations
 
-DENSE_UP_TO = 60  # states for each one that is wanted: about what an iteration from nothing would take in products
 _SEEDS = 12
 _MOST_STEPS = 600
+
+
+def is_small(states: int, count: int) -> bool:
+    """Whether the dense matrix takes no more products than an iteration for this many levels would."""
+    return states <= 40 + 20 * count
 
 
 @kernel()
@@ -59,7 +63,7 @@ class Hamiltonian:
 
     def lowest(self, count: int, tolerance: float, guess: Array | None = None) -> tuple[Array, Array]:
         """Energies, and vectors as [state, level]. `tolerance` bounds what is left of their error."""
-        if self.size <= DENSE_UP_TO * count or np.iscomplexobj(self.coefficients):
+        if is_small(self.size, count) or np.iscomplexobj(self.coefficients):
             energies, vectors = eigh(self.matrix())
             return energies[:count], vectors[:, :count]
         if guess is None:

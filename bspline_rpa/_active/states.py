@@ -112,9 +112,15 @@ def _rows(space: Space, pattern: Pattern, shells: Array, twice_m: int) -> Int[Ar
     return np.sort(rows, axis=2).reshape(rows.shape[0] * rows.shape[1], space.electrons)
 
 
-def determinants(space: Space, odd: bool, twice_m: int) -> Int[Array, "determinant electron"]:
-    """All of this parity and M, in the order of `Expansion`."""
-    return np.concatenate([_rows(space, pattern, shells, twice_m) for pattern, shells, _ in families(space, odd)])
+@functools.lru_cache(maxsize=8)
+def determinants(space: Space, odd: bool, twice_m: int) -> tuple[Int[Array, "determinant electron"], Array]:
+    """All of this parity and M, and the place among them of each in the order of the patterns.
+
+    They are sorted by rank, as the rests of the amplitudes are, so that a gather reads neighbouring memory.
+    """
+    rows = np.concatenate([_rows(space, pattern, shells, twice_m) for pattern, shells, _ in families(space, odd)])
+    order = np.argsort(rank(sum(space.sizes), list(rows.T)) + np.zeros(len(rows), int))
+    return rows[order], np.argsort(order).astype(np.int32)
 
 
 def _chosen(space: Space, symmetry: Symmetry, chosen: Array) -> Iterator[tuple[Array, Array, Array]]:
@@ -129,7 +135,7 @@ def _chosen(space: Space, symmetry: Symmetry, chosen: Array) -> Iterator[tuple[A
 
 
 def listed(space: Space, symmetry: Symmetry, weights: Array, chosen: Array = None) -> tuple[Array, Array]:
-    """From weights [state, ...] to determinants of M = J and their amplitudes, in all or the `chosen` configurations."""
+    """From weights [state, ...] to determinants of M = J with amplitudes, in all or the `chosen` configurations."""
     chosen = np.ones(len(configurations(space, symmetry)[0]), bool) if chosen is None else chosen
     determinants, amplitudes = [np.zeros((0, space.electrons), np.int16)], [weights[:0]]
     for rows, vectors, states in _chosen(space, symmetry, chosen):
@@ -203,6 +209,7 @@ def _stacked(arrays: tuple[Array, ...], fill: int) -> Array:
 @functools.lru_cache(maxsize=48)
 def expansion(space: Space, symmetry: Symmetry, twice_m: int) -> Expansion:
     twice_j, by_size, totals = round(2 * symmetry.J), defaultdict(list), np.zeros(2, int)
+    place = determinants(space, symmetry.odd, twice_m)[1]
     for pattern, shells, _ in families(space, symmetry.odd):
         shape = (_twice_m(_open(pattern)) == twice_m).sum(), _count(pattern, twice_j)
         rows, columns = (
@@ -212,6 +219,6 @@ def expansion(space: Space, symmetry: Symmetry, twice_m: int) -> Expansion:
         totals += rows.size, columns.size
         if columns.size:
             size = math.ceil(math.log(max(shape[0], 25), 2.5)), math.ceil(math.log(max(len(shells), 7), 8))
-            by_size[size].append((_multiplets(_open(pattern), twice_j, twice_m), rows, columns))
+            by_size[size].append((_multiplets(_open(pattern), twice_j, twice_m), place[rows], columns))
     stacks = (_Stack(*map(_stacked, zip(*group, strict=True), (0, *totals))) for group in by_size.values())
     return Expansion(tuple(stacks), *totals.tolist())

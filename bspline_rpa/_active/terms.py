@@ -24,7 +24,7 @@ Term = tuple[int, int]  # (2S + 1, L)
 
 
 class Vector(NamedTuple):
-    """A state with M = J. A determinant may be listed more than once."""
+    """A state with M = J."""
 
     determinants: Int[Array, "determinant electron"]
     amplitudes: Float[Array, " determinant"]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import scipy.linalg
 
-from .._active.eigenstates import DENSE_UP_TO
+from .._active.eigenstates import is_small
 from .._active.entries import entries_of
 from .._active.products import operator, product, products_of
 from .._active.space import Space
@@ -41,7 +41,7 @@ def canonical(model: Model, spinors: Spinors, state: State, tolerance: float = T
     rotation *= upright(np.tensordot(rotation.real, state.integrals.orbitals.real, 1), model.grid.w)[:, None]
     active = rotation[len(space.core) :, len(space.core) :].real
     guess = tuple(
-        _turned(space, symmetry, vectors.real, active) if len(vectors) > DENSE_UP_TO * count else vectors
+        _turned(space, symmetry, vectors.real, active) if not is_small(len(vectors), count) else vectors
         for (symmetry, count), vectors in zip(model.levels, state.vectors, strict=True)
     )
     return evaluate(model, spinors, rotation @ state.expansion, guess, tolerance)

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.linalg
 from jaxtyping import Float
 
-from .._active.eigenstates import DENSE_UP_TO, outside
+from .._active.eigenstates import is_small, outside
 from .._active.space import Space, count_states
 from .._angular.symmetry import SCALAR
 from .._couplings.channels import channels
@@ -75,7 +75,7 @@ class Newton:
         self.weights = Weights(coulomb, state, self.H, SCALAR, frozenset()) if free else None
         self.directions = self.images = np.zeros((self.weights.size if self.weights else 0, 0))
         self.coupling = self.answers = np.zeros((self.H.positive, 0))  # C and (O + s)⁻¹C
-        self.complete = free <= DENSE_UP_TO * len(state.energies)
+        self.complete = all(is_small(*c.shape) for c in state.vectors)
         if self.weights and self.complete:
             self._add(scipy.linalg.block_diag(*(complement(c.T).T for c in state.vectors for _ in c.T)))
 

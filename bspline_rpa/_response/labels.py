@@ -43,7 +43,8 @@ def _excited(ground: Vector, J: int, moves: list[tuple[Shell, Shell, float]]) ->
     rows = ground.determinants[determinant]
     rows[np.arange(len(rows)), electron] = np.concatenate(new)[move]
     rows, phase = in_order(rows)
-    return Vector(rows[phase != 0], (phase * values[move] * ground.amplitudes[determinant])[phase != 0])
+    rows, place = np.unique(rows[phase != 0], axis=0, return_inverse=True)
+    return Vector(rows, np.bincount(place, (phase * values[move] * ground.amplitudes[determinant])[phase != 0]))
 
 
 def _lobes(P: Array) -> Array:
@@ -82,20 +83,23 @@ class Labeller:
         self.occupied = (problem.channels.kappa[:, None] == self.space.kappa).sum(1)
 
     def __call__(self, ci: Array, w: Array, numbered: bool = True) -> list[Label]:
-        """The choices, best first, from the X part of a root: its CI weights and perturbed orbitals w[channel, state]."""
-        problem, ci, J = self.problem, self.problem.ci_directions @ ci, self.problem.symmetry.J
-        weights = defaultdict[Electrons, Counter[Term]](Counter)
+        """The choices, best first, from X of a root: its CI weights and its perturbed orbitals w[channel, state]."""
+        ci, J = self.problem.ci_directions @ ci, self.problem.symmetry.J
+        members, totals, choices = defaultdict(list), Counter[Electrons](), []
         for vector in self._parts(ci, w):
             for electrons, part in vector.by_configuration():
-                weights[self._series(electrons)].update(term_weights(electrons, part, J))
-        series, choices = sorted(weights, key=lambda electrons: -weights[electrons].total()), []
-        for electrons in (one for one in series if weights[one].total() >= _RIVAL * weights[series[0]].total()):
-            named = electrons
-            if electrons[-1] >= OUTER and numbered:
-                named = tuple(sorted((*electrons[:-1], self._outer_shell(electrons, ci, w))))
-            choices += [
-                label_of(problem.ground.model.space, named, term, J, x) for term, x in weights[electrons].most_common()
-            ]
+                members[series := self._series(electrons)].append((electrons, part))
+                totals[series] += part.amplitudes @ part.amplitudes
+        for series, total in totals.most_common():
+            if total < _RIVAL * max(totals.values()):
+                break
+            terms, named = Counter[Term](), series
+            for electrons, part in members[series]:
+                if part.amplitudes @ part.amplitudes > _LEAST * total:
+                    terms.update(term_weights(electrons, part, J))
+            if series[-1] >= OUTER and numbered:
+                named = tuple(sorted((*series[:-1], self._outer_shell(series, ci, w))))
+            choices += [label_of(self.space, named, term, J, weight) for term, weight in terms.most_common()]
         return choices
 
     def _series(self, electrons: Electrons) -> Electrons:

@@ -35,7 +35,7 @@ class LargeProblem(Problem):
 
     def spectrum(self, count: int | None = None) -> Spectrum:
         assert self.weights
-        levels = self.weights.hamiltonians[0].lowest(min(count or 4, 16), _ROUGH)[1]
+        levels = self.weights.hamiltonians[0].lowest(min(max((count or 8) // 2, 2), self.states), _ROUGH)[1]
         directions, sizes, _ = np.linalg.svd(self.ci_directions.T @ levels, full_matrices=False)
         self.directions = directions[:, sizes > 0.5]  # for J=0 one of them is the ground state
         self.inner = self.within(self.directions)

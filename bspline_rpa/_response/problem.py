@@ -36,7 +36,7 @@ _SHARED = "ground symmetry method frozen signs channels spinors rows variables p
 
 
 class Problem:
-    """With a dense CI block. A vector lists `states` CI variables, then rotations of positive and of negative energy."""
+    """With a dense CI block. A vector lists `states` CI variables, then rotations of positive and negative energy."""
 
     is_dense = True
 
