@@ -19,7 +19,7 @@ from .._machine.progress import report
 from .._radial.spinors import Spinors
 from .energy import TIGHTEST, State, evaluate
 from .model import Model
-from .orbitals import canonical, orthonormal
+from .orbitals import canonical, moved_by, orthonormal
 from .step import Newton, Step
 
 _MOST_MATRICES = 150
@@ -27,6 +27,7 @@ _LARGEST_ANGLE = 0.4
 _TOLERANCE = 1e-11  # on the change of the wave function
 _ITERATED_TOLERANCE = 2e-9  # the same where the CI vectors are found by iteration
 _ROUND_OFF = 1e-8  # a step this short that has stopped shrinking is noise
+_PATIENCE = 4  # steps in which the residual of the released orbitals must fall by as much
 _ROUGHEST = 1e-5  # the error of the CI vectors far from the end
 
 
@@ -42,7 +43,7 @@ def _accuracy(step: Step) -> float:
 
 
 def _advance(model: Model, spinors: Spinors, state: State, step: Step) -> State:
-    expansion = _allowed(model, state.expansion + step.change)
+    expansion = _allowed(model, moved_by(model.space.kappa, state.expansion, step.change))
     return evaluate(model, spinors, expansion, step.vectors, _accuracy(step))
 
 
@@ -58,11 +59,11 @@ def _tolerance(newton: Newton) -> float:
 
 
 def _coast(
-    model: Model, spinors: Spinors, newton: Newton, state: State, step: Step, following: Step, ratio: float
+    model: Model, spinors: Spinors, newton: Newton, state: State, step: Step, following: Step
 ) -> tuple[State, Step, float]:
-    """Go on with the same matrix while each step is this much shorter than the last. Also gives the angle covered."""
+    """Go on with the same matrix while the steps shrink quickly. Also gives the angle covered."""
     travelled = 0.0
-    while _tolerance(newton) < following.length < ratio * step.length and following.angle < max(step.angle, 1e-3):
+    while _tolerance(newton) < following.length < 0.3 * step.length and following.angle < step.angle:
         state, step, travelled = _advance(model, spinors, state, following), following, travelled + following.angle
         _report(model, state, step)
         following = newton.step(state, model.confined) or step
@@ -74,13 +75,11 @@ def _report(model: Model, state: State, step: Step) -> None:
 
 
 def _descend(model: Model, spinors: Spinors, state: State) -> tuple[State, Newton, Step]:
-    shift, accuracy = 0.0, _ROUGHEST
+    shift, accuracy, remaining = 0.0, _ROUGHEST, 1.0
     for _ in range(_MOST_MATRICES):
         state = canonical(model, spinors, state, accuracy)
-        newton, least_shift = (
-            Newton(model, spinors, state),
-            1e-3 * abs(np.diag(state.epsilon) / np.diag(state.rho)).min(),
-        )
+        newton, binding = Newton(model, spinors, state), abs(np.diag(state.epsilon) / np.diag(state.rho)).min()
+        least_shift = binding * np.clip(10 * remaining, 1e-7, 1e-3)  # near the end even a shallow slope counts
         shift = shift / 8 if shift > 8 * least_shift else 0.0
         for _ in range(40):
             if newton.factorize(shift) and (step := newton.step(state, model.confined)) and step.angle < _LARGEST_ANGLE:
@@ -91,8 +90,8 @@ def _descend(model: Model, spinors: Spinors, state: State) -> tuple[State, Newto
         else:
             break
         _report(model, trial, step)
-        state, following, travelled = _coast(model, spinors, newton, trial, step, following, 0.3)
-        travelled, accuracy = travelled + step.angle, _accuracy(following)
+        state, following, travelled = _coast(model, spinors, newton, trial, step, following)
+        travelled, accuracy, remaining = travelled + step.angle, _accuracy(following), following.length
         # Only an unshifted factorization close to the end shows that this is a minimum, not a saddle.
         settled = following.length < _tolerance(newton) or max(travelled * 1e-3, following.length) < _ROUND_OFF
         if settled and shift == 0 and travelled < 0.05:
@@ -103,16 +102,24 @@ def _descend(model: Model, spinors: Spinors, state: State) -> tuple[State, Newto
     )
 
 
+def _release(free: Model, spinors: Spinors, newton: Newton, state: State) -> tuple[State, Step] | None:
+    """The nearby stationary point with negative energies in every orbital, if the steps settle there."""
+    lengths: list[float] = []
+    while (step := newton.step(state, confined=False)) and step.angle < _LARGEST_ANGLE:
+        if step.length < _tolerance(newton):
+            return state, step
+        if len(lengths) >= _PATIENCE and step.length > lengths[-_PATIENCE] / _PATIENCE:
+            return (state, step) if step.length < _ROUND_OFF / 10 else None
+        state, lengths = _advance(free, spinors, state, step), [*lengths, step.length]
+        _report(free, state, step)
+    return None
+
+
 def stationary_point(model: Model, spinors: Spinors, expansion: Array, guess: tuple[Array, ...] = ()) -> Stationary:
     free, model = (dataclasses.replace(model, confined=one) for one in (False, bool(model.correlating.any())))
     report(f"ground state of {model.atom.name}: first orbitals")
     start = evaluate(model, spinors, _allowed(model, expansion), guess, _ROUGHEST)
     state, newton, last = _descend(model, spinors, start)
-    if model.confined and (first := newton.step(state, False)) and first.angle < _LARGEST_ANGLE:
-        trial = _advance(free, spinors, state, first)
-        trial, following, _ = _coast(
-            free, spinors, newton, trial, first._replace(length=np.inf), newton.step(trial, False) or first, 0.5
-        )
-        if following.length < _ROUND_OFF:
-            model, state, last = free, trial, following
+    if model.confined and (released := _release(free, spinors, newton, state)):
+        model, (state, last) = free, released
     return Stationary(model, canonical(model, spinors, state), last.length)

@@ -30,6 +30,16 @@ def orthonormal(kappa: Array, expansion: Array) -> Array:
     return (kappa[:, None] == kappa) * ((vectors / np.sqrt(overlap)) @ vectors.T) @ expansion
 
 
+def moved_by(kappa: Array, expansion: Array, change: Array) -> Array:
+    """The orbitals after a step, not yet orthonormal.
+
+    Its part among the occupied ones is taken last, as an exact rotation. Where that hardly changes the energy, as
+    between 1s and a nearly full 2s, it may then be large without spoiling the rest.
+    """
+    among = (kappa[:, None] == kappa) * (change @ expansion.T)
+    return scipy.linalg.expm((among - among.T) / 2) @ (expansion + change - among @ expansion)
+
+
 def canonical(model: Model, spinors: Spinors, state: State, tolerance: float = TIGHTEST) -> State:
     """Diagonalize ε in the core and ρ in the active space, and make P positive near the origin."""
     space, rotation = model.space, np.zeros_like(state.rho)

@@ -31,6 +31,7 @@ from .variables import gather, scatter
 from .weights import Weights
 
 _MOST_DIRECTIONS = 150
+_NEARLY_FULL = 1e-2
 _ACCURACY = 0.02  # of a step
 
 
@@ -58,7 +59,7 @@ class Step(NamedTuple):
 
 @kernel(fetch=False)
 def _shifted(matrix: Array, shift: Array) -> Array:
-    return matrix + xp.diag(shift + 0 * matrix[0])
+    return matrix + xp.diag(shift)
 
 
 class Newton:
@@ -71,6 +72,10 @@ class Newton:
         state = state._replace(rho=np.diag(np.diag(state.rho)))
         self.H = hessian(coulomb, spinors.rotated(self.frame), state, SCALAR, negative=False)
         (self.matrix,) = assemble(self.H, signs=(1,))
+        # Turning a core orbital into a nearly full one changes so little that the metric would not restrain it.
+        v = self.H.variables
+        self.damping = np.ones(self.H.positive)
+        self.damping[v.filling] = np.maximum(_NEARLY_FULL / v.metric[v.filling], 1)
         free = sum(count * (count_states(model.space, symmetry) - count) for symmetry, count in model.levels)
         self.weights = Weights(coulomb, state, self.H, SCALAR, frozenset()) if free else None
         self.directions = self.images = np.zeros((self.weights.size if self.weights else 0, 0))
@@ -87,7 +92,7 @@ class Newton:
 
     def factorize(self, shift: float) -> bool:
         """Whether the shifted matrix is definite, as far as the directions show."""
-        if (lower := cholesky(_shifted(self.matrix, np.array(shift)))) is None:
+        if (lower := cholesky(_shifted(self.matrix, shift * self.damping))) is None:
             return False
         self.shift, self.factor, self.answers = shift, Factor(lower), self.answers[:, :0]
         return self._eliminate()

@@ -19,8 +19,7 @@ from .problem import Problem
 from .spectrum import Spectrum
 
 _TOLERANCE = 1e-7
-_PLAIN_STEPS = 4  # after which a dense problem gets trial vectors too
-_MOST_CYCLES, _MOST_STEPS = 30, 25
+_MOST_CYCLES, _MOST_STEPS = 40, 15
 _CAUTION = 10.0  # a root may yet fall by this many times its second-order shift
 
 
@@ -80,7 +79,7 @@ def refined_roots(problem: Problem, spectrum: Spectrum, count: int, below: float
     """The lowest `count` real roots, as far as they lie near or under `below`, then those that guard them."""
     N, block = problem.order, min(count + problem.guard(count), spectrum.regular)
     _, u, v = problem.modes(spectrum, block)
-    for cycle in range(_MOST_CYCLES):
+    for _ in range(_MOST_CYCLES):
         U, V = _Trials(problem, 0, u), _Trials(problem, 1, v)
         for _ in range(_MOST_STEPS):
             omega, x, y, lost = _rayleigh_ritz(U, V, block)
@@ -95,10 +94,12 @@ def refined_roots(problem: Problem, spectrum: Spectrum, count: int, below: float
             report(f"{problem.description}: {unsettled.sum()} roots to go, residual {(up + down)[wanted].max():.1e}")
             if not unsettled.any():
                 return Refined(omega, u + du, v + dv, up + down < _TOLERANCE, lost)
-            growing = unsettled & (up > np.maximum(down, _TOLERANCE) / 10)
-            if not growing.any() or (problem.is_dense and cycle < _PLAIN_STEPS):
+            growing = unsettled & (up > down) & (up > _TOLERANCE / 2)
+            if problem.is_dense or not growing.any():
                 break
-            U.extend(du[:, growing]), V.extend(dv[:, growing])  # type: ignore[func-returns-value]
-        whole = problem.is_dense and cycle < _PLAIN_STEPS
-        u, v = (x + dx * (whole | (np.arange(len(x)) >= N))[:, None] for x, dx in ((u, du), (v, dv)))
+            for trials, corrections in ((U, du), (V, dv)):
+                trials.extend(corrections[:, growing])
+        first = 0 if problem.is_dense else N  # the trial vectors have taken care of the positive energies
+        u[first:] += du[first:]
+        v[first:] += dv[first:]
     return Refined(omega, u, v, up + down < _TOLERANCE, lost)
