@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from . import units
-from ._angular.symmetry import Symmetry
+from ._angular.symmetry import Symmetry, connects
 from ._angular.wigner import j_of, reduced_c, sign
 from ._atom.atom import Atom
 from ._atom.nucleus import Fermi, Point, Uniform
@@ -97,7 +97,7 @@ def _halves(term: Term, symmetry: Symmetry, grid: Grid) -> list[radial.Term]:
 
     def half(eta: int) -> radial.Term:
         def one(a: int, b: int) -> float:
-            if not radial.connects(a, *symmetry, b):
+            if not connects(a, *symmetry, b):
                 return 0.0
             forth, back = (_real("angular", term.angular(int(x), int(y)), ()) for x, y in ((a, b), (b, a)))
             return (forth + eta * (-1 if dirac == radial.RADIAL_CURRENT else 1) * sign(j_of(a) - j_of(b)) * back) / 2

@@ -13,7 +13,7 @@ from scipy.special import sph_harm_y
 from sympy import Rational as S
 from sympy.physics.wigner import wigner_3j
 
-from bspline_rpa._active.space import states
+from bspline_rpa._active.states import listed
 from bspline_rpa._ground.variables import position
 
 THETA, THETA_WEIGHT = np.polynomial.legendre.leggauss(12)
@@ -177,11 +177,9 @@ class Oracle:
         return directions, np.r_[x, changes.T @ weights]
 
     def from_package(self, symmetry, weights):
-        space, vector = self.model.space, np.zeros(len(self.determinants))
-        number = {(a - len(space.core), m): i for i, (a, m) in enumerate(zip(self.radial, self.m, strict=True))}
-        for _, first, block in states(space, symmetry):
-            rows = [self.determinants.index(tuple(number[spinor] for spinor in d)) for d in block.determinants]
-            vector[rows] = block.vectors @ weights[first : first + block.vectors.shape[1]]
+        determinants, amplitudes = listed(self.model.space, symmetry, weights)
+        vector = np.zeros(len(self.determinants))
+        vector[[self.determinants.index(tuple(d)) for d in (self.core + determinants).tolist()]] = amplitudes
         return vector
 
 

@@ -11,6 +11,7 @@ from bspline_rpa._couplings.second_order import DIPOLE
 from bspline_rpa._ground import factors
 from bspline_rpa._ground.matrices import apply, assemble
 from bspline_rpa._machine import devices as _devices
+from bspline_rpa._machine import kernels
 from bspline_rpa._response import problem, spectrum
 
 SMALL, WIDE = br.Basis(30, 6, 6.0), br.Basis(70, 8, 22.0)
@@ -62,12 +63,12 @@ def test_lanczos_on_a_device(monkeypatch):
 
 
 def test_energies_are_shared_out():
-    @_devices.offloaded()
+    @kernels.offloaded()
     def whose(large, batch):
         return batch + large * jax.lax.axis_index("batch")
 
     with _devices.using("all"):
-        assert whose(_devices.put(np.array(10.0)), np.arange(5.0)).tolist() == [0, 1, 12, 13, 24]
+        assert whose(kernels.put(np.array(10.0)), np.arange(5.0)).tolist() == [0, 1, 12, 13, 24]
 
 
 def test_the_ground_state_passes_its_device_on(monkeypatch):

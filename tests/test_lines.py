@@ -161,7 +161,7 @@ def test_lanczos_finds_what_the_full_solve_finds(ion, active, monkeypatch):
 def test_freezing_shells():
     neon = ground("Ne")
     inner = br.excitations(neon, count=2, frozen="2s 2p")
-    assert inner.labels == ("1s2s2 2p6 3p 3P1", "1s2s2 2p6 3p 1P1")
+    assert inner.labels == ("1s 2s2 2p6 3p 3P1", "1s 2s2 2p6 3p 1P1")
     assert inner.threshold == pytest.approx(-neon.orbital_energies["1s1/2"])
     frozen, free = (br.excitations(ground("Be", "2s 2p"), count=2, frozen=shells) for shells in ("core", None))
     assert frozen.energy[1] == pytest.approx(free.energy[1], rel=2e-2)

@@ -28,8 +28,8 @@ def our_spectra(solution, chosen, odd):
 
 @pytest.mark.parametrize(
     ("ion", "active"),
-    [("O4+", None), ("O4+", "2s 2p"), ("Ne4+", "2s 2p"), ("O6+", "1s 2s 2p1/2")],
-    ids=["one configuration", "two electrons", "four electrons", "two orbitals of one kappa"],
+    [("O4+", None), ("O4+", "2s 2p"), ("Ne4+", "2s 2p"), ("Ne4+", "1s 2s 2p"), ("O6+", "1s 2s 2p1/2")],
+    ids=["one configuration", "two electrons", "four electrons", "six electrons", "two orbitals of one kappa"],
 )
 @pytest.mark.slow
 def test_hessian_of_every_rank_and_parity(ion, active):

@@ -11,7 +11,6 @@ import pytest
 from oracle import WEIGHT, racah, spinor_harmonic
 
 import bspline_rpa as br
-from bspline_rpa._active.terms import replaced
 from bspline_rpa._angular.symmetry import Symmetry, connects
 from bspline_rpa._angular.wigner import j_of, sign, three_j
 from bspline_rpa._atom.shells import parse_shells
@@ -23,6 +22,14 @@ from bspline_rpa._valence.radiation import Insertion, Leg, ends, energy_derivati
 HOLES = parse_shells("2s 2p", "holes")
 EMPTY = parse_shells("3s 3p 8s 8p3/2 8d", "empty")
 SHELLS = HOLES + EMPTY
+
+
+def replaced(determinant, old, new):
+    """a†(new) a(old) on a determinant that holds `old`: the result and its sign, which is 0 if Pauli forbids it."""
+    i = determinant.index(old)
+    rest = determinant[:i] + determinant[i + 1 :]
+    k = sum(spinor < new for spinor in rest)
+    return (*rest[:k], new, *rest[k:]), 0 if new in rest else (-1) ** (i + k)
 
 
 class Determinants:

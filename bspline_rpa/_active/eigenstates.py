@@ -41,7 +41,7 @@ class Hamiltonian:
 
     def __matmul__(self, vectors: Float[Array, "state vector"]) -> Float[Array, "state vector"]:
         """One vector a call, so that a device compiles one shape."""
-        return np.transpose([product(self.products, self.operator, vector) for vector in vectors.T]).reshape(
+        return np.transpose([product(self.products, self.operator, x) if x.any() else x for x in vectors.T]).reshape(
             vectors.shape
         )
 
@@ -66,11 +66,7 @@ class Hamiltonian:
         if is_small(self.size, count) or np.iscomplexobj(self.coefficients):
             energies, vectors = eigh(self.matrix())
             return energies[:count], vectors[:, :count]
-        if guess is None:
-            # A little of every state in each seed, so that no approximate symmetry hides a level.
-            guess = 0.1 / np.sqrt(self.size) * np.random.default_rng(0).standard_normal((self.size, 2 * count + _SEEDS))
-            guess /= 1 + (self.diagonal[:, None] - self.diagonal.min()) / self.spacing
-            guess[np.argsort(self.diagonal, kind="stable")[: guess.shape[1]], np.arange(guess.shape[1])] = 1.0
+        guess = seeds(self.diagonal, self.spacing, count) if guess is None else guess
         return _davidson(self.__matmul__, self.diagonal, self.spacing, guess, count, tolerance)
 
     @functools.cached_property
@@ -79,6 +75,14 @@ class Hamiltonian:
         two = self.entries.two
         two = two.where((two.a == two.b) & (two.c == two.d))
         return 0.1 * float(abs(self.coefficients[two.i] / np.sqrt(2 * two.J1 + 1)).min()) if len(two) else 1e-3
+
+
+def seeds(diagonal: Float[Array, " state"], spacing: float, count: int) -> Float[Array, "state seed"]:
+    """The states of lowest diagonal, each with a little of all others, so that no symmetry hides a level."""
+    noise = np.random.default_rng(0).standard_normal((len(diagonal), 2 * count + _SEEDS)) / np.sqrt(len(diagonal))
+    guess = 0.1 * noise / (1 + (diagonal[:, None] - diagonal.min()) / spacing)
+    guess[np.argsort(diagonal, kind="stable")[: guess.shape[1]], np.arange(guess.shape[1])] = 1.0
+    return guess
 
 
 def outside(basis: Float[Array, "state known"], candidates: Float[Array, "state new"]) -> Float[Array, "state new"]:

@@ -100,8 +100,8 @@ def products_of(entries: Entries, bra: Symmetry, ket: Symmetry) -> Products:
     removals = tuple(removal(space, entries.order, end, halved) if entries.order else Removal({}, 1) for end in ends)
     couplings = {}
     for rest in removals[0].sources.keys() & removals[1].sources.keys():
-        taken = ((twice_m - rest[0], (odd + rest[1]) % 2) for twice_m, odd in ends)
-        if coupling := _coupling(entries, *taken, weight=(2 if halved and rest[0] else 1) / whole):  # type: ignore[misc]
+        left, right = ((twice_m - rest[0], (odd + rest[1]) % 2) for twice_m, odd in ends)
+        if coupling := _coupling(entries, left, right, weight=(2 if halved and rest[0] else 1) / whole):
             couplings[rest] = coupling
     return Products(
         expansion(space, bra, M[0]),

@@ -73,7 +73,7 @@ def _parts(pattern: Pattern, twice_m: int) -> tuple[Array, ...]:
 def _raising(pattern: Pattern, twice_m: int) -> scipy.sparse.csr_array:
     """J₊ from the determinants of this M to those of the next."""
     here, above = (np.flatnonzero(_twice_m(pattern) == m) for m in (twice_m, twice_m + 2))
-    entries, stride = [np.zeros((3, 0))], len(_twice_m(pattern))
+    entries, stride = list[Array]([np.zeros((3, 0))]), len(_twice_m(pattern))
     for shell, part in zip(pattern, _parts(pattern, twice_m), strict=True):
         stride //= math.comb(*shell)
         step = _subshell(*shell)[2].T[part].tocoo()

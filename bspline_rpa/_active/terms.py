@@ -79,7 +79,7 @@ def _split(square: Array, vector: Array, values: Array) -> Iterator[tuple[float,
 
 def term_weights(electrons: Electrons, vector: Vector, J: float) -> dict[Term, float]:
     """For a vector within one configuration."""
-    shells, index, size = [], np.zeros(len(vector.amplitudes), int), 1
+    shells, index, size = list[tuple[int, int]](), np.zeros(len(vector.amplitudes), int), 1
     for number in sorted(set(electrons)):
         l, q, first = number % 100, electrons.count(number), electrons.index(number)
         if q < 4 * l + 2:

@@ -154,7 +154,7 @@ def lines_of(request: Request, problem: Problem, roots: Roots) -> Lines:
     ground = [[ground_label(labeller.space, problem.ground.state.ci)._replace(weight=2.0)]] * (
         problem.symmetry == SCALAR
     )
-    named = iter(distinct(ground + [choices(i) for i in np.flatnonzero(physical)])[len(ground) :])
+    named = iter(distinct(ground + [choices(i) for i in np.flatnonzero(physical).tolist()])[len(ground) :])
     others = np.where(artificial, CORRELATION, "pseudo-state").tolist()
     labels = tuple(next(named) if real else Label(others[i], "", math.nan) for i, real in enumerate(physical))
     request = dataclasses.replace(request, ground=wrap(problem.ground, request.ground._automatic))

@@ -60,7 +60,7 @@ def _upper_blocks(H: Hessian, n: int, summed: bool) -> Array:
     blocks = xp.zeros_like(H.rho, shape=(2 - summed, count + 1, count + 1, n, n))
     blocks = accumulate(blocks, local, *np.triu_indices(count))
     blocks = accumulate(blocks, listed, *H.terms[:, H.upper], H.coefficient[H.upper])
-    if H.legs is None:
+    if H.legs is None or H.among_legs is None:
         return blocks
     legs, (plus, minus) = H.legs, H.among_legs
     among = plus[None] if summed else xp.stack([plus + minus, plus - minus]) / 2

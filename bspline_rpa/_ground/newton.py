@@ -80,7 +80,7 @@ def _descend(model: Model, spinors: Spinors, state: State) -> tuple[State, Newto
         state = canonical(model, spinors, state, accuracy)
         newton, binding = Newton(model, spinors, state), abs(np.diag(state.epsilon) / np.diag(state.rho)).min()
         least_shift = binding * np.clip(10 * remaining, 1e-7, 1e-3)  # near the end even a shallow slope counts
-        shift = shift / 8 if shift > 8 * least_shift else 0.0
+        shift = shift / 8 if shift > 8 * least_shift and remaining > 1e-5 else 0.0
         for _ in range(40):
             if newton.factorize(shift) and (step := newton.step(state, model.confined)) and step.angle < _LARGEST_ANGLE:
                 following = newton.step(trial := _advance(model, spinors, state, step), model.confined)

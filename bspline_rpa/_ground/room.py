@@ -18,6 +18,7 @@ from .model import Model
 from .variables import position
 
 DENSE_STATES = 300  # beyond this many CI states, iteration finds a few roots sooner than the dense matrix does
+_LARGEST_ORDER = 32_766
 _VECTORS = 500  # that an iteration keeps, with their images
 
 
@@ -70,6 +71,14 @@ def need(model: Model, symmetry: Symmetry, frozen: frozenset[int], matrices: flo
     )
 
 
+def require_diagonalizable(order: int) -> None:
+    if order > _LARGEST_ORDER:
+        raise InputError(
+            f"All roots of order {order:,} are needed here, and the eigensolvers end at {_LARGEST_ORDER:,}, where the "
+            "size of their workspace overflows: use a smaller basis or active space, or freeze inner shells."
+        )
+
+
 def require_room(model: Model, symmetry: Symmetry, frozen: frozenset[int], matrices: float, dense: bool = True) -> None:
     """Refuse what the basis cannot hold, or the memory of the host, or that of a device."""
     space, basis = model.space, model.basis
@@ -86,3 +95,5 @@ def require_room(model: Model, symmetry: Symmetry, frozen: frozenset[int], matri
     require(found.host + found.shared + (0 if cards else len(devices) * on_device or found.each_device), what, cure)
     for card in cards:
         require(on_device, what, cure, card)
+    if dense and matrices:
+        require_diagonalizable(found.order)

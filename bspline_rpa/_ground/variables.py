@@ -28,7 +28,7 @@ class Variables(NamedTuple):
     filling: Array  # the variables that have a second place
 
     def first(self, count: int) -> "Variables":
-        return Variables(*(field[..., :count] for field in self[:-1]), self.filling)
+        return self._replace(**{name: getattr(self, name)[..., :count] for name in self._fields[:-1]})
 
 
 def position(space: Space) -> Array:

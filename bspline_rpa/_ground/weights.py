@@ -71,7 +71,7 @@ class Weights:
         triples = _triples(integrals, H.vertex, state.integrals.pairs, H.h[:, position(model.space)])
         # A matrix that holds no negative energies has no place for their variables.
         variables = H.variables if H.h.shape[1] > H.padded else H.variables.first(H.positive)
-        self.hamiltonians, self._links, self.energies = [], [], state.energies
+        self.hamiltonians, self._links, self.energies = [], list[_Link](), state.energies
         for (bra, ket), vectors in zip(links, state.vectors, strict=True):
             self.hamiltonians += [hamiltonian(model, state.integrals, bra)] * vectors.shape[1]
             for vector in vectors.T:

@@ -22,6 +22,7 @@ from .._io.table import Column
 from .._machine.arrays import Array
 from .._machine.progress import report
 from .._radial.splines import Basis
+from .._response.large import problem_of
 from .._response.problem import MATRICES, Problem
 from .._results.result import Result, result, static
 
@@ -95,17 +96,17 @@ class Ionization:
                 f"{self.lowest:.6f}), and ionization above threshold is not treated: lower omega."
             )
 
-    def up_to(self, highest: float, symmetry: Symmetry, extents: float = 4.0) -> "Ionization":
+    def up_to(self, highest: float, symmetry: Symmetry, extents: float = 4.0, dense: bool = True) -> "Ionization":
         """The same, in a basis that carries this total energy."""
         ground, energy = self.request.ground, highest - self.lowest
         basis = continuum_basis(ground._solution, energy, extents) if ground._automatic else ground.basis
-        fitted = Ionization(self.request.in_basis(basis, symmetry), self.measured)
+        fitted = Ionization(self.request.in_basis(basis, symmetry, dense), self.measured)
         warn_if_unfit(fitted.ground, energy)
         return fitted
 
-    def problem(self, symmetry: Symmetry) -> Problem:
-        require_room(self.ground.model, symmetry, self.request.frozen, MATRICES)
-        return Problem(self.ground, symmetry, self.request.method, self.request.frozen)
+    def problem(self, symmetry: Symmetry, dense: bool = True) -> Problem:
+        require_room(self.ground.model, symmetry, self.request.frozen, MATRICES, dense)
+        return (Problem if dense else problem_of)(self.ground, symmetry, self.request.method, self.request.frozen)
 
     def box(self, symmetry: Symmetry, highest: float) -> Box:
         return Box(self.problem(symmetry), highest)

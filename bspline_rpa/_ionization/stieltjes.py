@@ -15,6 +15,7 @@ from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._machine.devices import Device
 from .._radial.multipoles import GAUGES
+from .._response.resolvent import condensed
 from .._results.calculation import calculation
 from .._results.result import result, static
 from .request import Continuum, Ionization, photon_columns, photon_energies
@@ -68,8 +69,10 @@ def stieltjes(
     """
     omega, gauge = photon_energies(omega), one_of("gauge", gauge, GAUGES)
     setup = Ionization.of(ground, method, frozen, coupled, None)
-    setup = setup.up_to(np.clip(omega.max(), 3 * setup.lowest, 6 * setup.lowest), DIPOLE, extents=6.0)
-    spectrum = (problem := setup.problem(DIPOLE)).spectrum()
+    setup = setup.up_to(np.clip(omega.max(), 3 * setup.lowest, 6 * setup.lowest), DIPOLE, extents=6.0, dense=False)
+    if not (problem := setup.problem(DIPOLE, dense=False)).is_dense:
+        problem = condensed(problem, *(x[:, [GAUGES.index(gauge)]] for x in field(problem)))
+    spectrum = problem.spectrum()
     energy, u, v = problem.modes(spectrum, spectrum.regular)
     f, g = field(problem)
     strength = 2 / 3 * energy * ((u.T @ f + v.T @ g) * per_photon(energy))[:, GAUGES.index(gauge)] ** 2

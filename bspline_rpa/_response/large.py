@@ -52,13 +52,20 @@ class LargeProblem(Problem):
         omega, u, v = self.inner.modes(spectrum, count)
         return omega, self._widened(u), self._widened(v)
 
+    def of_weights(self, x: Array) -> list[Array]:
+        """(P + Q) x and (P − Q) x for the CI part of x. The two share nearly all of the work."""
+        assert self.weights
+        change = self.ci_directions @ x[: self.states]
+        ci, (plus, minus) = self.ci_directions.T @ self.weights.among_weights(change), self.weights.to_rotations(change)
+        return [np.vstack([ci, ((1 + sign) * plus + (1 - sign) * minus) / 2]) for sign in self.signs]
+
     def times(self, which: int, x: Array) -> Array:
         assert self.weights
-        weights, sign, (ci, rotations) = self.weights, self.signs[which], np.split(x, [self.states])
-        change = self.ci_directions @ ci
-        ci = self.ci_directions.T @ (weights.among_weights(change) + weights.to_weights(rotations, sign))
-        plus, minus = weights.to_rotations(change)
-        return np.vstack([ci, super().times(which, rotations) + ((1 + sign) * plus + (1 - sign) * minus) / 2])
+        found, turning = self.of_weights(x)[which], x[self.states :].any(0)
+        rotations = x[self.states :, turning]
+        found[: self.states, turning] += self.ci_directions.T @ self.weights.to_weights(rotations, self.signs[which])
+        found[self.states :, turning] += super().times(which, rotations)
+        return found
 
     @functools.cached_property
     def ci_gaps(self) -> Array:  # type: ignore[override]
@@ -69,7 +76,8 @@ class LargeProblem(Problem):
         self, spectrum: Spectrum, f: Array, g: Array, s: Array, t: Array, skip: int = 0
     ) -> tuple[Array, Array]:
         Z, n, d = self.directions, self.states, self.ci_gaps[:, None]
-        found = self.inner.correction(spectrum, *(np.vstack([Z.T @ x[:n], x[n:]]) for x in (f, g)), s, t, skip)
+        within = [np.vstack([Z.T @ x[:n], x[n:]]) for x in (f, g)]
+        found = self.inner.correction(spectrum, within[0], within[1], s, t, skip)
         (u, v), (f, g) = map(self._widened, found), (x[:n] - Z @ (Z.T @ x[:n]) for x in (f, g))
         determinant = np.maximum(d * d - s * t, 0.3 * np.maximum(d * d, s * t))
         for x, rest in ((u, (d * f + s * g) / determinant), (v, (d * g + t * f) / determinant)):

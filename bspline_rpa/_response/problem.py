@@ -18,6 +18,7 @@ from .._ground.box import tail
 from .._ground.factors import Factors, factorize
 from .._ground.hessian import Hessian, hessian
 from .._ground.matrices import apply, dense
+from .._ground.room import require_diagonalizable
 from .._ground.solve import Solution
 from .._ground.variables import gather, scatter, variables_of
 from .._ground.weights import Weights
@@ -136,6 +137,8 @@ class Problem:
         factors = self._factors[0]
         report(f"{self.description}: solving for the roots")
         few = count and factors.A.definite and self.H.order >= _FEW_ROOTS_FROM and lowest_roots(factors, count)
+        if not few:
+            require_diagonalizable(self.order)
         return few or all_roots(factors)
 
     def release(self) -> None:

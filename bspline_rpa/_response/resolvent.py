@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._active.eigenstates import outside
 from .._errors import ConvergenceError
 from .._ground.room import require_room
 from .._machine.arrays import Array
@@ -20,6 +21,8 @@ from .spectrum import Spectrum
 _MOST_NEW = 16
 _MOST_VECTORS = 600
 _STEPS = 40
+_FEW = 4  # roots that are enough to stand in for the inverse, at zero and at imaginary frequencies
+_CONDENSED = 1e-7
 
 
 class _Subspace:
@@ -54,6 +57,9 @@ class Resolvent:
         self.floor = 0.1 * problem.threshold
         self.gaps = np.where(abs(gaps) < self.floor, self.floor, gaps)[:, None]
         self.spectrum: Spectrum | None = None
+        # Where the CI block is not dense, the two parts of a vector cost no more apart, and are worth more.
+        weights = np.arange(len(gaps))[:, None] < problem.states
+        self.parts = [True] if problem.is_dense else [weights, ~weights]
         self._restart()
 
     def _restart(self) -> None:
@@ -91,10 +97,22 @@ class Resolvent:
             if not (unsettled := change > tolerance * size).any():
                 return u, v
             for space, new in ((self.U, du), (self.V, dv)):
-                space.extend(new[:, unsettled] / (size + change)[unsettled])
-            if step == _STEPS and self.spectrum is None:
+                for part in self.parts:
+                    space.extend(part * new[:, unsettled] / (size + change)[unsettled])
+            if step == (_STEPS if self.problem.is_dense else _STEPS // 3) and self.spectrum is None:
                 require_room(
                     self.problem.ground.model, self.problem.symmetry, self.problem.frozen, MATRICES, dense=False
                 )
-                self.spectrum = self.problem.spectrum()
+                self.spectrum = self.problem.spectrum(None if self.problem.is_dense or (s * t > 0).any() else _FEW)
         raise ConvergenceError("The response did not converge: a frequency lies on a resonance, so move it a little.")
+
+
+def condensed(problem: Problem, f: Array, g: Array) -> Problem:
+    """A dense problem with the same response to this source, and so the same moments of its oscillator strengths.
+
+    It keeps every orbital rotation, and the CI directions that the response takes along the imaginary axis.
+    """
+    resolvent, eta = Resolvent(problem), problem.threshold * np.r_[0, np.geomspace(0.25, 32, 15)]
+    resolvent(f, g, -eta, eta, _CONDENSED)
+    trials = np.hstack([resolvent.U.vectors, resolvent.V.vectors])[: problem.states]
+    return problem.within(outside(trials[:, :0], trials))

@@ -15,11 +15,12 @@ from jaxtyping import Bool, Float
 from .._active.eigenstates import outside
 from .._machine.arrays import Array
 from .._machine.progress import report
+from .large import LargeProblem
 from .problem import Problem
 from .spectrum import Spectrum
 
 _TOLERANCE = 1e-7
-_MOST_CYCLES, _MOST_STEPS = 40, 15
+_MOST_STEPS, _MOST_TRIALS = 200, 500
 _CAUTION = 10.0  # a root may yet fall by this many times its second-order shift
 
 
@@ -32,20 +33,37 @@ class Refined(NamedTuple):
 
 
 class _Trials:
-    """Trial vectors for u or for v, and their images under P + Q or P − Q."""
+    """Trial vectors for u or v, with their images under P ± Q. Only the first `block` have negative energies."""
 
     def __init__(self, problem: Problem, which: int, start: Array) -> None:
-        self.problem, self.which = problem, which
+        self.problem, self.which, self.block = problem, which, start.shape[1]
         self.vectors, self.images = start, problem.times(which, start)
 
-    def extend(self, corrections: Array) -> None:
-        N = self.problem.order
-        new = outside(np.linalg.qr(self.vectors[:N])[0], corrections[:N])
-        new = np.pad(new, [(0, len(self.vectors) - N), (0, 0)])
-        self.vectors, self.images = (
-            np.hstack([self.vectors, new]),
-            np.hstack([self.images, self.problem.times(self.which, new)]),
-        )
+    def append(self, vectors: Array, images: Array) -> None:
+        self.vectors, self.images = np.hstack([self.vectors, vectors]), np.hstack([self.images, images])
+
+    def advance(self, mixing: Array, corrections: Array) -> None:
+        """Put the corrected roots in the place of the first vectors. If the others have grown too many, drop them."""
+        rest = slice(self.block, None if self.vectors.shape[1] < _MOST_TRIALS + 4 * self.block else 0)
+        images = self.images @ mixing + self.problem.times(self.which, corrections)
+        self.vectors = np.hstack([self.vectors @ mixing + corrections, self.vectors[:, rest]])
+        self.images, self.block = np.hstack([images, self.images[:, rest]]), mixing.shape[1]
+
+
+def _news(trials: _Trials, corrections: Array, part: slice) -> Array:
+    """What this part of the corrections adds to the trial vectors that lie wholly in it."""
+    known, new = trials.vectors[part, trials.block :], np.zeros_like(corrections)
+    found = outside(known[:, known.any(0)], corrections[part])
+    new[part, : found.shape[1]] = found
+    return new[:, : found.shape[1]]
+
+
+def _extend(problem: LargeProblem, U: _Trials, V: _Trials, du: Array, dv: Array) -> None:
+    """The CI part and the orbital part of a correction join separately, and the former serves both u and v."""
+    weights = _news(U, np.hstack([du, dv]), slice(problem.states))
+    for trials, corrections, images in zip((U, V), (du, dv), problem.of_weights(weights), strict=True):
+        rotations = _news(trials, corrections, slice(problem.states, problem.order))
+        trials.append(np.hstack([weights, rotations]), np.hstack([images, problem.times(trials.which, rotations)]))
 
 
 def _rayleigh_ritz(U: _Trials, V: _Trials, count: int) -> tuple[Array, Array, Array, Array]:
@@ -79,27 +97,28 @@ def refined_roots(problem: Problem, spectrum: Spectrum, count: int, below: float
     """The lowest `count` real roots, as far as they lie near or under `below`, then those that guard them."""
     N, block = problem.order, min(count + problem.guard(count), spectrum.regular)
     _, u, v = problem.modes(spectrum, block)
-    for _ in range(_MOST_CYCLES):
-        U, V = _Trials(problem, 0, u), _Trials(problem, 1, v)
-        for _ in range(_MOST_STEPS):
-            omega, x, y, lost = _rayleigh_ritz(U, V, block)
-            u, v = U.vectors @ x, V.vectors @ y
-            f, g = omega * v - U.images @ x, omega * u - V.images @ y
-            du, dv = problem.correction(spectrum, f, g, omega, omega, block)
-            up, down = (_relative(du[part], u) + _relative(dv[part], v) for part in (slice(N), slice(N, None)))
-            # A root counts as wanted while it may still come to lie among those that are.
-            ceiling = min(omega[:count][-1], max(1.01 * below, omega[0]))
-            wanted = omega - _CAUTION * (abs(f * du) + abs(g * dv)).sum(0) / 2 <= ceiling
-            unsettled = wanted & (up + down >= _TOLERANCE)
-            report(f"{problem.description}: {unsettled.sum()} roots to go, residual {(up + down)[wanted].max():.1e}")
-            if not unsettled.any():
-                return Refined(omega, u + du, v + dv, up + down < _TOLERANCE, lost)
-            growing = unsettled & (up > down) & (up > _TOLERANCE / 2)
-            if problem.is_dense or not growing.any():
-                break
-            for trials, corrections in ((U, du), (V, dv)):
-                trials.extend(corrections[:, growing])
-        first = 0 if problem.is_dense else N  # the trial vectors have taken care of the positive energies
-        u[first:] += du[first:]
-        v[first:] += dv[first:]
-    return Refined(omega, u, v, up + down < _TOLERANCE, lost)
+    U, V = _Trials(problem, 0, u), _Trials(problem, 1, v)
+    for _ in range(_MOST_STEPS // 5 if problem.is_dense else _MOST_STEPS):
+        omega, x, y, lost = _rayleigh_ritz(U, V, block)
+        u, v = U.vectors @ x, V.vectors @ y
+        f, g = omega * v - U.images @ x, omega * u - V.images @ y
+        du, dv = problem.correction(spectrum, f, g, omega, omega, block)
+        up, down = (_relative(du[part], u) + _relative(dv[part], v) for part in (slice(N), slice(N, None)))
+        # A root counts as wanted while it may still come to lie among those that are.
+        ceiling = min(omega[:count][-1], max(1.01 * below, omega[0]))
+        wanted = omega - _CAUTION * (abs(f * du) + abs(g * dv)).sum(0) / 2 <= ceiling
+        unsettled = wanted & (up + down >= _TOLERANCE)
+        report(f"{problem.description}: {unsettled.sum()} roots to go, residual {(up + down)[wanted].max():.1e}")
+        if not unsettled.any():
+            break
+        growing = unsettled & (up > down)
+        if not isinstance(problem, LargeProblem):
+            U.advance(x, du)
+            V.advance(y, dv)
+        elif growing.any() and U.vectors.shape[1] < _MOST_TRIALS + 4 * block:
+            _extend(problem, U, V, du[:, growing], dv[:, growing])
+        else:
+            negative = (np.arange(len(u)) >= N)[:, None] & wanted
+            U.advance(x, negative * du)
+            V.advance(y, negative * dv)
+    return Refined(omega, u + du, v + dv, up + down < _TOLERANCE, lost)
