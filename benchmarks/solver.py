@@ -4,13 +4,10 @@ python benchmarks/solver.py [xenon] [breit] [few] [scaling] [--device gpu]
 """
 
 import json
-import resource
-import sys
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from timing import main, report, run, seconds
+from timing import in_new_process, main, peak_mb, report, seconds
 
 import bspline_rpa as br
 from bspline_rpa._couplings.second_order import DIPOLE
@@ -28,23 +25,11 @@ def roots(ground: br.GroundState, device: Any, count: int | None = None) -> tupl
         return problem.H.order, problem.spectrum(count).values
 
 
-def _peak_mb() -> float:
-    if sys.platform == "linux":  # where ru_maxrss starts at that of the parent
-        return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024e-6
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-
-
 def _measure(size: int, device: str | None) -> None:
     """In a process of its own, so that its peak memory is its own."""
-    bare, ground, found = _peak_mb(), br.ground_state("Xe", basis=br.Basis(size, 8, 40.0)), []
+    bare, ground, found = peak_mb(), br.ground_state("Xe", basis=br.Basis(size, 8, 40.0)), []
     wall = seconds(lambda: found.append(roots(ground, device)[0]), repeats=1, warm_up=size < 100).wall
-    print(json.dumps([found[0], wall, _peak_mb() - bare]))
-
-
-def _in_new_process(size: int, device: str | None) -> tuple[int, float, float]:
-    start = f"import sys, jax; sys.path.insert(0, {sys.path[0]!r}); jax.numpy.ones(1); import solver"
-    order, wall, peak = json.loads(run([sys.executable, "-c", f"{start}; solver._measure({size}, {device!r})"]))
-    return order, wall, peak
+    print(json.dumps([found[0], wall, peak_mb() - bare]))
 
 
 def xenon(device: str | None) -> None:
@@ -54,8 +39,15 @@ def xenon(device: str | None) -> None:
     baseline = seconds(lambda: np.linalg.eigh(matrix + matrix.T)).wall
     report(f"Xe E1, all {order} roots", seconds(lambda: roots(ground, device)).wall, baseline, "numpy eigh", 2)
     whole = seconds(lambda: br.excitations(ground, count=None, device=device)).wall
-    report("the same with every strength and label", whole, baseline, "numpy eigh", 3)
-    report("peak memory", _in_new_process(BASIS.size, device)[2], 8e-6 * order**2, "one matrix", 12, "MB")
+    report("the same with every strength and label", whole, baseline, "numpy eigh", 2)
+    report(
+        "peak memory",
+        in_new_process("solver", f"_measure({BASIS.size}, {device!r})")[2],
+        8e-6 * order**2,
+        "one matrix",
+        12,
+        "MB",
+    )
 
 
 def breit(device: str | None) -> None:
@@ -78,7 +70,7 @@ def few(device: str | None) -> None:
 def scaling(device: str | None) -> None:
     print(" order  time [s]  time/N³ [ns]  peak [MB]  peak [matrices]")
     for size in SIZES.values():
-        order, wall, peak = _in_new_process(size, device)
+        order, wall, peak = in_new_process("solver", f"_measure({size}, {device!r})")
         print(
             f"{order:6} {wall:9.2f} {1e9 * wall / order**3:13.3f} {peak:10.0f} {peak / 8e-6 / order**2:16.1f}",
             flush=True,

@@ -1,12 +1,15 @@
 """What the benchmarks share: the clocks, and the line that reports a ratio."""
 
 import argparse
+import json
 import os
 import platform
 import resource
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 
@@ -36,6 +39,18 @@ def run(command: Sequence[Any], environment: dict[str, str] | None = None, **opt
     """The output of a program, which must succeed."""
     words, environment = list(map(str, command)), os.environ | (environment or {})
     return subprocess.run(words, env=environment, check=True, capture_output=True, text=True, **options).stdout
+
+
+def peak_mb() -> float:
+    if sys.platform == "linux":  # where ru_maxrss starts at that of the parent
+        return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024e-6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def in_new_process(module: str, call: str) -> Any:
+    """What a function of a benchmark prints as JSON. Its peak memory is then its own."""
+    start = f"import sys, jax; sys.path.insert(0, {str(Path(__file__).parent)!r}); jax.numpy.ones(1); import {module}"
+    return json.loads(run([sys.executable, "-c", f"{start}; {module}.{call}"]))
 
 
 def report(what: str, ours: float, baseline: float, against: str, target: float, unit: str = "s") -> None:

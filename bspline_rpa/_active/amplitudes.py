@@ -87,7 +87,7 @@ class Removal(Tables):
 def _rows(total: int, widest: int, mesh: Mesh | None) -> int:
     """The rows of equal chunks, as few as the limit allows."""
     limit = _CHUNK["cpu" if mesh is None or mesh.devices.flat[0].platform == "cpu" else "other"]
-    return math.ceil(total / math.ceil(total / max(limit // widest, 256)))
+    return math.ceil(total / math.ceil(total / max(limit // widest, 4)))
 
 
 @functools.lru_cache(maxsize=8)

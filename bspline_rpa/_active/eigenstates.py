@@ -17,13 +17,14 @@ from .entries import Entries
 from .products import Operator, Products, operator, product, products_of
 from .states import configurations
 
+_SMALL = 40, 20  # products that an iteration takes: to start, and for each level
 _SEEDS = 12
 _MOST_STEPS = 600
 
 
 def is_small(states: int, count: int) -> bool:
     """Whether the dense matrix takes no more products than an iteration for this many levels would."""
-    return states <= 40 + 20 * count
+    return states <= _SMALL[0] + _SMALL[1] * count
 
 
 @kernel()

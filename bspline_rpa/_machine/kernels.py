@@ -111,7 +111,9 @@ def offloaded(axis: int = -1) -> Callable[[F], F]:
             if not on_device(large) or on_device(batches):
                 return function(large, *batches, **static)
             mesh, count = jax.tree.leaves(large)[0].sharding.mesh, max(batch.shape[axis] for batch in batches)
-            filled = np.arange(count + -count % mesh.size)  # the last entry is repeated to fill all devices
+            # The last entry is repeated to fill all devices, and small batches to a few sizes, which compile once.
+            each = -(-count // mesh.size)
+            filled = np.arange(mesh.size * (each if each > 16 else 1 << (each - 1).bit_length()))
             shared = [
                 jax.device_put(batch.take(filled, axis, mode="clip"), NamedSharding(mesh, split(batch.ndim)))
                 for batch in batches

@@ -11,11 +11,13 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from .._atom.atom import Atom
 from .._atom.nucleus import Point
 from .._errors import ConvergenceError
-from .._machine.arrays import Array, linalg, matmul, transpose
+from .._machine.arrays import Array, linalg, matmul, transpose, xp
+from .._machine.kernels import kernel
 from .._slopes import eigenvector_change
 from .splines import Grid
 
@@ -34,9 +36,13 @@ class Spinors(NamedTuple):
 
     def rotated(self, rotation: Array) -> "Spinors":
         """The set rotation @ self. The rotation must leave the negative energies nearly alone."""
-        values = (rotation @ flat(self.values)).reshape(self.values.shape)
-        h = rotation @ self.h @ transpose(rotation)
-        return Spinors(self.kappa, rotation @ self.coefficients, values, h, self.energies)
+        coefficients, values, h = _rotated(rotation, self.coefficients, self.values, self.h)
+        return Spinors(self.kappa, coefficients, values, h, self.energies)
+
+
+@kernel()
+def _rotated(rotation: Array, coefficients: Array, values: Array, h: Array) -> tuple[Array, Array, Array]:
+    return rotation @ coefficients, (rotation @ flat(values)).reshape(values.shape), rotation @ h @ transpose(rotation)
 
 
 def flat(spinors: Array) -> Array:
@@ -57,15 +63,15 @@ def live_size(padded: int, kappa: Array) -> Array:
 def _pieces(splines: Array, r: Array) -> Array:
     """B, B′, B/r, B″ and B/r² as [piece, spline, r]. Every κ is built from these."""
     B, slope, curvature = splines[:, 1:-2]
-    return np.array([B, slope, B / r, curvature, B / r**2])
+    return xp.stack([B, slope, B / r, curvature, B / r**2])
 
 
 def _recipe(kappa: Array, c: Array) -> Array:
     """P, Q and P′ + κP/r in terms of the pieces, as [3, κ, family, piece]."""
-    o, i, k, half = 0 * kappa, 0 * kappa + 1, kappa, 0.5 / c + 0 * kappa
-    large = [i, o, o, o, o], [o, half, k * half, o, o], [o, i, k, o, o]
-    small = [o, half, -k * half, o, o], [i, o, o, o, o], [o, o, o, half, -k * (k - 1) * half]
-    return np.array([large, small]).transpose(1, 3, 0, 2)
+    o, i, k = 0.0 * kappa, 0.0 * kappa + 1, kappa
+    plain = [[i, o, o, o, o], [o] * 5, [o, i, k, o, o]], [[o] * 5, [i, o, o, o, o], [o] * 5]
+    balance = [[o] * 5, [o, i, k, o, o], [o] * 5], [[o, i, -k, o, o], [o] * 5, [o, o, o, i, -k * (k - 1)]]
+    return (np.array(plain) + np.array(balance) / (2 * c)).transpose(1, 3, 0, 2)
 
 
 def expanded(coefficients: Array, kappa: Array, c: Array, splines: Array, r: Array) -> Array:
@@ -86,25 +92,67 @@ def nuclear_potential(atom: Atom, grid: Grid) -> Array:
     return -atom.Z * atom.nucleus._potential(r)
 
 
-def _among_primitives(atom: Atom, grid: Grid, kappa: Array, screening: Array) -> tuple[Array, Array, Array]:
-    """The overlap, and h without and with the screening. Rows and columns beyond `live_size` mean nothing."""
-    c, (P, Q, raised), pieces = atom.c, _recipe(kappa, atom.c), _pieces(grid.splines, grid.r)
+class Surroundings(NamedTuple):
+    """All that h depends on."""
+
+    c: Float[Array, ""]
+    potential: Float[Array, " r"]  # of the nucleus and of whatever else is outside the electrons
+
+
+class Splines(NamedTuple):
+    """What the integrals need of a grid."""
+
+    r: Float[Array, " r"]
+    weighted: Float[Array, "3 spline r"]  # B, B′ and B″, times the root of the quadrature weight
+
+
+def surroundings_of(atom: Atom, grid: Grid) -> Surroundings:
+    return Surroundings(np.asarray(atom.c), nuclear_potential(atom, grid))
+
+
+def splines_of(grid: Grid) -> Splines:
+    return Splines(grid.r, grid.splines * np.sqrt(grid.w))
+
+
+@kernel("kappa")
+def among_primitives(
+    around: Surroundings, splines: Splines, *local: Array, kappa: tuple[int, ...]
+) -> tuple[Array, ...]:
+    """The overlap, h, and each further `local` potential. Rows and columns beyond `live_size` mean nothing."""
+    c, (P, Q, raised), pieces = around.c, _recipe(np.array(kappa), around.c), _pieces(splines.weighted, splines.r)
 
     def integrals(weight: Array, count: int, *pairs: tuple[Array, Array]) -> Array:
-        left, right = pieces[:3].reshape(-1, len(grid.r)), pieces[:count].reshape(-1, len(grid.r)) * (grid.w * weight)
+        left, right = pieces[:3].reshape(-1, len(splines.r)), pieces[:count].reshape(-1, len(splines.r)) * weight
         among = matmul(left, right.T).reshape(3, len(left) // 3, count, -1)
-        mixture = sum(np.einsum("kfx,kgy->kfgxy", a[..., :3], b[..., :count]) for a, b in pairs)
-        return np.tensordot(mixture, among, ((3, 4), (0, 2))).swapaxes(2, 3).reshape(len(kappa), 2 * among.shape[1], -1)
+        mixture = sum(xp.einsum("kfx,kgy->kfgxy", a[..., :3], b[..., :count]) for a, b in pairs)
+        return xp.tensordot(mixture, among, ((3, 4), (0, 2))).swapaxes(2, 3).reshape(len(kappa), 2 * among.shape[1], -1)
 
-    overlap, nuclear, local = (integrals(V, 3, (P, P), (Q, Q)) for V in (1, nuclear_potential(atom, grid), screening))
+    overlap, outer, *others = (integrals(V, 3, (P, P), (Q, Q)) for V in (1, around.potential, *local))
     kinetic = integrals(1, 5, (c * Q, raised - c * Q))
-    h = kinetic + transpose(kinetic) + nuclear
+    return overlap, kinetic + transpose(kinetic) + outer, *others
+
+
+@kernel("kappa")
+def on_grid(coefficients: Array, h: Array, c: Array, splines: Splines, kappa: tuple[int, ...]) -> tuple[Array, Array]:
+    """The values of these combinations of primitives, and h among them."""
+    values = expanded(coefficients, np.array(kappa), c, splines.weighted, splines.r)
+    return values, coefficients @ h @ transpose(coefficients)
+
+
+def _among_primitives(atom: Atom, grid: Grid, kappa: Array, screening: Array) -> tuple[Array, Array, Array]:
+    overlap, h, local = among_primitives(
+        surroundings_of(atom, grid), splines_of(grid), screening + 0 * grid.r, kappa=tuple(kappa.tolist())
+    )
     return overlap, h, h + local
 
 
 def _combined(atom: Atom, grid: Grid, kappa: Array, coefficients: Array, h: Array, energies: Array) -> Spinors:
-    values = expanded(coefficients, kappa, atom.c, grid.splines * np.sqrt(grid.w), grid.r)
-    return Spinors(kappa, coefficients, values, coefficients @ h @ transpose(coefficients), energies)
+    return Spinors(
+        kappa,
+        coefficients,
+        *on_grid(coefficients, h, np.asarray(atom.c), splines_of(grid), kappa=tuple(kappa.tolist())),
+        energies,
+    )
 
 
 def moved_spinors(spinors: Spinors, atom: Atom, grid: Grid, screening: Array) -> Spinors:
