@@ -13,6 +13,9 @@ from typing import Any
 
 from ._deferred import is_tracer
 
+# The cure for all that a reference of J=0 cannot give.
+USE_LEVELS = "Use br.levels, which gives levels of any J from orbitals that they share."
+
 
 class InputError(ValueError):
     """The request cannot be honoured. The message names the cause and the cure."""

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import bspline_rpa as br
 from bspline_rpa._atom.atom import nucleus_of
-from bspline_rpa._atom.configuration import closed_core, filling, parse_core
+from bspline_rpa._atom.configuration import filling, parse_core
 from bspline_rpa._atom.shells import Shell, in_order, parse_shells, spell
 from bspline_rpa._bound.request import parse_multipole
 from bspline_rpa._ground.space import space_of
@@ -143,7 +143,7 @@ def test_isotopes_set_the_radius():
 )
 def test_the_core_follows_from_the_ion(ion, core):
     atom = br.Atom(ion)
-    assert closed_core(ion, atom.Z, atom.electrons, ()) == parse_core(core)
+    assert space_of(atom, None).core == parse_core(core)
 
 
 BAD = {

@@ -7,9 +7,10 @@ from .. import units
 from .._deferred import accepts_tracers
 from .._errors import InputError, integer, one_of, positive
 from .configuration import parse_core
-from .elements import ELEMENTS, rms_radius_fm
+from .elements import ELEMENTS
 from .names import agree, parse_ion
 from .nucleus import Nucleus, Point, Uniform, default_nucleus
+from .radii import Radius, radius_of
 from .shells import spell
 
 _LARGEST_C = 1e6
@@ -64,7 +65,7 @@ class Atom:
         isotope = integer("isotope", isotope or ELEMENTS[element].mass_number, element, 3 * element + 8)
         fields: dict[str, Any] = {"electrons": element - charge, "isotope": isotope, "c": positive("c", c)}
         fields["Z"] = element if Z in (None, element) else Z
-        fields["nucleus"] = default_nucleus(rms_radius_fm(element, isotope)) if nucleus is None else nucleus
+        fields["nucleus"] = nucleus_of("fermi", element, isotope) if nucleus is None else nucleus
         fields["core"] = None if core is None else spell(parse_core(core))
         self.__dict__.update(fields)
         self._check()
@@ -114,6 +115,8 @@ class Atom:
 
 def nucleus_of(kind: str, Z: int, isotope: int, rms_fm: float | None = None) -> Nucleus:
     """The nuclear model of this name, by default with the radius of the isotope."""
-    radius = rms_radius_fm(Z, isotope) if rms_fm is None else rms_fm
+    radius = radius_of(ELEMENTS[Z].symbol, isotope) if rms_fm is None else Radius(rms_fm, False)
     kind = one_of("nucleus", kind, ("fermi", "uniform", "point"))
-    return Point() if kind == "point" else Uniform(radius) if kind == "uniform" else default_nucleus(radius)
+    if kind == "point":
+        return Point()
+    return Uniform(radius.rms_fm, estimated=radius.estimated) if kind == "uniform" else default_nucleus(*radius)

@@ -5,6 +5,7 @@ import re
 from .._errors import InputError
 from .elements import ELEMENTS
 from .shells import LETTERS, Shell, in_order, parse_shells, spell, subshells
+from .tables import entries
 
 Filling = dict[tuple[Shell, ...], int]  # electrons in each group of subshells
 
@@ -34,14 +35,48 @@ def _order(Z: int, electrons: int) -> list[str]:
     return order
 
 
-def filling(Z: int, electrons: int) -> Filling:
+def _group(name: str) -> tuple[Shell, ...]:
+    return subshells(int(name[0]), LETTERS.index(name[1]))
+
+
+def regular_filling(Z: int, electrons: int) -> Filling:
+    """One shell after the other. configurations.txt holds the departures from this, so change both or neither."""
     filled, left = {}, electrons
-    for name in _order(Z, electrons):
-        shells = subshells(int(name[0]), LETTERS.index(name[1]))
+    for shells in map(_group, _order(Z, electrons)):
         if left:
             filled[shells] = min(left, capacity(shells))
             left -= filled[shells]
     return filled
+
+
+def filling(Z: int, electrons: int) -> Filling:
+    """The ground configuration in the NIST tables, or the regular one for an ion that they lack."""
+    departures = entries("configurations", ELEMENTS[Z].symbol).get(Z - electrons, "").split(".")
+    filled = regular_filling(Z, electrons) | {_group(word): int(word[2:]) for word in departures if word}
+    return {shells: count for shells, count in filled.items() if count}
+
+
+def open_shells(filled: Filling) -> Filling:
+    return {shells: count for shells, count in sorted(filled.items(), key=_by_n_and_l) if count < capacity(shells)}
+
+
+def _by_n_and_l(entry: tuple[tuple[Shell, ...], int]) -> tuple[int, int]:
+    return entry[0][0].n, entry[0][0].l
+
+
+def has_j0_ground(filled: Filling) -> bool:
+    """By Hund's rules an open shell has J=0 lowest only if it is one short of half full, as p², d⁴ and f⁶ are."""
+    return all(count == 2 * shells[0].l for shells, count in open_shells(filled).items())
+
+
+def written(filled: Filling) -> str:
+    """Such as "4f^13 6s^1"."""
+    return " ".join(f"{shells[0].nl}^{count}" for shells, count in sorted(filled.items(), key=_by_n_and_l))
+
+
+def distinctive(filled: Filling, other: Filling) -> Filling:
+    """The part of a configuration that is open, or that the other one does not share."""
+    return {shells: n for shells, n in filled.items() if n < capacity(shells) or n != other.get(shells)}
 
 
 def capacity(shells: tuple[Shell, ...]) -> int:
@@ -58,10 +93,10 @@ def parse_core(text: object) -> tuple[Shell, ...]:
     return parse_shells(text, "core")
 
 
-def closed_core(name: str, Z: int, electrons: int, active: tuple[Shell, ...]) -> tuple[Shell, ...]:
+def closed_core(name: str, Z: int, filled: Filling, active: tuple[Shell, ...]) -> tuple[Shell, ...]:
     """The shells of the ion's configuration that lie outside the active space, which must be full."""
     core: list[Shell] = []
-    for shells, count in filling(Z, electrons).items():
+    for shells, count in filled.items():
         outside = tuple(shell for shell in shells if shell not in active)
         lower_only = shells[0].l == 1 and count == 2 and Z >= _JJ_FROM_Z
         if count == capacity(shells):
@@ -69,24 +104,28 @@ def closed_core(name: str, Z: int, electrons: int, active: tuple[Shell, ...]) ->
         elif lower_only and outside == shells:
             core.append(shells[0])
         elif outside == shells:
-            wanted = spell(active + shells)
+            opened = open_shells(filled)
+            wanted, several = spell({*active, *(shell for group in opened for shell in group)}), len(opened) > 1
             raise InputError(
-                f"{name} has the open shell {shells[0].nl}^{count}: put it in the active space "
+                f"{name} has the open shell{'s' * several} {written(opened)}: put {'them' if several else 'it'} "
+                "in the active space "
                 f'(active="{wanted}") for the lowest J=0 state, or state the closed core.'
             )
     return in_order(core)
 
 
-def inner_shells(Z: int, electrons: int) -> tuple[Shell, ...]:
+def inner_shells(filled: Filling) -> tuple[Shell, ...]:
     """The full shells below the outermost n."""
-    filled = filling(Z, electrons)
     outer = max(shells[0].n for shells in filled)
     return in_order(s for shells, count in filled.items() for s in shells if s.n < outer and count == capacity(shells))
 
 
 def spread(Z: int, electrons: int, active: tuple[Shell, ...], count: int) -> list[float]:
     """Put `count` electrons into the active shells in the ion's order of filling, evenly within each nl."""
-    names, share = list(dict.fromkeys(_order(Z, electrons) + [shell.nl for shell in active])), {}
+    filled = filling(Z, electrons)
+    closed_first = sorted(filled, key=lambda shells: filled[shells] < capacity(shells))
+    first = [shells[0].nl for shells in closed_first] if has_j0_ground(filled) else []
+    names, share = list(dict.fromkeys(first + _order(Z, electrons) + [shell.nl for shell in active])), {}
     for name in sorted({shell.nl for shell in active}, key=names.index):
         room = capacity(tuple(shell for shell in active if shell.nl == name))
         share[name] = min(count, room) / room

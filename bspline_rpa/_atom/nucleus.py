@@ -1,7 +1,7 @@
 """Nuclear charge distributions. `potential(r)` is that of unit charge, 1/r outside the nucleus."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,6 +21,15 @@ def _length(name: str, value: object) -> float:
     return length
 
 
+def _radius_text(nucleus: "Uniform | Fermi") -> str:
+    return f"rms radius {nucleus.rms_fm:g} fm" + " (estimated)" * nucleus.estimated
+
+
+def _call_text(nucleus: "Uniform | Fermi") -> str:
+    shown = (f"{name}={value!r}" for name, value in vars(nucleus).items() if value is not False)
+    return f"{type(nucleus).__name__}({', '.join(shown)})"
+
+
 @dataclass(frozen=True)
 class Point:
     """A point charge."""
@@ -35,9 +44,11 @@ class Point:
 @accepts_tracers
 @dataclass(frozen=True)
 class Uniform:
-    """A uniformly charged ball with root-mean-square radius `rms_fm`."""
+    """A uniformly charged ball with root-mean-square radius `rms_fm`, which `estimated` marks as not measured."""
 
     rms_fm: float
+    estimated: bool = field(default=False, compare=False, kw_only=True)
+    __repr__ = _call_text
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "rms_fm", _length("rms_fm", self.rms_fm))
@@ -53,7 +64,7 @@ class Uniform:
         return (r < self._edge) * 3 / (4 * math.pi * self._edge**3)
 
     def __str__(self) -> str:
-        return f"uniform nucleus, rms radius {self.rms_fm:g} fm"
+        return f"uniform nucleus, {_radius_text(self)}"
 
 
 @accepts_tracers
@@ -61,11 +72,13 @@ class Uniform:
 class Fermi:
     """The density 1/(1 + exp((r − r½)/a)), which falls from 90% to 10% over `skin_fm` = 4 ln 3 · a.
 
-    r½ is solved for, so the root-mean-square radius is exactly `rms_fm`.
+    r½ is solved for, so the root-mean-square radius is exactly `rms_fm`. `estimated` marks it as not measured.
     """
 
     rms_fm: float
     skin_fm: float = SKIN_FM
+    estimated: bool = field(default=False, compare=False, kw_only=True)
+    __repr__ = _call_text
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "rms_fm", _length("rms_fm", self.rms_fm))
@@ -111,12 +124,12 @@ class Fermi:
 
     def __str__(self) -> str:
         skin = "" if self.skin_fm == SKIN_FM else f", skin {self.skin_fm:g} fm"
-        return f"Fermi nucleus, rms radius {self.rms_fm:g} fm{skin}"
+        return f"Fermi nucleus, {_radius_text(self)}{skin}"
 
 
 Nucleus = Point | Uniform | Fermi
 
 
-def default_nucleus(rms_fm: float) -> Fermi:
+def default_nucleus(rms_fm: float, estimated: bool) -> Fermi:
     """Hydrogen and helium are smaller than any nucleus with the usual skin, so theirs is thinner."""
-    return Fermi(rms_fm, SKIN_FM if rms_fm > 2.0 else rms_fm / 2)
+    return Fermi(rms_fm, SKIN_FM if rms_fm > 2.0 else rms_fm / 2, estimated=estimated)

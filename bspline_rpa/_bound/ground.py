@@ -7,9 +7,10 @@ import numpy as np
 
 from .. import units
 from .._atom.atom import Atom
+from .._atom.lowest import excited_configuration
 from .._atom.shells import spell
 from .._deferred import Deferred, is_tracer
-from .._errors import ConvergenceError, InputError, flag, warn
+from .._errors import USE_LEVELS, ConvergenceError, InputError, flag, warn
 from .._ground.box import COMFORTABLE, DISTORTED, automatic_basis
 from .._ground.energy import Integrals, Model, ci_matrix
 from .._ground.solve import Solution, rebased, solve
@@ -139,7 +140,8 @@ class GroundState(Result):
 
     def _table(self) -> Table:
         label = ground_label(self._solution.model.space, self._solution.state.ci)
-        what = f"{'MCDF' if self.active else 'Dirac-Fock'} ground state, {label} (weight {label.weight:.3f})"
+        state = "excited state" if _why_excited(self._solution) else "ground state"
+        what = f"{'MCDF' if self.active else 'Dirac-Fock'} {state}, {label} (weight {label.weight:.3f})"
         columns = (
             Column("orbital", "orbital", "", list(self.occupations)),
             Column("energy_hartree", "energy", "hartree", self._energies, ".8f"),
@@ -211,7 +213,8 @@ def ground_state(
         if basis is None and solution.tail > COMFORTABLE:
             solution = rebased(solution, automatic_basis(atom, space, above))
     _check_bound(solution, basis is None)
-    _check_lowest(solution)
+    if message := _why_excited(solution):
+        warn(message)
     if basis is not None:
         warn_if_coarse(atom, basis)
     return wrap(solution, basis is None)
@@ -228,9 +231,13 @@ def _check_bound(solution: Solution, automatic: bool) -> None:
         warn(f"The box of {solution.model.basis.radius:g} bohr squeezes the orbitals of {name}: use a larger radius.")
 
 
-def _check_lowest(solution: Solution) -> None:
-    if not hund_gives_j0(solution.model.space, solution.state.ci):
-        warn(
-            f"The lowest J=0 state of {solution.model.atom.name} is not its ground state: by Hund's rules "
-            "that open shell has a lower level with J > 0."
-        )
+def _why_excited(solution: Solution) -> str | None:
+    """None if this is the ground state of the ion."""
+    model = solution.model
+    message = excited_configuration(model.atom, dict(zip(model.space.orbitals, solution.occupations, strict=True)))
+    if message or hund_gives_j0(model.space, solution.state.ci):
+        return message
+    return (
+        f"The lowest J=0 state of {model.atom.name} is not its ground state: by Hund's rules "
+        f"that open shell has a lower level with J > 0. {USE_LEVELS}"
+    )

@@ -78,7 +78,7 @@ def _nucleus(arguments: Any, plain: Atom) -> Nucleus:
     if kind != "fermi" and skin is not None:
         raise InputError("Only a Fermi nucleus has a skin: drop --skin-fm or use --nucleus fermi.")
     nucleus = nucleus_of(kind, plain._element, plain.isotope, rms)
-    return Fermi(nucleus.rms_fm, skin) if skin is not None and isinstance(nucleus, Fermi) else nucleus
+    return dataclasses.replace(nucleus, skin_fm=skin) if skin is not None and isinstance(nucleus, Fermi) else nucleus
 
 
 def atom_of(arguments: Any) -> Atom:

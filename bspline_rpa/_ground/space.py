@@ -2,16 +2,16 @@
 
 from .._angular.states import SCALAR, Space, count_states
 from .._atom.atom import Atom
-from .._atom.configuration import capacity, closed_core, inner_shells, parse_core
+from .._atom.configuration import Filling, capacity, closed_core, filling, inner_shells, parse_core, regular_filling
 from .._atom.shells import Shell, in_order, limits_of, parse_shells, spell, subshells
 from .._errors import InputError
 
 MOST_ACTIVE = 100
 
 
-def _active_shells(atom: Atom, active: object) -> tuple[Shell, ...]:
+def _active_shells(atom: Atom, active: object, filled: Filling) -> tuple[Shell, ...]:
     if limits := limits_of(active):
-        core = inner_shells(atom._element, atom.electrons) if atom.core is None else parse_core(atom.core)
+        core = inner_shells(filled) if atom.core is None else parse_core(atom.core)
         every = (s for n in range(1, limits.n + 1) for l in range(min(n, limits.l + 1)) for s in subshells(n, l))
         if not (shells := tuple(shell for shell in every if shell not in core)):
             raise InputError(f"{atom.name} has no orbital with {limits} outside its core: raise the limit.")
@@ -23,13 +23,31 @@ def _active_shells(atom: Atom, active: object) -> tuple[Shell, ...]:
 
 
 def space_of(atom: Atom, active: object) -> Space:
-    shells = _active_shells(atom, active)
+    """The space of the ground configuration. Where the regular filling differs from that, its space is taken
+    if it is a closed shell or the only one that fits `active`; `ground_state` then warns of an excited state."""
+    ion = atom._element, atom.electrons
+    try:
+        regular = _space(atom, active, regular_filling(*ion))
+    except InputError:
+        regular = None
+    if regular and not regular.active:
+        return regular
+    try:
+        return _space(atom, active, filling(*ion))
+    except InputError:
+        if regular:
+            return regular
+        raise
+
+
+def _space(atom: Atom, active: object, filled: Filling) -> Space:
+    shells = _active_shells(atom, active, filled)
     if atom.electrons % 2:
         raise InputError(
             f"{atom.name} is an open-shell ion with an odd number of electrons ({atom.electrons}), so it has no "
             "J=0 state: choose an ion with an even number."
         )
-    core = closed_core(atom.name, atom._element, atom.electrons, shells) if atom.core is None else parse_core(atom.core)
+    core = closed_core(atom.name, atom._element, filled, shells) if atom.core is None else parse_core(atom.core)
     space = Space(core, shells, atom.electrons - capacity(core))
     _check_electrons(atom, space)
     _check_order(space)

@@ -9,6 +9,7 @@ from typing import Any
 
 from .. import units
 from .._atom.atom import Atom
+from .._atom.lowest import warn_if_core_is_excited
 from .._atom.shells import Shell, parse_shells, spell
 from .._bound.ground import check_basis, refuse_traced
 from .._errors import ConvergenceError, InputError, flag, integer, one_of, scalar, warn
@@ -131,6 +132,7 @@ class ValenceRequest:
             raise InputError(f'The level "{name}" builds on the frozen core: use the level "df" with a relaxed one.')
         if relaxed and len(set(shells)) > 1:
             raise InputError("Each state has a relaxed core of its own: keep the core frozen between two states.")
+        warn_if_core_is_excited(atom, closed_shells(atom))
         return cls(atom, shells, name, bool(relaxed), _waves(atom, shells, name, correlation), basis)
 
     @functools.cached_property

@@ -47,6 +47,11 @@ def _style(key: str) -> str:
     return "" if key in _TEXT or key == "physical" else ".10g" if "hartree" in key else ".6g"
 
 
+def _identity(atom: str) -> str:
+    """The mark of an estimated radius changes no number, and a file may lack it."""
+    return atom.replace(", estimated=True", "")
+
+
 class Record:
     def __init__(self, task: Task, path: Path | None) -> None:
         self.task, self.path = task, path
@@ -56,7 +61,10 @@ class Record:
 
     def has(self, atom: Atom) -> bool:
         """An ion that failed is tried again."""
-        return repr(atom) in self.by_atom and not self.by_atom[repr(atom)][0]["error"]
+        return _identity(repr(atom)) in self.by_atom and not self.rows_of(atom)[0]["error"]
+
+    def rows_of(self, atom: Atom) -> list[Row]:
+        return self.by_atom[_identity(repr(atom))]
 
     def add(self, atom: Atom, rows: list[Row]) -> None:
         fixed = {
@@ -67,7 +75,7 @@ class Record:
             "atom": repr(atom),
             "calculation": str(self.task),
         }
-        self.by_atom[repr(atom)] = [
+        self.by_atom[_identity(repr(atom))] = [
             fixed | {key: value for key, value in row.items() if value is not None} for row in rows
         ]
         if self.path:  # written whole, so that an interruption leaves no half of an ion
@@ -88,7 +96,9 @@ class Record:
                     f"{self.path}, line {line}, holds another calculation ({cells['calculation'] or 'cut short'!r}) "
                     f"than this one ({self.task}): name another output."
                 )
-            self.by_atom.setdefault(cells["atom"], []).append({k: v for k, v in cells.items() if v is not None})
+            self.by_atom.setdefault(_identity(cells["atom"]), []).append(
+                {k: v for k, v in cells.items() if v is not None}
+            )
 
 
 def _key(heading: str) -> str:

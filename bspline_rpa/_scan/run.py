@@ -116,7 +116,7 @@ def scan(
         for count, (atom, rows) in enumerate(ions_done, start=len(atoms) - len(waiting) + 1):
             record.add(atom, rows)
             report(f"scan: {count} of {len(atoms)} ions, last {atom.name}")
-    table = Scan(tuple(tuple(row.items()) for atom in atoms for row in record.by_atom[repr(atom)]))
+    table = Scan(tuple(tuple(row.items()) for atom in atoms for row in record.rows_of(atom)))
     remember(
         table, Call("scan", {"ions": tuple(atoms), "calculation": record.task.calculation, **record.task.options}, None)
     )

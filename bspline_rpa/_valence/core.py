@@ -8,9 +8,10 @@ import numpy as np
 
 from .._angular.states import Space
 from .._atom.atom import Atom
-from .._atom.configuration import capacity, filling, parse_core
+from .._atom.configuration import capacity, parse_core
+from .._atom.lowest import valence_core
 from .._atom.nucleus import Point
-from .._atom.shells import Shell, in_order, spell
+from .._atom.shells import Shell, spell
 from .._errors import InputError
 from .._ground.energy import Model
 from .._ground.newton import upright
@@ -30,14 +31,7 @@ def closed_shells(atom: Atom) -> tuple[Shell, ...]:
         if (outside := atom.electrons - capacity(core)) != 1:
             raise InputError(f"{atom.name} has {outside} electrons outside the core {atom.core}, not one: correct it.")
         return core
-    filled = filling(atom._element, atom.electrons - 1)
-    for shells, count in filled.items():
-        if count < capacity(shells):
-            raise InputError(
-                f"{atom.name} is not one electron outside closed shells: without one it keeps the open shell "
-                f"{shells[0].nl}^{count}. Choose an ion such as Na or Ra+, or state the closed core."
-            )
-    return in_order(shell for shells in filled for shell in shells)
+    return valence_core(atom.name, atom._element, atom.electrons)
 
 
 def place(shell: Shell) -> int:

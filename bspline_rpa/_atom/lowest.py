@@ -1,0 +1,66 @@
+"""Whether the shells of a calculation are those of the ion's ground configuration. A stated core is not questioned."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from .._errors import USE_LEVELS, InputError, warn
+from .atom import Atom
+from .configuration import Filling, distinctive, filling, has_j0_ground, open_shells, regular_filling, written
+from .shells import Shell, in_order, spell, subshells
+
+_MOVED = 0.7  # electrons; correlation takes a few tenths out of a shell, and an excitation one
+
+
+def _by_group(occupations: Mapping[Shell, float]) -> dict[tuple[Shell, ...], float]:
+    groups: dict[tuple[Shell, ...], float] = {}
+    for shell, count in occupations.items():
+        groups[subshells(shell.n, shell.l)] = groups.get(subshells(shell.n, shell.l), 0.0) + count
+    return groups
+
+
+def nearest_filling(occupations: Mapping[Shell, float]) -> Filling:
+    return {shells: round(count) for shells, count in _by_group(occupations).items() if round(count)}
+
+
+def excited_configuration(atom: Atom, occupations: Mapping[Shell, float]) -> str | None:
+    """What to tell the user if a state with these occupations has not the ground configuration."""
+    true, groups = filling(atom._element, atom.electrons), _by_group(occupations)
+    moved = sum(max(count - groups.get(shells, 0.0), 0.0) for shells, count in true.items())
+    if atom.core is not None or moved < _MOVED:
+        return None
+    here = nearest_filling(occupations)
+    lowest, found = distinctive(true, here), distinctive(here, true)
+    active = spell({shell for shells in lowest | found for shell in shells})
+    cure = f'Use active="{active}".' if has_j0_ground(true) else USE_LEVELS
+    return (
+        f"This J=0 state of {atom.name}, {written(found)}, is excited and not its ground state, whose configuration "
+        f"is {written(lowest)}. {cure}"
+    )
+
+
+def _shells(filled: Filling) -> tuple[Shell, ...]:
+    return in_order(shell for shells in filled for shell in shells)
+
+
+def valence_core(name: str, Z: int, electrons: int) -> tuple[Shell, ...]:
+    """The closed shells under one valence electron: of the regular filling, the ground state, or that of the ion."""
+    true = filling(Z, electrons)
+    without_single = {shells: count for shells, count in true.items() if count > 1}
+    for filled in (regular_filling(Z, electrons - 1), without_single, filling(Z, electrons - 1)):
+        if not open_shells(filled) and sum(filled.values()) == electrons - 1:
+            return _shells(filled)
+    opened = open_shells(true)
+    reason = f"it has the open shell{'s' * (len(opened) > 1)} {written(opened)}" if opened else "its shells are closed"
+    raise InputError(
+        f"{name} is not one electron outside closed shells: {reason}. "
+        "Choose an ion such as Na or Ra+, or state the closed core."
+    )
+
+
+def warn_if_core_is_excited(atom: Atom, core: tuple[Shell, ...]) -> None:
+    true, closed = filling(atom._element, atom.electrons), nearest_filling({shell: shell.size for shell in core})
+    if atom.core is None and Counter(closed) - Counter(true):
+        warn(
+            f"The ground configuration of {atom.name} is {written(distinctive(true, closed))}, so every state of one "
+            f"electron outside the closed shells {written(distinctive(closed, true))} is excited. {USE_LEVELS}"
+        )
