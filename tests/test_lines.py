@@ -12,7 +12,7 @@ SMALL = br.Basis(size=30, order=6, radius=8.0)
 def assert_gauges_agree(lines, floor=1e-6):
     strong = lines.f_length > floor
     assert strong.any()
-    np.testing.assert_allclose(lines.f_velocity[strong], lines.f_length[strong], rtol=1e-5)
+    np.testing.assert_allclose(lines.f_velocity[strong], lines.f_length[strong], rtol=3e-7)
 
 
 @grouped("mcrrpa_lines", "ion", "multipole")
@@ -20,12 +20,12 @@ def test_against_the_prototype(group):
     lines = br.excitations(ground_of(group[0]), group[0]["multipole"], count=4)
     for row in group:
         i = int(row["root"]) - 1
-        assert lines.energy[i] == pytest.approx(float(row["omega"]), rel=2e-5)
+        assert lines.energy[i] == pytest.approx(float(row["omega"]), rel=4e-7)
         if row["f"]:
-            assert lines.f_length[i] == pytest.approx(float(row["f"]), rel=3e-4 if float(row["f"]) > 1e-6 else 1e-2)
+            assert lines.f_length[i] == pytest.approx(float(row["f"]), rel=2e-5)
         else:
-            assert lines.rate_per_s[i] == pytest.approx(float(row["rate_per_s"]), rel=3e-4)
-    assert lines.gauge_gap < 1e-5
+            assert lines.rate_per_s[i] == pytest.approx(float(row["rate_per_s"]), rel=2e-5)
+    assert lines.gauge_gap < 3e-7
 
 
 @grouped("helium_like", "Z", where=lambda row: row["breit"] == "no")
@@ -51,7 +51,9 @@ def test_tamm_dancoff_drops_q():
     [("Ar", None, "E1"), ("W64+", None, "E2"), ("C", "2s 2p", "E1"), ("Ca", "4s 4p 3d", "E1"), ("Xe52+", None, "E3")],
 )
 def test_gauges_agree(ion, active, multipole):
-    assert_gauges_agree(br.excitations(ground(ion, active), multipole), floor=1e-12 if multipole == "E3" else 1e-6)
+    assert_gauges_agree(
+        quietly(br.excitations, ground(ion, active), multipole), floor=1e-12 if multipole == "E3" else 1e-6
+    )
 
 
 @pytest.mark.parametrize(("ion", "active"), [("Ne", None), ("Be", "2s 2p")])
@@ -87,7 +89,7 @@ def test_perturbed_orbitals_are_normalized():
         ("Be", "2s 2p", "E0", ["2s3s 1S0", "2p2 3P0"]),
         ("Be", "2s 2p", "M0", ["2s2p 3P0", "2s3p 3P0"]),
         ("Ne", None, "E1", ["2p5 3s 3P1", "2p5 3s 1P1"]),
-        ("C", "2p", "E1", ["2p3s 3P1", "2p3s 1P1", "2s2p3 3P1"]),
+        ("C", "2p", "E1", ["2p3s 3P1", "2p3s 1P1"]),
     ],
 )
 def test_labels(ion, active, multipole, labels):
@@ -136,7 +138,7 @@ def test_imaginary_roots_are_reported_with_their_cure(ion, cure):
 
 def test_both_matrices_indefinite():
     """Carbon's 3P2 level falls below its spherical 3P0 reference."""
-    with pytest.warns(br.PhysicsWarning, match="irregular"):
+    with pytest.warns(br.PhysicsWarning, match="irregular|1D2 is far from the CI energy"):
         lines = br.excitations(br.ground_state("C", "2s 2p", basis=br.Basis(24, 6, 20.0)), "E2", count=1)
     M, Omega = lines.matrices()
     roots = 1 / np.linalg.eigvals(np.linalg.solve(M, Omega))

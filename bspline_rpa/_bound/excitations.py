@@ -9,7 +9,6 @@ import numpy as np
 from .._angular.hessian import channels
 from .._angular.states import Symmetry
 from .._angular.wigner import l_of
-from .._atom.configuration import next_shells
 from .._errors import ConvergenceError, InputError, integer, warn
 from .._ground.box import COMFORTABLE, DISTORTED
 from .._machine.arrays import Array
@@ -19,7 +18,9 @@ from .._radial.multipoles import multipole as multipole_operator
 from .._response.labels import Label, Labeller
 from .._response.problem import GUARD, Problem
 from .._response.spectrum import Spectrum
+from .._response.trust import Verdict, judge
 from .._results.calculation import calculation
+from .doubts import warn_if_unstable, warn_of_doubts
 from .ground import GroundState, wrap
 from .lines import Lines
 from .request import Request, parse_multipole
@@ -80,10 +81,11 @@ def solve_lines(
         if (roots.tail < COMFORTABLE).all() or ground.atom.charge < 0:  # an anion has no Rydberg series to wait for
             break
     lines = lines_of(request, problem, roots)
-    warn_if_unstable(lines)
+    warn_if_unstable(lines, verdict := verdict_on(lines, problem, roots))
+    warn_of_doubts(ground, verdict.shell, zip(lines.labels, verdict.causes, strict=True))
     if count is not None:
         _warn_if_distorted(lines)
-    return lines, problem, roots
+    return dataclasses.replace(lines, physical=lines.physical & verdict.sound), problem, roots
 
 
 def shells_above(request: Request, symmetry: Symmetry, count: int) -> int:
@@ -162,13 +164,10 @@ def lines_of(request: Request, problem: Problem, roots: Roots) -> Lines:
     )
 
 
-def warn_if_unstable(lines: Lines) -> None:
-    ground = lines.ground
-    if len(lines.irregular):
-        roots = lines._describe_irregular()
-        warn(
-            f"The reference state of {ground.atom.name} is unstable, with the {lines.multipole} {roots}. {_cure(lines)}"
-        )
+def verdict_on(lines: Lines, problem: Problem, roots: Roots) -> Verdict:
+    """Roots that are no lines in any case are left to their own warning."""
+    verdict = judge(problem, roots.energy, roots.u, roots.v, roots.irregular, lines.line_strength)
+    return verdict._replace(causes=tuple(np.where(lines.physical, verdict.causes, "").tolist()))
 
 
 def _warn_if_distorted(lines: Lines) -> None:
@@ -182,12 +181,3 @@ def _warn_if_distorted(lines: Lines) -> None:
             f"{(~lines.physical).sum()} of the {len(lines)} {lines.multipole} roots are {kind}, "
             f"not lines of {ground.atom.name}, and have physical=False: {cure}."
         )
-
-
-def _cure(lines: Lines) -> str:
-    space = lines.ground._solution.model.space
-    if abs(lines.irregular).min() > lines.threshold:
-        return "They belong to weakly occupied correlation orbitals and take the place of no line."
-    if space.active and not lines.ground.label.endswith("1S0"):
-        return "They take the place of the fine structure of the open shell, which this theory does not resolve."
-    return f'They take the place of its lowest states: use active="{next_shells(space.core, space.active)}".'

@@ -13,6 +13,7 @@ from .._ground.solve import functions_at, require_room
 from .._io import plots
 from .._io.table import Column, Table
 from .._machine.arrays import Array
+from .._machine.precision import require_double_precision
 from .._radial.multipoles import emission_rate, is_electric, line_strength, oscillator_strength
 from .._radial.splines import Basis
 from .._response.labels import Label
@@ -43,7 +44,8 @@ class Lines(Result):
     """Excited states of one symmetry, lowest first, and their transitions to the ground state.
 
     `physical` is False for a root that the box distorts, that lies above `threshold`, or that belongs to
-    correlation orbitals alone. `irregular` holds
+    correlation orbitals alone. It is False too, and the label is kept, for a level that the theory cannot give from
+    an open shell or in an anion. `irregular` holds
     the roots of an unstable reference that are no excitation energies: imaginary, complex or negative.
     """
 
@@ -88,6 +90,11 @@ class Lines(Result):
     def labels(self) -> tuple[str, ...]:
         """The leading configuration and LS term of each state, such as "2s2p 1P1"."""
         return tuple(map(str, self._labels))
+
+    @property
+    def _is_level(self) -> Array:
+        """Whether a root stands for a level of the ion, be it well or badly."""
+        return np.array([bool(label.term) for label in self._labels], dtype=bool)
 
     @property
     def weights(self) -> Array:
@@ -142,6 +149,7 @@ class Lines(Result):
 
     def matrices(self) -> tuple[Array, Array]:
         """M = [[P, Q], [Q, P]] and Ω = diag(Λ, −Λ) of MΞ = ωΩΞ with Ξ = (X, Y), negative energies included."""
+        require_double_precision()
         request = self._request
         require_room(self.ground._solution.model, self._symmetry, request.frozen, matrices=64)
         problem = request.problem(self._symmetry)

@@ -6,21 +6,25 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._angular.states import Symmetry
-from .._errors import InputError, integer, warn
+from .._errors import USE_LEVELS, InputError, integer, warn
 from .._ground.box import DISTORTED
 from .._io.quantities import energies
 from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._machine.devices import Device
 from .._radial.operators import scalar_potential
+from .._response.open_shell import open_shell
 from .._response.problem import Problem
 from .._response.resolvent import Resolvent
+from .._response.trust import FROM_CI, judge
 from .._results.calculation import calculation
 from .._results.result import Tabulated
+from .excitations import find_roots
 from .ground import GroundState, checked
 from .request import LARGEST_RANK, Request
 
 _BATCH = 64
+_POLES = 8  # that are judged on an open shell
 _TOLERANCE = 1e-5  # α is stationary, so its error is the square of this
 
 
@@ -71,7 +75,26 @@ def solve_polarizability(
             break
     if outside > DISTORTED:
         warn(f"The box of {basis.radius:g} bohr distorts this polarizability: use a larger radius or a lower omega.")
+    if open_shell(resolvent.problem.ground):
+        _warn_if_doubtful(resolvent.problem, omega.ravel(), alpha)
     return alpha.reshape(omega.shape)[()], resolvent
+
+
+def _warn_if_doubtful(problem: Problem, omega: Array, alpha: Array) -> None:
+    """Move each pole that is not to be trusted by its error, and see what that does to α."""
+    roots = find_roots(problem, _POLES, problem.threshold)
+    verdict = judge(problem, roots.energy, roots.u, roots.v, roots.irregular)
+    f = 2 / (2 * problem.symmetry.J + 1) * roots.energy * (static_field(problem)[:, 0] @ roots.u) ** 2
+    here, moved = (f / (pole**2 - (omega**2).real[:, None]) for pole in (roots.energy, roots.energy + verdict.error))
+    shaky = abs(moved - here) @ ~verdict.sound > FROM_CI * abs(alpha)
+    shaky |= (abs(omega.real) > roots.energy[-1]) & (not verdict.sound.all())  # among poles that were not judged
+    lost = len(verdict.lost) or (abs(roots.irregular) < problem.threshold).any()
+    if verdict.shell and (lost or shaky.any()):
+        cause = "the reference is unstable in such a field" if lost else "it rests on misplaced poles"
+        warn(
+            f"The RPA on the open shell {verdict.shell.name} of {problem.ground.model.atom.name} cannot give this "
+            f"polarizability: {cause}. {USE_LEVELS}"
+        )
 
 
 def static_field(problem: Problem) -> Array:

@@ -19,17 +19,23 @@ from .._machine.progress import report
 from .._radial.multipoles import GAUGES, emission_rate, line_strength, multipole, oscillator_strength
 from .._radial.splines import Basis
 from .._response.between import Oscillation, Pair
+from .._response.trust import Verdict
 from .._results.calculation import calculation
 from .._results.result import Result, result, static
-from .excitations import find_roots, lines_of, warn_if_unstable
+from .doubts import lost_energies, warn_if_unstable, warn_of_doubts
+from .excitations import find_roots, lines_of, verdict_on
 from .ground import GroundState
+from .lifetimes import missed_decays_matter, two_photons_matter
 from .lines import Lines, wavelength_nm
 from .request import LARGEST_RANK, Request, multipole_name
 
 
 @result
 class Transitions(Result):
-    """Levels, the ground state first, and one entry for each multipole between an `upper` and a `lower` one."""
+    """Levels, the ground state first, and one entry for each multipole between an `upper` and a `lower` one.
+
+    `physical` is False for a level that the theory cannot give from an open shell or in an anion.
+    """
 
     level_energy: Array
     upper: Array
@@ -39,6 +45,8 @@ class Transitions(Result):
     _symmetries: tuple[Symmetry, ...] = static()
     _multipoles: tuple[Symmetry, ...] = static()
     _request: Request = static()
+    _doubtful: tuple[int, ...] = static(default=())
+    _missed: tuple[tuple[float, Symmetry], ...] = static(default=())  # the doubtful levels and the lost ones
 
     def __len__(self) -> int:
         return len(self.upper)
@@ -54,6 +62,15 @@ class Transitions(Result):
     @property
     def J(self) -> Array:
         return np.array([symmetry.J for symmetry in self._symmetries])
+
+    @property
+    def physical(self) -> Array:
+        """For each level."""
+        return ~np.isin(np.arange(len(self.labels)), self._doubtful)
+
+    @property
+    def _lost(self) -> int:
+        return len(self._missed) - len(self._doubtful)
 
     @property
     def multipoles(self) -> tuple[str, ...]:
@@ -95,10 +112,12 @@ class Transitions(Result):
 
     @property
     def lifetime_s(self) -> Array:
-        """For each level. NaN for an even J=0 level whose decay by two photons may reach 1% of the rest."""
+        """For each level. NaN if it is not physical, or if 1% of its decay may be by two photons or to a level that
+        is lost or not physical."""
         total = np.bincount(self.upper, self.rate_per_s, len(self.labels))
-        two_photons = 16.5 * (8 * self.level_energy / 3) ** 3  # in 1/s: twice hydrogen's 2s rate, scaled as Z⁶
-        unknown = np.array([symmetry == SCALAR for symmetry in self._symmetries]) & (total < 100 * two_photons)
+        decays = self.level_energy, self._symmetries, total
+        unknown = two_photons_matter(*decays, self.ground._mean_radii.max()) | ~self.physical
+        unknown |= missed_decays_matter(*decays, self._missed)
         return np.where(unknown, np.nan, np.divide(1, total, out=np.full(len(total), np.inf), where=total > 0))
 
     @property
@@ -107,11 +126,16 @@ class Transitions(Result):
         return self.rate_per_s * self.lifetime_s[self.upper]
 
     def plot(self, ax: plots.Axes = None) -> plots.Axes:
-        """The rates as a stick spectrum."""
+        """The rates between physical levels as a stick spectrum."""
         ax = plots.axes(ax, self._table().heading[0], "photon energy [eV]", "rate A [1/s]")
         ax.set_xscale("log")
-        labels = [f"{self.labels[i]} → {self.labels[k]}" for i, k in zip(self.upper, self.lower, strict=True)]
-        return plots.sticks(ax, self.energy / units.eV, self.rate_per_s, labels)
+        shown = np.flatnonzero(self._sound)
+        labels = [f"{self.labels[self.upper[i]]} → {self.labels[self.lower[i]]}" for i in shown]
+        return plots.sticks(ax, self.energy[shown] / units.eV, self.rate_per_s[shown], labels)
+
+    @property
+    def _sound(self) -> Array:
+        return self.physical[self.upper] & self.physical[self.lower]
 
     def _table(self) -> Table:
         columns = (
@@ -125,10 +149,13 @@ class Transitions(Result):
             Column("rate_per_s", "A", "1/s", self.rate_per_s, ".4e"),
             Column("branching", "branching", "", self.branching, ".3g"),
             Column("lifetime_s", "lifetime", "s", self.lifetime_s[self.upper], ".4e"),
+            Column("physical", "physical", "", self._sound),
         )
         heading = self._request.heading(f"one-photon transitions among the lowest {len(self.labels)} levels")
+        heading += (f"the unstable reference may have lost {self._lost} more",) * bool(self._lost)
         levels = [
-            {"state": name, "energy_hartree": float(e)} for name, e in zip(self.labels, self.level_energy, strict=True)
+            {"state": name, "energy_hartree": float(e), "physical": bool(sound)}
+            for name, e, sound in zip(self.labels, self.level_energy, self.physical, strict=True)
         ]
         return Table(heading, columns, self._request.facts() | {"levels": levels}, "transitions")
 
@@ -139,6 +166,15 @@ class _Level(NamedTuple):
     lines: Lines
     number: int
     oscillation: Oscillation
+    verdict: Verdict
+
+    @property
+    def label(self) -> str:
+        return self.lines.labels[self.number]
+
+    @property
+    def doubt(self) -> str:
+        return self.verdict.causes[self.number]
 
 
 @calculation
@@ -167,7 +203,7 @@ def transitions(
         integer("rank", rank, 1, LARGEST_RANK),
     )
     for basis in request.bases(1 + math.ceil(math.sqrt(count / 6))):
-        levels = _lowest_levels(request.in_basis(basis), count)
+        levels, lost = _lowest_levels(request.in_basis(basis), count)
         if all(level.tail < COMFORTABLE for level in levels) or ground.atom.charge < 0:
             break
     if not all(level.lines.physical[level.number] for level in levels):
@@ -175,6 +211,8 @@ def transitions(
             f"The box distorts some of the lowest {count} levels of {ground.atom.name}, or they are not bound: "
             "lower count or use a larger radius."
         )
+    warn_of_doubts(ground, levels[0].verdict.shell, ((level.label, level.doubt) for level in levels))
+    doubtful = tuple(i for i, level in enumerate(levels, start=1) if level.doubt)
     symmetries = (SCALAR, *(level.lines._symmetry for level in levels))
     found = []
     for lower, upper in itertools.combinations(range(count + 1), 2):
@@ -186,7 +224,7 @@ def transitions(
                 (upper, lower, kind, _amplitudes(levels[upper - 1], levels[lower - 1] if lower else None, kind))
             )
     if not found:
-        reached = ", ".join(level.lines.labels[level.number] for level in levels)
+        reached = ", ".join(level.label for level in levels)
         raise InputError(
             f"No photon of rank {rank} or less joins {ground.label} and {reached}, as it must carry off the change "
             "of J and cannot join two levels of J=0: raise count or rank."
@@ -198,34 +236,39 @@ def transitions(
         uppers,
         lowers,
         np.array([row[3] for row in found]).reshape(-1, 2).T,
-        (ground.label, *(level.lines.labels[level.number] for level in levels)),
+        (ground.label, *(level.label for level in levels)),
         symmetries,
         tuple(row[2] for row in found),
         levels[0].lines._request,
+        doubtful,
+        (*((float(levels[i - 1].energy), symmetries[i]) for i in doubtful), *lost),
     )
 
 
 def _levels(request: Request, count: int, below: float, symmetry: Symmetry) -> list[_Level]:
     roots = find_roots(problem := request.problem(symmetry), count, below)
-    warn_if_unstable(lines := lines_of(request, problem, roots))
+    lines = lines_of(request, problem, roots)
+    warn_if_unstable(lines, verdict := verdict_on(lines, problem, roots))
     problem.release()
     return [
-        _Level(energy, roots.tail[i], lines, i, Oscillation(problem, roots.u[:, i], roots.v[:, i]))
+        _Level(energy, roots.tail[i], lines, i, Oscillation(problem, roots.u[:, i], roots.v[:, i]), verdict)
         for i, energy in enumerate(roots.energy)
     ]
 
 
-def _lowest_levels(request: Request, count: int) -> list[_Level]:
-    """Raise J until two in a row add nothing."""
-    levels, at_once = list[_Level](), max(len(resident()), 1)
+def _lowest_levels(request: Request, count: int) -> tuple[list[_Level], list[tuple[float, Symmetry]]]:
+    """Raise J until two in a row add nothing. With the levels come the energy and symmetry of the lost ones."""
+    levels, lost, at_once = list[_Level](), list[tuple[float, Symmetry]](), max(len(resident()), 1)
     symmetries = [Symmetry(J, odd) for J in range(LARGEST_RANK + 1) for odd in (False, True)]
     for done in range(at_once, len(symmetries) + at_once, at_once):
         solve = functools.partial(_levels, request, count, levels[-1].energy if len(levels) == count else math.inf)
         found = side_by_side(solve, symmetries[done - at_once : done])
+        for first, *_ in found:
+            lost += [(energy, first.lines._symmetry) for energy in lost_energies(first.lines, first.verdict)]
         levels = sorted(itertools.chain(levels, *found), key=lambda level: level.energy)[:count]
         if 2 + max(level.oscillation.J for level in levels) < done // 2:
             break
-    return levels
+    return levels, [level for level in lost if level[0] < levels[-1].energy]
 
 
 def _amplitudes(upper: _Level, lower: _Level | None, kind: Symmetry) -> Array:

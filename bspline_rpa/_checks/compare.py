@@ -43,7 +43,7 @@ def _lines_up_to(energy: Array, ground: GroundState, multipole: str, method: str
         with collecting() as warnings:
             lines = excitations(ground, multipole, count, method, frozen)
         bound = energy[energy < lines.threshold]
-        if not lines.physical[-1] or (count > len(bound) and lines.energy[-1] > bound.max(initial=0)):
+        if not lines._is_level[-1] or (count > len(bound) and lines.energy[-1] > bound.max(initial=0)):
             break
     for message in warnings:
         warn(message)

@@ -46,7 +46,7 @@ def _partners(ours: LineList, theirs: LineTable) -> Array:
 
 
 def line_table(result: Lines | Transitions, theirs: LineTable, source: str) -> Table:
-    partner = _partners(ours := line_list(result), theirs)
+    partner = _partners(ours := line_list(result, doubtful=True), theirs)
     if alone := int((partner < 0).sum()):
         warn(
             f"{alone} of the {len(partner)} lines in {source} match none of ours: check the ion, the unit and the "

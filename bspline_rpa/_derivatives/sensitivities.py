@@ -37,6 +37,10 @@ class Sensitivities(Result):
         return self.lines.energy
 
     @property
+    def physical(self) -> Array:
+        return self.lines.physical
+
+    @property
     def K(self) -> Array:
         """δω/ω = K δα/α, with ω in atomic units."""
         return 2 * self.q / self.energy
@@ -48,7 +52,8 @@ class Sensitivities(Result):
     def plot(self, ax: plots.Axes = None) -> plots.Axes:
         """K against the energy of each line."""
         ax = plots.axes(ax, self._table().heading[0], "photon energy [eV]", "|K|")
-        return plots.sticks(ax, self.energy / units.eV, abs(self.K), list(self.labels))
+        shown = np.flatnonzero(self.physical)
+        return plots.sticks(ax, self.energy[shown] / units.eV, abs(self.K)[shown], [self.labels[i] for i in shown])
 
     def _table(self) -> Table:
         columns = (
@@ -58,6 +63,7 @@ class Sensitivities(Result):
             Column("q_cm", "q", "1/cm", self.q / units.inverse_cm, "#.6g"),
             Column("K", "K", "", self.K, "#.6g"),
             Column("field_shift_mhz_per_fm2", "F", "MHz/fm^2", self.field_shift_mhz_per_fm2, "#.6g"),
+            Column("physical", "physical", "", self.physical),
         )
         request, multipole = self.lines._request, self.lines.multipole
         heading = request.heading(f"sensitivities of the {multipole} lines")

@@ -1,5 +1,6 @@
 """The pictures of the results. Matplotlib is an extra, and is imported on first use."""
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -48,6 +49,17 @@ def thresholds(ax: Axes, named: Mapping[str, float], scale: float = 1.0) -> Axes
     for x, names in groups:
         at_edge = x - low < 0.04 * (high - low)
         ax.text(x + at_edge * 0.03 * (high - low), 0.98, ", ".join(names), ha="left" if at_edge else "right", **style)
+    return ax
+
+
+def cautions(ax: Axes, stretches: Array, notes: tuple[str, ...]) -> Axes:
+    """Shade these stretches [stretch, (low, high)], and write the notes under the axis."""
+    for low, high in stretches:
+        ax.axvspan(low, high, color="0.92", lw=0, zorder=0)
+    if notes:
+        text = "\n".join(textwrap.fill(note, 110) for note in notes)
+        place = {"xycoords": ax.xaxis.label, "xytext": (0, -3), "textcoords": "offset points"}
+        ax.annotate(text, (0.5, 0), ha="center", va="top", fontsize="x-small", color="0.35", **place)
     return ax
 
 

@@ -10,6 +10,7 @@ from .._atom.shells import Shell, channel_name
 from .._bound.ground import GroundState
 from .._continuum.angles import dipole_parameters
 from .._continuum.emission import Emission, cross_section_mb, outgoing_phase
+from .._continuum.sampling import coulomb_delay, unresolved
 from .._errors import one_of
 from .._io import plots
 from .._io.table import Column, Table
@@ -32,6 +33,7 @@ from .request import (
 )
 
 _STEP = 1e-8  # of ω, for the derivative of the phases
+_HARD = 0.002  # ω/c², 1 keV: the electron reaches 0.06 c, and higher multipoles tilt its angular distribution
 
 
 @result
@@ -49,6 +51,32 @@ class Photoionization(Continuum):
     s_matrix: Array  # [ω, channel, channel], without the Coulomb phases
     gauge: str = static()
     _channels: tuple[tuple[Shell, int], ...] = static()
+    _unresolved: tuple[tuple[float, float], ...] = static(default=())
+
+    @property
+    def unresolved(self) -> Array:
+        """The stretches [stretch, (low, high)] of `omega` whose points are too far apart for the resonances there."""
+        return np.array(self._unresolved).reshape(-1, 2)
+
+    @property
+    def beyond_dipole(self) -> Array:
+        """Whether each photon is too hard for the dipole approximation."""
+        return self.omega > _HARD * self.ground.atom.c**2
+
+    def _notes(self) -> tuple[str, ...]:
+        notes = []
+        if len(self.unresolved):
+            low, high = self.unresolved[[0, -1], [0, 1]] / units.eV
+            notes.append(
+                f"the grid does not resolve the resonances between {low:.6g} and {high:.6g} eV, "
+                "so peaks there are cut or missing: resonances() gives their heights"
+            )
+        if self.beyond_dipole.any():
+            notes.append(
+                f"photons above {_HARD * self.ground.atom.c**2 / units.eV:.0f} eV are too hard for the dipole "
+                "approximation: higher multipoles change first the angular distributions, then the cross section"
+            )
+        return tuple(notes)
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -146,12 +174,13 @@ class Photoionization(Continuum):
         return asymmetry(self.s_matrix)
 
     def plot(self, ax: plots.Axes = None) -> plots.Axes:
-        """The total and partial cross sections, with the thresholds marked."""
+        """The total and partial cross sections, with the thresholds marked and unresolved stretches shaded."""
         ax = plots.axes(ax, self._table().heading[0], "photon energy [eV]", "cross section [Mb]")
         partial = {name: sigma for name, sigma in self.partial_mb.items() if sigma.any()}
         named = {"total": self.cross_section_mb} | (partial if len(partial) > 1 else {})
         wide = self.omega.max() > 10 * max(self.omega.min(), self._setup.lowest)
-        return plots.thresholds(plots.curves(ax, self.omega / units.eV, named, log=wide), self.thresholds)
+        plots.thresholds(plots.curves(ax, self.omega / units.eV, named, log=wide), self.thresholds)
+        return plots.cautions(ax, self.unresolved / units.eV, self._notes())
 
     def _table(self) -> Table:
         columns = [
@@ -165,11 +194,16 @@ class Photoionization(Continuum):
             columns.append(Column(f"partial_{name}_mb", name, "Mb", partial[name], "#.5g"))
             columns.append(Column(f"beta_{name}", f"beta {name}", "", beta[name], ".4f"))
         columns.append(Column("asymmetry", "|S-S^T|", "", self.asymmetry, ".0e"))
-        heading = self._setup.heading(f"photoionization, {self.gauge} gauge", self.omega.max())
+        missed = ((self.unresolved[:, 0] <= self.omega[:, None]) & (self.omega[:, None] <= self.unresolved[:, 1])).any(
+            1
+        )
+        columns.append(Column("unresolved", "unresolved", "", missed.astype(int), "d"))
+        columns.append(Column("beyond_dipole", "too hard", "", self.beyond_dipole.astype(int), "d"))
+        heading = self._setup.heading(f"photoionization, {self.gauge} gauge", self.omega.max()) + self._notes()
         return Table(
             heading,
             tuple(columns),
-            self._setup.facts() | {"gauge": self.gauge, "gauge_gap": self.gauge_gap},
+            self._setup.facts() | {"gauge": self.gauge, "gauge_gap": self.gauge_gap, "notes": self._notes()},
             "spectrum",
         )
 
@@ -211,17 +245,29 @@ def solve_photoionization(
     amplitudes, S = np.zeros((len(omega), 2, count), complex), np.zeros((len(omega), count, count), complex)
     shared, delays = np.zeros((len(omega), count)), np.full((len(omega), count), np.nan)
 
+    smooth, slopes = np.zeros((2, len(omega), count), complex)
+
     def fill(i: Array) -> None:
-        here, above = (box.solve(w, is_open[i]) for w in (omega[i], omega[i] * (1 + _STEP)))
-        D, shifted = (emission.amplitudes(waves)[..., :count] for waves in (here, above))
-        phase = outgoing_phase(box, omega[i], is_open[i])[:, :count]
-        whole, later = (outgoing_phase(box, waves.omega, is_open[i], whole=True)[:, :count] for waves in (here, above))
-        amplitudes[i], S[i], shared[i] = D * np.exp(1j * phase)[:, None], here.S[:, :count, :count], whole - phase
-        turn = np.angle(shifted * D.conj())[:, GAUGES.index(gauge)] + later - whole
-        defined = omega[i, None] > box.channels.threshold[:count] * (1 + 1e3 * _STEP)
-        delays[i] = np.where(defined, turn / (_STEP * omega[i, None]), np.nan)
+        kinetic = np.where(is_open[i], np.maximum(omega[i, None] - box.channels.threshold, 1e-14), 1.0)[:, :count]
+        # Without a Coulomb field the phases go as powers of k, so the step must stay well below the kinetic energy.
+        step = _STEP * omega[i] if box.z else np.clip(1e-3 * kinetic.min(1), 1e-5 * _STEP * omega[i], _STEP * omega[i])
+        here, above = (box.solve(w, is_open[i]) for w in (omega[i], omega[i] + step))
+        D, shifted = (
+            emission.amplitudes(waves)[..., :count]
+            * np.exp(1j * outgoing_phase(box, waves.omega, is_open[i]))[:, None, :count]
+            for waves in (here, above)
+        )
+        whole, phase = (outgoing_phase(box, omega[i], is_open[i], whole)[:, :count] for whole in (True, False))
+        amplitudes[i], S[i], shared[i] = D, here.S[:, :count, :count], whole - phase
+        D, shifted, step = D[:, GAUGES.index(gauge)], shifted[:, GAUGES.index(gauge)], step[:, None]
+        smooth[i], slopes[i] = D, (shifted - D) / step
+        delay = np.angle(shifted * D.conj()) / step + coulomb_delay(kinetic, box.channels.kappa[:count], box.z, box.c)
+        delays[i] = np.where(is_open[i, :count], delay, np.nan)
 
     in_threads(fill, batches(is_open.any(1), "photoionization"))
     warn_if_asymmetric(asymmetry(S))
     channels = tuple(zip(box.channels.hole, box.channels.kappa.tolist(), strict=True))[:count]
-    return Photoionization(setup, omega, amplitudes, shared, delays, is_open[:, :count], S, gauge, channels), emission
+    missed = unresolved(omega, smooth, slopes, np.array(list(setup.thresholds.values())), box.z)
+    stretches = tuple((low, high) for low, high in missed.tolist())
+    fields = amplitudes, shared, delays, is_open[:, :count], S, gauge, channels, stretches
+    return Photoionization(setup, omega, *fields), emission

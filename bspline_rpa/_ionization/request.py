@@ -14,18 +14,20 @@ from .._bound.request import Request
 from .._continuum.basis import continuum_basis, warn_if_unfit
 from .._continuum.box import Box
 from .._continuum.channels import ion_levels, with_thresholds
-from .._errors import InputError, positive, warn
+from .._errors import USE_LEVELS, InputError, positive, warn
 from .._ground.solve import Solution, require_room
 from .._io.quantities import energies
 from .._io.table import Column
 from .._machine.arrays import Array
 from .._machine.progress import report
 from .._radial.splines import Basis
+from .._response.open_shell import open_shell
 from .._response.problem import MATRICES, Problem
 from .._results.result import Result, result, static
 
 _BATCH = 48
 _ASYMMETRIC = 0.1
+_FALSE_SPLIT = 1e-3  # of the threshold
 
 
 def photon_energies(omega: object) -> Array:
@@ -69,6 +71,7 @@ class Ionization:
                         f"thresholds may name each of {spell(request.coupled)} once, and {shell} is not left."
                     )
                 measured[shell] = one_energy(f"The threshold of {name}", energy)
+        _warn_if_open(request)
         return cls(request, tuple(measured.items()))
 
     @property
@@ -118,6 +121,26 @@ class Ionization:
             f"{name} {e / units.eV:.4f}" for i, (name, e) in enumerate(self.thresholds.items()) if e <= highest or not i
         ]
         return (*self.request.heading(what), f"thresholds [eV]: {', '.join(reached)}")
+
+
+def _warn_if_open(request: Request) -> None:
+    shell = open_shell(solution := request.ground._solution)
+    if shell is None or shell.closed_in_jj:
+        return
+    coupled = ~np.isin(np.arange(len(shell.orbitals)), list(request.frozen))
+    from_shell = (coupled & shell.orbitals).any()
+    faults = []
+    if from_shell and shell.false_split > _FALSE_SPLIT * solution.threshold(request.frozen):
+        faults.append(f"its two j thresholds lie about {shell.false_split / units.eV:.2g} eV too far apart")
+    if from_shell and not shell.one_parent:
+        faults.append("each of its thresholds is a mean of several levels of the ion")
+    if (coupled & ~shell.orbitals).any():
+        faults.append("the thresholds and resonances of the other shells are means of several levels")
+    if faults:
+        warn(
+            f"The RPA on the open shell {shell.name} of {request.ground.atom.name} gives only the outline of the "
+            f"continuum: {'; '.join(faults)}. For the thresholds: {USE_LEVELS}"
+        )
 
 
 @result

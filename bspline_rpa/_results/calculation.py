@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import jax
 
 from .._machine.devices import Device, choice, using
+from .._machine.precision import require_double_precision
 from .._machine.threads import one_pool
 from .calls import recorded
 
@@ -24,6 +25,7 @@ def device_of(arguments: dict[str, Any]) -> Device:
 @contextlib.contextmanager
 def setting(arguments: dict[str, Any]) -> Iterator[None]:
     """Numbers are worked out at once, even while the caller is being traced."""
+    require_double_precision()
     with using(device_of(arguments)), one_pool(), jax.core.eval_context():
         yield
 

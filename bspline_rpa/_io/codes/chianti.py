@@ -1,12 +1,15 @@
 """Levels and lines as CHIANTI's .elvlc and .wgfa files."""
 
+import itertools
 import re
 from pathlib import Path
+
+import numpy as np
 
 from ... import units
 from ..._bound.lines import Lines, wavelength_nm
 from ..._bound.transitions import Transitions
-from ..._errors import InputError, warn
+from ..._errors import USE_LEVELS, InputError, warn
 from ..._version import __version__
 from ..files import FilePath, path_of, replacing, writable
 from .line_list import LineList, line_list
@@ -54,6 +57,19 @@ def _lines(listed: LineList) -> list[str]:
     ]
 
 
+def _gaps(result: Lines | Transitions) -> list[str]:
+    """What the files lack."""
+    is_level = result._is_level if isinstance(result, Lines) else np.ones(len(result.labels), bool)
+    remarks = []
+    if left_out := int((~is_level).sum()):
+        remarks.append(f"{left_out} pseudo-states of the box are left out of the CHIANTI files.")
+    if doubtful := ", ".join(itertools.compress(result.labels, is_level & ~result.physical)):
+        remarks.append(f"The CHIANTI files leave out {doubtful}, which this theory cannot give. {USE_LEVELS}")
+    if lost := len(result.irregular) if isinstance(result, Lines) else result._lost:
+        remarks.append(f"The CHIANTI files may lack {lost} of the lowest levels, which an unstable reference loses.")
+    return remarks
+
+
 def write_chianti(result: Lines | Transitions, name: FilePath) -> tuple[Path, Path]:
     """Write `name`.elvlc and `name`.wgfa, and return their paths. Strengths are those of the length gauge.
 
@@ -67,10 +83,12 @@ def write_chianti(result: Lines | Transitions, name: FilePath) -> tuple[Path, Pa
     if not isinstance(result, Lines | Transitions):
         raise InputError(f"write_chianti takes a result of transitions or excitations, not {type(result).__name__}.")
     paths, listed = chianti_paths(name), line_list(result)
-    if isinstance(result, Lines) and (left_out := int((~result.physical).sum())):
-        warn(f"{left_out} pseudo-states of the box are left out of the CHIANTI files.")
+    for remark in (remarks := _gaps(result)):
+        warn(remark)
     what = f"{result.multipole} lines to the ground level only" if isinstance(result, Lines) else "one-photon decays"
-    comments = [f"%{line}" for line in (*result._request.heading(what), f"computed by bspline-rpa {__version__}")]
+    comments = [
+        f"%{line}" for line in (*result._request.heading(what), *remarks, f"computed by bspline-rpa {__version__}")
+    ]
     with replacing(paths[0]) as levels, replacing(paths[1]) as lines:
         for temporary, path, rows in zip((levels, lines), paths, (_levels(listed), _lines(listed)), strict=True):
             text = "\n".join([*rows, " -1", f"%filename: {path.name}", *comments, " -1", ""])

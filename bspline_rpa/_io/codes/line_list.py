@@ -1,5 +1,6 @@
 """Levels and lines in one form, whether they come from `excitations` or from `transitions`."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -25,13 +26,19 @@ class LineList(NamedTuple):
         return self.level_energy[self.upper] - self.level_energy[self.lower]
 
 
-def line_list(result: Lines | Transitions) -> LineList:
-    """One line for each pair of levels: where several multipoles join a pair, their strengths add up."""
+def line_list(result: Lines | Transitions, doubtful: bool = False) -> LineList:
+    """One line for each pair of levels: where several multipoles join a pair, their strengths add up.
+
+    Levels that the theory cannot give are left out, unless the `doubtful` ones are asked for.
+    """
     if isinstance(result, Transitions):
-        pairs, line = np.unique(np.c_[result.lower, result.upper], axis=0, return_inverse=True)
-        gf, rate = (np.bincount(line.ravel(), x, len(pairs)) for x in (result.gf_length, result.rate_per_s))
-        return LineList(result.labels, result.J, result.level_energy, pairs[:, 1], pairs[:, 0], gf, rate)
-    real = np.flatnonzero(result.physical)
+        kept = result.physical | doubtful
+        number, joined = np.cumsum(kept) - 1, kept[result.lower] & kept[result.upper]
+        pairs, line = np.unique(number[np.c_[result.lower, result.upper][joined]], axis=0, return_inverse=True)
+        gf, rate = (np.bincount(line.ravel(), x[joined], len(pairs)) for x in (result.gf_length, result.rate_per_s))
+        labels = tuple(itertools.compress(result.labels, kept))
+        return LineList(labels, result.J[kept], result.level_energy[kept], pairs[:, 1], pairs[:, 0], gf, rate)
+    real = np.flatnonzero(result._is_level if doubtful else result.physical)
     upper = np.arange(1, len(real) + 1)
     return LineList(
         (result.ground.label, *(result.labels[i] for i in real)),

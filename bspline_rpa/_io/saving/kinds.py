@@ -107,8 +107,8 @@ KINDS = {
     # Inputs
     "atom": Kind(Atom, "Z electrons isotope nucleus c core"),
     "point nucleus": Kind(Point, ""),
-    "uniform nucleus": Kind(Uniform, "rms_fm"),
-    "Fermi nucleus": Kind(Fermi, "rms_fm skin_fm"),
+    "uniform nucleus": Kind(Uniform, "rms_fm estimated"),
+    "Fermi nucleus": Kind(Fermi, "rms_fm skin_fm estimated"),
     "basis": Kind(Basis, "size order radius_bohr=radius"),
     "shell": Kind(Shell, "n kappa"),
     "space": Kind(Space, "core active active_electrons=electrons"),
@@ -155,12 +155,12 @@ KINDS = {
     "transitions": Kind(
         Transitions,
         "level_energy_hartree=level_energy upper lower amplitudes=_amplitudes labels symmetries=_symmetries "
-        f"multipoles=_multipoles {_REQUEST}",
+        f"multipoles=_multipoles {_REQUEST} doubtful_levels=_doubtful missed_levels=_missed",
     ),
     "photoionization": Kind(
         Photoionization,
         f"{_SETUP} {_OMEGA} amplitudes=_amplitudes shared_phase=_shared_phase delays=_delays open=_open s_matrix "
-        "gauge channels=_channels",
+        "gauge channels=_channels unresolved_hartree=_unresolved",
     ),
     "quantum defects": Kind(
         QuantumDefects,

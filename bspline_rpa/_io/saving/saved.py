@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from ..._errors import ConvergenceError, InputError
+from ..._machine.precision import require_double_precision
 from ..._machine.threads import one_pool
 from ..._results.calls import call_of, remember
 from ..._results.result import Result
@@ -84,6 +85,7 @@ def save(result: Result, path: FilePath) -> None:
 @one_pool()
 def load(path: FilePath) -> Any:
     """The result that `save` or `--output` wrote, by this release or an earlier one. No code in the file is run."""
+    require_double_precision()
     try:
         result = _object(container.read(path, "result"))
         result._table()  # fail here, and not when it is first used
