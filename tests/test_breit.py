@@ -31,7 +31,7 @@ def test_against_johnson_and_lin(group):
 @grouped("ground_states", "ion", "active", where=lambda row: row["breit_first_order"])
 def test_first_order_energy_against_grasp(group):
     (row,) = group
-    assert ground_of(row).breit_first_order == pytest.approx(float(row["breit_first_order"]), rel=1e-5)
+    assert ground_of(row).breit_first_order == pytest.approx(float(row["breit_first_order"]), rel=1e-8)
 
 
 @pytest.mark.parametrize(("ion", "active"), [("Ne", None), ("Fe22+", "2s 2p"), ("Fe20+", "2s 2p")])

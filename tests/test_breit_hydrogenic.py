@@ -271,15 +271,15 @@ def test_breit_shift_tends_to_the_hydrogenic_one(J):
     charges = np.array([25, 50, 100])
     found = [(package(Z, J, True, c * Z)[0] - package(Z, J, False, c * Z)[0]) / Z for Z in charges.tolist()]
     limit = np.polynomial.polynomial.polyfit(1 / charges, found, 2)[0]
-    assert limit == pytest.approx(shifts[J] - shifts[0], rel=1e-4)
+    assert limit == pytest.approx(shifts[J] - shifts[0], rel=2e-6)
 
 
 @pytest.mark.parametrize("J", [1, 2])
-@pytest.mark.parametrize(("Z", "tolerance"), [(2, 2e-5), (100, 1e-7)])
+@pytest.mark.parametrize(("Z", "tolerance"), [(2, 5e-6), (100, 4e-8)])
 def test_lines_match_the_m_scheme_rpa(Z, tolerance, J):
     omega, rate = rpa(Z, J, breit=1)
     energy, per_second = package(Z, J, True)
-    assert energy == pytest.approx(omega, rel=2e-8)
+    assert energy == pytest.approx(omega, rel=2e-9)
     assert per_second == pytest.approx(rate(omega), rel=tolerance)
 
 

@@ -31,13 +31,13 @@ SEQUENCES = [(2, None), (4, None), (4, "2s 2p"), (10, None), (12, None), (12, "3
 def test_against_grasp(group):
     (row,) = group
     state = ground_of(row)
-    assert state.energy == pytest.approx(float(row["energy"]), rel=1e-8)
+    assert state.energy == pytest.approx(float(row["energy"]), rel=4e-9)
     for orbital in rows("orbitals"):
         if all(orbital[key] == row[key] for key in ("ion", "active", "rms_fm")):
             name = orbital["orbital"]
-            assert state.orbital_energies[name] == pytest.approx(float(orbital["energy"]), rel=2e-6)
-            assert state.occupations[name] == pytest.approx(float(orbital["occupation"]), abs=2e-6)
-            assert state.mean_radii[name] == pytest.approx(float(orbital["r_mean"]), rel=2e-6)
+            assert state.orbital_energies[name] == pytest.approx(float(orbital["energy"]), rel=2e-7)
+            assert state.occupations[name] == pytest.approx(float(orbital["occupation"]), abs=2e-8)
+            assert state.mean_radii[name] == pytest.approx(float(orbital["r_mean"]), rel=2e-7)
 
 
 def test_every_reference_orbital_has_its_ground_state():

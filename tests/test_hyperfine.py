@@ -68,7 +68,7 @@ def test_radium_against_the_hf_rows_of_the_paper():
     assert found[2].b_mhz_per_barn == pytest.approx(413.8, rel=1e-3)
 
 
-@pytest.mark.parametrize("Z", [1, 30, 70, 92])
+@pytest.mark.parametrize("Z", [1, 30, 70, 92, 109])
 @pytest.mark.parametrize(("state", "n", "kappa"), [("1s", 1, -1), ("2s", 2, -1), ("2p1/2", 2, 1), ("3d5/2", 3, -3)])
 def test_exact_hydrogenic_constant(Z, state, n, kappa):
     """Breit's formula for a point nucleus."""
@@ -79,7 +79,7 @@ def test_exact_hydrogenic_constant(Z, state, n, kappa):
     hartree_mhz = constants.value("hartree-hertz relationship") / 1e6
     exact = alpha**2 * Z**3 * constants.m_e / constants.m_p * radial / (j * (j + 1)) * hartree_mhz
     atom = br.Atom(Z=Z, electrons=1, nucleus=br.Point())
-    assert br.hyperfine(atom, state, "full").a_mhz == pytest.approx(exact, rel=1e-4)
+    assert br.hyperfine(atom, state, "full").a_mhz == pytest.approx(exact, rel=6e-5)
 
 
 def test_hydrogenic_quadrupole_constant():

@@ -40,7 +40,7 @@ def test_a_larger_box_changes_nothing(ion, active, omega):
     spectrum = br.photoionization(ground(ion, active), np.array(omega) * eV)
     basis = br.Basis(round(1.3 * spectrum.basis.size), spectrum.basis.order, 1.5 * spectrum.basis.radius)
     larger = br.photoionization(br.ground_state(ion, active, basis=basis), spectrum.omega, gauge="velocity")
-    np.testing.assert_allclose(larger.cross_section_mb, spectrum.cross_section_mb, rtol=1e-3)
+    np.testing.assert_allclose(larger.cross_section_mb, spectrum.cross_section_mb, rtol=1e-4)
     assert spectrum.gauge_gap < 1e-5
 
 
@@ -178,7 +178,7 @@ def test_memory_does_not_grow_with_the_number_of_energies():
 def test_stieltjes_imaging(ion, omega):
     omega = np.r_[10, omega] * eV
     image, exact = br.stieltjes(ground(ion), omega), br.photoionization(ground(ion), omega).cross_section_mb
-    np.testing.assert_allclose(image.cross_section_mb, exact, rtol=0.03)
+    np.testing.assert_allclose(image.cross_section_mb, exact, rtol=3e-3)
     assert ((image.spread_mb[1:] > 0) & (image.spread_mb[1:] < 0.03 * exact[1:])).all()
 
 

@@ -8,7 +8,7 @@ import bspline_rpa as br
 @grouped("polarizabilities", "ion", "rank")
 def test_against_ampsci(group):
     alpha = br.polarizability(ground_of(group[0]), [float(row["omega"]) for row in group], int(group[0]["rank"]))
-    np.testing.assert_allclose(alpha, [float(row["alpha"]) for row in group], rtol=1e-5)
+    np.testing.assert_allclose(alpha, [float(row["alpha"]) for row in group], rtol=4e-7)
 
 
 @pytest.mark.parametrize(("ion", "alpha"), [("Be", 36.361), ("C2+", 3.7578)])

@@ -95,7 +95,7 @@ def test_levels_from_quantum_defects_are_those_of_the_eigenproblem(ion, multipol
     )
     nu = (2 * (lines.threshold - lines.energy)) ** -0.5
     levels = defects.levels(4.5, nu[-1] + 1e-3)
-    np.testing.assert_allclose(levels, lines.energy[nu > 4.5], atol=1e-5)
+    np.testing.assert_allclose(levels, lines.energy[nu > 4.5], atol=6e-6)
     assert len(levels) > 2
     np.testing.assert_allclose(defects.U @ defects.U.mT, np.eye(len(defects.channels)) + 0 * defects.U, atol=1e-12)
 
