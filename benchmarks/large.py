@@ -56,7 +56,7 @@ def share(device: str | None) -> None:
         wall = seconds(lambda ion=ion, active=active: _lines(ion, active, device or "cpu"), 1, warm_up=False).wall
         part = sum(inside) / wall
         print(
-            f'{ion} "{active}": {part:.0%} of {wall:.1f} s in {len(inside)} compiled calls, so a device can gain {1 / (1 - part):.0f} times',
+            f'{ion} "{active}": {part:.0%} of {wall:.1f} s in kernels, so a device can gain {1 / (1 - part):.0f} times',
             flush=True,
         )
         report("the time outside them", wall - sum(inside), wall, "the whole", 0.1)
@@ -72,9 +72,7 @@ def _measure(ion: str, active: str, device: str | None) -> None:
 
 
 def growth(device: str | None) -> None:
-    print(
-        "                             states  determinants  ground [s]  and alpha [s]  peak [MB]  estimate      energy      alpha"
-    )
+    print(" " * 29 + "states  determinants  ground [s]  and alpha [s]  peak [MB]  estimate        energy    alpha")
     rows = []
     for ion, active in SPACES:
         rows.append(in_new_process("large", f"_measure({ion!r}, {active!r}, {device!r})"))
@@ -85,9 +83,7 @@ def growth(device: str | None) -> None:
     logs = np.log(np.array(rows)[:, 1:5])
     for name, column in (("time", 2), ("memory", 3)):
         whole, last = ((logs[-1, column] - logs[i, column]) / (logs[-1, 0] - logs[i, 0]) for i in (0, 2))
-        print(
-            f"{name} grows as the determinants to the power {whole:.2f} over all, and {last:.2f} from Ne to Ne; target 1.3"
-        )
+        print(f"{name} grows as determinants to the power {whole:.2f} in all, {last:.2f} from Ne to Ne; target 1.3")
 
 
 def sequences(device: str | None) -> None:
@@ -97,7 +93,7 @@ def sequences(device: str | None) -> None:
         lines = _lines(ion, f"n<={n}", device)
         confined, gap = lines.ground._solution.model.confined, abs(lines.f_velocity / lines.f_length - 1).max()
         print(
-            f"{ion:6} n<={n} {'confined' if confined else 'free':9} {lines.labels} {lines.energy.round(6)} gauge gap {gap:.0e}",
+            f"{ion:6} n<={n} {confined=!s:5} {lines.labels} {lines.energy.round(6)} gauge gap {gap:.0e}",
             flush=True,
         )
 

@@ -18,6 +18,7 @@ from .._active.terms import Electrons, Term, Vector, number_of, spinors_in, term
 from .._angular.symmetry import SCALAR
 from .._angular.wigner import l_of, sign, three_j
 from .._atom.shells import Shell
+from .._ground.orbitals import upright
 from .._ground.variables import position
 from .._machine.arrays import Array
 from .problem import Problem
@@ -123,14 +124,11 @@ class Labeller:
             if norms[group := np.flatnonzero(groups == key)].sum() < _LEAST * min(norms.sum() + ci @ ci, 1):
                 continue
             large = np.array([virtual[alpha] @ problem.spinors.values[problem.rows[alpha], :, 0] for alpha in group])
-            signs = np.sign(np.linalg.eigh(large @ large.T)[1][:, -1])
+            leading = np.linalg.eigh(large @ large.T)[1][:, -1]
+            signs = np.sign(leading) * upright((leading @ large)[None, None], problem.ground.model.grid.w)
             moves = [
-                (
-                    space.orbitals[t.a[alpha]],
-                    Shell(OUTER // 100, int(t.kappa[alpha])),
-                    s * np.linalg.norm(virtual[alpha]),
-                )
-                for alpha, s in zip(group, signs, strict=True)
+                (space.orbitals[t.a[alpha]], self._particle(int(t.kappa[alpha]), P), s * np.linalg.norm(virtual[alpha]))
+                for alpha, P, s in zip(group, large, signs, strict=True)
             ]
             moves += [
                 (space.orbitals[t.a[alpha]], shell, w[alpha, shell.n - shell.l - 1])
@@ -139,6 +137,14 @@ class Labeller:
                 if shell.kappa == t.kappa[alpha]
             ]
             yield _excited(written_out(space, self.ground, [key // 100]), problem.symmetry.J, moves)
+
+    def _particle(self, kappa: int, P: Array) -> Shell:
+        """A shell beyond all others, unless P is the missing half of one that has only its other j, as in 6p1/2²."""
+        for shell, (partner, _) in zip(self.space.orbitals, self.problem.ground.state.integrals.orbitals, strict=True):
+            missing = Shell(shell.n, kappa)
+            if shell.kappa == -kappa - 1 and missing not in self.space.orbitals and (P @ partner) ** 2 > P @ P / 2:
+                return missing
+        return Shell(OUTER // 100, kappa)
 
     def _outer_shell(self, series: Electrons, ci: Array, w: Array) -> int:
         problem, (*parent, outer), grid = self.problem, series, self.problem.ground.model.grid
