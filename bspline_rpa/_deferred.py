@@ -59,12 +59,16 @@ class Deferred:
         return last[1]
 
 
-def accepts_tracers(cls: T) -> T:
-    """Make the constructor return a deferred call if an argument is traced."""
+def accepts_tracers(**prepare: Callable[[Any], Any]) -> Callable[[T], T]:
+    """Make the constructor return a deferred call if an argument is traced, or is so once `prepare` has seen it."""
 
-    @functools.wraps(cls.__init__)  # type: ignore[misc]
-    def create(kind: type, *args: Any, **kwargs: Any) -> Any:
-        return Deferred(kind, args, kwargs) if is_pending(*args, *kwargs.values()) else object.__new__(kind)
+    def decorate(cls: T) -> T:
+        @functools.wraps(cls.__init__)  # type: ignore[misc]
+        def create(kind: type, *args: Any, **kwargs: Any) -> Any:
+            kwargs |= {name: function(kwargs[name]) for name, function in prepare.items() if name in kwargs}
+            return Deferred(kind, args, kwargs) if is_pending(*args, *kwargs.values()) else object.__new__(kind)
 
-    cls.__new__ = staticmethod(create)  # type: ignore[assignment]
-    return cls
+        cls.__new__ = staticmethod(create)  # type: ignore[assignment]
+        return cls
+
+    return decorate

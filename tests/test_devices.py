@@ -35,7 +35,7 @@ class Watch:
             (hessian, "accumulate"),
             (matrices, "accumulate"),
             (products, "gather"),
-            (energy, "matmul"),
+            (energy, "transpose"),
         ):
             monkeypatch.setattr(module, name, self.compiled_only(getattr(module, name)))
 

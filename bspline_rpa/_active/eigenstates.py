@@ -9,10 +9,9 @@ from jaxtyping import Float
 
 from .._angular.symmetry import Symmetry
 from .._errors import ConvergenceError
-from .._machine.arrays import Array, each
+from .._machine.arrays import Array, each, on_device
 from .._machine.kernels import kernel
 from .._machine.progress import report
-from .._slopes import eigh
 from .entries import Entries
 from .products import Operator, Products, operator, product, products_of
 from .states import configurations
@@ -42,6 +41,8 @@ class Hamiltonian:
 
     def __matmul__(self, vectors: Float[Array, "state vector"]) -> Float[Array, "state vector"]:
         """One vector a call, so that a device compiles one shape."""
+        if on_device(vectors, self.coefficients):  # JAX is tracing
+            return _columns(self.products, self.operator, vectors.T).T
         return np.transpose([product(self.products, self.operator, x) if x.any() else x for x in vectors.T]).reshape(
             vectors.shape
         )
@@ -53,7 +54,7 @@ class Hamiltonian:
     def diagonal(self) -> Float[Array, " state"]:
         """Not the true one, but the mean energy of each state's configuration."""
         (q, configuration), space = configurations(self.entries.space, self.symmetry), self.entries.space
-        one, two, value, first = self.entries.one, self.entries.two, self.coefficients.real, len(space.core)
+        one, two, value, first = self.entries.one, self.entries.two, self.coefficients, len(space.core)
         one, two = one.where(one.a == one.b), two.where((two.a == two.b) & (two.c == two.d))
         repulsion, pairs = np.zeros((2, len(space.active), len(space.active)))
         np.add.at(repulsion, (two.a - first, two.c - first), np.sqrt(2 * two.J1 + 1) * value[two.i])
@@ -64,8 +65,8 @@ class Hamiltonian:
 
     def lowest(self, count: int, tolerance: float, guess: Array | None = None) -> tuple[Array, Array]:
         """Energies, and vectors as [state, level]. `tolerance` bounds what is left of their error."""
-        if is_small(self.size, count) or np.iscomplexobj(self.coefficients):
-            energies, vectors = eigh(self.matrix())
+        if is_small(self.size, count):
+            energies, vectors = np.linalg.eigh(self.matrix())
             return energies[:count], vectors[:, :count]
         guess = seeds(self.diagonal, self.spacing, count) if guess is None else guess
         return _davidson(self.__matmul__, self.diagonal, self.spacing, guess, count, tolerance)

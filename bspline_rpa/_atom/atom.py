@@ -1,6 +1,7 @@
 """An atom or ion: its nucleus, its electrons and the speed of light."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from .. import units
@@ -10,6 +11,7 @@ from .configuration import parse_core
 from .elements import ELEMENTS
 from .names import agree, parse_ion
 from .nucleus import Nucleus, Point, Uniform, default_nucleus
+from .potential import Potential, on_mesh
 from .radii import Radius, radius_of
 from .shells import spell
 
@@ -20,7 +22,7 @@ def _optional(name: str, value: object, low: int, high: int) -> int | None:
     return None if value is None else integer(name, value, low, high)
 
 
-@accepts_tracers
+@accepts_tracers(potential=on_mesh)
 @dataclass(frozen=True, init=False, repr=False)
 class Atom:
     """An atom or ion, by name or by `Z`, with a `charge` or a number of `electrons`.
@@ -28,7 +30,8 @@ class Atom:
     `isotope` is the mass number, by default the commonest; it sets the radius of the default Fermi
     `nucleus`. `core` states the closed shells, such as "[Ar] 3d", where the usual filling is not
     the one wanted. `c` is the speed of light. `Z` need not be whole: the nearest element then gives
-    the name, the isotope and the shells.
+    the name, the isotope and the shells. `potential` is a function of an array of radii in bohr, written with
+    `jax.numpy`, that gives more potential energy for each electron in hartree.
 
     >>> Atom("Fe22+") == Atom("Fe XXIII") == Atom("iron", charge=22) == Atom(Z=26, electrons=4)
     True
@@ -42,6 +45,7 @@ class Atom:
     nucleus: Nucleus
     c: float
     core: str | None
+    potential: Potential | None
 
     def __init__(
         self,
@@ -54,6 +58,7 @@ class Atom:
         nucleus: Nucleus | None = None,
         c: float = units.c,
         core: str | None = None,
+        potential: Callable[[Any], Any] | None = None,
     ) -> None:
         named, named_charge, named_isotope = (None, None, None) if name is None else parse_ion(name)
         Z = None if Z is None else positive("Z", Z)
@@ -67,7 +72,9 @@ class Atom:
         fields["Z"] = element if Z in (None, element) else Z
         fields["nucleus"] = nucleus_of("fermi", element, isotope) if nucleus is None else nucleus
         fields["core"] = None if core is None else spell(parse_core(core))
-        self.__dict__.update(fields)
+        fields["potential"] = on_mesh(potential)
+        for field, value in fields.items():
+            object.__setattr__(self, field, value)
         self._check()
 
     def _check(self) -> None:
@@ -91,7 +98,7 @@ class Atom:
 
     @property
     def _element(self) -> int:
-        return round(self.Z.real)
+        return round(self.Z)
 
     @property
     def _residual_charge(self) -> float:
@@ -107,9 +114,21 @@ class Atom:
         size = str(abs(self.charge)) if abs(self.charge) > 1 else ""
         return ELEMENTS[self._element].symbol + size + "+" * (self.charge > 0) + "-" * (self.charge < 0)
 
+    @property
+    def _field(self) -> str:
+        """What the electrons move in, for a heading."""
+        return f"{self.nucleus}{'; further potential ' + self.potential.digest if self.potential else ''}"
+
+    @property
+    def _facts(self) -> dict[str, Any]:
+        nucleus = {"model": type(self.nucleus).__name__.lower(), **asdict(self.nucleus)}
+        return {"nucleus": nucleus, "c_au": self.c} | ({"potential": self.potential.digest} if self.potential else {})
+
     def __repr__(self) -> str:
         plain = Atom(self.name)
-        changed = (f for f in ("Z", "isotope", "nucleus", "c", "core") if getattr(self, f) != getattr(plain, f))
+        changed = (
+            f for f in ("Z", "isotope", "nucleus", "c", "core", "potential") if getattr(self, f) != getattr(plain, f)
+        )
         return f"Atom({', '.join([repr(self.name), *(f'{f}={getattr(self, f)!r}' for f in changed)])})"
 
 

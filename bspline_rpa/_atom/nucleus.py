@@ -8,7 +8,7 @@ import numpy as np
 from .. import units
 from .._deferred import accepts_tracers
 from .._errors import InputError, positive
-from .._machine.arrays import Array
+from .._machine.arrays import Array, xp
 
 SKIN_FM = 2.3
 _LARGEST_FM = 100.0
@@ -19,6 +19,35 @@ def _length(name: str, value: object) -> float:
     if not 1e-3 <= (length := positive(name, value)) <= _LARGEST_FM:
         raise InputError(f"{name} is in femtometres and must lie between 0.001 and {_LARGEST_FM:g}, not {value}.")
     return length
+
+
+def uniform_potential(r: Array, rms_fm: Array) -> Array:
+    edge = math.sqrt(5 / 3) * rms_fm * units.fm
+    return xp.where(r < edge, (3 - (r / edge) ** 2) / (2 * edge), 1 / r)
+
+
+def _shape(x: Array, half: Array, skin: Array) -> Array:
+    return 1 / (1 + xp.exp(xp.minimum((x - half) * 4 * math.log(3) / skin, 200.0)))
+
+
+def _moment(half: Array, skin: Array, power: Array, low: Array = 0.0, high: Array = 1e9) -> Array:
+    """∫ ρ x^power dx of the Fermi shape in fm, split at x = half where ρ changes fastest."""
+    ends = xp.stack([0 * half, half, half + 9 / math.log(3) * skin])
+    left, right = (xp.minimum(xp.maximum(xp.expand_dims(x, -1), ends[:2]), ends[1:])[..., None] for x in (low, high))
+    x = left + (right - left) * (_NODES + 1) / 2
+    return ((right - left) / 2 * x**power * _shape(x, half, skin)).sum(-2) @ _WEIGHTS
+
+
+def improved_half(half: Array, rms_fm: Array, skin: Array) -> Array:
+    """A Newton step towards the half-density radius for this rms radius. By parts, ∂M_n/∂half = n M_(n−1)."""
+    M1, M2, M3, M4 = _moment(half, skin, np.arange(1, 5)[:, None, None])
+    return half - (M4 / M2 - rms_fm**2) * M2**2 / (4 * M3 * M2 - 2 * M1 * M4)
+
+
+def fermi_potential(r: Array, half: Array, skin: Array) -> Array:
+    x = r / units.fm
+    inside, outside = _moment(half, skin, 2, high=x), _moment(half, skin, 1, low=x)
+    return xp.where(x < half + 9 * skin, (inside / x + outside) / _moment(half, skin, 2), 1 / x) / units.fm
 
 
 def _radius_text(nucleus: "Uniform | Fermi") -> str:
@@ -41,7 +70,7 @@ class Point:
         return "point nucleus"
 
 
-@accepts_tracers
+@accepts_tracers()
 @dataclass(frozen=True)
 class Uniform:
     """A uniformly charged ball with root-mean-square radius `rms_fm`, which `estimated` marks as not measured."""
@@ -58,7 +87,7 @@ class Uniform:
         return math.sqrt(5 / 3) * self.rms_fm * units.fm
 
     def _potential(self, r: Array) -> Array:
-        return np.where(r < self._edge, (3 - (r / self._edge) ** 2) / (2 * self._edge), 1 / r)
+        return uniform_potential(r, self.rms_fm)
 
     def _density(self, r: Array) -> Array:
         return (r < self._edge) * 3 / (4 * math.pi * self._edge**3)
@@ -67,7 +96,7 @@ class Uniform:
         return f"uniform nucleus, {_radius_text(self)}"
 
 
-@accepts_tracers
+@accepts_tracers()
 @dataclass(frozen=True)
 class Fermi:
     """The density 1/(1 + exp((r − r½)/a)), which falls from 90% to 10% over `skin_fm` = 4 ln 3 · a.
@@ -83,44 +112,26 @@ class Fermi:
     def __post_init__(self) -> None:
         object.__setattr__(self, "rms_fm", _length("rms_fm", self.rms_fm))
         object.__setattr__(self, "skin_fm", _length("skin_fm", self.skin_fm))
-        if self.rms_fm <= (smallest := self._rms(0.0)):
+        if self.rms_fm <= (smallest := math.sqrt(_moment(0.0, self.skin_fm, 4) / _moment(0.0, self.skin_fm, 2))):
             raise InputError(
                 f"A Fermi nucleus with a {self.skin_fm:g} fm skin has an rms radius above {smallest:.3f} fm, "
                 f"so {self.rms_fm:g} fm cannot be met: use a thinner skin or a uniform nucleus."
             )
 
-    def _moment(self, half: Array, power: int, low: Array = 0.0, high: Array = np.inf) -> Array:
-        """∫ ρ r^power dr in fm, split at r½ where ρ changes fastest."""
-        a, total = self.skin_fm / (4 * math.log(3)), 0.0
-        for start, stop in ((0.0, half), (half, half + 36 * a)):
-            left, right = np.clip(low, start, stop)[..., None], np.clip(high, start, stop)[..., None]
-            r = left + (right - left) * (_NODES + 1) / 2
-            total += ((right - left) / 2 * r**power / (1 + np.exp((r - half) / a))) @ _WEIGHTS
-        return total
-
-    def _rms(self, half: Array) -> Array:
-        return np.sqrt(self._moment(half, 4) / self._moment(half, 2))
-
     def _half_density_radius(self) -> Array:
         half = math.sqrt(5 / 3) * self.rms_fm
-        for _ in range(10):  # Newton's method, from above on a convex curve
-            rms = self._rms(half)
-            half -= (step := (rms - self.rms_fm) * 1e-6 / (self._rms(half + 1e-6) - rms))
-            if abs(step) < 1e-11:
+        for _ in range(30):  # from above, on a convex curve
+            half, before = improved_half(half, self.rms_fm, self.skin_fm), half
+            if abs(half - before) < 1e-12:
                 break
         return half
 
     def _potential(self, r: Array) -> Array:
-        half, x = self._half_density_radius(), r / units.fm
-        near, potential = x < half.real + 9 * self.skin_fm, (1 / x).astype(type(half))
-        inside, outside = self._moment(half, 2, high=x[near]), self._moment(half, 1, low=x[near])
-        potential[near] = (inside / x[near] + outside) / self._moment(half, 2)
-        return potential / units.fm
+        return fermi_potential(r, self._half_density_radius(), self.skin_fm)
 
     def _density(self, r: Array) -> Array:
-        half, a = self._half_density_radius(), self.skin_fm / (4 * math.log(3))
-        shape = 1 / (1 + np.exp(np.minimum((r / units.fm - half) / a, 200.0)))
-        return shape / (4 * math.pi * self._moment(half, 2) * units.fm**3)
+        half = self._half_density_radius()
+        return _shape(r / units.fm, half, self.skin_fm) / (4 * math.pi * _moment(half, self.skin_fm, 2) * units.fm**3)
 
     def __str__(self) -> str:
         skin = "" if self.skin_fm == SKIN_FM else f", skin {self.skin_fm:g} fm"

@@ -70,7 +70,7 @@ def excitations(
 
 
 def solve_lines(
-    ground: GroundState, multipole: str, count: int | None, method: str, frozen: str | None, dense: bool = False
+    ground: GroundState, multipole: str, count: int | None, method: str, frozen: str | None
 ) -> tuple[Lines, Problem, Roots]:
     request, symmetry = Request.of(ground, method, frozen), parse_multipole(multipole)
     if count is None:
@@ -79,7 +79,7 @@ def solve_lines(
         count = integer("count", count, 1, _MOST_CHOSEN if ground._automatic else 10**6)
         bases = list(request.bases(shells_above(request, symmetry, count)))
     for basis in bases:
-        roots = find_roots(problem := request.problem(symmetry, basis, dense or count is None), count)
+        roots = find_roots(problem := request.problem(symmetry, basis, dense=count is None), count)
         if (roots.tail < COMFORTABLE).all() or ground.atom.charge < 0:  # an anion has no Rydberg series to wait for
             break
     lines = lines_of(request, problem, roots)

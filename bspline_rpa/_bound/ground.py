@@ -98,14 +98,13 @@ class GroundState(Result):
         return self._by_orbital(self._solution.orbitals_at(radii(r)))
 
     def _facts(self) -> dict[str, Any]:
-        atom, nucleus = self.atom, self.atom.nucleus
+        atom = self.atom
         return {
             "version": __version__,
             "ion": atom.name,
             "Z": atom.Z,
             "electrons": atom.electrons,
-            "nucleus": {"model": type(nucleus).__name__.lower(), **dataclasses.asdict(nucleus)},
-            "c_au": atom.c,
+            **atom._facts,
             "core": self.core,
             "active": self.active,
             "breit": self.breit,
@@ -117,7 +116,7 @@ class GroundState(Result):
         c = "" if self.atom.c == units.c else f", c = {self.atom.c:g}"
         return (
             f"{self.atom.name}: {what}",
-            f"{'Dirac-Coulomb-Breit' if self.breit else 'Dirac-Coulomb'}{c}; {self.atom.nucleus}; {self.basis}",
+            f"{'Dirac-Coulomb-Breit' if self.breit else 'Dirac-Coulomb'}{c}; {self.atom._field}; {self.basis}",
             f"core {self.core or 'none'}; active {self.active or 'none'}; ground energy {self.energy:.9f} hartree",
         )
 
@@ -212,7 +211,9 @@ def ground_state(
 
 def _check_bound(solution: Solution, automatic: bool) -> None:
     name = solution.model.atom.name
-    if np.diag(solution.state.epsilon).max() >= 0 or (automatic and solution.tail > DISTORTED):
+    if (np.diag(solution.state.epsilon) >= solution.model.vacuum * np.diag(solution.state.rho)).any() or (
+        automatic and solution.tail > DISTORTED
+    ):
         raise ConvergenceError(
             f"{name} has an orbital that only the box holds, so it is not bound here: "
             "try another active space or a larger radius."

@@ -2,13 +2,15 @@
 
 import argparse
 import dataclasses
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from .. import units
 from .._atom.atom import Atom, nucleus_of
 from .._atom.nucleus import Fermi, Nucleus
+from .._atom.potential import debye_screening, square_well
 from .._bound.ground import GroundState, ground_state
-from .._errors import InputError
+from .._errors import InputError, positive
 from .._radial.splines import Basis
 
 
@@ -29,6 +31,10 @@ def add_ion(command: Parser) -> None:
     group.add_argument("--nucleus", choices=("fermi", "uniform", "point"), type=str.lower, default="fermi")
     group.add_argument("--rms-fm", type=float, help="the rms charge radius (default: that of the isotope)")
     group.add_argument("--skin-fm", type=float, help="the skin thickness of a Fermi nucleus (default: 2.3)")
+    group = command.add_argument_group("surroundings")
+    well = "a spherical square well of this depth in hartree, between two radii in bohr"
+    group.add_argument("--well", type=float, nargs=3, metavar=("DEPTH", "INNER", "OUTER"), help=well)
+    group.add_argument("--debye-length", type=float, metavar="BOHR", help="screen the nucleus as a plasma does")
 
 
 def add_model(command: Parser) -> None:
@@ -81,9 +87,23 @@ def _nucleus(arguments: Any, plain: Atom) -> Nucleus:
     return dataclasses.replace(nucleus, skin_fm=skin) if skin is not None and isinstance(nucleus, Fermi) else nucleus
 
 
+def _potential(arguments: Any, plain: Atom) -> Callable[[Any], Any] | None:
+    parts = [square_well(*arguments.well)] if arguments.well else []
+    if arguments.debye_length is not None:
+        parts.append(debye_screening(plain.Z, positive("The Debye length", arguments.debye_length)))
+    return (lambda r: sum(part(r) for part in parts)) if parts else None
+
+
 def atom_of(arguments: Any) -> Atom:
     given = {name: getattr(arguments, name) for name in ("charge", "electrons", "isotope", "core")}
-    return Atom(arguments.ion, nucleus=_nucleus(arguments, Atom(arguments.ion, **given)), c=arguments.c, **given)
+    plain = Atom(arguments.ion, **given)
+    return Atom(
+        arguments.ion,
+        nucleus=_nucleus(arguments, plain),
+        c=arguments.c,
+        potential=_potential(arguments, plain),
+        **given,
+    )
 
 
 def basis_of(arguments: Any) -> Basis | None:

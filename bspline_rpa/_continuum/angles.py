@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import sph_harm_y
 
 from .._angular.wigner import clebsch_gordan, j_of, l_of, sign, three_j
-from .._machine.arrays import Array
+from .._machine.arrays import Array, xp
 
 _PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 Wave = tuple[int, int]  # (J, κ)
@@ -31,15 +31,15 @@ def _forms(hole_size: int, waves: tuple[Wave, ...], M: int, theta: float) -> Arr
 
 def flux(hole_size: int, waves: tuple[Wave, ...], M: int, theta: float, D: Array) -> Array:
     """[(1, σx, σy, σz), ω] for D[ω, wave], relative to the isotropic flux. NaN where nothing is emitted."""
-    total = (abs(D) ** 2).sum(1)
-    found = np.einsum("ew,xwv,ev->xe", D.conj(), _forms(hole_size, waves, M, theta), D, optimize=True).real
-    return found / np.where(total > 0, total, np.nan)
+    total = (D * D.conj()).real.sum(1)
+    found = xp.einsum("ew,xwv,ev->xe", D.conj(), _forms(hole_size, waves, M, theta), D, optimize=True).real
+    return xp.where(total > 0, found / xp.where(total > 0, total, 1.0), np.nan)
 
 
 def dipole_parameters(hole_size: int, kappa: Array, D: Array) -> Array:
     """β, ξ, η and ζ in Huang's convention, from light of positive helicity seen at 45°."""
     plain, x, y, z = flux(hole_size, tuple((1, int(k)) for k in kappa), 1, math.pi / 4, D)
-    return np.array([8 * (1 - plain), x - z, 2 * y, x + z])
+    return xp.stack([8 * (1 - plain), x - z, 2 * y, x + z])
 
 
 def legendre_coefficients(hole_size: int, waves: tuple[Wave, ...], M: int, D: Array) -> Array:

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from .._atom.atom import Atom
+from .._atom.potential import MESH
 from .._errors import InputError, warn
 from .._ground.solve import Solution
 from .._radial.splines import LARGEST_SIZE, Basis, size_for_spacing, stepped
@@ -11,6 +13,7 @@ from .box import WINDOW
 
 _PHASE_PER_KNOT = 1.5  # k times the knot spacing, for splines of order 10
 _ORDER = 10
+_FARTHEST, _IN_POTENTIAL = 100.0, 0.4  # bohr: the reach of a potential that a box is made to hold, and its knot spacing
 
 
 def extent(ground: Solution, outside: float = 1e-7) -> float:
@@ -19,10 +22,17 @@ def extent(ground: Solution, outside: float = 1e-7) -> float:
     return float(np.interp(-math.log(outside), -np.log(beyond + 1e-300), ground.model.grid.r))
 
 
+def _depth(atom: Atom) -> float:
+    """How much faster a further potential makes the electron, beyond the innermost bohr."""
+    if atom.potential is None or atom.potential.reach > _FARTHEST:
+        return 0.0
+    return max(atom.potential.limit - atom.potential.values[MESH > 1].min(), 0.0)
+
+
 def wave_number(ground: Solution, energy: float, radius: float) -> float:
     """The local one, where the window starts."""
     atom = ground.model.atom
-    kinetic = max(energy, 0) + max(atom.charge + 1, 1) / (WINDOW[0] * radius)
+    kinetic = max(energy, 0) + _depth(atom) + max(atom.charge + 1, 1) / (WINDOW[0] * radius)
     return math.sqrt(kinetic * (2 + kinetic / atom.c**2))
 
 
@@ -31,6 +41,9 @@ def continuum_basis(ground: Solution, energy: float, extents: float = 4.0) -> Ba
     size = extent(ground)
     spacing = _PHASE_PER_KNOT / wave_number(ground, energy, 2 * size)
     radius = float(f"{stepped(np.clip(25 * extents * spacing, extents / 2 * size, extents * size), 1.0, 6):.3g}")
+    if (potential := ground.model.atom.potential) and potential.reach < _FARTHEST:
+        radius = max(radius, math.ceil(1.05 * potential.reach / WINDOW[0]))
+        spacing = min(spacing, _IN_POTENTIAL) if potential.reach else spacing
     intervals = size_for_spacing(ground.model.atom, radius, min(spacing, radius / 40))
     if intervals > LARGEST_SIZE:
         raise InputError(

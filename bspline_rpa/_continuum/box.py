@@ -13,10 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._ground.solve import functions_at
+from .._errors import InputError
 from .._machine.arrays import Array, xp
 from .._machine.kernels import offloaded, put
-from .._radial.spinors import flat
+from .._radial.spinors import Spinors, Splines, expanded, flat
+from .._radial.splines import bsplines
 from .._response.problem import Problem
 from .channels import asymptotic_channels
 from .coulomb import decaying_wave, standing_waves
@@ -79,41 +80,56 @@ def project(box: tuple[Array, Array, Array], omega: Array, waves: Array, drive: 
     return rows @ columns[:, None], border, columns, rows, poles
 
 
+def wronskian_weights(spinors: Spinors, c: Array, window: Splines) -> Array:
+    """[κ, p, window]: times a wave (P, Q) in the window, it gives the mean Wronskian with each spinor."""
+    P, Q = expanded(spinors.coefficients, spinors.kappa, c, window.weighted, window.r).transpose(2, 0, 1, 3)
+    weight = np.kaiser(len(window.r), 8.0)
+    return xp.concatenate([Q * weight, -P * weight], axis=2) * (c / weight.sum())
+
+
+def wall_sources(problem: Problem, last_spline: Array, mixing: Array) -> Array:
+    """The last spline, in the large component of each channel, as [variable, channel]."""
+    overlap, v = problem.spinors.values[:, :, 0] @ last_spline, problem.variables.first(problem.positive)
+    sources = overlap[xp.take(problem.rows, v.channel[0]), v.state[0], None] * mixing.T[v.channel[0]]
+    return xp.pad(sources, [(problem.states, 0), (0, 0)])
+
+
 class Wall:
     """The channels that reach the wall below the energy `highest`, their sources and their window."""
 
     def __init__(self, problem: Problem, highest: float) -> None:
         model, self.problem, self.highest = problem.ground.model, problem, highest
+        if (potential := model.atom.potential) and potential.reach > WINDOW[0] * model.basis.radius:
+            where = f"before {potential.reach:.3g} bohr" if potential.reach < 1e3 else "at all"
+            raise InputError(
+                f"The potential does not die away {where}, so the photoelectron has no Coulomb waves to meet in a box "
+                f"of {model.basis.radius:g} bohr: cut it off, give a box twice that wide, or use stieltjes."
+            )
         self.z, self.c, self.radius = model.atom._residual_charge, model.atom.c, model.basis.radius
         self.all_channels = channels = asymptotic_channels(problem.ground, problem.frozen, problem.channels)
-        self.channels = channels.first(max(int(self.reaches_wall(highest - channels.threshold.real).sum()), 1))
-        k = math.sqrt(max(2 * (highest - channels.threshold[0].real), 0) + 4 * self.z.real / self.radius)
-        points = 24 + math.ceil(1.2 * k * (1 + highest / self.c.real**2) * self.radius * (WINDOW[1] - WINDOW[0]))
+        self.channels = channels.first(max(int(self.reaches_wall(highest - channels.threshold).sum()), 1))
+        k = math.sqrt(max(2 * (highest - channels.threshold[0]), 0) + 4 * self.z / self.radius)
+        points = 24 + math.ceil(1.2 * k * (1 + highest / self.c**2) * self.radius * (WINDOW[1] - WINDOW[0]))
         self.r = self.radius * np.linspace(*WINDOW, points)
-        self.sources = self._sources()
+        grid = model.grid
+        self.window, self.last_spline = (
+            Splines(self.r, bsplines(grid.points, grid.order, self.r)),
+            grid.splines[0, -3] * np.sqrt(grid.w),
+        )
+        self.sources = wall_sources(problem, self.last_spline, self.channels.mixing)
 
     def reaches_wall(self, epsilon: Array) -> Array:
         r = self.radius * (np.arange(16) + 0.5) / 16
-        decay = np.sqrt(np.maximum(-2 * (epsilon[..., None] + self.z.real / r), 0)).mean(-1) * self.radius
+        decay = np.sqrt(np.maximum(-2 * (epsilon[..., None] + self.z / r), 0)).mean(-1) * self.radius
         return decay < _OUT_OF_REACH
 
     def windows(self) -> Iterator[tuple[Array, Array]]:
         """For each channel its variables, and the matrix that turns a wave into its mean Wronskian with each."""
-        problem, H, weight = self.problem, self.problem.H, np.kaiser(len(self.r), 8.0)
-        v, rows = H.variables.first(H.positive), problem.spinors.row(self.channels.kappa)
-        for mixing, kappa, row in zip(self.channels.mixing, self.channels.kappa, rows, strict=True):
-            used = np.flatnonzero(mixing[v.channel[0]].real)
-            coefficients = problem.spinors.coefficients[row, v.state[0, used]] * mixing[v.channel[0, used], None]
-            P, Q = functions_at(problem.ground.model, np.full(len(used), kappa), coefficients, self.r).swapaxes(0, 1)
-            yield len(H.ci) + used, np.hstack([Q * weight, -P * weight]).T * (self.c / weight.sum())
-
-    def _sources(self) -> Array:
-        """The last spline, in the large component of each channel, as [variable, channel]."""
-        H, grid = self.problem.H, self.problem.ground.model.grid
-        overlap = self.problem.spinors.values[:, :, 0] @ (grid.splines[0, -3] * np.sqrt(grid.w))
-        v = H.variables.first(H.positive)
-        sources = overlap[H.row[v.channel[0]], v.state[0], None] * self.channels.mixing.T[v.channel[0]]
-        return np.pad(sources, [(len(H.ci), 0), (0, 0)])
+        problem, v = self.problem, self.problem.variables.first(self.problem.positive)
+        window, rows = wronskian_weights(problem.spinors, self.c, self.window), problem.spinors.row(self.channels.kappa)
+        for mixing, row in zip(self.channels.mixing, rows, strict=True):
+            used = np.flatnonzero(mixing[v.channel[0]])
+            yield problem.states + used, window[row, v.state[0, used]].T * mixing[v.channel[0, used]]
 
     def is_open(self, omega: Array) -> Array:
         return omega[:, None] > self.channels.threshold * (1 - _AT_THRESHOLD)
@@ -163,12 +179,6 @@ class Box(Wall):
         first, second = observable.modal.mT[:, None] @ waves.columns
         modal = (first + waves.omega[:, None, None] * second) @ waves.unknowns
         return modal + observable.static.mT @ self.sources @ waves.wall
-
-    def each_amplitude(self, waves: Waves, f: Array, g: Array) -> Array:
-        """[ω, solution], for an observable that has one column for each ω."""
-        modal, static = self.observable(f[: len(self.modes)], g[: len(self.modes)])
-        inner = ((modal[0] + waves.omega * modal[1]).T[:, None] @ waves.columns @ waves.unknowns)[:, 0]
-        return inner + np.einsum("ej,ejs->es", static.T @ self.sources, waves.wall)
 
     def match(self, omega: Array, waves: Array, used: Array, drive: Array | None = None) -> tuple[Matching, Array]:
         """The conditions on the channels that are `used`, and A + iB of each unknown."""

@@ -11,9 +11,9 @@ import numpy as np
 
 from .._angular.sparse import Sparse
 from .._atom.shells import Shell, channel_name
+from .._ground.ionization import ion_states
 from .._ground.solve import Solution
-from .._machine.arrays import Array
-from .._slopes import eigh
+from .._machine.arrays import Array, added, placed, xp
 
 
 class Channels(NamedTuple):
@@ -34,29 +34,33 @@ class Channels(NamedTuple):
 
 def ion_levels(ground: Solution, frozen: frozenset[int]) -> tuple[Array, Array]:
     """The ionization energy and the vector [level, a] of the level named after each orbital; NaN if frozen."""
-    kappa, root = ground.model.space.kappa, np.sqrt(np.diag(ground.state.rho))
-    binding, free = -ground.state.epsilon / root / root[:, None], ~np.isin(np.arange(len(kappa)), list(frozen))
-    energies, vectors = np.full_like(root, np.nan), np.zeros_like(binding)
-    for a in (np.flatnonzero(free & (kappa == k)) for k in np.unique(kappa[free])):
-        a = a[np.argsort(np.diag(binding)[a])]
-        energies[a], columns = eigh(binding[np.ix_(a, a)])
-        vectors[np.ix_(a, a)] = (columns * np.where(np.diag(columns) < 0, -1, 1)).T
-    return energies, vectors
+    state, count = ground.state, len(ground.model.space.orbitals)
+    energies, vectors, binding = (
+        xp.full_like(state.rho[0], np.nan),
+        xp.zeros_like(state.rho),
+        -xp.diag(state.epsilon) / xp.diag(state.rho),
+    )
+    for a, found, rows in ion_states(ground.model.space, state, frozen):
+        rank = xp.argsort(xp.argsort(binding[a]))
+        energies = xp.where(np.isin(np.arange(count), a), placed(found[rank], a, count), energies)
+        vectors = added(vectors, np.ix_(a, a), rows[rank] * xp.where(xp.diag(rows[rank]) < 0, -1, 1)[:, None])
+    return energies + ground.model.vacuum, vectors
 
 
 def with_thresholds(ground: Solution, frozen: frozenset[int], measured: dict[Shell, float]) -> Solution:
     """Move the multipliers so that these levels have the given ionization energies."""
-    (energies, vectors), root = ion_levels(ground, frozen), np.sqrt(np.diag(ground.state.rho))
-    shift = np.array(
-        [measured[s] - e if s in measured else 0.0 for s, e in zip(ground.model.space.orbitals, energies, strict=True)]
+    (energies, vectors), shells = ion_levels(ground, frozen), ground.model.space.orbitals
+    shift = xp.where(
+        np.array([s in measured for s in shells]), np.array([measured.get(s, 0.0) for s in shells]) - energies, 0.0
     )
-    epsilon = ground.state.epsilon - ((vectors * root).T * shift) @ (vectors * root)
+    vectors = vectors * xp.sqrt(xp.diag(ground.state.rho))
+    epsilon = ground.state.epsilon - (vectors.T * shift) @ vectors
     return dataclasses.replace(ground, state=ground.state._replace(epsilon=epsilon))
 
 
 def asymptotic_channels(ground: Solution, frozen: frozenset[int], t: Sparse) -> Channels:
     energies, vectors = ion_levels(ground, frozen)
-    alpha = np.lexsort([-t.kappa, abs(t.kappa), energies[t.a].real])[: np.isfinite(energies[t.a]).sum()]
+    alpha = np.lexsort([-t.kappa, abs(t.kappa), energies[t.a]])[: np.isfinite(energies[t.a]).sum()]
     mixing = vectors[np.ix_(t.a[alpha], t.a)] * (t.kappa[alpha, None] == t.kappa)
     return Channels(
         tuple(ground.model.space.orbitals[a] for a in t.a[alpha]), t.kappa[alpha], energies[t.a[alpha]], mixing

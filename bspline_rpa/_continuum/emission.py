@@ -27,7 +27,7 @@ def field(problem: Problem) -> tuple[Array, Array]:
 
 
 def cross_section_mb(omega: Array, amplitude: Array, c: float) -> Array:
-    return 4 * np.pi**2 / (3 * c) * omega * abs(amplitude) ** 2 / units.Mb
+    return 4 * np.pi**2 / (3 * c) * omega * (amplitude.real**2 + amplitude.imag**2) / units.Mb
 
 
 def per_photon(omega: Array) -> Array:

@@ -1,1 +1,1 @@
-"""Derivatives by Z, c, the nuclear radius and the frequency, and the way JAX reaches them."""
+"""The pure path from the atom to every differentiable field, and the way JAX reaches it."""

@@ -1,136 +1,185 @@
-"""Photoionization amplitudes after a complex step, by the adjoint of the matching problem.
+"""Photoionization as a function of the atom's parameters, to first order, by a stationary form of its amplitudes.
 
-A solution obeys A a − ωb = s w and B b − ωa = s w, with wall sources s, and R a = e in the window.
-Its amplitude is D = f·a + g·b. With the multipliers (x, y, λ) of these three equations,
+A solution obeys (P + Q) u − ω S v = s w and (P − Q) v − ω Sᵀ u = s w, with wall sources s, and R a = e in the window,
+where a is u or v. With the multipliers (x, y, λ) of these three equations held fixed, as the solution is,
 
-    δD = (δf − δA x + δω y − δRᵀλ)·a + (δg − δB y + δω x)·b + (x + y)·δs w,
+    D = f·u + g·v − x·((P + Q) u − ω S v − s w) − y·((P − Q) v − ω Sᵀ u − s w) − λ·(R a − e)
 
-so all channels and parameters share one more solution for each energy.
+has the right first derivative. All channels share the multipliers, which take one more solution for each energy.
 """
 
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Complex, Float
 
-from .._continuum.box import Box, Wall
+from .._atom.shells import Shell
+from .._continuum.box import Box, wall_sources, wronskian_weights
+from .._continuum.channels import ion_levels, with_thresholds
 from .._continuum.coulomb import relative_phase
-from .._continuum.emission import Emission, field, outgoing_phase, per_photon
+from .._continuum.emission import Emission, cross_section_mb, outgoing_phase
 from .._errors import InputError
-from .._ground.solve import Solution
-from .._ionization.photoionization import Photoionization
+from .._ionization.photoionization import Photoionization, angular_by_shell, branching_of, partial_by_shell
 from .._ionization.request import batches
-from .._machine.arrays import Array, matmul
-from .._machine.threads import in_threads
-from .._radial.multipoles import GAUGES
-from .._slopes import slope
-from .ground import moved_grounds
+from .._machine.arrays import Array
+from .._machine.kernels import pytree, static
+from .._radial.multipoles import GAUGES, multipole
+from .._radial.spinors import Splines
+from .atom import Parameters
+from .ground import GroundPoint, ground_search
+from .problem import Options
+from .searches import Fields, Search, change_in
 
 _STEP = 2e-6  # a closed channel turns by πν times this
 
 
+class _Energies(NamedTuple):
+    """For each photon energy. The Coulomb functions come with their slopes by ε, z and c."""
+
+    omega: Float[Array, " w"]
+    solution: Complex[Array, "w 2 variable channel"]  # u and v
+    wall: Complex[Array, "w source channel"]
+    adjoint: Complex[Array, "w 2 variable"]  # x and y
+    multipliers: Complex[Array, "w channel"]  # λ
+    waves: Complex[Array, "w 4 channel window"]
+    phase: Float[Array, "w 4 channel"]
+    amplitudes: Complex[Array, "w channel"]  # with their phase, and zero in a closed channel
+    is_open: Array
+
+
+@pytree
+class SpectrumPoint:
+    ground: GroundPoint
+    options: Options
+    energies: _Energies
+    window: Splines
+    last_spline: Float[Array, " r"]
+    holes: tuple[tuple[int, int], ...] = static()  # the level and the κ of each channel that reaches the wall
+    named: tuple[tuple[Shell, int], ...] = static()  # those that are open at some energy
+    shells: tuple[str, ...] = static()
+    measured: tuple[tuple[Shell, float], ...] = static()
+    gauge: str = static()
+    swapped: bool = static()  # whether the window reads v
+
+
+def _with_slopes(function: Callable[..., Array], epsilon: Array, box: Box) -> Array:
+    """A Coulomb function of (ε, z, c) is found by series and by integration, so central differences give its slopes."""
+    point, found = (epsilon, box.z, box.c), [function(epsilon, box.z, box.c)]
+    for i, x in enumerate(point):
+        h = _STEP * np.maximum(abs(x), 1e-9) * (150 if i == 2 else 1)
+        above, below = (function(*point[:i], x + s * h, *point[i + 1 :]) for s in (1, -1))
+        found.append((above - below) / (2 * np.expand_dims(h, -1)))
+    return np.stack(found, axis=1)
+
+
 def _by_parts(linear: Callable[[Array], Array], x: Array) -> Array:
-    """A real linear map of truly complex columns, which must not mix with the complex step."""
-    real, imaginary = np.split(linear(np.hstack([x.real, x.imag])), 2, axis=-1)
-    return real + 1j * imaginary
+    """A real linear map of the first axis."""
+    found = linear(np.ascontiguousarray(x).view(float).reshape(len(x), -1))
+    return np.ascontiguousarray(found).view(complex).reshape(len(found), *x.shape[1:])
 
 
-class _Coulomb:
-    """The slopes of a Coulomb function of (ε, z, c). It is complex inside, so central differences give them."""
-
-    def __init__(self, function: Callable[..., Array], epsilon: Array, box: Box) -> None:
-        self.function, self.point = function, (epsilon, box.z, box.c)
-        self.partial = functools.cache(self._partial)
-
-    def _partial(self, i: int) -> Array:
-        h = _STEP * np.maximum(abs(self.point[i]), 1e-9) * (150 if i == 2 else 1)
-        above, below = (self.function(*self.point[:i], self.point[i] + s * h, *self.point[i + 1 :]) for s in (1, -1))
-        return (above - below) / (2 * np.expand_dims(h, -1))
-
-    def slope(self, *changes: Array) -> Array:
-        return sum(np.expand_dims(x, -1) * self.partial(i) for i, x in enumerate(changes) if i == 0 or x)
-
-
-class _Adjoint:
-    """The solutions and their multipliers, for a batch of energies and one gauge."""
-
-    def __init__(self, emission: Emission, omega: Array, gauge: int) -> None:
-        self.box, self.omega, self.gauge, self.field = emission.box, omega, gauge, emission.field
-        box, self.open = self.box, emission.box.is_open(omega)
-        epsilon, self.solutions = box.kinetic(omega, self.open), box.solve(omega, self.open)
-        decaying = ~self.open & box.reaches_wall(epsilon)
-
-        def waves(epsilon: Array, z: float, c: float) -> Array:
-            real, imaginary = box.waves(epsilon, z, c, self.open, decaying).swapaxes(0, 1)
-            return real + 1j * imaginary
-
-        def phase(epsilon: Array, z: float, c: float) -> Array:
-            return relative_phase(epsilon, box.channels.kappa, z, c)[..., None]
-
-        epsilon = np.where(self.open, np.maximum(epsilon, 1e-12), epsilon)
-        self.waves, self.coulomb = waves(epsilon, box.z, box.c), _Coulomb(waves, epsilon, box)
-        self.phase = _Coulomb(phase, np.where(self.open, epsilon, 1.0), box)
-        matching = box.match(omega, np.stack([self.waves.real, self.waves.imag], axis=1), self.open | decaying)[0]
-        modal, static = box.observable(*map(self._at_omega, self.field))
-        modal = (modal[0] + omega * modal[1]).T
-        right = (modal[:, None] @ matching.columns)[:, 0] + np.pad(static.T @ box.sources, [(0, 0), (1, 0)])
-        found = np.linalg.solve(matching.system.mT, right[..., None])[..., 0]
-        self.multipliers = found[:, 1:]
-        through = np.einsum("ec,ecm->em", self.multipliers, matching.rows[0] + 1j * matching.rows[1])
-        x = matmul(box.modes, (matching.poles * (modal - through) - matching.columns[..., 0] * found[:, :1]).T)
-        self.x, self.y = x, static + omega * _by_parts(box.spectrum.factors.B.solve, x)
-
-    def _at_omega(self, folded: Array) -> Array:
-        return folded[:, [self.gauge]] + self.omega * folded[:, [2 + self.gauge]]
-
-    def _window(self, wall: Wall, waves: Array, part: Callable[[Array], Array]) -> Array:
-        """Rᵀλ as [variable, ω]."""
-        total = np.zeros(self.x.shape, complex)
-        for i, (used, window) in enumerate(wall.windows()):
-            total[used] += part(window).T @ (self.multipliers[:, i] * waves[:, i].T)
-        return total
-
-    def slopes(self, wall: Wall, source: tuple[Array, Array]) -> Array:
-        """δD as [ω, channel], with the phase of `Photoionization`. The box itself as `wall` stands for δω."""
-        box, problem, order, by_omega = self.box, self.box.problem, len(self.x), float(wall is self.box)
-        changes = by_omega - slope(wall.channels.threshold), slope(wall.z), slope(wall.c)
-        x, y = problem.as_a_and_b(self.x, self.y)
-        if by_omega:
-            f, g, direct = self.field[0][:, [2 + self.gauge]] + y, self.field[1][:, [2 + self.gauge]] + x, 0.0
-        else:
-            padding = [(0, len(problem.H.negative)), (0, 0)]
-            f, g = (
-                self._at_omega(slope(source[i]))
-                - _by_parts(lambda z, i=i: slope(wall.problem.times(i, np.pad(z, padding)))[:order], multiplier)  # type: ignore[misc]
-                for i, multiplier in enumerate((x, y))
-            )
-            direct = np.einsum("ej,ejs->es", (x + y).T @ slope(wall.sources), self.solutions.wall)
-        a, b = problem.as_a_and_b(f, g)
-        a = a - self._window(box, self.coulomb.slope(*changes), np.real) - self._window(wall, self.waves, slope)
-        f, g = problem.as_a_and_b(a, b)
-        real, imaginary = (box.each_amplitude(self.solutions, part(f), part(g)) for part in (np.real, np.imag))
-        turn = 1j * self.phase.slope(*changes)[..., 0] - by_omega * self.gauge / self.omega[:, None]
-        change = (real + 1j * imaginary + direct + turn * self.multipliers) * self.open
-        return (
-            change * np.exp(1j * outgoing_phase(box, self.omega, self.open)) * per_photon(self.omega)[:, [self.gauge]]
-        )
+def _energies(emission: Emission, omega: Array, gauge: int) -> _Energies:
+    box, is_open = emission.box, emission.box.is_open(omega)
+    epsilon, solutions, solve = box.kinetic(omega, is_open), box.solve(omega, is_open), box.spectrum.factors.B.solve
+    decaying = ~is_open & box.reaches_wall(epsilon)
+    epsilon = np.where(is_open, np.maximum(epsilon, 1e-12), epsilon)
+    waves = _with_slopes(lambda *at: box.waves(*at, is_open, decaying).transpose(0, 2, 3, 1) @ [1, 1j], epsilon, box)
+    kappa, positive = box.channels.kappa, np.where(is_open, epsilon, 1.0)
+    phase = _with_slopes(lambda e, z, c: relative_phase(e, kappa, z, c)[..., None], positive, box)[..., 0]
+    phase[:, 0] = outgoing_phase(box, omega, is_open)
+    matching = box.match(omega, np.stack([waves[:, 0].real, waves[:, 0].imag], axis=1), is_open | decaying)[0]
+    modal, static = box.observable(*(x[:, [gauge]] + omega * x[:, [2 + gauge]] for x in emission.field))
+    modal = (modal[0] + omega * modal[1]).T
+    right = (modal[:, None] @ matching.columns)[:, 0] + np.pad(static.T @ box.sources, [(0, 0), (1, 0)])
+    found = np.linalg.solve(matching.system.mT, right[..., None])[..., 0]
+    through = np.einsum("ec,ecm->em", found[:, 1:], matching.rows[0] + 1j * matching.rows[1])
+    x = _by_parts(
+        box.modes.__matmul__, (matching.poles * (modal - through) - matching.columns[..., 0] * found[:, :1]).T
+    )
+    a = _by_parts(box.modes.__matmul__, solutions.modal.swapaxes(0, 1))
+    b = omega[:, None] * _by_parts(solve, a) + (box.wall.static @ solutions.wall).swapaxes(0, 1)
+    solution, adjoint = (
+        np.array(box.problem.as_a_and_b(*pair)) for pair in ((a, b), (x, static + omega * _by_parts(solve, x)))
+    )
+    D = emission.amplitudes(solutions)[:, gauge] * np.exp(1j * phase[:, 0])
+    return _Energies(
+        omega,
+        solution.transpose(2, 0, 1, 3),
+        solutions.wall,
+        adjoint.transpose(2, 0, 1),
+        found[:, 1:],
+        waves,
+        phase,
+        D,
+        is_open,
+    )
 
 
-def amplitude_slopes(spectrum: Photoionization, emission: Emission, names: Sequence[str]) -> Array:
-    """δD as [name, ω, channel]."""
-    box, setup, solution = emission.box, spectrum._setup, spectrum.ground._solution
+def spectrum_search(spectrum: Photoionization, emission: Emission, names: tuple[str, ...]) -> Search:
+    box, problem, gauge = emission.box, emission.box.problem, GAUGES.index(spectrum.gauge)
     if box.spectrum.dual is not None:
         raise InputError("This reference is unstable in both P + Q and P − Q, and has no derivatives: enlarge active.")
+    ground, _ = ground_search(spectrum.ground._solution, names, problem.symmetry, frozen=problem.frozen)
+    # Below the threshold every field is constant, and any open energy may stand in.
+    some = spectrum._open.any(1)
+    omega = np.where(some, spectrum.omega, max(spectrum.omega.max(), 1.001 * box.channels.threshold[0]))
+    parts = [_energies(emission, omega[i], gauge) for i in batches(omega > 0, "derivatives")]
+    energies = _Energies(*map(np.concatenate, zip(*parts, strict=True)))
+    energies = energies._replace(
+        amplitudes=some[:, None] * energies.amplitudes, is_open=some[:, None] & energies.is_open
+    )
+    orbitals = problem.ground.model.space.orbitals
+    holes = tuple(zip(map(orbitals.index, box.channels.hole), box.channels.kappa.tolist(), strict=True))
+    static = holes, spectrum._channels, tuple(spectrum.thresholds), spectrum._setup.measured, spectrum.gauge
+    swapped = problem.as_a_and_b(False, True)[0]
+    return ground._replace(
+        point=SpectrumPoint(ground.point, Options.of(problem), energies, box.window, box.last_spline, *static, swapped)
+    )
 
-    def wall_of(ground: Solution) -> tuple[Wall, tuple[Array, Array]]:
-        if ground is solution:
-            return box, emission.field
-        problem = box.problem.about(setup.adjusted(ground))
-        return Wall(problem, box.highest), problem.folded(*field(problem))
 
-    walls = in_threads(wall_of, moved_grounds(solution, names))
-    found = np.zeros((len(names), len(spectrum.omega), len(spectrum.channels)), complex)
-    for i in batches(spectrum._open.any(1), "derivatives"):
-        adjoint = _Adjoint(emission, spectrum.omega[i], GAUGES.index(spectrum.gauge))
-        found[:, i] = [adjoint.slopes(*wall)[:, : len(spectrum.channels)] for wall in walls]
-    return found
+def spectrum_fields(point: SpectrumPoint, token: Array, given: Parameters) -> Fields:
+    frozen, (level, kappa) = point.options.frozen, np.array(point.holes).T
+    ground: Any = point.ground.relaxed(given, token)
+    ground = with_thresholds(ground, frozen, dict(point.measured)) if point.measured else ground
+    problem, (thresholds, vectors), c = point.options.about(ground), ion_levels(ground, frozen), ground.c
+    mixing = vectors[np.ix_(level, problem.channels.a)] * (kappa[:, None] == problem.channels.kappa)
+    sources, window = (
+        wall_sources(problem, point.last_spline, mixing),
+        wronskian_weights(problem.spinors, c, point.window),
+    )
+    v, padding = problem.variables.first(problem.positive), [(0, len(problem.H.negative)), (0, 0)]
+    operator = multipole(problem.symmetry, point.ground.atom.splines.r, jnp.ones(1) / c, point.gauge, retarded=False)
+    field, Z = jnp.stack(problem.folded(*problem.source(operator))), (point.ground.atom.numbers | given)["Z"]
+
+    def amplitudes(one: _Energies) -> Array:
+        steps = change_in(jnp.stack(jnp.broadcast_arrays(one.omega - thresholds[level], Z, c)))
+        waves, phase = (
+            one.waves[0] + (steps[..., None] * one.waves[1:]).sum(0),
+            one.phase[0] + (steps * one.phase[1:]).sum(0),
+        )
+        x, y = (jnp.pad(jnp.stack([part.real, part.imag], 1), padding) for part in one.adjoint)
+        dual = field @ jnp.array([1, one.omega]) - jnp.stack(problem.equations(x, y, one.omega, one.omega))[
+            :, : problem.order
+        ] @ np.array([1, 1j])
+        by_state = jnp.einsum("cpw,cw->cp", window[problem.spinors.row(kappa)], one.multipliers[:, None] * waves)
+        matched = jnp.pad((by_state[:, v.state[0]] * mixing[:, v.channel[0]]).sum(0), (problem.states, 0))
+        D = (
+            jnp.einsum("sv,svc->c", dual.at[int(point.swapped)].add(-matched), one.solution)
+            + one.adjoint.sum(0) @ sources @ one.wall
+        )
+        per_photon = 1 / one.omega if point.gauge == "velocity" else 1.0
+        turned = 1j * change_in(phase) + change_in(per_photon) / per_photon
+        return one.is_open * (one.amplitudes * (1 + turned) + change_in(D) * jnp.exp(1j * phase) * per_photon)
+
+    omega = point.energies.omega + (change_in(given["omega"].ravel()) if "omega" in given else 0.0)
+    D = jax.lax.map(jax.checkpoint(amplitudes), point.energies._replace(omega=omega))[:, : len(point.named)]
+    partial = partial_by_shell(point.named, point.shells, cross_section_mb(omega[:, None], D, c))
+    angular = angular_by_shell(point.named, point.shells, D)
+    total = {"cross_section_mb": sum(partial.values()), "partial_mb": partial, "branching": branching_of(partial)}
+    return total | {
+        name: {shell: found[i] for shell, found in angular.items()}
+        for i, name in enumerate(("beta", "xi", "eta", "zeta"))
+    }

@@ -1,73 +1,190 @@
-"""The ground state after a complex step in Z, c or the nuclear radius.
+"""The ground state as a function of the atom's parameters.
 
-The gradient g of the energy stays zero, so the orbitals turn by −(P + Q)⁻¹ ∂g, with the matrix of J=0.
+Its variables are the changes z of the CI vector and the rotations κ of the orbitals, away from what the search found.
+They keep the gradient of the energy zero, so their derivatives solve equations with the Newton matrix P + Q.
 """
 
 import dataclasses
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import functools
+from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
-from .._angular.symmetry import SCALAR
-from .._atom.atom import Atom
-from .._ground.energy import evaluate
-from .._ground.hessian import frame
+from .._active.eigenstates import Hamiltonian
+from .._active.space import Space
+from .._angular.symmetry import SCALAR, Symmetry
+from .._atom.potential import limit_of
+from .._couplings.channels import channels
+from .._ground.energy import State, state_of
 from .._ground.model import Model
-from .._ground.orbitals import canonical
 from .._ground.solve import Solution
-from .._ground.start import screening
 from .._ground.step import change_of, gradient_of
-from .._machine.arrays import Array
-from .._radial.spinors import Spinors, moved_spinors
+from .._ground.variables import Variables, position, variables_of
+from .._machine.arrays import Array, xp
+from .._machine.kernels import pytree, static
+from .._radial.interaction import Fields
+from .._radial.spinors import Spinors
+from .._radial.surroundings import Surroundings
+from .._response.directions import Directions
 from .._response.large import problem_of
-from .._response.problem import Problem
 from .._response.resolvent import Resolvent
-from .._slopes import STEP, altered, moved, slope
+from . import searches
+from .atom import AtomPoint, Parameters
+from .searches import Search, change_in, root
 
-PARAMETERS = "Z", "c", "rms_fm"
-
-
-def moved_atom(atom: Atom, name: str, step: complex = 1j * STEP) -> Atom:
-    if name == "rms_fm":
-        return altered(atom, nucleus=altered(atom.nucleus, rms_fm=getattr(atom.nucleus, name) + step))
-    return altered(atom, **{name: getattr(atom, name) + step})
+_TOLERANCE = 1e-10
 
 
-@dataclass(frozen=True, eq=False)
-class Moved(Solution):
-    """Its spinors follow those of `origin`, so that the variables of the two response problems correspond."""
+@pytree
+class TracedModel:
+    """What the functional reads of a `Model`, with the radial functions as arrays."""
 
-    origin: Solution
+    radial: dict[int, Fields]  # for each rank of a response
+    vacuum: Float[Array, ""]
+    space: Space = static()
+    breit: bool = static()
+    levels: tuple[tuple[Symmetry, int], ...] = static()
+    padded: int = static()
+    held: tuple[bool, ...] = static()  # the orbitals that are confined
+    entries, shares, confined = Model.entries, Model.shares, True
 
-    def eigenstates(self, model: Model, kappa: Array, potential: Array) -> Spinors:
-        origin = self.origin
-        start = screening(origin.model, origin.state.integrals.orbitals, origin.occupations)
-        return moved_spinors(origin.eigenstates(origin.model, kappa, start), model.atom, model.grid, potential)
+    @property
+    def correlating(self) -> Array:
+        return np.array(self.held)
 
-
-def moved_grounds(solution: Solution, names: Sequence[str]) -> list[Solution]:
-    """One for each name. The frequency leaves the ground state where it is."""
-    if not (wanted := [name for name in names if name in PARAMETERS]):
-        return [solution] * len(names)
-    space, problem = solution.model.space, problem_of(solution, SCALAR)
-    rotation, starts, gradients = frame(solution.model, *solution.spinors(solution.model, space.kappa)), [], []
-    for name in wanted:
-        model = dataclasses.replace(solution.model, atom=moved_atom(solution.model.atom, name))
-        still = Moved(model, solution.coefficients, solution.state, solution.last_step, solution)
-        starts.append((model, *still.spinors(model, space.kappa)))
-        gradients.append(gradient_of(space, problem.H, rotation, slope(evaluate(*starts[-1]).residual)))
-    # `evaluate` has let the CI vector relax already, so only the orbitals have a gradient.
-    f, zero = np.pad(np.transpose(gradients), [(problem.states, 0), (0, 0)]), np.zeros(len(wanted))
-    steps, found = -Resolvent(problem)(f, 0 * f, zero, zero)[0][problem.states :], {}
-    for name, (model, spinors, expansion), step in zip(wanted, starts, steps.T, strict=True):
-        state = evaluate(model, spinors, moved(expansion, change_of(space, problem.H, rotation, step)))
-        state = canonical(model, spinors, state)
-        coefficients = np.einsum("ap,apq->aq", state.expansion, spinors.coefficients[spinors.row(space.kappa)])
-        found[name] = Moved(model, coefficients, state, solution.last_step, solution)
-    return [found.get(name, solution) for name in names]
+    def fields(self, J: int = 0) -> Fields:
+        return self.radial[J]
 
 
-def moved_problems(problem: Problem, names: Sequence[str]) -> Iterator[Problem]:
-    for ground in moved_grounds(problem.ground, names):
-        yield problem if ground is problem.ground else problem.about(ground)
+@dataclasses.dataclass(frozen=True)
+class TracedGround:
+    """What a response problem reads of a `Solution`. The spinors are in the frame of the orbitals."""
+
+    model: Any
+    state: State
+    spinors: Spinors
+    c: Float[Array, ""]
+
+
+class _Rotations(NamedTuple):
+    row: Array
+    variables: Variables
+
+
+@pytree
+class GroundPoint:
+    atom: AtomPoint
+    model: TracedModel
+    coefficients: Float[Array, "kappa p primitive"]
+    energies: Float[Array, "kappa p"]
+    ci: Float[Array, " state"]
+    rho: Float[Array, "a b"]
+    kappa: tuple[int, ...] = static()
+
+    def _vacuum(self, given: Parameters) -> Float[Array, ""]:
+        """Where a traced potential ends, the thresholds follow it."""
+        return self.model.vacuum + (limit_of(change_in(given["potential"])) if "potential" in given else 0.0)
+
+    def relaxed(self, given: Parameters, token: Array) -> TracedGround:
+        around = Around(self, self.atom.surroundings(given))
+        ground = around.ground(root(token, "ground", around.gradient, jnp.zeros(around.size)))
+        # These energies only stand in for the diagonal among negative ones, so h alone may move them.
+        spinors = ground.spinors._replace(energies=self.energies + change_in(jnp.diagonal(ground.spinors.h, 0, 1, 2)))
+        return dataclasses.replace(
+            ground, model=dataclasses.replace(self.model, vacuum=self._vacuum(given)), spinors=spinors
+        )
+
+
+class Around:
+    """The states near a point, in other surroundings. Their variables x are the changes z, then the rotations κ."""
+
+    def __init__(self, point: GroundPoint, surroundings: Surroundings) -> None:
+        self.point, self.c, self.space = point, surroundings.c, point.model.space
+        self.spinors = point.atom.spinors(surroundings, point.kappa, point.coefficients)._replace(
+            energies=point.energies
+        )
+        self.model: Any = point.model
+        alphas, self.directions = channels(self.space, SCALAR), Directions.orthogonal_to(point.ci)
+        self.rotations: Any = _Rotations(
+            self.spinors.row(alphas.kappa), variables_of(self.model, point.rho, alphas, frozenset())[0]
+        )
+        self.size = self.directions.count + len(self.rotations.variables.metric)
+
+    def _frame(self, angles: Array) -> Float[Array, "kappa p p"]:
+        """The exponential of the generator, which is zero at the point: these terms are exact for two derivatives."""
+        space, spinors = self.space, self.spinors
+        unit = np.broadcast_to(np.eye(spinors.h.shape[1]), spinors.h.shape)
+        places = np.zeros((*unit.shape[:2], len(space.kappa)))
+        places[spinors.row(space.kappa), position(space), np.arange(len(space.kappa))] = 1
+        rows = places @ change_of(space, self.rotations, unit, angles)
+        generator = rows - (rows * ~places.any(2)[:, None]).mT
+        return unit + generator + generator @ generator / 2
+
+    def _displaced(self, x: Array) -> tuple[Array, State, Array]:
+        """The frame of the orbitals, the state, and (H − E) c."""
+        z, angles = xp.split(x, [self.directions.count])
+        frame, ci, residuals = self._frame(angles), self.point.ci + self.directions @ z, []
+        ci = ci[:, None] / xp.sqrt(ci @ ci)
+
+        def levels(_: int, H: Hamiltonian) -> tuple[Array, Array]:
+            energy = (ci * (image := H @ ci)).sum(0)
+            residuals.append((image - energy * ci)[:, 0])
+            return energy, ci
+
+        expansion = frame[self.spinors.row(self.space.kappa), position(self.space)]
+        return frame, state_of(self.model, self.spinors, expansion, levels), residuals[0]
+
+    def gradient(self, x: Array) -> Array:
+        frame, state, residual = self._displaced(x)
+        return xp.concatenate(
+            [self.directions.T @ residual, gradient_of(self.space, self.rotations, frame, state.residual)]
+        )
+
+    def ground(self, x: Array) -> TracedGround:
+        frame, state, _ = self._displaced(x)
+        return TracedGround(self.model, state, self.spinors.rotated(frame), self.c)
+
+
+def ground_search(
+    solution: Solution, names: tuple[str, ...], *ranks: Symmetry, frozen: frozenset[int] = frozenset()
+) -> tuple[Search, Spinors]:
+    """With room for responses of these ranks, which must use the spinors that come with it."""
+    model = solution.model
+    kappa = np.unique(np.concatenate([model.space.kappa, *(channels(model.space, one, frozen).kappa for one in ranks)]))
+    spinors, radial = solution.framed(kappa), {J: model.fields(J) for J in {0, *(one.J for one in ranks)}}
+    held = tuple((model.confined & model.correlating).tolist())
+    outline = TracedModel(radial, np.asarray(model.vacuum), model.space, model.breit, model.levels, model.padded, held)
+    atom = AtomPoint.of(model.atom, model.grid, names)
+    point = GroundPoint(
+        atom,
+        outline,
+        spinors.coefficients,
+        spinors.energies,
+        solution.state.ci,
+        solution.state.rho,
+        tuple(kappa.tolist()),
+    )
+    resolvent = functools.cache(lambda: Resolvent(problem_of(solution, SCALAR, spinors=spinors)))
+
+    def solve(right: Array, _: bool) -> Array:
+        return resolvent()(right[:, None], 0 * right[:, None], np.zeros(1), np.zeros(1), _TOLERANCE)[0][:, 0]
+
+    return Search(point, {"ground": solve}, model.basis.size), spinors
+
+
+def ground_fields(point: GroundPoint, token: Array, given: Parameters) -> searches.Fields:
+    ground, space = point.relaxed(given, token), point.model.space
+    state, in_core, rotation = ground.state, np.arange(len(space.kappa)) < len(space.core), jnp.zeros_like(point.rho)
+    for kappa in np.unique(space.kappa):  # to canonical orbitals. Those of one κ are never degenerate.
+        for group, matrix in ((in_core, state.epsilon), (~in_core, -state.rho)):
+            if len(a := np.flatnonzero(group & (space.kappa == kappa))):
+                block = jnp.linalg.eigh(matrix[np.ix_(a, a)])[1].T if len(a) > 1 else 1.0
+                rotation = rotation.at[np.ix_(a, a)].set(block)
+    rho, epsilon = (((rotation @ matrix) * rotation).sum(1) for matrix in (state.rho, state.epsilon))
+    radii = (jnp.tensordot(rotation, state.integrals.orbitals, 1) ** 2).sum(1) @ point.atom.splines.r
+    by_orbital = {"orbital_energies": epsilon / rho, "occupations": rho * (2 * space.j + 1), "mean_radii": radii}
+    return {"energy": state.energy} | {
+        name: dict(zip(map(str, space.orbitals), values, strict=True)) for name, values in by_orbital.items()
+    }

@@ -1,10 +1,9 @@
-"""The calculations that JAX can pass through: which fields have derivatives, their shapes and their slopes."""
+"""The calculations that JAX can pass through: which fields have derivatives, their shapes and their paths."""
 
 import dataclasses
-from collections.abc import Sequence
+import functools
 from typing import Any
 
-import jax
 import numpy as np
 
 from .._active.space import Space
@@ -14,16 +13,18 @@ from .._bound import ground as states
 from .._bound import polarizability as alphas
 from .._bound.request import frozen_orbitals
 from .._deferred import Deferred, is_pending
-from .._errors import InputError, integer
+from .._errors import integer
+from .._ground.solve import rebased
 from .._ground.space import space_of
 from .._ionization import photoionization as spectra
 from .._one_electron import hyperfine as constants
-from .._slopes import slope
-from .continuum import amplitude_slopes
-from .ground import moved_grounds
-from .response import moved_lines, polarizability_slopes
-from .tracing import WHOLE, Fields, Rule, traceable
-from .valence import hyperfine_slopes
+from .continuum import spectrum_fields, spectrum_search
+from .ground import ground_fields, ground_search
+from .plain import plain_atom
+from .response import WHOLE, lines_fields, lines_search, polarizability_fields, polarizability_search
+from .searches import Fields
+from .tracing import Rule, traceable
+from .valence import hyperfine_fields, hyperfine_search
 
 _GROUND = "energy", "orbital_energies", "occupations", "mean_radii"
 _LINES = "energy", "wavelength_nm", "line_strength", "f_length", "f_velocity", "rate_per_s", "threshold"
@@ -32,20 +33,14 @@ _HYPERFINE = "a_mhz", "b_mhz_per_barn", "energy"
 _NUMBER = np.zeros(())
 
 
-def slopes_of(result: Any, fields: Sequence[str]) -> Fields:
-    return {name: jax.tree.map(slope, getattr(result, name)) for name in fields}
-
-
 def _space(atom: Any, active: object) -> Space:
-    """The shells, which no traced number changes. Without a name they are those of the neutral atom."""
-    if isinstance(atom, Deferred):
-        given: dict[str, Any] = {key: value for key, value in atom._arguments.items() if not is_pending(value)}
-        if "Z" not in given and given["name"] is None:
-            if given["electrons"] is None:
-                raise InputError('A traced Z leaves the ion open: write Atom("Be", Z=Z) or Atom(Z=Z, electrons=4).')
-            given |= {"Z": given["electrons"], "charge": None, "isotope": None}
-        atom = Atom(**given)
-    return space_of(atom if isinstance(atom, Atom) else Atom(atom), active)
+    """The shells, which no traced number changes."""
+    return space_of(plain_atom(atom) if isinstance(atom, Atom | Deferred) else Atom(atom), active)
+
+
+def _resized(ground: states.GroundState, size: int) -> states.GroundState:
+    """In the same box, with a basis of this size that then stays."""
+    return states.wrap(rebased(ground._solution, dataclasses.replace(ground.basis, size=size)), False)
 
 
 def _ground_shapes(atom: Any, active: object, **_: Any) -> Fields:
@@ -53,35 +48,41 @@ def _ground_shapes(atom: Any, active: object, **_: Any) -> Fields:
     return dict.fromkeys(_GROUND, by_orbital) | {"energy": _NUMBER}
 
 
-def _ground(**arguments: Any) -> Any:
+def _ground(size: int | None, **arguments: Any) -> Any:
     ground = states.ground_state(**arguments)
-    return ground, lambda names: [
-        slopes_of(states.wrap(one, False), _GROUND) for one in moved_grounds(ground._solution, names)
-    ]
+    return ground, lambda names: ground_search((_resized(ground, size) if size else ground)._solution, names)[0]
 
 
 def _lines_shapes(count: object, **_: Any) -> Fields:
     return dict.fromkeys(_LINES, np.zeros(integer("count", count, 1, 10**6))) | {"threshold": _NUMBER}
 
 
-def _lines(**arguments: Any) -> Any:
-    found, problem, roots = lines.solve_lines(**arguments, dense=True)
-
-    def slopes(names: Sequence[str]) -> list[Fields]:
-        lines.require_refined(roots)
-        return [slopes_of(one, _LINES) for one in moved_lines(found, problem, roots, names)]
-
-    return found, slopes
+def _lines(size: int | None, **arguments: Any) -> Any:
+    found, problem, roots = lines.solve_lines(**arguments)
+    if size:
+        return _lines(None, **arguments | {"ground": _resized(found.ground, size)})
+    return found, functools.partial(lines_search, problem, roots)
 
 
 def _shape(omega: Any) -> tuple[int, ...]:
     return omega.shape if is_pending(omega) else alphas.frequencies(omega).shape
 
 
-def _polarizability(**arguments: Any) -> Any:
+def _polarizability(size: int | None, **arguments: Any) -> Any:
     alpha, resolvent = alphas.solve_polarizability(**arguments)
-    omega = alphas.frequencies(arguments["omega"])
-    return alpha, lambda names: [{WHOLE: one} for one in polarizability_slopes(resolvent, omega, names)]
+    if size:
+        return _polarizability(
+            None, **arguments | {"ground": _resized(states.wrap(resolvent.problem.ground, False), size)}
+        )
+    return alpha, functools.partial(polarizability_search, resolvent, alphas.frequencies(arguments["omega"]))
+
+
+def _box_is_known(names: tuple[str, ...], arguments: dict[str, Any]) -> bool:
+    """An automatic basis grows with the photon energy."""
+    ground = arguments["ground"]
+    return "omega" not in names or (
+        ground._arguments["basis"] is not None if isinstance(ground, Deferred) else not ground._automatic
+    )
 
 
 def _spectrum_shapes(ground: Any, omega: Any, frozen: object, coupled: object, **_: Any) -> Fields:
@@ -94,35 +95,36 @@ def _spectrum_shapes(ground: Any, omega: Any, frozen: object, coupled: object, *
     return dict.fromkeys(_SPECTRUM, by_shell) | {"cross_section_mb": values}
 
 
-def _spectrum(**arguments: Any) -> Any:
+def _spectrum(_: None, **arguments: Any) -> Any:
     spectrum, emission = spectra.solve_photoionization(**arguments)
-    D = spectrum._amplitudes[:, spectra.GAUGES.index(spectrum.gauge)]
-
-    def along(name: str, change: Any) -> Fields:
-        """All fields are simple ratios of quadratic forms in D, so a central difference loses nothing."""
-        by_factor = {"c": -1 / spectrum.ground.atom.c, "omega": 1 / np.maximum(spectrum.omega[:, None], 1e-300)}
-        change = change + D * by_factor.get(name, 0.0) / 2  # σ ∝ ω|D|²/c
-        h = 1e-5 * (np.linalg.norm(D, axis=1) + 1e-100) / (np.linalg.norm(change, axis=1) + 1e-100)
-        above, below = (
-            dataclasses.replace(spectrum, _amplitudes=np.stack([D + s * h[:, None] * change] * 2, 1)) for s in (1, -1)
-        )
-        return {
-            key: jax.tree.map(lambda a, b: np.nan_to_num((a - b) / (2 * h)), getattr(above, key), getattr(below, key))
-            for key in _SPECTRUM
-        }
-
-    return spectrum, lambda names: list(map(along, names, amplitude_slopes(spectrum, emission, names)))
+    return spectrum, functools.partial(spectrum_search, spectrum, emission)
 
 
-def _hyperfine(**arguments: Any) -> Any:
+def _hyperfine(size: int | None, **arguments: Any) -> Any:
     found = constants.hyperfine(**arguments)
-    return found, lambda names: hyperfine_slopes(found, names)
+    if size:
+        return _hyperfine(None, **arguments | {"basis": dataclasses.replace(found.basis, size=size)})
+    return found, functools.partial(hyperfine_search, found)
 
 
-hyperfine = traceable(constants.hyperfine, Rule(_HYPERFINE, lambda **_: dict.fromkeys(_HYPERFINE, _NUMBER), _hyperfine))
-ground_state = traceable(states.ground_state, Rule(_GROUND, _ground_shapes, _ground))
-excitations = traceable(lines.excitations, Rule(_LINES, _lines_shapes, _lines))
+ground_state = traceable(states.ground_state, Rule(_GROUND, _ground_shapes, _ground, ground_fields))
+excitations = traceable(lines.excitations, Rule(_LINES, _lines_shapes, _lines, lines_fields))
 polarizability = traceable(
-    alphas.polarizability, Rule((WHOLE,), lambda omega, **_: {WHOLE: np.zeros(_shape(omega))}, _polarizability)
+    alphas.polarizability,
+    Rule(
+        (WHOLE,),
+        lambda omega, **_: {WHOLE: np.zeros(_shape(omega))},
+        _polarizability,
+        polarizability_fields,
+        _box_is_known,
+    ),
 )
-photoionization = traceable(spectra.photoionization, Rule(_SPECTRUM, _spectrum_shapes, _spectrum))
+# Which channels are open, and which reach the wall, depends on thresholds that only the search knows.
+photoionization = traceable(
+    spectra.photoionization,
+    Rule(_SPECTRUM, _spectrum_shapes, _spectrum, spectrum_fields, lambda *_: False, order=1),
+)
+hyperfine = traceable(
+    constants.hyperfine,
+    Rule(_HYPERFINE, lambda **_: dict.fromkeys(_HYPERFINE, _NUMBER), _hyperfine, hyperfine_fields, order=1),
+)

@@ -3,21 +3,26 @@
 ω = ω₀ + q (α²/α₀² − 1),        K = 2q/ω,        δν = F δ⟨r²⟩.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .. import units
 from .._atom.nucleus import Point
-from .._bound.excitations import require_refined, solve_lines
+from .._bound.excitations import Roots, require_refined, solve_lines
 from .._bound.ground import GroundState
 from .._bound.lines import Lines
 from .._io import plots
 from .._io.table import Column, Table
 from .._machine.arrays import Array
-from .._machine.devices import Device
+from .._machine.devices import Device, on_host
+from .._response.problem import Problem
 from .._results.calculation import calculation
 from .._results.result import Result, result
-from .ground import moved_problems
-from .response import energy_slopes
+from .ground import Around, ground_search
+from .problem import Options
+
+_ANGLE, _STEP, _HUGE = 3e-5, 3e-4, 1e9
 
 
 @result
@@ -70,6 +75,51 @@ class Sensitivities(Result):
         return Table(heading, columns, request.facts() | {"multipole": multipole}, "lines")
 
 
+class _Slopes:
+    """dω along a change of the surroundings, from Rayleigh's quotient about the relaxed ground state.
+
+    This is the path that JAX differentiates, but compiling it takes ten times as long as the lines do. So NumPy runs it
+    on both sides of the point, with a step that turns the orbitals by a set angle, however weak the cause.
+    """
+
+    def __init__(self, problem: Problem, roots: Roots) -> None:
+        self.options, self.roots = Options.of(problem), roots
+        self.search = ground_search(problem.ground, ("c",), problem.symmetry, frozen=problem.frozen)[0]
+
+    def _around(self, **numbers: Array) -> Around:
+        return Around(self.search.point, self.search.point.atom.surroundings(numbers))
+
+    def _energies(self, around: Around, x: Array) -> Array:
+        moved, u, v = self.options.about(around.ground(x)), self.roots.u, self.roots.v
+        plus, minus = moved.multiply(u, v)
+        return (u * plus + v * minus).sum(0) / (2 * (u * moved.overlap(0, v)).sum(0))
+
+    def _relaxed(self, along: Callable[[float], Around], force: Array, longest: float) -> Array:
+        """The slope along these surroundings, while the ground state yields to this slope of its gradient."""
+        x = -self.search.solvers["ground"](force, False)
+        h = min(_ANGLE / np.linalg.norm(x), longest)
+        return (self._energies(along(h), h * x) - self._energies(along(-h), -h * x)) / (2 * h)
+
+    def by_alpha_squared(self, c: float) -> Array:
+        def along(t: float) -> Around:
+            return self._around(c=np.asarray(c / np.sqrt(1 + t)))
+
+        above, below = (one.gradient(np.zeros(one.size)) for one in (along(_STEP), along(-_STEP)))
+        return self._relaxed(along, (above - below) / (2 * _STEP), 0.02)
+
+    def by_radius_squared(self, rms_fm: float) -> Array:
+        """With the orbitals held, all is linear in the potential, so a huge change lifts its part above round-off."""
+        atom, here = self.search.point.atom, self._around()
+        larger, smaller = (atom.surroundings({"rms_fm": np.sqrt(rms_fm**2 * (1 + t))}) for t in (_STEP, -_STEP))
+        plain, slope = atom.surroundings({}), (larger.potential - smaller.potential) / (2 * _STEP * rms_fm**2)
+        far, still = (
+            Around(self.search.point, plain._replace(potential=plain.potential + _HUGE * slope)),
+            np.zeros(here.size),
+        )
+        direct = (self._energies(far, still) - self.roots.energy) / _HUGE
+        return direct + self._relaxed(lambda _: here, far.gradient(still) / _HUGE, np.inf)
+
+
 @calculation
 def sensitivities(
     ground: GroundState,
@@ -89,8 +139,8 @@ def sensitivities(
     """
     lines, problem, roots = solve_lines(ground, multipole, count, method, frozen)
     require_refined(roots)
-    atom, nucleus = lines.ground.atom, lines.ground.atom.nucleus
-    others = moved_problems(problem, ["c"] if isinstance(nucleus, Point) else ["c", "rms_fm"])
-    by_c, *by_radius = (energy_slopes(other, roots.u, roots.v)[0] for other in others)
-    field_shift = np.full(len(lines), np.nan) if isinstance(nucleus, Point) else by_radius[0] / (2 * nucleus.rms_fm)
-    return Sensitivities(lines, -atom.c / 2 * by_c, field_shift)
+    atom, slopes, field_shift = lines.ground.atom, _Slopes(problem, roots), np.full(len(lines), np.nan)
+    with on_host():
+        if not isinstance(atom.nucleus, Point):
+            field_shift = slopes.by_radius_squared(atom.nucleus.rms_fm)
+        return Sensitivities(lines, slopes.by_alpha_squared(atom.c), field_shift)

@@ -1,78 +1,135 @@
-"""Hyperfine constants after a complex step: ⟨v|T + δV|v⟩ with the orbital, the operator and the response moved.
+"""Hyperfine constants as functions of the atom's parameters, to first order: ⟨v|T + δV|v⟩, with
 
-δv = Σ_p |p⟩⟨p|δF|v⟩/(ε_v − ε_p),        (P + Q) δu = δf − δ(P + Q) u.
+    δv = Σ_p |p⟩⟨p|δF|v⟩/(ε_v − ε_p),
+
+and the response of the core from the traced equations (P + Q) u = f.
 """
 
-from collections.abc import Sequence
+import dataclasses
+import functools
+from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
+from .._angular.symmetry import Symmetry
 from .._atom.atom import Atom
-from .._atom.shells import Shell
 from .._errors import InputError
-from .._ground.solve import Solution
 from .._machine.arrays import Array
-from .._one_electron.hyperfine import Hyperfine, couplings, shared_vertex
-from .._radial.operators import Operator
-from .._radial.spinors import Spinors, moved_spinors
-from .._slopes import moved, slope
+from .._machine.kernels import pytree, static
+from .._one_electron.hyperfine import Hyperfine, couplings
+from .._radial import interaction
+from .._radial.operators import magnetic_potential, scalar_potential
+from .._response.problem import Problem
+from .._response.resolvent import Resolvent
 from .._valence.core import Core, place
 from .._valence.element import is_polarized
 from .._valence.fields import Field, Orbitals, elements, spherical
-from .._valence.polarization import TOLERANCE, Vertex, response_of
-from ..operators import Operator as Definition
-from .ground import moved_atom, moved_grounds
+from .._valence.polarization import TOLERANCE, is_polarizable, response_of
+from ..operators import Operator
+from .atom import AtomPoint, Parameters
+from .ground import GroundPoint, ground_search
+from .problem import Options
+from .searches import Fields, Search, change_in, solved
 
 _DIFFERENCE = 1e-5
+_OPERATORS = {
+    "a_mhz": functools.partial(magnetic_potential, 1),
+    "b_mhz_per_barn": functools.partial(scalar_potential, 2),
+}
 
 
-def moved_orbital(core: Core, shell: Shell, atom: Atom, ground: Solution | None) -> Orbitals:
-    (states, _, coefficients), own = core.spectrum(shell.kappa), [place(shell)]
-    # Equal energies ask for no mixing: the set only stays orthonormal.
-    still = Spinors(np.array([shell.kappa]), coefficients[None], None, None, np.zeros((1, len(states))))
-    spinors = moved_spinors(still, atom, core.grid, 0.0)
-    carried, column = Orbitals(shell.kappa, states.energies, spinors.values[0]), spinors.h[0][:, own[0]]
-    if ground is not None:
-        density = spherical(core.model.space.kappa, ground.state.integrals.orbitals, ground.occupations.real)
-        column = column + Field(core.grid, density)(carried, carried[own])[:, 0, 0] / np.sqrt(shell.size)
-    gaps, unit = states.energies[own] - states.energies, np.eye(len(states))[own]
-    change = np.divide(slope(column), gaps, out=np.zeros(len(gaps)), where=gaps != 0)
-    return carried.combined(moved(unit, change), moved(states.energies[own], slope(column[own])))
+class _Coupling(NamedTuple):
+    radial: Float[Array, "r 1"]
+    slopes: dict[str, Float[Array, "r 1"]]
+    scale: Float[Array, ""]
+    response: Options | None
 
 
-def moved_operator(core: Core, operator: Definition, name: str) -> Operator:
-    """Its radial functions have steps, which no complex number can move, so central differences give their slopes."""
-    h = _DIFFERENCE * getattr(core.atom.nucleus if name == "rms_fm" else core.atom, name)
-    here, above, below = (operator._build(moved_atom(core.atom, name, step), core.grid, 0.0) for step in (0, h, -h))
-    terms = zip(here.terms, above.terms, below.terms, strict=True)
-    return here._replace(
-        terms=tuple(t._replace(radial=moved(t.radial, (a.radial - b.radial) / (2 * h))) for t, a, b in terms)
-    )
+@pytree
+class ValencePoint:
+    atom: AtomPoint
+    core: GroundPoint | None
+    fields: interaction.Fields
+    coefficients: Float[Array, "p primitive"]  # of the eigenstates of F with the valence electron's κ
+    energies: Float[Array, " p"]
+    couplings: dict[str, _Coupling]
+    kappa: int = static()
+    own: int = static()
 
 
-def _moved_fields(vertex: Vertex, operators: list[Operator], grounds: list[Solution]) -> list[Field]:
-    resolvent, u, v = vertex.response
-    problems = [resolvent.problem.about(ground) for ground in grounds]
-    f = np.hstack([slope(p.source(T)[0] - p.times(0, u)) for p, T in zip(problems, operators, strict=True)])
-    zeros = np.zeros(len(grounds))
-    change = resolvent(f, 0 * f, zeros, zeros, TOLERANCE)[0]
-    return [Field(vertex.core.grid, response_of(p, moved(u, change[:, [i]]), v)) for i, p in enumerate(problems)]
+def _radial_slope(core: Core, operator: Operator, name: str) -> Array:
+    """The radial function has steps at the edge of the nucleus, so central differences give its slope."""
+    atom = core.atom
+    value = getattr(atom.nucleus if name == "rms_fm" else atom, name)
+
+    def radial(x: float) -> Array:
+        changed = {"nucleus": dataclasses.replace(atom.nucleus, rms_fm=x)} if name == "rms_fm" else {name: x}  # type: ignore[call-arg]
+        return operator._build(Atom(**(vars(atom) | changed)), core.grid, 0.0).terms[0].radial
+
+    return (radial(value * (1 + _DIFFERENCE)) - radial(value * (1 - _DIFFERENCE))) / (2 * _DIFFERENCE * value)
 
 
-def hyperfine_slopes(found: Hyperfine, names: Sequence[str]) -> list[dict[str, Array]]:
+def hyperfine_search(found: Hyperfine, names: tuple[str, ...]) -> Search:
     request = found._request
     if request.waves or request.relaxed:
         raise InputError('Hyperfine constants have derivatives at the levels "df" and "df+rpa", in the frozen core.')
-    core, (shell,) = request.core, request.states
-    grounds: list = [None] * len(names) if core.solution is None else moved_grounds(core.solution, names)
-    orbitals = [moved_orbital(core, shell, moved_atom(core.atom, n), g) for n, g in zip(names, grounds, strict=True)]
-    slopes = [{"energy": slope(v.energies[0]), "b_mhz_per_barn": 0.0} for v in orbitals]
-    for key, (operator, scale) in couplings(shell, found.magnetization, found._moments.g_factor).items():
-        operators = [moved_operator(core, operator, name) for name in names]
-        values = np.array([elements(T, v, v).item() for T, v in zip(operators, orbitals, strict=True)])
-        if (vertex := shared_vertex(core, operator, is_polarized(request.level))).polarized:
-            fields = _moved_fields(vertex, operators, grounds)
-            values += [field(v, v).item() for field, v in zip(fields, orbitals, strict=True)]
-        for one, value in zip(slopes, values, strict=True):
-            one[key] = scale * slope(value)
-    return slopes
+    core, (shell,), point, solvers = request.core, request.states, None, {}
+    wanted = couplings(shell, found.magnetization, found._moments.g_factor)
+    ranks = {key: Symmetry(operator.rank, False) for key, (operator, _) in wanted.items()}
+    ranks = {key: rank for key, rank in ranks.items() if is_polarized(request.level) and is_polarizable(core, rank)}
+    if (solution := core.solution) is not None:
+        (point, solvers, _), spinors = ground_search(solution, names, *ranks.values())
+        for key, rank in ranks.items():
+            solvers[key] = functools.partial(_static_response, Resolvent(Problem(solution, rank, spinors=spinors)))
+    listed = {
+        key: _Coupling(
+            operator._build(core.atom, core.grid, 0.0).terms[0].radial,
+            {name: _radial_slope(core, operator, name) for name in {"Z", "c", "rms_fm"} & set(names)},
+            np.asarray(scale),
+            Options(ranks[key], "rpa", frozenset()) if key in ranks else None,
+        )
+        for key, (operator, scale) in wanted.items()
+    }
+    spectrum, highest = (
+        core.spectrum(shell.kappa),
+        shell.size // 2 + max((s.size // 2 for s in core.shells), default=0) + 2,
+    )
+    atom, fields = AtomPoint.of(core.atom, core.grid, names), interaction.fields_of(core.grid, highest, False)
+    whole = ValencePoint(
+        atom, point, fields, spectrum.coefficients, spectrum.states.energies, listed, shell.kappa, place(shell)
+    )
+    return Search(whole, solvers, core.basis.size)
+
+
+def _static_response(resolvent: Resolvent, f: Array, _: bool) -> Array:
+    return resolvent(f, 0 * f, np.zeros(1), np.zeros(1), TOLERANCE)[0]
+
+
+def hyperfine_fields(point: ValencePoint, token: Array, given: Parameters) -> Fields:
+    spinors, own = (
+        point.atom.spinors(point.atom.surroundings(given), (point.kappa,), point.coefficients[None]),
+        slice(point.own, point.own + 1),
+    )
+    states, column = Orbitals(point.kappa, point.energies, spinors.values[0]), spinors.h[0, :, point.own]
+    if ground := point.core and point.core.relaxed(given, token):
+        space = ground.model.space
+        density = spherical(space.kappa, ground.state.integrals.orbitals, 2 * space.j + 1)
+        column += Field(point.fields, density)(states, states[own])[:, 0, 0] / np.sqrt(2 * abs(point.kappa))
+    is_own, change = np.arange(len(column)) == point.own, change_in(column)
+    v = states.combined(
+        jnp.where(is_own, 1.0, change / (point.energies[own] - point.energies + is_own))[None], point.energies[own]
+    )
+    found = {"energy": column[point.own], "b_mhz_per_barn": jnp.zeros(())}
+    for key, (radial, slopes, scale, response) in point.couplings.items():
+        T = _OPERATORS[key](
+            radial + sum(slope * (given[name] - point.atom.numbers[name]) for name, slope in slopes.items())
+        )
+        element = elements(T, v, v).sum()
+        if response:
+            problem = response.about(ground)
+            u = solved(token, key, functools.partial(problem.times, 0), problem.source(T)[0])
+            element += Field(point.fields, response_of(problem, u, 0 * u))(v, v).sum()
+        found[key] = scale * element
+    return found

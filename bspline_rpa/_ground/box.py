@@ -1,16 +1,19 @@
 """Choosing a basis, and judging whether its box holds a state."""
 
+import dataclasses
 import math
 
 from .._active.space import Space
 from .._atom.atom import Atom
 from .._atom.nucleus import Point
 from .._machine.arrays import Array
-from .._radial.splines import Basis, Grid
+from .._radial.splines import LARGEST_SIZE, Basis, Grid, grid_of
+from .._radial.surroundings import is_rough
 
 # Bounds on the share of a state's norm that lies in the outer tenth of the box.
 DISTORTED = 1e-5
 COMFORTABLE = 1e-9
+_FOR_POTENTIAL = 70
 
 
 def tail(grid: Grid, density: Array, norm: Array = 1.0) -> Array:
@@ -31,4 +34,11 @@ def automatic_basis(atom: Atom, space: Space, above: int = 0) -> Basis:
     effective = min(n, 1 + math.sqrt(z)) + above + (3 if atom.charge < 0 else 0)
     correlating = max(shell.n for shell in space.orbitals) - n
     size = 42 + 3 * n + 2 * max(above, correlating) + (8 if isinstance(atom.nucleus, Point) else 0)
-    return Basis(size, 8, effective * (2 * effective + 19) / z)
+    return resolving(atom, Basis(size, 8, effective * (2 * effective + 19) / z))
+
+
+def resolving(atom: Atom, basis: Basis) -> Basis:
+    """With more intervals, which are spread evenly, if a further potential has structure that these would miss."""
+    if atom.potential is None or not is_rough(atom, grid_of(atom, basis)):
+        return basis
+    return dataclasses.replace(basis, size=min(basis.size + _FOR_POTENTIAL, LARGEST_SIZE))

@@ -5,6 +5,7 @@
 D and Γ are linear in the density of the CI vectors, and T runs over the modes of the interaction.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from .._active.eigenstates import Hamiltonian
 from .._active.products import density, products_of
 from .._angular.symmetry import Symmetry
 from .._couplings.energy import Energy, energy_tables
-from .._machine.arrays import Array, each_kappa, matmul, segment_sum, sparse_dot, transpose, xp
+from .._machine.arrays import Array, each_kappa, segment_sum, sparse_dot, transpose, xp
 from .._machine.kernels import kernel
 from .._radial.interaction import Fields
 from .._radial.operators import DIRAC, RADIAL_CURRENT
@@ -55,7 +56,7 @@ def _pairs(E: Energy, fields: Fields, orbitals: Float[Array, "a 2 r"]) -> Float[
     a, b = np.triu_indices(len(orbitals))
     turned = (DIRAC[kind] @ orbitals if kind else orbitals for kind in range(max(E.terms.dirac) + 1))
     products = xp.concatenate([xp.einsum("icr,icr->ir", orbitals[a], ket[b]) for ket in turned])
-    terms, x = E.angular[..., None] * matmul(products[E.pair], fields.radial), np.array(E.terms.x)
+    terms, x = E.angular[..., None] * (products[E.pair] @ fields.radial), np.array(E.terms.x)
     return terms if len(x) == x[-1] + 1 else xp.tensordot(1.0 * (np.arange(x[-1] + 1)[:, None] == x), terms, 1)
 
 
@@ -87,7 +88,7 @@ def repulsion_of(model: Model, state: State) -> Float[Array, ""]:
 def _repulsion(E: Energy, fields: Fields, sources: Array, orbitals: Array) -> Float[Array, "a 2 r"]:
     """Half the derivative of the two-electron energy by each orbital, on the grid."""
     count, kinds, (a, b) = len(orbitals), max(E.terms.dirac) + 1, np.triu_indices(len(orbitals))
-    by_term = matmul(sources[np.array(E.terms.x)], transpose(fields.radial)).reshape(E.pair.size, -1)
+    by_term = (sources[np.array(E.terms.x)] @ transpose(fields.radial)).reshape(E.pair.size, -1)
     upper = sparse_dot(E.pair.ravel(), np.arange(E.pair.size), E.angular.ravel(), by_term, kinds * len(a))
     pair = np.zeros((count, count), int)
     pair[a, b] = pair[b, a] = np.arange(len(a))
@@ -114,19 +115,31 @@ def _gradient(
     return sources, rho, epsilon, gradient - epsilon @ expansion
 
 
-def evaluate(
-    model: Model, spinors: Spinors, expansion: Array, guess: tuple[Array, ...] = (), tolerance: float = TIGHTEST
+def state_of(
+    model: Model, spinors: Spinors, expansion: Array, levels: Callable[[int, Hamiltonian], tuple[Array, Array]]
 ) -> State:
-    """`guess` and `tolerance` are for CI vectors that are found by iteration."""
+    """`levels` gives the energies and the CI vectors of each symmetry, from its number and its Hamiltonian."""
     entries, rows = model.entries(), tuple(spinors.row(model.space.kappa).tolist())
     E, fields, spinors = energy_tables(entries, model.breit), model.fields(), spinors._replace(coefficients=None)
     integrals = _integrals(E, fields, spinors, expansion, rows=rows)
     values, energies, vectors, densities = coefficients(E, *integrals[1:]), [], [], []
-    for i, (symmetry, count) in enumerate(model.levels):
-        found, ci = Hamiltonian(entries, symmetry, values).lowest(count, tolerance, guess[i] if guess else None)
+    for i, (symmetry, _) in enumerate(model.levels):
+        found, ci = levels(i, Hamiltonian(entries, symmetry, values))
         energies.append(found)
-        vectors.append(ci * np.sign(np.sqrt(2 + np.arange(len(ci))) @ ci.real))  # a sign that round-off cannot turn
+        vectors.append(ci)
         densities += [density(products_of(entries, symmetry, symmetry), vector, vector) for vector in ci.T]
-    levels, d = np.concatenate(energies), model.shares @ np.array(densities)
+    each, d = xp.concatenate(energies), model.shares @ xp.stack(densities)
     derivatives = _gradient(E, fields, spinors, expansion, integrals, d, rows=rows)
-    return State(expansion, integrals, tuple(vectors), levels, model.shares @ levels, d, *derivatives)
+    return State(expansion, integrals, tuple(vectors), each, model.shares @ each, d, *derivatives)
+
+
+def evaluate(
+    model: Model, spinors: Spinors, expansion: Array, guess: tuple[Array, ...] = (), tolerance: float = TIGHTEST
+) -> State:
+    """With the lowest CI vectors. `guess` and `tolerance` are for those that are found by iteration."""
+
+    def lowest(i: int, H: Hamiltonian) -> tuple[Array, Array]:
+        energies, ci = H.lowest(model.levels[i][1], tolerance, guess[i] if guess else None)
+        return energies, ci * np.sign(np.sqrt(2 + np.arange(len(ci))) @ ci)  # a sign that round-off cannot turn
+
+    return state_of(model, spinors, expansion, lowest)

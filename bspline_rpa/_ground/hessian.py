@@ -10,12 +10,11 @@ from jaxtyping import Float, Int
 from .._angular.symmetry import Symmetry
 from .._couplings.channels import channels
 from .._couplings.hessian import ActiveLegs, ActiveTerms, Couplings, couplings
-from .._machine.arrays import Array, accumulate, each, matmul, segment_sum, sparse_dot, transpose, xp
+from .._machine.arrays import Array, accumulate, complement, each, segment_sum, sparse_dot, transpose, xp
 from .._machine.kernels import kernel, pytree, static
 from .._radial.interaction import Fields
 from .._radial.operators import DIRAC
 from .._radial.spinors import Spinors
-from .._slopes import complement
 from .energy import State
 from .model import Model
 from .variables import Variables, variables_of
@@ -114,7 +113,7 @@ def _factors(
 
 def _potentials(C: Couplings, fields: Fields, sources: Array) -> Float[Array, "alpha beta dirac r"]:
     x, shape = np.array([x for x in C.terms.x if x < len(sources)]), (len(C.rows), len(C.rows), max(C.terms.dirac) + 1)
-    by_term = matmul(sources[x], transpose(fields.radial[: len(x)])).reshape(-1, fields.radial.shape[1])
+    by_term = (sources[x] @ transpose(fields.radial[: len(x)])).reshape(-1, fields.radial.shape[1])
     return sparse_dot(C.local.place, C.local.source, C.local.value, by_term, int(np.prod(shape))).reshape(*shape, -1)
 
 
@@ -125,7 +124,7 @@ def _vertices(C: Couplings, fields: Fields, spinors: Array, orbitals: Array) -> 
 
     def leg(row: Array, slot: Array, t: Array, b: Array, kind: Array, angular: Array) -> tuple[Array, Array]:
         product = xp.einsum("pcr,cr->pr", spinors[row], angular * kets[kind, b])
-        return (row, slot), matmul(product, fields.radial[t]).T
+        return (row, slot), (product @ fields.radial[t]).T
 
     out = xp.zeros_like(orbitals, shape=(len(spinors), C.slots, fields.radial.shape[2], spinors.shape[1]))
     return accumulate(out, leg, C.vertex.row, C.vertex.slot, C.vertex.t, C.vertex.b, kind, C.vertex.value)

@@ -41,6 +41,13 @@ class Model:
         """The number of states of positive energy for each κ."""
         return padded_size(self.basis.size + self.basis.order - 1)
 
+    @property
+    def vacuum(self) -> float:
+        """The potential energy of an electron that has left. A potential that keeps rising counts up to the wall."""
+        if (potential := self.atom.potential) is None:
+            return 0.0
+        return min(potential.limit, float(potential(self.basis.radius)) + 1.0)
+
     def interaction(self, J: int = 0) -> tuple[Operator, ...]:
         return mode_operators(self.grid, interaction_modes(self.space, J, self.breit))
 

@@ -13,7 +13,6 @@ from .._active.states import configurations
 from .._angular.symmetry import SCALAR, Symmetry
 from .._machine.arrays import Array
 from .._radial.spinors import Spinors
-from .._slopes import eigh
 from .energy import TIGHTEST, State, evaluate
 from .model import Model
 
@@ -47,11 +46,11 @@ def canonical(model: Model, spinors: Spinors, state: State, tolerance: float = T
     for kappa in spinors.kappa:
         for group, matrix in ((in_core, state.epsilon), (~in_core, -state.rho)):
             if len(a := np.flatnonzero(group & (space.kappa == kappa))):
-                rotation[np.ix_(a, a)] = eigh(matrix[np.ix_(a, a)])[1].T
-    rotation *= upright(np.tensordot(rotation.real, state.integrals.orbitals.real, 1), model.grid.w)[:, None]
-    active = rotation[len(space.core) :, len(space.core) :].real
+                rotation[np.ix_(a, a)] = np.linalg.eigh(matrix[np.ix_(a, a)])[1].T
+    rotation *= upright(np.tensordot(rotation, state.integrals.orbitals, 1), model.grid.w)[:, None]
+    active = rotation[len(space.core) :, len(space.core) :]
     guess = tuple(
-        _turned(space, symmetry, vectors.real, active) if not is_small(len(vectors), count) else vectors
+        _turned(space, symmetry, vectors, active) if not is_small(len(vectors), count) else vectors
         for (symmetry, count), vectors in zip(model.levels, state.vectors, strict=True)
     )
     return evaluate(model, spinors, rotation @ state.expansion, guess, tolerance)

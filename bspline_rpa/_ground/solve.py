@@ -10,10 +10,10 @@ from .._angular.symmetry import SCALAR
 from .._machine.arrays import Array
 from .._radial.spinors import Spinors, dirac_spinors, expanded, flat
 from .._radial.splines import Basis, bsplines
-from .._slopes import eigh
 from .box import tail
 from .energy import State
 from .hessian import frame
+from .ionization import lowest_binding
 from .model import Model
 from .newton import stationary_point
 from .room import require_room
@@ -37,30 +37,24 @@ class Solution:
 
     def threshold(self, frozen: frozenset[int]) -> float:
         """The lowest ionization energy of the shells that are not frozen (extended Koopmans theorem)."""
-        a = [a for a in range(len(self.coefficients)) if a not in frozen]
-        root = np.sqrt(np.diag(self.state.rho)[a])
-        return -eigh(self.state.epsilon[np.ix_(a, a)] / root / root[:, None])[0][-1].item()
+        return self.model.vacuum + float(lowest_binding(self.model.space, self.state, frozen))
 
     def orbitals_at(self, r: Array) -> Array:
         return functions_at(self.model, self.model.space.kappa, self.coefficients, r)
-
-    def eigenstates(self, model: Model, kappa: Array, potential: Array) -> Spinors:
-        return _eigenstates(model, tuple(kappa), potential.tobytes())
 
     def spinors(self, model: Model, kappa: Array) -> tuple[Spinors, Array]:
         """Spinors that suit this state, in the basis of `model`, and its orbitals expanded in them."""
         grid, kappa = model.grid, np.union1d(kappa, model.space.kappa)
         same = model == self.model
         orbitals = self.state.integrals.orbitals if same else self.orbitals_at(grid.r) * np.sqrt(grid.w)
-        spinors = self.eigenstates(model, kappa, screening(model, orbitals, self.occupations))
+        spinors = _eigenstates(model, tuple(kappa), screening(model, orbitals, self.occupations).tobytes())
         rows = spinors.row(model.space.kappa)
         return spinors, (flat(orbitals) @ flat(spinors.values).mT)[rows, np.arange(len(rows))]
 
     def framed(self, kappa: Array) -> Spinors:
         """Complete sets for these κ, whose first members are the occupied orbitals."""
         spinors, expansion = self.spinors(self.model, kappa)
-        rotated = spinors.rotated(frame(self.model, spinors, expansion))
-        return Spinors(*(field[spinors.row(np.unique(kappa))] for field in rotated))
+        return spinors.rotated(frame(self.model, spinors, expansion)).only(kappa)
 
 
 @functools.lru_cache(maxsize=3)

@@ -17,11 +17,10 @@ from .._active.eigenstates import is_small, outside
 from .._active.space import Space, count_states
 from .._angular.symmetry import SCALAR
 from .._couplings.channels import channels
-from .._machine.arrays import Array, xp
+from .._machine.arrays import Array, complement, xp
 from .._machine.kernels import kernel
 from .._machine.progress import report
 from .._radial.spinors import Spinors
-from .._slopes import complement
 from .energy import State, evaluate
 from .factors import Factor, cholesky
 from .hessian import Hessian, frame, hessian

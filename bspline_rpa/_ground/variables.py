@@ -13,7 +13,7 @@ from .._active.space import Space
 from .._angular.sparse import Sparse
 from .._angular.wigner import sign
 from .._errors import InputError
-from .._machine.arrays import Array, added, sparse_dot, xp
+from .._machine.arrays import Array, added, on_device, sparse_dot, xp
 from .._radial.spinors import live_size
 from .model import Model
 
@@ -54,7 +54,7 @@ def places(space: Space, channels: Sparse, frozen: frozenset[int], padded: int, 
 def variables(space: Space, t: Sparse, occupation: Array) -> Variables:
     fills = t.t >= 0
     metric = occupation[t.a] - fills * occupation[t.t]
-    if (metric < _SMALLEST_METRIC).any():
+    if not on_device(metric) and (metric < _SMALLEST_METRIC).any():
         i = metric.argmin()
         shell, state = (space.orbitals[t.t[i]], "full") if fills[i] else (space.orbitals[t.a[i]], "empty")
         raise InputError(f"The active orbital {shell} is exactly {state} and so undefined: leave it out of active.")

@@ -85,7 +85,7 @@ class Weights:
 
     def gaps(self, shift: float = 0.0) -> Float[Array, " state"]:
         """Roughly the diagonal of H − E + shift, kept away from zero."""
-        levels = zip(self.hamiltonians, self.energies.real, strict=True)
+        levels = zip(self.hamiltonians, self.energies, strict=True)
         return np.concatenate([np.maximum(H.diagonal - E, H.spacing) + shift for H, E in levels])
 
     def among_weights(self, changes: Float[Array, "state n"]) -> Float[Array, "state n"]:
@@ -95,7 +95,7 @@ class Weights:
 
     def to_rotations(self, changes: Float[Array, "state n"]) -> Float[Array, "2 variable n"]:
         """The orbital rows of P + Q and P − Q."""
-        found = np.zeros((changes.shape[1], 2, self.rotations), np.result_type(changes, self.energies))
+        found = np.zeros((changes.shape[1], 2, self.rotations))
         for link, part in zip(self._links, self.by_level(changes), strict=True):
             for n in np.flatnonzero(part.any(0)):
                 found[n] += _to_rotations(link, part[:, n])
@@ -104,10 +104,17 @@ class Weights:
     def to_weights(self, rotations: Float[Array, "variable n"], sign: int) -> Float[Array, "state n"]:
         """The CI rows of P + sign·Q."""
         shares = np.array([[1 + sign], [1 - sign]]) / 2
-        found = np.zeros((rotations.shape[1], self.size), np.result_type(rotations, self.energies))
+        found = np.zeros((rotations.shape[1], self.size))
         for n in np.flatnonzero(rotations.any(0)):
             found[n] = np.concatenate([_to_weights(link, shares * rotations[:, n]) for link in self._links])
         return found.T
+
+    def times(self, changes: Array, rotations: Array, sign: int) -> tuple[Array, Array]:
+        """All that the weights of one level add to P + sign·Q, in its CI and its orbital rows. JAX can trace this."""
+        (link,), shares = self._links, np.array([1 + sign, 1 - sign]) / 2
+        to_weights = each(lambda x: _to_weights(link, shares[:, None] * x), rotations.T).T
+        among = self.hamiltonians[0] @ changes - self.energies[0] * changes
+        return among + to_weights, each(lambda x: shares @ _to_rotations(link, x), changes.T).T
 
     def added_to(self, H: Hessian, directions: Float[Array, "state n"]) -> Hessian:
         """The Hessian with dense blocks for the changes along these orthonormal directions."""

@@ -1,6 +1,6 @@
 """One-photon ionization in the dipole approximation."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from .._couplings.second_order import DIPOLE
 from .._errors import one_of
 from .._io import plots
 from .._io.table import Column, Table
-from .._machine.arrays import Array
+from .._machine.arrays import Array, xp
 from .._machine.devices import Device
 from .._machine.memory import require
 from .._machine.threads import in_threads
@@ -36,6 +36,31 @@ _STEP = 1e-8  # of ω, for the derivative of the phases
 _HARD = 0.002  # ω/c², 1 keV: the electron reaches 0.06 c, and higher multipoles tilt its angular distribution
 
 
+Channels = tuple[tuple[Shell, int], ...]
+
+
+def _of_shell(channels: Channels, name: str) -> Array:
+    return np.array([str(hole) == name for hole, _ in channels], dtype=bool)
+
+
+def partial_by_shell(channels: Channels, shells: Iterable[str], by_channel: Array) -> dict[str, Array]:
+    return {name: by_channel @ _of_shell(channels, name) for name in shells}
+
+
+def branching_of(partial: dict[str, Array]) -> dict[str, Array]:
+    total: Array = sum(partial.values())
+    return {name: xp.where(total > 0, part / xp.where(total > 0, total, 1.0), np.nan) for name, part in partial.items()}
+
+
+def angular_by_shell(channels: Channels, shells: Iterable[str], D: Array) -> dict[str, Array]:
+    """β, ξ, η and ζ of each shell, as [4, ω]."""
+    found = {name: np.full((4, len(D)), np.nan) for name in shells}
+    for hole in dict.fromkeys(hole for hole, _ in channels):
+        kappa = [kappa for shell, kappa in channels if shell == hole]
+        found[str(hole)] = dipole_parameters(hole.size, kappa, D[:, _of_shell(channels, str(hole))])
+    return found
+
+
 @result
 class Photoionization(Continuum):
     """Arrays run over `omega` first. Results by shell are dictionaries, keyed like the orbitals.
@@ -50,7 +75,7 @@ class Photoionization(Continuum):
     _open: Array  # [ω, channel]
     s_matrix: Array  # [ω, channel, channel], without the Coulomb phases
     gauge: str = static()
-    _channels: tuple[tuple[Shell, int], ...] = static()
+    _channels: Channels = static()
     _unresolved: tuple[tuple[float, float], ...] = static(default=())
 
     @property
@@ -85,9 +110,6 @@ class Photoionization(Continuum):
     def _by_channel(self, values: Array) -> dict[str, Array]:
         return dict(zip(self.channels, values.T, strict=True))
 
-    def _of_shell(self, name: str) -> Array:
-        return np.array([str(hole) == name for hole, _ in self._channels], dtype=bool)
-
     def _channel_mb(self, gauge: str) -> Array:
         return cross_section_mb(self.omega[:, None], self._amplitudes[:, GAUGES.index(gauge)], self.ground.atom.c)
 
@@ -109,22 +131,16 @@ class Photoionization(Continuum):
 
     @property
     def partial_mb(self) -> dict[str, Array]:
-        return {name: self._channel_mb(self.gauge) @ self._of_shell(name) for name in self.thresholds}
+        return partial_by_shell(self._channels, self.thresholds, self._channel_mb(self.gauge))
 
     @property
     def branching(self) -> dict[str, Array]:
         """Each shell's share of the cross section."""
-        total = np.where(self.cross_section_mb > 0, self.cross_section_mb, np.nan)
-        return {name: partial / total for name, partial in self.partial_mb.items()}
+        return branching_of(self.partial_mb)
 
     def _angular(self, which: int) -> dict[str, Array]:
-        found, D = {}, self._amplitudes[:, GAUGES.index(self.gauge)]
-        for name in self.thresholds:
-            found[name] = np.full(len(self.omega), np.nan)
-            if waves := [channel for channel in self._channels if str(channel[0]) == name]:
-                kappa = [kappa for _, kappa in waves]
-                found[name] = dipole_parameters(waves[0][0].size, kappa, D[:, self._of_shell(name)])[which]
-        return found
+        found = angular_by_shell(self._channels, self.thresholds, self._amplitudes[:, GAUGES.index(self.gauge)])
+        return {name: parameters[which] for name, parameters in found.items()}
 
     @property
     def beta(self) -> dict[str, Array]:
@@ -190,7 +206,7 @@ class Photoionization(Continuum):
         other = GAUGES[self.gauge == "length"]
         columns.append(Column(f"{other}_mb", other, "Mb", self._channel_mb(other).sum(1), "#.5g"))
         partial, beta = self.partial_mb, self.beta
-        for name in (name for name in self.thresholds if self._open[:, self._of_shell(name)].any()):
+        for name in (name for name in self.thresholds if self._open[:, _of_shell(self._channels, name)].any()):
             columns.append(Column(f"partial_{name}_mb", name, "Mb", partial[name], "#.5g"))
             columns.append(Column(f"beta_{name}", f"beta {name}", "", beta[name], ".4f"))
         columns.append(Column("asymmetry", "|S-S^T|", "", self.asymmetry, ".0e"))

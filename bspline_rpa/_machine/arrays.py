@@ -54,21 +54,16 @@ def solve_lower(factor: Array, b: Array, transposed: bool = False) -> Array:
     return module.solve_triangular(factor, b, lower=True, trans=int(transposed), check_finite=False)
 
 
-def matmul(a: Array, b: Array) -> Array:
-    """a @ b. NumPy would make a real factor complex, and so do twice the work."""
-    if np.iscomplexobj(a) == np.iscomplexobj(b):
-        return a @ b
-    if np.iscomplexobj(a):
-        return transpose(matmul(transpose(b), transpose(a)))
-    return (a @ np.ascontiguousarray(b).view(float)).view(complex)
+def complement(rows: Array) -> Array:
+    """Rows that complete these to an orthogonal matrix. Householder reflections touch no other direction."""
+    return np.linalg.qr(rows.T, mode="complete")[0].T[len(rows) :]
 
 
 def segment_sum(values: Array, rows: Array, size: int) -> Array:
     """out[rows[i]] += values[i], for one-dimensional values."""
     if on_device(values, rows):
         return jax.ops.segment_sum(values, rows, size)
-    total = np.bincount(rows, values.real, size).astype(float)
-    return total + 1j * np.bincount(rows, values.imag, size) if np.iscomplexobj(values) else total
+    return np.bincount(rows, values, size).astype(float, copy=False)
 
 
 def sparse_dot(rows: Array, columns: Array, values: Array, dense: Array, size: int) -> Array:
@@ -93,11 +88,12 @@ def accumulate(out: Array, term: Callable[..., tuple[Array, Array]], *columns: A
             out[place] += value
         return out
 
+    # A derivative works each term out again: storing its factors for every row would take more than it saves.
     def add(total: Array, row: tuple[Array, ...]) -> tuple[Array, None]:
         place, value = term(*row)
         return total.at[place].add(value), None
 
-    return jax.lax.scan(add, out, columns)[0] if len(columns[0]) else out
+    return jax.lax.scan(jax.checkpoint(add), out, columns)[0] if len(columns[0]) else out
 
 
 def each(function: Callable[..., Array], *columns: Array) -> Array:
@@ -110,7 +106,7 @@ def each(function: Callable[..., Array], *columns: Array) -> Array:
 def placed(values: Array, places: Array, size: int) -> Array:
     """A vector with these values at these distinct places, and zeros elsewhere. The place `size` discards."""
     if on_device(values, places):
-        return jnp.zeros(size).at[places].set(values, mode="drop")
+        return jnp.zeros(size).at[places].add(values, mode="drop")
     out = np.zeros(size + 1, values.dtype)
     out[places] = values
     return out[:size]

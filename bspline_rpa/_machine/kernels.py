@@ -81,7 +81,7 @@ def kernel(*names: str, fetch: bool = True) -> Callable[[F], F]:
             leaves = jax.tree.leaves(args, is_leaf=_is_table)
             if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
                 return compiled(*args, **kwargs)
-            if not (resident() or on_device(args)) or any(np.iscomplexobj(x) for x in leaves if not _is_table(x)):
+            if not (resident() or on_device(args)):
                 return function(*args, **kwargs)
             found = launch(compiled, *put(args), **kwargs)
             return jax.device_get(found) if fetch else found

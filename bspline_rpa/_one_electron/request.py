@@ -1,6 +1,5 @@
 """The options that all calculations on a valence electron share, checked."""
 
-import dataclasses
 import functools
 import math
 import numbers
@@ -100,7 +99,7 @@ def _core(atom: Atom, states: tuple[Shell, ...], basis: Basis | None) -> Core:
         outside = max(tail(core.grid, (orbital.values[0] ** 2).sum(0)) for orbital in orbitals)
         if basis is not None or outside < COMFORTABLE:
             break
-    if max(orbital.energies[0] for orbital in orbitals) >= 0 or (basis is None and outside > DISTORTED):
+    if max(orbital.energies[0] for orbital in orbitals) >= core.model.vacuum or (basis is None and outside > DISTORTED):
         raise ConvergenceError(
             f"A box of {core.basis.radius:g} bohr cannot hold {spell(set(states))}: use a larger radius."
         )
@@ -169,8 +168,7 @@ class ValenceRequest:
             "version": __version__,
             "ion": atom.name,
             "isotope": atom.isotope,
-            "nucleus": {"model": type(atom.nucleus).__name__.lower(), **dataclasses.asdict(atom.nucleus)},
-            "c_au": atom.c,
+            **atom._facts,
             "core": spell(self.core.shells),
             "level": self.level,
             "relaxed": self.relaxed,
@@ -182,7 +180,7 @@ class ValenceRequest:
         c, waves = "" if self.atom.c == units.c else f", c = {self.atom.c:g}", self.waves
         lines = [
             f'{self.atom.name}: {what}, level "{self.level}"',
-            f"Dirac-Coulomb{c}; {self.atom.nucleus}; {self.core.basis}",
+            f"Dirac-Coulomb{c}; {self.atom._field}; {self.core.basis}",
             f"{'relaxed' if self.relaxed else 'frozen'} core {spell(self.core.shells)}"
             if self.core.shells
             else "no core",

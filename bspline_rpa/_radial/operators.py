@@ -14,7 +14,7 @@ import numpy as np
 
 from .._angular.symmetry import Symmetry
 from .._angular.wigner import reduced_c
-from .._machine.arrays import Array, matmul, xp
+from .._machine.arrays import Array, xp
 from .spinors import flat
 
 DENSITY, CURRENT, RADIAL_CURRENT, SCALAR_DENSITY = range(4)  # PP + QQ, PQ + QP, PQ − QP, PP − QQ
@@ -58,7 +58,7 @@ def between(operators: tuple[Operator, ...], kappa: Array, orbitals: Array) -> A
     products = {kind: xp.einsum("acr,bcr->abr", orbitals, term.on(kappa, orbitals)) for kind, term in kinds.items()}
 
     def element(term: Term) -> Array:
-        integral = matmul(products[term.dirac, term.derivative].reshape(count**2, -1), term.radial)
+        integral = products[term.dirac, term.derivative].reshape(count**2, -1) @ term.radial
         return term.angular(kappa[:, None], kappa)[..., None] * integral.reshape(count, count, -1)
 
     return xp.stack([sum(map(element, operator.terms)) for operator in operators])

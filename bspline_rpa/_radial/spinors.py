@@ -7,19 +7,17 @@ Each spline B gives (B, (B′ + κB/r)/2c) and ((B′ − κB/r)/2c, B). Values 
 the quadrature weight, so that an integral is a plain sum. Every κ has the same padded size.
 """
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from .._atom.atom import Atom
-from .._atom.nucleus import Point
 from .._errors import ConvergenceError
-from .._machine.arrays import Array, linalg, matmul, transpose, xp
+from .._machine.arrays import Array, linalg, transpose, xp
 from .._machine.kernels import kernel
-from .._slopes import eigenvector_change
 from .splines import Grid
+from .surroundings import Surroundings, surroundings_of
 
 
 class Spinors(NamedTuple):
@@ -33,6 +31,9 @@ class Spinors(NamedTuple):
 
     def row(self, kappa: Array) -> Array:
         return np.argmax(np.asarray(kappa)[..., None] == self.kappa, axis=-1)
+
+    def only(self, kappa: Array) -> "Spinors":
+        return Spinors(*(field[self.row(np.unique(kappa))] for field in self))
 
     def rotated(self, rotation: Array) -> "Spinors":
         """The set rotation @ self. The rotation must leave the negative energies nearly alone."""
@@ -79,24 +80,7 @@ def expanded(coefficients: Array, kappa: Array, c: Array, splines: Array, r: Arr
     families = coefficients.reshape(*coefficients.shape[:2], 1, 2, -1)
     amounts = _recipe(kappa, c)[:2, ..., :3].transpose(1, 0, 3, 2)[:, None] @ families
     pieces = _pieces(splines, r)[:3].reshape(-1, len(r))
-    return matmul(amounts.reshape(-1, len(pieces)), pieces).reshape(*amounts.shape[:3], -1)
-
-
-@functools.lru_cache(maxsize=8)
-def nuclear_potential(atom: Atom, grid: Grid) -> Array:
-    r = grid.r
-    if isinstance(atom.nucleus, Point):
-        # One primitive of |κ| = 1 is finite at the origin, where ∫dr/r diverges and would pull a state
-        # into the gap. Levelling 1/r inside the first knots prevents that, at 1e-9 of the energy or less.
-        r = np.maximum(r, grid.points[2] * (atom.Z / atom.c) ** 2 / 2)
-    return -atom.Z * atom.nucleus._potential(r)
-
-
-class Surroundings(NamedTuple):
-    """All that h depends on."""
-
-    c: Float[Array, ""]
-    potential: Float[Array, " r"]  # of the nucleus and of whatever else is outside the electrons
+    return (amounts.reshape(-1, len(pieces)) @ pieces).reshape(*amounts.shape[:3], -1)
 
 
 class Splines(NamedTuple):
@@ -104,10 +88,6 @@ class Splines(NamedTuple):
 
     r: Float[Array, " r"]
     weighted: Float[Array, "3 spline r"]  # B, B′ and B″, times the root of the quadrature weight
-
-
-def surroundings_of(atom: Atom, grid: Grid) -> Surroundings:
-    return Surroundings(np.asarray(atom.c), nuclear_potential(atom, grid))
 
 
 def splines_of(grid: Grid) -> Splines:
@@ -123,7 +103,7 @@ def among_primitives(
 
     def integrals(weight: Array, count: int, *pairs: tuple[Array, Array]) -> Array:
         left, right = pieces[:3].reshape(-1, len(splines.r)), pieces[:count].reshape(-1, len(splines.r)) * weight
-        among = matmul(left, right.T).reshape(3, len(left) // 3, count, -1)
+        among = (left @ right.T).reshape(3, len(left) // 3, count, -1)
         mixture = sum(xp.einsum("kfx,kgy->kfgxy", a[..., :3], b[..., :count]) for a, b in pairs)
         return xp.tensordot(mixture, among, ((3, 4), (0, 2))).swapaxes(2, 3).reshape(len(kappa), 2 * among.shape[1], -1)
 
@@ -139,43 +119,18 @@ def on_grid(coefficients: Array, h: Array, c: Array, splines: Splines, kappa: tu
     return values, coefficients @ h @ transpose(coefficients)
 
 
-def _among_primitives(atom: Atom, grid: Grid, kappa: Array, screening: Array) -> tuple[Array, Array, Array]:
-    overlap, h, local = among_primitives(
-        surroundings_of(atom, grid), splines_of(grid), screening + 0 * grid.r, kappa=tuple(kappa.tolist())
-    )
-    return overlap, h, h + local
-
-
-def _combined(atom: Atom, grid: Grid, kappa: Array, coefficients: Array, h: Array, energies: Array) -> Spinors:
-    return Spinors(
-        kappa,
-        coefficients,
-        *on_grid(coefficients, h, np.asarray(atom.c), splines_of(grid), kappa=tuple(kappa.tolist())),
-        energies,
-    )
-
-
-def moved_spinors(spinors: Spinors, atom: Atom, grid: Grid, screening: Array) -> Spinors:
-    """What becomes of these eigenstates when the atom and the screening take a complex step."""
-    overlap, h, screened = _among_primitives(atom, grid, spinors.kappa, screening)
-    C, energies = spinors.coefficients, spinors.energies
-    dS, dF = (C @ np.ascontiguousarray(matrix.imag) @ transpose(C) for matrix in (overlap, screened))
-    change = dF - energies[..., None] * dS
-    mixing = eigenvector_change(energies, change) - dS * (energies[..., None] == energies[:, None]) / 2
-    return _combined(atom, grid, spinors.kappa, C + 1j * (mixing @ C), h, energies + 1j * change.diagonal(0, 1, 2))
-
-
 def dirac_spinors(atom: Atom, grid: Grid, kappa: Array, screening: Array) -> Spinors:
     """The eigenstates in the field of the nucleus plus a local screening potential."""
     c, n = atom.c, padded_size(grid.splines.shape[1])
-    overlap, h, screened = _among_primitives(atom, grid, kappa, screening)
+    around, splines, listed = surroundings_of(atom, grid), splines_of(grid), tuple(kappa.tolist())
+    overlap, h, local = among_primitives(around, splines, screening + 0 * grid.r, kappa=listed)
     coefficients, energies = np.zeros_like(h), np.zeros(h.shape[:2])
     for i, live in enumerate(live_size(n, kappa)):
         used, states = np.r_[n - live : n, 2 * n - live : 2 * n], np.r_[:live, n : n + live]
         block = np.ix_(used, used)
-        energies[i, states], vectors = _eigenstates(screened[i][block], overlap[i][block], c)
+        energies[i, states], vectors = _eigenstates((h[i] + local[i])[block], overlap[i][block], c)
         coefficients[i][np.ix_(states, used)] = vectors.T
-    spinors = _combined(atom, grid, kappa, coefficients, h, energies)
+    spinors = Spinors(kappa, coefficients, *on_grid(coefficients, h, around.c, splines, kappa=listed), energies)
     _refuse_spurious(atom, grid, spinors)
     return spinors
 

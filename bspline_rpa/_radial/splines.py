@@ -42,7 +42,7 @@ class Basis:
 
 def stepped(value: float, usual: float, steps: int) -> float:
     """The nearest rung of a ladder through `usual`, with this many steps to a factor of two."""
-    return usual * 2 ** (round(steps * math.log2(value.real / usual)) / steps)
+    return usual * 2 ** (round(steps * math.log2(value / usual)) / steps)
 
 
 def _origin_scale(atom: Atom) -> float:
@@ -90,7 +90,7 @@ def breakpoints(atom: Atom, basis: Basis) -> Array:
     count = (basis.size - even) * phase / phase[-1] + even * r / basis.radius
     points = np.interp(np.arange(basis.size + 1), count, r)
     points[-1] = basis.radius
-    if isinstance(atom.nucleus, Uniform) and (edge := atom.nucleus._edge.real) < points[-2]:
+    if isinstance(atom.nucleus, Uniform) and (edge := atom.nucleus._edge) < points[-2]:
         points[1 + np.argmin(abs(np.log(points[1:-1] / edge)))] = edge
     return points
 
@@ -139,3 +139,9 @@ def grid_on(knots: tuple[float, ...], order: int) -> Grid:
     half = np.diff(points)[:, None] / 2
     r = (points[:-1, None] + half * (x + 1)).ravel()
     return Grid(points, order, r, (half * w).ravel(), bsplines(points, order, r))
+
+
+def to_legendre(grid: Grid) -> Array:
+    """From the values at the Gauss points of an interval to the coefficients of their polynomial."""
+    legendre = np.polynomial.legendre
+    return np.linalg.inv(legendre.legvander(legendre.leggauss(grid.order + 2)[0], grid.order + 1))

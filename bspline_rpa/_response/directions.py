@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float
 
-from .._machine.arrays import Array, xp
+from .._machine.arrays import Array, with_zero, xp
 
 
 @dataclass(frozen=True)
@@ -18,12 +18,12 @@ class Directions:
     size: int
     count: int
     ground: Float[Array, " state"] | None = None
-    pivot: int = 0
+    pivot: Array = 0
     transposed: bool = False
 
     @classmethod
     def orthogonal_to(cls, ground: Float[Array, " state"]) -> "Directions":
-        return cls(len(ground), len(ground) - 1, ground, int(abs(ground.real).argmax()))
+        return cls(len(ground), len(ground) - 1, ground, abs(ground).argmax())
 
     @property
     def T(self) -> "Directions":
@@ -38,13 +38,20 @@ class Directions:
             )
         if self.transposed:
             return self.diagonal_of(self._reflected(x))
-        return self._reflected(xp.insert(x, self.pivot, 0.0, axis=0))
+        state = np.arange(self.size)
+        return self._reflected(
+            xp.take(with_zero(x), xp.where(state == self.pivot, self.count, state - (state > self.pivot)), 0)
+        )
 
     def _reflected(self, x: Array) -> Array:
         assert self.ground is not None
-        normal = self.ground + xp.sign(self.ground[self.pivot].real) * (np.arange(self.size) == self.pivot)
+        normal = self.ground + xp.sign(self.ground[self.pivot]) * (np.arange(self.size) == self.pivot)
         return x - xp.tensordot(normal, normal @ x, 0) * (2 / (normal @ normal))
 
     def diagonal_of(self, diagonal: Array) -> Array:
         """Roughly that of a matrix among the states, once it is taken along these directions."""
-        return diagonal[: self.count] if self.ground is None else xp.delete(diagonal, self.pivot, axis=0)
+        return (
+            diagonal[: self.count]
+            if self.ground is None
+            else xp.take(diagonal, np.arange(self.count) + (np.arange(self.count) >= self.pivot), 0)
+        )

@@ -13,6 +13,7 @@ from .._ground.hessian import Hessian
 from .._ground.room import is_large
 from .._ground.solve import Solution
 from .._machine.arrays import Array
+from .._radial.spinors import Spinors
 from .problem import Problem
 from .spectrum import Spectrum
 
@@ -86,8 +87,12 @@ class LargeProblem(Problem):
 
 
 def problem_of(
-    ground: Solution, symmetry: Symmetry, method: str = "rpa", frozen: frozenset[int] = frozenset()
+    ground: Solution,
+    symmetry: Symmetry,
+    method: str = "rpa",
+    frozen: frozenset[int] = frozenset(),
+    spinors: Spinors | None = None,
 ) -> Problem:
     """The kind that finds a few roots, or a resolvent, soonest."""
     kind = LargeProblem if is_large(ground.model.space, symmetry, frozen) else Problem
-    return kind(ground, symmetry, method, frozen)
+    return kind(ground, symmetry, method, frozen, spinors)

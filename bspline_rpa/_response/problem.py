@@ -26,6 +26,7 @@ from .._machine.arrays import Array, each_kappa, transpose, xp
 from .._machine.kernels import put
 from .._machine.progress import report
 from .._radial.operators import Operator, between, reduced
+from .._radial.spinors import Spinors
 from .directions import Directions
 from .spectrum import Spectrum, all_roots, lowest_roots
 
@@ -41,11 +42,19 @@ class Problem:
 
     is_dense = True
 
-    def __init__(self, ground: Solution, symmetry: Symmetry, method: str = "rpa", frozen: frozenset[int] = frozenset()):
+    def __init__(
+        self,
+        ground: Solution,
+        symmetry: Symmetry,
+        method: str = "rpa",
+        frozen: frozenset[int] = frozenset(),
+        spinors: Spinors | None = None,
+    ) -> None:
+        """`spinors` are those of `ground.framed`, if they are at hand for these κ and more."""
         self.ground, self.symmetry, self.method, self.frozen = ground, symmetry, method, frozen
         self.signs, space = (1, -1) if method == "rpa" else (0, 0), ground.model.space
         self.channels = channels(space, symmetry, frozen)
-        self.spinors = ground.framed(self.channels.kappa)
+        self.spinors = ground.framed(self.channels.kappa) if spinors is None else spinors.only(self.channels.kappa)
         self.rows = self.spinors.row(self.channels.kappa)
         self.variables, self.positive = variables_of(ground.model, ground.state.rho, self.channels, frozen)
         size, still = count_states(space, symmetry), len(space.core) in frozen
@@ -53,10 +62,6 @@ class Problem:
         if symmetry == SCALAR and not still:
             self.ci_directions = Directions.orthogonal_to(ground.state.ci)
         self.states = self.ci_directions.count
-
-    def about(self, ground: Solution) -> "Problem":
-        """The same problem for another ground state."""
-        return type(self)(ground, self.symmetry, self.method, self.frozen)
 
     @functools.cached_property
     def orbital_block(self) -> Hessian:
@@ -101,6 +106,12 @@ class Problem:
         return np.r_[np.ones(self.states), self.variables.metric]
 
     @property
+    def rho(self) -> Array:
+        """The density matrix between channels. It is diagonal in natural orbitals."""
+        a, kappa = self.channels.a, self.channels.kappa
+        return (kappa[:, None] == kappa) * self.ground.state.rho[a][:, a]
+
+    @property
     def ci_gaps(self) -> Array:
         """The diagonal of the CI block."""
         return np.diag(self.H.ci)
@@ -130,7 +141,7 @@ class Problem:
 
     @functools.cached_property
     def _placed(self) -> Hessian:
-        return self.H if np.iscomplexobj(self.H.h) else put(self.H)  # a complex step is used once: not worth compiling
+        return put(self.H)
 
     def spectrum(self, count: int | None = None) -> Spectrum:
         """All roots, or at least the lowest `count`."""
@@ -184,7 +195,7 @@ class Problem:
         parts = []
         for which, part in enumerate((operator.part(1), operator.part(-1))):
             if not part.terms:
-                parts.append(np.zeros((len(self.metric), operator.terms[0].radial.shape[1])))
+                parts.append(np.zeros((self.states + len(self.variables.metric), operator.terms[0].radial.shape[1])))
                 continue
             holes = [a[self.channels.kappa == kappa] for kappa in self.spinors.kappa]
             slots = xp.concatenate(
@@ -193,7 +204,7 @@ class Problem:
                     for kappa, bras, b in zip(self.spinors.kappa, self.spinors.values, holes, strict=True)
                 ]
             )
-            rotations = gather(self.variables, which, xp.diag(state.rho)[a, None, None] * slots)
+            rotations = gather(self.variables, which, xp.tensordot(self.rho, slots, 1))
             parts.append(xp.vstack([self._ci_source(part), rotations]))
         return parts[0], parts[1]
 
@@ -206,7 +217,7 @@ class Problem:
 
     def folded(self, f: Array, g: Array) -> tuple[Array, Array]:
         """Sources among positive energies that stand in for these whole ones: the ω⁰ columns, then the ω¹ ones."""
-        N, d = self.H.order, self.H.negative[:, None]
+        N, d = self.order, self.H.negative[:, None]
         u, v = (xp.pad(xp.hstack([x[N:] / d, y[N:] / d**2]), [(N, 0), (0, 0)]) for x, y in ((f, g), (g, f)))
         plus, minus = self.multiply(u, v)
         return xp.hstack([f, 0 * f])[:N] - plus[:N], xp.hstack([g, 0 * g])[:N] - minus[:N]

@@ -2,8 +2,8 @@
 
 The roots are solved for among a few trial vectors (Rayleigh-Ritz), and the dense matrix turns what is left over into
 corrections. Where it lacks only the negative energies, which lie 2c² away, a few such steps converge. Where it lacks
-most CI states too, the corrections join the trial vectors (Davidson). Only their positive-energy parts may do so: a
-trial vector of negative energy would pull the roots down.
+most CI states too, the corrections join the trial vectors (Davidson). Their negative-energy parts join too, but only if
+plain corrections stall, as they do for weak orbitals at high Z, for the small problem is indefinite from then on.
 """
 
 from typing import NamedTuple
@@ -33,7 +33,7 @@ class Refined(NamedTuple):
 
 
 class _Trials:
-    """Trial vectors for u or v, with their images under P ± Q. Only the first `block` have negative energies."""
+    """Trial vectors for u or v, with their images under P ± Q. The first `block` are the roots."""
 
     def __init__(self, problem: Problem, which: int, start: Array) -> None:
         self.problem, self.which, self.block = problem, which, start.shape[1]
@@ -58,12 +58,17 @@ def _news(trials: _Trials, corrections: Array, part: slice) -> Array:
     return new[:, : found.shape[1]]
 
 
-def _extend(problem: LargeProblem, U: _Trials, V: _Trials, du: Array, dv: Array) -> None:
-    """The CI part and the orbital part of a correction join separately, and the former serves both u and v."""
-    weights = _news(U, np.hstack([du, dv]), slice(problem.states))
-    for trials, corrections, images in zip((U, V), (du, dv), problem.of_weights(weights), strict=True):
-        rotations = _news(trials, corrections, slice(problem.states, problem.order))
-        trials.append(np.hstack([weights, rotations]), np.hstack([images, problem.times(trials.which, rotations)]))
+def _extend(problem: Problem, U: _Trials, V: _Trials, du: Array, dv: Array, negative: bool) -> None:
+    """The parts of a correction join separately. That among the CI weights of a large problem serves both u and v."""
+    first = 0
+    if isinstance(problem, LargeProblem):
+        weights = _news(U, np.hstack([du, dv]), slice(first := problem.states))
+        for trials, images in zip((U, V), problem.of_weights(weights), strict=True):
+            trials.append(weights, images)
+    parts = [slice(first, problem.order), slice(problem.order, None)][: 1 + negative]
+    for trials, corrections in ((U, du), (V, dv)):
+        rotations = np.hstack([_news(trials, corrections, part) for part in parts])
+        trials.append(rotations, problem.times(trials.which, rotations))
 
 
 def _rayleigh_ritz(U: _Trials, V: _Trials, count: int) -> tuple[Array, Array, Array, Array]:
@@ -97,8 +102,8 @@ def refined_roots(problem: Problem, spectrum: Spectrum, count: int, below: float
     """The lowest `count` real roots, as far as they lie near or under `below`, then those that guard them."""
     N, block = problem.order, min(count + problem.guard(count), spectrum.regular)
     _, u, v = problem.modes(spectrum, block)
-    U, V = _Trials(problem, 0, u), _Trials(problem, 1, v)
-    for _ in range(_MOST_STEPS // 5 if problem.is_dense else _MOST_STEPS):
+    U, V, stubborn, before = _Trials(problem, 0, u), _Trials(problem, 1, v), False, list[float]()
+    for _ in range(_MOST_STEPS // 4 if problem.is_dense else _MOST_STEPS):
         omega, x, y, lost = _rayleigh_ritz(U, V, block)
         u, v = U.vectors @ x, V.vectors @ y
         f, g = omega * v - U.images @ x, omega * u - V.images @ y
@@ -111,14 +116,17 @@ def refined_roots(problem: Problem, spectrum: Spectrum, count: int, below: float
         report(f"{problem.description}: {unsettled.sum()} roots to go, residual {(up + down)[wanted].max():.1e}")
         if not unsettled.any():
             break
-        growing = unsettled & (up > down)
-        if not isinstance(problem, LargeProblem):
-            U.advance(x, du)
-            V.advance(y, dv)
-        elif growing.any() and U.vectors.shape[1] < _MOST_TRIALS + 4 * block:
-            _extend(problem, U, V, du[:, growing], dv[:, growing])
-        else:
-            negative = (np.arange(len(u)) >= N)[:, None] & wanted
-            U.advance(x, negative * du)
-            V.advance(y, negative * dv)
+        growing, roomy = unsettled & (up > down) & (not problem.is_dense), U.vectors.shape[1] < _MOST_TRIALS + 4 * block
+        if not growing.any() and not stubborn:
+            stubborn, before = (
+                len(before) > 2 and down[unsettled].max() > before[-2] / 10,
+                [*before, down[unsettled].max()],
+            )
+        if roomy and (stubborn or growing.any()):
+            chosen = unsettled if stubborn else growing
+            _extend(problem, U, V, du[:, chosen], dv[:, chosen], negative=stubborn)
+        else:  # where the trial vectors take care of the positive energies, only the negative ones are corrected
+            part = wanted & (np.arange(len(u)) >= N)[:, None] | problem.is_dense
+            U.advance(x, part * du)
+            V.advance(y, part * dv)
     return Refined(omega, u + du, v + dv, up + down < _TOLERANCE, lost)

@@ -13,6 +13,7 @@ from .._atom.lowest import valence_core
 from .._atom.nucleus import Point
 from .._atom.shells import Shell, spell
 from .._errors import InputError
+from .._ground.box import resolving
 from .._ground.model import Model
 from .._ground.orbitals import upright
 from .._ground.solve import functions_at, solve
@@ -45,7 +46,7 @@ def valence_basis(atom: Atom, states: tuple[Shell, ...], wider: int = 0) -> Basi
     lowest = min(first, 1 + math.sqrt(z)) + 1
     above = max(max(shell.n - first, math.ceil(shell.l + 1 - lowest), 0) for shell in states) + wider
     size = 54 + 3 * first + 3 * above + (16 if isinstance(atom.nucleus, Point) else 0)
-    return Basis(min(size, LARGEST_SIZE), 8, (lowest + above) * (2 * (lowest + above) + 19) / z)
+    return resolving(atom, Basis(min(size, LARGEST_SIZE), 8, (lowest + above) * (2 * (lowest + above) + 19) / z))
 
 
 class Spectrum(NamedTuple):
@@ -81,7 +82,7 @@ class Core:
             self.model, self.solution = Model(atom, Space(()), basis, False), None
             self.grid, self._screening = self.model.grid, 0.0
             return
-        same = {"Z": atom.Z, "isotope": atom.isotope, "nucleus": atom.nucleus, "c": atom.c}
+        same = {"Z": atom.Z, "isotope": atom.isotope, "nucleus": atom.nucleus, "c": atom.c, "potential": atom.potential}
         ion = Atom(electrons=atom.electrons - 1, core=spell(self.shells), **same)  # type: ignore[arg-type]
         self.model = Model(ion, space_of(ion, None), basis, False)
         self.grid, self.solution = self.model.grid, solve(self.model)

@@ -14,8 +14,8 @@ import numpy as np
 
 from .._angular.symmetry import SCALAR, Symmetry, connects
 from .._angular.wigner import j_of, l_of, reduced_c, spectator
-from .._machine.arrays import Array, transpose, xp
-from .._radial.interaction import COULOMB, Modes, mode_operators
+from .._machine.arrays import Array, each, transpose, xp
+from .._radial.interaction import COULOMB, Fields, Modes, mode_operators
 from .._radial.operators import Operator, reduced, scalar_potential
 from .._radial.splines import Grid
 
@@ -61,7 +61,10 @@ def spherical(kappa: Array, values: Array, electrons: Array) -> Density:
     return Density(SCALAR, kappa, values, a, a, electrons / np.sqrt(2 * abs(kappa)))
 
 
-def coulomb(grid: Grid, k: int) -> Operator:
+def coulomb(grid: Grid | Fields, k: int) -> Operator:
+    """The mode of rank k on a grid, or from radial functions that JAX traces."""
+    if isinstance(grid, Fields):
+        return scalar_potential(k, grid.radial[k])
     return mode_operators(grid, Modes([COULOMB], [k]))[0]
 
 
@@ -73,7 +76,7 @@ def elements(operator: Operator, bra: Orbitals, ket: Orbitals) -> Array:
 class Field:
     """V[ρ], in one part for each column of `groups` [n, group]. By default the one part is the whole."""
 
-    def __init__(self, grid: Grid, density: Density, groups: Array = None) -> None:
+    def __init__(self, grid: Grid | Fields, density: Density, groups: Array = None) -> None:
         self.grid, self.density = grid, density
         self.weights = density.weight[:, None] * (1.0 if groups is None else groups)
         self._legs = functools.lru_cache(maxsize=12)(functools.partial(_legs, grid, density))
@@ -98,7 +101,7 @@ class Field:
         return self(orbitals, orbitals)[..., 0] / math.sqrt(2 * orbitals.j + 1)
 
 
-def _legs(grid: Grid, density: Density, orbitals: Orbitals) -> dict[int, tuple[Array, Array]]:
+def _legs(grid: Grid | Fields, density: Density, orbitals: Orbitals) -> dict[int, tuple[Array, Array]]:
     """For each k, the row of each function f of the density (−1 if it has none), and ⟨p‖T^k‖f⟩ as [row, p, μ]."""
     legs, kappa = {}, density.kappa
     for k in range(abs(orbitals.kappa) + int(abs(kappa).max(initial=0))):
@@ -108,8 +111,10 @@ def _legs(grid: Grid, density: Density, orbitals: Orbitals) -> dict[int, tuple[A
     return legs
 
 
-def vertices(grid: Grid, k: int, kappa: Array, bras: Array, ket_kappa: Array, kets: Array) -> Array:
+def vertices(grid: Grid | Fields, k: int, kappa: Array, bras: Array, ket_kappa: Array, kets: Array) -> Array:
     """⟨p‖T^k_μ‖b⟩ as [b, p, μ]. A Coulomb mode sees only the charge PP + QQ, which halves the work of `reduced`."""
     mode = coulomb(grid, k).terms[0].radial
-    charges = (xp.einsum("pcr,cr->pr", bras, ket) for ket in kets)
-    return xp.stack([charge @ mode for charge in charges]) * reduced_c(kappa, k, ket_kappa)[..., None, None]
+    return (
+        each(lambda ket: xp.einsum("pcr,cr->pr", bras, ket) @ mode, kets)
+        * reduced_c(kappa, k, ket_kappa)[..., None, None]
+    )

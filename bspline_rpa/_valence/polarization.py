@@ -47,12 +47,16 @@ def response_of(problem: Problem, u: Array, v: Array) -> Density:
     return response_density(problem.ground, problem.symmetry, X, Y)
 
 
+def is_polarizable(core: Core, symmetry: Symmetry) -> bool:
+    return bool(core.shells) and len(channels(core.model.space, symmetry)) > 0
+
+
 class Vertex:
     """The operator T at the frequency ω, with δV added if `polarized`."""
 
     def __init__(self, core: Core, operator: Operator, omega: float, polarized: bool) -> None:
         self.core, self.operator, self.omega, self.symmetry = core, operator, omega, operator.symmetry
-        self.polarized = polarized and bool(core.shells) and len(channels(core.model.space, self.symmetry)) > 0
+        self.polarized = polarized and is_polarizable(core, self.symmetry)
         self._matrices: dict[tuple[int, int], Array] = {}
 
     @property

@@ -7,12 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from .._machine.arrays import Array, xp
-from .._radial.splines import Grid
-
-
-def _to_legendre(grid: Grid) -> Array:
-    """From the values at the Gauss points of an interval to the coefficients of their polynomial."""
-    return np.linalg.inv(legendre.legvander(legendre.leggauss(grid.order + 2)[0], grid.order + 1))
+from .._radial.splines import Grid, to_legendre
 
 
 def sampled(grid: Grid, function: Callable[[Array], Array], edges: tuple[float, ...] = ()) -> Array:
@@ -24,7 +19,7 @@ def sampled(grid: Grid, function: Callable[[Array], Array], edges: tuple[float, 
         cuts = np.unique(np.clip([low, high, *edges], low, high))
         half = np.diff(cuts)[:, None] / 2
         r, here = (cuts[:-1, None] + half * (x + 1)).ravel(), slice(i * count, (i + 1) * count)
-        lagrange = legendre.legvander(2 * (r - low) / (high - low) - 1, count - 1) @ _to_legendre(grid)
+        lagrange = legendre.legvander(2 * (r - low) / (high - low) - 1, count - 1) @ to_legendre(grid)
         values[here] = ((half * w).ravel() * function(r)) @ lagrange / grid.w[here]
     return values
 
@@ -56,7 +51,7 @@ def inverse_cube(grid: Grid) -> Array:
 def momentum_squared(grid: Grid) -> Callable[[Array, Array], Array]:
     """p² on spinors [b, (P, Q), r], as DᵀD with D = d/dr ± κ/r. It is exact, as rP and rQ are piecewise polynomials."""
     count = grid.order + 2
-    slopes = legendre.legval(legendre.leggauss(count)[0], legendre.legder(_to_legendre(grid))).T
+    slopes = legendre.legval(legendre.leggauss(count)[0], legendre.legder(to_legendre(grid))).T
     scale = (grid.r / np.sqrt(grid.w)).reshape(-1, count)
     blocks = slopes * (2 / np.diff(grid.points))[:, None, None] * scale[:, None, :] / scale[:, :, None]
 

@@ -13,6 +13,7 @@ from ..._active.space import Space
 from ..._angular.symmetry import Symmetry
 from ..._atom.atom import Atom
 from ..._atom.nucleus import Fermi, Point, Uniform
+from ..._atom.potential import Potential
 from ..._atom.shells import Shell
 from ..._bound.ground import GroundState
 from ..._bound.lines import Lines
@@ -106,7 +107,13 @@ def _valence_orbital(state: ValenceState) -> Fields:
 _SETUP, _REQUEST, _OMEGA = "setup=_setup", "request=_request", "omega_hartree=omega"
 KINDS = {
     # Inputs
-    "atom": Kind(Atom, "Z electrons isotope nucleus c core"),
+    "atom": Kind(
+        Atom,
+        "Z electrons isotope nucleus c core",
+        "potential",
+        lambda atom: {"potential": atom.potential} if atom.potential else {},
+    ),
+    "potential": Kind(Potential, "values_hartree=values", "digest", unpack=Potential.of),
     "point nucleus": Kind(Point, ""),
     "uniform nucleus": Kind(Uniform, "rms_fm estimated"),
     "Fermi nucleus": Kind(Fermi, "rms_fm skin_fm estimated"),
