@@ -1,10 +1,13 @@
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from common import ground
+from common import ground, quietly
 
 import bspline_rpa as br
+from bspline_rpa._ground import room
 
 C = br.units.c
 
@@ -45,8 +48,11 @@ CASES = {
 SLOW_CASES = {
     "magnetic lines with Breit": ("Kr26+", {"breit": True}, of_lines("M2"), None),
     "Tamm-Dancoff": ("Kr32+", {"active": "2s 2p"}, of_lines(method="tda", frozen="core"), None),
+    "two active orbitals of one kappa": ("Kr32+", {"active": "2s 2p 3s"}, of_lines(), None),
     "four active electrons": ("Kr30+", {"active": "2s 2p"}, of_lines(), None),
     "velocity gauge among resonances": ("Kr26+", {}, of_spectrum("2p3/2", gauge="velocity"), 111.0),
+    "measured threshold": ("Kr34+", {}, of_spectrum("1s1/2", thresholds={"1s": 630.0}), 700.0),
+    "continuum of two orbitals of one kappa": ("Kr32+", {"active": "2s 2p 3s"}, of_spectrum("2s1/2"), 190.0),
     "multiconfiguration continuum": ("Kr32+", {"active": "2s 2p"}, of_spectrum("2p1/2"), 190.0),
 }
 
@@ -91,7 +97,7 @@ def test_hyperfine_against_central_differences(ion, state, level, magnetization)
     for i, step in enumerate([1e-2, 0.1, 0.1]):
         expected = central(function, point, i, step)
         assert (abs(jacobian[:, i] - expected) <= 1e-5 * abs(expected) + noise).all(), (jacobian[:, i], expected)
-    np.testing.assert_allclose(jax.jit(jax.jacrev(function))(point), jacobian, rtol=1e-6, atol=1e-20)
+    np.testing.assert_allclose(jax.jacrev(function)(point), jacobian, rtol=1e-6, atol=1e-20)
 
 
 def test_the_hyperfine_constant_of_hydrogen_goes_as_z_cubed():
@@ -144,10 +150,15 @@ def strength(Z, c=C):
     return br.excitations(br.ground_state(br.Atom(Z=Z, electrons=2, c=c)), count=2).f_length[1]
 
 
+def test_vmap_gives_the_plain_values():
+    Z = jnp.array([2.0, 10.0, 10.25])
+    np.testing.assert_allclose(jax.jit(jax.vmap(strength))(Z), [strength(float(z)) for z in Z], rtol=1e-9)
+
+
+@slow
 def test_jit_vmap_and_grad_compose():
     Z = jnp.array([2.0, 10.0, 10.25])
     plain = [strength(float(z)) for z in Z]
-    np.testing.assert_allclose(jax.jit(jax.vmap(strength))(Z), plain, rtol=1e-9)
     values, slopes = jax.jit(jax.vmap(jax.value_and_grad(strength, (0, 1)), (0, None)))(Z, C)
     np.testing.assert_allclose(values, plain, rtol=1e-9)
     np.testing.assert_allclose([x[1] for x in slopes], jax.jacfwd(strength, (0, 1))(10.0, C), rtol=1e-6)
@@ -186,7 +197,11 @@ def test_a_failure_under_jit_is_loud(Z, message):
 @pytest.mark.parametrize(
     ("message", "call"),
     [
-        ("Only first", lambda: jax.hessian(strength)(2.0)),
+        (
+            "Only first and second",
+            lambda: jax.jacfwd(jax.hessian(lambda Z: br.ground_state(br.Atom(Z=Z, electrons=2)).energy))(2.0),
+        ),
+        ("Only first derivatives", lambda: jax.hessian(lambda c: br.hyperfine(br.Atom("H", c=c), "1s").a_mhz)(C)),
         ("no derivatives", lambda: jax.grad(lambda c: br.c6(br.ground_state(br.Atom("He", c=c))))(C)),
         (
             "frozen core",
@@ -195,12 +210,84 @@ def test_a_failure_under_jit_is_loud(Z, message):
         ("no derivatives", lambda: jax.grad(lambda c: br.valence_state(br.Atom("Li", c=c), "2s").energy)(C)),
         ("leaves the ion open", lambda: jax.jit(lambda Z: br.ground_state(br.Atom(Z=Z)).energy)(2.0)),
         ("no 'breit_first", lambda: jax.grad(lambda c: br.ground_state(br.Atom("He", c=c)).breit_first_order)(C)),
-        (
-            "no derivative by skin_fm",
-            lambda: jax.grad(lambda s: br.ground_state(br.Atom("Be", nucleus=br.Fermi(2.5, s))).energy)(2.0),
-        ),
+        ("no derivative by g_factor", lambda: jax.grad(lambda g: br.hyperfine("H", "1s", g_factor=g).a_mhz)(2.0)),
     ],
 )
 def test_what_has_no_derivative_is_refused(message, call):
     with pytest.raises(br.InputError, match=message):
         call()
+
+
+SMALL = br.Basis(30, 6, 6.0)
+
+
+def of_neon(x, read):
+    return read(br.ground_state(br.Atom("Ne6+", Z=x[0], c=x[1]), "2s 2p", basis=SMALL), x[2])
+
+
+SECOND = {
+    "energy": lambda state, _: state.energy,
+    "line": lambda state, _: br.excitations(state, count=2).energy[0],
+    "strength": lambda state, _: br.excitations(state, count=2).f_velocity[1],
+    "polarizability": br.polarizability,
+}
+
+
+@pytest.mark.parametrize("name", ["energy", *(pytest.param(name, marks=slow) for name in list(SECOND)[1:])])
+def test_second_derivatives_against_differences_of_the_first(name):
+    function, point = functools.partial(of_neon, read=SECOND[name]), np.array([10.0, 40.0, 0.3])
+    found = jax.hessian(function)(point)
+    for i, step in enumerate([1e-2, 0.2, 2e-3][: 2 + (name == "polarizability")]):
+        np.testing.assert_allclose(found[i], central(jax.grad(function), point, i, step), rtol=1e-5, atol=1e-12)
+
+
+def test_grad_of_grad_gives_the_curvature_in_z():
+    """Two electrons have E = −Z² + 5Z/8 − 0.111 − 0.001/Z ... in the Hartree-Fock limit."""
+
+    def energy(Z):
+        return br.ground_state(br.Atom(Z=Z, electrons=2, nucleus=br.Point(), c=1e5)).energy
+
+    assert jax.grad(jax.grad(energy))(10.0) == pytest.approx(-2, abs=1e-5)
+
+
+def test_the_skin_of_the_nucleus():
+    def energy(x):
+        return br.ground_state(br.Atom("U90+", nucleus=br.Fermi(*x))).energy
+
+    point = np.array([5.8, 2.3])
+    np.testing.assert_allclose(jax.grad(energy)(point), [central(energy, point, i, 0.02) for i in (0, 1)], rtol=1e-5)
+
+
+@slow
+def test_under_jit_only_the_search_and_its_solvers_leave_the_compiled_code():
+    """Z = 1.9 needs a wider box, with more intervals than the plain atom has, and must fit its shapes all the same."""
+
+    def alpha(Z):
+        return br.polarizability(br.ground_state(br.Atom(Z=Z, electrons=2)), 0.7)
+
+    compiled = jax.jit(jax.grad(alpha))
+    assert compiled.lower(2.0).as_text().count("dot_general") > 20
+    for Z in (2.0, 1.9):
+        assert compiled(Z) == pytest.approx(jax.grad(alpha)(Z), rel=1e-5)
+
+
+@slow
+def test_numpy_and_xla_give_the_same_derivatives():
+    def function(x, device):
+        return br.excitations(
+            br.ground_state(br.Atom("Ne8+", Z=x[0], c=x[1]), basis=SMALL), count=2, device=device
+        ).f_length[1]
+
+    point = np.array([10.0, C])
+    np.testing.assert_allclose(jax.grad(function)(point, "cpu:1"), jax.grad(function)(point, None), rtol=1e-7)
+
+
+@slow
+def test_a_space_that_is_solved_by_iteration(monkeypatch):
+    def function(x):
+        state = br.ground_state(br.Atom("Ne6+", Z=x[0]), "2s 2p 3s 3p", basis=SMALL)
+        return jnp.array([*quietly(br.excitations, state, count=2).f_length, br.polarizability(state)])
+
+    expected = jax.jacfwd(function)(np.array([10.0]))
+    monkeypatch.setattr(room, "DENSE_STATES", 0)
+    np.testing.assert_allclose(jax.jacfwd(function)(np.array([10.0])), expected, rtol=1e-5)

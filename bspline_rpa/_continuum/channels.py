@@ -42,8 +42,9 @@ def ion_levels(ground: Solution, frozen: frozenset[int]) -> tuple[Array, Array]:
     )
     for a, found, rows in ion_states(ground.model.space, state, frozen):
         rank = xp.argsort(xp.argsort(binding[a]))
+        rows = xp.take(rows, rank, 0)
         energies = xp.where(np.isin(np.arange(count), a), placed(found[rank], a, count), energies)
-        vectors = added(vectors, np.ix_(a, a), rows[rank] * xp.where(xp.diag(rows[rank]) < 0, -1, 1)[:, None])
+        vectors = added(vectors, np.ix_(a, a), rows * xp.where(xp.diag(rows) < 0, -1, 1)[:, None])
     return energies + ground.model.vacuum, vectors
 
 

@@ -142,7 +142,7 @@ def spectrum_search(spectrum: Photoionization, emission: Emission, names: tuple[
 
 def spectrum_fields(point: SpectrumPoint, token: Array, given: Parameters) -> Fields:
     frozen, (level, kappa) = point.options.frozen, np.array(point.holes).T
-    ground: Any = point.ground.relaxed(given, token)
+    ground: Any = point.ground.relaxed(given, token, decoupled=True)
     ground = with_thresholds(ground, frozen, dict(point.measured)) if point.measured else ground
     problem, (thresholds, vectors), c = point.options.about(ground), ion_levels(ground, frozen), ground.c
     mixing = vectors[np.ix_(level, problem.channels.a)] * (kappa[:, None] == problem.channels.kappa)

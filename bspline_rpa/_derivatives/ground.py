@@ -87,8 +87,14 @@ class GroundPoint:
         """Where a traced potential ends, the thresholds follow it."""
         return self.model.vacuum + (limit_of(change_in(given["potential"])) if "potential" in given else 0.0)
 
-    def relaxed(self, given: Parameters, token: Array) -> TracedGround:
+    def relaxed(self, given: Parameters, token: Array, decoupled: bool = False) -> TracedGround:
+        """If `decoupled`, h keeps the signs of energy apart to first order, for a problem among positive ones."""
         around = Around(self, self.atom.surroundings(given))
+        if decoupled:
+            sign = np.arange(self.energies.shape[1]) < self.model.padded
+            gaps = jnp.where(sign[:, None] != sign, self.energies[..., None] - self.energies[:, None], 0.0)
+            mixing = change_in(around.spinors.h) * (gaps != 0) / (gaps + (gaps == 0))
+            around.spinors = around.spinors.rotated(np.eye(len(sign)) + mixing)
         ground = around.ground(root(token, "ground", around.gradient, jnp.zeros(around.size)))
         # These energies only stand in for the diagonal among negative ones, so h alone may move them.
         spinors = ground.spinors._replace(energies=self.energies + change_in(jnp.diagonal(ground.spinors.h, 0, 1, 2)))

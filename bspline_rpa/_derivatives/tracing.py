@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.core import get_opaque_trace_state
 
 from .._deferred import Deferred, is_pending
 from .._errors import InputError, collecting
@@ -124,7 +125,7 @@ class Traced(Deferred):
 
     def _fields(self) -> Fields:
         """All at once, and once within each transformation."""
-        if (trace := jax.core.get_opaque_trace_state()) != self._read[0]:
+        if (trace := get_opaque_trace_state()) != self._read[0]:
             self._read = trace, self._differentiable(dict(self._tracers()))
         return self._read[1]
 
