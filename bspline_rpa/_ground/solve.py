@@ -79,6 +79,10 @@ def solve(model: Model, previous: Solution | None = None) -> Solution:
     require_room(model, SCALAR, frozenset(), matrices=6, dense=False)
     spinors, expansion = first_orbitals(model) if previous is None else previous.spinors(model, model.space.kappa)
     guess = previous.state.vectors if previous and previous.model.levels == model.levels else ()
+    return solve_from(model, spinors, expansion, guess)
+
+
+def solve_from(model: Model, spinors: Spinors, expansion: Array, guess: tuple[Array, ...] = ()) -> Solution:
     model, state, last_step = stationary_point(model, spinors, expansion, guess)
     coefficients = np.einsum("ap,apq->aq", state.expansion, spinors.coefficients[spinors.row(model.space.kappa)])
     return Solution(model, coefficients, state, last_step)

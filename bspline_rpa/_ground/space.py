@@ -10,7 +10,7 @@ from .._errors import InputError
 MOST_ACTIVE = 100
 
 
-def _active_shells(atom: Atom, active: object, filled: Filling) -> tuple[Shell, ...]:
+def active_shells(atom: Atom, active: object, filled: Filling) -> tuple[Shell, ...]:
     if limits := limits_of(active):
         core = inner_shells(filled) if atom.core is None else parse_core(atom.core)
         every = (s for n in range(1, limits.n + 1) for l in range(min(n, limits.l + 1)) for s in subshells(n, l))
@@ -42,7 +42,7 @@ def space_of(atom: Atom, active: object) -> Space:
 
 
 def _space(atom: Atom, active: object, filled: Filling) -> Space:
-    shells = _active_shells(atom, active, filled)
+    shells = active_shells(atom, active, filled)
     if atom.electrons % 2:
         raise InputError(
             f"{atom.name} is an open-shell ion with an odd number of electrons ({atom.electrons}), so it has no "
@@ -50,13 +50,17 @@ def _space(atom: Atom, active: object, filled: Filling) -> Space:
         )
     core = closed_core(atom.name, atom._element, filled, shells) if atom.core is None else parse_core(atom.core)
     space = Space(core, shells, atom.electrons - capacity(core))
-    _check_electrons(atom, space)
-    _check_order(space)
+    check_space(atom, space)
     if space.electrons == capacity(shells):
         return Space(in_order(space.orbitals))  # a full active space is a closed shell
     if count_states(space, SCALAR) == 0:
         raise InputError(f"{space.electrons} electrons in {spell(shells)} form no J=0 even state: add orbitals.")
     return space
+
+
+def check_space(atom: Atom, space: Space) -> None:
+    _check_electrons(atom, space)
+    _check_order(space)
 
 
 def _check_electrons(atom: Atom, space: Space) -> None:

@@ -24,8 +24,13 @@ def _thomas_fermi(model: Model) -> Array:
 
 
 def first_orbitals(model: Model) -> tuple[Spinors, Array]:
+    spinors = local_spinors(model, model.reference)
+    return spinors, with_correlation_orbitals(model, spinors, model.reference)
+
+
+def local_spinors(model: Model, electrons: Array) -> Spinors:
+    """The eigenstates of the local potential that so many electrons in each orbital make."""
     space, atom = model.space, model.atom
-    electrons = model.reference
     kappa, place = np.unique(space.kappa), position(space)
     start = potential = _thomas_fermi(model)
     spinors = dirac_spinors(atom, model.grid, kappa, start)
@@ -36,11 +41,10 @@ def first_orbitals(model: Model) -> tuple[Spinors, Array]:
         vectors = np.linalg.eigh(change + energies[..., None] * np.eye(low))[1]
         orbitals = np.einsum("ap,apcr->acr", vectors[row, :, place], values[row])
         potential = 0.65 * potential + 0.35 * screening(model, orbitals, electrons)
-    spinors = dirac_spinors(atom, model.grid, kappa, potential)
-    return spinors, _with_correlation_orbitals(model, spinors, electrons)
+    return dirac_spinors(atom, model.grid, kappa, potential)
 
 
-def _with_correlation_orbitals(model: Model, spinors: Spinors, electrons: Array) -> Array:
+def with_correlation_orbitals(model: Model, spinors: Spinors, electrons: Array) -> Array:
     """Empty active orbitals must overlap the valence shell. The Rydberg states of their names do not."""
     space, place, row = model.space, position(model.space), spinors.row(model.space.kappa)
     expansion = np.eye(spinors.h.shape[1])[place]

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from .._active.entries import entries_of
+from .._active.entries import Link, entries_of
 from .._active.products import Products, density, operator, product, products_of
+from .._active.space import Space, count_states
 from .._angular.symmetry import Symmetry
 from .._couplings.weights import Triples, WeightCouplings, weight_couplings
 from .._machine.arrays import Array, each, each_kappa, segment_sum, sparse_dot, transpose, xp
@@ -57,28 +58,51 @@ def _to_weights(link: _Link, rotations: Float[Array, "2 variable"]) -> Float[Arr
     return product(link.products, operator(link.products, coefficients), link.reference)
 
 
+class Couplers:
+    """∂⟨bra‖H‖ket⟩/√(2J_ket + 1) by the rotations of H, for the pairs of symmetries in `links`."""
+
+    def __init__(
+        self, model: Model, state: State, H: Hessian, rank: Symmetry, frozen: frozenset[int], links: tuple[Link, ...]
+    ) -> None:
+        self.entries = entries_of(model.space, rank, links)
+        self.tables, integrals = weight_couplings(self.entries, model.breit, frozen)
+        self.triples = _triples(integrals, H.vertex, state.integrals.pairs, H.h[:, position(model.space)])
+        # A matrix that holds no negative energies has no place for their variables.
+        self.variables = H.variables if H.h.shape[1] > H.padded else H.variables.first(H.positive)
+
+    def link(self, bra: Symmetry, ket: Symmetry, vector: Float[Array, " state"]) -> _Link:
+        return _Link(self.tables, products_of(self.entries, bra, ket), self.triples, self.variables, vector)
+
+    def between(self, bra: Symmetry, left: Array, ket: Symmetry, right: Array) -> Float[Array, "2 variable"]:
+        """By the real and by the imaginary rotations."""
+        return _to_rotations(self.link(bra, ket, right), left)
+
+
+def reached(space: Space, ket: Symmetry, rank: Symmetry) -> list[Symmetry]:
+    """The symmetries of the space into which an operator of this rank turns a level."""
+    steps = range(round(2 * min(ket.J, rank.J)) + 1)
+    found = (Symmetry(abs(ket.J - rank.J) + step, ket.odd != rank.odd) for step in steps)
+    return [bra for bra in found if count_states(space, bra)]
+
+
 class Weights:
     """The changes of the CI vectors of all levels, one after another, each scaled by the root of its share.
 
-    A scalar keeps the symmetry of each level. Any other rank needs a reference of J=0, and leads to its own symmetry.
+    A level changes into each symmetry that it has `reached`, which for a scalar is its own.
     The caller keeps a change orthogonal to the levels themselves.
     """
 
     def __init__(self, model: Model, state: State, H: Hessian, rank: Symmetry, frozen: frozenset[int]) -> None:
-        links = tuple((Symmetry(ket.J + rank.J, ket.odd != rank.odd), ket) for ket, _ in model.levels)
-        entries = entries_of(model.space, rank, links)
-        tables, integrals = weight_couplings(entries, model.breit, frozen)
-        triples = _triples(integrals, H.vertex, state.integrals.pairs, H.h[:, position(model.space)])
-        # A matrix that holds no negative energies has no place for their variables.
-        variables = H.variables if H.h.shape[1] > H.padded else H.variables.first(H.positive)
-        self.hamiltonians, self._links, self.energies = [], list[_Link](), state.energies
-        for (bra, ket), vectors in zip(links, state.vectors, strict=True):
-            self.hamiltonians += [hamiltonian(model, state.integrals, bra)] * vectors.shape[1]
-            for vector in vectors.T:
-                scaled = np.sqrt(model.shares[len(self._links)]) * vector
-                self._links.append(_Link(tables, products_of(entries, bra, ket), triples, variables, scaled))
+        links = tuple((bra, ket) for ket, _ in model.levels for bra in reached(model.space, ket, rank))
+        couplers = Couplers(model, state, H, rank, frozen, links)
+        by_symmetry = {bra: hamiltonian(model, state.integrals, bra) for bra in dict(links)}
+        levels = ((ket, c) for (ket, _), vectors in zip(model.levels, state.vectors, strict=True) for c in vectors.T)
+        parts = [(n, bra, ket, c) for n, (ket, c) in enumerate(levels) for bra in reached(model.space, ket, rank)]
+        self.hamiltonians = [by_symmetry[bra] for _, bra, _, _ in parts]
+        self.energies = state.energies[np.array([n for n, *_ in parts])]
+        self._links = [couplers.link(bra, ket, np.sqrt(model.shares[n]) * c) for n, bra, ket, c in parts]
         self.starts = np.cumsum([0, *(one.size for one in self.hamiltonians)])
-        self.size, self.rotations = int(self.starts[-1]), len(variables.metric)
+        self.size, self.rotations = int(self.starts[-1]), len(couplers.variables.metric)
 
     def by_level(self, vectors: Array) -> list[Array]:
         return np.split(vectors, self.starts[1:-1])
