@@ -5,9 +5,11 @@ E_F = A K/2 + B [3K(K + 1)/2 − 2I(I + 1) j(j + 1)] / [4I(2I − 1) j(2j − 1)
 
 import functools
 import itertools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from .. import operators, units
+from .._angular.wigner import three_j
 from .._atom.atom import Atom
 from .._atom.shells import Shell
 from .._errors import InputError, one_of
@@ -18,11 +20,11 @@ from .._radial.splines import Basis
 from .._results.calculation import calculation
 from .._results.result import result, static
 from .._valence.core import Core
-from .._valence.element import LOWEST, is_polarized
+from .._valence.element import LOWEST, Sum, is_polarized
 from .._valence.polarization import Vertex
 from .breakdown import Breakdown, breakdown, columns_of
 from .request import Correlation, ValenceRequest, finite
-from .valence import ValenceResult, z_factor
+from .valence import ValenceResult
 
 _BARN = 100 * units.fm**2
 
@@ -33,7 +35,7 @@ class Moments(NamedTuple):
     quadrupole_barn: float | None
 
 
-def _moments(shell: Shell, **given: object) -> Moments:
+def moments_of(state: str, J: float, **given: object) -> Moments:
     g, spin, mu, Q = (finite(name, value) for name, value in given.items())
     if spin is not None and (not 0 < spin <= 50 or 2 * spin % 1):
         raise InputError(f"spin must be 0.5, 1, 1.5, ... up to 50, not {spin:g}: a nucleus of spin 0 has no moments.")
@@ -45,8 +47,8 @@ def _moments(shell: Shell, **given: object) -> Moments:
         raise InputError("The levels of a nucleus with this spin need its moment or its g_factor: give one.")
     if spin == 0.5 and Q:
         raise InputError("A nucleus of spin 1/2 has no quadrupole moment: drop it or correct the spin.")
-    if spin is not None and spin > 0.5 and shell.size > 2 and Q is None:
-        raise InputError(f"The levels of {shell} depend on the quadrupole moment: give it in barn, or 0 to neglect it.")
+    if spin is not None and spin > 0.5 and J > 0.5 and Q is None:
+        raise InputError(f"The levels of {state} depend on the quadrupole moment: give it in barn, or 0 to neglect it.")
     return Moments(1.0 if g is None else g, spin, Q)
 
 
@@ -69,6 +71,14 @@ class Hyperfine(ValenceResult):
         return str(self._request.states[0])
 
     @property
+    def J(self) -> float:
+        return (self._request.states[0].size - 1) / 2
+
+    @property
+    def _has_waves(self) -> bool:
+        return bool(self._request.waves)
+
+    @property
     def b_mhz(self) -> float | None:
         """None without a quadrupole moment."""
         return None if (Q := self._moments.quadrupole_barn) is None else Q * self.b_mhz_per_barn
@@ -78,7 +88,7 @@ class Hyperfine(ValenceResult):
         """The shift of each level F, to first order in the moments. Empty without a nuclear spin."""
         if (I := self._moments.spin) is None:
             return {}
-        j, levels = (self._request.states[0].size - 1) / 2, {}
+        j, levels = self.J, {}
         for F in (abs(I - j) + step for step in range(round(2 * min(I, j)) + 1)):
             K = F * (F + 1) - I * (I + 1) - j * (j + 1)
             levels[F] = self.a_mhz * K / 2
@@ -115,7 +125,7 @@ class Hyperfine(ValenceResult):
         facts = self._inputs() | {name: getattr(self, name) for name in names} | {"energy_hartree": self.energy}
         facts["levels"] = [{"F": F, "shift_mhz": shift} for F, shift in self.levels_mhz.items()]
         heading = self._heading(f"hyperfine constants of {self.state}")
-        if self._request.waves:
+        if self._has_waves:
             heading += (
                 f"partial-wave error {self.a_error_mhz:.2g} MHz in A, {self.b_error_mhz_per_barn:.2g} MHz/barn in B/Q",
             )
@@ -129,13 +139,32 @@ _QUADRUPOLE = operators.quadrupole_hyperfine()
 
 
 def couplings(shell: Shell, magnetization: str, g_factor: float) -> dict[str, tuple[operators.Operator, float]]:
-    """For each constant that the state has, its operator and the factor to the reduced element."""
-    found = {
-        "a_mhz": (_DIPOLES[magnetization], g_factor * z_factor(shell, 1, shell) * 2 / (shell.size - 1) / units.MHz)
-    }
-    if shell.size > 2:
-        found["b_mhz_per_barn"] = _QUADRUPOLE, 2 * _BARN * z_factor(shell, 2, shell) / units.MHz
+    return couplings_of((shell.size - 1) / 2, magnetization, g_factor)
+
+
+def couplings_of(J: float, magnetization: str, g_factor: float) -> dict[str, tuple[operators.Operator, float]]:
+    """For each constant that a state of this J has, its operator and the factor to the reduced element."""
+    found = {}
+    if J > 0:
+        found["a_mhz"] = _DIPOLES[magnetization], g_factor * float(three_j(J, 1, J, -J, 0, J)) / J / units.MHz
+    if J > 0.5:
+        found["b_mhz_per_barn"] = _QUADRUPOLE, 2 * _BARN * float(three_j(J, 2, J, -J, 0, J)) / units.MHz
     return found
+
+
+def constants(
+    J: float, magnetization: str, g_factor: float, element: Callable[[operators.Operator], Sum]
+) -> tuple[float, float, float, float, Breakdown, Breakdown]:
+    """The first fields of a `Hyperfine`, from the reduced elements of the two operators."""
+
+    def constant(key: str, unit: str) -> tuple[Breakdown, float]:
+        if (coupling := couplings_of(J, magnetization, g_factor).get(key)) is None:
+            return breakdown({(LOWEST, "", ""): 0.0}, unit), 0.0
+        rows, error = element(coupling[0])
+        return breakdown(rows, unit, coupling[1]), abs(coupling[1]) * error
+
+    (A, a_error), (B, b_error) = constant("a_mhz", "MHz"), constant("b_mhz_per_barn", "MHz/barn")
+    return A.sum(), B.sum(), a_error, b_error, A, B
 
 
 @functools.lru_cache(maxsize=4)
@@ -171,14 +200,18 @@ def hyperfine(
     389.93 779.85
     """
     request = ValenceRequest.of(atom, (state,), level, relaxed, correlation, basis)
-    (shell,), magnetization = request.states, one_of("magnetization", magnetization, tuple(_DIPOLES))
-    moments = _moments(shell, g_factor=g_factor, spin=spin, moment=moment, quadrupole_barn=quadrupole_barn)
+    given = {"g_factor": g_factor, "spin": spin, "moment": moment, "quadrupole_barn": quadrupole_barn}
+    return valence_hyperfine(request, magnetization, given)
 
-    def constant(key: str, unit: str) -> tuple[Breakdown, float]:
-        if (coupling := couplings(shell, magnetization, moments.g_factor).get(key)) is None:
-            return breakdown({(LOWEST, "", ""): 0.0}, unit), 0.0
-        rows, error = request.element(shared_vertex(request.core, coupling[0], is_polarized(request.level)))
-        return breakdown(rows, unit, coupling[1]), abs(coupling[1]) * error
 
-    (A, a_error), (B, b_error) = constant("a_mhz", "MHz"), constant("b_mhz_per_barn", "MHz/barn")
-    return Hyperfine(request, A.sum(), B.sum(), a_error, b_error, A, B, request.energy(shell), magnetization, moments)
+def check_magnetization(magnetization: object) -> str:
+    return one_of("magnetization", magnetization, tuple(_DIPOLES))
+
+
+def valence_hyperfine(request: ValenceRequest, magnetization: str, given: dict[str, Any]) -> Hyperfine:
+    (shell,), magnetization, polarized = request.states, check_magnetization(magnetization), is_polarized(request.level)
+    moments = moments_of(str(shell), J := (shell.size - 1) / 2, **given)
+    found = constants(
+        J, magnetization, moments.g_factor, lambda T: request.element(shared_vertex(request.core, T, polarized))
+    )
+    return Hyperfine(request, *found, request.energy(shell), magnetization, moments)

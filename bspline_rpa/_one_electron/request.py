@@ -69,7 +69,7 @@ def valence_shell(atom: Atom, state: object) -> Shell:
     return shells[0]
 
 
-def _waves(atom: Atom, states: tuple[Shell, ...], level: str, correlation: object) -> Waves | None:
+def waves_of(atom: Atom, states: tuple[Shell, ...], level: str, correlation: object) -> Waves | None:
     if correlation is not None and not isinstance(correlation, Correlation):
         raise InputError(f"correlation must be None or a Correlation(shells, l_max, extrapolate), not {correlation!r}.")
     if correlation is not None and not is_correlated(level):
@@ -88,14 +88,14 @@ def _waves(atom: Atom, states: tuple[Shell, ...], level: str, correlation: objec
     return Waves(shells, l_max, chosen.extrapolate, asymptotic, chosen.screening and level == "full")
 
 
-def _core(atom: Atom, states: tuple[Shell, ...], basis: Basis | None) -> Core:
+def core_for(atom: Atom, states: tuple[Shell, ...], basis: Basis | None, breit: bool = False) -> Core:
     """The core, in a box that holds the states."""
     if atom.charge < 0:
         raise InputError(
             f"The neutral core of {atom.name} binds no electron without correlation: use an atom or cation."
         )
     for wider in (0, 2, 5):
-        core = core_of(atom, basis or valence_basis(atom, states, wider))
+        core = core_of(atom, basis or valence_basis(atom, states, wider), breit)
         orbitals = [core.orbital(shell) for shell in states]
         outside = max(tail(core.grid, (orbital.values[0] ** 2).sum(0)) for orbital in orbitals)
         if basis is not None or outside < COMFORTABLE:
@@ -119,10 +119,18 @@ class ValenceRequest:
     relaxed: bool
     waves: Waves | None  # None where there is no correlation
     given_basis: Basis | None
+    breit: bool = False
 
     @classmethod
     def of(
-        cls, atom: Any, states: tuple[object, ...], level: object, relaxed: object, correlation: object, basis: object
+        cls,
+        atom: Any,
+        states: tuple[object, ...],
+        level: object,
+        relaxed: object,
+        correlation: object,
+        basis: object,
+        breit: object = False,
     ) -> "ValenceRequest":
         refuse_traced(atom)
         atom = atom if isinstance(atom, Atom) else Atom(atom)
@@ -130,14 +138,16 @@ class ValenceRequest:
         basis = check_basis(basis)
         if flag("relaxed", relaxed) and name != "df":
             raise InputError(f'The level "{name}" builds on the frozen core: use the level "df" with a relaxed one.')
+        if flag("breit", breit) and relaxed:
+            raise InputError("A relaxed core has no Breit interaction here: keep it frozen, or use levels with active.")
         if relaxed and len(set(shells)) > 1:
             raise InputError("Each state has a relaxed core of its own: keep the core frozen between two states.")
         warn_if_core_is_excited(atom, closed_shells(atom))
-        return cls(atom, shells, name, bool(relaxed), _waves(atom, shells, name, correlation), basis)
+        return cls(atom, shells, name, bool(relaxed), waves_of(atom, shells, name, correlation), basis, bool(breit))
 
     @functools.cached_property
     def core(self) -> Core:
-        return _core(self.atom, self.states, self.given_basis)
+        return core_for(self.atom, self.states, self.given_basis, self.breit)
 
     @functools.cached_property
     def relaxation(self) -> tuple[Array, Array]:
@@ -174,6 +184,7 @@ class ValenceRequest:
             "core": spell(self.core.shells),
             "level": self.level,
             "relaxed": self.relaxed,
+            "breit": self.breit,
             "correlation": waves and waves._asdict() | {"shells": spell(waves.shells)},
             "basis": {"size": basis.size, "order": basis.order, "radius_bohr": basis.radius},
         }
@@ -182,7 +193,7 @@ class ValenceRequest:
         c, waves = "" if self.atom.c == units.c else f", c = {self.atom.c:g}", self.waves
         lines = [
             f'{self.atom.name}: {what}, level "{self.level}"',
-            f"Dirac-Coulomb{c}; {self.atom.nucleus}; {self.core.basis}",
+            f"Dirac-Coulomb{'-Breit' * self.breit}{c}; {self.atom.nucleus}; {self.core.basis}",
             f"{'relaxed' if self.relaxed else 'frozen'} core {spell(self.core.shells)}"
             if self.core.shells
             else "no core",

@@ -84,17 +84,19 @@ def valence_state(
     level: str = "df",
     *,
     relaxed: bool = False,
+    breit: bool = False,
     correlation: Correlation | None = None,
     basis: Basis | None = None,
 ) -> ValenceState:
     """An eigenstate of the Fock operator F of the closed core, or from the level "brueckner" on of F + Σ.
 
     With `relaxed` the core adjusts to the valence electron, and the energy is the diagonal Lagrange multiplier.
+    `breit` adds that interaction to the core and to F.
 
     >>> print(f"{valence_state('Li', '2s').energy:.6f}")
     -0.196320
     """
-    request = ValenceRequest.of(atom, (state,), level, relaxed, correlation, basis)
+    request = ValenceRequest.of(atom, (state,), level, relaxed, correlation, basis, breit)
     core, (shell,), waves = request.core, request.states, request.waves
     energy, unit = request.energy(shell), np.eye(core.spectrum(shell.kappa).positive)[place(shell)]
     if waves is None:
@@ -156,6 +158,7 @@ def matrix_element(
     *,
     omega: float | None = None,
     relaxed: bool = False,
+    breit: bool = False,
     correlation: Correlation | None = None,
     basis: Basis | None = None,
     device: Device = None,
@@ -171,7 +174,7 @@ def matrix_element(
     """
     if not isinstance(operator, Operator):
         raise InputError(f'operator must come from bspline_rpa.operators, such as multipole("E1"), not {operator!r}.')
-    request = ValenceRequest.of(atom, (bra, ket), level, relaxed, correlation, basis)
+    request = ValenceRequest.of(atom, (bra, ket), level, relaxed, correlation, basis, breit)
     w, v = request.states
     if not connects(w.kappa, operator.rank, operator.odd, v.kappa):
         raise InputError(

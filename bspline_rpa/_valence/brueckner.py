@@ -70,7 +70,7 @@ class Brueckner:
     screening: Array  # what the higher orders add to it
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=48)
 def brueckner(core: Core, shell: Shell, waves: Waves) -> Brueckner:
     """Davidson's method needs Σ on a few vectors only, and never its matrix."""
     require_pairs(core, waves.shells, waves.l_max, shell.size)

@@ -21,7 +21,7 @@ from .._ground.start import screening
 from .._machine.arrays import Array, linalg, xp
 from .._radial.spinors import dirac_spinors, live_size, padded_size
 from .._radial.splines import LARGEST_SIZE, Basis
-from .fields import Field, Orbitals, spherical
+from .fields import Field, Orbitals, breit_exchange, spherical
 
 
 def closed_shells(atom: Atom) -> tuple[Shell, ...]:
@@ -74,16 +74,16 @@ def eigenstates(F: Array, c: Array) -> tuple[Array, Array]:
 class Core:
     """The closed shells of `atom`, solved without its valence electron. A hydrogen-like ion has none."""
 
-    def __init__(self, atom: Atom, basis: Basis) -> None:
+    def __init__(self, atom: Atom, basis: Basis, breit: bool = False) -> None:
         self.atom, self.basis, self.shells = atom, basis, closed_shells(atom)
         self._spectra: dict[int, Spectrum] = {}
         if not self.shells:
-            self.model, self.solution = Model(atom, Space(()), basis, False), None
+            self.model, self.solution = Model(atom, Space(()), basis, breit), None
             self.grid, self._screening = self.model.grid, 0.0
             return
         same = {"Z": atom.Z, "isotope": atom.isotope, "nucleus": atom.nucleus, "c": atom.c}
         ion = Atom(electrons=atom.electrons - 1, core=spell(self.shells), **same)  # type: ignore[arg-type]
-        self.model = Model(ion, space_of(ion, None), basis, False)
+        self.model = Model(ion, space_of(ion, None), basis, breit)
         self.grid, self.solution = self.model.grid, solve(self.model)
         orbitals, electrons = self.solution.state.integrals.orbitals, self.solution.occupations
         self._screening = screening(self.model, orbitals, electrons)
@@ -102,6 +102,8 @@ class Core:
         used = np.r_[:live, padded : padded + live]
         start, h = Orbitals(kappa, spinors.energies[0, used], spinors.values[0, used]), spinors.h[0][used][:, used]
         repulsion = Field(self.grid, self._density).scalar(start) if self.shells else 0.0
+        if self.shells and self.model.breit:
+            repulsion = repulsion + breit_exchange(self.grid, self._density, start)
         energies, vectors = eigenstates(h + repulsion, self.atom.c)
         vectors = vectors * upright(start.combined(vectors, energies).values, self.grid.w)[:, None]
         states = start.combined(vectors, energies)
@@ -129,5 +131,5 @@ class Core:
 
 
 @functools.lru_cache(maxsize=2)
-def core_of(atom: Atom, basis: Basis) -> Core:
-    return Core(atom, basis)
+def core_of(atom: Atom, basis: Basis, breit: bool = False) -> Core:
+    return Core(atom, basis, breit)

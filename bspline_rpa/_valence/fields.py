@@ -15,7 +15,7 @@ import numpy as np
 from .._angular.symmetry import SCALAR, Symmetry, connects
 from .._angular.wigner import j_of, l_of, reduced_c, spectator
 from .._machine.arrays import Array, transpose, xp
-from .._radial.interaction import COULOMB, Modes, mode_operators
+from .._radial.interaction import COULOMB, Modes, mode_operators, modes_up_to
 from .._radial.operators import Operator, reduced, scalar_potential
 from .._radial.splines import Grid
 
@@ -96,6 +96,16 @@ class Field:
     def scalar(self, orbitals: Orbitals) -> Array:
         """The plain matrix of a spherical potential."""
         return self(orbitals, orbitals)[..., 0] / math.sqrt(2 * orbitals.j + 1)
+
+
+def breit_exchange(grid: Grid, closed: Density, orbitals: Orbitals) -> Array:
+    """The plain matrix of the Breit interaction with closed shells, which has no direct part."""
+    modes, total = modes_up_to(abs(orbitals.kappa) + int(abs(closed.kappa).max()) - 1, breit=True), 0.0
+    for kind, mode in zip(modes.kind, mode_operators(grid, modes), strict=True):
+        if kind != COULOMB and (used := connects(orbitals.kappa, *mode.symmetry, closed.kappa)).any():
+            legs = reduced(mode, orbitals.kappa, orbitals.values, closed.kappa[used], closed.values[used])
+            total = total + (legs @ transpose(legs)).sum(0)
+    return total / (2 * orbitals.j + 1)
 
 
 def _legs(grid: Grid, density: Density, orbitals: Orbitals) -> dict[int, tuple[Array, Array]]:
