@@ -10,13 +10,13 @@ from ._atom.atom import Atom
 from ._atom.nucleus import Fermi, Point, Uniform
 from ._bound.ground import GroundState
 from ._bound.lines import Lines
-from ._bound.polarizability import c6
-from ._bound.transitions import Transitions, transitions
+from ._bound.transitions import Transitions
 from ._bound.two_photon_lines import TwoPhotonLines, two_photon_lines
 from ._checks.compare import Comparison, compare
 from ._checks.convergence import Check, check
-from ._derivatives.rules import excitations, ground_state, hyperfine, photoionization, polarizability
-from ._derivatives.sensitivities import Sensitivities, sensitivities
+from ._derivatives.rules import excitations, ground_state, photoionization
+from ._derivatives.sensitivities import Sensitivities
+from ._either import c6, hyperfine, polarizability, sensitivities, transitions
 from ._errors import ConvergenceError, InputError, PhysicsWarning
 from ._io.codes.chianti import write_chianti
 from ._io.codes.grasp import read_grasp, write_grasp
@@ -26,6 +26,7 @@ from ._ionization.quantum_defects import QuantumDefects, quantum_defects
 from ._ionization.resonances import Resonances, resonances
 from ._ionization.stieltjes import Stieltjes, stieltjes
 from ._ionization.two_photon import TwoPhotonIonization, two_photon_ionization
+from ._levels.levels import Level, Levels, levels
 from ._one_electron.breakdown import Breakdown
 from ._one_electron.hyperfine import Hyperfine
 from ._one_electron.request import Correlation
@@ -48,6 +49,8 @@ __all__ = [
     "GroundState",
     "Hyperfine",
     "InputError",
+    "Level",
+    "Levels",
     "Lines",
     "MatrixElement",
     "Photoionization",
@@ -70,6 +73,7 @@ __all__ = [
     "excitations",
     "ground_state",
     "hyperfine",
+    "levels",
     "load",
     "matrix_element",
     "operators",

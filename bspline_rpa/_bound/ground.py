@@ -166,6 +166,11 @@ def refuse_traced(start: object) -> None:
 
 def checked(ground: object) -> GroundState:
     refuse_traced(ground)
+    if hasattr(getattr(ground, "levels", ground), "_theory"):
+        raise InputError(
+            "This calculation builds on a reference of J=0, not on levels: pass the result of ground_state(). "
+            "The lines among levels come from transitions()."
+        )
     if not isinstance(ground, GroundState):
         raise InputError(f"A ground state is needed, not {type(ground).__name__}: pass the result of ground_state().")
     return wrap(ground._solution, ground._automatic) if is_tracer(ground.energy) else ground
@@ -202,7 +207,7 @@ def ground_state(
     for above in (2, 5):
         if basis is None and solution.tail > COMFORTABLE:
             solution = rebased(solution, automatic_basis(atom, space, above))
-    _check_bound(solution, basis is None)
+    check_bound(solution, basis is None)
     if message := _why_excited(solution):
         warn(message)
     if basis is not None:
@@ -210,7 +215,7 @@ def ground_state(
     return wrap(solution, basis is None)
 
 
-def _check_bound(solution: Solution, automatic: bool) -> None:
+def check_bound(solution: Solution, automatic: bool) -> None:
     name = solution.model.atom.name
     if np.diag(solution.state.epsilon).max() >= 0 or (automatic and solution.tail > DISTORTED):
         raise ConvergenceError(

@@ -12,9 +12,14 @@ _DOMINANT = 100  # a rate that is so many times all that is left out gives the l
 _STRONG_M1 = 10.0  # in μB², above any line of a p or d shell
 
 
+def two_photon_rate(energy: Array, radius: float) -> Array:
+    """It goes as ω⁷ (r²/ω)², and is scaled from twice that of hydrogen's 2s."""
+    return 16.5 * (energy / 0.375) ** 5 * (radius / 1.5) ** 4
+
+
 def two_photons_matter(energy: Array, symmetries: Sequence[Symmetry], rate_per_s: Array, radius: float) -> Array:
-    """For the even levels of J=0. The rate goes as ω⁷ (r²/ω)², and is scaled from twice that of hydrogen's 2s."""
-    two_photons = 16.5 * (energy / 0.375) ** 5 * (radius / 1.5) ** 4
+    """For the even levels of J=0."""
+    two_photons = two_photon_rate(energy, radius)
     return np.array([symmetry == SCALAR for symmetry in symmetries]) & (rate_per_s < _DOMINANT * two_photons)
 
 

@@ -1,7 +1,9 @@
 """Polarizabilities and the van der Waals coefficient: the resolvent of the response."""
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -70,7 +72,7 @@ def solve_polarizability(
     # The response decays like a bound state at the energy of the photon, and each rank pushes it further out.
     reach = [max(ground.atom.charge + 1, 1) / math.sqrt(2 * (threshold - w)) for w in (highest, 0)]
     for basis in request.bases(min(math.ceil(reach[0] - reach[1] - 0.5), 40) + (k - 1) // 2):
-        alpha, outside = _solve(resolvent := Resolvent(request.problem(symmetry, basis)), omega.ravel())
+        alpha, outside = solved(resolvent := Resolvent(request.problem(symmetry, basis)), omega.ravel())
         if outside < 1e-8:
             break
     if outside > DISTORTED:
@@ -108,7 +110,7 @@ def responses(resolvent: Resolvent, f: Array, omega: Array, tolerance: float) ->
         yield part, *resolvent(f, 0 * f, part.real - part.imag, part.real + part.imag, tolerance)
 
 
-def _solve(resolvent: Resolvent, omega: Array) -> tuple[Array, float]:
+def solved(resolvent: Resolvent, omega: Array) -> tuple[Array, float]:
     """α at each frequency, and the largest share of a response that lies at the wall."""
     problem, alpha, outside = resolvent.problem, [], 0.0
     for _, u, v in responses(resolvent, f := static_field(problem), omega, _TOLERANCE):
@@ -134,10 +136,16 @@ def c6(
     """
     pair = [checked(ground)] if other is None else [checked(ground), checked(other)]
     thresholds = [one._solution.threshold(frozenset()) for one in pair]
+    return casimir_polder(
+        [functools.partial(polarizability, one, method=method, frozen=frozen) for one in pair], thresholds
+    )
+
+
+def casimir_polder(polarizabilities: Sequence[Callable[[Array], Array]], thresholds: Sequence[float]) -> float:
     # The trapezoidal rule in t, with η = η₀ sinh t, converges exponentially across any range of scales.
     scale, step = 0.005 * min(thresholds), 0.45
     t = np.arange(0, math.asinh(2000 * max(thresholds) / scale), step)
-    alphas = [polarizability(one, 1j * scale * np.sinh(t), 1, method, frozen) for one in pair]
+    alphas = [alpha(1j * scale * np.sinh(t)) for alpha in polarizabilities]
     return float(3 / math.pi * np.trapezoid(alphas[0] * alphas[-1] * scale * np.cosh(t), t))
 
 
@@ -150,13 +158,21 @@ def polarizability_table(
     with_c6: bool = False,
 ) -> Table:
     request, omega = Request.of(ground, method, frozen), frequencies(omega).ravel()
+    alpha, C6 = (
+        polarizability(ground, omega, rank, method, frozen),
+        c6(ground, None, method, frozen) if with_c6 else None,
+    )
+    return alpha_table(request, omega, rank, alpha, C6)
+
+
+def alpha_table(request: Any, omega: Array, rank: int, alpha: Array, C6: float | None) -> Table:
     columns = [
         Column("omega_hartree", "Re omega", "hartree", omega.real, ".6f"),
         Column("omega_imaginary_hartree", "Im omega", "hartree", omega.imag, ".6f"),
-        Column("alpha_au", "alpha", f"a0^{2 * rank + 1}", polarizability(ground, omega, rank, method, frozen), "#.8g"),
+        Column("alpha_au", "alpha", f"a0^{2 * rank + 1}", alpha, "#.8g"),
     ]
-    if with_c6:
-        columns.append(Column("c6_au", "C6", "hartree a0^6", [c6(ground, None, method, frozen)] * len(omega), "#.7g"))
+    if C6 is not None:
+        columns.append(Column("c6_au", "C6", "hartree a0^6", [C6] * len(omega), "#.7g"))
     heading, facts = request.heading(f"polarizability of rank {rank}"), request.facts() | {"rank": rank}
     return Table(heading, tuple(columns), facts, "polarizabilities")
 

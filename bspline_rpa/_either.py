@@ -1,0 +1,43 @@
+"""One public name for a calculation that starts from a ground state or from levels."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from ._bound import polarizability as _alphas
+from ._bound import transitions as _lines
+from ._derivatives import rules
+from ._derivatives import sensitivities as _slopes
+from ._errors import InputError
+from ._levels.levels import Level, Levels
+from ._levels.properties import level_c6, level_hyperfine, level_polarizability
+from ._levels.sensitivities import level_sensitivities
+from ._levels.transitions import level_transitions
+
+
+def either(usual: Callable[..., Any], of_levels: Callable[..., Any]) -> Callable[..., Any]:
+    first, signature = next(iter(inspect.signature(usual).parameters)), inspect.signature(of_levels)
+
+    @functools.wraps(usual)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        if not any(isinstance(one, Level | Levels) for one in (*args, *kwargs.values())):
+            return usual(*args, **kwargs)
+        args = (kwargs.pop(first), *args) if first in kwargs else args
+        try:
+            signature.bind(*args, **kwargs)
+        except TypeError:
+            options = ", ".join(list(signature.parameters)[1:])
+            raise InputError(f"With levels, {usual.__name__} takes only {options}: drop the rest.") from None
+        return of_levels(*args, **kwargs)
+
+    call.__doc__ = f"{inspect.getdoc(usual)}\n\n{inspect.getdoc(of_levels)}"
+    call.__module__ = "bspline_rpa"
+    return call
+
+
+c6 = either(_alphas.c6, level_c6)
+hyperfine = either(rules.hyperfine, level_hyperfine)
+polarizability = either(rules.polarizability, level_polarizability)
+sensitivities = either(_slopes.sensitivities, level_sensitivities)
+transitions = either(_lines.transitions, level_transitions)

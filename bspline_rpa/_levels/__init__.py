@@ -1,0 +1,1 @@
+"""Levels of any J and parity, and what is worked out from them."""

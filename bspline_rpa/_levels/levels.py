@@ -1,0 +1,278 @@
+"""The lowest levels of any atom or ion."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import operators, units
+from .._angular.symmetry import Symmetry
+from .._atom.atom import Atom
+from .._atom.lowest import excited_configuration
+from .._atom.shells import spell
+from .._bound.ground import check_basis, refuse_traced
+from .._errors import InputError, flag, integer, warn
+from .._io import plots
+from .._io.table import Column, Table
+from .._machine.arrays import Array
+from .._machine.devices import Device, choice
+from .._one_electron.request import Correlation
+from .._radial.splines import Basis, warn_if_coarse
+from .._results.calculation import calculation
+from .._results.calls import recorded
+from .._results.result import Result, result, static
+from .averaged import Averaged, averaged
+from .grotrian import grotrian
+from .naming import Name, number_named
+from .one_electron import one_electron, symmetry_of
+from .space import (
+    MOST_LEVELS,
+    Selection,
+    check_parity_of_j,
+    check_supply,
+    has_one_valence_electron,
+    parse_selection,
+    space_for,
+)
+from .survey import occupations
+from .theory import Theory
+
+
+@result
+class Levels(Result):
+    """Levels in rising order. `found[1]` or `found["3s2 3p 2P3/2"]` is one of them.
+
+    `g_factor` has no anomalous moment, and is NaN for J=0.
+    """
+
+    total_energy: Array
+    g_factor: Array
+    _names: tuple[Name, ...] = static()
+    _symmetries: tuple[Symmetry, ...] = static()
+    _theory: Theory = static()
+    _device: Device = static(default=None)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __iter__(self) -> Iterator["Level"]:
+        return (self[i] for i in range(len(self)))
+
+    def __getitem__(self, key: int | str) -> "Level":
+        return level_of(self, self._number(key))
+
+    def _number(self, key: Any) -> int:
+        if isinstance(key, str):
+            return number_named(self._names, key)
+        return integer("The number of a level", key, -len(self), len(self) - 1) % len(self)
+
+    @property
+    def atom(self) -> Atom:
+        return self._theory.atom
+
+    @property
+    def basis(self) -> Basis:
+        return self._theory.basis
+
+    @property
+    def breit(self) -> bool:
+        return self._theory.breit
+
+    @property
+    def method(self) -> str:
+        """Either "mcdf", or "valence" for one electron that is correlated with a frozen core."""
+        return self._theory.method
+
+    @property
+    def core(self) -> str:
+        return spell(self._theory.space.core)
+
+    @property
+    def active(self) -> str | None:
+        return spell(self._theory.space.active) or None
+
+    @property
+    def energy(self) -> Array:
+        """Above the lowest of these levels."""
+        return self.total_energy - self.total_energy[0]
+
+    @property
+    def J(self) -> Array:
+        return np.array([symmetry.J for symmetry in self._symmetries], dtype=float)
+
+    @property
+    def parity(self) -> Array:
+        """+1 or −1."""
+        return np.array([-1 if symmetry.odd else 1 for symmetry in self._symmetries])
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """In LS coupling, or in jj where that is purer."""
+        return tuple(str(name.shown) for name in self._names)
+
+    @property
+    def ls_labels(self) -> tuple[str, ...]:
+        return tuple(str(name.ls) for name in self._names)
+
+    @property
+    def weights(self) -> Array:
+        """The share of each level that its label describes."""
+        return np.array([name.shown.weight for name in self._names])
+
+    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+        """A Grotrian diagram."""
+        return grotrian(ax, f"{self.atom.name}: levels", self.energy, self._names, self._symmetries)
+
+    def _table(self, rows: slice = slice(None)) -> Table:
+        columns = (
+            Column("state", "level", "", self.labels[rows]),
+            Column("J", "J", "", self.J[rows], "g"),
+            Column("parity", "parity", "", self.parity[rows], "+d"),
+            Column("weight", "weight", "", self.weights[rows], ".3f"),
+            Column("energy_hartree", "energy", "hartree", self.energy[rows], ".8f"),
+            Column("energy_cm", "energy", "1/cm", self.energy[rows] / units.inverse_cm, ".2f"),
+            Column("g_factor", "g", "", self.g_factor[rows], ".6f"),
+        )
+        lowest = float(self.total_energy[0])
+        heading = *self._theory.heading("levels"), f"total energy of {self.labels[0]}: {lowest:.9f} hartree"
+        return Table(heading, columns, self._theory.facts() | {"lowest_energy_hartree": lowest}, "levels")
+
+
+@result
+class Level(Result):
+    """One of `levels`, for `hyperfine`, `polarizability` and `c6`."""
+
+    levels: Levels
+    number: int = static()
+
+    @property
+    def atom(self) -> Atom:
+        return self.levels.atom
+
+    @property
+    def basis(self) -> Basis:
+        return self.levels.basis
+
+    @property
+    def label(self) -> str:
+        return self.levels.labels[self.number]
+
+    @property
+    def weight(self) -> float:
+        return float(self.levels.weights[self.number])
+
+    @property
+    def J(self) -> float:
+        return float(self.levels.J[self.number])
+
+    @property
+    def parity(self) -> int:
+        return int(self.levels.parity[self.number])
+
+    @property
+    def energy(self) -> float:
+        return self.levels.energy[self.number]
+
+    @property
+    def total_energy(self) -> float:
+        return self.levels.total_energy[self.number]
+
+    @property
+    def g_factor(self) -> float:
+        return self.levels.g_factor[self.number]
+
+    @property
+    def _device(self) -> Device:
+        return self.levels._device
+
+    def _table(self) -> Table:
+        return self.levels._table(slice(self.number, self.number + 1))
+
+
+@recorded
+def level_of(found: Levels, number: int) -> Level:
+    return Level(found, number)
+
+
+def _wrapped(theory: Theory, names: tuple[Name, ...], energies: Array, symmetries: tuple[Symmetry, ...]) -> Levels:
+    moment, J = operators.multipole("M1")._build(theory.atom, theory.grid, 0.0), np.array([one.J for one in symmetries])
+    reduced = theory.bare([(i, i) for i in range(len(J))], moment)
+    g = reduced / np.sqrt(np.where(J > 0, J * (J + 1) * (2 * J + 1), np.nan))
+    return Levels(np.array(energies), g, names, symmetries, theory, choice())
+
+
+def _of_space(atom: Atom, active: object, wanted: int | Selection, breit: bool, basis: Basis | None) -> Levels:
+    space = space_for(atom, active, excited=wanted not in (1, ((Symmetry(0, False), 1),)))
+    if not isinstance(wanted, int):
+        check_supply(atom, space, wanted)
+    theory, names = averaged(atom, space, wanted, breit, basis)
+    bound = sum(root.energy < theory.limit for root in theory.roots)
+    if 0 < bound < len(names) and active is None and isinstance(wanted, int):
+        return _of_space(atom, spell(space.active), bound, breit, basis)
+    if bound < len(names):
+        above = f"{', '.join(str(name.shown) for name in names[bound:])} of {atom.name}"
+        if atom.charge < 0:
+            raise InputError(f"{above}: not bound, as it lies above the neutral atom. Ask for fewer levels.")
+        warn(f"{above}: above the ionization limit, so not bound. Autoionization is left out.")
+    _warn_if_not_ground(theory, isinstance(wanted, int))
+    if basis is not None:
+        warn_if_coarse(atom, basis)
+    return _wrapped(theory, names, *zip(*(root[:2] for root in theory.roots), strict=True))
+
+
+def _warn_if_not_ground(theory: Averaged, lowest: bool) -> None:
+    space = theory.solution.model.space
+    held = dict(zip(space.orbitals, occupations(space, theory.roots[0]), strict=True))
+    if lowest and excited_configuration(theory.atom, held):
+        warn(
+            f"The lowest level of {theory.atom.name} in this active space has not the ground configuration of the "
+            "NIST tables: the space lacks the correlation that orders its configurations."
+        )
+
+
+@calculation
+def levels(
+    atom: Atom | str,
+    active: str | None = None,
+    count: int = 10,
+    *,
+    select: Mapping[str, int] | None = None,
+    breit: bool = False,
+    qed: bool = False,
+    recoil: bool = False,
+    correlation: Correlation | None = None,
+    basis: Basis | None = None,
+    device: Device = None,
+) -> Levels:
+    """The lowest `count` levels of any J and parity, or all of them where the space has fewer.
+
+    `active` is a complete active space, whose orbitals make the mean energy of the returned levels stationary, with
+    weights 2J + 1. `select={"1/2-": 1, "3/2+": 2}` takes so many of the lowest levels of each J and parity instead.
+    `correlation` treats one electron outside a frozen core, correlated with it. With neither, an ion like Na gets
+    that, and any other its valence complex; `method` tells which.
+
+    >>> found = levels("Fe13+", "3s 3p", count=2, breit=True)
+    >>> print(found.labels[1], f"{1e7 * units.inverse_cm / found.energy[1]:.0f} nm, g = {found[1].g_factor:.4f}")
+    3s2 3p 2P3/2 534 nm, g = 1.3323
+    """
+    refuse_traced(atom)
+    atom = atom if isinstance(atom, Atom) else Atom(atom)
+    breit, basis, wanted = flag("breit", breit), check_basis(basis), _wanted(atom, count, select)
+    if flag("qed", qed) or flag("recoil", recoil):
+        raise InputError("Levels have no QED and no recoil in this release: drop qed and recoil.")
+    if correlation is not None and active is not None:
+        raise InputError("active and correlation are two ways to the levels: give one of them.")
+    if correlation is None and (active is not None or atom.charge < 0 or not has_one_valence_electron(atom)):
+        return _of_space(atom, active, wanted, breit, basis)
+    theory, names = one_electron(atom, wanted, breit, basis, Correlation() if correlation is None else correlation)
+    return _wrapped(theory, names, theory.limit + theory.removal, tuple(map(symmetry_of, theory.shells)))
+
+
+def _wanted(atom: Atom, count: object, select: object) -> int | Selection:
+    number = integer("count", count, 1, MOST_LEVELS)
+    if select is None:
+        return number
+    if number != 10:
+        raise InputError("select says how many levels are wanted: drop count.")
+    check_parity_of_j(atom, selection := parse_selection(select))
+    return selection

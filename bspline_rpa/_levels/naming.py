@@ -1,0 +1,102 @@
+"""The names of levels, in LS coupling or in jj where that is purer, and finding a level by its name."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._active.labels import Label, distinct, label_of, leading_terms
+from .._active.space import Space
+from .._active.states import configurations
+from .._active.terms import number_of
+from .._atom.shells import Shell
+from .._errors import InputError, suggestion
+from .._ground.energy import evaluate
+from .search import Found, occupied_by
+from .space import j_text
+from .survey import ROUGH, Root, roots_of
+
+_PURER = 0.05  # by which the weight in jj must exceed that in LS
+
+
+class Name(NamedTuple):
+    shown: Label
+    ls: Label
+
+    @property
+    def term(self) -> str:
+        """The LS term without its J."""
+        return self.ls.term.rstrip("0123456789/")
+
+
+def _spectroscopic(found: Found) -> list[Root]:
+    """The levels on orbitals that deserve their n. Natural orbitals that are about equally full are any mixture."""
+    model, state, spinors = found.solution.model, found.solution.state, found.spinors
+    space, roots = model.space, roots_of(model.levels, state.energies, state.vectors)
+    held, turned = occupied_by(space, roots) & (np.arange(len(space.kappa)) >= len(space.core)), state.expansion.copy()
+    for kappa, energies in zip(spinors.kappa, spinors.energies, strict=True):
+        if len(a := np.flatnonzero(held & (space.kappa == kappa))) > 1:
+            turned[a] = np.linalg.eigh((turned[a] * energies) @ turned[a].T)[1].T @ turned[a]
+    if np.array_equal(turned, state.expansion):
+        return roots
+    return roots_of(model.levels, state.energies, evaluate(model, spinors, turned, (), ROUGH).vectors)
+
+
+def _subshell(shell: Shell, electrons: int) -> str:
+    return shell.nl + ("" if shell.l == 0 else "-" if shell.kappa > 0 else "+") + f"{electrons}" * (electrons > 1)
+
+
+def _jj(space: Space, closed: Sequence[Shell], root: Root) -> list[Label]:
+    """As GRASP writes them: 2p- has j = 1/2 and 2p+ has j = 3/2."""
+    counts, configuration = configurations(space, root.symmetry)
+    weights, labels = np.bincount(configuration, root.vector**2, len(counts)), []
+    for i in np.argsort(-weights)[:3]:
+        electrons = {shell: shell.size for shell in closed} | dict(zip(space.active, counts[i].tolist(), strict=True))
+        words = [
+            _subshell(s, electrons[s]) for s in sorted(electrons, key=lambda s: (s.n, s.l, s.size)) if electrons[s]
+        ]
+        labels.append(Label(" ".join(words), f"J={j_text(root.symmetry.J)}", min(float(weights[i]), 1.0)))
+    return labels
+
+
+def names_of(found: Found) -> tuple[Name, ...]:
+    space, roots = found.solution.model.space, _spectroscopic(found)
+    closed = [shell for shell in found.model.space.active if shell in space.core]
+    choices = [
+        [label_of(space, *term, root.symmetry.J, weight) for *term, weight in _terms(space, closed, root)]
+        for root in roots
+    ]
+    ls, jj = distinct(choices), distinct([_jj(space, closed, root) for root in roots])
+    return tuple(Name(b if b.weight > a.weight + _PURER else a, a) for a, b in zip(ls, jj, strict=True))
+
+
+def _terms(space: Space, closed: Sequence[Shell], root: Root) -> list[tuple]:
+    """With the full shells of the user's active space written out, so that a name is the same in any selection."""
+    terms, full = (
+        leading_terms(space, root.symmetry, root.vector),
+        [number_of(s) for s in closed for _ in range(s.size)],
+    )
+    return [(tuple(sorted([*own, *(n for n in full if n not in own)])), term, weight) for own, term, weight in terms]
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\s.^*°_]", "", name)
+
+
+def number_named(names: Sequence[Name], wanted: str) -> int:
+    """Spaces and NIST's dots do not count. Inner shells may be added or left out, as long as one level fits."""
+    text, spellings = _plain(wanted), [{_plain(str(label)) for label in name} for name in names]
+    fits = [i for i, own in enumerate(spellings) if text in own]
+    fits = fits or [i for i, own in enumerate(spellings) if text and any(one.endswith(text) for one in own)]
+    fits = fits or [i for i, own in enumerate(spellings) if any(_adds_closed_shells(text, one) for one in own)]
+    if len(fits) == 1:
+        return fits[0]
+    labels = [str(name.shown) for name in names]
+    if fits:
+        raise InputError(f"{wanted!r} fits several levels: write {' or '.join(labels[i] for i in fits)}.")
+    raise InputError(f"No level is called {wanted!r}.{suggestion(wanted, labels) or ' See the labels.'}")
+
+
+def _adds_closed_shells(text: str, label: str) -> bool:
+    return text.endswith(label) and bool(re.fullmatch(r"(?:[1-9](?:s2|p6|d10|f14))+", text.removesuffix(label)))

@@ -1,0 +1,207 @@
+"""The levels of one electron outside closed shells: Brueckner orbitals of the screened self-energy."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float
+
+from .._active.labels import label_of
+from .._active.space import Space
+from .._active.terms import number_of
+from .._angular.symmetry import Symmetry, connects
+from .._atom.atom import Atom
+from .._atom.lowest import warn_if_core_is_excited
+from .._atom.shells import Shell, subshells
+from .._bound.polarizability import solved
+from .._errors import InputError
+from .._ground.solve import functions_at
+from .._machine.arrays import Array
+from .._one_electron.request import Correlation, ValenceRequest, core_for, waves_of
+from .._radial.operators import Operator, scalar_potential
+from .._radial.splines import Basis, Grid
+from .._response.problem import Problem
+from .._response.resolvent import Resolvent
+from .._valence.brueckner import brueckner
+from .._valence.core import Core, closed_shells, core_of, place, valence_basis
+from .._valence.element import is_correlated
+from .._valence.fields import Field, Orbitals, elements
+from .._valence.polarization import Vertex, response_of
+from .naming import Name
+from .response import Rotations
+from .space import Selection, symmetry_name
+from .theory import Pair, Theory
+
+_HIGHEST_L = 11
+_MAIN = 2  # states of each κ that are correlated in the sum for a polarizability
+
+
+def symmetry_of(shell: Shell) -> Symmetry:
+    return Symmetry((shell.size - 1) / 2, shell.l % 2 == 1)  # type: ignore[arg-type]
+
+
+def _correlated(core: Core, shell: Shell, correlation: Correlation) -> tuple[float, Array]:
+    """The energy, and the orbital in the states of positive energy of the frozen core."""
+    if waves := waves_of(core.atom, (shell,), "full", correlation):
+        return (found := brueckner(core, shell, waves)).energy, found.vector
+    return float(core.orbital(shell).energies[0]), np.eye(core.spectrum(shell.kappa).positive)[place(shell)]
+
+
+@dataclass(frozen=True, eq=False)
+class OneElectron(Theory):
+    shells: tuple[Shell, ...]  # of the levels, in rising order
+    correlation: Correlation
+    removal: Float[Array, " level"]  # the energies, counted from the closed ion
+    coefficients: Float[Array, "level primitive"]
+
+    method = "valence"
+
+    @functools.cached_property
+    def core(self) -> Core:
+        return core_of(self.atom, self.basis, self.breit)
+
+    @property
+    def grid(self) -> Grid:
+        return self.core.grid
+
+    @functools.cached_property
+    def orbitals(self) -> list[Orbitals]:
+        kappa, grid = np.array([shell.kappa for shell in self.shells]), self.grid
+        values = functions_at(self.core.model, kappa, self.coefficients, grid.r) * np.sqrt(grid.w)
+        return [Orbitals(s.kappa, self.removal[[i]], values[[i]]) for i, s in enumerate(self.shells)]
+
+    @property
+    def mean_radius(self) -> float:
+        return float((self.orbitals[0].values[0] ** 2).sum(0) @ self.grid.r)
+
+    def _described(self) -> str:
+        return "one electron outside it, correlated with it" if self.space.core else "one electron"
+
+    def request(self, number: int, level: str) -> ValenceRequest:
+        shell, correlation = str(self.shells[number]), self.correlation if is_correlated(level) else None
+        return ValenceRequest.of(self.atom, (shell,), level, False, correlation, self.basis, self.breit)
+
+    def bare(self, pairs: Sequence[Pair], T: Operator) -> Float[Array, " pair"]:
+        found = (elements(T, self.orbitals[f], self.orbitals[i])[0, 0] for f, i in pairs)
+        return np.array([batch[n % len(batch)] for n, batch in enumerate(found)])
+
+    def core_problem(self, symmetry: Symmetry) -> Problem:
+        assert self.core.solution
+        return Rotations(self.core.solution, symmetry, frozenset())
+
+    def induced(self, pairs: Sequence[Pair], problem: Problem, u: Array, v: Array) -> Float[Array, " pair"]:
+        fields = (Field(self.grid, response_of(problem, u[:, [n]], v[:, [n]])) for n in range(len(pairs)))
+        return np.array([V(self.orbitals[f], self.orbitals[i]).item() for V, (f, i) in zip(fields, pairs, strict=True)])
+
+    def binding(self, number: int) -> float:
+        return -float(self.removal[number])
+
+    def moved(self, atom: Atom) -> Float[Array, " level"]:
+        core = Core(atom, self.basis, self.breit)
+        return closed_energy(core) + np.array([_correlated(core, s, self.correlation)[0] for s in self.shells])
+
+    def _intermediate(self, kappa: int, own: Shell) -> Orbitals:
+        """A complete set: the core, the states near `own` correlated, and those of F in what is left."""
+        core, spectrum = self.core, self.core.spectrum(kappa)
+        states, first = spectrum.states[: spectrum.positive], _lowest_outside(core.shells, kappa)
+        near = [Shell(n, kappa) for n in range(first.n, max(first.n, own.n) + _MAIN)]
+        energies, vectors = map(np.array, zip(*(_correlated(core, s, self.correlation) for s in near), strict=True))
+        vectors[:, : place(first)] = 0.0  # the terms of the core cancel its excitations into the occupied state
+        kept = np.linalg.qr(np.vstack([np.eye(len(states))[: place(first)], vectors]).T, mode="complete")[0].T
+        kept, rest = np.split(kept, [place(first) + len(near)])
+        _, mixing = np.linalg.eigh(
+            rest / (states.energies - states.energies[0] + 1) @ rest.T
+        )  # the low end is accurate
+        others = ((mixing.T @ rest) ** 2) @ states.energies
+        return states.combined(
+            np.vstack([kept, mixing.T @ rest]), np.r_[states.energies[: place(first)], energies, others]
+        )
+
+    def polarizability(self, number: int, omega: Array, rank: int) -> Array:
+        """The core's, and Σ_n 2Δ |⟨n‖T + δV‖v⟩|² / ((2k + 1)(2j + 1)(Δ² − ω²)) with the static δV."""
+        own, shell = self.orbitals[number], self.shells[number]
+        if (highest := abs(omega.real).max()) >= self.binding(number):
+            raise InputError(
+                f"omega = {highest:g} ionizes {shell} of {self.atom.name}, which is bound by "
+                f"{self.binding(number):.6f} hartree: use a lower or an imaginary frequency."
+            )
+        vertex = Vertex(self.core, scalar_potential(rank, self.grid.r[:, None] ** rank), 0.0, polarized=True)
+        total = solved(Resolvent(self.core_problem(vertex.symmetry)), omega)[0] if self.space.core else 0.0
+        for kappa in range(-abs(shell.kappa) - rank, abs(shell.kappa) + rank + 1):
+            if kappa and connects(kappa, *vertex.symmetry, shell.kappa):
+                gap = (states := self._intermediate(kappa, shell)).energies - own.energies
+                strength = 2 * gap * vertex(states, own)[:, 0] ** 2 / ((2 * rank + 1) * shell.size)
+                total = total + (strength / (gap**2 - (omega**2).real[:, None])).sum(1)
+        return total
+
+
+def closed_energy(core: Core) -> float:
+    return float(core.solution.state.energy) if core.solution else 0.0
+
+
+def _lowest_outside(core: tuple[Shell, ...], kappa: int) -> Shell:
+    return Shell(Shell(0, kappa).l + 1 + sum(shell.kappa == kappa for shell in core), kappa)
+
+
+def _candidates(atom: Atom, count: int, basis: Basis | None, breit: bool) -> list[Shell]:
+    """More states than `count`, in the order of their Dirac-Fock energies."""
+    closed = closed_shells(atom)
+    top = max(_lowest_outside(closed, -1).n + math.isqrt(count), 2)
+    core = core_of(atom, basis or valence_basis(atom, (Shell(top, -1),)), breit)
+    every = (s for n in range(1, top + 1) for l in range(min(n, _HIGHEST_L + 1)) for s in subshells(n, l))
+    return sorted((s for s in every if s not in closed), key=lambda shell: core.orbital(shell).energies[0])
+
+
+def _lowest(core: Core, candidates: list[Shell], count: int, correlation: Correlation) -> list[Shell]:
+    """Correlation may lift a state past others, but by no larger a share than it lifts a lower one of the same l."""
+    energies, gains = dict[Shell, float](), dict[int, float]()
+    for shell in candidates:
+        plain, edge = core.orbital(shell).energies[0], sorted([*energies.values()] + [0.0] * count)[count - 1]
+        if plain * gains.get(shell.l, max(gains.values(), default=1.0)) < edge:
+            energies[shell] = _correlated(core, shell, correlation)[0]
+            gains[shell.l] = max(gains.get(shell.l, 1.0), energies[shell] / plain)
+    return sorted(energies, key=energies.__getitem__)[:count]
+
+
+def _selected(atom: Atom, selection: Selection) -> list[Shell]:
+    shells = []
+    for symmetry, count in selection:
+        size = round(symmetry.J + 0.5)
+        first = _lowest_outside(closed_shells(atom), size if size % 2 == symmetry.odd else -size)
+        if first.l > _HIGHEST_L:
+            raise InputError(f"A level {symmetry_name(symmetry)} has l = {first.l}, above the limit of {_HIGHEST_L}.")
+        shells += [Shell(first.n + step, first.kappa) for step in range(count)]
+    return shells
+
+
+def _missed(core: Core, shells: Sequence[Shell]) -> tuple[tuple[float, Symmetry], ...]:
+    """The states below the highest of these, as Dirac-Fock has them, that a photon of rank one or two reaches."""
+    top, found = max(core.orbital(shell).energies[0] for shell in shells), []
+    for l in range(max(shell.l for shell in shells) + 3):
+        for shell in (s for n in range(l + 1, max(shells).n + 2) for s in subshells(n, l)):
+            if shell not in (*core.shells, *shells) and (energy := core.orbital(shell).energies[0]) < top:
+                found.append((closed_energy(core) + float(energy), symmetry_of(shell)))
+    return tuple(found)
+
+
+def one_electron(
+    atom: Atom, wanted: int | Selection, breit: bool, basis: Basis | None, correlation: Correlation
+) -> tuple[OneElectron, tuple[Name, ...]]:
+    warn_if_core_is_excited(atom, closed := closed_shells(atom))
+    if isinstance(wanted, int):
+        candidates = _candidates(atom, wanted, basis, breit)
+        core = core_for(atom, tuple(candidates[: wanted + 2]), basis, breit)
+        shells = _lowest(core, candidates, wanted, correlation)
+    else:
+        core = core_for(atom, tuple(shells := _selected(atom, wanted)), basis, breit)
+    solved_states = {shell: _correlated(core, shell, correlation) for shell in shells}
+    shells.sort(key=lambda shell: solved_states[shell][0])
+    energies, vectors = zip(*map(solved_states.__getitem__, shells), strict=True)
+    coefficients = [c @ core.spectrum(s.kappa).coefficients[: len(c)] for s, c in zip(shells, vectors, strict=True)]
+    missed = () if isinstance(wanted, int) else _missed(core, shells)
+    common = atom, Space(closed, (), 1), core.basis, breit, basis is None, missed, closed_energy(core)
+    labels = (label_of(Space(closed), (number_of(s),), (2, s.l), symmetry_of(s).J, 1.0) for s in shells)
+    theory = OneElectron(*common, tuple(shells), correlation, np.array(energies), np.array(coefficients))
+    return theory, tuple(Name(label, label) for label in labels)

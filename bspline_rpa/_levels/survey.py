@@ -1,0 +1,81 @@
+"""The levels of every symmetry on given orbitals."""
+
+import dataclasses
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from .._active.eigenstates import Hamiltonian, is_small
+from .._active.products import one_electron_density
+from .._active.space import Space, count_states
+from .._angular.symmetry import Symmetry
+from .._couplings.energy import energy_tables
+from .._ground.energy import Integrals, coefficients, evaluate
+from .._ground.model import Model
+from .._machine.arrays import Array
+from .._machine.progress import report
+from .._radial.spinors import Spinors
+from .space import Selection, symmetries, symmetry_name
+
+ROUGH = 1e-4  # the error of a CI vector; that of its energy is the square
+
+
+class Root(NamedTuple):
+    energy: float
+    symmetry: Symmetry
+    number: int  # within its symmetry
+    vector: Float[Array, " state"]
+
+
+def selection_of(roots: Sequence[Root]) -> Selection:
+    return tuple(sorted(Counter(root.symmetry for root in roots).items()))
+
+
+def roots_of(selection: Selection, energies: Array, vectors: Sequence[Array]) -> list[Root]:
+    """In rising order."""
+    listed = [(one, n, c[:, n]) for (one, count), c in zip(selection, vectors, strict=True) for n in range(count)]
+    return sorted((Root(float(E), *rest) for E, rest in zip(energies, listed, strict=True)), key=lambda root: root[:3])
+
+
+def integrals_of(model: Model, spinors: Spinors, expansion: Array) -> Integrals:
+    smallest = min(symmetries(model.space), key=lambda one: count_states(model.space, one))
+    return evaluate(dataclasses.replace(model, levels=((smallest, 1),)), spinors, expansion, (), ROUGH).integrals
+
+
+def lowest_roots(
+    model: Model, integrals: Integrals, among: Sequence[Symmetry], count: int, below: float = math.inf
+) -> list[Root]:
+    """The lowest `count` of these symmetries, if they lie `below` that energy.
+
+    A symmetry is asked for more for as long as all that it has given are among them.
+    """
+    entries = dataclasses.replace(model, levels=tuple((one, 1) for one in among)).entries()
+    values = coefficients(energy_tables(entries, model.breit), *integrals[1:])
+    found: dict[Symmetry, list[Root]] = {one: [] for one in among}
+    hamiltonians, waiting = {one: Hamiltonian(entries, one, values) for one in among}, list(among)
+    while waiting:
+        for one in waiting:
+            report(f"levels of {model.atom.name}: looking at {symmetry_name(one)}")
+            H, wanted = hamiltonians[one], 2 * len(found[one]) + 1
+            wanted = min(count if is_small(H.size, 2 * wanted) else wanted, count, H.size)
+            energies, vectors = H.lowest(wanted, ROUGH)
+            found[one] = roots_of(((one, wanted),), energies, [vectors])
+        roots = sorted((r for some in found.values() for r in some if r.energy < below), key=lambda r: r[:3])[:count]
+        edge = roots[-1].energy if len(roots) == count else below
+        waiting = [one for one in among if found[one][-1].energy < edge and len(found[one]) < hamiltonians[one].size]
+    return roots
+
+
+def occupations(space: Space, root: Root) -> Float[Array, " a"]:
+    D = one_electron_density(space, 0, root.symmetry, root.vector, root.symmetry, root.vector)
+    return np.diag(D) * np.sqrt((2 * space.j + 1) / (2 * root.symmetry.J + 1))
+
+
+def ionization_limit(model: Model, integrals: Integrals) -> float:
+    """The total energy of the lowest level with one electron less, in the same orbitals."""
+    space = dataclasses.replace(model.space, electrons=model.space.electrons - 1)
+    return lowest_roots(dataclasses.replace(model, space=space), integrals, symmetries(space), 1)[0].energy

@@ -1,0 +1,170 @@
+"""All transitions among a set of levels."""
+
+import dataclasses
+import itertools
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from .._angular.symmetry import Symmetry
+from .._bound.lifetimes import missed_decays_matter, two_photon_rate
+from .._bound.request import LARGEST_RANK, multipole_name
+from .._bound.transitions import Transitions
+from .._errors import InputError, flag, integer
+from .._io import plots
+from .._io.quantities import energies as in_hartree
+from .._io.table import Column, Table
+from .._machine.arrays import Array
+from .._machine.devices import Device
+from .._machine.progress import report
+from .._radial.multipoles import GAUGES, is_electric, multipole
+from .._response.resolvent import Resolvent
+from .._results.calculation import calculation
+from .._results.result import result, static
+from .grotrian import grotrian
+from .levels import Levels
+from .response import answer
+from .theory import Pair, Theory
+
+_BATCH = 24
+_DEGENERATE = 1e-13  # hartree
+_DOMINANT = 100
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Among:
+    """What was asked for."""
+
+    ground: Levels
+    polarization: bool
+    measured: tuple[int, ...]
+
+    def facts(self) -> dict[str, Any]:
+        measured = [self.ground.labels[i] for i in self.measured]
+        return self.ground._theory.facts() | {"polarization": self.polarization, "measured_levels": measured}
+
+    def heading(self, what: str) -> tuple[str, ...]:
+        how = f"with{'' if self.polarization else 'out'} core polarization"
+        given = f"; {len(self.measured)} of the {len(self.ground)} energies are given" * bool(self.measured)
+        return *self.ground._theory.heading(what.replace("the lowest ", "")), how + given
+
+
+@result
+class LevelTransitions(Transitions):
+    """The levels keep the numbers that they have in `levels`, even where given energies change their order."""
+
+    _request: Among = static()  # type: ignore[assignment]
+
+    @property
+    def levels(self) -> Levels:
+        return self._request.ground
+
+    @property
+    def gauge_gap(self) -> Array:
+        """|length − velocity| over the larger of the two strengths. NaN for a magnetic line, which has one form."""
+        length, velocity = self._amplitudes**2
+        gap = abs(length - velocity) / np.maximum(np.maximum(length, velocity), 1e-300)
+        return np.where([is_electric(one) for one in self._multipoles], gap, np.nan)
+
+    @property
+    def lifetime_s(self) -> Array:
+        """For each level. NaN if it can autoionize, or if 1% of its decay may be by two photons or to a level that
+        is not in the set."""
+        found, theory = self.levels, self.levels._theory
+        total = np.bincount(self.upper, self.rate_per_s, len(found))
+        unknown = missed_decays_matter(found.total_energy, self._symmetries, total, theory.missed)
+        unknown |= found.total_energy > theory.limit
+        kinds = [(name.term, symmetry) for name, symmetry in zip(found._names, self._symmetries, strict=True)]
+        photons = found.energy - found.energy[[kinds.index(kind) for kind in kinds]]  # to the lowest of the same term
+        unknown |= total < _DOMINANT * two_photon_rate(photons, theory.mean_radius)
+        return np.where(unknown, np.nan, np.divide(1, total, out=np.full(len(total), np.inf), where=total > 0))
+
+    def grotrian(self, ax: plots.Axes = None) -> plots.Axes:
+        """The levels, joined by the lines that take more than 1% of a decay."""
+        share = self.rate_per_s / np.maximum(np.bincount(self.upper, self.rate_per_s)[self.upper], 1e-300)
+        lines = [line for line in zip(self.upper, self.lower, share, strict=True) if line[2] > 0.01]
+        title = f"{self.levels.atom.name}: levels and lines"
+        return grotrian(ax, title, self.level_energy, self.levels._names, self._symmetries, lines)
+
+    def _table(self) -> Table:
+        table = super()._table()
+        columns = [column for column in table.columns if column.key != "physical"]
+        after = [column.key for column in columns].index("gf_velocity") + 1
+        columns.insert(after, Column("gauge_gap", "gap", "", self.gauge_gap, ".3f"))
+        return dataclasses.replace(table, columns=tuple(columns))
+
+
+def _amplitudes(theory: Theory, kind: Symmetry, pairs: list[Pair], omega: Array, polarized: bool) -> Array:
+    """As [(length, velocity), pair]."""
+    resolvent = Resolvent(theory.core_problem(kind)) if polarized and theory.space.core else None
+    found = np.zeros((2, len(pairs)))
+    for first, gauge in itertools.product(range(0, len(pairs), _BATCH), range(1 + is_electric(kind))):
+        report(f"{multipole_name(kind)} lines {first + 1} to {min(first + _BATCH, len(pairs))} of {len(pairs)}")
+        part = slice(first, first + _BATCH)
+        T = multipole(kind, theory.grid.r, omega[part] / theory.atom.c, GAUGES[gauge])
+        found[gauge:, part] = theory.bare(pairs[part], T)
+        if resolvent:
+            found[gauge:, part] += theory.induced(pairs[part], resolvent.problem, *answer(resolvent, T, omega[part]))
+    return found
+
+
+def _level_energies(found: Levels, given: object) -> tuple[Float[Array, " level"], tuple[int, ...]]:
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f'energies must map labels to energies, as {{"{found.labels[-1]}": "1000 cm-1"}}.')
+    energy, numbers = found.energy.copy(), list[int]()
+    for key, value in (given or {}).items():
+        if (number := found._number(key)) in numbers:
+            raise InputError(f"{found.labels[number]} is named twice in energies: give it once.")
+        if (value := in_hartree(value)).size != 1 or value.imag.any() or value.real < 0:
+            raise InputError(f"The energy of {key} must be one number that is not negative, above the lowest level.")
+        energy[number], numbers = value.real.item(), [*numbers, number]
+    if (energy > 10 * found.energy.max() + 1e-3).any():
+        raise InputError('energies are in hartree, and these lie far above the levels: name the unit, as "113 cm-1".')
+    return energy, tuple(sorted(numbers))
+
+
+@calculation
+def level_transitions(
+    ground: Levels,
+    rank: int = 2,
+    polarization: bool = True,
+    energies: Mapping[str, float | str] | None = None,
+    *,
+    device: Device = None,
+) -> LevelTransitions:
+    """Given `levels`, it is `transitions(found, rank=2, polarization=True, energies=None)` among all of them.
+
+    `polarization` lets the closed core respond to each photon, to all orders. `energies` maps labels to measured
+    energies above the lowest level, which take the place of the computed ones in wavelengths and rates.
+    """
+    if not isinstance(ground, Levels):
+        raise InputError("Transitions join several levels: pass all the levels, not one of them.")
+    rank, polarization = integer("rank", rank, 1, LARGEST_RANK), flag("polarization", polarization)
+    (energy, measured), symmetries = _level_energies(ground, energies), ground._symmetries
+    joined: dict[Symmetry, list[Pair]] = defaultdict(list)
+    for lower, upper in itertools.combinations(range(len(ground)), 2):
+        first, second = symmetries[upper], symmetries[lower]
+        if abs(energy[upper] - energy[lower]) > _DEGENERATE:
+            for k in range(max(round(abs(first.J - second.J)), 1), min(round(first.J + second.J), rank) + 1):
+                joined[Symmetry(k, first.odd != second.odd)].append((upper, lower))
+    if not joined:
+        raise InputError(
+            f"No photon of rank {rank} or less joins {' and '.join(ground.labels)}"
+            f"{' to another level' * (len(ground) == 1)}: ask for more levels, or raise rank."
+        )
+    rows = []
+    for kind, pairs in joined.items():
+        # A strength belongs to the wave functions, so it is taken at their own energies.
+        omega = np.maximum([ground.energy[upper] - ground.energy[lower] for upper, lower in pairs], _DEGENERATE)
+        amplitudes = _amplitudes(ground._theory, kind, pairs, omega, polarization)
+        rows += [
+            (*sorted(pair, key=lambda i: -energy[i]), kind, a) for pair, a in zip(pairs, amplitudes.T, strict=True)
+        ]
+    uppers, lowers, kinds, found = zip(*sorted(rows, key=lambda row: row[:3]), strict=True)
+    request = Among(ground, polarization, measured)
+    return LevelTransitions(
+        energy, np.array(uppers), np.array(lowers), np.array(found).T, ground.labels, symmetries, kinds, request
+    )
