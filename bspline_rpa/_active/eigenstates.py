@@ -100,6 +100,7 @@ def _davidson(
     multiply: Callable[[Array], Array], diagonal: Array, floor: float, guess: Array, count: int, tolerance: float
 ) -> tuple[Array, Array]:
     origin, basis, images, projected, new = diagonal.min(), guess[:, :0], guess[:, :0], np.zeros((0, 0)), guess
+    tolerance = max(tolerance, np.finfo(float).eps * abs(origin) / floor)  # the round-off of a heavy core's energy
     for _ in range(_MOST_STEPS):
         new = outside(basis, new)
         basis, images = np.hstack([basis, new]), np.hstack([images, image := multiply(new) - origin * new])
