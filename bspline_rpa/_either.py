@@ -7,6 +7,7 @@ from typing import Any
 
 from ._bound import polarizability as _alphas
 from ._bound import transitions as _lines
+from ._deferred import is_pending
 from ._derivatives import rules
 from ._derivatives import sensitivities as _slopes
 from ._errors import InputError
@@ -36,8 +37,15 @@ def either(usual: Callable[..., Any], of_levels: Callable[..., Any]) -> Callable
     return call
 
 
+@functools.wraps(rules.hyperfine)
+def _hyperfine(*args: Any, **kwargs: Any) -> Any:
+    if kwargs.get("breit") and is_pending(*args, *kwargs.values()):
+        raise InputError("Hyperfine constants have no derivatives with the Breit interaction: drop breit.")
+    return rules.hyperfine(*args, **kwargs)
+
+
 c6 = either(_alphas.c6, level_c6)
-hyperfine = either(rules.hyperfine, level_hyperfine)
+hyperfine = either(_hyperfine, level_hyperfine)
 polarizability = either(rules.polarizability, level_polarizability)
 sensitivities = either(_slopes.sensitivities, level_sensitivities)
 transitions = either(_lines.transitions, level_transitions)

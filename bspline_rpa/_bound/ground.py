@@ -21,7 +21,7 @@ from .._io import plots
 from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._machine.devices import Device, choice
-from .._radial.splines import Basis, warn_if_coarse
+from .._radial.splines import Basis, Grid, warn_if_coarse
 from .._results.calculation import calculation
 from .._results.calls import note_basis
 from .._results.result import Result, result, static
@@ -71,6 +71,10 @@ class GroundState(Result):
         state, both = self._solution.state, (dataclasses.replace(self._solution.model, breit=b) for b in (True, False))
         breit, coulomb = (repulsion_of(model, state) for model in both)
         return float(breit - coulomb)
+
+    @property
+    def _grid(self) -> Grid:
+        return self._solution.model.grid
 
     def _by_orbital(self, values: Array) -> dict[str, Any]:
         return dict(zip(map(str, self._solution.model.space.orbitals), values, strict=True))

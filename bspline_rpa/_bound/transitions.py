@@ -69,6 +69,15 @@ class Transitions(Result):
         return ~np.isin(np.arange(len(self.labels)), self._doubtful)
 
     @property
+    def _ls_labels(self) -> tuple[str, ...]:
+        return self.labels
+
+    @property
+    def _computed_energy(self) -> Array:
+        """For each level whose energy was given in its place, and otherwise NaN."""
+        return np.full(len(self.labels), np.nan)
+
+    @property
     def _lost(self) -> int:
         return len(self._missed) - len(self._doubtful)
 

@@ -12,6 +12,8 @@ from .._errors import InputError, collecting, suggestion, warn
 from .._io.codes.grasp import RadialOrbital, is_grasp, read_grasp
 from .._io.codes.line_table import LineTable, read_lines
 from .._io.files import FilePath
+from .._levels.levels import Levels
+from .._levels.transitions import level_transitions
 from .._machine.arrays import Array
 from .._results.calls import recorded
 from .._results.result import Tabulated, result
@@ -52,7 +54,7 @@ def _lines_up_to(energy: Array, ground: GroundState, multipole: str, method: str
 
 @recorded
 def compare(
-    ours: GroundState | Lines | Transitions,
+    ours: GroundState | Levels | Lines | Transitions,
     path: FilePath,
     *,
     unit: str | None = None,
@@ -63,7 +65,8 @@ def compare(
     """Compare with the orbitals of a GRASP radial file, or with a CSV or TSV table of lines.
 
     A table is matched to the lines of `ours`. Given a ground state, they are computed as by `excitations`, with
-    `multipole`, `method` and `frozen`. `unit` is that of energies whose heading names none.
+    `multipole`, `method` and `frozen`; given levels, as by `transitions`.
+    `unit` is that of energies whose heading names none.
 
     >>> import pathlib, tempfile
     >>> from bspline_rpa import ground_state
@@ -73,10 +76,12 @@ def compare(
     >>> print(found["state"], found["energy_difference_percent"].round(1))
     ['1s2p 1P1'] [2.2]
     """
-    if not isinstance(ours, GroundState | Lines | Transitions):
-        raise InputError(f"compare takes a ground state, lines or transitions and a file, not {type(ours).__name__}.")
-    theirs, ground = reference(path, unit), ours if isinstance(ours, GroundState) else ours.ground
-    computes_lines = isinstance(theirs, LineTable) and ours is ground
+    if not isinstance(ours, GroundState | Levels | Lines | Transitions):
+        raise InputError(
+            f"compare takes a ground state, levels, lines or transitions and a file, not {type(ours).__name__}."
+        )
+    theirs, ground = reference(path, unit), ours if isinstance(ours, GroundState | Levels) else ours.ground
+    computes_lines = isinstance(theirs, LineTable) and isinstance(ours, GroundState)
     if not computes_lines and (multipole, method, frozen) != ("E1", "rpa", None):
         raise InputError("multipole, method and frozen choose the lines to compute, and here none are: drop them.")
     if not isinstance(theirs, LineTable):
@@ -85,4 +90,5 @@ def compare(
         return Comparison(orbital_table(ground, theirs, os.fspath(path)))
     if isinstance(ours, GroundState):
         ours = _lines_up_to(theirs.energy, ours, multipole, method, frozen)
+    ours = level_transitions(ours) if isinstance(ours, Levels) else ours
     return Comparison(line_table(ours, theirs, os.fspath(path)))

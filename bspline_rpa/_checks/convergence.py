@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._bound.ground import GroundState, ground_state, wrap
+from .._bound.ground import GroundState, wrap
 from .._errors import InputError, collecting, warn
 from .._ground.model import Model
 from .._ground.solve import solve
@@ -19,7 +19,7 @@ from .._results.calls import FUNCTIONS, Call, Opaque, call_of, watched
 from .._results.result import Result, Tabulated, result, static
 from .._scan.record import table_of
 from .._scan.run import Scan
-from .._scan.task import CALCULATIONS, GROUND_OPTIONS
+from .._scan.task import rows_of
 from .digits import MOST_DIGITS, column_digits, fact_digits, is_text
 
 _SIZE, _RADIUS = 1.5, 1.25  # so the knots get closer as well
@@ -98,12 +98,11 @@ def _table(found: Any) -> Table:
 def _larger_scan(scan: Scan, call: Call) -> Table:
     """A scan keeps no bases, so each ion is done twice: to learn its basis, and in a larger one."""
     options, rows = dict(call.arguments), []
-    atoms, calculate = options.pop("ions"), CALCULATIONS[options.pop("calculation")][0]
-    model = {name: options.pop(name) for name in GROUND_OPTIONS}
-    given, calculation = model.pop("basis"), scan["calculation"][0]
+    atoms, kind, given = options.pop("ions"), options.pop("calculation"), options.pop("basis")
+    calculation = scan["calculation"][0]
 
     def ion(atom: Any, basis: Basis | None) -> Any:
-        return calculate(ground_state(atom, basis=basis, **model), **options)
+        return rows_of(kind, atom, options | {"basis": basis})
 
     for atom in (atom for atom in atoms if atom.name not in scan.failures):
         with collecting():  # the scan has given these warnings

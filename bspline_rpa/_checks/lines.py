@@ -20,7 +20,7 @@ from .._machine.arrays import Array
 _ENERGY_SCALE = 0.05  # relative; it weighs as much as a factor of ten in strength
 _WORST = 25.0  # a line with a larger misfit has no partner
 _OTHER_TERM = 4.0
-_TERM = re.compile(r"([1-9][SPDFGHI])[o°*_ ]*([0-9]?)[o°*]?$")
+_TERM = re.compile(r"([1-9][SPDFGHI])[o°*_ ]*([0-9]{1,2}/2|[0-9]?)[o°*]?$")
 _KEYS = {"f": ("f", ""), "gf": ("gf", ""), "A": ("rate_per_s", "1/s")}
 
 

@@ -8,6 +8,7 @@ from .._bound.ground import GroundState
 from .._errors import InputError, warn
 from .._io.codes.grasp import RadialOrbital
 from .._io.table import Column, Table
+from .._levels.levels import Levels
 from .._machine.arrays import Array
 
 _ALIKE = 0.99
@@ -22,16 +23,19 @@ def _integrals(r: Array, *integrands: Array) -> Array:
     return make_interp_spline(i, (np.array(integrands) * slope).T, k=7).integrate(0, i[-1])
 
 
-def _moments(ground: GroundState, name: str, other: RadialOrbital) -> Array:
+def _moments(ground: GroundState | Levels, name: str, other: RadialOrbital) -> Array:
     """⟨r⟩ of the other orbital, and its overlaps with ours in P and in Q."""
-    (P, Q), density = ground.orbitals(other.r)[name] if name in ground.occupations else (0, 0), other.P**2 + other.Q**2
+    (P, Q), density = (
+        ground.orbitals(other.r)[name] if name in ground.orbital_energies else (0, 0),
+        other.P**2 + other.Q**2,
+    )
     norm, radius, large, small = _integrals(other.r, density, density * other.r, P * other.P, Q * other.Q)
     if not norm > 0:
         raise InputError(f"The grid of {name} in the file is too coarse to integrate on: write it on a finer one.")
     return np.array([radius / norm, large / math.sqrt(norm), small / math.sqrt(norm)])
 
 
-def orbital_table(ground: GroundState, others: dict[str, RadialOrbital], source: str) -> Table:
+def orbital_table(ground: GroundState | Levels, others: dict[str, RadialOrbital], source: str) -> Table:
     ours = ground.orbital_energies
     if not ours.keys() & others.keys():
         raise InputError(f"{source} has {' '.join(others)}, and no orbital of {ground.atom.name}: name another file.")

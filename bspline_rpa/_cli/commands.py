@@ -8,15 +8,23 @@ from .._bound.polarizability import frequencies, polarizabilities
 from .._bound.request import parse_multipole
 from .._bound.transitions import transitions
 from .._derivatives.sensitivities import sensitivities
+from .._errors import InputError, integer
+from .._levels.levels import Levels
+from .._levels.properties import level_polarizabilities
+from .._levels.sensitivities import level_sensitivities
+from .._levels.transitions import level_lines, level_transitions
 from .._results.result import Result
 from .._version import __version__
-from . import compare, continuum, hyperfine, outputs, scan
+from . import compare, continuum, hyperfine, levels, outputs, scan
+from .levels import levels_of, needs_levels
 from .options import Parser, add_device, add_formats, add_frozen, add_ion, add_method, add_model, add_plot, ground_of
 
 
-def _roots(function: Callable[..., Result]) -> Callable[[Any], Result]:
+def _roots(function: Callable[..., Result], of_levels: Callable[[Levels, Any], Result]) -> Callable[[Any], Result]:
     def run(arguments: Any) -> Result:
         parse_multipole(arguments.multipole)  # fail before the ground state is worked for
+        if needs_levels(arguments):
+            return of_levels(levels_of(arguments), arguments)
         return function(ground_of(arguments), arguments.multipole, arguments.count, arguments.method, arguments.frozen)
 
     return run
@@ -27,12 +35,28 @@ def _add_roots(command: Parser) -> None:
     command.add_argument("--count", type=int, default=6, help="the number of lines (default: 6)")
 
 
+def _level_lines(found: Levels, arguments: Any) -> Result:
+    return level_lines(found, arguments.multipole, arguments.count)
+
+
 def _transitions(arguments: Any) -> Result:
-    return transitions(ground_of(arguments), arguments.count, arguments.rank, arguments.method, arguments.frozen)
+    measured = dict(word.rpartition("=")[::2] for word in arguments.energies or ())
+    if needs_levels(arguments):
+        if arguments.count is not None:
+            if arguments.levels is not None:
+                raise InputError("--count and --levels both give the number of levels: drop one.")
+            arguments.levels = integer("count", arguments.count, 1, 100) + 1
+        return level_transitions(levels_of(arguments), arguments.rank, not arguments.no_polarization, measured or None)
+    if measured or arguments.no_polarization:
+        raise InputError("--energies and --no-polarization belong to a set of levels: add --levels.")
+    count = 6 if arguments.count is None else arguments.count
+    return transitions(ground_of(arguments), count, arguments.rank, arguments.method, arguments.frozen)
 
 
 def _polarizability(arguments: Any) -> Result:
     omega, options = frequencies(arguments.omega), (arguments.rank, arguments.method, arguments.frozen, arguments.c6)
+    if needs_levels(arguments):
+        return level_polarizabilities(levels_of(arguments, usual=1)[0], omega, arguments.rank, arguments.c6)
     return polarizabilities(ground_of(arguments), omega, *options)
 
 
@@ -50,17 +74,30 @@ def parser() -> Parser:
 
     response = add_ion, add_model, add_method, add_frozen
     command("ground", "The Dirac-Fock or MCDF ground state.", ground_of, add_ion, add_model, add_plot)
-    lines = *response, _add_roots, add_plot
-    command("lines", "Excitation energies, strengths and rates.", _roots(excitations), *lines)
-    command("sensitivities", "How lines move with alpha and with the nuclear size.", _roots(sensitivities), *lines)
-    one = command("polarizability", "Static and dynamic polarizabilities, and C6.", _polarizability, *response)
+    any_ion = *response, levels.add_open_shell
+    command(
+        "levels",
+        "Levels of any J and parity, with g-factors.",
+        levels_of,
+        add_ion,
+        add_model,
+        levels.add_options,
+        add_plot,
+    )
+    lines = *any_ion, _add_roots, add_plot
+    command("lines", "Excitation energies, strengths and rates.", _roots(excitations, _level_lines), *lines)
+    slopes = _roots(sensitivities, lambda found, _: level_sensitivities(found))
+    command("sensitivities", "How lines move with alpha and with the nuclear size.", slopes, *lines)
+    one = command("polarizability", "Static and dynamic polarizabilities, and C6.", _polarizability, *any_ion)
     one.add_argument("--omega", nargs="+", default=[0.0], help="in hartree, or with a unit; 0.3i is imaginary")
     one.add_argument("--rank", type=int, default=1, help="1 for dipole, 2 for quadrupole, ... (default: 1)")
     one.add_argument("--c6", action="store_true", help="also give C6 between two such atoms")
     one = command(
-        "transitions", "Transitions among the lowest levels, and lifetimes.", _transitions, *response, add_plot
+        "transitions", "Transitions among the lowest levels, and lifetimes.", _transitions, *any_ion, add_plot
     )
-    one.add_argument("--count", type=int, default=6, help="the number of excited levels (default: 6)")
+    one.add_argument("--count", type=int, help="the number of excited levels (default: 6, or up to 9 of an open shell)")
+    one.add_argument("--energies", nargs="+", metavar="LABEL=E", help='measured levels, as in "3P1=113.2 cm-1"')
+    one.add_argument("--no-polarization", action="store_true", help="leave out the response of the core to a photon")
     one.add_argument("--rank", type=int, default=2, help="the highest multipole rank (default: 2)")
     spectra = continuum.add_options, add_plot
     one = command(
@@ -89,15 +126,13 @@ def parser() -> Parser:
     )
     command(
         "hyperfine",
-        "Hyperfine constants of one valence electron.",
+        "Hyperfine constants of a valence electron, or of any level.",
         hyperfine.run,
         add_ion,
         hyperfine.add_options,
         add_plot,
     )
     command("scan", "One calculation over many ions.", scan.run, scan.add_options, add_model, add_plot)
-    command(
-        "compare", "Compare with GRASP's orbitals or a table of lines.", compare.run, *response, compare.add_options
-    )
+    command("compare", "Compare with GRASP's orbitals or a table of lines.", compare.run, *any_ion, compare.add_options)
     outputs.add_options(commands.choices)
     return top

@@ -4,6 +4,7 @@ from typing import Any
 
 from .._bound.request import parse_multipole
 from .._checks.compare import Comparison, compare, reference
+from .levels import levels_of, needs_levels
 from .options import Parser, ground_of
 
 
@@ -18,4 +19,4 @@ def run(arguments: Any) -> Comparison:
     parse_multipole(arguments.multipole)  # fail before the ground state is worked for
     reference(arguments.file, arguments.unit)
     options = {name: getattr(arguments, name) for name in ("unit", "multipole", "method", "frozen")}
-    return compare(ground_of(arguments), arguments.file, **options)
+    return compare(levels_of(arguments) if needs_levels(arguments) else ground_of(arguments), arguments.file, **options)

@@ -1,19 +1,29 @@
 """The command `hyperfine`."""
 
+import re
 from typing import Any
 
 from .. import units
+from .._atom.shells import Shell
 from .._errors import InputError
+from .._levels.one_electron import ground_shell
+from .._levels.properties import level_hyperfine
+from .._levels.space import has_one_valence_electron
 from .._one_electron.hyperfine import hyperfine
-from .._one_electron.request import Correlation
+from .._one_electron.request import Correlation, valence_shell
 from .._results.result import Result, Tabulated
 from .._valence.element import LEVELS
 from ..operators import _MAGNETIZATIONS
+from .levels import add_open_shell, levels_of
 from .options import Parser, add_basis, atom_of, basis_of
+
+_TERM = re.compile(r"[0-9][A-Z][o*°]?[0-9]|J=")
 
 
 def add_options(command: Parser) -> None:
-    command.add_argument("state", help="the state of the valence electron, such as 7s or 7p3/2")
+    command.add_argument(
+        "state", nargs="?", help='of the valence electron, as 7p3/2, or a level, as "2p3 4S3/2" (default: the lowest)'
+    )
     command.add_argument("--level", choices=LEVELS, type=str.lower, default="df+rpa", help="(default: df+rpa)")
     command.add_argument("--breakdown", action="store_true", help="list the contributions by shell and excitation")
     group = command.add_argument_group("nuclear moments")
@@ -31,7 +41,21 @@ def add_options(command: Parser) -> None:
     group.add_argument("--l-max", type=int, help="the highest partial wave (default: 5 above the occupied ones)")
     group.add_argument("--no-extrapolation", action="store_true", help="leave out the waves beyond it")
     group.add_argument("--no-screening", action="store_true", help="keep the level full to second order")
+    add_open_shell(command)
+    command.add_argument("--active", metavar="SHELLS", help="the active space of the levels")
+    command.add_argument("--breit", action="store_true", help="add the Breit interaction to the levels")
     add_basis(command)
+
+
+def _valence_state(arguments: Any) -> Shell | None:
+    """None if the state is to be found among levels."""
+    if (arguments.active, arguments.levels, arguments.select) != (None, None, None):
+        return None
+    atom = atom_of(arguments)
+    if arguments.state is None:
+        return ground_shell(atom) if has_one_valence_electron(atom) else None
+    is_term = _TERM.search(arguments.state) and (" " in arguments.state.strip() or not has_one_valence_electron(atom))
+    return None if is_term else valence_shell(atom, arguments.state)
 
 
 def run(arguments: Any) -> Result:
@@ -40,12 +64,21 @@ def run(arguments: Any) -> Result:
     correlation = Correlation(
         arguments.shells, arguments.l_max, not arguments.no_extrapolation, not arguments.no_screening
     )
-    names = "level", "g_factor", "magnetization", "spin", "moment", "quadrupole_barn", "relaxed"
-    constants = hyperfine(
-        atom_of(arguments),
-        arguments.state,
-        correlation=None if correlation == Correlation() else correlation,
-        basis=basis_of(arguments),
-        **{name: getattr(arguments, name) for name in names},
-    )
+    given = {name: getattr(arguments, name) for name in ("g_factor", "spin", "moment", "quadrupole_barn")}
+    chosen = None if correlation == Correlation() else correlation
+    if (shell := _valence_state(arguments)) is None:
+        if chosen or arguments.relaxed:
+            raise InputError("--relaxed and the options of correlation belong to one valence electron: name its state.")
+        level = levels_of(arguments, usual=10 if arguments.state else 1)[arguments.state or 0]
+        constants = level_hyperfine(level, arguments.level, magnetization=arguments.magnetization, **given)
+    else:
+        options = {
+            "relaxed": arguments.relaxed,
+            "breit": arguments.breit,
+            "correlation": chosen,
+            "basis": basis_of(arguments),
+        }
+        constants = hyperfine(
+            atom_of(arguments), str(shell), arguments.level, magnetization=arguments.magnetization, **given, **options
+        )
     return Tabulated(constants._table(itemized=True)) if arguments.breakdown else constants

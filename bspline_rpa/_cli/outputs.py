@@ -19,9 +19,9 @@ def add_options(commands: dict[str, Parser]) -> None:
     for name, command in commands.items():
         if name != "scan":  # which keeps a CSV file of its own
             command.add_argument("--output", dest="save", metavar="FILE.h5", help="save the result for br.load")
-        if name == "ground":
+        if name in ("ground", "levels"):
             command.add_argument("--grasp", metavar="FILE", help="write the orbitals as a GRASP radial file")
-        if name in ("lines", "transitions"):
+        if name in ("lines", "transitions", "levels"):
             command.add_argument("--chianti", metavar="NAME", help="write CHIANTI's NAME.elvlc and NAME.wgfa")
         command.add_argument(
             "--check", action="store_true", help="repeat in a larger basis and box, and print how many digits hold"

@@ -9,6 +9,7 @@ from .._errors import integer
 from .._scan.run import Scan, scan
 from .._scan.task import CALCULATIONS
 from .cache import use_compilation_cache
+from .levels import add_select, selection
 from .options import Parser, basis_of
 
 
@@ -21,6 +22,7 @@ def add_options(command: Parser) -> None:
     for name, kind in (("multipole", str), ("count", int), ("rank", int), ("method", str), ("frozen", str)):
         group.add_argument(f"--{name}", type=kind)
     group.add_argument("--omega", nargs="+")
+    add_select(group)
     where = command.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, help="the number of processes on this machine")
     where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler, such as tcp://127.0.0.1:8786")
@@ -29,6 +31,7 @@ def add_options(command: Parser) -> None:
 def run(arguments: Any) -> Scan:
     names = "nucleus c core active breit multipole count rank method frozen omega".split()
     options = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    options |= {"select": selection(arguments.select)} if arguments.select else {}
     ions, executor = arguments.ions, arguments.scheduler
     if len(ions) > 1 and ions[0].lower().rstrip(",").endswith("like"):  # typed without quotes
         ions = " ".join(ions)

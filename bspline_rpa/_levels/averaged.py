@@ -30,7 +30,7 @@ from .response import Rotations, whole_problem
 from .search import search
 from .space import Selection
 from .survey import Root, ionization_limit, occupations, roots_of
-from .theory import Pair, Theory, for_each
+from .theory import Pair, Radial, Theory, for_each
 
 _DISPERSIVE = 0.3  # the share by which α(ω) leaves α(0) where the nearest pole begins to decide it
 
@@ -48,6 +48,13 @@ class Averaged(Theory):
     @property
     def grid(self) -> Grid:
         return self.solution.model.grid
+
+    @property
+    def radial(self) -> Radial:
+        model, state = self.solution.model, self.solution.state
+        return Radial(
+            model, model.space.orbitals, np.diag(state.epsilon) / np.diag(state.rho), self.solution.coefficients
+        )
 
     @property
     def mean_radius(self) -> float:

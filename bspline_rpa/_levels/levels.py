@@ -10,20 +10,21 @@ from .._angular.symmetry import Symmetry
 from .._atom.atom import Atom
 from .._atom.lowest import excited_configuration
 from .._atom.shells import spell
-from .._bound.ground import check_basis, refuse_traced
+from .._bound.ground import check_basis, radii, refuse_traced
 from .._errors import InputError, flag, integer, warn
+from .._ground.solve import functions_at
 from .._io import plots
 from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._machine.devices import Device, choice
 from .._one_electron.request import Correlation
-from .._radial.splines import Basis, warn_if_coarse
+from .._radial.splines import Basis, Grid, warn_if_coarse
 from .._results.calculation import calculation
 from .._results.calls import recorded
 from .._results.result import Result, result, static
 from .averaged import Averaged, averaged
 from .grotrian import grotrian
-from .naming import Name, number_named
+from .naming import Name, cut_terms, number_named
 from .one_electron import one_electron, symmetry_of
 from .space import (
     MOST_LEVELS,
@@ -36,6 +37,8 @@ from .space import (
 )
 from .survey import occupations
 from .theory import Theory
+
+_FINE = 0.005  # hartree; a cut term has moved intervals by up to 40 cm⁻¹
 
 
 @result
@@ -118,6 +121,34 @@ class Levels(Result):
     def weights(self) -> Array:
         """The share of each level that its label describes."""
         return np.array([name.shown.weight for name in self._names])
+
+    def _by_orbital(self, values: Array) -> dict[str, Any]:
+        return dict(zip(map(str, self._theory.radial.shells), values, strict=True))
+
+    @property
+    def orbital_energies(self) -> dict[str, float]:
+        """The diagonal Lagrange multipliers, for one electron. An orbital that no level occupies is left out."""
+        return self._by_orbital(self._theory.radial.energies)
+
+    @property
+    def mean_radii(self) -> dict[str, float]:
+        grid = self._grid
+        return {name: (values**2).sum(0) @ (grid.r * grid.w) for name, values in self.orbitals(grid.r).items()}
+
+    def orbitals(self, r: Array) -> dict[str, Array]:
+        """The large and small components at the radii `r`, each orbital as an array [(P, Q), r]."""
+        model, shells, _, coefficients = self._theory.radial
+        return self._by_orbital(functions_at(model, np.array([s.kappa for s in shells]), coefficients, radii(r)))
+
+    @property
+    def _grid(self) -> Grid:
+        return self._theory.grid
+
+    def _heading(self, what: str) -> tuple[str, ...]:
+        return self._theory.heading(what)
+
+    def _facts(self) -> dict[str, Any]:
+        return self._theory.facts()
 
     def plot(self, ax: plots.Axes = None) -> plots.Axes:
         """A Grotrian diagram."""
@@ -215,9 +246,21 @@ def _of_space(atom: Atom, active: object, wanted: int | Selection, breit: bool, 
             raise InputError(f"{above}: not bound, as it lies above the neutral atom. Ask for fewer levels.")
         warn(f"{above}: above the ionization limit, so not bound. Autoionization is left out.")
     _warn_if_not_ground(theory, isinstance(wanted, int))
+    _warn_if_cut(theory, names)
     if basis is not None:
         warn_if_coarse(atom, basis)
     return _wrapped(theory, names, *zip(*(root[:2] for root in theory.roots), strict=True))
+
+
+def _warn_if_cut(theory: Averaged, names: tuple[Name, ...]) -> None:
+    """A part of a term makes the orbitals of j = l ± 1/2 differ by more than a weak spin-orbit coupling does."""
+    terms = [(name.ls.configuration, name.term) for name in names]
+    spreads = (np.ptp([r.energy for r, own in zip(theory.roots, terms, strict=True) if own == t]) for t in set(terms))
+    if (cut := cut_terms(names)) and any(0 < spread < _FINE for spread in spreads):
+        warn(
+            f"These levels of {theory.atom.name} hold only a part of {' and '.join(cut)}, which biases the orbitals "
+            "and so every fine-structure interval: choose count or select so that terms are whole."
+        )
 
 
 def _warn_if_not_ground(theory: Averaged, lowest: bool) -> None:
@@ -253,7 +296,7 @@ def levels(
 
     >>> found = levels("Fe13+", "3s 3p", count=2, breit=True)
     >>> print(found.labels[1], f"{1e7 * units.inverse_cm / found.energy[1]:.0f} nm, g = {found[1].g_factor:.4f}")
-    3s2 3p 2P3/2 534 nm, g = 1.3323
+    3s2 3p 2P3/2 533 nm, g = 1.3324
     """
     refuse_traced(atom)
     atom = atom if isinstance(atom, Atom) else Atom(atom)

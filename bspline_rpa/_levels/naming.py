@@ -1,6 +1,7 @@
 """The names of levels, in LS coupling or in jj where that is purer, and finding a level by its name."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from .._active.labels import Label, distinct, label_of, leading_terms
 from .._active.space import Space
 from .._active.states import configurations
 from .._active.terms import number_of
-from .._atom.shells import Shell
+from .._atom.shells import LETTERS, Shell
 from .._errors import InputError, suggestion
 from .._ground.energy import evaluate
 from .search import Found, occupied_by
@@ -64,7 +65,7 @@ def names_of(found: Found) -> tuple[Name, ...]:
     space, roots = found.solution.model.space, _spectroscopic(found)
     closed = [shell for shell in found.model.space.active if shell in space.core]
     choices = [
-        [label_of(space, *term, root.symmetry.J, weight) for *term, weight in _terms(space, closed, root)]
+        [label_of(found.model.space, *term, root.symmetry.J, weight) for *term, weight in _terms(space, closed, root)]
         for root in roots
     ]
     ls, jj = distinct(choices), distinct([_jj(space, closed, root) for root in roots])
@@ -78,6 +79,19 @@ def _terms(space: Space, closed: Sequence[Shell], root: Root) -> list[tuple]:
         [number_of(s) for s in closed for _ in range(s.size)],
     )
     return [(tuple(sorted([*own, *(n for n in full if n not in own)])), term, weight) for own, term, weight in terms]
+
+
+def cut_terms(names: Sequence[Name]) -> list[str]:
+    """The well-defined LS terms that lack some of their levels."""
+    present = Counter((name.ls.configuration.partition("(")[0], name.term) for name in names)
+    pure = {(name.ls.configuration.partition("(")[0], name.term) for name in names if name.ls.weight > 0.5}
+    sizes = {term: min(int(term[:-1]), 2 * LETTERS.index(term[-1].lower()) + 1) for _, term in present}
+    return [" ".join(key) for key, count in present.items() if key in pure and count % sizes[key[1]]]
+
+
+def whole_terms(names: Sequence[Name]) -> int:
+    """The largest number of the lowest levels that cuts no term."""
+    return next(n for n in range(len(names), -1, -1) if not cut_terms(names[:n]))
 
 
 def _plain(name: str) -> str:

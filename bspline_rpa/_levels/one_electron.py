@@ -13,6 +13,7 @@ from .._active.space import Space
 from .._active.terms import number_of
 from .._angular.symmetry import Symmetry, connects
 from .._atom.atom import Atom
+from .._atom.configuration import filling
 from .._atom.lowest import warn_if_core_is_excited
 from .._atom.shells import Shell, subshells
 from .._bound.polarizability import solved
@@ -32,7 +33,7 @@ from .._valence.polarization import Vertex, response_of
 from .naming import Name
 from .response import Rotations
 from .space import Selection, symmetry_name
-from .theory import Pair, Theory
+from .theory import Pair, Radial, Theory
 
 _HIGHEST_L = 11
 _MAIN = 2  # states of each κ that are correlated in the sum for a polarizability
@@ -71,6 +72,16 @@ class OneElectron(Theory):
         kappa, grid = np.array([shell.kappa for shell in self.shells]), self.grid
         values = functions_at(self.core.model, kappa, self.coefficients, grid.r) * np.sqrt(grid.w)
         return [Orbitals(s.kappa, self.removal[[i]], values[[i]]) for i, s in enumerate(self.shells)]
+
+    @property
+    def radial(self) -> Radial:
+        energies, coefficients = self.removal, self.coefficients
+        if closed := self.core.solution:
+            energies, coefficients = (
+                np.r_[np.diag(closed.state.epsilon), energies],
+                np.r_[closed.coefficients, coefficients],
+            )
+        return Radial(self.core.model, self.space.core + self.shells, energies, coefficients)
 
     @property
     def mean_radius(self) -> float:
@@ -145,6 +156,13 @@ def _lowest_outside(core: tuple[Shell, ...], kappa: int) -> Shell:
     return Shell(Shell(0, kappa).l + 1 + sum(shell.kappa == kappa for shell in core), kappa)
 
 
+def ground_shell(atom: Atom) -> Shell:
+    """That of the valence electron in the ground configuration, or else the first s outside the core."""
+    closed = closed_shells(atom)
+    single = [shells[0] for shells, count in filling(atom._element, atom.electrons).items() if count == 1]
+    return next((shell for shell in single if shell not in closed), _lowest_outside(closed, -1))
+
+
 def _candidates(atom: Atom, count: int, basis: Basis | None, breit: bool) -> list[Shell]:
     """More states than `count`, in the order of their Dirac-Fock energies."""
     closed = closed_shells(atom)
@@ -189,6 +207,8 @@ def _missed(core: Core, shells: Sequence[Shell]) -> tuple[tuple[float, Symmetry]
 def one_electron(
     atom: Atom, wanted: int | Selection, breit: bool, basis: Basis | None, correlation: Correlation
 ) -> tuple[OneElectron, tuple[Name, ...]]:
+    if atom.charge < 0:
+        raise InputError(f"The neutral core of {atom.name} binds no electron without correlation: use active.")
     warn_if_core_is_excited(atom, closed := closed_shells(atom))
     if isinstance(wanted, int):
         candidates = _candidates(atom, wanted, basis, breit)

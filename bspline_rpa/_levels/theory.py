@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -12,7 +12,8 @@ from .. import units
 from .._active.space import Space
 from .._angular.symmetry import Symmetry
 from .._atom.atom import Atom
-from .._atom.shells import spell
+from .._atom.shells import Shell, spell
+from .._ground.model import Model
 from .._machine.arrays import Array
 from .._radial.operators import Operator
 from .._radial.splines import Basis, Grid
@@ -20,6 +21,15 @@ from .._response.problem import Problem
 from .._version import __version__
 
 Pair = tuple[int, int]  # the numbers of the final and the initial level
+
+
+class Radial(NamedTuple):
+    """The orbitals, in the splines of the model."""
+
+    model: Model
+    shells: tuple[Shell, ...]
+    energies: Float[Array, " a"]
+    coefficients: Float[Array, "a primitive"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +46,10 @@ class Theory:
 
     @property
     def grid(self) -> Grid:
+        raise NotImplementedError
+
+    @property
+    def radial(self) -> Radial:
         raise NotImplementedError
 
     @property

@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from .._angular.symmetry import Symmetry
 from .._bound.lifetimes import missed_decays_matter, two_photon_rate
-from .._bound.request import LARGEST_RANK, multipole_name
+from .._bound.request import LARGEST_RANK, multipole_name, parse_multipole
 from .._bound.transitions import Transitions
 from .._errors import InputError, flag, integer
 from .._io import plots
@@ -41,6 +41,7 @@ class Among:
     ground: Levels
     polarization: bool
     measured: tuple[int, ...]
+    shown: tuple[int, ...] | None = None  # the lines to print, if not all
 
     def facts(self) -> dict[str, Any]:
         measured = [self.ground.labels[i] for i in self.measured]
@@ -82,6 +83,19 @@ class LevelTransitions(Transitions):
         unknown |= total < _DOMINANT * two_photon_rate(photons, theory.mean_radius)
         return np.where(unknown, np.nan, np.divide(1, total, out=np.full(len(total), np.inf), where=total > 0))
 
+    @property
+    def _ls_labels(self) -> tuple[str, ...]:
+        return self.levels.ls_labels
+
+    @property
+    def _computed_energy(self) -> Array:
+        return np.where(np.isin(np.arange(len(self.labels)), self._request.measured), self.levels.energy, np.nan)
+
+    @property
+    def _sound(self) -> Array:
+        every = np.arange(len(self))
+        return np.isin(every, every if self._request.shown is None else self._request.shown)
+
     def grotrian(self, ax: plots.Axes = None) -> plots.Axes:
         """The levels, joined by the lines that take more than 1% of a decay."""
         share = self.rate_per_s / np.maximum(np.bincount(self.upper, self.rate_per_s)[self.upper], 1e-300)
@@ -94,7 +108,15 @@ class LevelTransitions(Transitions):
         columns = [column for column in table.columns if column.key != "physical"]
         after = [column.key for column in columns].index("gf_velocity") + 1
         columns.insert(after, Column("gauge_gap", "gap", "", self.gauge_gap, ".3f"))
-        return dataclasses.replace(table, columns=tuple(columns))
+        if self._request.shown is None:
+            return dataclasses.replace(table, columns=tuple(columns))
+        rows, weight = self._request.shown, 2 * self.J[self.lower] + 1
+        columns.insert(after + 1, Column("f_length", "f length", "", self.gf_length / weight, ".4e"))
+        some = tuple(dataclasses.replace(column, values=[column.values[i] for i in rows]) for column in columns)
+        heading = self._request.heading(
+            f"{self.multipoles[rows[0]]} lines of the ground term, among {len(self.labels)} levels"
+        )
+        return Table(heading, some, table.facts, "lines")
 
 
 def _amplitudes(theory: Theory, kind: Symmetry, pairs: list[Pair], omega: Array, polarized: bool) -> Array:
@@ -168,3 +190,18 @@ def level_transitions(
     return LevelTransitions(
         energy, np.array(uppers), np.array(lowers), np.array(found).T, ground.labels, symmetries, kinds, request
     )
+
+
+@calculation
+def level_lines(ground: Levels, multipole: str, count: int) -> LevelTransitions:
+    """The lowest lines of one multipole that end on the ground term, as the command `lines` prints them."""
+    kind, names, count = parse_multipole(multipole), ground._names, integer("count", count, 1, 10**6)
+    found = level_transitions(ground, max(kind.J, 2))
+    terms = [(name.ls.configuration, name.term) for name in names]
+    rows = [i for i, one in enumerate(found._multipoles) if one == kind and terms[found.lower[i]] == terms[0]]
+    if not rows:
+        raise InputError(
+            f"No {multipole_name(kind)} line joins the ground term of {ground.atom.name} to one of these {len(ground)} "
+            "levels: ask for more levels, a larger active space or another multipole."
+        )
+    return dataclasses.replace(found, _request=dataclasses.replace(found._request, shown=tuple(rows[:count])))

@@ -185,6 +185,7 @@ def hyperfine(
     moment: float | None = None,
     quadrupole_barn: float | None = None,
     relaxed: bool = False,
+    breit: bool = False,
     correlation: Correlation | None = None,
     basis: Basis | None = None,
     device: Device = None,
@@ -199,7 +200,7 @@ def hyperfine(
     >>> print(f"{hfs.a_mhz:.2f} {hfs.splittings_mhz[2, 1]:.2f}")
     389.93 779.85
     """
-    request = ValenceRequest.of(atom, (state,), level, relaxed, correlation, basis)
+    request = ValenceRequest.of(atom, (state,), level, relaxed, correlation, basis, breit)
     given = {"g_factor": g_factor, "spin": spin, "moment": moment, "quadrupole_barn": quadrupole_barn}
     return valence_hyperfine(request, magnetization, given)
 

@@ -92,6 +92,8 @@ def scan(
 ) -> Scan:
     """One calculation ("lines", "ground", "polarizability" or "transitions") for many ions.
 
+    Open shells have "levels", and "decays" for the transitions among them, with the options of `levels`.
+
     `ions` is a sequence such as "He-like, Z = 2 to 100", or a list. `options` are those of `Atom`
     (nucleus, c, core), of `ground_state` and of the calculation; `nucleus` may also be "point",
     "uniform" or "fermi". `executor` is a `concurrent.futures` executor or a Dask scheduler's address.

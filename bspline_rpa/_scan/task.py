@@ -17,6 +17,9 @@ from .._bound.polarizability import frequencies, polarizability_table
 from .._bound.request import LARGEST_RANK, multipole_name, parse_multipole
 from .._bound.transitions import transitions
 from .._errors import ConvergenceError, InputError, collecting, flag, integer, one_of, suggestion
+from .._levels.levels import Levels, levels
+from .._levels.space import j_text, parse_selection, symmetry_name
+from .._levels.transitions import level_transitions
 from .._machine.devices import Device
 from .._machine.progress import silenced
 
@@ -50,26 +53,61 @@ def _transitions(ground: GroundState, **options: Any) -> list[Row]:
     return transitions(ground, **options)._table().rows()
 
 
+def _along_sequence(found: Levels) -> list[str]:
+    seen, names = Counter[str](), []
+    for name, symmetry in zip(found._names, found._symmetries, strict=True):
+        seen[key := f"{name.ls.configuration.partition('(')[0]} J={j_text(symmetry.J)}"] += 1
+        names.append(f"{key} #{seen[key]}")
+    return names
+
+
+def _levels(found: Levels) -> list[Row]:
+    rows = zip(_along_sequence(found), found._table().rows(), strict=True)
+    return [{"state": name, "label": row.pop("state")} | row for name, row in rows]
+
+
+def _decays(found: Levels, **options: Any) -> list[Row]:
+    lines, names = level_transitions(found, **options), _along_sequence(found)
+    rows = zip(lines.upper, lines.lower, lines._table().rows(), strict=True)
+    return [
+        row | {"upper": names[i], "lower": names[k], "label": f"{row['upper']} - {row['lower']}"} for i, k, row in rows
+    ]
+
+
 # Each calculation, and the function whose arguments are its options.
 CALCULATIONS: dict[str, tuple[Callable[..., list[Row]], Callable[..., Any]]] = {
     "lines": (_lines, excitations),
     "ground": (_ground, _ground),
     "polarizability": (_polarizability, polarizability_table),
     "transitions": (_transitions, transitions),
+    "levels": (_levels, _levels),
+    "decays": (_decays, level_transitions),
 }
 GROUND_OPTIONS = {"active": None, "breit": False, "basis": None}
+_LEVEL_OPTIONS = GROUND_OPTIONS | {"count": 10, "select": None}
 # One spelling for each value, so that a scan is recognized on resuming; a bad value fails before any work.
 _CANONICAL: dict[str, Callable[[Any], Any]] = {
     "active": lambda value: value and (limits_of(value) or spell(parse_shells(value, "active"))),
     "frozen": lambda value: value if value in (None, "core") else spell(parse_shells(value, "frozen")),
     "breit": lambda value: flag("breit", value),
     "basis": check_basis,
+    "select": lambda value: None if value is None else {symmetry_name(one): n for one, n in parse_selection(value)},
     "multipole": lambda value: multipole_name(parse_multipole(value)),
     "method": lambda value: one_of("method", value, ("rpa", "tda")),
     "count": lambda value: integer("count", value, 1, 1000),
     "rank": lambda value: integer("rank", value, 1, LARGEST_RANK),
     "omega": lambda value: [w if w.imag else w.real for w in frequencies(value).ravel().tolist()],
 }
+
+
+def _start(calculation: str) -> tuple[Callable[..., Any], dict[str, Any]]:
+    return (levels, _LEVEL_OPTIONS) if calculation in ("levels", "decays") else (ground_state, GROUND_OPTIONS)
+
+
+def rows_of(calculation: str, atom: Atom, options: dict[str, Any], device: Device = None) -> list[Row]:
+    start, names = _start(calculation)
+    first, rest = ({k: v for k, v in options.items() if (k in names) == own} for own in (True, False))
+    return CALCULATIONS[calculation][0](start(atom, **first, device=device), **rest)
 
 
 @dataclass(frozen=True)
@@ -82,7 +120,7 @@ class Task:
     def of(cls, calculation: object, options: dict[str, Any], device: Device = None) -> "Task":
         name = one_of("calculation", calculation, tuple(CALCULATIONS))
         parameters = list(inspect.signature(CALCULATIONS[name][1]).parameters.values())[1:]
-        defaults = GROUND_OPTIONS | {p.name: p.default for p in parameters if p.name in _CANONICAL}
+        defaults = _start(name)[1] | {p.name: p.default for p in parameters if p.name in _CANONICAL}
         for key in options.keys() - defaults.keys():
             raise InputError(
                 f"A scan of {name} has no option {key!r}, only {', '.join(defaults)}.{suggestion(key, defaults)}"
@@ -96,12 +134,9 @@ class Task:
 
     def __call__(self, atom: Atom) -> list[Row]:
         """The rows of one ion. A failure becomes a row, and warnings go into every row."""
-        ground, rest = (
-            {k: v for k, v in self.options.items() if (k in GROUND_OPTIONS) == first} for first in (True, False)
-        )
         with collecting() as warnings, silenced():
             try:
-                rows = CALCULATIONS[self.calculation][0](ground_state(atom, **ground, device=self.device), **rest)
+                rows = rows_of(self.calculation, atom, self.options, self.device)
             except (InputError, ConvergenceError) as error:
                 return [{"error": str(error)}]
         return [row | {"warning": " ".join(dict.fromkeys(warnings))} for row in rows]

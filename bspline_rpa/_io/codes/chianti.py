@@ -10,12 +10,14 @@ from ... import units
 from ..._bound.lines import Lines, wavelength_nm
 from ..._bound.transitions import Transitions
 from ..._errors import USE_LEVELS, InputError, warn
+from ..._levels.levels import Levels
+from ..._levels.transitions import level_transitions
 from ..._version import __version__
 from ..files import FilePath, path_of, replacing, writable
 from .line_list import LineList, line_list
 
 _SUFFIXES = ".elvlc", ".wgfa"
-_SHELL = re.compile(r"(?:[0-9]+|n)[a-z](?:[0-9]+(?= |$))?")  # an occupation is followed by a space
+_SHELL = re.compile(r"(?:[0-9]+|n)[a-z](?:[0-9]+(?=[ (]|$))?")  # an occupation is followed by a space
 _TERM = re.compile(r"([0-9]+)([A-Z])[0-9]+")
 _UNOBSERVED = -1.0
 
@@ -42,17 +44,22 @@ def _levels(listed: LineList) -> list[str]:
         shells, (multiplicity, L) = _SHELL.findall(configuration), _TERM.findall(term)[0]
         while len(" ".join(shells)) > 29:
             shells.pop(0)
-        energies = _fixed(_UNOBSERVED if i > 1 else 0.0) + _fixed(energy / units.inverse_cm)
+        if np.isnan(computed := listed.computed[i - 1]):
+            energies = _fixed(_UNOBSERVED if i > 1 else 0.0) + _fixed(energy / units.inverse_cm)
+        else:
+            energies = _fixed(energy / units.inverse_cm) + _fixed(computed / units.inverse_cm)
         rows.append(f"{i:7d}{' '.join(shells):>30}{'':5}{multiplicity:>5}{L:>5}{J:5.1f}{energies}")
     return rows
 
 
 def _lines(listed: LineList) -> list[str]:
     """(2I5, F15.3, 2E15.3). A negative wavelength marks one that is not observed."""
-    columns = listed.lower + 1, listed.upper + 1, listed.energy, listed.gf, listed.rate_per_s
+    known = ~np.isnan(listed.computed) | (listed.level_energy == 0)
+    angstrom = np.where(known[listed.lower] & known[listed.upper], 10, -10) * wavelength_nm(listed.energy)
+    columns = listed.lower + 1, listed.upper + 1, angstrom, listed.gf, listed.rate_per_s
     return [
-        f"{lower:5d}{upper:5d}{_fixed(-10 * wavelength_nm(energy))}{gf:15.3e}{rate:15.3e}"
-        for lower, upper, energy, gf, rate in zip(*columns, strict=True)
+        f"{lower:5d}{upper:5d}{_fixed(wavelength)}{gf:15.3e}{rate:15.3e}"
+        for lower, upper, wavelength, gf, rate in zip(*columns, strict=True)
         if min(gf, rate) > 1e-99
     ]
 
@@ -70,7 +77,7 @@ def _gaps(result: Lines | Transitions) -> list[str]:
     return remarks
 
 
-def write_chianti(result: Lines | Transitions, name: FilePath) -> tuple[Path, Path]:
+def write_chianti(result: Lines | Transitions | Levels, name: FilePath) -> tuple[Path, Path]:
     """Write `name`.elvlc and `name`.wgfa, and return their paths. Strengths are those of the length gauge.
 
     >>> import pathlib, tempfile
@@ -80,6 +87,7 @@ def write_chianti(result: Lines | Transitions, name: FilePath) -> tuple[Path, Pa
     ...     print(lines.read_text().splitlines()[1].split()[:3])
     ['1', '3', '-1.848']
     """
+    result = level_transitions(result) if isinstance(result, Levels) else result
     if not isinstance(result, Lines | Transitions):
         raise InputError(f"write_chianti takes a result of transitions or excitations, not {type(result).__name__}.")
     paths, listed = chianti_paths(name), line_list(result)

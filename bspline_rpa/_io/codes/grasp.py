@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._atom.nucleus import Point
-from ..._atom.shells import LETTERS, Shell
+from ..._atom.shells import LETTERS, Shell, parse_shells
 from ..._bound.ground import GroundState
 from ..._errors import InputError
+from ..._levels.levels import Levels
 from ..._machine.arrays import Array
 from ..files import FilePath, readable, replacing
 
@@ -98,7 +99,7 @@ def _record(content: bytes, order: str = "<") -> bytes:
     return marker + content + marker
 
 
-def _default_grid(ground: GroundState) -> Array:
+def _default_grid(ground: GroundState | Levels) -> Array:
     """GRASP's own for this nucleus, so that it need not interpolate, as far as the box reaches."""
     point = isinstance(ground.atom.nucleus, Point)
     scale, step, points = (math.exp(-65 / 16), 1 / 16, 220) if point else (2e-6, 0.05, 590)
@@ -106,7 +107,7 @@ def _default_grid(ground: GroundState) -> Array:
     return r[: np.searchsorted(r, ground.basis.radius) + 1]
 
 
-def _tabulated(ground: GroundState, shell: Shell, r: Array) -> RadialOrbital:
+def _tabulated(ground: GroundState | Levels, shell: Shell, r: Array) -> RadialOrbital:
     """Next to the origin the orbital is continued by its power law.
 
     The small error of the splines outweighs the orbital there, and GRASP, which integrates outwards, would amplify it.
@@ -114,7 +115,7 @@ def _tabulated(ground: GroundState, shell: Shell, r: Array) -> RadialOrbital:
     atom, kappa, point = ground.atom, shell.kappa, isinstance(ground.atom.nucleus, Point)
     gamma = math.sqrt(kappa**2 - point * (atom.Z / atom.c) ** 2)
     inside = abs(kappa) == 1 and not point  # of the nucleus, where one component rises with a higher power
-    inner = ground._solution.model.grid.points[1] if inside else max(0.01 * (kappa**2 - 1) / atom.Z, r[1])
+    inner = ground._grid.points[1] if inside else max(0.01 * (kappa**2 - 1) / atom.Z, r[1])
     values = ground.orbitals(np.r_[inner, np.maximum(r, inner)])[str(shell)]
     powers = gamma + inside * np.array([[kappa > 0], [kappa < 0]])
     P, Q = values[:, 1:] * np.minimum(r / inner, 1) ** powers
@@ -123,8 +124,8 @@ def _tabulated(ground: GroundState, shell: Shell, r: Array) -> RadialOrbital:
     return RadialOrbital(*shell, ground.orbital_energies[str(shell)], leading / inner**gamma, r, P, Q)
 
 
-def write_grasp(orbitals: GroundState | Mapping[str, RadialOrbital], path: FilePath) -> None:
-    """Write the orbitals of a ground state, or those from `read_grasp`, as a file that GRASP can start from.
+def write_grasp(orbitals: GroundState | Levels | Mapping[str, RadialOrbital], path: FilePath) -> None:
+    """Write the orbitals of a ground state or of levels, or those from `read_grasp`, as a file that GRASP can start from.
 
     >>> import pathlib, tempfile
     >>> from bspline_rpa import ground_state
@@ -133,14 +134,15 @@ def write_grasp(orbitals: GroundState | Mapping[str, RadialOrbital], path: FileP
     ...     print(f"{read_grasp(pathlib.Path(folder, 'rwfn.inp'))['1s1/2'].energy:.6f}")
     -0.917991
     """
-    if isinstance(orbitals, GroundState):
+    if isinstance(orbitals, GroundState | Levels):
         listed = [
-            _tabulated(orbitals, shell, _default_grid(orbitals)) for shell in orbitals._solution.model.space.orbitals
+            _tabulated(orbitals, shell, _default_grid(orbitals))
+            for shell in parse_shells(list(orbitals.orbital_energies), "orbitals")
         ]
     else:
         listed = list(orbitals.values()) if isinstance(orbitals, Mapping) else []
     if not listed or not all(isinstance(one, RadialOrbital) for one in listed):
-        raise InputError("write_grasp takes a ground state, or orbitals from read_grasp, and then a file name.")
+        raise InputError("write_grasp takes a ground state, levels or orbitals from read_grasp, and then a file name.")
     records = [_NAME]
     for one in listed:
         records.append(struct.pack("<iidi", one.n, one.kappa, -one.energy, len(one.r)))

@@ -20,6 +20,7 @@ class LineList(NamedTuple):
     lower: Array
     gf: Array
     rate_per_s: Array
+    computed: Array  # for each level whose energy is a measured one, and otherwise NaN
 
     @property
     def energy(self) -> Array:
@@ -36,8 +37,17 @@ def line_list(result: Lines | Transitions, doubtful: bool = False) -> LineList:
         number, joined = np.cumsum(kept) - 1, kept[result.lower] & kept[result.upper]
         pairs, line = np.unique(number[np.c_[result.lower, result.upper][joined]], axis=0, return_inverse=True)
         gf, rate = (np.bincount(line.ravel(), x[joined], len(pairs)) for x in (result.gf_length, result.rate_per_s))
-        labels = tuple(itertools.compress(result.labels, kept))
-        return LineList(labels, result.J[kept], result.level_energy[kept], pairs[:, 1], pairs[:, 0], gf, rate)
+        labels = tuple(itertools.compress(result._ls_labels, kept))
+        return LineList(
+            labels,
+            result.J[kept],
+            result.level_energy[kept],
+            pairs[:, 1],
+            pairs[:, 0],
+            gf,
+            rate,
+            result._computed_energy[kept],
+        )
     real = np.flatnonzero(result._is_level if doubtful else result.physical)
     upper = np.arange(1, len(real) + 1)
     return LineList(
@@ -48,4 +58,5 @@ def line_list(result: Lines | Transitions, doubtful: bool = False) -> LineList:
         0 * upper,
         result.f_length[real],
         result.rate_per_s[real],
+        np.full(len(real) + 1, np.nan),
     )

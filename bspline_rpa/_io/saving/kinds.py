@@ -8,6 +8,8 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ..._active.labels import Label
 from ..._active.space import Space
 from ..._angular.symmetry import Symmetry
@@ -30,11 +32,18 @@ from ..._ionization.request import Ionization
 from ..._ionization.resonances import Resonances
 from ..._ionization.stieltjes import Stieltjes
 from ..._ionization.two_photon import TwoPhotonIonization
+from ..._levels.averaged import Averaged
+from ..._levels.levels import Level, Levels
+from ..._levels.naming import Name
+from ..._levels.one_electron import OneElectron
+from ..._levels.properties import LevelHyperfine, OfLevel
+from ..._levels.sensitivities import LevelSensitivities
+from ..._levels.transitions import Among, LevelTransitions
 from ..._one_electron.breakdown import Breakdown
 from ..._one_electron.hyperfine import Hyperfine, Moments
 from ..._one_electron.request import Correlation, ValenceRequest
 from ..._one_electron.valence import MatrixElement, ValenceState
-from ..._radial.splines import Basis
+from ..._radial.splines import Basis, grid_of
 from ..._results.calls import Call, Opaque
 from ..._results.result import Tabulated
 from ..._scan.run import Scan
@@ -71,6 +80,25 @@ class Kind:
         return (self.unpack or self.cls)(**{attributes.get(name, name): value for name, value in fields.items()})
 
 
+def _model(model: Model) -> Fields:
+    """A field is left out where it has its default, so that earlier releases still open those files."""
+    unusual = {
+        name: value for name in ("levels", "confined") if (value := getattr(model, name)) != getattr(Model, name)
+    }
+    return {"knots_bohr": model.grid.points} | unusual
+
+
+def _valence_knots(theory: OneElectron) -> Fields:
+    return {"knots_bohr": theory.grid.points}
+
+
+def _one_electron(knots_bohr: Any, **rest: Any) -> OneElectron:
+    """Its core is solved anew when it is needed, which takes the knots that the orbitals were saved on."""
+    if not np.allclose(grid_of(rest["atom"], rest["basis"]).points, knots_bohr, rtol=1e-10, atol=0):
+        raise ValueError("its knots are not those of this release")
+    return OneElectron(**rest)
+
+
 def _frozen(request: Request) -> Fields:
     return {"frozen": [request.ground._solution.model.space.orbitals[a] for a in sorted(request.frozen)]}
 
@@ -103,7 +131,16 @@ def _valence_orbital(state: ValenceState) -> Fields:
     return {"coefficients": state._vector @ spectrum.coefficients[: len(state._vector)]}
 
 
+_THEORY = "atom space basis breit automatic_basis=automatic missed_levels=missed limit_hartree=limit"
 _SETUP, _REQUEST, _OMEGA = "setup=_setup", "request=_request", "omega_hartree=omega"
+_TRANSITIONS = (
+    "level_energy_hartree=level_energy upper lower amplitudes=_amplitudes labels symmetries=_symmetries "
+    f"multipoles=_multipoles {_REQUEST} doubtful_levels=_doubtful missed_levels=_missed"
+)
+_HYPERFINE = (
+    f"{_REQUEST} a_mhz b_mhz_per_barn a_error_mhz b_error_mhz_per_barn a_breakdown b_breakdown "
+    "energy_hartree=energy magnetization moments=_moments"
+)
 KINDS = {
     # Inputs
     "atom": Kind(Atom, "Z electrons isotope nucleus c core"),
@@ -124,16 +161,26 @@ KINDS = {
         Model,
         "atom space basis breit",
         "levels confined",
-        # Only where it is true, so that earlier releases still open the other files.
-        pack=lambda model: {"knots_bohr": model.grid.points} | ({"confined": True} if model.confined else {}),
+        pack=_model,
         unpack=lambda knots_bohr, **rest: states.model_on(knots_bohr, **rest),
     ),
     "request": Kind(Request, "ground method", "frozen", _frozen, _request),
     "ionization request": Kind(Ionization, "request measured_thresholds_hartree=measured"),
     "valence request": Kind(
-        ValenceRequest, "atom states level relaxed waves given_basis", pack=_core, unpack=_valence_request
+        ValenceRequest, "atom states level relaxed waves given_basis breit", pack=_core, unpack=_valence_request
     ),
+    "transitions request": Kind(Among, "levels=ground polarization measured_levels=measured shown_lines=shown"),
+    "level request": Kind(OfLevel, "state level"),
     # Parts of results
+    "averaged state": Kind(Averaged, f"{_THEORY} wave_function=solution"),
+    "valence levels": Kind(
+        OneElectron,
+        f"{_THEORY} shells correlation energies_hartree=removal coefficients",
+        "",
+        _valence_knots,
+        _one_electron,
+    ),
+    "level name": Kind(Name, "shown ls"),
     "wave function": Kind(
         Solution, "", "model coefficients state last_step", states.solution_fields, states.solution_of
     ),
@@ -155,11 +202,16 @@ KINDS = {
         _roots,
         _lines,
     ),
-    "transitions": Kind(
-        Transitions,
-        "level_energy_hartree=level_energy upper lower amplitudes=_amplitudes labels symmetries=_symmetries "
-        f"multipoles=_multipoles {_REQUEST} doubtful_levels=_doubtful missed_levels=_missed",
+    "transitions": Kind(Transitions, _TRANSITIONS),
+    "levels": Kind(
+        Levels,
+        "total_energy_hartree=total_energy g_factor names=_names symmetries=_symmetries theory=_theory",
+        "_device",
     ),
+    "level": Kind(Level, "levels number"),
+    "transitions among levels": Kind(LevelTransitions, _TRANSITIONS),
+    "sensitivities of levels": Kind(LevelSensitivities, "levels q_hartree=q field_shift_hartree_per_fm2=field_shift"),
+    "hyperfine of a level": Kind(LevelHyperfine, _HYPERFINE),
     "photoionization": Kind(
         Photoionization,
         f"{_SETUP} {_OMEGA} amplitudes=_amplitudes shared_phase=_shared_phase delays=_delays open=_open s_matrix "
@@ -182,11 +234,7 @@ KINDS = {
     "two-photon lines": Kind(TwoPhotonLines, "states delta_length delta_velocity"),
     "sensitivities": Kind(Sensitivities, "lines q_hartree=q field_shift_hartree_per_fm2=field_shift"),
     "breakdown": Kind(Breakdown, "values labels unit"),
-    "hyperfine": Kind(
-        Hyperfine,
-        f"{_REQUEST} a_mhz b_mhz_per_barn a_error_mhz b_error_mhz_per_barn a_breakdown b_breakdown "
-        "energy_hartree=energy magnetization moments=_moments",
-    ),
+    "hyperfine": Kind(Hyperfine, _HYPERFINE),
     "valence state": Kind(
         ValenceState,
         f"{_REQUEST} energy_hartree=energy second_order_shift_hartree=second_order_shift error_hartree=error breakdown",

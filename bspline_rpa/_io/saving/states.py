@@ -62,11 +62,16 @@ def on_states(space: Space, symmetry: Symmetry, determinants: Array, amplitudes:
 
 
 def solution_fields(solution: Solution) -> dict[str, Any]:
-    state = solution.state
+    state, model = solution.state, solution.model
+    if model.levels == Model.levels:
+        ci = on_determinants(model.space, SCALAR, state.ci)
+    else:
+        parts = zip(model.levels, state.vectors, strict=True)
+        ci = {"levels": [on_determinants(model.space, one, c) for (one, _), c in parts], "energies": state.energies}
     return {
         "model": solution.model,
         "coefficients": solution.coefficients,
-        "ci": on_determinants(solution.model.space, SCALAR, state.ci),
+        "ci": ci,
         "energy_hartree": float(state.energy),
         "density_matrix": state.rho,
         "multipliers_hartree": state.epsilon,
@@ -77,7 +82,7 @@ def solution_fields(solution: Solution) -> dict[str, Any]:
 def solution_of(
     model: Model,
     coefficients: Array,
-    ci: dict[str, Array],
+    ci: dict[str, Any],
     energy_hartree: float,
     density_matrix: Array,
     multipliers_hartree: Array,
@@ -89,18 +94,19 @@ def solution_of(
     potential = screening(model, orbitals, np.diag(density_matrix) * (2 * space.j + 1))
     spinors = dirac_spinors(model.atom, grid, np.unique(space.kappa), potential)
     expansion = np.einsum("ax,apx->ap", flat(orbitals), flat(spinors.values)[spinors.row(space.kappa)])
-    weights = on_states(space, SCALAR, **ci)
-    state = evaluate(model, spinors, orthonormal(space.kappa, expansion), (weights[:, None],), 1e-8)
+    parts = zip(model.levels, ci.get("levels", [ci]), strict=True)
+    vectors = tuple(on_states(space, one, **part).reshape(-1, count) for (one, count), part in parts)
+    state = evaluate(model, spinors, orthonormal(space.kappa, expansion), vectors, 1e-8)
     misfits = (
         state.energy / energy_hartree - 1,
-        abs(state.ci @ weights) - 1,
+        *(np.linalg.norm(new.T @ old, axis=0).min() - 1 for new, old in zip(state.vectors, vectors, strict=True)),
         abs(state.epsilon - multipliers_hartree).max() / abs(multipliers_hartree).max() / 100,
     )
     if not np.abs(misfits).max() < 1e-7:
         raise ValueError("its orbitals do not give its energies")
     saved = {
-        "vectors": (weights[:, None],),
-        "energies": np.array([energy_hartree]),
+        "vectors": vectors,
+        "energies": ci.get("energies", np.array([energy_hartree])),
         "energy": energy_hartree,
         "rho": density_matrix,
         "epsilon": multipliers_hartree,

@@ -1,0 +1,79 @@
+"""The command `levels`, and what the other commands do with an open shell."""
+
+from typing import Any
+
+from .._atom.configuration import filling, open_shells
+from .._errors import InputError, collecting, warn
+from .._ground.space import space_of
+from .._levels.levels import Levels, levels
+from .._levels.naming import whole_terms
+from .._one_electron.request import Correlation
+from .options import Parser, atom_of, basis_of
+
+
+def add_select(command: Any) -> None:
+    command.add_argument(
+        "--select", nargs="+", metavar="J:N", help="the lowest N levels of each J and parity, as in 1/2-:1 3/2+:2"
+    )
+
+
+def add_options(command: Parser) -> None:
+    command.add_argument(
+        "--count", dest="levels", type=int, help="the number of levels (default: whole terms, up to 10)"
+    )
+    add_select(command)
+    command.add_argument("--correlation", action="store_true", help="treat one electron outside a correlated core")
+
+
+def add_open_shell(command: Parser) -> None:
+    group = command.add_argument_group("open shells", "An ion with no J=0 reference gets these levels by itself.")
+    group.add_argument("--levels", type=int, metavar="N", help="work from the lowest N levels, as the command `levels`")
+    add_select(group)
+
+
+def selection(words: list[str] | None) -> dict[str, int] | None:
+    if words is None:
+        return None
+    parts = [word.partition(":") for word in " ".join(words).replace(",", " ").split()]
+    if not all(count.isdecimal() or not colon for _, colon, count in parts) or len({p[0] for p in parts}) < len(parts):
+        raise InputError(f"Cannot read --select {' '.join(words)}: name each J and parity once, as in 1/2-:1 3/2+:2.")
+    return {key: int(count or 1) for key, _, count in parts}
+
+
+def needs_levels(arguments: Any) -> bool:
+    """Whether they are asked for, or the ion has an open shell from which these options make no reference of J=0."""
+    atom = atom_of(arguments)
+    if arguments.levels is None and arguments.select is None:
+        try:
+            space_of(atom, arguments.active)
+            return False
+        except InputError:
+            if not open_shells(filling(atom._element, atom.electrons)):
+                raise
+    if arguments.method != "rpa" or arguments.frozen is not None:
+        raise InputError(
+            f"--method and --frozen belong to a reference of J=0, not to the levels of {atom.name}: drop them."
+        )
+    return True
+
+
+def levels_of(arguments: Any, usual: int = 10) -> Levels:
+    """Unless a number is given, `usual` less what it would cut off a term."""
+    count, select = arguments.levels, selection(arguments.select)
+    if count is not None and select is not None:
+        raise InputError("--select says how many levels are wanted: drop their number.")
+
+    def run(count: int) -> Levels:
+        correlation = Correlation() if getattr(arguments, "correlation", False) else None
+        options = {"breit": arguments.breit, "correlation": correlation, "basis": basis_of(arguments)}
+        return levels(atom_of(arguments), arguments.active, count, select=select, **options)
+
+    if count is not None or select is not None:
+        return run(10 if count is None else count)
+    with collecting() as warnings:
+        found = run(usual)
+    if found.method == "mcdf" and 0 < (whole := whole_terms(found._names)) < len(found):
+        return run(whole)
+    for message in warnings:
+        warn(message)
+    return found
