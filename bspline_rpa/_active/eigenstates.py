@@ -49,10 +49,13 @@ class Hamiltonian:
     def matrix(self) -> Float[Array, "state state"]:
         return _columns(self.products, self.operator, np.eye(self.size))
 
+    def configurations(self) -> tuple[Array, Array]:
+        return configurations(self.entries.space, self.symmetry)
+
     @functools.cached_property
     def diagonal(self) -> Float[Array, " state"]:
         """Not the true one, but the mean energy of each state's configuration."""
-        (q, configuration), space = configurations(self.entries.space, self.symmetry), self.entries.space
+        (q, configuration), space = self.configurations(), self.entries.space
         one, two, value, first = self.entries.one, self.entries.two, self.coefficients.real, len(space.core)
         one, two = one.where(one.a == one.b), two.where((two.a == two.b) & (two.c == two.d))
         repulsion, pairs = np.zeros((2, len(space.active), len(space.active)))

@@ -9,7 +9,7 @@ those of M > 0, so these count twice and the others are left out.
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -97,20 +97,24 @@ def products_of(entries: Entries, bra: Symmetry, ket: Symmetry) -> Products:
         M = round(2 * bra.J), round(2 * ket.J)
     whole, halved = _wigner_eckart(bra.J, M[0] / 2, K, ket.J, M[1] / 2) * math.sqrt(2 * ket.J + 1), M == (0, 0)
     ends = (M[0], int(bra.odd)), (M[1], int(ket.odd))
-    removals = tuple(removal(space, entries.order, end, halved) if entries.order else Removal({}, 1) for end in ends)
+    sides = expansion(space, bra, M[0]), expansion(space, ket, M[1])
+    return joining(entries, ends, halved, whole, sides, entries.rank == SCALAR and bra == ket)
+
+
+def joining(
+    entries: Entries, ends: tuple[Block, ...], halved: bool, whole: float, sides: tuple[Any, Any], overlaps: bool
+) -> Products:
+    """Between vectors of these 2M and parities. `whole` is their factor in the Wigner-Eckart theorem."""
+    removals = tuple(
+        removal(entries.space, entries.order, end, halved) if entries.order else Removal({}, 1) for end in ends
+    )
     couplings = {}
     for rest in removals[0].sources.keys() & removals[1].sources.keys():
         left, right = ((twice_m - rest[0], (odd + rest[1]) % 2) for twice_m, odd in ends)
         if coupling := _coupling(entries, left, right, weight=(2 if halved and rest[0] else 1) / whole):
             couplings[rest] = coupling
     return Products(
-        expansion(space, bra, M[0]),
-        expansion(space, ket, M[1]),
-        (removals[0], removals[1]),
-        dict(sorted(couplings.items())),
-        entries.trace,
-        entries.size,
-        entries.rank == SCALAR and bra == ket,
+        *sides, (removals[0], removals[1]), dict(sorted(couplings.items())), entries.trace, entries.size, overlaps
     )
 
 

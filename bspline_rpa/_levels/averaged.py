@@ -1,4 +1,4 @@
-"""Levels of a complete active space, on orbitals that make their mean energy stationary (Huang and Johnson, Sec. II)."""
+"""Levels of a complete active space, on orbitals that make their mean energy stationary."""
 
 import dataclasses
 import functools

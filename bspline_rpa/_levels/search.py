@@ -19,7 +19,7 @@ from .._atom.atom import Atom
 from .._atom.configuration import capacity, filling
 from .._atom.shells import in_order, subshells
 from .._errors import ConvergenceError
-from .._ground.box import COMFORTABLE, automatic_basis, tail
+from .._ground.box import COMFORTABLE, DISTORTED, automatic_basis, tail
 from .._ground.energy import Integrals, evaluate
 from .._ground.model import Model
 from .._ground.room import require_room
@@ -39,7 +39,7 @@ _WIDER = 0, 1, 2, 4, 7, 12
 
 
 class Found(NamedTuple):
-    """The `solution` may have a smaller space than the `model`, without the orbitals that its levels leave undefined."""
+    """The `solution` may have a smaller space than the `model`, less the orbitals that its levels leave undefined."""
 
     model: Model
     solution: Solution
@@ -136,13 +136,27 @@ def _in_basis(model: Model, wanted: int | Selection, may_widen: bool) -> Found |
     return min(cycle, key=lambda one: one.solution.state.energies.max())
 
 
+def _widened(found: Found, basis: Basis) -> Found:
+    model = dataclasses.replace(found.solution.model, basis=basis)
+    spinors, expansion = found.solution.spinors(model, model.space.kappa)
+    return found._replace(solution=solve_from(model, spinors, expansion, found.solution.state.vectors), spinors=spinors)
+
+
 def search(atom: Atom, space: Space, wanted: int | Selection, breit: bool, basis: Basis | None) -> Found:
     """`wanted` is a number of the lowest levels, or such a number for each symmetry."""
     levels = tuple((one, 1) for one in symmetries(space)) if isinstance(wanted, int) else wanted
+    found = None
     for above in _WIDER:
         model = Model(atom, space, basis or automatic_basis(atom, space, above), breit, levels=levels)
         require_room(model, SCALAR, frozenset(), matrices=6, dense=False)
         may_widen = basis is None and above < _WIDER[-1]
-        if (found := _in_basis(model, wanted, may_widen)) and not (may_widen and found.solution.tail > COMFORTABLE):
-            return found
-    raise AssertionError("the widest box returns")
+        # A box that barely touched the orbitals has not changed which levels are the lowest.
+        found = (
+            _widened(found, model.basis)
+            if found and found.solution.tail < DISTORTED
+            else _in_basis(model, wanted, may_widen)
+        )
+        if found and not (may_widen and found.solution.tail > COMFORTABLE):
+            break
+    assert found
+    return found

@@ -23,7 +23,7 @@ _ALPHA, _RADIUS = 2e-3, 0.04
 
 @result
 class LevelSensitivities(Result):
-    """Of each level's energy above the lowest: `q` in hartree, `field_shift` in hartree/fm², NaN for a point nucleus."""
+    """Of each energy above the lowest: `q` in hartree, `field_shift` in hartree/fm², NaN for a point nucleus."""
 
     levels: Levels
     q: Array

@@ -117,8 +117,9 @@ def parse_selection(select: object) -> Selection:
 def check_parity_of_j(atom: Atom, selection: Selection) -> None:
     for symmetry, _ in selection:
         if round(2 * symmetry.J) % 2 != atom.electrons % 2:
+            kind = "half-integer" if atom.electrons % 2 else "whole"
             raise InputError(
-                f"{atom.name} has {atom.electrons} electrons, so its J is {'half-integer' if atom.electrons % 2 else 'whole'} "
+                f"{atom.name} has {atom.electrons} electrons, so its J is {kind} "
                 f"and it has no level {symmetry_name(symmetry)}: correct select."
             )
 

@@ -10,8 +10,10 @@ import numpy as np
 from jaxtyping import Float
 
 from .._active.eigenstates import Hamiltonian, is_small
+from .._active.entries import Entries
 from .._active.products import one_electron_density
-from .._active.space import Space, count_states
+from .._active.space import Space, census, count_states
+from .._active.unprojected import Unprojected
 from .._angular.symmetry import Symmetry
 from .._couplings.energy import energy_tables
 from .._ground.energy import Integrals, coefficients, evaluate
@@ -22,6 +24,7 @@ from .._radial.spinors import Spinors
 from .space import Selection, symmetries, symmetry_name
 
 ROUGH = 1e-4  # the error of a CI vector; that of its energy is the square
+_MANY = 4000  # determinants, from which it pays to look at all J at once
 
 
 class Root(NamedTuple):
@@ -46,6 +49,20 @@ def integrals_of(model: Model, spinors: Spinors, expansion: Array) -> Integrals:
     return evaluate(dataclasses.replace(model, levels=((smallest, 1),)), spinors, expansion, (), ROUGH).integrals
 
 
+def _promising(entries: Entries, values: Array, count: int, below: float) -> list[Symmetry]:
+    """Those of the lowest levels. A vector that is still a mixture names the J on either side of its mean."""
+    found, every = [], symmetries(entries.space)
+    for odd in {one.odd for one in every}:
+        report(f"looking at the {'odd' if odd else 'even'} levels of every J")
+        H, wanted = Unprojected(entries, odd, values), min(count, 4) if math.isfinite(below) else count
+        while (energies := (lowest := H.lowest(wanted, ROUGH))[0])[-1] < below and wanted < min(count, H.size):
+            wanted = min(2 * wanted, count)
+        found += [(E, odd, H.momentum(vector)) for E, vector in zip(energies, lowest[1].T, strict=True) if below > E]
+    return [
+        one for one in every if any(odd == one.odd and abs(J - one.J) < 0.99 for _, odd, J in sorted(found)[:count])
+    ]
+
+
 def lowest_roots(
     model: Model, integrals: Integrals, among: Sequence[Symmetry], count: int, below: float = math.inf
 ) -> list[Root]:
@@ -55,6 +72,10 @@ def lowest_roots(
     """
     entries = dataclasses.replace(model, levels=tuple((one, 1) for one in among)).entries()
     values = coefficients(energy_tables(entries, model.breit), *integrals[1:])
+    electrons, ways = model.space.electrons, census(model.space)
+    if electrons > 2 and max(ways[electrons, electrons % 2, odd] for odd in (0, 1)) > _MANY:
+        among = [one for one in _promising(entries, values, count, below) if one in among]
+    roots: list[Root] = []
     found: dict[Symmetry, list[Root]] = {one: [] for one in among}
     hamiltonians, waiting = {one: Hamiltonian(entries, one, values) for one in among}, list(among)
     while waiting:

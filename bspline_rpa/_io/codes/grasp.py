@@ -125,7 +125,7 @@ def _tabulated(ground: GroundState | Levels, shell: Shell, r: Array) -> RadialOr
 
 
 def write_grasp(orbitals: GroundState | Levels | Mapping[str, RadialOrbital], path: FilePath) -> None:
-    """Write the orbitals of a ground state or of levels, or those from `read_grasp`, as a file that GRASP can start from.
+    """Write the orbitals of a ground state, of levels or from `read_grasp` as a file that GRASP can start from.
 
     >>> import pathlib, tempfile
     >>> from bspline_rpa import ground_state

@@ -1,0 +1,51 @@
+"""Levels and rates with Breit beside the NIST tables, for the tests and for benchmarks/levels.py."""
+
+import functools
+
+from common import rows
+
+import bspline_rpa as br
+
+SPACES = (
+    ("C+", "2s 2p", 10),
+    ("C+", "n<=3", 10),
+    ("C+", "n<=4", 10),
+    ("O2+", "2p", 5),
+    ("O2+", "2s 2p", 5),
+    ("O2+", "n<=3", 5),
+    ("S+", "3p", 5),
+    ("S+", "3s 3p 3d", 5),
+    ("Fe13+", "3s 3p", 10),
+    ("Fe13+", "3s 3p 3d", 12),
+    ("Ar13+", "2s 2p", 10),
+    ("Ar13+", "n<=3", 10),
+    ("Fe21+", "2s 2p", 10),
+    ("Fe21+", "n<=3", 10),
+    ("Na", None, 3),
+    ("Cs", None, 3),
+    ("Fe23+", None, 3),
+)
+
+
+@functools.cache
+def computed(ion, active, count):
+    return br.levels(ion, active, count, breit=True)
+
+
+def energies(ion, count):
+    listed = [row for row in rows("levels_measured") if row["ion"] == ion][:count]
+    return {f"{row['configuration']} {row['term']}": float(row["energy_cm"]) * br.units.inverse_cm for row in listed}
+
+
+def errors(ion, active, count):
+    """Relative errors, keyed by a level for its energy and by "upper > lower" for a rate at the measured energies."""
+    found, measured = computed(ion, active, count), energies(ion, count)
+    result = {label: found[label].energy / energy - 1 for label, energy in measured.items() if energy}
+    if listed := [row for row in rows("rates_measured") if row["ion"] == ion]:
+        lines = br.transitions(found, energies=measured)
+    for row in listed:
+        chosen = (lines.upper == found[row["upper"]].number) & (lines.lower == found[row["lower"]].number)
+        chosen &= [row["multipole"] in ("all", kind) for kind in lines.multipoles]
+        name = f"{row['upper'].split()[1]} > {row['lower'].split()[1]} {row['multipole']}"
+        result[name] = lines.rate_per_s[chosen].sum() / float(row["rate_per_s"]) - 1
+    return result
