@@ -128,13 +128,9 @@ def layers(programs):
 def measured(*ions):
     """The table of docs/levels.md."""
     for ion, active, count in SPACES:
-        if ion in ions or not ions:
-            print(
-                ion,
-                active,
-                *(f"{name} {error:+.1%};" for name, error in errors(ion, active, count).items()),
-                flush=True,
-            )
+        for tune in (False, True)[: 1 + (ion in ("O2+", "S+"))] if ion in ions or not ions else ():
+            found = (f"{name} {error:+.1%};" for name, error in errors(ion, active, count, tune).items())
+            print(f"{ion}, {active}{', tuned' * tune}:", *found, flush=True)
 
 
 def atoms(*numbers):

@@ -37,12 +37,12 @@ def energies(ion, count):
     return {f"{row['configuration']} {row['term']}": float(row["energy_cm"]) * br.units.inverse_cm for row in listed}
 
 
-def errors(ion, active, count):
+def errors(ion, active, count, tune=False):
     """Relative errors, keyed by a level for its energy and by "upper > lower" for a rate at the measured energies."""
     found, measured = computed(ion, active, count), energies(ion, count)
     result = {label: found[label].energy / energy - 1 for label, energy in measured.items() if energy}
     if listed := [row for row in rows("rates_measured") if row["ion"] == ion]:
-        lines = br.transitions(found, energies=measured)
+        lines = br.transitions(found, energies=measured, tune=tune)
     for row in listed:
         chosen = (lines.upper == found[row["upper"]].number) & (lines.lower == found[row["lower"]].number)
         chosen &= [row["multipole"] in ("all", kind) for kind in lines.multipoles]

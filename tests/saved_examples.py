@@ -51,6 +51,11 @@ _EXAMPLES = {
         "Li", "2s", "brueckner", correlation=br.Correlation(l_max=1, extrapolate=False), basis=SMALL
     ),
     "matrix_element": lambda: br.matrix_element("Li", "2p1/2", br.operators.multipole("E1"), "2s", basis=SMALL),
+    "levels": lambda: br.levels("B", "2s 2p", 5, basis=SMALL),
+    "level": lambda: br.levels("Li", count=3, correlation=br.Correlation(None, 1, False, False), basis=SMALL)[1],
+    "level_transitions": lambda: br.transitions(example("levels"), 1, energies={"2P3/2": "15.3 cm-1"}),
+    "level_hyperfine": lambda: br.hyperfine(example("levels")[1], spin=1.5, moment=2.689, quadrupole_barn=0.04),
+    "level_sensitivities": lambda: br.sensitivities(example("levels")),
     "scan": lambda: br.scan(["He", "Li"], "ground", basis=SMALL, progress=False),
     "comparison": _comparison,
     "check": lambda: br.check(helium()),

@@ -2,7 +2,7 @@
 
 import re
 
-from .._errors import InputError
+from .._errors import USE_LEVELS, InputError
 from .elements import ELEMENTS
 from .shells import LETTERS, Shell, in_order, parse_shells, spell, subshells
 from .tables import entries
@@ -109,7 +109,7 @@ def closed_core(name: str, Z: int, filled: Filling, active: tuple[Shell, ...]) -
             raise InputError(
                 f"{name} has the open shell{'s' * several} {written(opened)}: put {'them' if several else 'it'} "
                 "in the active space "
-                f'(active="{wanted}") for the lowest J=0 state, or state the closed core.'
+                f'(active="{wanted}") for the lowest J=0 state, or state the closed core. {USE_LEVELS}'
             )
     return in_order(core)
 

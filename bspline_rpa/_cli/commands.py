@@ -46,9 +46,10 @@ def _transitions(arguments: Any) -> Result:
             if arguments.levels is not None:
                 raise InputError("--count and --levels both give the number of levels: drop one.")
             arguments.levels = integer("count", arguments.count, 1, 100) + 1
-        return level_transitions(levels_of(arguments), arguments.rank, not arguments.no_polarization, measured or None)
-    if measured or arguments.no_polarization:
-        raise InputError("--energies and --no-polarization belong to a set of levels: add --levels.")
+        options = arguments.rank, not arguments.no_polarization, measured or None
+        return level_transitions(levels_of(arguments), *options, tune=arguments.tune)
+    if measured or arguments.tune or arguments.no_polarization:
+        raise InputError("--energies, --tune and --no-polarization belong to a set of levels: add --levels.")
     count = 6 if arguments.count is None else arguments.count
     return transitions(ground_of(arguments), count, arguments.rank, arguments.method, arguments.frozen)
 
@@ -97,6 +98,7 @@ def parser() -> Parser:
     )
     one.add_argument("--count", type=int, help="the number of excited levels (default: 6, or up to 9 of an open shell)")
     one.add_argument("--energies", nargs="+", metavar="LABEL=E", help='measured levels, as in "3P1=113.2 cm-1"')
+    one.add_argument("--tune", action="store_true", help="let the measured levels correct how the terms mix")
     one.add_argument("--no-polarization", action="store_true", help="leave out the response of the core to a photon")
     one.add_argument("--rank", type=int, default=2, help="the highest multipole rank (default: 2)")
     spectra = continuum.add_options, add_plot

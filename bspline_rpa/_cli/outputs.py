@@ -11,7 +11,7 @@ from .._io.saving.saved import save
 from .._results.result import Result
 from .options import Parser
 
-_WRITERS = {"save": save, "grasp": write_grasp, "chianti": write_chianti}
+_WRITERS: dict[str, Any] = {"save": save, "grasp": write_grasp, "chianti": write_chianti}
 _OTHER_FORMATS = ".csv", ".tsv", ".json", ".txt", ".png", ".pdf", ".svg"
 
 
@@ -47,7 +47,7 @@ def check_paths(arguments: Any) -> None:
 
 def write(result: Result, arguments: Any) -> None:
     for option, path in _named(arguments, *_WRITERS).items():
-        _WRITERS[option](result, path)  # type: ignore[operator]
+        _WRITERS[option](result, path)
 
 
 def text(result: Result, convergence: Check | None, arguments: Any) -> str:

@@ -5,7 +5,7 @@ from .._angular.symmetry import SCALAR
 from .._atom.atom import Atom
 from .._atom.configuration import Filling, capacity, closed_core, filling, inner_shells, parse_core, regular_filling
 from .._atom.shells import Shell, in_order, limits_of, parse_shells, spell, subshells
-from .._errors import InputError
+from .._errors import USE_LEVELS, InputError
 
 MOST_ACTIVE = 100
 
@@ -46,7 +46,7 @@ def _space(atom: Atom, active: object, filled: Filling) -> Space:
     if atom.electrons % 2:
         raise InputError(
             f"{atom.name} is an open-shell ion with an odd number of electrons ({atom.electrons}), so it has no "
-            "J=0 state: choose an ion with an even number."
+            f"J=0 state. {USE_LEVELS}"
         )
     core = closed_core(atom.name, atom._element, filled, shells) if atom.core is None else parse_core(atom.core)
     space = Space(core, shells, atom.electrons - capacity(core))

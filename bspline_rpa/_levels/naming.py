@@ -65,7 +65,10 @@ def names_of(found: Found) -> tuple[Name, ...]:
     space, roots = found.solution.model.space, _spectroscopic(found)
     closed = [shell for shell in found.model.space.active if shell in space.core]
     choices = [
-        [label_of(found.model.space, *term, root.symmetry.J, weight) for *term, weight in _terms(space, closed, root)]
+        [
+            label_of(found.model.space, own, term, root.symmetry.J, weight)
+            for own, term, weight in _terms(space, closed, root)
+        ]
         for root in roots
     ]
     ls, jj = distinct(choices), distinct([_jj(space, closed, root) for root in roots])

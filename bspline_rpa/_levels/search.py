@@ -17,7 +17,7 @@ from .._active.space import Space
 from .._angular.symmetry import SCALAR
 from .._atom.atom import Atom
 from .._atom.configuration import capacity, filling
-from .._atom.shells import in_order, subshells
+from .._atom.shells import Shell, in_order, subshells
 from .._errors import ConvergenceError
 from .._ground.box import COMFORTABLE, DISTORTED, automatic_basis, tail
 from .._ground.energy import Integrals, evaluate
@@ -65,7 +65,7 @@ def occupied_by(space: Space, roots: list[Root]) -> Bool[Array, " a"]:
 
 def _defined(space: Space, rho: Float[Array, "a b"]) -> Space:
     """The energy cannot fix an orbital that is empty in all levels, nor tell one that is full from the core."""
-    closed, active, first = list(space.core), [], len(space.core)
+    closed, active, first = list(space.core), list[Shell](), len(space.core)
     for kappa in {shell.kappa for shell in space.active}:
         a = first + np.flatnonzero(space.kappa[first:] == kappa)
         for b, share in zip(a, np.linalg.eigvalsh(rho[np.ix_(a, a)])[::-1], strict=True):

@@ -24,10 +24,12 @@ from .._radial.multipoles import GAUGES, is_electric, multipole
 from .._response.resolvent import Resolvent
 from .._results.calculation import calculation
 from .._results.result import result, static
+from .averaged import Averaged
 from .grotrian import grotrian
 from .levels import Levels
 from .response import answer
 from .theory import Pair, Theory
+from .tuning import tuned
 
 _BATCH = 24
 _DEGENERATE = 1e-13  # hartree
@@ -41,16 +43,23 @@ class Among:
     ground: Levels
     polarization: bool
     measured: tuple[int, ...]
+    tuned: bool
     shown: tuple[int, ...] | None = None  # the lines to print, if not all
 
     def facts(self) -> dict[str, Any]:
         measured = [self.ground.labels[i] for i in self.measured]
-        return self.ground._theory.facts() | {"polarization": self.polarization, "measured_levels": measured}
+        return self.ground._theory.facts() | {
+            "polarization": self.polarization,
+            "measured_levels": measured,
+            "tuned": self.tuned,
+        }
 
     def heading(self, what: str) -> tuple[str, ...]:
         how = f"with{'' if self.polarization else 'out'} core polarization"
         given = f"; {len(self.measured)} of the {len(self.ground)} energies are given" * bool(self.measured)
-        return *self.ground._theory.heading(what.replace("the lowest ", "")), how + given
+        return *self.ground._theory.heading(
+            what.replace("the lowest ", "")
+        ), how + given + ", and the terms tuned to them" * self.tuned
 
 
 @result
@@ -155,17 +164,24 @@ def level_transitions(
     polarization: bool = True,
     energies: Mapping[str, float | str] | None = None,
     *,
+    tune: bool = False,
     device: Device = None,
 ) -> LevelTransitions:
-    """Given `levels`, it is `transitions(found, rank=2, polarization=True, energies=None)` among all of them.
+    """Given `levels`, it is `transitions(found, rank=2, polarization=True, energies=None, tune=False)`.
 
     `polarization` lets the closed core respond to each photon, to all orders. `energies` maps labels to measured
-    energies above the lowest level, which take the place of the computed ones in wavelengths and rates.
+    energies above the lowest level, which take the place of the computed ones in wavelengths and rates. With
+    `tune` they also correct how the LS terms mix, on which the lines between terms of different spin depend.
     """
     if not isinstance(ground, Levels):
         raise InputError("Transitions join several levels: pass all the levels, not one of them.")
     rank, polarization = integer("rank", rank, 1, LARGEST_RANK), flag("polarization", polarization)
     (energy, measured), symmetries = _level_energies(ground, energies), ground._symmetries
+    theory = ground._theory
+    if flag("tune", tune):
+        if not measured:
+            raise InputError("tune fits the terms to measured levels: give them as energies.")
+        theory = tuned(theory, energy) if isinstance(theory, Averaged) else theory  # one electron has no terms to mix
     joined: dict[Symmetry, list[Pair]] = defaultdict(list)
     for lower, upper in itertools.combinations(range(len(ground)), 2):
         first, second = symmetries[upper], symmetries[lower]
@@ -181,12 +197,12 @@ def level_transitions(
     for kind, pairs in joined.items():
         # A strength belongs to the wave functions, so it is taken at their own energies.
         omega = np.maximum([ground.energy[upper] - ground.energy[lower] for upper, lower in pairs], _DEGENERATE)
-        amplitudes = _amplitudes(ground._theory, kind, pairs, omega, polarization)
+        amplitudes = _amplitudes(theory, kind, pairs, omega, polarization)
         rows += [
             (*sorted(pair, key=lambda i: -energy[i]), kind, a) for pair, a in zip(pairs, amplitudes.T, strict=True)
         ]
     uppers, lowers, kinds, found = zip(*sorted(rows, key=lambda row: row[:3]), strict=True)
-    request = Among(ground, polarization, measured)
+    request = Among(ground, polarization, measured, bool(tune))
     return LevelTransitions(
         energy, np.array(uppers), np.array(lowers), np.array(found).T, ground.labels, symmetries, kinds, request
     )

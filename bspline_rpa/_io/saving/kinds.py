@@ -169,7 +169,7 @@ KINDS = {
     "valence request": Kind(
         ValenceRequest, "atom states level relaxed waves given_basis breit", pack=_core, unpack=_valence_request
     ),
-    "transitions request": Kind(Among, "levels=ground polarization measured_levels=measured shown_lines=shown"),
+    "transitions request": Kind(Among, "levels=ground polarization measured_levels=measured tuned shown_lines=shown"),
     "level request": Kind(OfLevel, "state level"),
     # Parts of results
     "averaged state": Kind(Averaged, f"{_THEORY} wave_function=solution"),
