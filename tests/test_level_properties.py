@@ -70,6 +70,7 @@ def test_the_core_polarization_of_a_line_is_that_of_the_valence_code():
     assert polarized.gauge_gap[0] < 1e-3 < 1e-2 < plain.gauge_gap[0]
 
 
+@pytest.mark.slow
 def test_a_level_of_j_0_responds_as_the_ground_state():
     level, reference, omega = br.levels("Be", "2s 2p", 5)[0], ground("Be", "2s 2p"), [0.0, 0.1, 0.3j]
     assert br.polarizability(level, omega) == pytest.approx(br.polarizability(reference, omega), rel=1e-6)
@@ -101,6 +102,23 @@ def test_measured_energies_scale_the_rates(oxygen, tmp_path):
         br.transitions(oxygen, energies={"1D2": 20273.27})
 
 
+def test_tuned_terms_mix_as_perturbation_theory_says(oxygen):
+    """¹D₂ decays to ³P₁ through its share of ³P₂, which is inverse to the gap between them."""
+    gap = oxygen.energy[3] - oxygen.energy[2]
+    energies = {"1D2": oxygen.energy[3] - gap / 2}
+    plain, tuned = (br.transitions(oxygen, 1, False, energies, tune=one) for one in (False, True))
+    (line,) = np.flatnonzero((plain.upper == 3) & (plain.lower == 1))
+    assert tuned.line_strength[line] / plain.line_strength[line] == pytest.approx(4, rel=0.01)
+    with pytest.raises(br.ConvergenceError, match="out of order"):
+        br.transitions(oxygen, energies={"1D2": 0.0}, tune=True)
+
+
+@pytest.mark.slow
+def test_an_unstable_space_has_no_polarizability():
+    with pytest.raises(br.InputError, match="unstable in a field"):
+        br.polarizability(br.levels("Ar", "3p 4s 4p", 1))
+
+
 def test_sensitivities_against_those_of_hydrogen():
     found = br.sensitivities(br.levels("Ne9+", count=4))
     gamma = np.sqrt(1 - (10 / br.units.c) ** 2)
@@ -110,6 +128,7 @@ def test_sensitivities_against_those_of_hydrogen():
     assert found.field_shift[3] == pytest.approx(plain, rel=0.02)
 
 
+@pytest.mark.slow
 def test_sensitivities_against_levels_that_are_solved_anew():
     found = br.sensitivities(br.levels("Fe21+", count=5))
     above, below = (br.levels(br.Atom("Fe21+", c=br.units.c / np.sqrt(1 + x)), count=5).energy for x in (0.01, -0.01))
@@ -129,7 +148,7 @@ def test_files_for_other_codes(oxygen, tmp_path):
 def test_loaded_levels_serve_for_further_work(oxygen, tmp_path):
     br.save(oxygen, tmp_path / "levels.h5")
     loaded = br.load(tmp_path / "levels.h5")
-    assert br.transitions(loaded).rate_per_s == pytest.approx(br.transitions(oxygen).rate_per_s, rel=1e-5)
+    assert br.transitions(loaded, 1).rate_per_s == pytest.approx(br.transitions(oxygen, 1).rate_per_s, rel=1e-5)
     assert br.hyperfine(loaded["3P2"]).a_mhz == pytest.approx(br.hyperfine(oxygen["3P2"]).a_mhz, rel=1e-7)
 
 
@@ -146,7 +165,8 @@ def test_the_commands_take_an_open_shell(capsys, monkeypatch):
 
     def run(*words):
         assert _cli.main([*words, "--json"]) == 0
-        assert (done := capsys.readouterr()).err == ""
+        done = capsys.readouterr()
+        assert done.err == ""
         return json.loads(done.out)
 
     assert len(run("levels", "O2+")["levels"]) == 9  # a tenth would cut a term

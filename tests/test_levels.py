@@ -6,9 +6,11 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from common import ground, grouped, quietly, rows
-from measured_levels import computed
+from measured_levels import computed, errors
 
 import bspline_rpa as br
+from bspline_rpa._atom.shells import spell
+from bspline_rpa._levels.space import has_one_valence_electron, valence_complex
 
 GRASP_C = 137.035999139
 QUICK = "C+", "O2+", "Fe23+", "U87+"
@@ -102,9 +104,6 @@ def test_names():
     [("O2+", "2s 2p"), ("Fe13+", "3s 3p 3d"), ("Fe2+", "3d"), ("Cr", "3d 4s"), ("Pr3+", "4f"), ("Sr", "4d 5s 5p")],
 )
 def test_the_valence_complex(ion, active):
-    from bspline_rpa._atom.shells import spell
-    from bspline_rpa._levels.space import has_one_valence_electron, valence_complex
-
     assert spell(valence_complex(br.Atom(ion), excited=True)) == active
     assert not has_one_valence_electron(br.Atom(ion))
 
@@ -152,7 +151,7 @@ REFUSED = {
     "no QED": lambda: br.levels("O2+", qed=True),
     "give one of them": lambda: br.levels("Na", "3s", correlation=br.Correlation()),
     "not one electron outside": lambda: br.levels("Mg", correlation=br.Correlation()),
-    "not bound": lambda: br.levels("He-", "2s"),
+    "not bound": lambda: br.levels("He-", "2s", basis=br.Basis(40, 6, 30.0)),
     "reference of J=0": lambda: br.excitations(br.levels("Li", "2s")),
     "reference of J=0, not": lambda: br.photoionization(br.levels("Li", "2s")[0], 1.0),
     "takes only rank": lambda: br.transitions(br.levels("Li", "2s"), count=3),
@@ -170,3 +169,43 @@ def test_refusals_name_their_cause(words):
 def test_the_fine_structure_of_fe12():
     measured = next(float(row["J1_cm"]) for row in rows("open_shells_measured") if row["ion"] == "Fe12+")
     assert computed("Fe12+", "3s 3p", 5)["3P1"].energy / br.units.inverse_cm == pytest.approx(measured, rel=0.03)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("ion", "active", "count", "tune", "in_energy", "in_rate"),
+    [
+        ("Fe13+", "3s 3p 3d", 12, False, 0.02, 0.03),
+        ("Ar13+", "n<=3", 10, False, 0.011, None),
+        ("Fe21+", "n<=3", 10, False, 0.01, None),
+        ("O2+", "n<=3", 5, True, 0.095, 0.05),
+        ("S+", "3s 3p 3d", 5, True, 0.22, 0.15),
+        ("C+", "n<=4", 10, False, 0.041, 0.04),
+        ("Na", None, 3, False, 0.006, None),
+    ],
+)
+def test_against_measurement(ion, active, count, tune, in_energy, in_rate):
+    found = errors(ion, active, count, tune)
+    assert {name: error for name, error in found.items() if abs(error) > (in_rate if ">" in name else in_energy)} == {}
+
+
+@pytest.mark.slow
+def test_sodium_needs_no_options():
+    found = computed("Na", None, 3)
+    assert found.method == "valence"
+    assert br.transitions(found).rate_per_s[:2] == pytest.approx([6.14e7, 6.16e7], rel=0.01)  # NIST
+    assert br.polarizability(found[0]) == pytest.approx(162.7, rel=0.02)  # measured, from mendeleev 1.3.0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("ion", "active", "label"),
+    [
+        ("Cr", "3d 4s", "3d5 4s 7S3"),
+        ("Ce", "4f 5d", "4f5d 1G4"),
+        ("Dy", "4f", "4f10 5I8"),
+        ("U", "5f 6d", "5f3 6d 5L6"),
+    ],
+)
+def test_the_ground_level_of_open_d_and_f_shells(ion, active, label):
+    assert br.levels(ion, active, 1).labels == (label,)

@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from .._active.products import one_electron_density
 from .._active.space import Space
-from .._angular.symmetry import Symmetry
+from .._angular.symmetry import SCALAR, Symmetry
 from .._atom.atom import Atom
 from .._atom.shells import spell
 from .._bound.ground import check_bound
@@ -28,7 +28,7 @@ from .._response.resolvent import Resolvent
 from .naming import Name, names_of
 from .response import Rotations, whole_problem
 from .search import search
-from .space import Selection
+from .space import Selection, space_for, valence_complex
 from .survey import Root, ionization_limit, occupations, roots_of
 from .theory import Pair, Radial, Theory, for_each
 
@@ -52,9 +52,7 @@ class Averaged(Theory):
     @property
     def radial(self) -> Radial:
         model, state = self.solution.model, self.solution.state
-        return Radial(
-            model, model.space.orbitals, np.diag(state.epsilon) / np.diag(state.rho), self.solution.coefficients
-        )
+        return Radial(model.space.orbitals, np.diag(state.epsilon) / np.diag(state.rho), self.solution.orbitals_at)
 
     @property
     def mean_radius(self) -> float:
@@ -110,7 +108,10 @@ class Averaged(Theory):
         if len(self.roots) == 1:
             return self.solution
         wanted, basis = ((root.symmetry, 1),), None if self.automatic else self.basis
-        return search(self.atom, self.space, wanted, self.breit, basis).solution
+        # Shells that were opened only to hold excited levels close again.
+        opened = valence_complex(self.atom, excited=True) == self.space.active and root.symmetry == SCALAR
+        space = space_for(self.atom, None, excited=False) if opened else self.space
+        return search(self.atom, space, wanted, self.breit, basis).solution
 
     def polarizability(self, number: int, omega: Array, rank: int) -> Array:
         solution = self._alone(number)
@@ -122,9 +123,16 @@ class Averaged(Theory):
         for above in (0, 2, 5, 9) if self.automatic else (0,):
             wider = automatic_basis(self.atom, solution.model.space, above)
             solution = rebased(solution, wider) if above and wider.radius > solution.model.basis.radius else solution
-            alpha, outside = solved(Resolvent(whole_problem(solution, Symmetry(rank, True))), np.r_[omega, 0.0])
+            alpha, outside = solved(
+                resolvent := Resolvent(whole_problem(solution, Symmetry(rank, True))), np.r_[omega, 0.0]
+            )
             if outside < 1e-8:
                 break
+        if np.linalg.eigvalsh(resolvent.U.vectors.T @ resolvent.U.images)[0] < 0:
+            raise InputError(
+                f"In the active space {spell(self.space.active)} this level of {self.atom.name} is unstable in a "
+                "field, so it has no polarizability: use its valence shells alone, or add every l of the outermost n."
+            )
         if outside > DISTORTED:
             warn("The box distorts this polarizability: use a larger radius or a lower omega.")
         if self.roots[number].symmetry.J and (abs(alpha[:-1] / alpha[-1] - 1) > _DISPERSIVE)[omega.real != 0].any():

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from .. import operators, units
-from .._angular.symmetry import Symmetry
+from .._angular.symmetry import SCALAR, Symmetry
 from .._atom.atom import Atom
 from .._atom.lowest import excited_configuration
 from .._atom.shells import spell
 from .._bound.ground import check_basis, radii, refuse_traced
 from .._errors import InputError, flag, integer, warn
-from .._ground.solve import functions_at
 from .._io import plots
 from .._io.table import Column, Table
 from .._machine.arrays import Array
@@ -38,7 +37,7 @@ from .space import (
 from .survey import occupations
 from .theory import Theory
 
-_FINE = 0.005  # hartree; a cut term has moved intervals by up to 40 cm⁻¹
+_FINE = 0.005  # hartree; a cut term has moved intervals by over 100 cm⁻¹
 
 
 @result
@@ -137,8 +136,7 @@ class Levels(Result):
 
     def orbitals(self, r: Array) -> dict[str, Array]:
         """The large and small components at the radii `r`, each orbital as an array [(P, Q), r]."""
-        model, shells, _, coefficients = self._theory.radial
-        return self._by_orbital(functions_at(model, np.array([s.kappa for s in shells]), coefficients, radii(r)))
+        return self._by_orbital(self._theory.radial.at(radii(r)))
 
     @property
     def _grid(self) -> Grid:
@@ -233,9 +231,14 @@ def _wrapped(theory: Theory, names: tuple[Name, ...], energies: Array, symmetrie
 
 
 def _of_space(atom: Atom, active: object, wanted: int | Selection, breit: bool, basis: Basis | None) -> Levels:
-    space = space_for(atom, active, excited=wanted not in (1, ((Symmetry(0, False), 1),)))
+    space = space_for(atom, active, excited=atom.charge >= 0 and wanted not in (1, ((SCALAR, 1),)))
     if not isinstance(wanted, int):
         check_supply(atom, space, wanted)
+    if active is None and atom.charge < 3 and space != space_for(atom, None, excited=False):
+        warn(
+            f"The closed shells of {atom.name} and its excited levels share their orbitals here, which puts the gap "
+            "between them off by a quarter or more: excitations(ground_state(...)) gives that gap better."
+        )
     theory, names = averaged(atom, space, wanted, breit, basis)
     bound = sum(root.energy < theory.limit for root in theory.roots)
     if 0 < bound < len(names) and active is None and isinstance(wanted, int):
@@ -307,7 +310,7 @@ def levels(
         raise InputError("active and correlation are two ways to the levels: give one of them.")
     if correlation is None and (active is not None or atom.charge < 0 or not has_one_valence_electron(atom)):
         return _of_space(atom, active, wanted, breit, basis)
-    theory, names = one_electron(atom, wanted, breit, basis, Correlation() if correlation is None else correlation)
+    theory, names = one_electron(atom, wanted, breit, basis, correlation)
     return _wrapped(theory, names, theory.limit + theory.removal, tuple(map(symmetry_of, theory.shells)))
 
 

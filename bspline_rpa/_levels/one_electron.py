@@ -1,4 +1,4 @@
-"""The levels of one electron outside closed shells: Brueckner orbitals of the screened self-energy."""
+"""The levels of one electron outside closed shells: Brueckner orbitals in the frozen core."""
 
 import functools
 import math
@@ -18,6 +18,7 @@ from .._atom.lowest import warn_if_core_is_excited
 from .._atom.shells import Shell, subshells
 from .._bound.polarizability import solved
 from .._errors import InputError
+from .._ground.model import Model
 from .._ground.solve import functions_at
 from .._machine.arrays import Array
 from .._one_electron.request import Correlation, ValenceRequest, core_for, waves_of
@@ -36,6 +37,7 @@ from .space import Selection, symmetry_name
 from .theory import Pair, Radial, Theory
 
 _HIGHEST_L = 11
+_STRONG = 0.04  # the share of the binding energy that is correlation: 0.03 in Na and 0.09 in K
 _MAIN = 2  # states of each κ that are correlated in the sum for a polarizability
 
 
@@ -56,6 +58,7 @@ class OneElectron(Theory):
     correlation: Correlation
     removal: Float[Array, " level"]  # the energies, counted from the closed ion
     coefficients: Float[Array, "level primitive"]
+    model: Model  # of the closed ion, whose splines these coefficients belong to
 
     method = "valence"
 
@@ -69,26 +72,26 @@ class OneElectron(Theory):
 
     @functools.cached_property
     def orbitals(self) -> list[Orbitals]:
-        kappa, grid = np.array([shell.kappa for shell in self.shells]), self.grid
-        values = functions_at(self.core.model, kappa, self.coefficients, grid.r) * np.sqrt(grid.w)
+        values = self._at(self.grid.r) * np.sqrt(self.grid.w)
         return [Orbitals(s.kappa, self.removal[[i]], values[[i]]) for i, s in enumerate(self.shells)]
 
     @property
     def radial(self) -> Radial:
-        energies, coefficients = self.removal, self.coefficients
-        if closed := self.core.solution:
-            energies, coefficients = (
-                np.r_[np.diag(closed.state.epsilon), energies],
-                np.r_[closed.coefficients, coefficients],
-            )
-        return Radial(self.core.model, self.space.core + self.shells, energies, coefficients)
+        if (closed := self.core.solution) is None:
+            return Radial(self.shells, self.removal, self._at)
+        energies = np.r_[np.diag(closed.state.epsilon), self.removal]
+        return Radial(self.space.core + self.shells, energies, lambda r: np.r_[closed.orbitals_at(r), self._at(r)])
+
+    def _at(self, r: Array) -> Array:
+        return functions_at(self.model, np.array([shell.kappa for shell in self.shells]), self.coefficients, r)
 
     @property
     def mean_radius(self) -> float:
         return float((self.orbitals[0].values[0] ** 2).sum(0) @ self.grid.r)
 
     def _described(self) -> str:
-        return "one electron outside it, correlated with it" if self.space.core else "one electron"
+        how = " outside it, correlated with it" + ", screened" * self.correlation.screening
+        return "one electron" + how * bool(self.space.core)
 
     def request(self, number: int, level: str) -> ValenceRequest:
         shell, correlation = str(self.shells[number]), self.correlation if is_correlated(level) else None
@@ -204,18 +207,24 @@ def _missed(core: Core, shells: Sequence[Shell]) -> tuple[tuple[float, Symmetry]
     return tuple(found)
 
 
+def _usual(core: Core) -> Correlation:
+    """Screening takes four fifths of the time, and is a small part of a correlation energy that is itself small."""
+    plain, shell = Correlation(screening=False), ground_shell(core.atom)
+    return (
+        Correlation() if _correlated(core, shell, plain)[0] / core.orbital(shell).energies[0] > 1 + _STRONG else plain
+    )
+
+
 def one_electron(
-    atom: Atom, wanted: int | Selection, breit: bool, basis: Basis | None, correlation: Correlation
+    atom: Atom, wanted: int | Selection, breit: bool, basis: Basis | None, correlation: Correlation | None
 ) -> tuple[OneElectron, tuple[Name, ...]]:
     if atom.charge < 0:
         raise InputError(f"The neutral core of {atom.name} binds no electron without correlation: use active.")
     warn_if_core_is_excited(atom, closed := closed_shells(atom))
-    if isinstance(wanted, int):
-        candidates = _candidates(atom, wanted, basis, breit)
-        core = core_for(atom, tuple(candidates[: wanted + 2]), basis, breit)
-        shells = _lowest(core, candidates, wanted, correlation)
-    else:
-        core = core_for(atom, tuple(shells := _selected(atom, wanted)), basis, breit)
+    shells = _candidates(atom, wanted, basis, breit) if isinstance(wanted, int) else _selected(atom, wanted)
+    core = core_for(atom, tuple(shells[: wanted + 2] if isinstance(wanted, int) else shells), basis, breit)
+    correlation = _usual(core) if correlation is None else correlation
+    shells = _lowest(core, shells, wanted, correlation) if isinstance(wanted, int) else shells
     solved_states = {shell: _correlated(core, shell, correlation) for shell in shells}
     shells.sort(key=lambda shell: solved_states[shell][0])
     energies, vectors = zip(*map(solved_states.__getitem__, shells), strict=True)
@@ -223,5 +232,5 @@ def one_electron(
     missed = () if isinstance(wanted, int) else _missed(core, shells)
     common = atom, Space(closed, (), 1), core.basis, breit, basis is None, missed, closed_energy(core)
     labels = (label_of(Space(closed), (number_of(s),), (2, s.l), symmetry_of(s).J, 1.0) for s in shells)
-    theory = OneElectron(*common, tuple(shells), correlation, np.array(energies), np.array(coefficients))
+    theory = OneElectron(*common, tuple(shells), correlation, np.array(energies), np.array(coefficients), core.model)
     return theory, tuple(Name(label, label) for label in labels)

@@ -123,13 +123,25 @@ def _in_basis(model: Model, wanted: int | Selection, may_widen: bool) -> Found |
         integrals, roots = state.integrals, roots_of(wanted, state.energies, state.vectors)
     if may_widen and tail(model.grid, (integrals.orbitals[occupied_by(space, roots)] ** 2).sum(1)).max() > COMFORTABLE:
         return None
+    found = _settled(model, spinors, roots, count)
+    odd = sum(shells[0].l * n for shells, n in filling(model.atom._element, model.atom.electrons).items()) % 2 == 1
+    if count and found.lowest[0].symmetry.odd != odd and (own := [one for one in symmetries(space) if one.odd == odd]):
+        # Orbitals for one filling of a d or f shell hold the others high, so the known ground state gets its chance.
+        other = _settled(model, spinors, lowest_roots(model, integrals, own, count), count)
+        return min(found, other, key=lambda one: one.solution.state.energies.min())
+    return found
+
+
+def _settled(model: Model, spinors: Spinors, roots: list[Root], count: int | None) -> Found:
     tried: dict[Selection, Found] = {}
     while (selection := selection_of(roots)) not in tried:
         if len(tried) == _MOST_CHOICES:
             raise ConvergenceError(
                 f"Which levels of {model.atom.name} are the lowest {count} changes with the orbitals: use select."
             )
-        found = _converged(dataclasses.replace(model, levels=selection), spinors, occupied_by(space, roots), count)
+        found = _converged(
+            dataclasses.replace(model, levels=selection), spinors, occupied_by(model.space, roots), count
+        )
         tried[selection], roots = found, roots if count is None else found.lowest
     # Two sets may each make the other the lower one. Of such a cycle, take the set that ends lowest.
     cycle = list(tried.values())[list(tried).index(selection) :]

@@ -49,9 +49,9 @@ def integrals_of(model: Model, spinors: Spinors, expansion: Array) -> Integrals:
     return evaluate(dataclasses.replace(model, levels=((smallest, 1),)), spinors, expansion, (), ROUGH).integrals
 
 
-def _promising(entries: Entries, values: Array, count: int, below: float) -> list[Symmetry]:
+def _promising(entries: Entries, values: Array, every: Sequence[Symmetry], count: int, below: float) -> list[Symmetry]:
     """Those of the lowest levels. A vector that is still a mixture names the J on either side of its mean."""
-    found, every = [], symmetries(entries.space)
+    found = []
     for odd in {one.odd for one in every}:
         report(f"looking at the {'odd' if odd else 'even'} levels of every J")
         H, wanted = Unprojected(entries, odd, values), min(count, 4) if math.isfinite(below) else count
@@ -74,7 +74,7 @@ def lowest_roots(
     values = coefficients(energy_tables(entries, model.breit), *integrals[1:])
     electrons, ways = model.space.electrons, census(model.space)
     if electrons > 2 and max(ways[electrons, electrons % 2, odd] for odd in (0, 1)) > _MANY:
-        among = [one for one in _promising(entries, values, count, below) if one in among]
+        among = _promising(entries, values, among, count, below)
     roots: list[Root] = []
     found: dict[Symmetry, list[Root]] = {one: [] for one in among}
     hamiltonians, waiting = {one: Hamiltonian(entries, one, values) for one in among}, list(among)

@@ -1,7 +1,7 @@
 """What every way to the levels provides: their elements, and the words for how they were made."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,7 +13,6 @@ from .._active.space import Space
 from .._angular.symmetry import Symmetry
 from .._atom.atom import Atom
 from .._atom.shells import Shell, spell
-from .._ground.model import Model
 from .._machine.arrays import Array
 from .._radial.operators import Operator
 from .._radial.splines import Basis, Grid
@@ -24,12 +23,11 @@ Pair = tuple[int, int]  # the numbers of the final and the initial level
 
 
 class Radial(NamedTuple):
-    """The orbitals, in the splines of the model."""
+    """The orbitals."""
 
-    model: Model
     shells: tuple[Shell, ...]
     energies: Float[Array, " a"]
-    coefficients: Float[Array, "a primitive"]
+    at: Callable[[Float[Array, " r"]], Float[Array, "a 2 r"]]
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,6 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from ..._active.labels import Label
 from ..._active.space import Space
 from ..._angular.symmetry import Symmetry
@@ -43,7 +41,7 @@ from ..._one_electron.breakdown import Breakdown
 from ..._one_electron.hyperfine import Hyperfine, Moments
 from ..._one_electron.request import Correlation, ValenceRequest
 from ..._one_electron.valence import MatrixElement, ValenceState
-from ..._radial.splines import Basis, grid_of
+from ..._radial.splines import Basis
 from ..._results.calls import Call, Opaque
 from ..._results.result import Tabulated
 from ..._scan.run import Scan
@@ -86,17 +84,6 @@ def _model(model: Model) -> Fields:
         name: value for name in ("levels", "confined") if (value := getattr(model, name)) != getattr(Model, name)
     }
     return {"knots_bohr": model.grid.points} | unusual
-
-
-def _valence_knots(theory: OneElectron) -> Fields:
-    return {"knots_bohr": theory.grid.points}
-
-
-def _one_electron(knots_bohr: Any, **rest: Any) -> OneElectron:
-    """Its core is solved anew when it is needed, which takes the knots that the orbitals were saved on."""
-    if not np.allclose(grid_of(rest["atom"], rest["basis"]).points, knots_bohr, rtol=1e-10, atol=0):
-        raise ValueError("its knots are not those of this release")
-    return OneElectron(**rest)
 
 
 def _frozen(request: Request) -> Fields:
@@ -173,13 +160,7 @@ KINDS = {
     "level request": Kind(OfLevel, "state level"),
     # Parts of results
     "averaged state": Kind(Averaged, f"{_THEORY} wave_function=solution"),
-    "valence levels": Kind(
-        OneElectron,
-        f"{_THEORY} shells correlation energies_hartree=removal coefficients",
-        "",
-        _valence_knots,
-        _one_electron,
-    ),
+    "valence levels": Kind(OneElectron, f"{_THEORY} shells correlation energies_hartree=removal coefficients model"),
     "level name": Kind(Name, "shown ls"),
     "wave function": Kind(
         Solution, "", "model coefficients state last_step", states.solution_fields, states.solution_of
