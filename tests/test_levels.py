@@ -119,6 +119,13 @@ def test_hydrogen_is_exact():
     assert np.isnan(lifetimes[found["2s 2S1/2"].number])  # it gives two photons
 
 
+@pytest.mark.parametrize("active", [None, "1s 2s 2p"])
+def test_a_constant_potential_moves_all_levels_alike(active):
+    plain, raised = (br.levels(br.Atom("He+", potential=f), active, 4) for f in (None, lambda r: 0 * r + 3.0))
+    assert raised.total_energy == pytest.approx(plain.total_energy + 3, abs=1e-8)
+    assert br.polarizability(raised[0], 0.5) == pytest.approx(br.polarizability(plain[0], 0.5), rel=1e-6)
+
+
 def test_the_breit_energy_of_a_valence_electron_is_that_of_mcdf():
     def shifts(energy):
         return energy(True) - energy(False)

@@ -24,7 +24,7 @@ from .._results.result import Result, result, static
 from .averaged import Averaged, averaged
 from .grotrian import grotrian
 from .naming import Name, cut_terms, number_named
-from .one_electron import one_electron, symmetry_of
+from .one_electron import closed_energy, one_electron, symmetry_of
 from .space import (
     MOST_LEVELS,
     Selection,
@@ -311,7 +311,7 @@ def levels(
     if correlation is None and (active is not None or atom.charge < 0 or not has_one_valence_electron(atom)):
         return _of_space(atom, active, wanted, breit, basis)
     theory, names = one_electron(atom, wanted, breit, basis, correlation)
-    return _wrapped(theory, names, theory.limit + theory.removal, tuple(map(symmetry_of, theory.shells)))
+    return _wrapped(theory, names, closed_energy(theory.core) + theory.removal, tuple(map(symmetry_of, theory.shells)))
 
 
 def _wanted(atom: Atom, count: object, select: object) -> int | Selection:

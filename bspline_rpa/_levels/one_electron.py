@@ -110,7 +110,7 @@ class OneElectron(Theory):
         return np.array([V(self.orbitals[f], self.orbitals[i]).item() for V, (f, i) in zip(fields, pairs, strict=True)])
 
     def binding(self, number: int) -> float:
-        return -float(self.removal[number])
+        return self.model.vacuum - float(self.removal[number])
 
     def moved(self, atom: Atom) -> Float[Array, " level"]:
         core = Core(atom, self.basis, self.breit)
@@ -179,9 +179,12 @@ def _lowest(core: Core, candidates: list[Shell], count: int, correlation: Correl
     """Correlation may lift a state past others, but by no larger a share than it lifts a lower one of the same l."""
     energies, gains = dict[Shell, float](), dict[int, float]()
     for shell in candidates:
-        plain, edge = core.orbital(shell).energies[0], sorted([*energies.values()] + [0.0] * count)[count - 1]
+        plain, edge = (
+            core.orbital(shell).energies[0] - core.model.vacuum,
+            sorted([*energies.values()] + [0.0] * count)[count - 1],
+        )
         if plain * gains.get(shell.l, max(gains.values(), default=1.0)) < edge:
-            energies[shell] = _correlated(core, shell, correlation)[0]
+            energies[shell] = _correlated(core, shell, correlation)[0] - core.model.vacuum
             gains[shell.l] = max(gains.get(shell.l, 1.0), energies[shell] / plain)
     return sorted(energies, key=energies.__getitem__)[:count]
 
@@ -210,8 +213,9 @@ def _missed(core: Core, shells: Sequence[Shell]) -> tuple[tuple[float, Symmetry]
 def _usual(core: Core) -> Correlation:
     """Screening takes four fifths of the time, and is a small part of a correlation energy that is itself small."""
     plain, shell = Correlation(screening=False), ground_shell(core.atom)
+    lowest = core.orbital(shell).energies[0]
     return (
-        Correlation() if _correlated(core, shell, plain)[0] / core.orbital(shell).energies[0] > 1 + _STRONG else plain
+        Correlation() if lowest - _correlated(core, shell, plain)[0] > _STRONG * (core.model.vacuum - lowest) else plain
     )
 
 
@@ -230,7 +234,15 @@ def one_electron(
     energies, vectors = zip(*map(solved_states.__getitem__, shells), strict=True)
     coefficients = [c @ core.spectrum(s.kappa).coefficients[: len(c)] for s, c in zip(shells, vectors, strict=True)]
     missed = () if isinstance(wanted, int) else _missed(core, shells)
-    common = atom, Space(closed, (), 1), core.basis, breit, basis is None, missed, closed_energy(core)
+    common = (
+        atom,
+        Space(closed, (), 1),
+        core.basis,
+        breit,
+        basis is None,
+        missed,
+        closed_energy(core) + core.model.vacuum,
+    )
     labels = (label_of(Space(closed), (number_of(s),), (2, s.l), symmetry_of(s).J, 1.0) for s in shells)
     theory = OneElectron(*common, tuple(shells), correlation, np.array(energies), np.array(coefficients), core.model)
     return theory, tuple(Name(label, label) for label in labels)

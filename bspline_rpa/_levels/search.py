@@ -93,7 +93,7 @@ def _converged(model: Model, spinors: Spinors, occupied: Array, count: int | Non
     state = evaluate(model, spinors, start, (), ROUGH)
     inner = dataclasses.replace(model, space=_defined(space, state.rho))
     rows = [space.orbitals.index(shell) for shell in inner.space.orbitals]
-    used = Spinors(*(field[spinors.row(np.unique(inner.space.kappa))] for field in spinors))
+    used = spinors.only(inner.space.kappa)
     solution = solve_from(inner, used, start[rows], state.vectors if inner == model else ())
     integrals = solution.state.integrals
     if inner != model:

@@ -64,7 +64,9 @@ class LevelSensitivities(Result):
 
 
 def _with(atom: Atom, c: float, nucleus: Nucleus) -> Atom:
-    return Atom(Z=atom.Z, electrons=atom.electrons, isotope=atom.isotope, nucleus=nucleus, c=c, core=atom.core)
+    return Atom(
+        **{field.name: getattr(atom, field.name) for field in dataclasses.fields(atom)} | {"c": c, "nucleus": nucleus}
+    )
 
 
 def _slope(found: Levels, atoms: list[Atom], step: float) -> Array:

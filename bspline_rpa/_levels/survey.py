@@ -99,4 +99,6 @@ def occupations(space: Space, root: Root) -> Float[Array, " a"]:
 def ionization_limit(model: Model, integrals: Integrals) -> float:
     """The total energy of the lowest level with one electron less, in the same orbitals."""
     space = dataclasses.replace(model.space, electrons=model.space.electrons - 1)
-    return lowest_roots(dataclasses.replace(model, space=space), integrals, symmetries(space), 1)[0].energy
+    return (
+        model.vacuum + lowest_roots(dataclasses.replace(model, space=space), integrals, symmetries(space), 1)[0].energy
+    )

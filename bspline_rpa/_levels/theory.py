@@ -1,6 +1,5 @@
 """What every way to the levels provides: their elements, and the words for how they were made."""
 
-import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -87,8 +86,7 @@ class Theory:
             "ion": atom.name,
             "Z": atom.Z,
             "electrons": atom.electrons,
-            "nucleus": {"model": type(atom.nucleus).__name__.lower(), **dataclasses.asdict(atom.nucleus)},
-            "c_au": atom.c,
+            **atom._facts,
             "method": self.method,
             "core": spell(self.space.core),
             "active": spell(self.space.active) or None,
@@ -100,7 +98,7 @@ class Theory:
         c = "" if self.atom.c == units.c else f", c = {self.atom.c:g}"
         return (
             f"{self.atom.name}: {what}",
-            f"Dirac-Coulomb{'-Breit' * self.breit}{c}; {self.atom.nucleus}; {self.basis}",
+            f"Dirac-Coulomb{'-Breit' * self.breit}{c}; {self.atom._field}; {self.basis}",
             f"core {spell(self.space.core) or 'none'}; {self._described()}",
         )
 

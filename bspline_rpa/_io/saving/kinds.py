@@ -13,6 +13,7 @@ from ..._active.space import Space
 from ..._angular.symmetry import Symmetry
 from ..._atom.atom import Atom
 from ..._atom.nucleus import Fermi, Point, Uniform
+from ..._atom.potential import Potential
 from ..._atom.shells import Shell
 from ..._bound.ground import GroundState
 from ..._bound.lines import Lines
@@ -130,7 +131,13 @@ _HYPERFINE = (
 )
 KINDS = {
     # Inputs
-    "atom": Kind(Atom, "Z electrons isotope nucleus c core"),
+    "atom": Kind(
+        Atom,
+        "Z electrons isotope nucleus c core",
+        "potential",
+        lambda atom: {"potential": atom.potential} if atom.potential else {},
+    ),
+    "potential": Kind(Potential, "values_hartree=values", "digest", unpack=Potential.of),
     "point nucleus": Kind(Point, ""),
     "uniform nucleus": Kind(Uniform, "rms_fm estimated"),
     "Fermi nucleus": Kind(Fermi, "rms_fm skin_fm estimated"),
