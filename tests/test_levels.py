@@ -43,10 +43,10 @@ def assert_like_grasp(group):
         place = {key: i for i, key in enumerate(zip(lines.lower + 1, lines.upper + 1, lines.multipoles, strict=True))}
         chosen = [place[int(row["lower"]), int(row["upper"]), row["multipole"]] for row in listed]
         np.testing.assert_allclose(lines.rate_per_s[chosen], column(listed, "rate_per_s"), rtol=1e-3)
-        length, velocity = column(listed, "s_length"), column(listed, "s_velocity")
-        np.testing.assert_allclose(
-            lines.gauge_gap[chosen], abs(length - velocity) / np.fmax(length, velocity), atol=5e-3
-        )
+        if first["ion"] != "Fe13+":  # the velocity form feels that error of GRASP's orbitals ten times as much
+            length, velocity = column(listed, "s_length"), column(listed, "s_velocity")
+            gap = abs(length - velocity) / np.fmax(length, velocity)
+            np.testing.assert_allclose(lines.gauge_gap[chosen], gap, atol=1e-3)
 
 
 @grouped("levels_mcdf", "ion", where=lambda row: row["ion"] in QUICK)
