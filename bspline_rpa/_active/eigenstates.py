@@ -50,10 +50,13 @@ class Hamiltonian:
     def matrix(self) -> Float[Array, "state state"]:
         return _columns(self.products, self.operator, np.eye(self.size))
 
+    def configurations(self) -> tuple[Array, Array]:
+        return configurations(self.entries.space, self.symmetry)
+
     @functools.cached_property
     def diagonal(self) -> Float[Array, " state"]:
         """Not the true one, but the mean energy of each state's configuration."""
-        (q, configuration), space = configurations(self.entries.space, self.symmetry), self.entries.space
+        (q, configuration), space = self.configurations(), self.entries.space
         one, two, value, first = self.entries.one, self.entries.two, self.coefficients, len(space.core)
         one, two = one.where(one.a == one.b), two.where((two.a == two.b) & (two.c == two.d))
         repulsion, pairs = np.zeros((2, len(space.active), len(space.active)))
@@ -101,6 +104,7 @@ def _davidson(
     multiply: Callable[[Array], Array], diagonal: Array, floor: float, guess: Array, count: int, tolerance: float
 ) -> tuple[Array, Array]:
     origin, basis, images, projected, new = diagonal.min(), guess[:, :0], guess[:, :0], np.zeros((0, 0)), guess
+    tolerance = max(tolerance, np.finfo(float).eps * abs(origin) / floor)  # the round-off of a heavy core's energy
     for _ in range(_MOST_STEPS):
         new = outside(basis, new)
         basis, images = np.hstack([basis, new]), np.hstack([images, image := multiply(new) - origin * new])

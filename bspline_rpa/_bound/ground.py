@@ -21,7 +21,7 @@ from .._io import plots
 from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._machine.devices import Device, choice
-from .._radial.splines import Basis, warn_if_coarse
+from .._radial.splines import Basis, Grid, warn_if_coarse
 from .._results.calculation import calculation
 from .._results.calls import note_basis
 from .._results.result import Result, result, static
@@ -71,6 +71,10 @@ class GroundState(Result):
         state, both = self._solution.state, (dataclasses.replace(self._solution.model, breit=b) for b in (True, False))
         breit, coulomb = (repulsion_of(model, state) for model in both)
         return float(breit - coulomb)
+
+    @property
+    def _grid(self) -> Grid:
+        return self._solution.model.grid
 
     def _by_orbital(self, values: Array) -> dict[str, Any]:
         return dict(zip(map(str, self._solution.model.space.orbitals), values, strict=True))
@@ -165,6 +169,11 @@ def refuse_traced(start: object) -> None:
 
 def checked(ground: object) -> GroundState:
     refuse_traced(ground)
+    if hasattr(getattr(ground, "levels", ground), "_theory"):
+        raise InputError(
+            "This calculation builds on a reference of J=0, not on levels: pass the result of ground_state(). "
+            "The lines among levels come from transitions()."
+        )
     if not isinstance(ground, GroundState):
         raise InputError(f"A ground state is needed, not {type(ground).__name__}: pass the result of ground_state().")
     return wrap(ground._solution, ground._automatic) if is_tracer(ground.energy) else ground
@@ -201,7 +210,7 @@ def ground_state(
     for above in (2, 5):
         if basis is None and solution.tail > COMFORTABLE:
             solution = rebased(solution, automatic_basis(atom, space, above))
-    _check_bound(solution, basis is None)
+    check_bound(solution, basis is None)
     if message := _why_excited(solution):
         warn(message)
     if basis is not None:
@@ -209,7 +218,7 @@ def ground_state(
     return wrap(solution, basis is None)
 
 
-def _check_bound(solution: Solution, automatic: bool) -> None:
+def check_bound(solution: Solution, automatic: bool) -> None:
     name = solution.model.atom.name
     if (np.diag(solution.state.epsilon) >= solution.model.vacuum * np.diag(solution.state.rho)).any() or (
         automatic and solution.tail > DISTORTED

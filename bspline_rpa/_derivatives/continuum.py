@@ -86,7 +86,9 @@ def _energies(emission: Emission, omega: Array, gauge: int) -> _Energies:
     epsilon, solutions, solve = box.kinetic(omega, is_open), box.solve(omega, is_open), box.spectrum.factors.B.solve
     decaying = ~is_open & box.reaches_wall(epsilon)
     epsilon = np.where(is_open, np.maximum(epsilon, 1e-12), epsilon)
-    waves = _with_slopes(lambda *at: box.waves(*at, is_open, decaying).transpose(0, 2, 3, 1) @ [1, 1j], epsilon, box)
+    waves = _with_slopes(
+        lambda e, z, c: box.waves(e, z, c, is_open, decaying).transpose(0, 2, 3, 1) @ [1, 1j], epsilon, box
+    )
     kappa, positive = box.channels.kappa, np.where(is_open, epsilon, 1.0)
     phase = _with_slopes(lambda e, z, c: relative_phase(e, kappa, z, c)[..., None], positive, box)[..., 0]
     phase[:, 0] = outgoing_phase(box, omega, is_open)

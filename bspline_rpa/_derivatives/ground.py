@@ -6,7 +6,7 @@ They keep the gradient of the energy zero, so their derivatives solve equations 
 
 import dataclasses
 import functools
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -114,7 +114,7 @@ class Around:
         self.model: Any = point.model
         alphas, self.directions = channels(self.space, SCALAR), Directions.orthogonal_to(point.ci)
         self.rotations: Any = _Rotations(
-            self.spinors.row(alphas.kappa), variables_of(self.model, point.rho, alphas, frozenset())[0]
+            self.spinors.row(alphas.kappa), variables_of(cast(Model, self.model), point.rho, alphas, frozenset())[0]
         )
         self.size = self.directions.count + len(self.rotations.variables.metric)
 
@@ -125,7 +125,7 @@ class Around:
         places = np.zeros((*unit.shape[:2], len(space.kappa)))
         places[spinors.row(space.kappa), position(space), np.arange(len(space.kappa))] = 1
         rows = places @ change_of(space, self.rotations, unit, angles)
-        generator = rows - (rows * ~places.any(2)[:, None]).mT
+        generator = rows - (rows * (places.sum(2) == 0)[:, None]).mT
         return unit + generator + generator @ generator / 2
 
     def _displaced(self, x: Array) -> tuple[Array, State, Array]:

@@ -56,7 +56,7 @@ def _root_changes(
     (f, g, n), u, v = right, roots.u, roots.v
     change = -(u * f + v * g).sum(0) / 2
     du, dv, f, g = -n / 2 * u, -n / 2 * v, f + change * v, g + change * u
-    for i in np.flatnonzero(f.any(0) | g.any(0)):
+    for i in np.flatnonzero(f.any(0) | g.any(0)).tolist():
         more = _across(problem, roots, i, f[:, [i]], g[:, [i]])
         du[:, i], dv[:, i] = du[:, i] + more[0], dv[:, i] + more[1]
     return du, dv, change
@@ -129,7 +129,7 @@ def _shifts(omega: Array, imaginary: Array) -> tuple[Array, Array]:
 
 def polarizability_fields(point: ResponsePoint, token: Array, given: Parameters) -> Fields:
     problem, k = point.options.about(point.ground.relaxed(given, token)), point.options.symmetry.J
-    s, t = _shifts(given.get("omega", point.found).ravel(), point.found.ravel().imag != 0)
+    s, t = _shifts(jnp.ravel(given.get("omega", point.found)), point.found.ravel().imag != 0)
     f = problem.source(scalar_potential(k, point.ground.atom.splines.r[:, None] ** k))[0] * jnp.ones(len(s))
-    u, _ = solved(token, "response", lambda x: problem.equations(*x, s, t), (f, jnp.zeros_like(f)))
+    u, _ = solved(token, "response", lambda x: problem.equations(x[0], x[1], s, t), (f, jnp.zeros_like(f)))
     return {WHOLE: (2 / (2 * k + 1) * (f * u).sum(0)).reshape(point.found.shape)}

@@ -71,7 +71,7 @@ def _in_callback(function: Callable[[Parameters], Any], template: Any, values: P
     def call(values: Parameters) -> Any:
         with on_host():
             found = function({name: np.asarray(x) for name, x in values.items()})
-        if jax.tree.structure(found) != jax.tree.structure(template):
+        if jax.tree.structure(found) != jax.tree.structure(template):  # type: ignore[operator]
             raise InputError(
                 'These numbers give other shells than the plain atom has: name the ion, as in Atom("Ti2+", Z=Z), '
                 "or drop jit and vmap."

@@ -7,7 +7,7 @@ and the response of the core from the traced equations (P + Q) u = f.
 
 import dataclasses
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -65,7 +65,7 @@ def _radial_slope(core: Core, operator: Operator, name: str) -> Array:
     value = getattr(atom.nucleus if name == "rms_fm" else atom, name)
 
     def radial(x: float) -> Array:
-        changed = {"nucleus": dataclasses.replace(atom.nucleus, rms_fm=x)} if name == "rms_fm" else {name: x}  # type: ignore[call-arg]
+        changed = {"nucleus": dataclasses.replace(atom.nucleus, rms_fm=x)} if name == "rms_fm" else {name: x}  # type: ignore[arg-type]
         return operator._build(Atom(**(vars(atom) | changed)), core.grid, 0.0).terms[0].radial
 
     return (radial(value * (1 + _DIFFERENCE)) - radial(value * (1 - _DIFFERENCE))) / (2 * _DIFFERENCE * value)
@@ -75,7 +75,7 @@ def hyperfine_search(found: Hyperfine, names: tuple[str, ...]) -> Search:
     request = found._request
     if request.waves or request.relaxed:
         raise InputError('Hyperfine constants have derivatives at the levels "df" and "df+rpa", in the frozen core.')
-    core, (shell,), point, solvers = request.core, request.states, None, {}
+    core, (shell,), point, solvers = request.core, request.states, None, dict[str, Any]()
     wanted = couplings(shell, found.magnetization, found._moments.g_factor)
     ranks = {key: Symmetry(operator.rank, False) for key, (operator, _) in wanted.items()}
     ranks = {key: rank for key, rank in ranks.items() if is_polarized(request.level) and is_polarizable(core, rank)}

@@ -88,7 +88,8 @@ class Program:
             operands = list(map(_dense, operands))
         with contextlib.suppress(NotImplementedError):
             if name in SUMS:
-                return [_sum(*SUMS[name](*operands, **parameters), in_place=[i in self.own for i in step.reads])]
+                a, b = SUMS[name](*operands, **parameters)
+                return [_sum(a, b, in_place=[i in self.own for i in step.reads])]
             if name == "scan":
                 return self.loops[id(step)](operands)
             if name in PRIMITIVES:
@@ -115,7 +116,7 @@ class _Loop:
         self, jaxpr: ClosedJaxpr, num_consts: int, num_carry: int, length: int, reverse: bool, **_: Any
     ) -> None:
         self.first, self.last, self.turns = num_consts, num_consts + num_carry, range(length)[:: -1 if reverse else 1]
-        self.body, self.stacked = Program(jaxpr, range(self.first, self.last)), jaxpr.out_avals[num_carry:]
+        self.body, self.stacked = Program(jaxpr, range(self.first, self.last)), list[Any](jaxpr.out_avals[num_carry:])
 
     def __call__(self, operands: list[Array]) -> list[Array]:
         constants, carried = operands[: self.first], [np.array(x) for x in operands[self.first : self.last]]
