@@ -11,7 +11,6 @@ from ._atom.nucleus import Fermi, Point, Uniform
 from ._bound.ground import GroundState
 from ._bound.lines import Lines
 from ._bound.transitions import Transitions
-from ._bound.two_photon_lines import TwoPhotonLines, two_photon_lines
 from ._checks.compare import Comparison, compare
 from ._checks.convergence import Check, check
 from ._derivatives.rules import excitations, ground_state, photoionization
@@ -26,6 +25,7 @@ from ._ionization.quantum_defects import QuantumDefects, quantum_defects
 from ._ionization.resonances import Resonances, resonances
 from ._ionization.stieltjes import Stieltjes, stieltjes
 from ._ionization.two_photon import TwoPhotonIonization, two_photon_ionization
+from ._ionization.two_photon_lines import TwoPhotonLines, two_photon_lines
 from ._levels.levels import Level, Levels, levels
 from ._one_electron.breakdown import Breakdown
 from ._one_electron.hyperfine import Hyperfine

@@ -180,6 +180,12 @@ class Box(Wall):
         modal = (first + waves.omega[:, None, None] * second) @ waves.unknowns
         return modal + observable.static.mT @ self.sources @ waves.wall
 
+    def each_amplitude(self, waves: Waves, f: Array, g: Array) -> Array:
+        """[ω, solution], for an observable that has one column for each ω."""
+        modal, static = self.observable(f[: len(self.modes)], g[: len(self.modes)])
+        inner = ((modal[0] + waves.omega * modal[1]).T[:, None] @ waves.columns @ waves.unknowns)[:, 0]
+        return inner + np.einsum("ej,ejs->es", static.T @ self.sources, waves.wall)
+
     def match(self, omega: Array, waves: Array, used: Array, drive: Array | None = None) -> tuple[Matching, Array]:
         """The conditions on the channels that are `used`, and A + iB of each unknown."""
         drive = np.zeros((len(omega), len(self.modes), 0)) if drive is None else drive[..., None]

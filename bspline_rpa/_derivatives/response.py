@@ -129,7 +129,8 @@ def _shifts(omega: Array, imaginary: Array) -> tuple[Array, Array]:
 
 def polarizability_fields(point: ResponsePoint, token: Array, given: Parameters) -> Fields:
     problem, k = point.options.about(point.ground.relaxed(given, token)), point.options.symmetry.J
-    s, t = _shifts(jnp.ravel(given.get("omega", point.found)), point.found.ravel().imag != 0)
+    omega: Array = given.get("omega", point.found)
+    s, t = _shifts(jnp.ravel(omega), point.found.ravel().imag != 0)
     f = problem.source(scalar_potential(k, point.ground.atom.splines.r[:, None] ** k))[0] * jnp.ones(len(s))
     u, _ = solved(token, "response", lambda x: problem.equations(x[0], x[1], s, t), (f, jnp.zeros_like(f)))
     return {WHOLE: (2 / (2 * k + 1) * (f * u).sum(0)).reshape(point.found.shape)}

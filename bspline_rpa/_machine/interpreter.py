@@ -55,7 +55,9 @@ class Program:
         places = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*constants, *arguments], strict=True))
 
         def place(atom: Any) -> int:
-            return self._new(np.asarray(atom.val, atom.aval.dtype)) if isinstance(atom, Literal) else places[atom]
+            if isinstance(atom, Literal):
+                return self._new(np.asarray(atom.val, getattr(atom.aval, "dtype", None)))
+            return places[atom]
 
         for equation in jaxpr.eqns:
             name, parameters, reads = equation.primitive.name, equation.params, list(map(place, equation.invars))

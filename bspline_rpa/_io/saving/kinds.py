@@ -19,7 +19,6 @@ from ..._bound.ground import GroundState
 from ..._bound.lines import Lines
 from ..._bound.request import Request
 from ..._bound.transitions import Transitions
-from ..._bound.two_photon_lines import TwoPhotonLines
 from ..._checks.compare import Comparison
 from ..._checks.convergence import Check
 from ..._derivatives.sensitivities import Sensitivities
@@ -31,6 +30,7 @@ from ..._ionization.request import Ionization
 from ..._ionization.resonances import Resonances
 from ..._ionization.stieltjes import Stieltjes
 from ..._ionization.two_photon import TwoPhotonIonization
+from ..._ionization.two_photon_lines import TwoPhotonLines
 from ..._levels.averaged import Averaged
 from ..._levels.levels import Level, Levels
 from ..._levels.naming import Name

@@ -3,13 +3,15 @@
 import numpy as np
 
 from .. import units
+from .._bound.excitations import excitations
+from .._bound.ground import GroundState
+from .._bound.lines import Lines
+from .._bound.request import Request, parse_multipole
 from .._continuum.emission import ALONG_Z, field_operator
 from .._couplings.second_order import DIPOLE, FINAL
 from .._errors import InputError
 from .._io import plots
 from .._io.table import Column, Table
-from .._ionization.request import photon_columns
-from .._ionization.two_photon import require_closed_shells
 from .._machine.arrays import Array
 from .._machine.devices import Device
 from .._radial.multipoles import GAUGES
@@ -17,10 +19,8 @@ from .._response.resolvent import Resolvent
 from .._response.second_order import second_order_source
 from .._results.calculation import calculation
 from .._results.result import Result, result
-from .excitations import excitations
-from .ground import GroundState
-from .lines import Lines
-from .request import Request, parse_multipole
+from .request import photon_columns
+from .two_photon import require_closed_shells
 
 
 @result
