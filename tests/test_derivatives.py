@@ -268,7 +268,7 @@ def test_under_jit_only_the_search_and_its_solvers_leave_the_compiled_code():
     compiled = jax.jit(jax.grad(alpha))
     assert compiled.lower(2.0).as_text().count("dot_general") > 20
     for Z in (2.0, 1.9):
-        assert compiled(Z) == pytest.approx(jax.grad(alpha)(Z), rel=1e-5)
+        assert float(compiled(Z)) == pytest.approx(float(jax.grad(alpha)(Z)), rel=1e-5)
 
 
 @slow
@@ -283,10 +283,11 @@ def test_numpy_and_xla_give_the_same_derivatives():
 
 
 @slow
+@pytest.mark.filterwarnings("ignore:.*weakly occupied")
 def test_a_space_that_is_solved_by_iteration(monkeypatch):
     def function(x):
         state = br.ground_state(br.Atom("Ne6+", Z=x[0]), "2s 2p 3s 3p", basis=SMALL)
-        return jnp.array([*quietly(br.excitations, state, count=2).f_length, br.polarizability(state)])
+        return jnp.array([*br.excitations(state, count=2).f_length, br.polarizability(state)])
 
     expected = jax.jacfwd(function)(np.array([10.0]))
     monkeypatch.setattr(room, "DENSE_STATES", 0)

@@ -20,6 +20,7 @@ from .problem import Problem
 from .spectrum import Spectrum
 
 _TOLERANCE = 1e-7
+_FINER, _FINER_STEPS = 1e-9, 3  # with weak orbitals the last correction gains little, and derivatives would show it
 _MOST_STEPS, _MOST_TRIALS = 200, 500
 _CAUTION = 10.0  # a root may yet fall by this many times its second-order shift
 
@@ -103,6 +104,7 @@ def refined_roots(problem: Problem, spectrum: Spectrum, count: int, below: float
     N, block = problem.order, min(count + problem.guard(count), spectrum.regular)
     _, u, v = problem.modes(spectrum, block)
     U, V, stubborn, before = _Trials(problem, 0, u), _Trials(problem, 1, v), False, list[float]()
+    spare = _FINER_STEPS * bool(problem.is_dense and problem.ground.model.correlating.any())
     for _ in range(_MOST_STEPS // 4 if problem.is_dense else _MOST_STEPS):
         omega, x, y, lost = _rayleigh_ritz(U, V, block)
         u, v = U.vectors @ x, V.vectors @ y
@@ -113,6 +115,8 @@ def refined_roots(problem: Problem, spectrum: Spectrum, count: int, below: float
         ceiling = min(omega[:count][-1], max(1.01 * below, omega[0]))
         wanted = omega - _CAUTION * (abs(f * du) + abs(g * dv)).sum(0) / 2 <= ceiling
         unsettled = wanted & (up + down >= _TOLERANCE)
+        if spare and not unsettled.any():
+            spare, unsettled = spare - 1, wanted & (up + down >= _FINER)
         report(f"{problem.description}: {unsettled.sum()} roots to go, residual {(up + down)[wanted].max():.1e}")
         if not unsettled.any():
             break
