@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from common import ground, quietly
+from common import ground
 
 import bspline_rpa as br
 from bspline_rpa._ground import room

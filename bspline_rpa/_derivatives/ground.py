@@ -18,14 +18,16 @@ from .._angular.symmetry import SCALAR, Symmetry
 from .._atom.potential import limit_of
 from .._couplings.channels import channels
 from .._ground.energy import State, state_of
+from .._ground.hessian import frame as frame_of
 from .._ground.model import Model
 from .._ground.solve import Solution
+from .._ground.start import LocalField
 from .._ground.step import change_of, gradient_of
 from .._ground.variables import Variables, position, variables_of
 from .._machine.arrays import Array, xp
 from .._machine.kernels import pytree, static
 from .._radial.interaction import Fields
-from .._radial.spinors import Spinors
+from .._radial.spinors import Spinors, flat
 from .._radial.surroundings import Surroundings
 from .._response.directions import Directions
 from .._response.large import problem_of
@@ -79,6 +81,8 @@ class GroundPoint:
     model: TracedModel
     coefficients: Float[Array, "kappa p primitive"]
     energies: Float[Array, "kappa p"]
+    frame: Float[Array, "kappa p p"]  # from the states of the mean field to these
+    field: LocalField
     ci: Float[Array, " state"]
     rho: Float[Array, "a b"]
     kappa: tuple[int, ...] = static()
@@ -88,14 +92,9 @@ class GroundPoint:
         return self.model.vacuum + (limit_of(change_in(given["potential"])) if "potential" in given else 0.0)
 
     def relaxed(self, given: Parameters, token: Array, decoupled: bool = False) -> TracedGround:
-        """If `decoupled`, h keeps the signs of energy apart to first order, for a problem among positive ones."""
+        """If `decoupled`, the spinors keep the signs of energy apart, for a problem among positive ones."""
         around = Around(self, self.atom.surroundings(given))
-        if decoupled:
-            sign = np.arange(self.energies.shape[1]) < self.model.padded
-            gaps = jnp.where(sign[:, None] != sign, self.energies[..., None] - self.energies[:, None], 0.0)
-            mixing = change_in(around.spinors.h) * (gaps != 0) / (gaps + (gaps == 0))
-            around.spinors = around.spinors.rotated(np.eye(len(sign)) + mixing)
-        ground = around.ground(root(token, "ground", around.gradient, jnp.zeros(around.size)))
+        ground = around.ground(root(token, "ground", around.gradient, jnp.zeros(around.size)), decoupled)
         # These energies only stand in for the diagonal among negative ones, so h alone may move them.
         spinors = ground.spinors._replace(energies=self.energies + change_in(jnp.diagonal(ground.spinors.h, 0, 1, 2)))
         return dataclasses.replace(
@@ -148,8 +147,20 @@ class Around:
             [self.directions.T @ residual, gradient_of(self.space, self.rotations, frame, state.residual)]
         )
 
-    def ground(self, x: Array) -> TracedGround:
+    def _decoupled(self, frame: Array, state: State) -> Float[Array, "kappa p p"]:
+        """The frame that the search would build, to first order, from the moved states of the mean field."""
+        point, space, U = self.point, self.space, self.point.frame
+        V = point.field.potential(state.integrals.orbitals, xp.diag(state.rho) * (2 * space.j + 1))
+        change = U.mT @ change_in(self.spinors.h + flat(self.spinors.values * V) @ flat(self.spinors.values).mT) @ U
+        sign = np.arange(U.shape[1]) < self.model.padded
+        gaps = jnp.where(sign[:, None] != sign, point.energies[..., None] - point.energies[:, None], 0.0)
+        states = (np.eye(len(sign)) + change * (gaps != 0) / (gaps + (gaps == 0))) @ U.mT
+        expansion = (frame @ states.mT)[self.spinors.row(space.kappa), position(space)]
+        return frame_of(self.model, self.spinors, expansion) @ states
+
+    def ground(self, x: Array, decoupled: bool = False) -> TracedGround:
         frame, state, _ = self._displaced(x)
+        frame = self._decoupled(frame, state) if decoupled else frame
         return TracedGround(self.model, state, self.spinors.rotated(frame), self.c)
 
 
@@ -168,6 +179,8 @@ def ground_search(
         outline,
         spinors.coefficients,
         spinors.energies,
+        solution.frame(kappa),
+        LocalField.of(model),
         solution.state.ci,
         solution.state.rho,
         tuple(kappa.tolist()),

@@ -51,6 +51,11 @@ class Solution:
         rows = spinors.row(model.space.kappa)
         return spinors, (flat(orbitals) @ flat(spinors.values).mT)[rows, np.arange(len(rows))]
 
+    def frame(self, kappa: Array) -> Array:
+        """The rotation that `framed` applies to the states of the mean field."""
+        spinors, expansion = self.spinors(self.model, kappa)
+        return frame(self.model, spinors, expansion)[spinors.row(kappa)]
+
     def framed(self, kappa: Array) -> Spinors:
         """Complete sets for these κ, whose first members are the occupied orbitals."""
         spinors, expansion = self.spinors(self.model, kappa)

@@ -1,21 +1,38 @@
 """First orbitals: a self-consistent local potential, and natural orbitals of first-order pair functions."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._angular.symmetry import connects
-from .._machine.arrays import Array
+from .._machine.arrays import Array, xp
 from .._radial.operators import reduced
 from .._radial.spinors import Spinors, dirac_spinors, live_size
 from .model import Model
 from .variables import position
 
 
+class LocalField(NamedTuple):
+    """Hartree's potential with local exchange, kept below the Coulomb `tail` that one electron sees."""
+
+    monopole: Array
+    volume: Array
+    tail: Array
+
+    @classmethod
+    def of(cls, model: Model) -> "LocalField":
+        grid, others = model.grid, min(model.atom.electrons, model.atom._element) - 1
+        return cls(model.interaction()[0].terms[0].radial, 4 * np.pi * grid.r**2 * grid.w, others / grid.r)
+
+    def potential(self, orbitals: Array, electrons: Array) -> Array:
+        charge = electrons @ (orbitals**2).sum(1)
+        exchange = -1.2 * (3 / np.pi * charge / self.volume + 1e-30) ** (1 / 3)
+        found = self.monopole @ (charge @ self.monopole) + exchange
+        return xp.where(found < self.tail, found, self.tail)
+
+
 def screening(model: Model, orbitals: Array, electrons: Array) -> Array:
-    """Hartree's potential with local exchange, kept below the Coulomb tail that one electron sees."""
-    r, atom = model.grid.r, model.atom
-    charge, monopole = electrons @ (orbitals**2).sum(1), model.interaction()[0].terms[0].radial
-    exchange = -1.2 * (3 / np.pi * charge / model.grid.w / (4 * np.pi * r**2) + 1e-30) ** (1 / 3)
-    return np.minimum(monopole @ (charge @ monopole) + exchange, (min(atom.electrons, atom._element) - 1) / r)
+    return LocalField.of(model).potential(orbitals, electrons)
 
 
 def _thomas_fermi(model: Model) -> Array:

@@ -56,7 +56,12 @@ def solve_lower(factor: Array, b: Array, transposed: bool = False) -> Array:
 
 def complement(rows: Array) -> Array:
     """Rows that complete these to an orthogonal matrix. Householder reflections touch no other direction."""
-    return np.linalg.qr(rows.T, mode="complete")[0].T[len(rows) :]
+    Q = unit = np.eye(rows.shape[1])
+    for i, row in enumerate(rows):
+        x = (Q @ row) * (np.arange(len(unit)) >= i)
+        normal = x + unit[i] * xp.where(x[i] < 0, -1.0, 1.0) * xp.sqrt(x @ x)
+        Q = Q - 2 * normal[:, None] * (normal @ Q) / (normal @ normal)
+    return Q[len(rows) :]
 
 
 def segment_sum(values: Array, rows: Array, size: int) -> Array:
