@@ -53,7 +53,7 @@ def valence_core(name: str, Z: int, electrons: int) -> tuple[Shell, ...]:
     reason = f"it has the open shell{'s' * (len(opened) > 1)} {written(opened)}" if opened else "its shells are closed"
     raise InputError(
         f"{name} is not one electron outside closed shells: {reason}. "
-        "Choose an ion such as Na or Ra+, or state the closed core."
+        f"Choose an ion such as Na or Ra+, or state the closed core. {USE_LEVELS}"
     )
 
 

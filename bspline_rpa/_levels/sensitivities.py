@@ -1,6 +1,7 @@
 """How each level moves with the fine-structure constant and with the size of the nucleus, by central differences."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -64,9 +65,9 @@ class LevelSensitivities(Result):
 
 
 def _with(atom: Atom, c: float, nucleus: Nucleus) -> Atom:
-    return Atom(
-        **{field.name: getattr(atom, field.name) for field in dataclasses.fields(atom)} | {"c": c, "nucleus": nucleus}
-    )
+    fields: dict[str, Any] = {field.name: getattr(atom, field.name) for field in dataclasses.fields(atom)}
+    fields.update(c=c, nucleus=nucleus)
+    return Atom(**fields)
 
 
 def _slope(found: Levels, atoms: list[Atom], step: float) -> Array:
