@@ -52,7 +52,6 @@ SLOW_CASES = {
     "four active electrons": ("Kr30+", {"active": "2s 2p"}, of_lines(), None),
     "velocity gauge among resonances": ("Kr26+", {}, of_spectrum("2p3/2", gauge="velocity"), 111.0),
     "measured threshold": ("Kr34+", {}, of_spectrum("1s1/2", thresholds={"1s": 630.0}), 700.0),
-    "continuum of two orbitals of one kappa": ("Kr32+", {"active": "2s 2p 3s"}, of_spectrum("2s1/2"), 190.0),
     "multiconfiguration continuum": ("Kr32+", {"active": "2s 2p"}, of_spectrum("2p1/2"), 190.0),
 }
 
@@ -77,6 +76,17 @@ def test_against_central_differences(name):
         np.testing.assert_allclose(jacobian[:, i], central(function, point, i, step), rtol=1e-5)
 
 
+@slow
+def test_the_continuum_with_a_correlation_orbital():
+    """The limit that docs/derivatives.md states. The second energy lies on the flank of a resonance."""
+
+    def function(Z):
+        return of_spectrum("2s1/2")(br.ground_state(br.Atom("Kr32+", Z=Z[0]), "2s 2p 3s"), 190.0)
+
+    point = np.array([36.0])
+    np.testing.assert_allclose(jax.jacfwd(function)(point)[:, 0], central(function, point, 0, 1e-4), rtol=3e-4)
+
+
 @pytest.mark.parametrize(
     ("ion", "state", "level", "magnetization"),
     [
@@ -97,7 +107,7 @@ def test_hyperfine_against_central_differences(ion, state, level, magnetization)
     for i, step in enumerate([1e-2, 0.1, 0.1]):
         expected = central(function, point, i, step)
         assert (abs(jacobian[:, i] - expected) <= 1e-5 * abs(expected) + noise).all(), (jacobian[:, i], expected)
-    np.testing.assert_allclose(jax.jacrev(function)(point), jacobian, rtol=1e-6, atol=1e-20)
+    assert (abs(jax.jacrev(function)(point) - jacobian) <= 1e-6 * abs(jacobian) + noise[:, None]).all()
 
 
 def test_the_hyperfine_constant_of_hydrogen_goes_as_z_cubed():

@@ -192,3 +192,19 @@ def test_the_next_ion_of_a_sequence_compiles_nothing(caplog):
         for ion in ("C2+", "Fe22+", "U88+"):
             br.excitations(br.ground_state(ion, "2s 2p"))
         assert "Compiling" not in caplog.text
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bspline_rpa.PhysicsWarning")
+@pytest.mark.parametrize(
+    ("ion", "active", "multipole", "frozen", "expected"),
+    [
+        ("Hg", "6s 6p", "M2", "1s 2sp 3spd 4spdf", {"6s6p 3P2", "6s6f 3F2", "5d9 6s2 6p 3P2"}),
+        ("Yb", "6s 6p 5d", "E1", "1s 2sp 3spd 4spd", {"6s6p 3P1", "6s6p 1P1", "6s7p 3P1"}),
+        ("Ar", None, "E1", "2sp 3sp", {"1s 2s2 2p6 3s2 3p6 4p 1P1"}),
+    ],
+)
+def test_labels_are_distinct_and_have_the_right_n(ion, active, multipole, frozen, expected):
+    labels = br.excitations(br.ground_state(ion, active), multipole, 8, frozen=frozen).labels
+    assert len(set(labels)) == len(labels)
+    assert expected <= set(labels)

@@ -122,12 +122,12 @@ def test_a_bad_potential_names_its_cause(message, potential):
         br.ground_state(br.Atom("He", potential=potential))
 
 
-BASIS = br.Basis(50, 8, 24.0)
+BASIS, FINE = br.Basis(50, 8, 24.0), br.Basis(80, 8, 24.0)
 READ = {
     "line": lambda atom: br.excitations(br.ground_state(atom("He"), basis=BASIS), count=2).f_length[1],
     "threshold": lambda atom: br.excitations(br.ground_state(atom("He"), basis=BASIS), count=2).threshold,
     "polarizability": lambda atom: br.polarizability(br.ground_state(atom("Be"), "2s 2p", basis=BASIS), 0.1),
-    "cross section": lambda atom: br.photoionization(br.ground_state(atom("He"), basis=BASIS), 1.1).cross_section_mb[0],
+    "cross section": lambda atom: br.photoionization(br.ground_state(atom("He"), basis=FINE), 1.1).cross_section_mb[0],
     "hyperfine": lambda atom: br.hyperfine(atom("Li"), "2s", basis=BASIS).a_mhz,
 }
 

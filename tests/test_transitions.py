@@ -4,9 +4,9 @@ from common import ground
 
 import bspline_rpa as br
 from bspline_rpa._angular.symmetry import Symmetry
-from bspline_rpa._bound.excitations import find_roots
 from bspline_rpa._radial.operators import DENSITY, Operator, Term
 from bspline_rpa._response.between import Oscillation, Pair
+from bspline_rpa._response.lowest import find_roots
 from bspline_rpa._response.problem import Problem
 
 

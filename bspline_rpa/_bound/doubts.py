@@ -39,6 +39,13 @@ def warn_if_unstable(lines: Lines, verdict: Verdict) -> None:
         warn(f"The {lines.multipole} roots of {name} lack {_lost(verdict.lost)}. {USE_LEVELS}")
 
 
+def warn_of_soft_orbitals(ground: GroundState, what: str) -> None:
+    warn(
+        f"The correlation orbitals of {ground.atom.name} turn almost freely into an l that the active space lacks, "
+        f"which spoils {what}: add every l of the outermost n to active, or use the valence shells alone."
+    )
+
+
 def _lost(energies: Array) -> str:
     listed = ", ".join(f"{energy / units.inverse_cm:.0f}" for energy in energies)
     return f"the level{'s' * (len(energies) > 1)} that CI puts at {listed} 1/cm from the reference"

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,39 +9,21 @@ from .._active.labels import Label, distinct, ground_label
 from .._angular.symmetry import SCALAR, Symmetry
 from .._angular.wigner import l_of
 from .._couplings.channels import channels
-from .._errors import ConvergenceError, InputError, integer, warn
+from .._errors import integer, warn
 from .._ground.box import COMFORTABLE, DISTORTED
-from .._machine.arrays import Array
 from .._machine.devices import Device
-from .._radial.multipoles import GAUGES, is_electric
-from .._radial.multipoles import multipole as multipole_operator
 from .._response.labels import Labeller
+from .._response.lowest import Roots, amplitudes, find_roots
 from .._response.problem import Problem
-from .._response.roots import refined_roots
-from .._response.spectrum import Spectrum, irregular_roots
 from .._response.trust import Verdict, judge
 from .._results.calculation import calculation
-from .doubts import warn_if_unstable, warn_of_doubts
+from .doubts import warn_if_unstable, warn_of_doubts, warn_of_soft_orbitals
 from .ground import GroundState, wrap
 from .lines import Lines
 from .request import Request, parse_multipole
 
 _MOST_CHOSEN = 200  # lines for which a basis is chosen automatically
-# Pseudo-states beyond this many are taken as sum rules take them: positive energies, long wavelength.
-_REFINED = 32
-_BATCH = 64
 CORRELATION = "correlation root"
-
-
-class Roots(NamedTuple):
-    energy: Array
-    u: Array
-    v: Array
-    tail: Array  # infinite for a root above the threshold
-    irregular: Array
-    refined: int
-    spectrum: Spectrum
-    block: tuple[Array, Array, Array]  # ω, u and v of the refined roots and their guard
 
 
 @calculation
@@ -87,7 +68,11 @@ def solve_lines(
     warn_of_doubts(ground, verdict.shell, zip(lines.labels, verdict.causes, strict=True))
     if count is not None:
         _warn_if_distorted(lines)
-    return dataclasses.replace(lines, physical=lines.physical & verdict.sound), problem, roots
+    # A root of correlation orbitals that has sunk among the lines, with ΣY² above one, takes their strength.
+    sunk = _is_artificial(problem, roots) & (roots.energy < problem.threshold) & (((roots.u - roots.v) ** 2).sum(0) > 4)
+    if sunk.any():
+        warn_of_soft_orbitals(ground, "all these lines, so they have physical=False")
+    return dataclasses.replace(lines, physical=lines.physical & verdict.sound & ~sunk.any()), problem, roots
 
 
 def shells_above(request: Request, symmetry: Symmetry, count: int) -> int:
@@ -99,54 +84,12 @@ def shells_above(request: Request, symmetry: Symmetry, count: int) -> int:
     return max(int(l.min()) - 1, 0) + math.ceil(count / len(l))
 
 
-def find_roots(problem: Problem, count: int | None, below: float = math.inf) -> Roots:
-    """The lowest `count` roots, of which only those near or under `below` are wanted, and the first in any case."""
-    spectrum = problem.spectrum(count and count + problem.guard(count))
-    if count is not None and count > spectrum.regular:
-        raise InputError(
-            f"This basis resolves {spectrum.regular} roots, not {count}: lower count or use a larger basis."
-        )
-    if problem.is_dense:
-        wanted = max(int((spectrum.values[: spectrum.regular].real * below**2 > 0.99).sum()), 1)
-        energy, u, v = problem.modes(spectrum, min(count or wanted, wanted))
-        low = (energy[:_REFINED] < problem.ground.model.atom.c**2) | (np.arange(min(len(energy), _REFINED)) == 0)
-        refined = max(int((energy < problem.threshold).sum()), int(low.sum()))
-        block = refined_roots(problem, spectrum, refined)
-        energy[:refined], u[:, :refined], v[:, :refined] = (x[..., :refined] for x in block[:3])
-    else:
-        block = refined_roots(problem, spectrum, count or 1, below)
-        refined = max(int((block.energy[:count] < 1.005 * below).sum()), 1)
-        energy, u, v = (x[..., :refined] for x in block[:3])
-    bound = np.flatnonzero(energy < problem.threshold)
-    if not block.converged[bound if problem.is_dense else slice(refined)].all():
-        raise ConvergenceError("The roots did not converge: try another basis size or active space.")
-    tails = np.full(len(energy), np.inf)
-    tails[bound] = problem.tails(u[:, bound], v[:, bound])
-    return Roots(energy, u, v, tails, irregular_roots(spectrum, block.lost), refined, spectrum, block[:3])
-
-
-def require_refined(roots: Roots) -> None:
-    if roots.refined < len(roots.energy):
-        raise InputError(f"Only the lowest {roots.refined} of these roots have derivatives: lower count.")
-
-
-def amplitudes(problem: Problem, roots: Roots) -> Array:
-    """⟨n‖Q‖0⟩ in the length and velocity gauges, each root at its own photon energy."""
-    model, symmetry, refined = problem.ground.model, problem.symmetry, roots.refined
-    found, k = np.zeros((2, len(roots.energy)), roots.energy.dtype), roots.energy / model.atom.c
-    for i, gauge in enumerate(GAUGES if symmetry.J else ()):
-        for part in np.split(np.arange(refined), range(_BATCH, refined, _BATCH)):
-            f, g = problem.source(multipole_operator(symmetry, model.grid.r, k[part], gauge))
-            found[i, part] = (f * roots.u[:, part] + g * roots.v[:, part]).sum(0)
-        if refined < len(k):  # at long wavelength one operator serves all: only the velocity form has a 1/k
-            f, g = problem.source(multipole_operator(symmetry, model.grid.r, np.ones(1), gauge, retarded=False))
-            power = gauge == "velocity" and is_electric(symmetry)
-            found[i, refined:] = (f.T @ roots.u + g.T @ roots.v)[0, refined:] / k[refined:] ** power
-    return found
+def _is_artificial(problem: Problem, roots: Roots) -> Array:
+    return problem.in_correlation_orbitals(roots.u + roots.v) > 0.5
 
 
 def lines_of(request: Request, problem: Problem, roots: Roots) -> Lines:
-    artificial, labeller = problem.in_correlation_orbitals(roots.u, roots.v) > 0.5, Labeller(problem)
+    artificial, labeller = _is_artificial(problem, roots), Labeller(problem)
     physical = (roots.tail < DISTORTED) & (problem.ground.tail < DISTORTED) & ~artificial
 
     def choices(i: int) -> list[Label]:

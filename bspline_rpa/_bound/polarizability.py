@@ -15,18 +15,20 @@ from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._machine.devices import Device
 from .._radial.operators import scalar_potential
+from .._response.lowest import find_roots
 from .._response.open_shell import open_shell
 from .._response.problem import Problem
 from .._response.resolvent import Resolvent
 from .._response.trust import FROM_CI, judge
 from .._results.calculation import calculation
 from .._results.result import Tabulated
-from .excitations import find_roots
+from .doubts import warn_of_soft_orbitals
 from .ground import GroundState, checked
 from .request import LARGEST_RANK, Request
 
 _BATCH = 64
 _POLES = 8  # that are judged on an open shell
+_SPOILED = 0.2  # the share of the static response in correlation orbitals, which is a few percent if all is well
 _TOLERANCE = 1e-5  # α is stationary, so its error is the square of this
 
 
@@ -77,6 +79,10 @@ def solve_polarizability(
             break
     if outside > DISTORTED:
         warn(f"The box of {basis.radius:g} bohr distorts this polarizability: use a larger radius or a lower omega.")
+    if (problem := resolvent.problem).ground.model.correlating.any():
+        _, static, _ = next(responses(resolvent, static_field(problem), np.zeros(1, complex), _TOLERANCE))
+        if problem.in_correlation_orbitals(static)[0] > _SPOILED:
+            warn_of_soft_orbitals(ground, "this polarizability")
     if open_shell(resolvent.problem.ground):
         _warn_if_doubtful(resolvent.problem, omega.ravel(), alpha)
     return alpha.reshape(omega.shape)[()], resolvent

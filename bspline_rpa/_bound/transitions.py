@@ -19,11 +19,12 @@ from .._machine.progress import report
 from .._radial.multipoles import GAUGES, emission_rate, line_strength, multipole, oscillator_strength
 from .._radial.splines import Basis
 from .._response.between import Oscillation, Pair
+from .._response.lowest import find_roots
 from .._response.trust import Verdict
 from .._results.calculation import calculation
 from .._results.result import Result, result, static
 from .doubts import lost_energies, warn_if_unstable, warn_of_doubts
-from .excitations import find_roots, lines_of, verdict_on
+from .excitations import lines_of, verdict_on
 from .ground import GroundState
 from .lifetimes import missed_decays_matter, two_photons_matter
 from .lines import Lines, wavelength_nm

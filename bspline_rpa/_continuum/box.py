@@ -46,6 +46,10 @@ class Waves(NamedTuple):
         return self.unknowns[:, 1 : self.S.shape[1] + 1]
 
 
+def asymmetry(S: Array) -> Array:
+    return abs(S - S.mT).max((1, 2), initial=0)
+
+
 class Source(NamedTuple):
     """Right-hand sides or observables f·u + g·v, projected once. The two parts go as ω⁰ and ω¹."""
 

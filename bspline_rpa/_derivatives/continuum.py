@@ -23,9 +23,9 @@ from .._continuum.coulomb import relative_phase
 from .._continuum.emission import Emission, cross_section_mb, outgoing_phase
 from .._errors import InputError
 from .._ionization.photoionization import Photoionization, angular_by_shell, branching_of, partial_by_shell
-from .._ionization.request import batches
 from .._machine.arrays import Array
 from .._machine.kernels import pytree, static
+from .._machine.progress import batches
 from .._radial.multipoles import GAUGES, multipole
 from .._radial.spinors import Splines
 from .atom import Parameters

@@ -12,13 +12,13 @@ import numpy as np
 import scipy.sparse.linalg
 
 from .. import units
-from .._bound.excitations import Roots, require_refined
 from .._bound.lines import wavelength_nm
 from .._errors import ConvergenceError
 from .._ground.ionization import lowest_binding
 from .._machine.arrays import Array
 from .._radial.multipoles import GAUGES, emission_rate, line_strength, multipole, oscillator_strength
 from .._radial.operators import scalar_potential
+from .._response.lowest import Roots, require_refined
 from .._response.problem import Problem
 from .._response.resolvent import Resolvent
 from .atom import Parameters

@@ -9,13 +9,14 @@ import numpy as np
 
 from .. import units
 from .._atom.nucleus import Point
-from .._bound.excitations import Roots, require_refined, solve_lines
+from .._bound.excitations import solve_lines
 from .._bound.ground import GroundState
 from .._bound.lines import Lines
 from .._io import plots
 from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._machine.devices import Device, on_host
+from .._response.lowest import Roots, require_refined
 from .._response.problem import Problem
 from .._results.calculation import calculation
 from .._results.result import Result, result

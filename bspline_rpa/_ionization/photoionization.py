@@ -8,31 +8,21 @@ from .. import units
 from .._atom.shells import Shell, channel_name
 from .._bound.ground import GroundState
 from .._continuum.angles import dipole_parameters
-from .._continuum.emission import Emission, cross_section_mb, outgoing_phase
-from .._continuum.sampling import coulomb_delay, unresolved
+from .._continuum.box import asymmetry
+from .._continuum.emission import Emission, cross_section_mb
+from .._continuum.one_photon import one_photon_spectrum
+from .._continuum.sampling import unresolved
 from .._couplings.second_order import DIPOLE
 from .._errors import one_of
 from .._io import plots
 from .._io.table import Column, Table
 from .._machine.arrays import Array, xp
 from .._machine.devices import Device
-from .._machine.memory import require
-from .._machine.threads import in_threads
 from .._radial.multipoles import GAUGES
 from .._results.calculation import calculation
 from .._results.result import result, static
-from .request import (
-    Continuum,
-    Ionization,
-    asymmetry,
-    batches,
-    photon_columns,
-    photon_energies,
-    relative_gap,
-    warn_if_asymmetric,
-)
+from .request import Continuum, Ionization, photon_columns, photon_energies, relative_gap, warn_if_asymmetric
 
-_STEP = 1e-8  # of ω, for the derivative of the phases
 _HARD = 0.002  # ω/c², 1 keV: the electron reaches 0.06 c, and higher multipoles tilt its angular distribution
 
 
@@ -255,35 +245,10 @@ def solve_photoionization(
     omega, gauge = photon_energies(omega), one_of("gauge", gauge, GAUGES)
     setup = Ionization.of(ground, method, frozen, coupled, thresholds).up_to(omega.max(), DIPOLE)
     emission = Emission(box := setup.box(DIPOLE, omega.max()))
-    is_open = box.is_open(omega)
-    count = int(is_open.any(0).sum())
-    require(32.0 * len(omega) * count**2, f"The S-matrix at {len(omega):,} energies", "ask for fewer at a time")
-    amplitudes, S = np.zeros((len(omega), 2, count), complex), np.zeros((len(omega), count, count), complex)
-    shared, delays = np.zeros((len(omega), count)), np.full((len(omega), count), np.nan)
-
-    smooth, slopes = np.zeros((2, len(omega), count), complex)
-
-    def fill(i: Array) -> None:
-        kinetic = np.where(is_open[i], np.maximum(omega[i, None] - box.channels.threshold, 1e-14), 1.0)[:, :count]
-        # Without a Coulomb field the phases go as powers of k, so the step must stay well below the kinetic energy.
-        step = _STEP * omega[i] if box.z else np.clip(1e-3 * kinetic.min(1), 1e-5 * _STEP * omega[i], _STEP * omega[i])
-        here, above = (box.solve(w, is_open[i]) for w in (omega[i], omega[i] + step))
-        D, shifted = (
-            emission.amplitudes(waves)[..., :count]
-            * np.exp(1j * outgoing_phase(box, waves.omega, is_open[i]))[:, None, :count]
-            for waves in (here, above)
-        )
-        whole, phase = (outgoing_phase(box, omega[i], is_open[i], whole)[:, :count] for whole in (True, False))
-        amplitudes[i], S[i], shared[i] = D, here.S[:, :count, :count], whole - phase
-        D, shifted, step = D[:, GAUGES.index(gauge)], shifted[:, GAUGES.index(gauge)], step[:, None]
-        smooth[i], slopes[i] = D, (shifted - D) / step
-        delay = np.angle(shifted * D.conj()) / step + coulomb_delay(kinetic, box.channels.kappa[:count], box.z, box.c)
-        delays[i] = np.where(is_open[i, :count], delay, np.nan)
-
-    in_threads(fill, batches(is_open.any(1), "photoionization"))
-    warn_if_asymmetric(asymmetry(S))
-    channels = tuple(zip(box.channels.hole, box.channels.kappa.tolist(), strict=True))[:count]
-    missed = unresolved(omega, smooth, slopes, np.array(list(setup.thresholds.values())), box.z)
+    found = one_photon_spectrum(emission, omega, gauge)
+    warn_if_asymmetric(asymmetry(found.S))
+    channels = tuple(zip(box.channels.hole, box.channels.kappa.tolist(), strict=True))[: found.is_open.shape[1]]
+    missed = unresolved(omega, found.smooth, found.slopes, np.array(list(setup.thresholds.values())), box.z)
     stretches = tuple((low, high) for low, high in missed.tolist())
-    fields = amplitudes, shared, delays, is_open[:, :count], S, gauge, channels, stretches
+    fields = found.amplitudes, found.shared_phase, found.delays, found.is_open, found.S, gauge, channels, stretches
     return Photoionization(setup, omega, *fields), emission

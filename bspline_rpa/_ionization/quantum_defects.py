@@ -11,7 +11,7 @@ from .._angular.wigner import l_of
 from .._bound.ground import GroundState
 from .._bound.request import multipole_name, occupied_shells, parse_multipole
 from .._continuum import defects
-from .._continuum.box import WINDOW
+from .._continuum.box import WINDOW, asymmetry
 from .._continuum.coulomb import effective_n
 from .._continuum.emission import Emission
 from .._errors import InputError, positive
@@ -19,9 +19,10 @@ from .._io import plots
 from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._machine.devices import Device
+from .._machine.progress import batches
 from .._results.calculation import calculation
 from .._results.result import result, static
-from .request import Continuum, Ionization, asymmetry, batches, photon_columns, photon_energies, warn_if_asymmetric
+from .request import Continuum, Ionization, photon_columns, photon_energies, warn_if_asymmetric
 
 
 @result

@@ -1,6 +1,6 @@
 """What the calculations in the continuum share: their input, their box and their results by ionic level."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,14 +20,12 @@ from .._ground.solve import Solution
 from .._io.quantities import energies
 from .._io.table import Column
 from .._machine.arrays import Array
-from .._machine.progress import report
 from .._radial.splines import Basis
 from .._response.large import problem_of
 from .._response.open_shell import open_shell
 from .._response.problem import MATRICES, Problem
 from .._results.result import Result, result, static
 
-_BATCH = 48
 _ASYMMETRIC = 0.1
 _FALSE_SPLIT = 1e-3  # of the threshold
 
@@ -43,14 +41,6 @@ def photon_energies(omega: object) -> Array:
 
 def one_energy(name: str, value: object) -> float:
     return positive(name, energies(value).tolist() if isinstance(value, str) else value)
-
-
-def batches(chosen: Array, what: str) -> Iterator[Array]:
-    """The indices where `chosen` holds, a few at a time, so that memory does not grow with their number."""
-    indices = np.flatnonzero(chosen)
-    for start in range(0, len(indices), _BATCH):
-        report(f"{what}: energy {start + 1} of {len(indices)}")
-        yield indices[start : start + _BATCH]
 
 
 @dataclass(frozen=True)
@@ -169,10 +159,6 @@ def photon_columns(omega: Array) -> tuple[Column, ...]:
         Column("photon_ev", "photon", "eV", omega / units.eV, ".4f"),
         Column("omega_hartree", "photon", "hartree", omega, ".6f"),
     )
-
-
-def asymmetry(S: Array) -> Array:
-    return abs(S - S.mT).max((1, 2), initial=0)
 
 
 def warn_if_asymmetric(asymmetry: Array) -> None:

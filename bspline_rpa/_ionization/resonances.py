@@ -1,6 +1,5 @@
 """Positions, widths and profiles of autoionizing resonances."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,9 +9,9 @@ from .._active.labels import Label
 from .._angular.symmetry import Symmetry
 from .._bound.ground import GroundState
 from .._bound.request import multipole_name, parse_multipole
-from .._continuum.box import Box
 from .._continuum.emission import Emission, cross_section_mb
 from .._continuum.poles import Pole, intervals, poles
+from .._continuum.series import series_of
 from .._couplings.second_order import DIPOLE
 from .._errors import InputError, positive
 from .._io import plots
@@ -112,24 +111,10 @@ def resonances(
         found += sorted(pole for pole in poles(box, emission, low, high) if start <= pole.energy < stop)
     energy, width, q, rho_squared = np.array(found).reshape(-1, 4).T
     labeller, peak = Labeller(box.problem), np.full(len(found), np.nan)
-    named = [_series(box, labeller, np.array([omega])) for omega in energy]
+    named = [series_of(box, labeller, np.array([omega])) for omega in energy]
     if emission and symmetry == DIPOLE:
         for i, top in enumerate(np.clip(energy + width / 2 * np.clip(1 / q, -3, 3), setup.lowest, box.highest)):
             waves = box.solve(top[None], box.is_open(top[None]))
             peak[i] = cross_section_mb(top, emission.amplitudes(waves)[0, 0], box.c).sum()
     limits, labels = np.array([limit for limit, _ in named]), tuple(label for _, label in named)
     return Resonances(setup, energy, width, q, rho_squared, limits, peak, labels, symmetry)
-
-
-def _series(box: Box, labeller: Labeller, omega: Array) -> tuple[float, Label]:
-    """The limit and the label, from the closed channels of the wave that the resonance dominates."""
-    problem, channels, (is_open,) = box.problem, box.all_channels, box.is_open(omega)
-    vectors = np.pad(box.modes @ box.solve(omega, is_open[None]).modal[0], [(0, len(problem.H.negative)), (0, 0)])
-    vectors, channel = np.hstack([vectors.real, vectors.imag]), problem.H.variables.channel[0]
-    ci = len(problem.H.ci)
-    vectors[ci:] *= (abs(box.channels.mixing[is_open]) < 0.5).all(0)[channel, None]
-    x = np.linalg.svd(vectors, full_matrices=False)[0][:, :1]
-    weights = channels.mixing**2 @ np.bincount(channel, x[ci:, 0] ** 2)
-    limit = channels.threshold[np.where(channels.threshold > omega, weights, -1).argmax()]
-    label = labeller(x[:ci, 0], problem.perturbed(x, x)[0][:, 0], numbered=False)[0]
-    return limit if limit > omega[0] else math.nan, label

@@ -1,7 +1,7 @@
 """Ionization of a closed-shell atom by two photons of one energy."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -10,24 +10,20 @@ from .._atom.shells import Shell, channel_name
 from .._bound.ground import GroundState
 from .._bound.request import Request
 from .._continuum.angles import legendre_coefficients
-from .._continuum.box import Box
-from .._continuum.emission import Driven, outgoing_phase, per_photon
+from .._continuum.emission import Driven
+from .._continuum.two_photon import two_photon_amplitudes, warn_if_cramped
 from .._couplings.second_order import DIPOLE, FINAL
-from .._errors import InputError, one_of, warn
+from .._errors import InputError, one_of
 from .._io import plots
 from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._machine.devices import Device, side_by_side
-from .._machine.threads import in_threads
 from .._radial.multipoles import GAUGES
-from .._response.second_order import second_order_source, skeleton
 from .._results.calculation import calculation
 from .._results.result import result, static
-from .request import Continuum, Ionization, asymmetry, batches, photon_columns, photon_energies, warn_if_asymmetric
+from .request import Continuum, Ionization, photon_columns, photon_energies, warn_if_asymmetric
 
 _CM4_S = (1e7 * units.nm) ** 4 * units.second
-_FADE = 0.3, 0.95  # in units of the radius
-_TOGETHER = 1000  # energies that share their sources
 _CIRCULAR = 1.5  # 1/⟨1 0, 1 0|2 0⟩²
 
 
@@ -129,48 +125,6 @@ def require_closed_shells(request: Request) -> None:
         )
 
 
-def _cutoff(box: Box) -> Array:
-    """Near threshold the intermediate wave fills the box. Against the fast final wave only its start counts,
-    so fading it out smoothly gives the integral to infinity."""
-    x = np.linspace(*_FADE, 2001)
-    ramp = np.kaiser(len(x), 15.0).cumsum()
-    return 1 - np.interp(box.problem.ground.model.grid.r / box.radius, x, (ramp - ramp[0]) / (ramp[-1] - ramp[0]))
-
-
-def _warn_if_cramped(box: Box, omega: Array) -> None:
-    """The intermediate wave must have died away where it is faded out, or else beat quickly against the final one."""
-    threshold, (start, stop) = box.channels.threshold[0], box.radius * np.array(_FADE)
-    attraction, omega = 2 * box.z / (start + stop), omega[box.is_open(2 * omega)[:, 0]]
-    final, intermediate = (np.sqrt(2 * (n * omega - threshold + attraction) + 0j) for n in (2, 1))
-    beat = (final - intermediate).real * (stop - start) / 2
-    if (np.minimum(beat, 15) + 1.5 * intermediate.imag * start < 13).any():
-        warn(f"The box of {box.radius:g} bohr is too small for the intermediate states: enlarge it, or use basis=None.")
-
-
-def _sources(driven: Driven, boxes: list[Box], omega: Array) -> Iterator[tuple[Array, list[tuple[Array, Array]]]]:
-    """A batch of energies at a time, with f and g for each J. The source is quadratic in the field and its response."""
-    first, finals, cutoff = driven.box.problem, (boxes[0].problem, boxes[1].problem), _cutoff(driven.box)
-    rising = np.argsort(omega)
-    rising = rising[boxes[0].is_open(2 * omega[rising]).any(1)]
-    for start in range(0, len(rising), _TOGETHER):
-        w = omega[group := rising[start : start + _TOGETHER]]
-        solved = in_threads(driven.solutions, (w[i] for i in batches(w > 0, "first order")))
-        operators, (u, v) = (
-            [T for one in solved for T in one[0]],
-            (np.hstack([one[k] for one in solved]) for k in (1, 2)),
-        )
-        chosen, weights = skeleton(np.vstack([per_photon(w)[:, GAUGES.index(driven.gauge)], u, v]))
-        parts = [
-            second_order_source(
-                first, finals, [operators[k] for k in chosen[i]], u[:, chosen[i]], v[:, chosen[i]], cutoff
-            )
-            for i in batches(chosen >= 0, "second-order source")
-        ]
-        sources = [np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)]
-        for i in batches(w > 0, "two-photon ionization"):
-            yield group[i], [(f @ weights[:, i], g @ weights[:, i]) for f, g in sources]
-
-
 @calculation
 def two_photon_ionization(
     ground: GroundState,
@@ -197,17 +151,8 @@ def two_photon_ionization(
     (setup := setup.up_to(2 * omega.max(), FINAL[1], extents=7.0)).require_below_threshold(omega.max())
     first, *boxes = side_by_side(lambda s: setup.box(s, (1 if s.odd else 2) * omega.max()), (DIPOLE, *FINAL))
     driven = Driven(first, gauge)
-    _warn_if_cramped(driven.box, omega)
-    amplitudes, off = [np.zeros((len(omega), len(box.channels.kappa)), complex) for box in boxes], np.zeros(len(omega))
-
-    def fill(batch: tuple[Array, list[tuple[Array, Array]]]) -> None:
-        i, sources = batch
-        for box, (f, g), found in zip(boxes, sources, amplitudes, strict=True):
-            waves = box.solve(2 * omega[i], is_open := box.is_open(2 * omega[i]))
-            found[i] = box.each_amplitude(waves, f, g) * np.exp(1j * outgoing_phase(box, 2 * omega[i], is_open))
-            off[i] = np.maximum(off[i], asymmetry(waves.S))
-
-    in_threads(fill, _sources(driven, boxes, omega))
+    warn_if_cramped(driven.box, omega)
+    amplitudes, off = two_photon_amplitudes(driven, boxes, omega)
     warn_if_asymmetric(off)
     channels = [(hole, b.problem.symmetry.J, int(k)) for b in boxes for hole, k in zip(*b.channels[:2], strict=True)]
     used = np.flatnonzero(np.concatenate([box.is_open(2 * omega).any(0) for box in boxes]))

@@ -26,7 +26,7 @@ from .._radial.splines import Basis, Grid
 from .._response.problem import Problem
 from .._response.resolvent import Resolvent
 from .naming import Name, names_of
-from .response import Rotations, is_stable, whole_problem
+from .response import Rotations, whole_problem
 from .search import search
 from .space import Selection, space_for, valence_complex
 from .survey import Root, ionization_limit, occupations, roots_of
@@ -128,7 +128,7 @@ class Averaged(Theory):
             )
             if outside < 1e-8:
                 break
-        if not is_stable(resolvent):
+        if not resolvent.is_stable():
             raise InputError(
                 f"In the active space {spell(self.space.active)} this level of {self.atom.name} is unstable in a "
                 "field, so it has no polarizability: use its valence shells alone, or add every l of the outermost n."

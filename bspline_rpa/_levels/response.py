@@ -76,13 +76,6 @@ def whole_problem(ground: Solution, symmetry: Symmetry) -> Problem:
     return (LargeWhole if _changes(ground, symmetry) > DENSE_STATES else Whole)(ground, symmetry)
 
 
-def is_stable(resolvent: Resolvent) -> bool:
-    """Whether the energy rises along all that a field has stirred among positive energies."""
-    problem, trials = resolvent.problem, resolvent.U.vectors.copy()
-    trials[problem.order :] = 0.0
-    return bool(np.linalg.eigvalsh(trials.T @ problem.times(0, trials))[0] > -1e-8)
-
-
 def answer(resolvent: Resolvent, T: Operator, omega: Float[Array, " batch"]) -> tuple[Array, Array]:
     """u and v as [variable, batch], for the absorption of photons of these energies."""
     problem = resolvent.problem

@@ -8,7 +8,12 @@ import threading
 import time
 from collections.abc import Iterator
 
+import numpy as np
+
+from .arrays import Array
+
 _DELAY_S, _REFRESH_S = 1.0, 0.2
+_BATCH = 48
 _status: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("status", default=None)
 
 
@@ -16,6 +21,14 @@ def report(message: str, detail: bool = False) -> None:
     """A `detail` is shown after the last message, which stays."""
     if (status := _status.get()) is not None:
         status[0] = f"{status[0].partition('; ')[0]}; {message}" if detail else message
+
+
+def batches(chosen: Array, what: str) -> Iterator[Array]:
+    """The indices where `chosen` holds, a few at a time, so that memory does not grow with their number."""
+    indices = np.flatnonzero(chosen)
+    for start in range(0, len(indices), _BATCH):
+        report(f"{what}: energy {start + 1} of {len(indices)}")
+        yield indices[start : start + _BATCH]
 
 
 @contextlib.contextmanager

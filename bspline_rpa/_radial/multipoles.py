@@ -33,7 +33,7 @@ def is_electric(symmetry: Symmetry) -> bool:
     return symmetry.odd == symmetry.J % 2
 
 
-def multipole(symmetry: Symmetry, r: Array, k: Array, gauge: str, retarded: Array = True) -> Operator:
+def multipole(symmetry: Symmetry, r: Array, k: Array, gauge: str, retarded: bool = True) -> Operator:
     """One operator for each wave number in `k`, in the long-wavelength limit where not `retarded`.
 
     A magnetic multipole is the same in both gauges.

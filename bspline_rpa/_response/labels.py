@@ -65,7 +65,12 @@ def _outer_nodes(P: Array, weights: Array, inner: Array | None) -> int:
         last = (lobe := _lobes(inner)) == np.bincount(lobe, inner**2 * weights).argmax()
         start = int(np.argmax(last & (abs(inner) > 0.5 * abs(inner[last]).max())))
     norms = np.bincount(_lobes(P[start:]), (P**2 * weights)[start:])
-    return int(np.flatnonzero(norms > 0.25 * norms.max())[-1])
+    nodes = int(np.flatnonzero(norms > 0.25 * norms.max())[-1])
+    if inner is None:
+        return nodes
+    # Behind the barrier of a high l the lobe that keeps P orthogonal to `inner` may be too faint to see.
+    edge = int((inner**2 * weights).cumsum().searchsorted(0.999 * (inner**2 @ weights)))
+    return nodes + int(not _lobes(P[start:])[: max(edge - start, 1)].any())
 
 
 class Labeller:

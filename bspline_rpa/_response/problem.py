@@ -233,11 +233,11 @@ class Problem:
         root = xp.sqrt(xp.diag(self.ground.state.rho)[self.channels.a])
         return root[:, None, None, None] * each_kappa(tuple(self.rows), w, self.spinors.values)
 
-    def in_correlation_orbitals(self, u: Array, v: Array) -> Array:
+    def in_correlation_orbitals(self, x: Array) -> Array:
         """The share of each vector that turns nearly empty orbitals beyond the shells of the reference."""
         n, rho = np.array([shell.n for shell in self.ground.model.space.orbitals]), np.diag(self.ground.state.rho)
         holes = self.channels.a[self.variables.channel[0]]
-        return (n[holes] > n[rho > _NEARLY_EMPTY].max()) @ (u * v)[self.states :]
+        return (n[holes] > n[rho > _NEARLY_EMPTY].max()) @ x[self.states :] ** 2 / (x**2).sum(0)
 
     def tails(self, u: Array, v: Array) -> Array:
         """The share of each vector that lies at the wall."""

@@ -67,6 +67,11 @@ class Resolvent:
             _Subspace(functools.partial(self.problem.times, i), abs(self.gaps[:, 0]) ** 0.5) for i in (0, 1)
         )
 
+    def is_stable(self) -> bool:
+        """Whether the energy rises along all that the fields so far have stirred among positive energies."""
+        trials = self.U.vectors * (np.arange(len(self.gaps)) < self.problem.order)[:, None]
+        return bool((np.linalg.eigvalsh(trials.T @ self.problem.times(0, trials)) > -1e-8).all())
+
     def _best(self, f: Array, g: Array, s: Array, t: Array) -> tuple[Array, Array, Array, Array]:
         """u and v within the two subspaces, and what they leave of f and g."""
         U, V, ones = self.U, self.V, np.ones((len(s), 1, 1))

@@ -1,0 +1,56 @@
+"""The dipole amplitudes of every open channel, with their phases and delays, for many photon energies."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Complex, Float
+
+from .._machine.arrays import Array
+from .._machine.memory import require
+from .._machine.progress import batches
+from .._machine.threads import in_threads
+from .._radial.multipoles import GAUGES
+from .emission import Emission, outgoing_phase
+from .sampling import coulomb_delay
+
+_STEP = 1e-8  # of ω, for the derivative of the phases
+
+
+class OnePhoton(NamedTuple):
+    amplitudes: Complex[Array, "w gauge channel"]  # without the Coulomb phase that all κ share
+    shared_phase: Float[Array, "w channel"]
+    delays: Float[Array, "w channel"]
+    is_open: Bool[Array, "w channel"]
+    S: Complex[Array, "w channel channel"]
+    smooth: Complex[Array, "w channel"]  # the amplitudes in the chosen gauge
+    slopes: Complex[Array, "w channel"]  # and their derivatives by ω
+
+
+def one_photon_spectrum(emission: Emission, omega: Array, gauge: str) -> OnePhoton:
+    box = emission.box
+    is_open = box.is_open(omega)
+    count = int(is_open.any(0).sum())
+    require(32.0 * len(omega) * count**2, f"The S-matrix at {len(omega):,} energies", "ask for fewer at a time")
+    amplitudes, S = np.zeros((len(omega), 2, count), complex), np.zeros((len(omega), count, count), complex)
+    shared, delays = np.zeros((len(omega), count)), np.full((len(omega), count), np.nan)
+    smooth, slopes = np.zeros((2, len(omega), count), complex)
+
+    def fill(i: Array) -> None:
+        kinetic = np.where(is_open[i], np.maximum(omega[i, None] - box.channels.threshold, 1e-14), 1.0)[:, :count]
+        # Without a Coulomb field the phases go as powers of k, so the step must stay well below the kinetic energy.
+        step = _STEP * omega[i] if box.z else np.clip(1e-3 * kinetic.min(1), 1e-5 * _STEP * omega[i], _STEP * omega[i])
+        here, above = (box.solve(w, is_open[i]) for w in (omega[i], omega[i] + step))
+        D, shifted = (
+            emission.amplitudes(waves)[..., :count]
+            * np.exp(1j * outgoing_phase(box, waves.omega, is_open[i]))[:, None, :count]
+            for waves in (here, above)
+        )
+        whole, phase = (outgoing_phase(box, omega[i], is_open[i], whole)[:, :count] for whole in (True, False))
+        amplitudes[i], S[i], shared[i] = D, here.S[:, :count, :count], whole - phase
+        D, shifted, step = D[:, GAUGES.index(gauge)], shifted[:, GAUGES.index(gauge)], step[:, None]
+        smooth[i], slopes[i] = D, (shifted - D) / step
+        delay = np.angle(shifted * D.conj()) / step + coulomb_delay(kinetic, box.channels.kappa[:count], box.z, box.c)
+        delays[i] = np.where(is_open[i, :count], delay, np.nan)
+
+    in_threads(fill, batches(is_open.any(1), "photoionization"))
+    return OnePhoton(amplitudes, shared, delays, is_open[:, :count], S, smooth, slopes)

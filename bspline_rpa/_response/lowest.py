@@ -1,0 +1,74 @@
+"""The lowest roots of a problem, and the amplitudes of the light that reaches them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import ConvergenceError, InputError
+from .._machine.arrays import Array
+from .._radial.multipoles import GAUGES, is_electric, multipole
+from .problem import Problem
+from .roots import refined_roots
+from .spectrum import Spectrum, irregular_roots
+
+# Pseudo-states beyond this many are taken as sum rules take them: positive energies, long wavelength.
+_REFINED = 32
+_BATCH = 64
+
+
+class Roots(NamedTuple):
+    energy: Array
+    u: Array
+    v: Array
+    tail: Array  # infinite for a root above the threshold
+    irregular: Array
+    refined: int
+    spectrum: Spectrum
+    block: tuple[Array, Array, Array]  # ω, u and v of the refined roots and their guard
+
+
+def find_roots(problem: Problem, count: int | None, below: float = math.inf) -> Roots:
+    """The lowest `count` roots, of which only those near or under `below` are wanted, and the first in any case."""
+    spectrum = problem.spectrum(count and count + problem.guard(count))
+    if count is not None and count > spectrum.regular:
+        raise InputError(
+            f"This basis resolves {spectrum.regular} roots, not {count}: lower count or use a larger basis."
+        )
+    if problem.is_dense:
+        wanted = max(int((spectrum.values[: spectrum.regular].real * below**2 > 0.99).sum()), 1)
+        energy, u, v = problem.modes(spectrum, min(count or wanted, wanted))
+        low = (energy[:_REFINED] < problem.ground.model.atom.c**2) | (np.arange(min(len(energy), _REFINED)) == 0)
+        refined = max(int((energy < problem.threshold).sum()), int(low.sum()))
+        block = refined_roots(problem, spectrum, refined)
+        energy[:refined], u[:, :refined], v[:, :refined] = (x[..., :refined] for x in block[:3])
+    else:
+        block = refined_roots(problem, spectrum, count or 1, below)
+        refined = max(int((block.energy[:count] < 1.005 * below).sum()), 1)
+        energy, u, v = (x[..., :refined] for x in block[:3])
+    bound = np.flatnonzero(energy < problem.threshold)
+    if not block.converged[bound if problem.is_dense else slice(refined)].all():
+        raise ConvergenceError("The roots did not converge: try another basis size or active space.")
+    tails = np.full(len(energy), np.inf)
+    tails[bound] = problem.tails(u[:, bound], v[:, bound])
+    return Roots(energy, u, v, tails, irregular_roots(spectrum, block.lost), refined, spectrum, block[:3])
+
+
+def require_refined(roots: Roots) -> None:
+    if roots.refined < len(roots.energy):
+        raise InputError(f"Only the lowest {roots.refined} of these roots have derivatives: lower count.")
+
+
+def amplitudes(problem: Problem, roots: Roots) -> Array:
+    """⟨n‖Q‖0⟩ in the length and velocity gauges, each root at its own photon energy."""
+    model, symmetry, refined = problem.ground.model, problem.symmetry, roots.refined
+    found, k = np.zeros((2, len(roots.energy)), roots.energy.dtype), roots.energy / model.atom.c
+    for i, gauge in enumerate(GAUGES if symmetry.J else ()):
+        for part in np.split(np.arange(refined), range(_BATCH, refined, _BATCH)):
+            f, g = problem.source(multipole(symmetry, model.grid.r, k[part], gauge))
+            found[i, part] = (f * roots.u[:, part] + g * roots.v[:, part]).sum(0)
+        if refined < len(k):  # at long wavelength one operator serves all: only the velocity form has a 1/k
+            f, g = problem.source(multipole(symmetry, model.grid.r, np.ones(1), gauge, retarded=False))
+            power = gauge == "velocity" and is_electric(symmetry)
+            found[i, refined:] = (f.T @ roots.u + g.T @ roots.v)[0, refined:] / k[refined:] ** power
+    return found
