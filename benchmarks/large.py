@@ -3,6 +3,7 @@
 python benchmarks/large.py [argon] [share] [growth] [sequences] [--device gpu]
 """
 
+import itertools
 import json
 import time
 import warnings
@@ -88,8 +89,8 @@ def growth(device: str | None) -> None:
 
 def sequences(device: str | None) -> None:
     """Whether each converges and gives lines, and what confining the correlation orbitals costs."""
-    cases = {"He Ar16+ Sn48+ U90+": (3, 4, 5), "Be Ar14+ Xe50+ U88+": (3, 4, 5), "Mg Fe14+ Xe42+ U80+": (3, 4, 5)}
-    for ion, n in ((ion, n) for ions, limits in cases.items() for ion in ions.split() for n in limits):
+    ions = "He Ar16+ Sn48+ U90+ Be Ar14+ Xe50+ U88+ Mg Fe14+ Xe42+ U80+"
+    for ion, n in itertools.product(ions.split(), (3, 4, 5)):
         lines = _lines(ion, f"n<={n}", device)
         confined, gap = lines.ground._solution.model.confined, abs(lines.f_velocity / lines.f_length - 1).max()
         print(

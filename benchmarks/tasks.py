@@ -1,6 +1,6 @@
 """Whole tasks against what they cannot do without.
 
-python benchmarks/tasks.py [command] [scan] [spectrum] [two_photon] [gradients] [--device gpu]
+python benchmarks/tasks.py [command] [scan] [spectrum] [two_photon] [gradients] [parameters] [first_gradient] [--device gpu]
 """
 
 import itertools
@@ -96,5 +96,32 @@ def gradients(device: str | None) -> None:
         report(f"gradient of the {what} of {ion}", timed(jax.grad(value)), timed(value), "the value", 3)
 
 
+def parameters(device: str | None) -> None:
+    def line(heights: Any) -> Any:
+        centres = np.linspace(0, 6, len(heights))
+        atom = br.Atom("Be", potential=lambda r: jax.numpy.exp(-((r[:, None] - centres) ** 2)) @ heights)
+        return br.excitations(br.ground_state(atom, "2s 2p", device=device), count=2).f_length[1]
+
+    random = np.random.default_rng(0)
+    many, few = (seconds(lambda n=n: jax.grad(line)(1e-3 * random.random(n) / n)).wall for n in (60, 2))
+    report("gradient of Be's line by 60 parameters", many, few, "2 parameters", 1.5)
+
+
+def first_gradient(device: str | None) -> None:
+    def first() -> None:
+        with tempfile.TemporaryDirectory() as empty:
+            run([sys.executable, "-c", program], {"JAX_COMPILATION_CACHE_DIR": empty})
+
+    line = f"br.excitations(br.ground_state(br.Atom('Be', Z=Z), '2s 2p', device={device!r})).f_length[1]"
+    program = f"import jax, bspline_rpa as br; jax.grad(lambda Z: {line})(4.0)"
+    report(
+        "the first gradient of Be's line",
+        seconds(first, 2, False).wall,
+        seconds(lambda: run(START)).wall,
+        "starting JAX",
+        10,
+    )
+
+
 if __name__ == "__main__":
-    main(command, scan, spectrum, two_photon, gradients)
+    main(command, scan, spectrum, two_photon, gradients, parameters, first_gradient)

@@ -11,6 +11,7 @@ from .._angular.wigner import l_of
 from .._couplings.channels import channels
 from .._errors import integer, warn
 from .._ground.box import COMFORTABLE, DISTORTED
+from .._machine.arrays import Array
 from .._machine.devices import Device
 from .._response.labels import Labeller
 from .._response.lowest import Roots, amplitudes, find_roots

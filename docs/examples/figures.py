@@ -95,9 +95,20 @@ def two_photon():
     axes[-1].legend(fontsize="small", frameon=False, loc="upper left")
 
 
+def confinement():
+    """The well is the usual model of C60: 0.302 hartree deep, from 5.8 to 7.7 bohr."""
+    ax, omega = plt.subplots(figsize=(7.5, 3.2), layout="constrained")[1], np.linspace(76, 150, 297) * eV
+    caged = br.Atom("Xe", potential=lambda r: -0.302 * ((r > 5.8) & (r < 7.7)))
+    for name, atom in (("free", "Xe"), ("in the well of C₆₀", caged)):
+        partial = br.photoionization(br.ground_state(atom), omega, coupled=OUTER["Xe"]).partial_mb
+        ax.plot(omega / eV, partial["4d3/2"] + partial["4d5/2"], label=name)
+    ax.set(title="Confinement resonances of Xe 4d", xlabel="photon energy [eV]", ylabel="cross section [Mb]")
+    ax.legend(frameon=False)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", br.PhysicsWarning)  # single-configuration Be is unstable, and shown on purpose
-    for draw in (beryllium, alkaline_earths, noble_gases, lu_fano, two_photon):
+    for draw in (beryllium, alkaline_earths, noble_gases, lu_fano, two_photon, confinement):
         if draw.__name__ in sys.argv or len(sys.argv) == 1:
             draw()
             plt.savefig(Path(__file__).parents[1] / "figures" / f"{draw.__name__.replace('_', '-')}.png", dpi=90)
