@@ -1,6 +1,6 @@
 """Whole tasks against what they cannot do without.
 
-python benchmarks/tasks.py [command] [scan] [spectrum] [two_photon] [gradients] [parameters] [first_gradient] [--device gpu]
+python benchmarks/tasks.py [NAME ...] [--device gpu]
 """
 
 import itertools

@@ -99,7 +99,7 @@ def test_progress_shows_only_on_a_terminal(run, monkeypatch, terminal):
     monkeypatch.setattr(progress, "_DELAY_S", 0.0)
     monkeypatch.setattr(progress, "_REFRESH_S", 0.001)
     monkeypatch.setattr(type(sys.stderr), "isatty", lambda self: terminal)
-    assert ("Newton matrix" in run("ground", "Ar").err) == terminal
+    assert (", residual " in run("ground", "Ar").err) == terminal
 
 
 def test_scan_reports_a_failed_ion_and_keeps_the_rest(run):

@@ -11,11 +11,11 @@ import bspline_rpa as br
 from bspline_rpa._atom.atom import nucleus_of
 from bspline_rpa._atom.configuration import filling, parse_core
 from bspline_rpa._atom.shells import Shell, in_order, parse_shells, spell
-from bspline_rpa._bound.request import parse_multipole
 from bspline_rpa._ground.space import space_of
 from bspline_rpa._io.quantities import energies
 from bspline_rpa._machine import memory as _memory
 from bspline_rpa._machine.devices import resolve
+from bspline_rpa._radial.multipoles import parse_multipole
 
 shells = st.builds(
     lambda kappa, extra: Shell(abs(kappa) + (kappa > 0) + extra, kappa),

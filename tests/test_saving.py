@@ -156,14 +156,14 @@ def test_a_loaded_valence_orbital(path):
 def test_roots_are_right_where_eigenvectors_have_other_signs(multipole, frozen, path, monkeypatch):
     lines = quietly(br.excitations, beryllium(), multipole, 2, frozen=frozen)
     br.save(lines, path)
-    before, X, spinors = lines.perturbed_orbitals(1, R), lines.X, solve.Solution.eigenstates
+    before, X, spinors = lines.perturbed_orbitals(1, R), lines.X, solve._eigenstates
 
     def flipped(*arguments):
         found = spinors(*arguments)
         signs = (-1.0) ** (np.arange(found.h.shape[1]) // 2)
         return found.rotated(np.broadcast_to(np.diag(signs), found.h.shape))
 
-    monkeypatch.setattr(solve.Solution, "eigenstates", flipped)
+    monkeypatch.setattr(solve, "_eigenstates", flipped)
     loaded = br.load(path)
     assert not np.allclose(loaded.X, X, atol=1e-3)
     assert_solves_its_equations(loaded)

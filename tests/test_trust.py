@@ -67,7 +67,7 @@ def test_the_error_that_the_active_space_leaves():
 
 
 def test_a_closed_shell_needs_no_ci(monkeypatch):
-    monkeypatch.setattr(trust, "ci_levels", None)
+    monkeypatch.setattr(trust, "_against_ci", None)
     assert br.excitations(small("Ne6+", "2s 2p", 8.0), count=2).physical.all()
 
 

@@ -13,6 +13,7 @@ from .._errors import integer, warn
 from .._ground.box import COMFORTABLE, DISTORTED
 from .._machine.arrays import Array
 from .._machine.devices import Device
+from .._radial.multipoles import parse_multipole
 from .._response.labels import Labeller
 from .._response.lowest import Roots, amplitudes, find_roots
 from .._response.problem import Problem
@@ -21,7 +22,7 @@ from .._results.calculation import calculation
 from .doubts import warn_if_unstable, warn_of_doubts, warn_of_soft_orbitals
 from .ground import GroundState, wrap
 from .lines import Lines
-from .request import Request, parse_multipole
+from .request import Request
 
 _MOST_CHOSEN = 200  # lines for which a basis is chosen automatically
 CORRELATION = "correlation root"

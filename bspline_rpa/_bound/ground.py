@@ -112,7 +112,7 @@ class GroundState(Result):
             "core": self.core,
             "active": self.active,
             "breit": self.breit,
-            "basis": {"size": self.basis.size, "order": self.basis.order, "radius_bohr": self.basis.radius},
+            "basis": self.basis._facts(),
             "ground_energy_hartree": self.energy,
         }
 

@@ -17,12 +17,12 @@ from .._io import plots
 from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._machine.precision import require_double_precision
-from .._radial.multipoles import emission_rate, is_electric, line_strength, oscillator_strength
+from .._radial.multipoles import emission_rate, is_electric, line_strength, multipole_name, oscillator_strength
 from .._radial.splines import Basis
 from .._response.problem import Problem
 from .._results.result import Result, result, static
 from .ground import GroundState, radii
-from .request import Request, multipole_name
+from .request import Request
 
 
 def wavelength_nm(energy: Array) -> Array:

@@ -14,6 +14,7 @@ from .._io.quantities import energies
 from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._machine.devices import Device
+from .._radial.multipoles import LARGEST_RANK
 from .._radial.operators import scalar_potential
 from .._response.lowest import find_roots
 from .._response.open_shell import open_shell
@@ -24,7 +25,7 @@ from .._results.calculation import calculation
 from .._results.result import Tabulated
 from .doubts import warn_of_soft_orbitals
 from .ground import GroundState, checked
-from .request import LARGEST_RANK, Request
+from .request import Request
 
 _BATCH = 64
 _POLES = 8  # that are judged on an open shell

@@ -1,7 +1,6 @@
 """The options that all response calculations share, checked."""
 
 import dataclasses
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -13,28 +12,10 @@ from .._errors import InputError, one_of
 from .._ground.box import automatic_basis
 from .._ground.room import require_room
 from .._ground.solve import rebased
-from .._radial.multipoles import is_electric
 from .._radial.splines import Basis
 from .._response.large import problem_of
 from .._response.problem import MATRICES, Problem
 from .ground import GroundState, checked, wrap
-
-LARGEST_RANK = 8
-
-
-def parse_multipole(name: object) -> Symmetry:
-    match = re.fullmatch(r"([EM])([0-9]{1,2})", name.strip().upper()) if isinstance(name, str) else None
-    if not match or int(match[2]) > LARGEST_RANK:
-        raise InputError(
-            f"Unknown multipole {name!r}: use E1, M1, E2, M2, ... up to rank {LARGEST_RANK}, "
-            "or E0 and M0 for the even and odd states of J=0."
-        )
-    J = int(match[2])
-    return Symmetry(J, (J + (match[1] == "M")) % 2 == 1)
-
-
-def multipole_name(symmetry: Symmetry) -> str:
-    return f"{'E' if is_electric(symmetry) else 'M'}{symmetry.J}"
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,15 @@ from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._machine.devices import Device, resident, side_by_side
 from .._machine.progress import report
-from .._radial.multipoles import GAUGES, emission_rate, line_strength, multipole, oscillator_strength
+from .._radial.multipoles import (
+    GAUGES,
+    LARGEST_RANK,
+    emission_rate,
+    line_strength,
+    multipole,
+    multipole_name,
+    oscillator_strength,
+)
 from .._radial.splines import Basis
 from .._response.between import Oscillation, Pair
 from .._response.lowest import find_roots
@@ -28,7 +36,7 @@ from .excitations import lines_of, verdict_on
 from .ground import GroundState
 from .lifetimes import missed_decays_matter, two_photons_matter
 from .lines import Lines, wavelength_nm
-from .request import LARGEST_RANK, Request, multipole_name
+from .request import Request
 
 
 @result

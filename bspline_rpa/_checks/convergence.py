@@ -127,7 +127,7 @@ def _report(first: Table, second: Table, basis: Basis | None) -> Check:
         f"Significant digits that hold in {wider or 'a larger basis and box for each ion'}",
         *(f"{key.removesuffix('_hartree').replace('_', ' ')}: {n:.0f} digits" for key, n in facts.items()),
     )
-    about = {"basis": wider and {"size": wider.size, "order": wider.order, "radius_bohr": wider.radius}}
+    about = {"basis": wider and wider._facts()}
     whole = Table(
         first.heading, (*first.columns, *added), first.facts | {"check": about | {"digits": facts}}, first.name
     )

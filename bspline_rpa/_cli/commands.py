@@ -5,7 +5,6 @@ from typing import Any
 
 from .._bound.excitations import excitations
 from .._bound.polarizability import frequencies, polarizabilities
-from .._bound.request import parse_multipole
 from .._bound.transitions import transitions
 from .._derivatives.sensitivities import sensitivities
 from .._errors import InputError, integer
@@ -13,6 +12,7 @@ from .._levels.levels import Levels
 from .._levels.properties import level_polarizabilities
 from .._levels.sensitivities import level_sensitivities
 from .._levels.transitions import level_lines, level_transitions
+from .._radial.multipoles import parse_multipole
 from .._results.result import Result
 from .._version import __version__
 from . import compare, continuum, hyperfine, levels, outputs, scan

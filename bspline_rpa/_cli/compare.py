@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .._bound.request import parse_multipole
 from .._checks.compare import Comparison, compare, reference
+from .._radial.multipoles import parse_multipole
 from .levels import levels_of, needs_levels
 from .options import Parser, ground_of
 

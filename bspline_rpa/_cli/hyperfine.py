@@ -3,7 +3,6 @@
 import re
 from typing import Any
 
-from .. import units
 from .._atom.shells import Shell
 from .._errors import InputError
 from .._levels.one_electron import ground_shell
@@ -15,7 +14,7 @@ from .._results.result import Result, Tabulated
 from .._valence.element import LEVELS
 from ..operators import _MAGNETIZATIONS
 from .levels import add_open_shell, levels_of
-from .options import Parser, add_basis, atom_of, basis_of
+from .options import Parser, add_basis, add_core, atom_of, basis_of
 
 _TERM = re.compile(r"[0-9][A-Z][o*°]?[0-9]|J=")
 
@@ -33,9 +32,8 @@ def add_options(command: Parser) -> None:
     group.add_argument("--quadrupole-barn", type=float, help="the quadrupole moment")
     group.add_argument("--magnetization", choices=_MAGNETIZATIONS, type=str.lower, default="point")
     group = command.add_argument_group("core")
-    group.add_argument("--core", metavar="SHELLS", help='the closed core, such as "[Ar] 3d" (default: from the ion)')
+    add_core(group)
     group.add_argument("--relaxed", action="store_true", help="let it adjust to the valence electron (level df only)")
-    group.add_argument("--c", type=float, default=units.c, help="the speed of light in atomic units")
     group = command.add_argument_group("correlation", "For the levels from brueckner on.")
     group.add_argument("--shells", help='the core shells that pairs leave, such as "6s 6p" (default: all)')
     group.add_argument("--l-max", type=int, help="the highest partial wave (default: 5 above the occupied ones)")

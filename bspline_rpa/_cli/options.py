@@ -37,12 +37,16 @@ def add_ion(command: Parser) -> None:
     group.add_argument("--debye-length", type=float, metavar="BOHR", help="screen the nucleus as a plasma does")
 
 
+def add_core(group: argparse._ArgumentGroup) -> None:
+    group.add_argument("--core", metavar="SHELLS", help='the closed core, such as "[Ar] 3d" (default: from the ion)')
+    group.add_argument("--c", type=float, default=units.c, help="the speed of light in atomic units")
+
+
 def add_model(command: Parser) -> None:
     group = command.add_argument_group("ground state")
     group.add_argument("--active", metavar="SHELLS", help='a complete active space, such as "2s 2p"')
-    group.add_argument("--core", metavar="SHELLS", help='the closed core, such as "[Ar] 3d" (default: from the ion)')
+    add_core(group)
     group.add_argument("--breit", action="store_true", help="add the zero-frequency Breit interaction")
-    group.add_argument("--c", type=float, default=units.c, help="the speed of light in atomic units")
     add_basis(command)
 
 

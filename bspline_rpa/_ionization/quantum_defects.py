@@ -9,7 +9,7 @@ from .. import units
 from .._angular.symmetry import Symmetry
 from .._angular.wigner import l_of
 from .._bound.ground import GroundState
-from .._bound.request import multipole_name, occupied_shells, parse_multipole
+from .._bound.request import occupied_shells
 from .._continuum import defects
 from .._continuum.box import WINDOW, asymmetry
 from .._continuum.coulomb import effective_n
@@ -20,6 +20,7 @@ from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._machine.devices import Device
 from .._machine.progress import batches
+from .._radial.multipoles import multipole_name, parse_multipole
 from .._results.calculation import calculation
 from .._results.result import result, static
 from .request import Continuum, Ionization, photon_columns, photon_energies, warn_if_asymmetric

@@ -8,7 +8,6 @@ from .. import units
 from .._active.labels import Label
 from .._angular.symmetry import Symmetry
 from .._bound.ground import GroundState
-from .._bound.request import multipole_name, parse_multipole
 from .._continuum.emission import Emission, cross_section_mb
 from .._continuum.poles import Pole, intervals, poles
 from .._continuum.series import series_of
@@ -19,6 +18,7 @@ from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._machine.devices import Device
 from .._machine.progress import report
+from .._radial.multipoles import multipole_name, parse_multipole
 from .._response.labels import Labeller
 from .._results.calculation import calculation
 from .._results.result import result, static

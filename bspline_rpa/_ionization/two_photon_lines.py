@@ -6,7 +6,7 @@ from .. import units
 from .._bound.excitations import excitations
 from .._bound.ground import GroundState
 from .._bound.lines import Lines
-from .._bound.request import Request, parse_multipole
+from .._bound.request import Request
 from .._continuum.emission import ALONG_Z, field_operator
 from .._couplings.second_order import DIPOLE, FINAL
 from .._errors import InputError
@@ -14,7 +14,7 @@ from .._io import plots
 from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._machine.devices import Device
-from .._radial.multipoles import GAUGES
+from .._radial.multipoles import GAUGES, parse_multipole
 from .._response.resolvent import Resolvent
 from .._response.second_order import second_order_source
 from .._results.calculation import calculation

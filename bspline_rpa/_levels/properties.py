@@ -9,11 +9,11 @@ import numpy as np
 from .. import operators
 from .._bound.ground import GroundState, checked
 from .._bound.polarizability import alpha_table, casimir_polder, frequencies, polarizability
-from .._bound.request import LARGEST_RANK
 from .._errors import InputError, integer, one_of
 from .._machine.arrays import Array
 from .._machine.devices import Device
 from .._one_electron.hyperfine import Hyperfine, check_magnetization, constants, moments_of, valence_hyperfine
+from .._radial.multipoles import LARGEST_RANK
 from .._radial.splines import Basis
 from .._response.resolvent import Resolvent
 from .._results.calculation import calculation

@@ -91,7 +91,7 @@ class Theory:
             "core": spell(self.space.core),
             "active": spell(self.space.active) or None,
             "breit": self.breit,
-            "basis": {"size": basis.size, "order": basis.order, "radius_bohr": basis.radius},
+            "basis": basis._facts(),
         }
 
     def heading(self, what: str) -> tuple[str, ...]:

@@ -11,7 +11,6 @@ from jaxtyping import Float
 
 from .._angular.symmetry import Symmetry
 from .._bound.lifetimes import missed_decays_matter, two_photon_rate
-from .._bound.request import LARGEST_RANK, multipole_name, parse_multipole
 from .._bound.transitions import Transitions
 from .._errors import InputError, flag, integer
 from .._io import plots
@@ -20,7 +19,7 @@ from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._machine.devices import Device
 from .._machine.progress import report
-from .._radial.multipoles import GAUGES, is_electric, multipole
+from .._radial.multipoles import GAUGES, LARGEST_RANK, is_electric, multipole, multipole_name, parse_multipole
 from .._response.resolvent import Resolvent
 from .._results.calculation import calculation
 from .._results.result import result, static

@@ -184,7 +184,7 @@ class ValenceRequest:
             "relaxed": self.relaxed,
             "breit": self.breit,
             "correlation": waves and waves._asdict() | {"shells": spell(waves.shells)},
-            "basis": {"size": basis.size, "order": basis.order, "radius_bohr": basis.radius},
+            "basis": basis._facts(),
         }
 
     def heading(self, what: str) -> tuple[str, ...]:

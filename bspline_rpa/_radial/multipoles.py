@@ -4,12 +4,30 @@ They are scaled so that the electric one tends to r^J C^J at long wavelength, in
 """
 
 import math
+import re
 
 from .._angular.symmetry import Symmetry
+from .._errors import InputError
 from .._machine.arrays import Array, xp
 from .operators import Operator, electric_potential, magnetic_potential, scalar_potential
 
 GAUGES = "length", "velocity"
+LARGEST_RANK = 8
+
+
+def parse_multipole(name: object) -> Symmetry:
+    match = re.fullmatch(r"([EM])([0-9]{1,2})", name.strip().upper()) if isinstance(name, str) else None
+    if not match or int(match[2]) > LARGEST_RANK:
+        raise InputError(
+            f"Unknown multipole {name!r}: use E1, M1, E2, M2, ... up to rank {LARGEST_RANK}, "
+            "or E0 and M0 for the even and odd states of J=0."
+        )
+    J = int(match[2])
+    return Symmetry(J, (J + (match[1] == "M")) % 2 == 1)
+
+
+def multipole_name(symmetry: Symmetry) -> str:
+    return f"{'E' if is_electric(symmetry) else 'M'}{symmetry.J}"
 
 
 def double_factorial(n: int) -> int:

@@ -36,6 +36,9 @@ class Basis:
         if not 1e-2 <= self.radius <= 1e5:
             raise InputError(f"The box radius is in bohr and must lie between 0.01 and 1e5, not {self.radius:g}.")
 
+    def _facts(self) -> dict[str, float]:
+        return {"size": self.size, "order": self.order, "radius_bohr": self.radius}
+
     def __str__(self) -> str:
         return f"{self.size} intervals of order {self.order} in {self.radius:.4g} bohr"
 

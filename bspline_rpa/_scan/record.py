@@ -6,11 +6,11 @@ from typing import Any
 
 from .._atom.atom import Atom
 from .._bound.lines import strength_unit
-from .._bound.request import parse_multipole
 from .._errors import InputError
 from .._io.files import replacing
 from .._io.table import Column, Table
 from .._io.text import TextTable, read_table
+from .._radial.multipoles import parse_multipole
 from .task import Row, Task
 
 _FIRST, _LAST = ("Z", "ion"), ("warning", "error", "atom", "calculation")

@@ -14,7 +14,6 @@ from .._atom.shells import limits_of, parse_shells, spell
 from .._bound.excitations import excitations
 from .._bound.ground import GroundState, check_basis, ground_state
 from .._bound.polarizability import frequencies, polarizability_table
-from .._bound.request import LARGEST_RANK, multipole_name, parse_multipole
 from .._bound.transitions import transitions
 from .._errors import ConvergenceError, InputError, collecting, flag, integer, one_of, suggestion
 from .._levels.levels import Levels, levels
@@ -22,6 +21,7 @@ from .._levels.space import j_text, parse_selection, symmetry_name
 from .._levels.transitions import level_transitions
 from .._machine.devices import Device
 from .._machine.progress import silenced
+from .._radial.multipoles import LARGEST_RANK, multipole_name, parse_multipole
 
 Row = dict[str, Any]
 _SEQUENCE = re.compile(r"([A-Za-z]+)[- ]?like\b[\s,:]*(?:Z\s*=?\s*)?(.*)", re.IGNORECASE | re.DOTALL)
