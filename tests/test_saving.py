@@ -179,11 +179,10 @@ def test_roots_are_right_where_ci_states_have_other_signs(path):
 import sys
 sys.path.insert(0, {str(FOLDER.parent)!r})
 import {states.__name__} as states
-plain = states.multiplets
-def flipped(sizes, configuration, J):
-    found = plain(sizes, configuration, J)
-    return found._replace(vectors=found.vectors * (-1) ** configuration[-1] * (-1) ** (configuration[0] // 2))
-states.multiplets = flipped
+plain = states._multiplets
+def flipped(pattern, twice_j, twice_m):
+    return plain(pattern, twice_j, twice_m) * (-1) ** (twice_m == twice_j and any(size == 4 for size, _ in pattern))
+states._multiplets = flipped
 import test_saving
 test_saving.assert_solves_its_equations(lines := test_saving.br.load(sys.argv[1]))
 print(lines.X[1, :2].tolist())
