@@ -1,6 +1,6 @@
 """Large active spaces: what they cost, how that grows, and how much of it a device can take.
 
-python benchmarks/large.py [argon] [share] [growth] [sequences] [--device gpu]
+python benchmarks/large.py [argon] [share] [growth] [gains] [sequences] [--device gpu]
 """
 
 import itertools
@@ -87,6 +87,22 @@ def growth(device: str | None) -> None:
         print(f"{name} grows as determinants to the power {whole:.2f} in all, {last:.2f} from Ne to Ne; target 1.3")
 
 
+def gains(device: str | None) -> None:
+    """The figures that docs/large.md holds against measurement."""
+    spaces = {
+        "Be": ("2s 2p", SPACES[1][1]),
+        "Ne": (None, NEON),
+        "Ar": (None, "3s 3p 3d"),
+        "Ca": ("4s 4p 3d", "3p 3d 4s 4p"),
+    }
+    for ion, active in ((ion, active) for ion, pair in spaces.items() for active in pair):
+        lines = _lines(ion, active, device)
+        print(
+            f"{ion:3}{active!s:20}{lines.energy[1] / br.units.inverse_cm:8.0f} {br.polarizability(lines.ground):.4g}",
+            flush=True,
+        )
+
+
 def sequences(device: str | None) -> None:
     """Whether each converges and gives lines, and what confining the correlation orbitals costs."""
     ions = "He Ar16+ Sn48+ U90+ Be Ar14+ Xe50+ U88+ Mg Fe14+ Xe42+ U80+"
@@ -100,4 +116,4 @@ def sequences(device: str | None) -> None:
 
 
 if __name__ == "__main__":
-    main(argon, share, growth, sequences)
+    main(argon, share, growth, gains, sequences)

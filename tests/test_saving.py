@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from saved_examples import FOLDER, NAMES, SMALL, beryllium, example, helium
 
 import bspline_rpa as br
-from bspline_rpa._active import space as states
+from bspline_rpa._active import states
 from bspline_rpa._ground import solve
 from bspline_rpa._io.saving import container
 from bspline_rpa._io.saving.kinds import KINDS
