@@ -101,6 +101,13 @@ def gains(device: str | None) -> None:
             f"{ion:3}{active!s:20}{lines.energy[1] / br.units.inverse_cm:8.0f} {br.polarizability(lines.ground):.4g}",
             flush=True,
         )
+    for ion, method, energies in (
+        ("Ar", br.photoionization, [20, 25, 40, 48, 60, 80]),
+        ("Ne", br.stieltjes, [25, 30, 40, 60, 80]),
+    ):
+        for active in spaces[ion]:
+            spectrum = method(br.ground_state(ion, active, device=device), np.array(energies) * br.units.eV)
+            print(f"{ion:3}{active!s:20}{spectrum.cross_section_mb.round(3)} Mb at {energies} eV", flush=True)
 
 
 def sequences(device: str | None) -> None:

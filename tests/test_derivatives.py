@@ -71,9 +71,10 @@ def test_against_central_differences(name):
         return read(br.ground_state(br.Atom(ion, Z=x[0], c=x[1], nucleus=br.Fermi(x[2])), **options), x[3])
 
     point = np.array([36.0, C, 4.2, omega or 0.0])
-    jacobian = jax.jacfwd(function)(point)
+    jacobian, noise = jax.jacfwd(function)(point), 1e-11 * abs(function(point))  # the round-off of a difference
     for i, step in enumerate([2e-4, 0.02, 0.3, *[1e-5 * point[3]] * bool(omega)]):
-        np.testing.assert_allclose(jacobian[:, i], central(function, point, i, step), rtol=1e-5)
+        expected = central(function, point, i, step)
+        assert (abs(jacobian[:, i] - expected) <= 1e-5 * abs(expected) + noise).all(), (jacobian[:, i], expected)
 
 
 @slow
