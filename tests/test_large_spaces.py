@@ -121,7 +121,7 @@ def test_correlation_orbitals_that_lack_an_l_are_found_out(ion, active):
 
 @pytest.mark.parametrize("ion", ["O", pytest.param("F+", marks=slow)])
 def test_four_p_electrons_converge(ion):
-    assert br.ground_state(ion, "2s 2p").energy < br.ground_state(ion, "2p").energy
+    assert quietly(br.ground_state, ion, "2s 2p").energy < quietly(br.ground_state, ion, "2p").energy
 
 
 def test_roots_of_correlation_orbitals_are_not_lines(monkeypatch):
