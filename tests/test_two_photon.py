@@ -7,8 +7,8 @@ from common import ground, grouped, quietly
 from oracle import inside, tiny_basis
 
 import bspline_rpa as br
+from bspline_rpa._continuum import two_photon
 from bspline_rpa._couplings.second_order import DIPOLE, FINAL
-from bspline_rpa._ionization import two_photon
 from bspline_rpa._radial.operators import scalar_potential
 from bspline_rpa._response import second_order
 from bspline_rpa._response.problem import Problem
