@@ -46,7 +46,7 @@ def test_a_nearly_singular_metric():
 
 
 def test_correlation_orbitals_stay_among_positive_energies(tmp_path):
-    state = br.ground_state("U90+", "n<=2")
+    state = br.ground_state("U90+", "n<=3")
     lines, plain = quietly(br.excitations, state, count=2), br.excitations(br.ground_state("U90+"), count=2)
     assert state._solution.model.confined
     assert -0.1 < state.energy - plain.ground.energy < 0
@@ -105,7 +105,7 @@ def test_imaging_needs_no_dense_ci_block(monkeypatch):
 
 def test_a_space_that_cannot_fit_is_refused_with_its_size():
     with pytest.raises(br.InputError, match=r"[\d,]{9,} CI states"):
-        br.ground_state("Ar", "3s 3p 3d 4s 4p 4d 4f")
+        br.ground_state("Ar", "3spd 4spdf 5spdfg 6spdf")
 
 
 @pytest.mark.parametrize(("ion", "active"), [("Ne", "2p 3p"), pytest.param("Ar", "3p 4s 4p", marks=slow)])
