@@ -79,6 +79,11 @@ def poles(box: Box, emission: Emission | None, low: float, high: float) -> list[
     if len(wide := np.flatnonzero(true & (width > _RESOLVED * middle / half))):
         before, after = (sample(np.clip(found.real[wide] + side * width[wide], *ends))[0] for side in (-0.05, 0.05))
         true[wide] = np.angle(after / before) > 0.2
+    # A narrower one shows by its wings: at a distance d the phase is off by Γ/d, which no smooth background mimics.
+    if len(narrow := np.flatnonzero(true & (width <= _RESOLVED * middle / half))):
+        d = 2 * _RESOLVED * middle / half
+        at = [sample(np.clip(found.real[narrow] + side * d, *ends))[0] for side in (-2, -1, 1, 2)]
+        true[narrow] = abs(np.angle(at[3] / at[0]) - 2 * np.angle(at[2] / at[1])) > 0.1 * 3 * width[narrow] / d
     profiles = _fano(x, D * np.sqrt(middle + half * x)[:, None], found, np.flatnonzero(true))
     return [
         Pole(middle + half * p.real, -2 * half * p.imag, *profile)
