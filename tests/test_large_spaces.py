@@ -45,6 +45,7 @@ def test_a_nearly_singular_metric():
     np.testing.assert_allclose(lines.f_length, plain.f_length, rtol=1e-2)
 
 
+@slow
 def test_correlation_orbitals_stay_among_positive_energies(tmp_path):
     state = br.ground_state("U90+", "n<=3")
     lines, plain = quietly(br.excitations, state, count=2), br.excitations(br.ground_state("U90+"), count=2)
@@ -94,6 +95,7 @@ def test_the_continuum_of_argon_with_eight_active_electrons():
     assert imaged.cross_section_mb[0] == pytest.approx(spectrum.cross_section_mb[0], rel=0.1)
 
 
+@slow
 def test_imaging_needs_no_dense_ci_block(monkeypatch):
     def imaged():
         return quietly(br.stieltjes, br.ground_state("Ne6+", "1s 2s 2p"), [10.0, 14.0]).cross_section_mb
