@@ -80,12 +80,13 @@ def solve_polarizability(
             break
     if outside > DISTORTED:
         warn(f"The box of {basis.radius:g} bohr distorts this polarizability: use a larger radius or a lower omega.")
-    if (problem := resolvent.problem).ground.model.correlating.any():
+    problem = resolvent.problem
+    if problem.ground.model.correlating.any():
         _, static, _ = next(responses(resolvent, static_field(problem), np.zeros(1, complex), _TOLERANCE))
         if problem.in_correlation_orbitals(static)[0] > _SPOILED:
             warn_of_soft_orbitals(ground, "this polarizability")
-    if open_shell(resolvent.problem.ground):
-        _warn_if_doubtful(resolvent.problem, omega.ravel(), alpha)
+    if open_shell(problem.ground):
+        _warn_if_doubtful(problem, omega.ravel(), alpha)
     return alpha.reshape(omega.shape)[()], resolvent
 
 

@@ -6,6 +6,8 @@ They are scaled so that the electric one tends to r^J C^J at long wavelength, in
 import math
 import re
 
+import numpy as np
+
 from .._angular.symmetry import Symmetry
 from .._errors import InputError
 from .._machine.arrays import Array, xp
@@ -58,10 +60,10 @@ def multipole(symmetry: Symmetry, r: Array, k: Array, gauge: str, retarded: bool
     """
     J, x = symmetry.J, r[:, None] * k
     scale, root = double_factorial(2 * J + 1) / k**J, math.sqrt(J / (J + 1))
-    here = xp.where(retarded, scale * spherical_bessel(J, x), r[:, None] ** J)
+    here = scale * spherical_bessel(J, x) if retarded else r[:, None] ** J * np.ones(x.shape)
     if not is_electric(symmetry):
         return magnetic_potential(J, root * here)
-    above = retarded * scale * spherical_bessel(J + 1, x)
+    above = scale * spherical_bessel(J + 1, x) if retarded else np.zeros(x.shape)
     if gauge == "length":
         return scalar_potential(J, here) + electric_potential(J, root * above, -above)
     return electric_potential(J, root * (above - (J + 1) * here / x), -J * here / x)
