@@ -28,8 +28,8 @@ from ._ionization.two_photon import TwoPhotonIonization, two_photon_ionization
 from ._ionization.two_photon_lines import TwoPhotonLines, two_photon_lines
 from ._levels.levels import Level, Levels, levels
 from ._one_electron.breakdown import Breakdown
+from ._one_electron.correlation import Correlation
 from ._one_electron.hyperfine import Hyperfine
-from ._one_electron.request import Correlation
 from ._one_electron.valence import MatrixElement, ValenceState, matrix_element, valence_state
 from ._radial.splines import Basis
 from ._scan.run import Scan, scan

@@ -8,8 +8,9 @@ from .._errors import InputError
 from .._levels.one_electron import ground_shell
 from .._levels.properties import level_hyperfine
 from .._levels.space import has_one_valence_electron
+from .._one_electron.correlation import Correlation
 from .._one_electron.hyperfine import hyperfine
-from .._one_electron.request import Correlation, valence_shell
+from .._one_electron.request import valence_shell
 from .._results.result import Result, Tabulated
 from .._valence.element import LEVELS
 from ..operators import _MAGNETIZATIONS

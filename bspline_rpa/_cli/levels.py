@@ -7,7 +7,7 @@ from .._errors import InputError, collecting, warn
 from .._ground.space import space_of
 from .._levels.levels import Levels, levels
 from .._levels.naming import whole_terms
-from .._one_electron.request import Correlation
+from .._one_electron.correlation import Correlation
 from .options import Parser, atom_of, basis_of
 
 

@@ -16,7 +16,7 @@ from .._io import plots
 from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._machine.devices import Device, choice
-from .._one_electron.request import Correlation
+from .._one_electron.correlation import Correlation
 from .._radial.splines import Basis, Grid, warn_if_coarse
 from .._results.calculation import calculation
 from .._results.calls import recorded

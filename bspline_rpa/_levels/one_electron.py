@@ -21,7 +21,8 @@ from .._errors import InputError
 from .._ground.model import Model
 from .._ground.solve import functions_at
 from .._machine.arrays import Array
-from .._one_electron.request import Correlation, ValenceRequest, core_for, waves_of
+from .._one_electron.correlation import Correlation, waves_of
+from .._one_electron.request import ValenceRequest, core_for
 from .._radial.operators import Operator, scalar_potential
 from .._radial.splines import Basis, Grid
 from .._response.problem import Problem

@@ -23,7 +23,8 @@ from .._valence.core import Core
 from .._valence.element import LOWEST, Sum, is_polarized
 from .._valence.polarization import Vertex
 from .breakdown import Breakdown, breakdown, columns_of
-from .request import Correlation, ValenceRequest, finite
+from .correlation import Correlation
+from .request import ValenceRequest, finite
 from .valence import ValenceResult
 
 _BARN = 100 * units.fm**2

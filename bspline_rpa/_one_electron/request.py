@@ -11,44 +11,17 @@ from .._atom.atom import Atom
 from .._atom.lowest import warn_if_core_is_excited
 from .._atom.shells import Shell, parse_shells, spell
 from .._bound.ground import check_basis, refuse_traced
-from .._errors import ConvergenceError, InputError, flag, integer, one_of, scalar, warn
+from .._errors import ConvergenceError, InputError, flag, one_of, scalar, warn
 from .._ground.box import COMFORTABLE, DISTORTED, tail
 from .._machine.arrays import Array
 from .._radial.splines import Basis, warn_if_coarse
 from .._valence.brueckner import Waves, brueckner
 from .._valence.core import Core, closed_shells, core_of, valence_basis
-from .._valence.element import LEVELS, LOWEST, Sum, correlated, is_correlated, mean_field
+from .._valence.element import LEVELS, LOWEST, Sum, correlated, mean_field
 from .._valence.polarization import Vertex
 from .._valence.relaxed import relaxed_orbital
 from .._version import __version__
-
-_LARGEST_L = 16
-
-
-@dataclass(frozen=True)
-class Correlation:
-    """Which pair excitations count: those out of the core `shells` (None for all) into waves up to `l_max`.
-
-    By default `l_max` is five above the highest occupied l, and the waves beyond it are extrapolated.
-    That needs three above it; with fewer, the error of a result is NaN. The level "full" has the `screening`
-    of these excitations by the core, unless it is turned off.
-
-    >>> Correlation("6s 6p", l_max=4, extrapolate=False)
-    Correlation(shells='6s 6p', l_max=4, extrapolate=False, screening=True)
-    """
-
-    shells: str | None = None
-    l_max: int | None = None
-    extrapolate: bool = True
-    screening: bool = True
-
-    def __post_init__(self) -> None:
-        if self.shells is not None:
-            object.__setattr__(self, "shells", spell(parse_shells(self.shells, "shells")))
-        if self.l_max is not None:
-            object.__setattr__(self, "l_max", integer("l_max", self.l_max, 0, _LARGEST_L))
-        for name in ("extrapolate", "screening"):
-            object.__setattr__(self, name, flag(name, getattr(self, name)))
+from .correlation import waves_of
 
 
 def finite(name: str, value: object) -> float | None:
@@ -66,25 +39,6 @@ def valence_shell(atom: Atom, state: object) -> Shell:
     if len(shells) > 1:
         raise InputError(f"{state!r} names more than one state: write {' or '.join(map(str, shells))}.")
     return shells[0]
-
-
-def waves_of(atom: Atom, states: tuple[Shell, ...], level: str, correlation: object) -> Waves | None:
-    if correlation is not None and not isinstance(correlation, Correlation):
-        raise InputError(f"correlation must be None or a Correlation(shells, l_max, extrapolate), not {correlation!r}.")
-    if correlation is not None and not is_correlated(level):
-        raise InputError(f'The level "{level}" has no correlation to restrict: use "brueckner" or a higher level.')
-    chosen, core = correlation or Correlation(), closed_shells(atom)
-    shells = core if chosen.shells is None else parse_shells(chosen.shells, "shells")
-    if absent := set(shells) - set(core):
-        raise InputError(f"{spell(absent)} is not in the core of {atom.name}: choose from {spell(core) or 'none'}.")
-    if not (shells and is_correlated(level)):
-        return None
-    highest = max(shell.l for shell in shells + states)
-    l_max = min(highest + 5, _LARGEST_L) if chosen.l_max is None else chosen.l_max
-    asymptotic = l_max >= highest + 3
-    if chosen.extrapolate and not asymptotic:
-        raise InputError(f"Extrapolation needs l_max ≥ {highest + 3} here: raise l_max or turn extrapolation off.")
-    return Waves(shells, l_max, chosen.extrapolate, asymptotic, chosen.screening and level == "full")
 
 
 def core_for(atom: Atom, states: tuple[Shell, ...], basis: Basis | None, breit: bool = False) -> Core:

@@ -22,7 +22,8 @@ from .._valence.polarization import Vertex
 from .._valence.radiation import combine
 from ..operators import Operator
 from .breakdown import Breakdown, breakdown, columns_of
-from .request import Correlation, ValenceRequest, finite
+from .correlation import Correlation
+from .request import ValenceRequest, finite
 
 
 @result

@@ -39,8 +39,9 @@ from ..._levels.properties import LevelHyperfine, OfLevel
 from ..._levels.sensitivities import LevelSensitivities
 from ..._levels.transitions import Among, LevelTransitions
 from ..._one_electron.breakdown import Breakdown
+from ..._one_electron.correlation import Correlation
 from ..._one_electron.hyperfine import Hyperfine, Moments
-from ..._one_electron.request import Correlation, ValenceRequest
+from ..._one_electron.request import ValenceRequest
 from ..._one_electron.valence import MatrixElement, ValenceState
 from ..._radial.splines import Basis
 from ..._results.calls import Call, Opaque
