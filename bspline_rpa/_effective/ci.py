@@ -1,0 +1,108 @@
+"""Full CI of two electrons, H = Σ (F + Σ₁) + V + Σ₂, with the partial waves beyond the last extrapolated.
+
+The wave l adds to an energy like (l + ½)⁻⁴ where the electrons meet with opposite spins. With equal spins it adds little.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+import scipy.special
+from jaxtyping import Float
+
+from .._active.eigenstates import outside
+from .._angular.symmetry import Symmetry
+from .._errors import ConvergenceError
+from .._machine.arrays import Array
+from .._machine.kernels import offloaded, put
+from .._machine.memory import require
+from .._machine.progress import report
+from .frame import Frame, between_spans, positive
+from .hamiltonian import Effective
+from .pairs import PairStates, repulsion
+from .tensors import on_pairs
+
+_TOLERANCE = 1e-8
+_LEADING, _MOST_STEPS = 300, 100
+
+
+@offloaded()
+def _times(matrix: Float[Array, "state state"], vectors: Float[Array, "state vector"]) -> Float[Array, "state vector"]:
+    return matrix @ vectors
+
+
+class Spectrum(NamedTuple):
+    energies: Float[Array, " level"]  # counted from the closed core
+    tails: Float[Array, " level"]  # what the waves beyond the last would add
+    vectors: Float[Array, "state level"]
+
+
+class Interaction:
+    """The Hamiltonian of each symmetry, with Σ in each of its `orders`."""
+
+    def __init__(self, frame: Frame, effective: Effective | None, breit: bool) -> None:
+        self.frame, self.effective, self.breit = frame, effective, breit
+        self.states = functools.cache(functools.partial(PairStates, frame.leg))
+
+    @property
+    def orders(self) -> int:
+        return len(self.effective.orders) if self.effective else 1
+
+    @functools.cached_property
+    def _products(self) -> list:
+        report("integrals of the valence electrons")
+        return repulsion(self.frame, self.breit)
+
+    def matrices(self, symmetry: Symmetry) -> Callable[[int], Float[Array, "state state"]]:
+        """H as a function of the order."""
+        (span,), states, core = self.frame.spans, self.states(symmetry), self.frame.core
+        require(4 * 8.0 * states.size**2, f"The CI of {states.size:,} states", "use a smaller count or l_max")
+        report(f"CI of J = {symmetry.J} {'odd' if symmetry.odd else 'even'}, order {states.size:,}")
+        V, F = states.matrix(self._products), {kappa: np.diag(positive(core, kappa).energies) for kappa in span}
+
+        def of_order(order: int) -> Array:
+            h, H = between_spans(span, span, F).matrix, V.copy()
+            if self.effective:
+                sigma = self.effective.orders[order]
+                h = h + between_spans(span, span, sigma.one).matrix
+                if symmetry in sigma.two.blocks:
+                    fit = between_spans(self.effective.fits, span)
+                    probes = on_pairs(fit, fit)[symmetry] @ states.in_rows
+                    H += probes.T @ (probes.T @ (sigma.two.blocks[symmetry] / 2)).T
+            one = states.one_electron(h).tocoo()
+            H[one.coords] += one.data
+            return H
+
+        return of_order
+
+    def solved(self, symmetry: Symmetry, H: Array, count: int, guess: Array | None = None) -> Spectrum:
+        energies, vectors = lowest(H, min(count, len(H)), guess)
+        waves = self.states(symmetry).waves
+        last, l = vectors * (waves == (l := waves.max()))[:, None], waves.max()
+        gain = (last * (H @ last - energies * last)).sum(0)
+        return Spectrum(energies, -gain * (l + 0.5) ** 4 * scipy.special.zeta(4, l + 1.5), vectors)
+
+
+def lowest(H: Float[Array, "state state"], count: int, guess: Array | None = None) -> tuple[Array, Array]:
+    """Davidson's method, with the states of lowest energy diagonalized in its preconditioner."""
+    diagonal, placed = np.diag(H).copy(), put(H)
+    leading = np.argsort(diagonal)[: _LEADING + 8 * count]
+    diagonal[leading], turn = scipy.linalg.eigh(H[np.ix_(leading, leading)])
+    new = np.zeros((len(H), min(count + 4, len(H))))
+    new[leading] = turn[:, : new.shape[1]]
+    basis, images, new = new[:, :0], new[:, :0], new if guess is None else np.hstack([guess, new[:, count:]])
+    for _ in range(_MOST_STEPS):
+        new = outside(basis, new)
+        basis, images = np.hstack([basis, new]), np.hstack([images, _times(placed, new)])
+        energies, mixing = np.linalg.eigh(basis.T @ images)
+        vectors = basis @ mixing[:, :count]
+        residuals = images @ mixing[:, :count] - vectors * energies[:count]
+        residuals[leading] = turn.T @ residuals[leading]
+        new = residuals / np.maximum(abs(diagonal[:, None] - energies[:count]), 3e-3 * abs(energies[0]))
+        new[leading] = turn @ new[leading]
+        if not (open_ := np.linalg.norm(new, axis=0) > _TOLERANCE).any():
+            return energies[:count], vectors * np.sign(vectors[abs(vectors).argmax(0), range(count)])
+        new = new[:, open_]
+    raise ConvergenceError("The CI vectors of two electrons did not converge: use another basis, or active.")

@@ -1,0 +1,128 @@
+"""A few combinations of the B-spline states of each κ, and the natural orbitals that choose them.
+
+The pair functions ⟨pq|V|vw⟩ / (ε_v + ε_w − ε_p − ε_q) are cheap in the whole basis. The leading eigenvectors of their
+density hold nearly all of their energy in a tenth as many pairs.
+"""
+
+import functools
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float
+
+from .._angular.symmetry import connects
+from .._machine.arrays import Array
+from .._radial.operators import Operator
+from .._radial.spinors import flat
+from .._valence.core import Core
+from .._valence.fields import Orbitals, elements, vertices
+from .tensors import Leg, Scalar
+
+Span = dict[int, Float[Array, "orbital state"]]  # by κ, in the states of positive energy of the frozen core
+
+
+def kappas_up_to(l_max: int) -> list[int]:
+    return [kappa for l in range(l_max + 1) for kappa in (l, -l - 1) if kappa]
+
+
+def positive(core: Core, kappa: int) -> Orbitals:
+    return (spectrum := core.spectrum(kappa)).states[: spectrum.positive]
+
+
+def empty(core: Core, kappa: int) -> Orbitals:
+    return positive(core, kappa)[core.occupied(kappa) :]
+
+
+def combination(core: Core, kappa: int, coefficients: Float[Array, "orbital state"]) -> Orbitals:
+    return (states := positive(core, kappa)).combined(coefficients, coefficients**2 @ states.energies)
+
+
+def leg_of(span: Span) -> Leg:
+    return tuple(kappa for kappa, rows in span.items() for _ in rows)
+
+
+def between_spans(new: Span, old: Span, matrices: Mapping[int, Array] | None = None) -> Scalar:
+    """The overlaps, or the elements of these matrices among the B-spline states."""
+    legs = leg_of(new), leg_of(old)
+    matrix = np.zeros(tuple(map(len, legs)))
+    for kappa in new.keys() & old.keys() & (new if matrices is None else matrices).keys():
+        kets = old[kappa].T if matrices is None else matrices[kappa] @ old[kappa].T
+        matrix[np.ix_(*(np.equal(leg, kappa) for leg in legs))] = new[kappa] @ kets
+    return Scalar(*legs, matrix)
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The orbitals of several spans, in a row."""
+
+    core: Core
+    spans: tuple[Span, ...]
+
+    @functools.cached_property
+    def sets(self) -> list[Orbitals]:
+        return [combination(self.core, kappa, rows) for span in self.spans for kappa, rows in span.items()]
+
+    @functools.cached_property
+    def leg(self) -> Leg:
+        return sum(map(leg_of, self.spans), ())
+
+    @property
+    def energies(self) -> Float[Array, " orbital"]:
+        return np.concatenate([one.energies for one in self.sets])
+
+    @property
+    def places(self) -> list[tuple[slice, Orbitals]]:
+        ends = itertools.accumulate(map(len, self.sets))
+        return [(slice(end - len(one), end), one) for end, one in zip(ends, self.sets, strict=True)]
+
+    def matrix(self, T: Operator) -> Float[Array, "orbital orbital batch"]:
+        """⟨p‖T‖q⟩."""
+        found = np.zeros((len(self.leg), len(self.leg), T.terms[0].radial.shape[1]))
+        for (rows, bra), (columns, ket) in itertools.product(self.places, repeat=2):
+            if connects(bra.kappa, *T.symmetry, ket.kappa):
+                found[rows, columns] = elements(T, bra, ket)
+        return found
+
+
+def pair_densities(
+    core: Core, kappas: Sequence[int], pairs: Iterable[tuple[float, Orbitals, Orbitals]]
+) -> dict[int, Float[Array, "empty empty"]]:
+    """For pairs (weight, v, w). Each amplitude counts by the energy that it brings, and exchange is left out."""
+    states = {kappa: empty(core, kappa) for kappa in kappas}
+    densities = {kappa: np.zeros((len(one), len(one))) for kappa, one in states.items()}
+
+    @functools.cache
+    def legs(k: int, v: Orbitals) -> dict[int, Array]:
+        reached = (one for one in states.values() if connects(one.kappa, k, k % 2, v.kappa))
+        return {p.kappa: vertices(core.grid, k, p.kappa, p.values, v.kappa, v.values)[0] for p in reached}
+
+    for (weight, v, w), k in itertools.product(pairs, range(max(map(abs, kappas)) + 1)):
+        for (p, left), (q, right) in itertools.product(legs(k, v).items(), legs(k, w).items()):
+            gaps = states[p].energies[:, None] + states[q].energies - v.energies[0] - w.energies[0]
+            # A pair that lies no higher than its source is no correlation, and must not swamp the rest.
+            amplitude = left @ right.T / np.sqrt(np.maximum(gaps, -(v.energies[0] + w.energies[0]) / 4) * (2 * k + 1))
+            densities[p] += weight * amplitude @ amplitude.T
+            densities[q] += weight * amplitude.T @ amplitude
+    return densities
+
+
+def completed(given: Float[Array, "given empty"], density: Array, more: int) -> Float[Array, "orbital empty"]:
+    """An orthonormal set of what is given and of `more` natural orbitals outside it."""
+    rest = np.linalg.qr(given.T, mode="complete")[0].T
+    kept, rest = rest[: len(given)], rest[len(given) :]
+    return np.vstack([kept, np.linalg.eigh(rest @ density @ rest.T)[1].T[::-1][:more] @ rest])
+
+
+def diagonalized(orbitals: Float[Array, "orbital empty"], h: Float[Array, "empty empty"]) -> Array:
+    return np.linalg.eigh(orbitals @ h @ orbitals.T)[1].T @ orbitals
+
+
+def with_core(core: Core, kappa: int, orbitals: Float[Array, "orbital empty"]) -> Float[Array, "orbital state"]:
+    return np.pad(orbitals, [(0, 0), (core.occupied(kappa), 0)])
+
+
+def local(core: Core, kappa: int, V: Float[Array, " r"]) -> Float[Array, "empty empty"]:
+    values = empty(core, kappa).values
+    return flat(values * V) @ flat(values).T

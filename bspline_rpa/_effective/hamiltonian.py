@@ -1,0 +1,154 @@
+"""Σ₁ and Σ₂ for any valence orbitals, from their values on a few probes.
+
+Σ acts in and near the core, where all valence orbitals of one κ are combinations of the same few functions. So an orbital
+is fitted by the probes with a weight W(r) that falls like the field of the polarized core, φ → Πφ. The amplitudes live
+on the outer shells and on natural orbitals. Second order in the whole basis adds the inner shells and the high waves.
+"""
+
+import functools
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from .._angular.wigner import l_of
+from .._atom.shells import Shell
+from .._machine.arrays import Array
+from .._machine.memory import require
+from .._machine.progress import report
+from .._radial.spinors import flat
+from .._valence.brueckner import Waves
+from .._valence.core import Core, place
+from .._valence.pairs import Pairs, require_pairs
+from .._valence.screening import outer_shells
+from . import tensors
+from .amplitudes import Amplitudes, all_orders, highest_energies, second_order
+from .cluster import PROBE, Integrals
+from .frame import (
+    Frame,
+    Span,
+    combination,
+    completed,
+    diagonalized,
+    empty,
+    kappas_up_to,
+    local,
+    pair_densities,
+    positive,
+    with_core,
+)
+from .pairs import repulsion
+from .tensors import Tensor
+
+_DEPTH = 5.0  # the largest binding energy of a shell that is correlated to all orders, in units of the outermost one's
+_LOWEST, _COMPACT = (3, 3, 3, 2), (3, 3, 3, 2)  # probes for each l: the lowest states, and functions near the core
+_NATURAL = 5, 5, 5, 5, 6, 5, 4  # further empty orbitals for each l
+_CORE_PAIRS = 0.05  # their weight in the natural orbitals, beside the pairs of a valence electron with the core
+_PENETRATING = 0.03  # ⟨W⟩ of an f orbital that needs the inner shells, beside that of the lowest s
+
+
+class Sigma(NamedTuple):
+    """In one order."""
+
+    one: dict[int, Float[Array, "state state"]]
+    two: Tensor  # among the probes
+
+
+def lowest_shell(core: Core, kappa: int) -> Shell:
+    return Shell(int(l_of(kappa)) + 1 + core.occupied(kappa), kappa)
+
+
+class Effective:
+    """`orders` holds Σ as it was asked for, and last of all in second order."""
+
+    def __init__(self, core: Core, waves: Waves) -> None:
+        self.core, self.waves, self.shells = core, waves, outer_shells(core, waves.shells, _DEPTH)
+        outermost = max((core.orbital(shell) for shell in self.shells), key=lambda orbital: orbital.energies[0])
+        self._top, size = outermost.energies[0], (outermost.values[0] ** 2).sum(0) @ core.grid.r
+        self._weights = functools.cache(lambda kappa: local(core, kappa, (1 + (core.grid.r / size) ** 2) ** -1.5))
+        self.probes = {kappa: self._probes(kappa) for kappa in kappas_up_to(min(waves.l_max, len(_LOWEST) - 1))}
+        self.frame = Frame(core, (self._holes(), self._empty(), self.probes))
+        self.fits = {kappa: self._fit(kappa, rows) for kappa, rows in self.probes.items()}
+        count = len(self.frame.leg)
+        require(700.0 * count**3 * len(self.shells) / 4, "Correlation with the core", "use fewer shells")
+        self.amplitudes, self.orders, self.admixtures = self._solve(Integrals(self.frame, repulsion(self.frame, False)))
+        tensors.forget()
+
+    def _holes(self) -> Span:
+        by_kappa = itertools.groupby(sorted(self.shells, key=lambda shell: shell.kappa), lambda shell: shell.kappa)
+        return {kappa: np.eye(len(positive(self.core, kappa)))[list(map(place, own))] for kappa, own in by_kappa}
+
+    def _probes(self, kappa: int) -> Float[Array, "probe state"]:
+        l, energies = l_of(kappa), empty(self.core, kappa).energies
+        green = 1 / (energies - energies[0] - self._top / 2)
+        near = green[:, None] * self._weights(kappa) * green
+        return with_core(self.core, kappa, completed(np.eye(len(energies))[: _LOWEST[l]], near, _COMPACT[l]))
+
+    def _empty(self) -> Span:
+        core, holes = self.core, [self.core.orbital(shell) for shell in self.shells]
+        l_max = min(self.waves.l_max, max(shell.l for shell in self.shells) + 4, len(_NATURAL) - 1)
+        share = {hole: (self._top / hole.energies[0]) ** 2 for hole in holes}
+        valence = [empty(core, kappa)[:1] for kappa in self.probes]
+        pairs = [(1 / (2 * v.j + 1), v, hole) for v in valence for hole in holes]
+        pairs += [(_CORE_PAIRS * share[a] * share[b], a, b) for a, b in itertools.product(holes, repeat=2)]
+        found = {}
+        for kappa, density in pair_densities(core, kappas_up_to(l_max), pairs).items():
+            given = self.probes[kappa][:, core.occupied(kappa) :] if kappa in self.probes else density[:0]
+            orbitals = completed(given, density, _NATURAL[l_of(kappa)])
+            found[kappa] = with_core(core, kappa, diagonalized(orbitals, np.diag(empty(core, kappa).energies)))
+        return found
+
+    def _fit(self, kappa: int, orbitals: Float[Array, "orbital state"]) -> Float[Array, "orbital state"]:
+        """Π: the amount of each of these orbitals that stands in for a state."""
+        own = orbitals[:, self.core.occupied(kappa) :]
+        weighted = own @ self._weights(kappa)
+        return with_core(self.core, kappa, np.linalg.solve(weighted @ own.T, weighted))
+
+    def _extended(self, g: Integrals, sigma: Float[Array, "empty probe"]) -> dict[int, Array]:
+        """Σ Π + Πᵀ Σ − Πᵀ Σ Π, which errs only where both orbitals leave the probes."""
+        found = {}
+        for kappa, fit in self.fits.items():
+            orbitals, own = self.frame.spans[1][kappa], np.ix_(*(np.equal(g.legs[x], kappa) for x in "vp"))
+            half = (self._fit(kappa, orbitals).T - fit.T @ self.probes[kappa] @ orbitals.T / 2) @ sigma[own] @ fit
+            found[kappa] = half + half.T
+        return found
+
+    def _whole(self, energies: dict[int, float]) -> dict[int, Float[Array, " state"]]:
+        """⟨i|Σ|v⟩ in second order, for the lowest v of each κ that comes near the inner shells."""
+        core, waves, found = self.core, self.waves, {}
+        require_pairs(core, waves.shells, waves.l_max, 2 * len(_LOWEST))
+        pairs = Pairs(core, waves.shells, waves.l_max)
+        for kappa, energy in energies.items():
+            if l_of(kappa) < 3 or self._weights(kappa)[0, 0] > _PENETRATING * self._weights(-1)[0, 0]:
+                report(f"second order in the whole basis: {(shell := lowest_shell(core, kappa))}")
+                v = core.orbital(shell).combined(np.eye(1), np.array([energy]))
+                found[kappa] = waves.total(pairs.self_energy(shell, v, positive(core, kappa)))
+        return found
+
+    def _solve(self, g: Integrals) -> tuple[list[Amplitudes], list[Sigma], dict[int, Array]]:
+        core, leg = self.core, g.legs[PROBE]
+        lowest = np.array([empty(core, kappa).energies[0] for kappa in leg])
+        energies = np.minimum(lowest, highest_energies(g, lowest.min()))
+        solved = [second := second_order(g, energies)]
+        rest, admixtures = {kappa: 0 * sigma for kappa, sigma in self._extended(g, second.sigma).items()}, {}
+        own, at = self._extended(g, second.sigma), dict(zip(leg, energies, strict=True))
+        for kappa, column in self._whole(at).items():
+            states, v = positive(core, kappa), core.occupied(kappa)
+            fit = self._fit(kappa, np.eye(len(states))[[v]])[0]
+            missed = np.where(np.arange(len(states)) < v, 0.0, column - own[kappa][v])
+            rest[kappa] = (half := np.outer(missed - fit * missed[v] / 2, fit)) + half.T
+            # A Brueckner orbital has a trace of the core in it, which an operator sees but the CI must not.
+            admixtures[kappa] = np.outer(fit, np.pad(column[:v] / (at[kappa] - states.energies[:v]), (0, len(fit) - v)))
+        self.rest = rest
+        if self.waves.screened:
+            shifts = np.array([rest[kappa][(core.occupied(kappa),) * 2] for kappa in leg])
+            solved.insert(0, all_orders(g, second, shifts))
+        ones = (self._extended(g, amplitudes.sigma) for amplitudes in solved)
+        orders = [Sigma({k: one[k] + rest[k] for k in one}, a.screening) for one, a in zip(ones, solved, strict=True)]
+        return solved, orders, admixtures
+
+
+@functools.lru_cache(maxsize=2)
+def effective(core: Core, waves: Waves) -> Effective:
+    return Effective(core, waves)

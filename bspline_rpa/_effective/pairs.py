@@ -1,0 +1,123 @@
+"""The antisymmetric states |(pq)J⟩ of two electrons, and the matrix of an interaction V = Σ T(1)·U(2) among them."""
+
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+from jaxtyping import Float
+
+from .._angular.symmetry import Symmetry, connects
+from .._angular.wigner import j_of, l_of, scalar_product, sign
+from .._machine.arrays import Array
+from .._radial.interaction import mode_operators, modes_up_to
+from .frame import Frame
+from .tensors import Leg, coupled
+
+
+class Product(NamedTuple):
+    """One term of the interaction, by the reduced elements of its two factors."""
+
+    symmetry: Symmetry
+    left: Float[Array, "p r mu"]
+    right: Float[Array, "q s mu"]
+
+
+def repulsion(frame: Frame, breit: bool) -> list[Product]:
+    modes, found = modes_up_to(2 * max(map(abs, frame.leg)) - 1, breit), []
+    for sigma, mode in zip(modes.sigma, mode_operators(frame.core.grid, modes), strict=True):
+        if (vertex := frame.matrix(mode)).any():
+            found.append(Product(mode.symmetry, vertex, vertex if sigma > 0 else -vertex))
+    return found
+
+
+class Channel(NamedTuple):
+    """The states of two κ: those `kept` of all pairs of their orbitals, with the factor that normalizes each."""
+
+    first: int
+    second: int
+    states: slice
+    kept: Array
+    norm: Array
+
+
+class PairStates:
+    def __init__(self, leg: Leg, symmetry: Symmetry) -> None:
+        self.leg, self.symmetry, self.channels = leg, symmetry, list[Channel]()
+        self.orbitals = {kappa: np.flatnonzero(np.equal(leg, kappa)) for kappa in leg}
+        pairs, self.size = [np.zeros((2, 0), int)], 0
+        for a, b in itertools.combinations_with_replacement(self.orbitals, 2):
+            if connects(a, *symmetry, b):
+                p, q = (x.ravel() for x in np.meshgrid(self.orbitals[a], self.orbitals[b], indexing="ij"))
+                kept = np.flatnonzero((a != b) | (p < q) | (p == q) & (symmetry.J % 2 == 0))
+                states, norm = slice(self.size, self.size + len(kept)), np.where(p == q, np.sqrt(0.5), 1.0)[kept]
+                self.channels.append(Channel(a, b, states, kept, norm))
+                pairs, self.size = [*pairs, np.array([p, q])[:, kept]], states.stop
+        self.p, self.q = np.hstack(pairs)
+
+    @property
+    def waves(self) -> Array:
+        """The higher l of each state."""
+        l = l_of(np.array(self.leg))
+        return np.maximum(l[self.p], l[self.q])
+
+    @functools.cached_property
+    def expansion(self) -> scipy.sparse.csr_array:
+        """The states in products of two orbitals, as [p · orbitals + q, state]."""
+        p, q, count, j = self.p, self.q, len(self.leg), j_of(np.array(self.leg))
+        size = np.where(p == q, 0.5, np.sqrt(0.5))
+        values = np.r_[size, -sign(j[p] + j[q] - self.symmetry.J) * size]
+        places = np.r_[p * count + q, q * count + p], np.tile(np.arange(self.size), 2)
+        return scipy.sparse.csr_array((values, places), shape=(count**2, self.size))
+
+    @functools.cached_property
+    def in_rows(self) -> scipy.sparse.csr_array:
+        """The same, in the rows of a tensor."""
+        return self.expansion[coupled(self.leg, self.leg)[self.symmetry]]
+
+    def amplitudes(self, vector: Float[Array, " state"]) -> Float[Array, "p q"]:
+        return (self.expansion @ vector).reshape(len(self.leg), -1)
+
+    def one_electron(self, h: Float[Array, "p r"]) -> scipy.sparse.csr_array:
+        on_first = scipy.sparse.kron(scipy.sparse.csr_array(h), scipy.sparse.eye_array(len(h)), format="csr")
+        return 2 * self.expansion.T @ on_first @ self.expansion
+
+    def matrix(self, interaction: Sequence[Product]) -> Float[Array, "state state"]:
+        V, J = np.zeros((self.size, self.size)), self.symmetry.J
+        factor = functools.cache(lambda x, side, a, c: interaction[x][side][np.ix_(self.orbitals[a], self.orbitals[c])])
+
+        def direct(a: int, b: int, c: int, d: int) -> Float[Array, "a b c d"]:
+            shape = [len(self.orbitals[kappa]) for kappa in (a, c, b, d)]
+            total = np.zeros((shape[0] * shape[1], shape[2] * shape[3]))
+            for x, angular in _joining(symmetries, J, a, b, c, d):
+                left, right = factor(x, 1, a, c).reshape(len(total), -1), factor(x, 2, b, d).reshape(len(total.T), -1)
+                total += (angular * left) @ right.T
+            return total.reshape(shape).swapaxes(1, 2)
+
+        symmetries = tuple(product.symmetry for product in interaction)
+        for bra, ket in itertools.combinations_with_replacement(self.channels, 2):
+            (a, b), (c, d) = bra[:2], ket[:2]
+            plain = direct(a, b, c, d)
+            both = plain - sign(j_of(c) + j_of(d) - J) * (plain if c == d else direct(a, b, d, c)).swapaxes(2, 3)
+            block = both.reshape(both.shape[0] * both.shape[1], -1)[bra.kept][:, ket.kept]
+            V[bra.states, ket.states] = block = bra.norm[:, None] * block * ket.norm
+            V[ket.states, bra.states] = block.T
+        return V
+
+
+@functools.cache
+def _reaching(symmetries: tuple[Symmetry, ...], bra: int, ket: int) -> frozenset[int]:
+    return frozenset(x for x, symmetry in enumerate(symmetries) if connects(bra, *symmetry, ket))
+
+
+@functools.cache
+def _recoupling(J: int, a: int, b: int, c: int, d: int) -> Float[Array, " k"]:
+    return scalar_product(a - 0.5, c - 0.5, b - 0.5, d - 0.5, J, np.arange(a + c)) / np.sqrt(2 * J + 1)
+
+
+def _joining(symmetries: tuple[Symmetry, ...], J: int, a: int, b: int, c: int, d: int) -> Iterator[tuple[int, float]]:
+    """The terms that lead from the κ (c, d) to (a, b), and their angular factors."""
+    for x in sorted(_reaching(symmetries, a, c) & _reaching(symmetries, b, d)):
+        yield x, _recoupling(J, abs(a), abs(b), abs(c), abs(d))[symmetries[x].J]
