@@ -15,7 +15,7 @@ import bspline_rpa as br
 from bspline_rpa._angular.wigner import clebsch_gordan
 from bspline_rpa._atom.shells import parse_shells
 from bspline_rpa._effective import amplitudes
-from bspline_rpa._effective.cluster import Integrals
+from bspline_rpa._effective.cluster import Integrals, Ladder
 from bspline_rpa._effective.frame import Frame
 from bspline_rpa._effective.pairs import repulsion
 from bspline_rpa._effective.tensors import shared
@@ -59,7 +59,9 @@ def stacked(electrons):
 def apply(one, two, electrons, x):
     """Σ one[p, q] p†q + ¼ Σ two[pq, rs] p†q†sr."""
     matrices = one, two[PAIRS][:, *PAIRS]
-    return sum(A.T @ (X @ (A @ x).reshape(len(X), -1)).ravel() for A, X in zip(stacked(electrons), matrices, strict=True))
+    return sum(
+        A.T @ (X @ (A @ x).reshape(len(X), -1)).ravel() for A, X in zip(stacked(electrons), matrices, strict=True)
+    )
 
 
 def state(*outer):
@@ -94,11 +96,14 @@ def scalar_in_m(matrix, rows, columns):
 class Model:
     def __init__(self):
         self.core = core = core_of(br.Atom("Mg+"), br.Basis(40, 7, 12.0))
-        holes, empty = ({s.kappa: np.eye(core.spectrum(s.kappa).positive)[[place(s)]] for s in x} for x in (HOLES, EMPTY))
+        holes, empty = (
+            {s.kappa: np.eye(core.spectrum(s.kappa).positive)[[place(s)]] for s in x} for x in (HOLES, EMPTY)
+        )
         self.frame = Frame(core, (holes, empty, empty))
         self.g = Integrals(self.frame, repulsion(self.frame, False))
         self.levels = np.array([core.orbital(shell).energies[0] for shell in SHELLS])
-        self.second = amplitudes.second_order(self.g, self.levels[len(HOLES) :])
+        self.ladder = Ladder(self.g)
+        self.second = amplitudes.second_order(self.g, self.ladder, self.levels[len(HOLES) :])
         values = np.array([core.orbital(shell).values[0] for shell in SHELLS])
         harmonics, g = np.array([spinor_harmonic(SHELLS[i].kappa, m) for i, m in SPINORS]), 0.0
         for k in range(4):
@@ -147,7 +152,7 @@ def test_sigma_of_two_electrons_in_second_order(model):
 
 def test_cluster_amplitudes_solve_the_transformed_hamiltonian(model, monkeypatch):
     monkeypatch.setattr(amplitudes, "highest_energies", lambda *_: np.inf)
-    found = amplitudes.all_orders(model.g, model.second, np.zeros(len(EMPTY)))
+    found = amplitudes.all_orders(model.g, model.ladder, model.second, np.zeros(len(EMPTY)))
     o, v = slice(len(HOLES)), slice(len(HOLES), None)
     cluster = scalar_in_m(found.singles, v, o), in_m(found.core, "vvoo")
     rho = in_m(found.valence, "vvpo")

@@ -21,6 +21,7 @@ class Amplitudes(NamedTuple):
     singles: Float[Array, "empty hole"]
     core: Tensor  # t[ab, ij]
     valence: Tensor  # ρ[ab, vj]
+    rungs: Tensor  # ½ g[pq, ef] ρ[ef, vj]
     sigma: Float[Array, "empty probe"]
     screening: Tensor  # Σ₂ among the probes
 
@@ -35,7 +36,7 @@ def _gaps(g: Integrals, ket: str, energies: Array) -> Tensor:
     return summed(legs, -np.add.outer(empty, empty), np.add.outer(energies, holes))
 
 
-def monopoles(g: Integrals) -> Float[Array, "orbital orbital"]:
+def _monopoles(g: Integrals) -> Float[Array, "orbital orbital"]:
     """The repulsion of the spherical charges."""
     vertex = next(product.left for product in g.products if product.symmetry == SCALAR)
     charges = np.einsum("ppx->px", vertex) / np.sqrt(2 * np.abs(g.frame.leg))[:, None]
@@ -44,7 +45,7 @@ def monopoles(g: Integrals) -> Float[Array, "orbital orbital"]:
 
 def _excited_core(g: Integrals) -> Tensor:
     """The mean energy of two electrons and a hole, as [ab, vj]."""
-    (o, v), energies, F = (g.slices[name] for name in (HOLE, EMPTY)), g.frame.energies, monopoles(g)
+    (o, v), energies, F = (g.slices[name] for name in (HOLE, EMPTY)), g.frame.energies, _monopoles(g)
     pairs, hole = np.add.outer(energies[v], energies[v]) + F[v, v], F[v, o] + energies[o] / 2
     count, holes = hole.shape
 
@@ -77,16 +78,18 @@ def _hermitian(X: Tensor) -> Tensor:
     return 0.5 * (X + X.T)
 
 
-def second_order(g: Integrals, energies: Float[Array, " probe"]) -> Amplitudes:
+def second_order(g: Integrals, ladder: Ladder, energies: Float[Array, " probe"]) -> Amplitudes:
     t = g["vvoo"] / _gaps(g, HOLE, g.frame.energies[g.slices[HOLE]])
     rho = g["vvpo"] / _gaps(g, PROBE, energies)
-    sigma = (g["vovv"].overlap(rho.T) - t.overlap(g["oopv"].T)) / 2
-    return Amplitudes(np.zeros((len(sigma), len(t.legs[2]))), t, rho, sigma, _hermitian(_screening(g, t, rho, all_orders=False)))
+    rungs = ladder(rho)
+    sigma = rungs.on_bra(ladder.empty, ladder.holes).trace() - t.overlap(g["oopv"].T) / 2
+    singles = np.zeros((len(sigma), len(t.legs[2])))
+    return Amplitudes(singles, t, rho, rungs, sigma, _hermitian(_screening(g, t, rho, all_orders=False)))
 
 
-def _core(bare: Integrals, start: Tensor) -> Field:
+def _core(bare: Integrals, ladder: Ladder, start: Tensor) -> Field:
     holes, empty = (bare.frame.energies[bare.slices[name]] for name in (HOLE, EMPTY))
-    ladder, single_gaps, gaps = Ladder(bare), holes - empty[:, None], _gaps(bare, HOLE, holes)
+    single_gaps, gaps = holes - empty[:, None], _gaps(bare, HOLE, holes)
 
     def field(x: Array) -> Field:
         singles, doubles = np.split(x, [single_gaps.size])
@@ -108,9 +111,9 @@ def _lowest(g: Integrals, H: Float[Array, "probe probe"]) -> Float[Array, " prob
     return energies
 
 
-def all_orders(bare: Integrals, start: Amplitudes, rest: Float[Array, " probe"]) -> Amplitudes:
+def all_orders(bare: Integrals, ladder: Ladder, start: Amplitudes, rest: Float[Array, " probe"]) -> Amplitudes:
     """Each κ is solved at the energy of its lowest correlated state. `rest` is what the frame misses of that."""
-    core, probes, excited = _core(bare, start.core), _probes(bare), _excited_core(bare)
+    core, probes, excited = _core(bare, ladder, start.core), _probes(bare), _excited_core(bare)
     g, v, legs = core.g, bare.slices[EMPTY], start.valence.legs
     f, plain = core.f[:, v] @ probes.matrix.T, bare.frame.energies[v, None] * probes.matrix.T
     highest = highest_energies(bare, _lowest(g, probes.matrix @ plain).min())
@@ -127,4 +130,4 @@ def all_orders(bare: Integrals, start: Amplitudes, rest: Float[Array, " probe"])
     turned = bare["oppp"].on_bra(g.scalar("po", probes.matrix @ core.singles), same).antisymmetrized()
     blocked = rho.on_bra(probes, probes).T.on_bra(same, g.scalar("po", F.T)).antisymmetrized().T
     screening = _screening(g, core.doubles, rho, all_orders=True) - turned - blocked
-    return Amplitudes(core.singles, core.doubles, rho, singles - plain, _hermitian(screening))
+    return Amplitudes(core.singles, core.doubles, rho, ladder(rho), singles - plain, _hermitian(screening))

@@ -10,7 +10,6 @@ before it are the ladders. The same sum of singles vanishes for the core, and is
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -19,9 +18,9 @@ from .._angular.wigner import j_of, sign
 from .._errors import ConvergenceError
 from .._machine.arrays import Array
 from .._machine.progress import report
-from .frame import Frame, between_spans, positive
-from .pairs import PairStates, Product, repulsion
-from .tensors import Scalar, Tensor, coupled, identity, shared, summed
+from .frame import Frame
+from .pairs import PairStates, Product
+from .tensors import Scalar, Tensor, coupled, identity
 
 HOLE, EMPTY, PROBE = "o", "v", "p"  # the three spans of the frame; the probes are combinations of the empty orbitals
 _TOLERANCE = 1e-6  # on the step of all amplitudes together
@@ -82,7 +81,7 @@ class Ladder:
 
     def __init__(self, g: Integrals) -> None:
         every, (o, v) = g.legs["*"], (g.slices[name] for name in (HOLE, EMPTY))
-        self.inside = g.scalar("*v", np.eye(len(every))[:, v])
+        self.empty, self.inside = g.scalar("v*", np.eye(len(every))[v]), g.scalar("*v", np.eye(len(every))[:, v])
         self.holes, self.matrices = g.scalar("o*", np.eye(len(every))[o]), {}
         for symmetry in coupled(g.legs[HOLE] + g.legs[PROBE], g.legs[HOLE]).keys() & coupled(every, every).keys():
             states = PairStates(every, symmetry)

@@ -13,11 +13,13 @@ import numpy as np
 from jaxtyping import Float
 
 from .._angular.symmetry import connects
+from .._angular.wigner import l_of
+from .._atom.shells import Shell
 from .._machine.arrays import Array
 from .._radial.operators import Operator
 from .._radial.spinors import flat
-from .._valence.core import Core
-from .._valence.fields import Orbitals, elements, vertices
+from .._valence.core import Core, place
+from .._valence.fields import Orbitals, coulomb, elements, vertices
 from .tensors import Leg, Scalar
 
 Span = dict[int, Float[Array, "orbital state"]]  # by κ, in the states of positive energy of the frozen core
@@ -126,3 +128,28 @@ def with_core(core: Core, kappa: int, orbitals: Float[Array, "orbital empty"]) -
 def local(core: Core, kappa: int, V: Float[Array, " r"]) -> Float[Array, "empty empty"]:
     values = empty(core, kappa).values
     return flat(values * V) @ flat(values).T
+
+
+def one_electron(core: Core, sigma: dict[int, Array], kappa: int) -> Float[Array, "empty empty"]:
+    first = core.occupied(kappa)
+    return np.diag(empty(core, kappa).energies) + (sigma[kappa][first:, first:] if kappa in sigma else 0.0)
+
+
+def lowest_states(h: Float[Array, "empty empty"], count: int) -> Float[Array, "count empty"]:
+    """By the inverse, as the energies of the basis reach 1e12 hartree."""
+    floor = 2 * min(np.diag(h).min(), 0.0) - 1
+    return np.linalg.eigh(np.linalg.inv(h - floor * np.eye(len(h))))[1].T[::-1][:count]
+
+
+def spherical_field(core: Core, density: Array) -> Array:
+    mode = coulomb(core.grid, 0).terms[0].radial
+    return mode @ (density @ mode)
+
+
+def lowest_shell(core: Core, kappa: int) -> Shell:
+    return Shell(int(l_of(kappa)) + 1 + core.occupied(kappa), kappa)
+
+
+def span_of(core: Core, shells: Iterable[Shell]) -> Span:
+    by_kappa = itertools.groupby(sorted(shells, key=lambda shell: shell.kappa), lambda shell: shell.kappa)
+    return {kappa: np.eye(len(positive(core, kappa)))[list(map(place, own))] for kappa, own in by_kappa}

@@ -13,36 +13,37 @@ import numpy as np
 from jaxtyping import Float
 
 from .._angular.wigner import l_of
-from .._atom.shells import Shell
 from .._machine.arrays import Array
 from .._machine.memory import require
 from .._machine.progress import report
-from .._radial.spinors import flat
 from .._valence.brueckner import Waves
-from .._valence.core import Core, place
+from .._valence.core import Core
 from .._valence.pairs import Pairs, require_pairs
 from .._valence.screening import outer_shells
 from . import tensors
 from .amplitudes import Amplitudes, all_orders, highest_energies, second_order
-from .cluster import PROBE, Integrals
+from .cluster import PROBE, Integrals, Ladder
+from .dressing import Radiation
 from .frame import (
     Frame,
     Span,
-    combination,
     completed,
     diagonalized,
     empty,
     kappas_up_to,
     local,
+    lowest_shell,
     pair_densities,
     positive,
+    span_of,
     with_core,
 )
 from .pairs import repulsion
 from .tensors import Tensor
 
-_DEPTH = 5.0  # the largest binding energy of a shell that is correlated to all orders, in units of the outermost one's
+_DEPTH = 8.0  # the largest binding energy of a shell that is correlated to all orders, in units of the outermost one's
 _LOWEST, _COMPACT = (3, 3, 3, 2), (3, 3, 3, 2)  # probes for each l: the lowest states, and functions near the core
+_FEW = (0, 1, 3), (0, 1, 3), (0, 1, 3), (0, 2)  # the probes that serve for the small terms of an operator
 _NATURAL = 5, 5, 5, 5, 6, 5, 4  # further empty orbitals for each l
 _CORE_PAIRS = 0.05  # their weight in the natural orbitals, beside the pairs of a valence electron with the core
 _PENETRATING = 0.03  # ⟨W⟩ of an f orbital that needs the inner shells, beside that of the lowest s
@@ -55,10 +56,6 @@ class Sigma(NamedTuple):
     two: Tensor  # among the probes
 
 
-def lowest_shell(core: Core, kappa: int) -> Shell:
-    return Shell(int(l_of(kappa)) + 1 + core.occupied(kappa), kappa)
-
-
 class Effective:
     """`orders` holds Σ as it was asked for, and last of all in second order."""
 
@@ -68,16 +65,15 @@ class Effective:
         self._top, size = outermost.energies[0], (outermost.values[0] ** 2).sum(0) @ core.grid.r
         self._weights = functools.cache(lambda kappa: local(core, kappa, (1 + (core.grid.r / size) ** 2) ** -1.5))
         self.probes = {kappa: self._probes(kappa) for kappa in kappas_up_to(min(waves.l_max, len(_LOWEST) - 1))}
-        self.frame = Frame(core, (self._holes(), self._empty(), self.probes))
+        self.frame = Frame(core, (span_of(core, self.shells), self._empty(), self.probes))
         self.fits = {kappa: self._fit(kappa, rows) for kappa, rows in self.probes.items()}
         count = len(self.frame.leg)
         require(700.0 * count**3 * len(self.shells) / 4, "Correlation with the core", "use fewer shells")
-        self.amplitudes, self.orders, self.admixtures = self._solve(Integrals(self.frame, repulsion(self.frame, False)))
+        g = Integrals(self.frame, repulsion(self.frame, breit=False))
+        amplitudes, self.orders, self.admixtures = self._solve(g, Ladder(g))
+        few = {kappa: rows[list(_FEW[l_of(kappa)])] for kappa, rows in self.probes.items()}
+        self.radiation = Radiation(g, amplitudes, few, {kappa: self._fit(kappa, rows) for kappa, rows in few.items()})
         tensors.forget()
-
-    def _holes(self) -> Span:
-        by_kappa = itertools.groupby(sorted(self.shells, key=lambda shell: shell.kappa), lambda shell: shell.kappa)
-        return {kappa: np.eye(len(positive(self.core, kappa)))[list(map(place, own))] for kappa, own in by_kappa}
 
     def _probes(self, kappa: int) -> Float[Array, "probe state"]:
         l, energies = l_of(kappa), empty(self.core, kappa).energies
@@ -126,11 +122,11 @@ class Effective:
                 found[kappa] = waves.total(pairs.self_energy(shell, v, positive(core, kappa)))
         return found
 
-    def _solve(self, g: Integrals) -> tuple[list[Amplitudes], list[Sigma], dict[int, Array]]:
+    def _solve(self, g: Integrals, ladder: Ladder) -> tuple[Amplitudes, list[Sigma], dict[int, Array]]:
         core, leg = self.core, g.legs[PROBE]
         lowest = np.array([empty(core, kappa).energies[0] for kappa in leg])
         energies = np.minimum(lowest, highest_energies(g, lowest.min()))
-        solved = [second := second_order(g, energies)]
+        solved = [second := second_order(g, ladder, energies)]
         rest, admixtures = {kappa: 0 * sigma for kappa, sigma in self._extended(g, second.sigma).items()}, {}
         own, at = self._extended(g, second.sigma), dict(zip(leg, energies, strict=True))
         for kappa, column in self._whole(at).items():
@@ -139,14 +135,13 @@ class Effective:
             missed = np.where(np.arange(len(states)) < v, 0.0, column - own[kappa][v])
             rest[kappa] = (half := np.outer(missed - fit * missed[v] / 2, fit)) + half.T
             # A Brueckner orbital has a trace of the core in it, which an operator sees but the CI must not.
-            admixtures[kappa] = np.outer(fit, np.pad(column[:v] / (at[kappa] - states.energies[:v]), (0, len(fit) - v)))
-        self.rest = rest
+            admixtures[kappa] = np.outer(np.pad(column[:v] / (at[kappa] - states.energies[:v]), (0, len(fit) - v)), fit)
         if self.waves.screened:
             shifts = np.array([rest[kappa][(core.occupied(kappa),) * 2] for kappa in leg])
-            solved.insert(0, all_orders(g, second, shifts))
+            solved.insert(0, all_orders(g, ladder, second, shifts))
         ones = (self._extended(g, amplitudes.sigma) for amplitudes in solved)
         orders = [Sigma({k: one[k] + rest[k] for k in one}, a.screening) for one, a in zip(ones, solved, strict=True)]
-        return solved, orders, admixtures
+        return solved[0], orders, admixtures
 
 
 @functools.lru_cache(maxsize=2)

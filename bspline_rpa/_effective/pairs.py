@@ -10,7 +10,7 @@ import scipy.sparse
 from jaxtyping import Float
 
 from .._angular.symmetry import Symmetry, connects
-from .._angular.wigner import j_of, l_of, scalar_product, sign
+from .._angular.wigner import j_of, l_of, scalar_product, sign, spectator
 from .._machine.arrays import Array
 from .._radial.interaction import mode_operators, modes_up_to
 from .frame import Frame
@@ -84,6 +84,14 @@ class PairStates:
         on_first = scipy.sparse.kron(scipy.sparse.csr_array(h), scipy.sparse.eye_array(len(h)), format="csr")
         return 2 * self.expansion.T @ on_first @ self.expansion
 
+    def image(self, t: Float[Array, "p r"], rank: int, J: int, C: Float[Array, "r q"]) -> Float[Array, " state"]:
+        """⟨state‖t(1) + t(2)‖C⟩, where C has the momentum J."""
+        sizes, acted = np.abs(self.leg), np.zeros_like(C)
+        for size in set(sizes.tolist()):
+            angular = _beside(max(sizes), size, self.symmetry.J, J, rank)[sizes[:, None] - 1, sizes - 1]
+            acted[:, sizes == size] = (angular * t) @ C[:, sizes == size]
+        return 2 * self.expansion.T @ acted.ravel()
+
     def matrix(self, interaction: Sequence[Product]) -> Float[Array, "state state"]:
         V, J = np.zeros((self.size, self.size)), self.symmetry.J
         factor = functools.cache(lambda x, side, a, c: interaction[x][side][np.ix_(self.orbitals[a], self.orbitals[c])])
@@ -105,6 +113,12 @@ class PairStates:
             V[bra.states, ket.states] = block = bra.norm[:, None] * block * ket.norm
             V[ket.states, bra.states] = block.T
         return V
+
+
+@functools.cache
+def _beside(largest: int, size: int, final: int, initial: int, rank: int) -> Float[Array, "j j"]:
+    j = np.arange(largest) + 0.5
+    return spectator(j[:, None], j, size - 0.5, final, initial, rank)
 
 
 @functools.cache

@@ -1,0 +1,50 @@
+"""About where the levels with a hole in the core begin, which no effective Hamiltonian of the valence electrons has.
+
+An electron moves from the outermost shell to a valence orbital. The core is frozen, and the valence electrons of both
+configurations are solved in each other's spherical fields.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._atom.shells import Shell
+from .._machine.arrays import Array
+from .._valence.core import Core
+from .._valence.fields import Field, spherical
+from .frame import empty, kappas_up_to, local, lowest_shell, lowest_states, one_electron, spherical_field
+
+_SWEEPS = 8
+_UNCERTAIN = 0.05  # of the hole's energy, which Koopmans' theorem gives
+
+
+class Intruder(NamedTuple):
+    hole: Shell
+    into: Shell
+    energy: float  # above the lowest configuration of the valence electrons
+    error: float
+
+
+def _configuration(core: Core, h: dict[int, Array], kappas: list[int]) -> float:
+    """The energy of electrons in the lowest orbitals of these κ."""
+    densities, own = np.zeros((len(kappas), len(core.grid.r))), np.zeros(len(kappas))
+    for i, kappa in list(enumerate(kappas)) * _SWEEPS:
+        others = local(core, kappa, spherical_field(core, densities.sum(0) - densities[i]))
+        (vector,) = lowest_states(h[kappa] + others, 1)
+        densities[i] = (np.tensordot(vector, empty(core, kappa).values, 1) ** 2).sum(0)
+        own[i] = vector @ h[kappa] @ vector
+    repulsion = np.array([spherical_field(core, density) for density in densities]) @ densities.T
+    return float(own.sum() + np.triu(repulsion, 1).sum())
+
+
+def intruder(core: Core, sigma: dict[int, Array], electrons: int) -> Intruder:
+    orbital = core.orbital(hole := max(core.shells, key=lambda shell: core.orbital(shell).energies[0]))
+    missing = Field(core.grid, spherical(np.array([hole.kappa]), orbital.values, np.ones(1)))
+    h = {kappa: one_electron(core, sigma, kappa) for kappa in kappas_up_to(2)}
+    opened = {kappa: matrix - missing.scalar(empty(core, kappa)) for kappa, matrix in h.items()}
+    inner = min(h, key=lambda kappa: h[kappa][0, 0])
+    room = (kappa for kappa in h if kappa != inner or electrons < 2 * abs(inner))
+    energies = {kappa: _configuration(core, opened, [inner] * electrons + [kappa]) for kappa in room}
+    into, binding = min(energies, key=energies.__getitem__), -float(orbital.energies[0])
+    energy = binding + energies[into] - _configuration(core, h, [inner] * electrons)
+    return Intruder(hole, lowest_shell(core, into), energy, _UNCERTAIN * binding)
