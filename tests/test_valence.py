@@ -14,6 +14,7 @@ from bspline_rpa._atom.shells import Shell
 from bspline_rpa._valence import screening
 from bspline_rpa._valence.core import core_of
 from bspline_rpa._valence.pairs import Pairs
+from bspline_rpa._valence.screened import Screened, emissions_of
 
 E1, SMALL = operators.multipole("E1"), br.Basis(36, 7, 50.0)
 OPERATORS = {"E1 length": E1, "E1 velocity": operators.multipole("E1", "velocity"), "weak": operators.weak()}
@@ -90,11 +91,22 @@ def test_bare_roots_give_the_second_order_of_the_pairs():
     """Two routes to Σ: by modes of the core, and by coupled pairs."""
     core, shell = core_of(br.Atom("Li"), SMALL), Shell(2, 1)
     v, spectrum = core.orbital(shell), core.spectrum(shell.kappa)
-    roots = [screening.bare_roots(screening.core_roots(core, core.shells, rank)) for rank in range(9)]
-    by_roots = sum(screening.self_energy(core, core.shells, shell, v.energies[0], (1, one)) for one in roots)
+    roots = [screening.core_roots(core, core.shells, rank) for rank in range(9)]
+    bare = [one for each in roots for one in emissions_of(core, core.shells, shell, each) if one.weight < 0]
+    by_roots = -Screened(core, shell, bare).at(v.energies[0])(np.eye(spectrum.positive)[0])
     by_pairs = sum(Pairs(core, core.shells, 9).self_energy(shell, v, spectrum.states[: spectrum.positive]).values())
-    assert by_roots[0, 0] == pytest.approx(by_pairs[0], rel=1e-3)
-    np.testing.assert_allclose(by_roots[0, :10], by_pairs[:10], rtol=3e-2)
+    assert by_roots[0] == pytest.approx(by_pairs[0], rel=1e-3)
+    np.testing.assert_allclose(by_roots[:10], by_pairs[:10], rtol=3e-2)
+
+
+def test_bare_roots_screen_nothing():
+    core, shell = core_of(br.Atom("Li"), SMALL), Shell(2, 1)
+    roots, vector = screening.core_roots(core, core.shells, 1), np.ones(core.spectrum(shell.kappa).positive)
+    dressed, bare = (
+        Screened(core, shell, list(emissions_of(core, core.shells, shell, one))).at(-0.1)(vector)
+        for one in (roots, screening.bare_roots(roots))
+    )
+    assert abs(bare).max() < 1e-10 * abs(dressed).max()
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from .._atom.atom import Atom
 from .._atom.shells import Shell, parse_shells, spell
 from .._errors import InputError, flag, integer
+from .._radial.splines import LARGEST_SIZE
 from .._valence.brueckner import Waves
 from .._valence.core import closed_shells
 from .._valence.element import is_correlated
@@ -20,20 +21,26 @@ class Correlation:
     That needs three above it; with fewer, the error of a result is NaN. The level "full" has the `screening`
     of these excitations by the core, unless it is turned off.
 
+    With `orbitals`, each pair excitation has only so many optimized pairs of correlation orbitals in place of the
+    whole basis. That is the many-body MCDF of Andriessen et al., who have one pair and no screening.
+
     >>> Correlation("6s 6p", l_max=4, extrapolate=False)
-    Correlation(shells='6s 6p', l_max=4, extrapolate=False, screening=True)
+    Correlation(shells='6s 6p', l_max=4, extrapolate=False, screening=True, orbitals=None)
     """
 
     shells: str | None = None
     l_max: int | None = None
     extrapolate: bool = True
     screening: bool = True
+    orbitals: int | None = None
 
     def __post_init__(self) -> None:
         if self.shells is not None:
             object.__setattr__(self, "shells", spell(parse_shells(self.shells, "shells")))
         if self.l_max is not None:
             object.__setattr__(self, "l_max", integer("l_max", self.l_max, 0, _LARGEST_L))
+        if self.orbitals is not None:
+            object.__setattr__(self, "orbitals", integer("orbitals", self.orbitals, 1, LARGEST_SIZE))
         for name in ("extrapolate", "screening"):
             object.__setattr__(self, name, flag(name, getattr(self, name)))
 
@@ -54,4 +61,4 @@ def waves_of(atom: Atom, states: tuple[Shell, ...], level: str, correlation: obj
     asymptotic = l_max >= highest + 3
     if chosen.extrapolate and not asymptotic:
         raise InputError(f"Extrapolation needs l_max ≥ {highest + 3} here: raise l_max or turn extrapolation off.")
-    return Waves(shells, l_max, chosen.extrapolate, asymptotic, chosen.screening and level == "full")
+    return Waves(shells, l_max, chosen.extrapolate, asymptotic, chosen.screening and level == "full", chosen.orbitals)

@@ -5,6 +5,7 @@ The wave l adds to Σ like (l + ½)⁻⁴, so the waves beyond the last are summ
 """
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,9 +17,11 @@ from .._errors import ConvergenceError
 from .._machine.arrays import Array
 from .._machine.progress import report
 from .core import Core, place
+from .correlating import correlation_orbitals
 from .fields import Orbitals
-from .pairs import Pairs, Tally, require_pairs
-from .screening import screening
+from .pairs import Tally, pairs_of, require_pairs
+from .screened import Screened, emissions
+from .variational import Restricted
 
 _TOLERANCE = 1e-6  # on the change of the orbital
 _MOST_STEPS = 30
@@ -28,7 +31,8 @@ class Waves(NamedTuple):
     """The core shells that pairs are excited from, the highest partial wave, and whether to add the rest.
 
     The last wave is `asymptotic` if it lies far enough above the occupied ones to tell the size of the rest.
-    A `screened` Σ has the core polarized to all orders.
+    A `screened` Σ has the core polarized to all orders. A pair excitation has so many pairs of correlation
+    `orbitals`, or else the whole basis.
     """
 
     shells: tuple[Shell, ...]
@@ -36,6 +40,7 @@ class Waves(NamedTuple):
     extrapolate: bool
     asymptotic: bool
     screened: bool
+    orbitals: int | None = None
 
     def _beyond(self, tally: Tally, l: int) -> Array:
         wave = sum(value for excitation, value in tally.items() if excitation.wave == l)
@@ -74,33 +79,51 @@ class Brueckner:
 def brueckner(core: Core, shell: Shell, waves: Waves) -> Brueckner:
     """Davidson's method needs Σ on a few vectors only, and never its matrix."""
     require_pairs(core, waves.shells, waves.l_max, shell.size)
-    pairs, spectrum, own = Pairs(core, waves.shells, waves.l_max), core.spectrum(shell.kappa), place(shell)
+    pairs, spectrum, own = pairs_of(core, waves.shells, waves.l_max), core.spectrum(shell.kappa), place(shell)
     states = spectrum.states[: spectrum.positive]
-    epsilon, basis, images = states.energies, np.eye(len(states))[[own]], list[Array]()
+    epsilon, unit = states.energies, np.eye(len(states))[own]
+    correlating = waves.orbitals and correlation_orbitals(pairs, shell, waves.orbitals)
+    higher = Screened(core, shell, emissions(core, waves.shells, shell, waves.l_max) if waves.screened else [])
+
+    def orbital(vector: Array, energy: float) -> Orbitals:
+        v = states.combined(vector[None], np.array([energy]))
+        return Restricted(v.kappa, v.energies, v.values, correlating) if correlating else v
 
     def second(vector: Array, energy: float) -> Tally:
-        return pairs.self_energy(shell, states.combined(vector[None], np.array([energy])), states)
+        return pairs.self_energy(shell, orbital(vector, energy), states)
 
-    def higher(energy: float) -> Array:
-        return screening(core, waves.shells, shell, energy, waves.l_max) if waves.screened else np.diag(0 * epsilon)
+    try:
+        sigma, screened = second(unit, epsilon[own]), higher.at(epsilon[own])(unit)
+        first = waves.total(sigma) + screened
+        rest = higher.at(at := epsilon[own] + waves.screened * first[own])
+        known = [] if waves.screened else [(unit, epsilon * unit + first)]
+        start = unit + first / core.gaps(shell)
+        energy, vector = _davidson(
+            core, shell, lambda x: epsilon * x + rest(x) + waves.total(second(x, at)), known, start
+        )
+    finally:
+        pairs.forget({states})
+    _check_identity(core, shell, vector[own] ** 2)
+    return Brueckner(energy, vector, orbital(vector, epsilon[own]), sigma, screened)
 
-    sigma, screened = second(basis[0], epsilon[own]), higher(epsilon[own])[own]
-    at = epsilon[own] + waves.screened * (waves.total(sigma) + screened)[own]
-    matrix = np.diag(epsilon) + higher(at)
+
+def _davidson(
+    core: Core, shell: Shell, times: Callable[[Array], Array], known: list[tuple[Array, Array]], trial: Array
+) -> tuple[float, Array]:
+    """The eigenpair that has most of the shell. `known` are orthonormal vectors with their images."""
     for step in range(1, _MOST_STEPS + 1):
         report(f"Brueckner orbital {shell}: step {step}")
-        tally = second(basis[-1], at) if images or waves.screened else sigma
-        images.append(matrix @ basis[-1] + waves.total(tally))
-        energies, mixtures = np.linalg.eigh(basis @ np.transpose(images))
-        root = abs(mixtures[0]).argmax()
-        mixture = mixtures[:, root] * np.sign(mixtures[0, root])
+        new = np.linalg.qr(np.transpose([*(x for x, _ in known), trial]))[0][:, -1]
+        basis, images = map(np.array, zip(*(known := [*known, (new, times(new))]), strict=True))
+        energies, mixtures = np.linalg.eigh(basis @ images.T)
+        shares = basis[:, place(shell)] @ mixtures
+        root = abs(shares).argmax()
+        mixture = mixtures[:, root] * np.sign(shares[root])
         vector, energy = mixture @ basis, float(energies[root])
         # Σ shifts the neighbouring levels much as it does this one, so the Dirac-Fock gaps serve best.
-        change = (mixture @ images - energy * vector) / core.gaps(shell)
-        if np.linalg.norm(change) < _TOLERANCE:
-            _check_identity(core, shell, vector[own] ** 2)
-            return Brueckner(energy, vector, states.combined(vector[None], epsilon[[own]]), sigma, screened)
-        basis = np.vstack([basis, np.linalg.qr(np.vstack([basis, change]).T)[0][:, -1]])
+        trial = (mixture @ images - energy * vector) / core.gaps(shell)
+        if np.linalg.norm(trial) < _TOLERANCE:
+            return energy, vector
     raise ConvergenceError(
         f'The Brueckner orbital {shell} of {core.atom.name} did not converge: use the level "df+rpa".'
     )

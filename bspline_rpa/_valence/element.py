@@ -9,7 +9,7 @@ from .._errors import warn
 from .._machine.arrays import Array
 from .brueckner import Brueckner, Waves, brueckner
 from .core import place
-from .pairs import Pairs, Tally, require_pairs
+from .pairs import Pairs, Tally, pairs_of, require_pairs
 from .polarization import Vertex
 from .radiation import Insertion, Leg, combine, ends, energy_derivative, sandwich
 
@@ -91,15 +91,22 @@ def _inside_sigma(
 ) -> dict[str, Tally]:
     """Structure radiation and normalization, between the Brueckner orbitals."""
     require_pairs(vertex.core, waves.shells, waves.l_max, max(bra.size, ket.size), vertex.symmetry.J)
-    pairs = Pairs(vertex.core, waves.shells, waves.l_max)
+    pairs = pairs_of(vertex.core, waves.shells, waves.l_max)
     t, left, right = insertion(vertex, pairs), Leg(bra, w.orbital), Leg(ket, v.orbital)
-    slopes = {leg: energy_derivative(pairs, leg) for leg in {left, right}}
-    for leg, slope in slopes.items():
-        if (weight := -sum(slope.values())) > _LARGEST_PAIR_WEIGHT:
-            warn(f"Pair excitations have the weight {weight:.2f} in {leg.shell}, too much for second order to hold.")
     hermitian = all(term.adjoint == 1 for term in vertex.operator.terms)
-    return {
-        SANDWICH: sandwich(pairs, t, left, right),
-        SEQUENTIAL: ends(pairs, t, left, right, hermitian),
-        NORMALIZATION: combine((element / 2, slopes[left]), (element / 2, slopes[right])),
-    }
+    try:
+        slopes = {leg: _slope(pairs, leg) for leg in {left, right}}
+        return {
+            SANDWICH: sandwich(pairs, t, left, right),
+            SEQUENTIAL: ends(pairs, t, left, right, hermitian),
+            NORMALIZATION: combine((element / 2, slopes[left]), (element / 2, slopes[right])),
+        }
+    finally:
+        pairs.forget({w.orbital, v.orbital})
+
+
+def _slope(pairs: Pairs, leg: Leg) -> Tally:
+    slope = energy_derivative(pairs, leg)
+    if (weight := -sum(slope.values())) > _LARGEST_PAIR_WEIGHT:
+        warn(f"Pair excitations have the weight {weight:.2f} in {leg.shell}, too much for second order to hold.")
+    return slope

@@ -21,6 +21,7 @@ from .._machine.arrays import Array
 from .._machine.memory import require
 from .core import Core, place
 from .fields import Orbitals, vertices
+from .variational import Restricted
 
 
 class Excitation(NamedTuple):
@@ -37,6 +38,11 @@ class Block(NamedTuple):
     s: Orbitals
     p: Orbitals
     q: Orbitals
+
+    @property
+    def share(self) -> int:
+        """How often it counts in a sum that is symmetric in p and q, and so needs only one of their two orders."""
+        return (self.p.kappa <= self.q.kappa) + (self.p.kappa < self.q.kappa)
 
 
 def pair_momenta(kappa: int, other: int) -> Array:
@@ -59,6 +65,8 @@ class Pairs:
 
     def __init__(self, core: Core, shells: tuple[Shell, ...], l_max: int) -> None:
         self.core, self.l_max, self._vertices = core, l_max, dict[tuple[int, Orbitals, Orbitals], Array]()
+        self._amplitudes: dict[Orbitals, dict[Block, Array]] = defaultdict(dict)
+        self._classes: dict[tuple[Shell, bool, int, int, int, int], list[Excitation]] = {}
         self.shells = {kappa: [s for s in shells if s.kappa == kappa] for kappa in sorted({s.kappa for s in shells})}
         waves = [kappa for kappa in range(-l_max - 1, l_max + 1) if kappa]
         holes = {kappa: np.array([place(s) for s in group]) for kappa, group in self.shells.items()}
@@ -79,6 +87,8 @@ class Pairs:
 
     def forget(self, sets: set[Orbitals]) -> None:
         self._vertices = {key: vertex for key, vertex in self._vertices.items() if sets.isdisjoint(key[1:])}
+        for v in sets:
+            self._amplitudes.pop(v, None)
 
     def blocks(self, kappa: int) -> Iterator[Block]:
         for from_core in (False, True):
@@ -101,16 +111,33 @@ class Pairs:
             np.matmul(self.vertex(k, p, s), self.vertex(k, q, v)[0].T, out=out)
         return np.tensordot(np.hstack([first, -sign(p.j + q.j - J)[:, None] * second]), products, 1)
 
-    def amplitude(self, v: Orbitals, block: Block) -> Array:
-        """ρ_v as [J, s, p, q]."""
+    def gap(self, v: Orbitals, block: Block) -> Array:
+        """ε_v + ε_s − ε_p − ε_q as [s, p, q], which must not pass through zero."""
         from_core, s, p, q = block
-        gap = (v.energies[0] + s.energies)[:, None, None] - p.energies[:, None] - q.energies
-        if ((gap if from_core else -gap) <= 0).any():
+        gap = (v.energies[0] + s.energies)[:, None, None] - np.add.outer(p.energies, q.energies)
+        if gap.min() <= 0 if from_core else gap.max() >= 0:
             raise InputError(
                 f"This state of {self.core.atom.name} lies among states with an excited core, where second order "
                 'has no meaning: use a lower state, or the level "df+rpa".'
             )
+        return gap
+
+    def amplitude(self, v: Orbitals, block: Block) -> Array:
+        """ρ_v as [J, s, p, q]."""
+        (from_core, s, p, q), gap = block, self.gap(v, block)
+        if isinstance(v, Restricted) and not from_core:
+            return v.amplitude((s.kappa, p.kappa, q.kappa), self.interaction(v, block), gap)
         return self.interaction(v, block) / gap
+
+    def stored(self, v: Orbitals, block: Block) -> Array:
+        """The amplitude, which is kept for one order of p and q until v is forgotten."""
+        from_core, s, p, q = block
+        if not block.share:
+            phase = -sign(p.j + q.j - pair_momenta(v.kappa, s.kappa))[:, None, None, None]
+            return np.multiply(phase, self.stored(v, Block(from_core, s, q, p)).mT, order="C")
+        if block not in (known := self._amplitudes[v]):
+            known[block] = self.amplitude(v, block)
+        return known[block]
 
     def classes(self, shell: Shell, block: Block, wave: int = 0) -> list[Excitation]:
         """The class of each core orbital s of the block, or of each pair (p, q) of core orbitals."""
@@ -126,29 +153,51 @@ class Pairs:
         return [Excitation(a.nl + b.nl, into, max(s.l, wave)) for a, b in pairs]
 
     def add(self, tally: Tally, shell: Shell, block: Block, values: Array, wave: int = 0) -> None:
-        for excitation, value in zip(self.classes(shell, block, wave), values, strict=True):
+        if (key := (shell, block.from_core, block.s.kappa, block.p.kappa, block.q.kappa, wave)) not in self._classes:
+            self._classes[key] = self.classes(shell, block, wave)
+        for excitation, value in zip(self._classes[key], values, strict=True):
             tally[excitation] = tally[excitation] + value
 
+    def _fields(self, v: Orbitals, block: Block) -> Iterator[tuple[int, Array]]:
+        """For each k, the field that acts on p once q has returned to s, as [s, p, μ], or for core pairs [p, q, μ]."""
+        from_core, s, p, q = block
+        ks, angular = multipoles(v.kappa, s.kappa, p.kappa, q.kappa)
+        weight = (2 * pair_momenta(v.kappa, s.kappa) + 1) / (2 * v.j + 1)
+        for k, rho in zip(ks, np.tensordot(angular.T * weight, self.stored(v, block), 1) if ks else (), strict=True):
+            inner = self.vertex(k, q, s)
+            yield k, (rho.transpose(2, 1, 0) @ inner.swapaxes(0, 1)).swapaxes(0, 1) if from_core else rho @ inner
+
     def self_energy(self, shell: Shell, v: Orbitals, states: Orbitals) -> Tally:
-        """⟨i|Σ(ε_v)|v⟩ for the `states` i, by class of excitation."""
+        """⟨i|Σ(ε_v)|v⟩ for the `states` i, by class of excitation. The fields on one p return together."""
         tally: Tally = defaultdict(float)
-        for block in self.blocks(v.kappa):
-            from_core, s, p, q = block
-            ks, angular = multipoles(v.kappa, s.kappa, p.kappa, q.kappa)
-            if not ks:
-                continue
-            weight = (2 * pair_momenta(v.kappa, s.kappa) + 1) / (2 * v.j + 1)
-            total: Array = 0.0
-            for k, rho in zip(ks, np.tensordot(angular.T * weight, self.amplitude(v, block), 1), strict=True):
-                inner, outer = self.vertex(k, q, s), self.vertex(k, p, states)
-                if from_core:
-                    field = (rho.transpose(2, 1, 0) @ inner.swapaxes(0, 1)).swapaxes(0, 1)  # [p, q, μ]
-                    total += (field @ outer.transpose(1, 2, 0)).reshape(-1, len(states))
-                else:
-                    total += (rho @ inner).reshape(len(s), -1) @ outer.reshape(len(states), -1).T
-            self.add(tally, shell, block, total)
-        self.forget({v})
+        ordered = sorted(self.blocks(v.kappa), key=lambda block: (block.from_core, block.p.kappa))
+        try:
+            for (from_core, p), blocks in itertools.groupby(ordered, lambda block: (block.from_core, block.p)):
+                by_k = defaultdict(list)
+                for block in blocks:
+                    for k, field in self._fields(v, block):
+                        by_k[k].append((block, field))
+                for k, found in by_k.items():
+                    parts = _returned(from_core, [field for _, field in found], self.vertex(k, p, states))
+                    for (block, _), values in zip(found, parts, strict=True):
+                        self.add(tally, shell, block, values)
+        finally:
+            self.forget({v})
         return tally
+
+
+def _returned(from_core: bool, fields: list[Array], vertex: Array) -> list[Array]:
+    """Each field as [class, i], after the `vertex` [i, p, μ] has taken p to i."""
+    if from_core:
+        return [(field @ vertex.transpose(1, 2, 0)).reshape(-1, len(vertex)) for field in fields]
+    values = np.concatenate(fields).reshape(-1, vertex[0].size) @ vertex.reshape(len(vertex), -1).T
+    return np.split(values, np.cumsum([len(field) for field in fields[:-1]]))
+
+
+@functools.lru_cache(maxsize=1)
+def pairs_of(core: Core, shells: tuple[Shell, ...], l_max: int) -> Pairs:
+    """All states and operators share the vertices of the core."""
+    return Pairs(core, shells, l_max)
 
 
 def require_pairs(core: Core, shells: tuple[Shell, ...], l_max: int, size: int, rank: int = 0) -> None:

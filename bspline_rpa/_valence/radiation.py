@@ -9,7 +9,7 @@ With ω = ε_w − ε_v. Together with the Brueckner orbitals they are the deriv
 
 import functools
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -47,10 +47,14 @@ def _connected(bra: int, symmetry: Symmetry, ket: int) -> bool:
 
 
 @functools.cache
-def _on_pair(K: int, w: int, v: int, s: int, new: int, p: int, q: int) -> Array:
-    """Recoupling [J of ws, J of vs] for a field that turns p into `new`. All but K are κ."""
-    J1, J2 = pair_momenta(w, s)[:, None], pair_momenta(v, s)
-    return spectator(j_of(w), j_of(v), j_of(s), J1, J2, K) * spectator(j_of(new), j_of(p), j_of(q), J1, J2, K)
+def _spectator(K: int, w: int, v: int, s: int, new: int, p: int, q: int) -> Array:
+    return spectator(j_of(new), j_of(p), j_of(q), pair_momenta(w, s)[:, None], pair_momenta(v, s), K)
+
+
+def _on_pair(K: int, *kappas: int) -> Array:
+    """Recoupling [J of ws, J of vs] for a field that turns p into `new`, from the κ of w, v, s, new, p and q."""
+    w, v, s, new, p, q = map(abs, kappas)
+    return _spectator(K, w, v, s, w, v, s) * _spectator(K, w, v, s, new, p, q)
 
 
 @functools.cache
@@ -63,78 +67,102 @@ def _on_spectator(K: int, w: int, v: int, s: int, new: int) -> Array:
 
 def _by_class(block: Block, angular: Array, left: Array, right: Array) -> Array:
     """The product of two blocks, summed over all but the core orbitals."""
-    left = np.tensordot(angular.T, left, 1)
-    return (
-        np.einsum("jspq,jspq->pq", left, right).ravel() if block.from_core else np.einsum("jspq,jspq->s", left, right)
-    )
+    left, right = (x.reshape(*x.shape[:2], -1) for x in (left, right))
+    order = (2, 0, 1) if block.from_core else (1, 0, 2)
+    return (left.transpose(order) @ right.transpose(order).mT).reshape(-1, angular.size) @ angular.ravel()
+
+
+class _Turned(NamedTuple):
+    """What the field makes of a set of orbitals: `matrix` [old, new] times the `new` ones. They bring in a `wave`."""
+
+    new: Orbitals
+    matrix: Array
+    wave: int
+
+
+_Lines = dict[Orbitals, list[_Turned]]  # for each set of core or empty states, one entry for each κ that it turns into
+
+
+def _inserted(
+    pairs: Pairs, K: int, w: Leg, v: Leg, bra: Callable[[Orbitals, Block], Array], on_p: _Lines, on_s: _Lines
+) -> Tally:
+    """The `bra` of w, with one line turned, times the amplitude of v."""
+    tally: Tally = defaultdict(float)
+    kappas = w.shell.kappa, v.shell.kappa
+    for block in pairs.blocks(v.shell.kappa):
+        _, s, p, q = block
+        rho = pairs.stored(v.orbital, block)
+        for new, matrix, wave in on_p[p]:
+            if (angular := _on_pair(K, *kappas, s.kappa, new.kappa, p.kappa, q.kappa)).any():
+                left = matrix @ bra(w.orbital, block._replace(p=new))
+                pairs.add(tally, v.shell, block, _by_class(block, angular, left, rho), wave)
+        for new, matrix, wave in on_s[s] if block.share else ():
+            if (angular := block.share / 2 * _on_spectator(K, *kappas, s.kappa, new.kappa)).any():
+                left = bra(w.orbital, block._replace(s=new))
+                left = matrix @ left.reshape(len(left), len(new), -1)
+                pairs.add(tally, v.shell, block, _by_class(block, angular, left, rho), wave)
+    return tally
+
+
+def _among(pairs: Pairs, t: Insertion, old: Orbitals, old_in_core: bool, in_core: bool) -> Iterator[_Turned]:
+    """The elements ⟨new‖t‖old⟩, for the new states in the core or outside it."""
+    for new in t.partners(pairs.sets[in_core], old.kappa):
+        rows, columns = pairs.rows[in_core][new.kappa], pairs.rows[old_in_core][old.kappa]
+        yield _Turned(new, t.matrix(new.kappa, old.kappa)[np.ix_(rows, columns)].T, 0 if in_core else new.l)
+
+
+def _kept(pairs: Pairs, t: Insertion) -> _Lines:
+    return {old: list(_among(pairs, t, old, side, side)) for side in (False, True) for old in pairs.sets[side].values()}
+
+
+def _mixed(pairs: Pairs, t: Insertion, omega: float) -> _Lines:
+    """δp. For the core orbitals it is summed at once, as they are fewer than the states that they mix with."""
+
+    def mixed(old: Orbitals, in_core: bool) -> Iterator[_Turned]:
+        for new, matrix, wave in _among(pairs, t, old, in_core, not in_core):
+            mixing = matrix / (old.energies[:, None] + omega - new.energies)
+            yield _Turned(*((new.combined(mixing, old.energies), np.eye(len(old))) if in_core else (new, mixing)), wave)
+
+    return {old: list(mixed(old, side)) for side in (False, True) for old in pairs.sets[side].values()}
+
+
+def _backward(lines: _Lines, factor: int) -> _Lines:
+    """For the line s, which runs the other way."""
+    return {
+        old: [one._replace(matrix=factor * sign(old.j - one.new.j) * one.matrix) for one in turned]
+        for old, turned in lines.items()
+    }
 
 
 def sandwich(pairs: Pairs, t: Insertion, w: Leg, v: Leg) -> Tally:
-    tally: Tally = defaultdict(float)
-    K, kappas = t.symmetry.J, (w.shell.kappa, v.shell.kappa)
-    bra = functools.lru_cache(maxsize=64)(functools.partial(pairs.amplitude, w.orbital))
-    for block in pairs.blocks(v.shell.kappa):
-        from_core, s, p, q = block
-        rho, pair, single = pairs.amplitude(v.orbital, block), pairs.rows[from_core], pairs.rows[not from_core]
-        for new in t.partners(pairs.sets[from_core], p.kappa):
-            if (angular := _on_pair(K, *kappas, s.kappa, new.kappa, p.kappa, q.kappa)).any():
-                left = t.matrix(new.kappa, p.kappa)[pair[new.kappa]][:, pair[p.kappa]].T @ bra(block._replace(p=new))
-                pairs.add(tally, v.shell, block, _by_class(block, angular, left, rho), 0 if from_core else new.l)
-        for new in t.partners(pairs.sets[not from_core], s.kappa):
-            if (angular := _on_spectator(K, *kappas, s.kappa, new.kappa)).any():
-                matrix = t.matrix(s.kappa, new.kappa)[single[s.kappa]][:, single[new.kappa]]
-                left = np.tensordot(matrix, bra(block._replace(s=new)), (1, 1)).swapaxes(0, 1)
-                pairs.add(tally, v.shell, block, _by_class(block, -angular / 2, left, rho), new.l if from_core else 0)
-    return tally
+    return _inserted(pairs, t.symmetry.J, w, v, pairs.stored, _kept(pairs, t), _backward(_kept(pairs, t.adjoint()), -1))
 
 
-def _mixed(pairs: Pairs, t: Insertion, omega: float, in_core: bool) -> dict[int, list[Orbitals]]:
-    """δp for the core orbitals or for the empty states of each κ: one set for each κ that the field leads to."""
-
-    def into(old: Orbitals, new: Orbitals) -> Orbitals:
-        rows, columns = pairs.rows[not in_core][new.kappa], pairs.rows[in_core][old.kappa]
-        matrix = t.matrix(new.kappa, old.kappa)[rows][:, columns].T
-        return new.combined(matrix / (old.energies[:, None] + omega - new.energies), old.energies)
-
-    others = pairs.sets[not in_core]
-    return {kappa: [into(old, new) for new in t.partners(others, kappa)] for kappa, old in pairs.sets[in_core].items()}
-
-
-def _one_end(pairs: Pairs, t: Insertion, w: Leg, v: Leg) -> Tally:
-    tally: Tally = defaultdict(float)
-    K, kappas = t.symmetry.J, (w.shell.kappa, v.shell.kappa)
+def _one_end(pairs: Pairs, t: Insertion, w: Leg, v: Leg, symmetric: bool) -> Tally:
     omega = w.orbital.energies[0] - v.orbital.energies[0]
-    kets = [_mixed(pairs, t, omega, in_core) for in_core in (False, True)]
-    bras = [_mixed(pairs, t.adjoint(), -omega, in_core) for in_core in (False, True)]
-    for block in pairs.blocks(v.shell.kappa):
-        from_core, s, p, q = block
-        rho = pairs.amplitude(v.orbital, block)
-        for new in kets[from_core][p.kappa]:
-            if (angular := _on_pair(K, *kappas, s.kappa, new.kappa, p.kappa, q.kappa)).any():
-                values = _by_class(block, angular, pairs.interaction(w.orbital, block._replace(p=new)), rho)
-                pairs.add(tally, v.shell, block, values, new.l if from_core else 0)
-        for new in bras[not from_core][s.kappa]:
-            if (angular := _on_spectator(K, *kappas, s.kappa, new.kappa) * sign(s.j - new.j) / 2).any():
-                values = _by_class(block, angular, pairs.interaction(w.orbital, block._replace(s=new)), rho)
-                pairs.add(tally, v.shell, block, values, 0 if from_core else new.l)
-    pairs.forget({one for mixed in kets + bras for sets in mixed.values() for one in sets})
-    return tally
+    kets = _mixed(pairs, t, omega)
+    bras = kets if symmetric else _mixed(pairs, t.adjoint(), -omega)
+    try:
+        return _inserted(pairs, t.symmetry.J, w, v, pairs.interaction, kets, _backward(bras, 1))
+    finally:
+        pairs.forget({one.new for lines in (kets, bras) for old in pairs.sets[True].values() for one in lines[old]})
 
 
 def ends(pairs: Pairs, t: Insertion, w: Leg, v: Leg, hermitian: bool = False) -> Tally:
     """Both ends. They are equal for the expectation value of a `hermitian` operator."""
     report(f"structure radiation of {w.shell}, {v.shell}")
-    left = _one_end(pairs, t, w, v)
-    right = left if hermitian and w == v else _one_end(pairs, t.adjoint(), v, w)
+    left = _one_end(pairs, t, w, v, symmetric := hermitian and w == v)
+    right = left if symmetric else _one_end(pairs, t.adjoint(), v, w, symmetric)
     return combine((1.0, left), (sign(w.orbital.j - v.orbital.j), right))
 
 
 def energy_derivative(pairs: Pairs, v: Leg) -> Tally:
     """∂Σ_vv/∂ε, which is minus the weight of the pair excitations."""
     tally: Tally = defaultdict(float)
-    for block in pairs.blocks(v.shell.kappa):
-        rho, J = pairs.amplitude(v.orbital, block), pair_momenta(v.shell.kappa, block.s.kappa)
-        pairs.add(tally, v.shell, block, _by_class(block, -np.diag(2 * J + 1) / (2 * v.shell.size), rho, rho))
+    for block in filter(lambda block: block.share, pairs.blocks(v.shell.kappa)):
+        rho, J = pairs.stored(v.orbital, block), pair_momenta(v.shell.kappa, block.s.kappa)
+        angular = -block.share * np.diag(2 * J + 1) / (2 * v.shell.size)
+        pairs.add(tally, v.shell, block, _by_class(block, angular, rho, rho))
     return tally
 
 
