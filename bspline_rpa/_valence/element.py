@@ -93,12 +93,11 @@ def _inside_sigma(
     require_pairs(vertex.core, waves.shells, waves.l_max, max(bra.size, ket.size), vertex.symmetry.J)
     pairs = pairs_of(vertex.core, waves.shells, waves.l_max)
     t, left, right = insertion(vertex, pairs), Leg(bra, w.orbital), Leg(ket, v.orbital)
-    hermitian = all(term.adjoint == 1 for term in vertex.operator.terms)
     try:
         slopes = {leg: _slope(pairs, leg) for leg in {left, right}}
         return {
             SANDWICH: sandwich(pairs, t, left, right),
-            SEQUENTIAL: ends(pairs, t, left, right, hermitian),
+            SEQUENTIAL: ends(pairs, t, left, right, vertex.is_hermitian and vertex.omega == 0),
             NORMALIZATION: combine((element / 2, slopes[left]), (element / 2, slopes[right])),
         }
     finally:

@@ -47,6 +47,14 @@ def response_of(problem: Problem, u: Array, v: Array) -> Density:
     return response_density(problem.ground, problem.symmetry, X, Y)
 
 
+def _static(density: Density, parity: float) -> Density:
+    """The same response without the functions Y, where they are `parity` times the X."""
+    count = len(density.weight) // 2
+    is_y, kept = density.j >= len(density.kappa) - count, slice(-count)
+    j, weight = density.j - count * is_y, density.weight * np.where(is_y, parity, 1.0)
+    return density._replace(kappa=density.kappa[kept], values=density.values[kept], j=j, weight=weight)
+
+
 def is_polarizable(core: Core, symmetry: Symmetry) -> bool:
     return bool(core.shells) and len(channels(core.model.space, symmetry)) > 0
 
@@ -58,6 +66,10 @@ class Vertex:
         self.core, self.operator, self.omega, self.symmetry = core, operator, omega, operator.symmetry
         self.polarized = polarized and is_polarizable(core, self.symmetry)
         self._matrices: dict[tuple[int, int], Array] = {}
+
+    @property
+    def is_hermitian(self) -> bool:
+        return all(term.adjoint == 1 for term in self.operator.terms)
 
     @property
     def _solution(self) -> Solution:
@@ -79,7 +91,8 @@ class Vertex:
     @functools.cached_property
     def density(self) -> Density:
         resolvent, u, v = self.response
-        return response_of(resolvent.problem, u, v)
+        density = response_of(resolvent.problem, u, v)
+        return density if u.any() and v.any() else _static(density, 1.0 if u.any() else -1.0)
 
     @functools.cached_property
     def _first_order(self) -> tuple[list[tuple[str, str]], Density]:
@@ -122,5 +135,8 @@ class Vertex:
         states = {kappa: spectrum.states[: spectrum.positive] for kappa, spectrum in spectra.items()}
         for bra, ket in sorted(pairs - set(self._matrices), key=lambda pair: abs(pair[0])):
             report(f"matrix of the operator for κ = {bra}, {ket}")
-            self._matrices[bra, ket] = self(states[bra], states[ket], field)
+            if self.omega == 0 and self.is_hermitian and (ket, bra) in self._matrices:
+                self._matrices[bra, ket] = sign(abs(bra) - abs(ket)) * self._matrices[ket, bra].T
+            else:
+                self._matrices[bra, ket] = self(states[bra], states[ket], field)
         return self._matrices
