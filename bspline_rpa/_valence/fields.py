@@ -14,10 +14,11 @@ import numpy as np
 
 from .._angular.symmetry import SCALAR, Symmetry, connects
 from .._angular.wigner import j_of, l_of, reduced_c, spectator
-from .._machine.arrays import Array, each, transpose, xp
+from .._machine.arrays import Array, each, on_device, transpose, xp
 from .._radial.interaction import COULOMB, Fields, Modes, mode_operators, modes_up_to
 from .._radial.operators import Operator, reduced, scalar_potential
 from .._radial.splines import Grid
+from .stretches import FEWEST, charges_in_modes
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +124,8 @@ def _legs(grid: Grid | Fields, density: Density, orbitals: Orbitals) -> dict[int
 
 def vertices(grid: Grid | Fields, k: int, kappa: Array, bras: Array, ket_kappa: Array, kets: Array) -> Array:
     """⟨p‖T^k_μ‖b⟩ as [b, p, μ]. A Coulomb mode sees only the charge PP + QQ, which halves the work of `reduced`."""
+    if isinstance(grid, Grid) and len(bras) >= FEWEST and not on_device(bras, kets):
+        return charges_in_modes(grid, k, bras, kets) * reduced_c(kappa, k, ket_kappa)[..., None, None]
     mode = coulomb(grid, k).terms[0].radial
     return (
         each(lambda ket: xp.einsum("pcr,cr->pr", bras, ket) @ mode, kets)
