@@ -23,7 +23,7 @@ from .pairs import Tally, pairs_of, require_pairs
 from .screened import Screened, emissions
 from .variational import Restricted
 
-_TOLERANCE = 1e-6  # on the change of the orbital
+_TOLERANCE = 1e-5  # on the last change of the orbital, which leaves about a tenth of itself undone
 _MOST_STEPS = 30
 
 
@@ -89,20 +89,15 @@ def brueckner(core: Core, shell: Shell, waves: Waves) -> Brueckner:
         v = states.combined(vector[None], np.array([energy]))
         return Restricted(v.kappa, v.energies, v.values, correlating) if correlating else v
 
-    def second(vector: Array, energy: float) -> Tally:
-        return pairs.self_energy(shell, orbital(vector, energy), states)
+    def times(vector: Array) -> Array:
+        second = pairs.self_energy(shell, orbital(vector, at), states, itemized=False)
+        return epsilon * vector + waves.total(second) + rest(vector)
 
-    try:
-        sigma, screened = second(unit, epsilon[own]), higher.at(epsilon[own])(unit)
-        first = waves.total(sigma) + screened
-        rest = higher.at(at := epsilon[own] + waves.screened * first[own])
-        known = [] if waves.screened else [(unit, epsilon * unit + first)]
-        start = unit + first / core.gaps(shell)
-        energy, vector = _davidson(
-            core, shell, lambda x: epsilon * x + rest(x) + waves.total(second(x, at)), known, start
-        )
-    finally:
-        pairs.forget({states})
+    sigma, screened = pairs.self_energy(shell, orbital(unit, epsilon[own]), states), higher.at(epsilon[own])(unit)
+    first = waves.total(sigma) + screened
+    rest = higher.at(at := epsilon[own] + waves.screened * first[own])
+    known = [] if waves.screened else [(unit, epsilon * unit + first)]
+    energy, vector = _davidson(core, shell, times, known, unit + first / core.gaps(shell))
     _check_identity(core, shell, vector[own] ** 2)
     return Brueckner(energy, vector, orbital(vector, epsilon[own]), sigma, screened)
 
@@ -121,9 +116,9 @@ def _davidson(
         mixture = mixtures[:, root] * np.sign(shares[root])
         vector, energy = mixture @ basis, float(energies[root])
         # Σ shifts the neighbouring levels much as it does this one, so the Dirac-Fock gaps serve best.
-        trial = (mixture @ images - energy * vector) / core.gaps(shell)
+        trial = (residual := mixture @ images - energy * vector) / core.gaps(shell)
         if np.linalg.norm(trial) < _TOLERANCE:
-            return energy, vector
+            return energy + float(residual @ trial), (vector + trial) / np.linalg.norm(vector + trial)
     raise ConvergenceError(
         f'The Brueckner orbital {shell} of {core.atom.name} did not converge: use the level "df+rpa".'
     )

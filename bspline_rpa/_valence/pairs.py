@@ -14,13 +14,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._angular.wigner import j_of, l_of, scalar_product, sign
+from .._angular.wigner import j_of, l_of, reduced_c, scalar_product, sign
 from .._atom.shells import LETTERS, Shell
 from .._errors import InputError
 from .._machine.arrays import Array
 from .._machine.memory import require
+from .._radial.spinors import flat
+from .._radial.splines import Grid
 from .core import Core, place
 from .fields import Orbitals, vertices
+from .stretches import potentials
 from .variational import Restricted
 
 
@@ -44,6 +47,10 @@ class Block(NamedTuple):
         """How often it counts in a sum that is symmetric in p and q, and so needs only one of their two orders."""
         return (self.p.kappa <= self.q.kappa) + (self.p.kappa < self.q.kappa)
 
+    @property
+    def exchanged(self) -> "Block":
+        return self._replace(p=self.q, q=self.p)
+
 
 def pair_momenta(kappa: int, other: int) -> Array:
     return np.arange(abs(abs(kappa) - abs(other)), abs(kappa) + abs(other))
@@ -58,6 +65,18 @@ def multipoles(v: int, s: int, p: int, q: int) -> tuple[list[int], Array]:
     if not ks:
         return ks, np.zeros((len(J), 0))
     return ks, scalar_product(j_of(p), j_of(v), j_of(q), j_of(s), J, np.array(ks)) / np.sqrt(2 * J + 1)
+
+
+def _exchanged(v: Orbitals, block: Block, rho: Array) -> Array:
+    """The amplitude of a block from that of the other order of p and q."""
+    phase = -sign(block.p.j + block.q.j - pair_momenta(v.kappa, block.s.kappa))
+    return np.multiply(phase[:, None, None, None], rho.mT, order="C")
+
+
+def _acting(grid: Grid, k: int, fields: Array, p: Orbitals, states: Orbitals) -> Array:
+    """Σ_pμ fields[class, p, μ] ⟨p‖T^k_μ‖i⟩ as [class, i]."""
+    functions = np.array([np.einsum("pr,pcr->cr", potentials(grid, k, field), p.values) for field in fields])
+    return reduced_c(p.kappa, k, states.kappa) * flat(functions) @ flat(states.values).T
 
 
 class Pairs:
@@ -131,10 +150,8 @@ class Pairs:
 
     def stored(self, v: Orbitals, block: Block) -> Array:
         """The amplitude, which is kept for one order of p and q until v is forgotten."""
-        from_core, s, p, q = block
         if not block.share:
-            phase = -sign(p.j + q.j - pair_momenta(v.kappa, s.kappa))[:, None, None, None]
-            return np.multiply(phase, self.stored(v, Block(from_core, s, q, p)).mT, order="C")
+            return _exchanged(v, block, self.stored(v, block.exchanged))
         if block not in (known := self._amplitudes[v]):
             known[block] = self.amplitude(v, block)
         return known[block]
@@ -156,42 +173,39 @@ class Pairs:
         if (key := (shell, block.from_core, block.s.kappa, block.p.kappa, block.q.kappa, wave)) not in self._classes:
             self._classes[key] = self.classes(shell, block, wave)
         for excitation, value in zip(self._classes[key], values, strict=True):
-            tally[excitation] = tally[excitation] + value
+            tally[excitation] += value
 
-    def _fields(self, v: Orbitals, block: Block) -> Iterator[tuple[int, Array]]:
-        """For each k, the field that acts on p once q has returned to s, as [s, p, μ], or for core pairs [p, q, μ]."""
-        from_core, s, p, q = block
-        ks, angular = multipoles(v.kappa, s.kappa, p.kappa, q.kappa)
-        weight = (2 * pair_momenta(v.kappa, s.kappa) + 1) / (2 * v.j + 1)
-        for k, rho in zip(ks, np.tensordot(angular.T * weight, self.stored(v, block), 1) if ks else (), strict=True):
-            inner = self.vertex(k, q, s)
-            yield k, (rho.transpose(2, 1, 0) @ inner.swapaxes(0, 1)).swapaxes(0, 1) if from_core else rho @ inner
+    def _by_multipole(self, v: Orbitals) -> Iterator[tuple[Block, int, Array]]:
+        """Every block and k, with Σ_J of the amplitude times the coefficient of that k in ⟨ws|V|pq⟩."""
+        for first in filter(lambda block: block.share, self.blocks(v.kappa)):
+            rho, J = self.amplitude(v, first), pair_momenta(v.kappa, first.s.kappa)
+            orders = (first, 1.0), (first.exchanged, -sign(first.p.j + first.q.j - J))
+            for block, phase in orders[: first.share]:
+                ks, angular = multipoles(v.kappa, block.s.kappa, block.p.kappa, block.q.kappa)
+                parts = angular.T * phase * (2 * J + 1) / (2 * v.j + 1) @ rho.reshape(len(J), -1)
+                for k, part in zip(ks, parts.reshape(-1, *rho.shape[1:]), strict=True):
+                    yield block, k, part if block is first else part.mT
 
-    def self_energy(self, shell: Shell, v: Orbitals, states: Orbitals) -> Tally:
-        """⟨i|Σ(ε_v)|v⟩ for the `states` i, by class of excitation. The fields on one p return together."""
+    def self_energy(self, shell: Shell, v: Orbitals, states: Orbitals, itemized: bool = True) -> Tally:
+        """⟨i|Σ(ε_v)|v⟩ for the `states` i, by class of excitation. Unless `itemized`, only the waves are told apart."""
         tally: Tally = defaultdict(float)
-        ordered = sorted(self.blocks(v.kappa), key=lambda block: (block.from_core, block.p.kappa))
-        try:
-            for (from_core, p), blocks in itertools.groupby(ordered, lambda block: (block.from_core, block.p)):
-                by_k = defaultdict(list)
-                for block in blocks:
-                    for k, field in self._fields(v, block):
-                        by_k[k].append((block, field))
-                for k, found in by_k.items():
-                    parts = _returned(from_core, [field for _, field in found], self.vertex(k, p, states))
-                    for (block, _), values in zip(found, parts, strict=True):
-                        self.add(tally, shell, block, values)
-        finally:
-            self.forget({v})
+        fields: dict[tuple[int, Orbitals], Tally] = defaultdict(lambda: defaultdict(float))  # on p, as [p, μ]
+        for block, k, rho in self._by_multipole(v):
+            from_core, s, p, q = block
+            if from_core:
+                field = (rho.transpose(2, 1, 0) @ self.vertex(k, q, s).swapaxes(0, 1)).swapaxes(0, 1)  # [p, q, μ]
+                values = field @ self.vertex(k, p, states).transpose(1, 2, 0)
+                self.add(tally, shell, block, values.reshape(-1, len(states)))
+            elif itemized:
+                self.add(fields[k, p], shell, block, rho @ self.vertex(k, q, s))
+            else:
+                fields[k, p][Excitation("", "", max(p.l, q.l))] += (rho @ self.vertex(k, q, s)).sum(0)
+        for (k, p), by_class in fields.items():
+            values = _acting(self.core.grid, k, np.array([*by_class.values()]), p, states)
+            for excitation, value in zip(by_class, values, strict=True):
+                tally[excitation] += value
+        self.forget({v, states})
         return tally
-
-
-def _returned(from_core: bool, fields: list[Array], vertex: Array) -> list[Array]:
-    """Each field as [class, i], after the `vertex` [i, p, μ] has taken p to i."""
-    if from_core:
-        return [(field @ vertex.transpose(1, 2, 0)).reshape(-1, len(vertex)) for field in fields]
-    values = np.concatenate(fields).reshape(-1, vertex[0].size) @ vertex.reshape(len(vertex), -1).T
-    return np.split(values, np.cumsum([len(field) for field in fields[:-1]]))
 
 
 @functools.lru_cache(maxsize=1)
@@ -201,9 +215,9 @@ def pairs_of(core: Core, shells: tuple[Shell, ...], l_max: int) -> Pairs:
 
 
 def require_pairs(core: Core, shells: tuple[Shell, ...], l_max: int, size: int, rank: int = 0) -> None:
-    """Refuse a calculation whose vertices do not fit; `size` is 2j + 1 of the valence state."""
+    """Refuse a calculation whose vertices and amplitudes do not fit; `size` is 2j + 1 of the valence state."""
     states, waves = core.basis.size + core.basis.order, 2 * l_max + 1
-    functions = sum(s.size for s in shells) * (2 * rank + 2) + states * size
+    functions = sum(s.size for s in shells) * (2 * rank + 2 + size)
     dressing = 12 * sum(s.size for s in core.shells) * (4 * rank + 3)
     needed = 8.0 * states**2 * (2 * waves * functions + dressing + 8 * waves * (core.basis.order + 2))
     require(needed, f"Correlation up to l = {l_max}", "use a smaller basis or l_max, or fewer core shells")

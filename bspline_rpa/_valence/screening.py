@@ -6,6 +6,7 @@ among the states of positive energy. Their effect lies in the outer shells and t
 """
 
 import contextlib
+import dataclasses
 import functools
 from typing import NamedTuple
 
@@ -16,9 +17,11 @@ from .._atom.shells import Shell
 from .._errors import InputError
 from .._ground.hessian import Hessian, hessian
 from .._ground.room import require_room
+from .._ground.solve import Solution
+from .._ground.variables import Variables
 from .._machine.arrays import Array
 from .._machine.devices import choice, on_host
-from .._radial.spinors import flat
+from .._radial.spinors import Spinors, flat
 from .._response.problem import MATRICES, Problem
 from .core import Core
 from .fields import Orbitals
@@ -26,6 +29,7 @@ from .fields import Orbitals
 # For each rank, the largest binding energy of a shell that takes part, in units of the outermost one's.
 # The dipole has nearly all of the effect. For Ra+ the shells that this leaves out change Σ by 0.5%.
 _DEEPEST = 5.0, 15.0, 5.0, 5.0, 5.0
+_HIGHEST = 3e3  # the energy of the last empty state, in binding energies of the deepest shell that takes part
 CURE = "use Correlation(screening=False), or --no-screening"
 
 
@@ -44,12 +48,27 @@ def outer_shells(core: Core, shells: tuple[Shell, ...], depth: float) -> tuple[S
     return tuple(shell for shell in shells if energies[shell] >= depth * max(energies.values()))
 
 
-class _Positive(Problem):
-    """It can be diagonalized, but knows too little of the negative energies to add them."""
+class _Lower(Problem):
+    """The problem among the first `count` states of each κ. It can be diagonalized, and no more."""
+
+    def __init__(self, ground: Solution, symmetry: Symmetry, frozen: frozenset[int], count: int) -> None:
+        super().__init__(ground, symmetry, "rpa", frozen, _spinors(ground, max(symmetry.J, len(_DEEPEST) - 1)))
+        kept = np.flatnonzero(self.variables.state[0] < count)
+        self.variables = Variables(*(x[..., kept] for x in self.variables[:-1]), self.variables.filling)
+        self.positive, self.count = len(kept), count
 
     @functools.cached_property
     def orbital_block(self) -> Hessian:
-        return hessian(self.ground.model, self.spinors, self.ground.state, self.symmetry, self.frozen, negative=False)
+        spinors = self.spinors._replace(values=self.spinors.values[:, : self.count])
+        H = hessian(self.ground.model, spinors, self.ground.state, self.symmetry, self.frozen, negative=False)
+        return dataclasses.replace(H, variables=self.variables, positive=self.positive, padded=self.count)
+
+
+@functools.lru_cache(maxsize=1)
+def _spinors(ground: Solution, rank: int) -> Spinors:
+    """For every κ that the ranks up to this one lead to."""
+    largest = abs(ground.model.space.kappa).max() + rank
+    return ground.framed(np.r_[-largest:0, 1 : largest + 1])
 
 
 def _modes(core: Core, problem: Problem) -> tuple[Array, Array, Array]:
@@ -67,12 +86,14 @@ def core_roots(core: Core, shells: tuple[Shell, ...], rank: int) -> Roots:
     assert core.solution is not None
     symmetry, frozen = Symmetry(rank, rank % 2 == 1), frozenset(a for a, s in enumerate(core.shells) if s not in shells)
     require_room(core.model, symmetry, frozen, MATRICES)
-    problem, channels, amplitudes = _Positive(core.solution, symmetry, "rpa", frozen), [], []
-    (omega, u, v), variables = _modes(core, problem), problem.variables.first(problem.positive)
+    ceiling, s_states = -_HIGHEST * min(core.orbital(shell).energies[0] for shell in shells), core.spectrum(-1)
+    count = int((s_states.states.energies[: s_states.positive] < ceiling).sum())
+    problem, channels, amplitudes = _Lower(core.solution, symmetry, frozen, count), [], []
+    (omega, u, v), variables = _modes(core, problem), problem.variables
     for alpha, (a, kappa) in enumerate(zip(problem.channels.a, problem.channels.kappa.tolist(), strict=True)):
         if a not in frozen:
             hole, states, own = core.orbital(core.shells[a]), core.spectrum(kappa), variables.channel[0] == alpha
-            channels.append((hole, empty := states.states[core.occupied(kappa) : states.positive]))
+            channels.append((hole, empty := states.states[core.occupied(kappa) : min(count, states.positive)]))
             overlap = flat(problem.spinors.values[problem.H.row[alpha], variables.state[0, own]]) @ flat(empty.values).T
             overlap *= np.sign(np.vdot(hole.values, core.solution.state.integrals.orbitals[a]))
             real, imaginary = (x[own].T * variables.weight[i, 0, own] @ overlap for i, x in enumerate((u, v)))

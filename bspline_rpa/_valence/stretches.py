@@ -36,3 +36,11 @@ def charges_in_modes(grid: Grid, k: int, bras: Array, kets: Array) -> Array:
         charges = np.einsum("pcr,cr->pr", bras, ket).reshape(len(bras), len(local), -1)
         np.matmul(charges.swapaxes(0, 1), local, out=out.swapaxes(0, 1))
     return (parts.reshape(-1, len(mixing)) @ mixing).reshape(len(kets), len(bras), -1)
+
+
+def potentials(grid: Grid, k: int, fields: Array) -> Array:
+    """Σ_μ fields[p, μ] mode, as [p, r]."""
+    local, mixing = _factors(grid, k)
+    parts, out = (fields @ mixing.T).reshape(len(fields), len(local), -1), np.empty((len(fields), *local.shape[:2]))
+    np.matmul(parts.swapaxes(0, 1), local.mT, out=out.swapaxes(0, 1))
+    return out.reshape(len(fields), -1)
