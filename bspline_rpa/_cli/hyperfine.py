@@ -40,6 +40,9 @@ def add_options(command: Parser) -> None:
     group.add_argument("--l-max", type=int, help="the highest partial wave (default: 5 above the occupied ones)")
     group.add_argument("--no-extrapolation", action="store_true", help="leave out the waves beyond it")
     group.add_argument("--no-screening", action="store_true", help="keep the level full to second order")
+    group.add_argument(
+        "--orbitals", type=int, help="optimized pairs of orbitals for each pair excitation (default: the whole basis)"
+    )
     add_open_shell(command)
     command.add_argument("--active", metavar="SHELLS", help="the active space of the levels")
     command.add_argument("--breit", action="store_true", help="add the Breit interaction to the levels")
@@ -61,7 +64,11 @@ def run(arguments: Any) -> Result:
     if arguments.breakdown and arguments.plot is not None:
         raise InputError("The picture shows the parts, not their rows: drop --breakdown or --plot.")
     correlation = Correlation(
-        arguments.shells, arguments.l_max, not arguments.no_extrapolation, not arguments.no_screening
+        arguments.shells,
+        arguments.l_max,
+        not arguments.no_extrapolation,
+        not arguments.no_screening,
+        arguments.orbitals,
     )
     given = {name: getattr(arguments, name) for name in ("g_factor", "spin", "moment", "quadrupole_barn")}
     chosen = None if correlation == Correlation() else correlation

@@ -92,6 +92,7 @@ class OneElectron(Theory):
 
     def _described(self) -> str:
         how = " outside it, correlated with it" + ", screened" * self.correlation.screening
+        how += f", {self.correlation.orbitals} orbital pair(s) for each excitation" * bool(self.correlation.orbitals)
         return "one electron" + how * bool(self.space.core)
 
     def request(self, number: int, level: str) -> ValenceRequest:

@@ -153,6 +153,7 @@ class ValenceRequest:
         if waves:
             lines.append(
                 f"pairs from {spell(waves.shells)} into l <= {waves.l_max}"
+                + f", {waves.orbitals} orbital pair(s) each" * bool(waves.orbitals)
                 + ", extrapolated" * waves.extrapolate
                 + ", screened" * waves.screened
             )

@@ -88,6 +88,10 @@ def _model(model: Model) -> Fields:
     return {"knots_bohr": model.grid.points} | unusual
 
 
+def _orbitals(chosen: Correlation | Waves) -> Fields:
+    return {"orbitals": chosen.orbitals} if chosen.orbitals else {}
+
+
 def _frozen(request: Request) -> Fields:
     return {"frozen": [request.ground._solution.model.space.orbitals[a] for a in sorted(request.frozen)]}
 
@@ -146,8 +150,8 @@ KINDS = {
     "shell": Kind(Shell, "n kappa"),
     "space": Kind(Space, "core active active_electrons=electrons"),
     "symmetry": Kind(Symmetry, "J odd"),
-    "correlation": Kind(Correlation, "shells l_max extrapolate screening"),
-    "partial waves": Kind(Waves, "shells l_max extrapolate asymptotic screened"),
+    "correlation": Kind(Correlation, "shells l_max extrapolate screening", "orbitals", _orbitals),
+    "partial waves": Kind(Waves, "shells l_max extrapolate asymptotic screened", "orbitals", _orbitals),
     "nuclear moments": Kind(Moments, "g_factor spin quadrupole_barn"),
     "call": Kind(Call, "function arguments basis"),
     "opaque": Kind(Opaque, "description", "value"),
