@@ -13,7 +13,9 @@ from bspline_rpa._angular.wigner import reduced_c
 from bspline_rpa._atom.shells import Shell
 from bspline_rpa._valence import screening
 from bspline_rpa._valence.core import core_of
+from bspline_rpa._valence.fields import vertices
 from bspline_rpa._valence.pairs import Pairs
+from bspline_rpa._valence.polarization import Vertex
 from bspline_rpa._valence.screened import Screened, emissions_of
 
 E1, SMALL = operators.multipole("E1"), br.Basis(36, 7, 50.0)
@@ -97,6 +99,42 @@ def test_bare_roots_give_the_second_order_of_the_pairs():
     by_pairs = sum(Pairs(core, core.shells, 9).self_energy(shell, v, spectrum.states[: spectrum.positive]).values())
     assert by_roots[0] == pytest.approx(by_pairs[0], rel=1e-3)
     np.testing.assert_allclose(by_roots[:10], by_pairs[:10], rtol=3e-2)
+
+
+@pytest.mark.parametrize("basis", [SMALL, br.Basis(37, 9, 50.0)])
+def test_vertices_of_many_states_are_those_of_each(basis):
+    """Many states go through the factorized modes, and one through the plain ones."""
+    core = core_of(br.Atom("H"), basis)
+    bras, kets = core.spectrum(2).states.values, core.spectrum(-1).states.values[:3]
+    each = np.hstack([vertices(core.grid, 2, 2, bra[None], -1, kets) for bra in bras])
+    np.testing.assert_allclose(vertices(core.grid, 2, 2, bras, -1, kets), each, rtol=0, atol=1e-13 * abs(each).max())
+
+
+@pytest.mark.parametrize("operator", [operators.magnetic_hyperfine(), operators.weak(), operators.power(1)])
+def test_the_static_response_is_the_limit_of_a_slow_one(operator):
+    """At zero frequency the symmetry between X and Y, and that of the matrices, is put to use."""
+    core, other = core_of(br.Atom("Li"), SMALL), 1 if operator.odd else 2
+    static, slow = (
+        Vertex(core, operator._build(core.atom, core.grid, 0.0), omega, True).matrices({(-1, other), (other, -1)})
+        for omega in (0.0, 1e-9)
+    )
+    for pair, matrix in slow.items():
+        np.testing.assert_allclose(static[pair][:9, :9], matrix[:9, :9], atol=1e-6 * abs(matrix[:9, :9]).max())
+
+
+def test_the_states_on_the_nucleus_do_not_screen(monkeypatch):
+    core, shell = core_of(br.Atom("Li"), br.Basis(60, 7, 40.0)), Shell(2, -1)
+
+    def shift():
+        roots = screening.core_roots.__wrapped__(core, core.shells, 1)
+        sigma = Screened(core, shell, list(emissions_of(core, core.shells, shell, roots))).at(-0.2)
+        return len(roots.omega), sigma(np.eye(core.spectrum(-1).positive)[1])[1]
+
+    fewer, without = shift()
+    monkeypatch.setattr(screening, "_HIGHEST", np.inf)
+    more, whole = shift()
+    assert fewer < more
+    assert without == pytest.approx(whole, rel=1e-5)
 
 
 def test_bare_roots_screen_nothing():

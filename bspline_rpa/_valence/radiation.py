@@ -121,7 +121,10 @@ def _mixed(pairs: Pairs, t: Insertion, omega: float) -> _Lines:
     def mixed(old: Orbitals, in_core: bool) -> Iterator[_Turned]:
         for new, matrix, wave in _among(pairs, t, old, in_core, not in_core):
             mixing = matrix / (old.energies[:, None] + omega - new.energies)
-            yield _Turned(*((new.combined(mixing, old.energies), np.eye(len(old))) if in_core else (new, mixing)), wave)
+            if in_core:
+                yield _Turned(new.combined(mixing, old.energies), np.eye(len(old)), wave)
+            else:
+                yield _Turned(new, mixing, wave)
 
     return {old: list(mixed(old, side)) for side in (False, True) for old in pairs.sets[side].values()}
 

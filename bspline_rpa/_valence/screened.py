@@ -52,7 +52,9 @@ def _potentials(grid: Grid, v: Orbitals, i: Orbitals) -> dict[int, Array]:
 def _exchange(rank: int, v: Orbitals, n: Orbitals, i: Orbitals, j: Orbitals, potentials: dict[int, Array]) -> Array:
     """⟨v‖X‖n⟩ for the densities |i⟩⟨j|, as [n, i or j]: one of the two is a single orbital."""
     angular = -spectator(i.j, j.j, np.array([*potentials]), v.j, n.j, rank) / np.sqrt((2 * v.j + 1) * (2 * n.j + 1))
-    total = sum(x * reduced_c(n.kappa, k, j.kappa) * potentials[k] for k, x in zip(potentials, angular, strict=True))
+    total: Array = sum(
+        x * reduced_c(n.kappa, k, j.kappa) * potentials[k] for k, x in zip(potentials, angular, strict=True)
+    )
     return flat(n.values) @ flat(total[:, None] * j.values).T
 
 

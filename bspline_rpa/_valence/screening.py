@@ -54,7 +54,7 @@ class _Lower(Problem):
     def __init__(self, ground: Solution, symmetry: Symmetry, frozen: frozenset[int], count: int) -> None:
         super().__init__(ground, symmetry, "rpa", frozen, _spinors(ground, max(symmetry.J, len(_DEEPEST) - 1)))
         kept = np.flatnonzero(self.variables.state[0] < count)
-        self.variables = Variables(*(x[..., kept] for x in self.variables[:-1]), self.variables.filling)
+        self.variables = Variables._make([*(x[..., kept] for x in self.variables[:-1]), self.variables.filling])
         self.positive, self.count = len(kept), count
 
     @functools.cached_property

@@ -48,7 +48,7 @@ class Restricted(Orbitals):
     def amplitude(self, kappas: tuple[int, int, int], source: Array, gap: Array) -> Array:
         """What takes the place of source / gap, as [J, s, p, q]."""
         rho = source / gap
-        for s, (first, second, p, q) in enumerate(self.correlating[kappas]):
+        for s, (first, second, p, q) in enumerate(self.correlating.get(kappas, ())):  # or the source is zero
             where = slice(None), s, p[:, None], q
             shifted = first._replace(energies=first.energies - self.energies[0])
             rho[where] = -first.vectors.T @ _weights(source[where], shifted, second) @ second.vectors

@@ -1,5 +1,6 @@
 """The hyperfine constants of ²²¹Ra+ beside Tables II to IV of Andriessen et al., as Markdown. It takes minutes."""
 
+import dataclasses
 import functools
 
 import bspline_rpa as br
@@ -93,18 +94,30 @@ def head(*titles: str) -> None:
     row("---", *["--:"] * (len(titles) - 1))
 
 
+def with_pairs(column: str, count: int | None) -> br.Breakdown:
+    return parts(column, "full", correlation=dataclasses.replace(TABLE_I, orbitals=count))
+
+
 def row_by_row(column: str) -> None:
-    ours, (direct, *_, total, _) = parts(column, "full", correlation=TABLE_I), SUMMARY[column]
-    head(column, "Paper", "Here")
-    row("HF, relaxed core", str(direct), parts(column, "df", relaxed=True).sum())
-    row("lowest order, frozen core", "", ours.sum("lowest order"))
+    both, (direct, *_, total, _) = [with_pairs(column, count) for count in (1, None)], SUMMARY[column]
+    head(column, "Paper", "n = 1", "Complete")
+    row("HF, relaxed core", str(direct), *2 * [parts(column, "df", relaxed=True).sum()])
+    row("lowest order, frozen core", "", *(ours.sum("lowest order") for ours in both))
     for label, value in PAPER[column].items():
-        row(" ".join(filter(None, label)), str(value), ours.sum(*label))
+        row(" ".join(filter(None, label)), str(value), *(ours.sum(*label) for ours in both))
     for part in (ECP, FIRST, SECOND):
-        listed = sum(ours.sum(*label) for label in PAPER[column] if label[0] == part)
-        row(f"{part}, other rows", "", ours.sum(part) - listed)
-    row("higher-order Brueckner", "", ours.sum("higher-order Brueckner"))
-    row("total", str(total), ours.sum())
+        listed = [label for label in PAPER[column] if label[0] == part]
+        row(f"{part}, other rows", "", *(ours.sum(part) - sum(ours.sum(*x) for x in listed) for ours in both))
+    row("higher-order Brueckner", "", *(ours.sum("higher-order Brueckner") for ours in both))
+    row("total", str(total), *(ours.sum() for ours in both))
+
+
+def approach() -> None:
+    head("n", "⟨Σ⟩ of 7s [1/cm]", *COLUMNS)
+    for count in (1, 2, 3, 4, 6, 8, None):
+        state = br.valence_state(ION, "7s", "full", correlation=dataclasses.replace(TABLE_I, orbitals=count))
+        shift = state.second_order_shift / br.units.inverse_cm
+        row(count or "complete", shift, *(f"{with_pairs(column, count).sum():.3f}" for column in COLUMNS))
 
 
 def summary() -> None:
@@ -112,7 +125,8 @@ def summary() -> None:
     for column, (*paper, _, measured) in SUMMARY.items():
         row(column, "paper", *map(str, paper), str(measured), f"{paper[-1] / measured - 1:+.1%}")
         for source, ours in (
-            ("Table I pairs", parts(column, "full", correlation=TABLE_I)),
+            ("Table I pairs, n = 1", with_pairs(column, 1)),
+            ("Table I pairs, complete", with_pairs(column, None)),
             ("second order, ball", parts(column, "full", "ball", correlation=br.Correlation(screening=False))),
             ("screened, ball", parts(column, "full", "ball")),
         ):
@@ -139,5 +153,6 @@ def energies() -> None:
 if __name__ == "__main__":
     for name in COLUMNS:
         row_by_row(name)
+    approach()
     summary()
     energies()
