@@ -39,7 +39,9 @@ def lowest_hylleraas(source, cost, weight, count, shared):
     return min(np.sum(weight * U * (cost * U + 2 * source)) for U in ends)
 
 
-@pytest.mark.parametrize(("p", "q", "n"), [(-1, -3, 1), (-3, 2, 1), (-3, -3, 1), (-2, 1, 1), (-1, -3, 2)])
+@pytest.mark.parametrize(
+    ("p", "q", "n"), [(-1, -3, 1), (-3, 2, 1), (-3, -3, 1), (-2, 1, 1), pytest.param(-1, -3, 2, marks=pytest.mark.slow)]
+)
 def test_the_orbitals_are_those_of_a_brute_force_minimization(p, q, n):
     core, shell = core_of(br.Atom("Na"), SMALL), Shell(3, -2)
     pairs, v = Pairs(core, (Shell(2, -2),), 2), core.orbital(shell)

@@ -6,6 +6,8 @@ V_J is the source of the pair equation. The orbitals serve every J, and a and b 
 the Hylleraas functional at its best C, so it lies above the sum over the whole basis, and the orbitals minimize it.
 """
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,6 +19,7 @@ from .fields import Orbitals
 
 _TOLERANCE = 1e-11  # on the relative gain of a sweep, which is the square of the change in U
 _MOST_SWEEPS = 5000
+_RIVAL = 0.4  # a natural orbital with this share of the amplitude of another may take its place
 _FASTER, _LONGEST = 1.1, 1.9  # a step that gains makes the next longer, up to this multiple of the plain one
 
 
@@ -76,8 +79,10 @@ def _unfolded(pair: Array) -> Array:
     return pair.swapaxes(0, 1).reshape(pair.shape[1], -1)
 
 
-def _natural(pair: Array, energies: Array, count: int) -> Span:
-    return _canonical(np.linalg.svd(_unfolded(pair), full_matrices=False)[0][:, :count].T, energies)
+def _natural(pair: Array) -> tuple[Array, Array]:
+    """The amplitudes of the first electron's natural orbitals, and those as rows, the fullest first."""
+    orbitals, amplitudes, _ = np.linalg.svd(_unfolded(pair), full_matrices=False)
+    return amplitudes, orbitals.T
 
 
 def _improved(source: Array, energies: Array, own: Span, other: Span, length: float) -> Span:
@@ -91,14 +96,9 @@ def _improved(source: Array, energies: Array, own: Span, other: Span, length: fl
     return _canonical(own.vectors + length * (own.vectors @ basis @ basis.T - own.vectors), energies)
 
 
-def optimized(source: Array, a: Array, b: Array, count: int, shared: bool) -> tuple[Span, Span]:
-    """`count` orbitals φ and χ for the source [J, p, q], found from the natural orbitals of the exact pair function.
-
-    If both electrons have one κ, and so a = b, they draw on one `shared` set.
-    """
-    exact = source / (a[:, None] + b)
-    first, second = _natural(exact, a, count), _natural(exact.mT, b, count)
-    second = first if shared else second
+def _descended(source: Array, a: Array, b: Array, first: Span, second: Span) -> tuple[Span, Span]:
+    """The nearest minimum. Where the two sets are one, they stay so."""
+    shared = first is second
     energy, length = _energy(source, first, second), 1.0
     for _ in range(_MOST_SWEEPS):
         phi = _improved(source, a, first, second, length)
@@ -111,3 +111,27 @@ def optimized(source: Array, a: Array, b: Array, count: int, shared: bool) -> tu
         else:
             length /= 2
     raise ConvergenceError("The correlation orbitals did not converge: use another number of them, or the whole basis.")
+
+
+def _starts(exact: Array, count: int, shared: bool) -> Iterator[Array]:
+    """The fullest natural orbitals, then the same with one of the last pair turned towards a rival."""
+    amplitudes, orbitals = _natural(exact)
+    yield orbitals[:count]
+    for i, angle in itertools.product(range(count - 1 - shared, count), (np.pi / 3, -np.pi / 3)):
+        if count < len(orbitals) and amplitudes[count] > _RIVAL * amplitudes[i]:
+            turned = orbitals[:count].copy()
+            turned[i] = np.cos(angle) * orbitals[i] + np.sin(angle) * orbitals[count]
+            yield turned
+
+
+def optimized(source: Array, a: Array, b: Array, count: int, shared: bool) -> tuple[Span, Span]:
+    """`count` orbitals φ and χ for the source [J, p, q]. Two electrons of one κ, with a = b, draw on a `shared` set.
+
+    The J compete for the orbitals, so E can have several minima. The lowest that the starts lead to is taken.
+    """
+    exact, minima = source / (a[:, None] + b), []
+    for start in _starts(exact, count, shared):
+        first = _canonical(start, a)
+        second = first if shared else _canonical(_natural((start @ exact).mT)[1][:count], b)
+        minima.append(_descended(source, a, b, first, second))
+    return min(minima, key=lambda spans: _energy(source, *spans))
