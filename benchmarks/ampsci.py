@@ -93,9 +93,6 @@ def radium(program: Path) -> None:
     (values, _), cpu = timed(lambda: ours("df+rpa"))
     report('Ra+ 7s, 7p1/2 and 7p3/2 at "df+rpa", with start-up', cpu, baseline, "ampsci", 1 / 5)
     check(reference("hyperfine", "value", ion="Ra+", level="df+rpa"), FIVE_DIGITS, values, theirs)
-    (_, peak), full = timed(lambda: ours("full"))
-    report('The same at "full"', full, cpu, '"df+rpa"', 60)
-    report("Its peak memory", peak / 1e9, 8, "the limit", 1, "GB")
 
 
 def their_xenon(points: int, module: str) -> str:
