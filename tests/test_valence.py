@@ -181,6 +181,12 @@ def test_exchanging_the_states(operator, phase):
     assert forth == pytest.approx(phase * back, rel=1e-7, abs=0)
 
 
+def test_an_expectation_value_is_even_in_the_frequency():
+    T = operators.magnetic_hyperfine()
+    plus, minus = (br.matrix_element("Li", "2s", T, "2s", "full", omega=x, basis=SMALL).reduced for x in (0.5, -0.5))
+    assert plus == pytest.approx(minus, rel=1e-8, abs=0)
+
+
 def test_hydrogenic_elements():
     def z(bra, operator, ket):
         return br.matrix_element("H", bra, operator, ket).z_component

@@ -71,6 +71,13 @@ def _spinors(ground: Solution, rank: int) -> Spinors:
     return ground.framed(np.r_[-largest:0, 1 : largest + 1])
 
 
+def _state_count(core: Core, shells: tuple[Shell, ...]) -> int:
+    """How many states of each κ take part. The others lie too close to the nucleus to feel these shells."""
+    spectrum, vacuum = core.spectrum(-1), core.model.vacuum
+    binding = vacuum - min(core.orbital(shell).energies[0] for shell in shells)
+    return int((spectrum.states.energies[: spectrum.positive] < vacuum + _HIGHEST * binding).sum())
+
+
 def _modes(core: Core, problem: Problem) -> tuple[Array, Array, Array]:
     """ω, and X + Y and X − Y as [variable, λ]. Each shape is assembled once, which does not repay compiling it."""
     with on_host() if choice() is None else contextlib.nullcontext():
@@ -86,8 +93,7 @@ def core_roots(core: Core, shells: tuple[Shell, ...], rank: int) -> Roots:
     assert core.solution is not None
     symmetry, frozen = Symmetry(rank, rank % 2 == 1), frozenset(a for a, s in enumerate(core.shells) if s not in shells)
     require_room(core.model, symmetry, frozen, MATRICES)
-    ceiling, s_states = -_HIGHEST * min(core.orbital(shell).energies[0] for shell in shells), core.spectrum(-1)
-    count = int((s_states.states.energies[: s_states.positive] < ceiling).sum())
+    count = _state_count(core, shells)
     problem, channels, amplitudes = _Lower(core.solution, symmetry, frozen, count), [], []
     (omega, u, v), variables = _modes(core, problem), problem.variables
     for alpha, (a, kappa) in enumerate(zip(problem.channels.a, problem.channels.kappa.tolist(), strict=True)):

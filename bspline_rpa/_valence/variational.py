@@ -71,7 +71,7 @@ def _weights(source: Array, first: Span, second: Span) -> Array:
 
 
 def _energy(source: Array, first: Span, second: Span) -> float:
-    return -float((_weights(source, first, second) ** 2).sum(0).ravel() @ np.add.outer(first[0], second[0]).ravel())
+    return -float((_weights(source, first, second) ** 2 * np.add.outer(first.energies, second.energies)).sum())
 
 
 def _unfolded(pair: Array) -> Array:
