@@ -13,7 +13,10 @@ from bspline_rpa._angular.wigner import reduced_c
 from bspline_rpa._atom.shells import Shell
 from bspline_rpa._valence import screening
 from bspline_rpa._valence.core import core_of
+from bspline_rpa._valence.fields import vertices
 from bspline_rpa._valence.pairs import Pairs
+from bspline_rpa._valence.polarization import Vertex
+from bspline_rpa._valence.screened import Screened, emissions_of
 
 E1, SMALL = operators.multipole("E1"), br.Basis(36, 7, 50.0)
 OPERATORS = {"E1 length": E1, "E1 velocity": operators.multipole("E1", "velocity"), "weak": operators.weak()}
@@ -90,11 +93,58 @@ def test_bare_roots_give_the_second_order_of_the_pairs():
     """Two routes to Σ: by modes of the core, and by coupled pairs."""
     core, shell = core_of(br.Atom("Li"), SMALL), Shell(2, 1)
     v, spectrum = core.orbital(shell), core.spectrum(shell.kappa)
-    roots = [screening.bare_roots(screening.core_roots(core, core.shells, rank)) for rank in range(9)]
-    by_roots = sum(screening.self_energy(core, core.shells, shell, v.energies[0], (1, one)) for one in roots)
+    roots = [screening.core_roots(core, core.shells, rank) for rank in range(9)]
+    bare = [one for each in roots for one in emissions_of(core, core.shells, shell, each) if one.weight < 0]
+    by_roots = -Screened(core, shell, bare).at(v.energies[0])(np.eye(spectrum.positive)[0])
     by_pairs = sum(Pairs(core, core.shells, 9).self_energy(shell, v, spectrum.states[: spectrum.positive]).values())
-    assert by_roots[0, 0] == pytest.approx(by_pairs[0], rel=1e-3)
-    np.testing.assert_allclose(by_roots[0, :10], by_pairs[:10], rtol=3e-2)
+    assert by_roots[0] == pytest.approx(by_pairs[0], rel=1e-3)
+    np.testing.assert_allclose(by_roots[:10], by_pairs[:10], rtol=3e-2)
+
+
+@pytest.mark.parametrize("basis", [SMALL, br.Basis(37, 9, 50.0)])
+def test_vertices_of_many_states_are_those_of_each(basis):
+    """Many states go through the factorized modes, and one through the plain ones."""
+    core = core_of(br.Atom("H"), basis)
+    bras, kets = core.spectrum(2).states.values, core.spectrum(-1).states.values[:3]
+    each = np.hstack([vertices(core.grid, 2, 2, bra[None], -1, kets) for bra in bras])
+    np.testing.assert_allclose(vertices(core.grid, 2, 2, bras, -1, kets), each, rtol=0, atol=1e-13 * abs(each).max())
+
+
+@pytest.mark.parametrize("operator", [operators.magnetic_hyperfine(), operators.weak(), operators.power(1)])
+def test_the_static_response_is_the_limit_of_a_slow_one(operator):
+    """At zero frequency the symmetry between X and Y, and that of the matrices, is put to use."""
+    core, other = core_of(br.Atom("Li"), SMALL), 1 if operator.odd else 2
+    static, slow = (
+        Vertex(core, operator._build(core.atom, core.grid, 0.0), omega, True).matrices({(-1, other), (other, -1)})
+        for omega in (0.0, 1e-9)
+    )
+    for pair, matrix in slow.items():
+        np.testing.assert_allclose(static[pair][:9, :9], matrix[:9, :9], atol=1e-6 * abs(matrix[:9, :9]).max())
+
+
+def test_the_states_on_the_nucleus_do_not_screen(monkeypatch):
+    core, shell = core_of(br.Atom("Li"), br.Basis(60, 7, 40.0)), Shell(2, -1)
+
+    def shift():
+        roots = screening.core_roots.__wrapped__(core, core.shells, 1)
+        sigma = Screened(core, shell, list(emissions_of(core, core.shells, shell, roots))).at(-0.2)
+        return len(roots.omega), sigma(np.eye(core.spectrum(-1).positive)[1])[1]
+
+    fewer, without = shift()
+    monkeypatch.setattr(screening, "_HIGHEST", np.inf)
+    more, whole = shift()
+    assert fewer < more
+    assert without == pytest.approx(whole, rel=1e-5)
+
+
+def test_bare_roots_screen_nothing():
+    core, shell = core_of(br.Atom("Li"), SMALL), Shell(2, 1)
+    roots, vector = screening.core_roots(core, core.shells, 1), np.ones(core.spectrum(shell.kappa).positive)
+    dressed, bare = (
+        Screened(core, shell, list(emissions_of(core, core.shells, shell, one))).at(-0.1)(vector)
+        for one in (roots, screening.bare_roots(roots))
+    )
+    assert abs(bare).max() < 1e-10 * abs(dressed).max()
 
 
 @pytest.mark.slow
@@ -129,6 +179,12 @@ def test_exchanging_the_states(operator, phase):
         for a, b in [("2s", "2p1/2"), ("2p1/2", "2s")]
     )
     assert forth == pytest.approx(phase * back, rel=1e-7, abs=0)
+
+
+def test_an_expectation_value_is_even_in_the_frequency():
+    T = operators.magnetic_hyperfine()
+    plus, minus = (br.matrix_element("Li", "2s", T, "2s", "full", omega=x, basis=SMALL).reduced for x in (0.5, -0.5))
+    assert plus == pytest.approx(minus, rel=1e-8, abs=0)
 
 
 def test_hydrogenic_elements():
