@@ -141,7 +141,8 @@ def power(rank: int) -> Operator:
 def multipole(name: str, gauge: str = "length") -> Operator:
     """The multipole "E1", "M1", "E2", ... with retardation, at the frequency of the transition.
 
-    At long wavelength EJ tends to r^J C^J in either gauge, and M1 to L + 2S.
+    At long wavelength EJ tends to r^J C^J in either gauge, and M1 to L + 2S. With `qed` the magnetic ones have the
+    anomalous moment.
     """
     symmetry, gauge = parse_multipole(name), one_of("gauge", gauge, ("length", "velocity"))
     J, electric = symmetry.J, multipoles.is_electric(symmetry)
@@ -152,8 +153,8 @@ def multipole(name: str, gauge: str = "length") -> Operator:
         if abs(omega) < 1e-9 and electric and gauge == "velocity":
             raise InputError("The velocity gauge has no limit between states of one energy: use the length gauge.")
         static = abs(omega) < 1e-9
-        T = multipoles.multipole(
-            symmetry, grid.r, np.array([1.0 if static else abs(omega) / atom.c]), gauge, not static
+        T = multipoles.multipole_in(
+            atom, symmetry, grid.r, np.array([1.0 if static else abs(omega) / atom.c]), gauge, not static
         )
         scale = 1.0 if electric else -2 * atom.c
         T = T._replace(terms=tuple(term._replace(radial=scale * term.radial) for term in T.terms))

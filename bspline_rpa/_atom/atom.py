@@ -1,13 +1,14 @@
 """An atom or ion: its nucleus, its electrons and the speed of light."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from .. import units
 from .._deferred import accepts_tracers
 from .._errors import InputError, integer, one_of, positive
 from .configuration import parse_core
+from .corrections import Corrections
 from .elements import ELEMENTS
 from .names import agree, parse_ion
 from .nucleus import Nucleus, Point, Uniform, default_nucleus
@@ -16,6 +17,8 @@ from .radii import Radius, radius_of
 from .shells import spell
 
 _LARGEST_C = 1e6
+_QED_UP_TO = 120.5 / units.c  # Z/c
+_PLAIN = Corrections()
 
 
 def _optional(name: str, value: object, low: int, high: int) -> int | None:
@@ -46,6 +49,7 @@ class Atom:
     c: float
     core: str | None
     potential: Potential | None
+    _corrections: Corrections
 
     def __init__(
         self,
@@ -59,6 +63,7 @@ class Atom:
         c: float = units.c,
         core: str | None = None,
         potential: Callable[[Any], Any] | None = None,
+        _corrections: Corrections = _PLAIN,
     ) -> None:
         named, named_charge, named_isotope = (None, None, None) if name is None else parse_ion(name)
         Z = None if Z is None else positive("Z", Z)
@@ -72,7 +77,7 @@ class Atom:
         fields["Z"] = element if Z in (None, element) else Z
         fields["nucleus"] = nucleus_of("fermi", element, isotope) if nucleus is None else nucleus
         fields["core"] = None if core is None else spell(parse_core(core))
-        fields["potential"] = on_mesh(potential)
+        fields["potential"], fields["_corrections"] = on_mesh(potential), _corrections
         for field, value in fields.items():
             object.__setattr__(self, field, value)
         self._check()
@@ -95,6 +100,18 @@ class Atom:
                 f"c = {self.c:g} is out of range for {symbol}: keep it above Z/1.1, where 1s is clear of the "
                 f"negative-energy states, and below {_LARGEST_C:g}, where round-off outweighs relativity."
             )
+        if self._corrections.qed and self.Z / self.c > _QED_UP_TO:
+            raise InputError(
+                f"The self-energy is known up to Z/c = {_QED_UP_TO:.3f}, which is Z = 120 at the true c, and not "
+                f"for {self.Z / self.c:.3f}: use a larger c, or drop qed."
+            )
+
+    def _corrected(self, qed: object, recoil: object) -> "Atom":
+        return replace(self, _corrections=Corrections.of(self._element, self.isotope, qed, recoil))
+
+    def _with(self, **corrections: Any) -> "Atom":
+        """With some of its corrections changed."""
+        return replace(self, _corrections=self._corrections._replace(**corrections))
 
     @property
     def _element(self) -> int:
@@ -117,12 +134,15 @@ class Atom:
     @property
     def _field(self) -> str:
         """What the electrons move in, for a heading."""
-        return f"{self.nucleus}{'; further potential ' + self.potential.digest if self.potential else ''}"
+        further = f"further potential {self.potential.digest}" if self.potential else ""
+        return "; ".join(filter(None, (str(self._corrections), str(self.nucleus), further)))
 
     @property
     def _facts(self) -> dict[str, Any]:
         nucleus = {"model": type(self.nucleus).__name__.lower(), **asdict(self.nucleus)}
-        return {"nucleus": nucleus, "c_au": self.c} | ({"potential": self.potential.digest} if self.potential else {})
+        more = {"potential": self.potential and self.potential.digest}
+        options = {"qed": self._corrections.qed, "recoil": self._corrections.recoil}
+        return {"nucleus": nucleus, "c_au": self.c} | {name: x for name, x in (more | options).items() if x}
 
     def __repr__(self) -> str:
         plain = Atom(self.name)

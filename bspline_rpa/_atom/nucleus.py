@@ -1,7 +1,9 @@
 """Nuclear charge distributions. `potential(r)` is that of unit charge, 1/r outside the nucleus."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from .._machine.arrays import Array, xp
 SKIN_FM = 2.3
 _LARGEST_FM = 100.0
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
+_LAYERS = np.polynomial.legendre.leggauss(14)
 
 
 def _length(name: str, value: object) -> float:
@@ -50,6 +53,28 @@ def fermi_potential(r: Array, half: Array, skin: Array) -> Array:
     return xp.where(x < half + 9 * skin, (inside / x + outside) / _moment(half, skin, 2), 1 / x) / units.fm
 
 
+class Layers(NamedTuple):
+    """A unit charge as a few spherical layers, for integrals over the nucleus."""
+
+    radius: Array
+    charge: Array
+
+
+def _layers(ends: Array, shape: Callable[[Array], Array]) -> Layers:
+    half = (ends[1:] - ends[:-1])[:, None] / 2
+    x = ends[:-1, None] + half * (_LAYERS[0] + 1)
+    charge = (half * _LAYERS[1] * x**2 * shape(x)).ravel()
+    return Layers(x.ravel() * units.fm, charge / charge.sum())
+
+
+def uniform_layers(rms_fm: Array) -> Layers:
+    return _layers(math.sqrt(5 / 3) * rms_fm * np.array([0, 0.6, 1]), lambda _: 1.0)
+
+
+def fermi_layers(half: Array, skin: Array) -> Layers:
+    return _layers(xp.stack([0 * half, half, half + 4 * skin]), lambda x: _shape(x, half, skin))
+
+
 def _radius_text(nucleus: "Uniform | Fermi") -> str:
     return f"rms radius {nucleus.rms_fm:g} fm" + " (estimated)" * nucleus.estimated
 
@@ -65,6 +90,10 @@ class Point:
 
     def _potential(self, r: Array) -> Array:
         return 1 / r
+
+    def _layers(self) -> Layers:
+        """Far smaller than any length of the vacuum's polarization."""
+        return Layers(np.array([1e-4 * units.fm]), np.ones(1))
 
     def __str__(self) -> str:
         return "point nucleus"
@@ -88,6 +117,9 @@ class Uniform:
 
     def _potential(self, r: Array) -> Array:
         return uniform_potential(r, self.rms_fm)
+
+    def _layers(self) -> Layers:
+        return uniform_layers(self.rms_fm)
 
     def _density(self, r: Array) -> Array:
         return (r < self._edge) * 3 / (4 * math.pi * self._edge**3)
@@ -128,6 +160,9 @@ class Fermi:
 
     def _potential(self, r: Array) -> Array:
         return fermi_potential(r, self._half_density_radius(), self.skin_fm)
+
+    def _layers(self) -> Layers:
+        return fermi_layers(self._half_density_radius(), self.skin_fm)
 
     def _density(self, r: Array) -> Array:
         half = self._half_density_radius()

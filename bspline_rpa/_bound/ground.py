@@ -53,6 +53,14 @@ class GroundState(Result):
         return self._solution.model.breit
 
     @property
+    def qed(self) -> bool:
+        return self.atom._corrections.qed
+
+    @property
+    def recoil(self) -> bool:
+        return self.atom._corrections.recoil
+
+    @property
     def core(self) -> str:
         return spell(self._solution.model.space.core)
 
@@ -159,12 +167,18 @@ def wrap(solution: Solution, automatic: bool) -> GroundState:
     state = solution.state
     mean_radii = (state.integrals.orbitals**2).sum(1) @ solution.model.grid.r
     energies = np.diag(state.epsilon) / np.diag(state.rho)
-    return GroundState(state.energy, energies, solution.occupations, mean_radii, solution, automatic, choice())
+    return GroundState(solution.energy, energies, solution.occupations, mean_radii, solution, automatic, choice())
 
 
 def refuse_traced(start: object) -> None:
     if isinstance(start, Deferred):
         raise InputError(f"This calculation has no derivatives, so it cannot start from {start}: pass plain numbers.")
+
+
+def corrected(atom: Any, qed: object, recoil: object) -> Atom:
+    """The atom of a call, with the corrections that this call asks for and no others."""
+    refuse_traced(atom)
+    return (atom if isinstance(atom, Atom) else Atom(atom))._corrected(qed, recoil)
 
 
 def checked(ground: object) -> GroundState:
@@ -192,19 +206,22 @@ def ground_state(
     breit: bool = False,
     basis: Basis | None = None,
     *,
+    qed: bool = False,
+    recoil: bool = False,
     device: Device = None,
 ) -> GroundState:
     """The lowest J=0 even state, stationary in every orbital and CI weight: δ⟨Ψ|H|Ψ⟩ = 0.
 
     `active` names a complete active space for the electrons outside the closed core; None is one
     configuration. With `basis=None` this state, and each observable after it, gets the basis it needs.
+    `qed` adds self-energy and vacuum polarization, and `recoil` the finite mass of the nucleus.
     `device` is where the response matrices of this state will be built and solved.
 
     >>> ground = ground_state(Atom("Be"), active="2s 2p")
     >>> print(f"{ground.energy:.7f} {ground.occupations['2p3/2']:.5f} {ground.label}")
     -14.6197064 0.12982 2s2 1S0
     """
-    atom = atom if isinstance(atom, Atom) else Atom(atom)
+    atom = corrected(atom, qed, recoil)
     basis, space = check_basis(basis), space_of(atom, active)
     solution = solve(Model(atom, space, basis or automatic_basis(atom, space), flag("breit", breit)))
     for above in (2, 5):

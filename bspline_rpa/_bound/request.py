@@ -33,6 +33,11 @@ class Request:
             frozen_orbitals(ground._solution.model.space, frozen, coupled),
         )
 
+    def without_recoil(self, what: str) -> "Request":
+        if self.ground.recoil:
+            raise InputError(f"{what} needs a nucleus at rest: make the ground state without recoil.")
+        return self
+
     @property
     def coupled(self) -> tuple[Shell, ...]:
         return tuple(s for a, s in enumerate(self.ground._solution.model.space.orbitals) if a not in self.frozen)

@@ -21,7 +21,7 @@ from .._radial.multipoles import (
     LARGEST_RANK,
     emission_rate,
     line_strength,
-    multipole,
+    multipole_in,
     multipole_name,
     oscillator_strength,
 )
@@ -294,4 +294,4 @@ def _amplitudes(upper: _Level, lower: _Level | None, kind: Symmetry) -> Array:
         return upper.lines._amplitudes[:, upper.number]
     pair, model = Pair(upper.oscillation, lower.oscillation), upper.oscillation.problem.ground.model
     k = np.array([max(upper.energy - lower.energy, 1e-14)]) / model.atom.c
-    return np.array([pair.element(multipole(kind, model.grid.r, k, gauge)) for gauge in GAUGES])
+    return np.array([pair.element(multipole_in(model.atom, kind, model.grid.r, k, gauge)) for gauge in GAUGES])

@@ -8,7 +8,7 @@ from .._ground.space import space_of
 from .._levels.levels import Levels, levels
 from .._levels.naming import whole_terms
 from .._one_electron.correlation import Correlation
-from .options import Parser, atom_of, basis_of
+from .options import Parser, atom_of, basis_of, corrections_of
 
 
 def add_select(command: Any) -> None:
@@ -66,7 +66,9 @@ def levels_of(arguments: Any, usual: int = 10) -> Levels:
     def run(count: int) -> Levels:
         correlation = Correlation() if getattr(arguments, "correlation", False) else None
         options = {"breit": arguments.breit, "correlation": correlation, "basis": basis_of(arguments)}
-        return levels(atom_of(arguments), arguments.active, count, select=select, **options)
+        return levels(
+            atom_of(arguments), arguments.active, count, select=select, **options, **corrections_of(arguments)
+        )
 
     if count is not None or select is not None:
         return run(10 if count is None else count)

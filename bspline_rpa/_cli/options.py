@@ -42,11 +42,22 @@ def add_core(group: argparse._ArgumentGroup) -> None:
     group.add_argument("--c", type=float, default=units.c, help="the speed of light in atomic units")
 
 
+def add_corrections(group: argparse._ActionsContainer) -> None:
+    qed = "add self-energy, vacuum polarization, the anomalous moment and the frequency dependence of --breit"
+    group.add_argument("--qed", action="store_true", help=qed)
+    group.add_argument("--recoil", action="store_true", help="give the nucleus the finite mass of its isotope")
+
+
+def corrections_of(arguments: Any) -> dict[str, Any]:
+    return {"qed": arguments.qed, "recoil": arguments.recoil}
+
+
 def add_model(command: Parser) -> None:
     group = command.add_argument_group("ground state")
     group.add_argument("--active", metavar="SHELLS", help='a complete active space, such as "2s 2p"')
     add_core(group)
     group.add_argument("--breit", action="store_true", help="add the zero-frequency Breit interaction")
+    add_corrections(group)
     add_basis(command)
 
 
@@ -117,4 +128,6 @@ def basis_of(arguments: Any) -> Basis | None:
 
 
 def ground_of(arguments: Any) -> GroundState:
-    return ground_state(atom_of(arguments), arguments.active, arguments.breit, basis_of(arguments))
+    return ground_state(
+        atom_of(arguments), arguments.active, arguments.breit, basis_of(arguments), **corrections_of(arguments)
+    )

@@ -5,7 +5,7 @@ import numpy as np
 from .. import units
 from .._angular.wigner import l_of
 from .._machine.arrays import Array
-from .._radial.multipoles import GAUGES, multipole
+from .._radial.multipoles import GAUGES, multipole_in
 from .._radial.operators import Operator
 from .._response.problem import Problem
 from .box import Box, Source, Waves
@@ -17,7 +17,9 @@ ALONG_Z = -2 / np.sqrt(3)
 
 def field_operator(problem: Problem, gauge: str, omega: float = 1.0) -> Operator:
     model = problem.ground.model
-    return multipole(problem.symmetry, model.grid.r, np.array([omega / model.atom.c]), gauge, retarded=False)
+    return multipole_in(
+        model.atom, problem.symmetry, model.grid.r, np.array([omega / model.atom.c]), gauge, retarded=False
+    )
 
 
 def field(problem: Problem) -> tuple[Array, Array]:

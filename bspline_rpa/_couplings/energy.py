@@ -18,7 +18,7 @@ from .._angular.symmetry import connects
 from .._angular.wigner import sign
 from .._machine.arrays import Array
 from .._machine.kernels import Tables, pytree, static
-from .._radial.interaction import ELECTRIC, Modes, Terms, modes_up_to, terms_of
+from .._radial.interaction import Forces, Modes, Terms, modes_up_to, terms_of
 from .densities import scalar_densities
 
 
@@ -26,8 +26,8 @@ def highest_rank(space: Space, J: int) -> int:
     return int(2 * space.j.max()) + J
 
 
-def interaction_modes(space: Space, J: int, breit: bool) -> Modes:
-    return modes_up_to(highest_rank(space, J), breit)
+def interaction_modes(space: Space, J: int, forces: Forces) -> Modes:
+    return modes_up_to(highest_rank(space, J), *forces)
 
 
 def with_modes(t: Sparse, modes: Modes, bra: Array, ket: Array) -> Sparse:
@@ -48,12 +48,12 @@ class Pairs(NamedTuple):
 
 
 @functools.lru_cache(maxsize=32)
-def orbital_pairs(space: Space, breit: bool) -> Pairs:
-    modes, kappa, j = interaction_modes(space, 0, breit), space.kappa, space.j
+def orbital_pairs(space: Space, forces: Forces) -> Pairs:
+    modes, kappa, j = interaction_modes(space, 0, forces), space.kappa, space.j
     joined = connects(kappa[:, None], modes.k[:, None, None], modes.odd[:, None, None], kappa)
     upper = np.triu(joined)
     place = upper * (upper.reshape(len(upper), -1).cumsum(1).reshape(upper.shape) - 1)
-    turned = np.where(modes.kind == ELECTRIC, -1, 1)[:, None, None] * sign(j[:, None] - j)
+    turned = modes.adjoint[:, None, None] * sign(j[:, None] - j)
     return Pairs(np.maximum(place, place.mT), joined * np.where(upper, 1.0, turned))
 
 
@@ -69,11 +69,11 @@ class Energy(Tables):
 
 
 @functools.lru_cache(maxsize=32)
-def energy_tables(entries: Entries, breit: bool) -> Energy:
+def energy_tables(entries: Entries, forces: Forces) -> Energy:
     space, kappa = entries.space, entries.space.kappa
     modes, pairs, (one, two) = (
-        interaction_modes(space, 0, breit),
-        orbital_pairs(space, breit),
+        interaction_modes(space, 0, forces),
+        orbital_pairs(space, forces),
         scalar_densities(entries),
     )
     t = with_modes(two, modes, kappa[two.a], kappa[two.b])

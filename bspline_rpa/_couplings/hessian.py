@@ -20,7 +20,7 @@ from .._angular.symmetry import Symmetry
 from .._angular.wigner import j_of, sign, six_j
 from .._machine.arrays import Array
 from .._machine.kernels import Tables, pytree, static
-from .._radial.interaction import Modes, Terms, terms_of
+from .._radial.interaction import Forces, Modes, Terms, terms_of
 from .channels import channels, vertices, within
 from .densities import scalar_densities
 from .energy import interaction_modes, orbital_pairs
@@ -64,9 +64,9 @@ class Couplings(Tables):
 
 
 @functools.lru_cache(maxsize=48)
-def couplings(entries: Entries, symmetry: Symmetry, breit: bool, frozen: frozenset[int] = frozenset()) -> Couplings:
+def couplings(entries: Entries, symmetry: Symmetry, forces: Forces, frozen: frozenset[int] = frozenset()) -> Couplings:
     space, J, first = entries.space, symmetry.J, len(entries.space.core)
-    alphas, modes = channels(space, symmetry, frozen), interaction_modes(space, J, breit)
+    alphas, modes = channels(space, symmetry, frozen), interaction_modes(space, J, forces)
     slots, gamma = vertices(space, alphas, modes), scalar_densities(entries)[1]
     legs = _recoupled(space, J, alphas.join(slots), modes)
     inside = np.minimum.reduce([gamma.a, gamma.b, gamma.c, gamma.d]) >= first
@@ -78,7 +78,7 @@ def couplings(entries: Entries, symmetry: Symmetry, breit: bool, frozen: frozens
     has_active = inside.any() and len(legs) > 0
     return Couplings(
         vertex=vertex.times(angular[vertex.t, vertex.n]).keep("row slot t b"),
-        local=_local(space, J, alphas, modes, breit),
+        local=_local(space, J, alphas, modes, forces),
         nonlocal_=Sparse(nonlocal_.value, term=term, i=nonlocal_.i),
         listed=np.array(list(listed.indices.values())),
         upper=np.flatnonzero(listed.alpha <= listed.beta),
@@ -91,8 +91,8 @@ def couplings(entries: Entries, symmetry: Symmetry, breit: bool, frozen: frozens
     )
 
 
-def _local(space: Space, J: int, alphas: Sparse, modes: Modes, breit: bool) -> Sparse:
-    pairs, count = orbital_pairs(space, breit), len(alphas)
+def _local(space: Space, J: int, alphas: Sparse, modes: Modes, forces: Forces) -> Sparse:
+    pairs, count = orbital_pairs(space, forces), len(alphas)
     terms, angular = terms_of(modes, alphas.kappa[:, None], alphas.kappa)
     term, alpha, beta = np.nonzero(angular[np.array(terms.x) < len(pairs.place)])
     x, a, b = np.array(terms.x)[term], alphas.a[alpha], alphas.a[beta]

@@ -14,7 +14,7 @@ from .._angular.sparse import Sparse
 from .._angular.symmetry import Symmetry, connects
 from .._angular.wigner import sign, three_j
 from .._machine.arrays import Array
-from .._radial.interaction import Modes
+from .._radial.interaction import Forces, Modes
 from .channels import channels
 from .energy import interaction_modes
 
@@ -78,7 +78,7 @@ def second_order(space: Space, breit: bool, frozen: frozenset[int]) -> SecondOrd
     low, high = (targets.where(rows) for rows in (targets.J == 1, targets.J != 1))
     acted = low.set(ket=low.a) + high.join(Sparse(ket=X, a=first.a))
     terms = acted.join(linear) + high.set(ket=high.a).join(product + norm)
-    t = _two_electron(terms, sums, kappa, c, c_target, interaction_modes(space, 2, breit))
+    t = _two_electron(terms, sums, kappa, c, c_target, interaction_modes(space, 2, Forces(breit)))
     (fields, field), (vertices, vertex) = t.distinct("x target ket"), t.distinct("x r s overlap")
     external = acted.times(
         (c_target[acted.target] * c[acted.ket] * sums.diagonal(1, acted.kappa, kappa[acted.ket])).sum(1)

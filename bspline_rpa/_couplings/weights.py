@@ -16,6 +16,7 @@ from .._angular.sparse import Sparse
 from .._angular.wigner import j_of, scalar_product, sign, spectator
 from .._machine.arrays import Array
 from .._machine.kernels import Tables, pytree, static
+from .._radial.interaction import Forces
 from .channels import channels, vertices, within
 from .densities import with_core
 from .energy import interaction_modes, orbital_pairs
@@ -50,7 +51,7 @@ def _to_triples(entries: Entries, alphas: Sparse) -> tuple[Sparse, Sparse]:
 
 
 @functools.lru_cache(maxsize=24)
-def weight_couplings(entries: Entries, breit: bool, frozen: frozenset[int]) -> tuple[WeightCouplings, Triples]:
+def weight_couplings(entries: Entries, forces: Forces, frozen: frozenset[int]) -> tuple[WeightCouplings, Triples]:
     space, alphas = entries.space, channels(entries.space, entries.rank, frozen)
     (one_p, two_p), (one_q, two_q) = _to_triples(entries.transposed(), alphas), _to_triples(entries, alphas)
     one, two = one_p.set(q=0) + one_q.set(q=1), two_p.set(q=0) + two_q.set(q=1)
@@ -61,12 +62,12 @@ def weight_couplings(entries: Entries, breit: bool, frozen: frozenset[int]) -> t
     table = Sparse(one.value, i=one.i, place=(2 * one.alpha + one.q) * width + count + one.b)
     table += Sparse(two.value, i=two.i, place=(2 * two.alpha + two.q) * width + triples.triple[place])
     rows = tuple(np.unique(alphas.kappa, return_inverse=True)[1].tolist())
-    return WeightCouplings(table.keep("place i"), rows), _integrals(entries, triples, alphas, breit, count)
+    return WeightCouplings(table.keep("place i"), rows), _integrals(entries, triples, alphas, forces, count)
 
 
-def _integrals(entries: Entries, triples: Sparse, alphas: Sparse, breit: bool, count: int) -> Triples:
-    space, j, pairs = entries.space, entries.space.j, orbital_pairs(entries.space, breit)
-    modes = interaction_modes(space, entries.rank.J, breit)
+def _integrals(entries: Entries, triples: Sparse, alphas: Sparse, forces: Forces, count: int) -> Triples:
+    space, j, pairs = entries.space, entries.space.j, orbital_pairs(entries.space, forces)
+    modes = interaction_modes(space, entries.rank.J, forces)
     slots = vertices(space, alphas, modes)
     t = exchanged(space, triples, "b d J2").join(slots.where(slots.x < len(pairs.place)))
     t = t.times(modes.sigma[t.x] * pairs.phase[t.x, t.c, t.d])

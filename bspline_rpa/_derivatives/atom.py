@@ -6,9 +6,21 @@ import numpy as np
 from jaxtyping import Float
 
 from .._atom.atom import Atom
-from .._atom.nucleus import Fermi, Point, Uniform, fermi_potential, improved_half, uniform_potential
-from .._machine.arrays import Array
+from .._atom.corrections import Corrections
+from .._atom.nucleus import (
+    Fermi,
+    Layers,
+    Point,
+    Uniform,
+    fermi_layers,
+    fermi_potential,
+    improved_half,
+    uniform_layers,
+    uniform_potential,
+)
+from .._machine.arrays import Array, xp
 from .._machine.kernels import pytree, static
+from .._radial.corrections import has_nonlocal, nonlocal_matrix
 from .._radial.spinors import Spinors, Splines, among_primitives, on_grid, splines_of
 from .._radial.splines import Grid
 from .._radial.surroundings import Projection, Surroundings, further_potential, levelled, projection
@@ -27,6 +39,7 @@ class AtomPoint:
     further: Projection | Float[Array, " r"]
     kind: type = static()
     c_varies: bool = static()
+    included: Corrections = static()  # without the strengths of recoil, which are among the numbers
 
     @classmethod
     def of(cls, atom: Atom, grid: Grid, names: tuple[str, ...]) -> "AtomPoint":
@@ -36,23 +49,40 @@ class AtomPoint:
             numbers |= {"skin_fm": nucleus.skin_fm, "half": nucleus._half_density_radius()}
         if not isinstance(nucleus, Point):
             numbers["rms_fm"] = nucleus.rms_fm
+        if atom._corrections.normal:
+            numbers["normal"] = atom._corrections.normal
         further = projection(grid) if "potential" in names else further_potential(atom, grid)
         numbers = {name: np.asarray(value, float) for name, value in numbers.items()}
-        return cls(numbers, splines_of(grid), nucleus._potential(grid.r), further, type(nucleus), "c" in names)
+        return cls(
+            numbers,
+            splines_of(grid),
+            nucleus._potential(grid.r),
+            further,
+            type(nucleus),
+            "c" in names,
+            atom._corrections._replace(normal=0.0, specific=0.0),
+        )
 
     def surroundings(self, given: Parameters) -> Surroundings:
         now, r, nucleus = self.numbers | given, self.splines.r, self.nucleus
         if self.kind is Point:
-            nucleus = 1 / levelled(r, now["third_knot"], now["Z"], now["c"])
+            nucleus = 1 / (r := levelled(r, now["third_knot"], now["Z"], now["c"]))
         elif self.kind is Uniform:
             nucleus = uniform_potential(r, now["rms_fm"])
         elif given.keys() & {"rms_fm", "skin_fm"}:
-            half = now["half"]
             for _ in range(2):  # from the solution, two Newton steps make three derivatives exact
-                half = improved_half(half, now["rms_fm"], now["skin_fm"])
-            nucleus = fermi_potential(r, half, now["skin_fm"])
+                now["half"] = improved_half(now["half"], now["rms_fm"], now["skin_fm"])
+            nucleus = fermi_potential(r, now["half"], now["skin_fm"])
         further = self.further(given["potential"]) if isinstance(self.further, Projection) else self.further
-        return Surroundings(now["c"], further - now["Z"] * nucleus)
+        around = Surroundings(now["Z"], now["c"], further - now["Z"] * nucleus, normal=now.get("normal"))
+        if not self.included.qed:
+            return around
+        return around.radiative(self.included, r, nucleus, self._layers(now), now.get("rms_fm"))
+
+    def _layers(self, now: Parameters) -> Layers:
+        if self.kind is Fermi:
+            return fermi_layers(now["half"], now["skin_fm"])
+        return uniform_layers(now["rms_fm"]) if self.kind is Uniform else Point()._layers()
 
     def spinors(self, around: Surroundings, kappa: tuple[int, ...], coefficients: Array) -> Spinors:
         """The same combinations of primitives. These change with c, so they are made orthonormal again."""
@@ -63,6 +93,7 @@ class AtomPoint:
                 len(coefficients[0])
             )
             coefficients = coefficients - (excess / 2 - 3 / 8 * excess @ excess) @ coefficients
-        return Spinors(
-            np.array(kappa), coefficients, *on_grid(coefficients, h, around.c, self.splines, kappa=kappa), None
-        )
+        values, h = on_grid(coefficients, h, around.c, self.splines, kappa=kappa)
+        if any(has_nonlocal(around, one) for one in kappa):
+            h = xp.stack([h[i] + nonlocal_matrix(around, one, values[i], self.splines) for i, one in enumerate(kappa)])
+        return Spinors(np.array(kappa), coefficients, values, h, None)

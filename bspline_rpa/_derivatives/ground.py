@@ -17,16 +17,18 @@ from .._active.space import Space
 from .._angular.symmetry import SCALAR, Symmetry
 from .._atom.potential import limit_of
 from .._couplings.channels import channels
+from .._couplings.energy import energy_tables
 from .._ground.energy import State, state_of
 from .._ground.hessian import frame as frame_of
 from .._ground.model import Model
+from .._ground.retardation import Waves, retarded, waves_of
 from .._ground.solve import Solution
 from .._ground.start import LocalField
 from .._ground.step import change_of, gradient_of
 from .._ground.variables import Variables, position, variables_of
 from .._machine.arrays import Array, xp
 from .._machine.kernels import pytree, static
-from .._radial.interaction import Fields
+from .._radial.interaction import Fields, Forces
 from .._radial.spinors import Spinors, flat
 from .._radial.surroundings import Surroundings
 from .._response.directions import Directions
@@ -46,7 +48,7 @@ class TracedModel:
     radial: dict[int, Fields]  # for each rank of a response
     vacuum: Float[Array, ""]
     space: Space = static()
-    breit: bool = static()
+    forces: Forces = static()
     levels: tuple[tuple[Symmetry, int], ...] = static()
     padded: int = static()
     held: tuple[bool, ...] = static()  # the orbitals that are confined
@@ -58,6 +60,16 @@ class TracedModel:
 
     def fields(self, J: int = 0) -> Fields:
         return self.radial[J]
+
+    def dragged(self, factor: Array) -> "TracedModel":
+        """With Z/c larger by this factor, on which the modes of recoil depend."""
+
+        def scaled(fields: Fields) -> Fields:
+            return dataclasses.replace(
+                fields, radial=fields.radial * (1 + (factor - 1) * fields.dragging)[:, None, None]
+            )
+
+        return dataclasses.replace(self, radial={J: scaled(fields) for J, fields in self.radial.items()})
 
 
 @dataclasses.dataclass(frozen=True)
@@ -85,6 +97,7 @@ class GroundPoint:
     field: LocalField
     ci: Float[Array, " state"]
     rho: Float[Array, "a b"]
+    waves: Waves | None
     kappa: tuple[int, ...] = static()
 
     def _vacuum(self, given: Parameters) -> Float[Array, ""]:
@@ -98,7 +111,7 @@ class GroundPoint:
         # These energies only stand in for the diagonal among negative ones, so h alone may move them.
         spinors = ground.spinors._replace(energies=self.energies + change_in(jnp.diagonal(ground.spinors.h, 0, 1, 2)))
         return dataclasses.replace(
-            ground, model=dataclasses.replace(self.model, vacuum=self._vacuum(given)), spinors=spinors
+            ground, model=dataclasses.replace(ground.model, vacuum=self._vacuum(given)), spinors=spinors
         )
 
 
@@ -111,6 +124,10 @@ class Around:
             energies=point.energies
         )
         self.model: Any = point.model
+        if point.model.forces.recoil:
+            self.model = point.model.dragged(
+                surroundings.Z / self.c * point.atom.numbers["c"] / point.atom.numbers["Z"]
+            )
         alphas, self.directions = channels(self.space, SCALAR), Directions.orthogonal_to(point.ci)
         self.rotations: Any = _Rotations(
             self.spinors.row(alphas.kappa), variables_of(cast(Model, self.model), point.rho, alphas, frozenset())[0]
@@ -172,7 +189,7 @@ def ground_search(
     kappa = np.unique(np.concatenate([model.space.kappa, *(channels(model.space, one, frozen).kappa for one in ranks)]))
     spinors, radial = solution.framed(kappa), {J: model.fields(J) for J in {0, *(one.J for one in ranks)}}
     held = tuple((model.confined & model.correlating).tolist())
-    outline = TracedModel(radial, np.asarray(model.vacuum), model.space, model.breit, model.levels, model.padded, held)
+    outline = TracedModel(radial, np.asarray(model.vacuum), model.space, model.forces, model.levels, model.padded, held)
     atom = AtomPoint.of(model.atom, model.grid, names)
     point = GroundPoint(
         atom,
@@ -183,6 +200,7 @@ def ground_search(
         LocalField.of(model),
         solution.state.ci,
         solution.state.rho,
+        waves_of(model),
         tuple(kappa.tolist()),
     )
     resolvent = functools.cache(lambda: Resolvent(problem_of(solution, SCALAR, spinors=spinors)))
@@ -204,6 +222,11 @@ def ground_fields(point: GroundPoint, token: Array, given: Parameters) -> search
     rho, epsilon = (((rotation @ matrix) * rotation).sum(1) for matrix in (state.rho, state.epsilon))
     radii = (jnp.tensordot(rotation, state.integrals.orbitals, 1) ** 2).sum(1) @ point.atom.splines.r
     by_orbital = {"orbital_energies": epsilon / rho, "occupations": rho * (2 * space.j + 1), "mean_radii": radii}
-    return {"energy": state.energy} | {
+    energy = state.energy
+    if point.waves:  # Natural orbitals of one κ turn into one another too little to matter in so small a term.
+        orbitals = jnp.tensordot(jnp.where(in_core[:, None], rotation, np.eye(len(rho))), state.integrals.orbitals, 1)
+        E = energy_tables(ground.model.entries(), ground.model.forces)
+        energy += state.density @ retarded(E, point.waves, orbitals, epsilon / rho, ground.c)
+    return {"energy": energy} | {
         name: dict(zip(map(str, space.orbitals), values, strict=True)) for name, values in by_orbital.items()
     }

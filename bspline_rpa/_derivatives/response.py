@@ -16,7 +16,7 @@ from .._bound.lines import wavelength_nm
 from .._errors import ConvergenceError
 from .._ground.ionization import lowest_binding
 from .._machine.arrays import Array
-from .._radial.multipoles import GAUGES, emission_rate, line_strength, multipole, oscillator_strength
+from .._radial.multipoles import GAUGES, emission_rate, line_strength, multipole, oscillator_strength, pauli_strength
 from .._radial.operators import scalar_potential
 from .._response.lowest import Roots, require_refined
 from .._response.problem import Problem
@@ -94,7 +94,9 @@ def lines_fields(point: ResponsePoint, token: Array, given: Parameters) -> Field
         return *problem.equations(u, v, omega, omega), 1 - (u * problem.overlap(0, v)).sum(0)
 
     def amplitude(gauge: str) -> Array:
-        f, g = problem.source(multipole(symmetry, r, omega / c, gauge))
+        f, g = problem.source(
+            multipole(symmetry, r, omega / c, gauge, pauli=pauli_strength(point.ground.atom.included, c))
+        )
         return (f * u + g * v).sum(0)
 
     u, v, omega = root(token, "response", equations, point.found)

@@ -5,6 +5,7 @@
 
 from collections.abc import Callable
 
+import jax
 import numpy as np
 
 from .. import units
@@ -112,13 +113,18 @@ class _Slopes:
         """With the orbitals held, all is linear in the potential, so a huge change lifts its part above round-off."""
         atom, here = self.search.point.atom, self._around()
         larger, smaller = (atom.surroundings({"rms_fm": np.sqrt(rms_fm**2 * (1 + t))}) for t in (_STEP, -_STEP))
-        plain, slope = atom.surroundings({}), (larger.potential - smaller.potential) / (2 * _STEP * rms_fm**2)
-        far, still = (
-            Around(self.search.point, plain._replace(potential=plain.potential + _HUGE * slope)),
-            np.zeros(here.size),
+        huge = _HUGE / (2 * _STEP * rms_fm**2)
+        changed = jax.tree.map(
+            lambda x, above, below: x + huge * (above - below), atom.surroundings({}), larger, smaller
         )
+        far, still = Around(self.search.point, changed), np.zeros(here.size)
         direct = (self._energies(far, still) - self.roots.energy) / _HUGE
         return direct + self._relaxed(lambda _: here, far.gradient(still) / _HUGE, np.inf)
+
+
+def field_shift_of(problem: Problem, roots: Roots) -> Array:
+    with on_host():
+        return _Slopes(problem, roots).by_radius_squared(problem.ground.model.atom.nucleus.rms_fm)  # type: ignore[union-attr]
 
 
 @calculation

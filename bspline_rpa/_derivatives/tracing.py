@@ -27,7 +27,7 @@ from .staging import change_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 _KEPT = 256
-_UNTRACED = "label labels basis active core breit multipole physical channels gauge state".split()
+_UNTRACED = "label labels basis active core breit qed recoil multipole physical channels gauge state".split()
 
 
 class Rule(NamedTuple):

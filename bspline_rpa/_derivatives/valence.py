@@ -14,7 +14,6 @@ import numpy as np
 from jaxtyping import Float
 
 from .._angular.symmetry import Symmetry
-from .._atom.atom import Atom
 from .._errors import InputError
 from .._machine.arrays import Array
 from .._machine.kernels import pytree, static
@@ -66,7 +65,7 @@ def _radial_slope(core: Core, operator: Operator, name: str) -> Array:
 
     def radial(x: float) -> Array:
         changed = {"nucleus": dataclasses.replace(atom.nucleus, rms_fm=x)} if name == "rms_fm" else {name: x}  # type: ignore[arg-type]
-        return operator._build(Atom(**(vars(atom) | changed)), core.grid, 0.0).terms[0].radial
+        return operator._build(dataclasses.replace(atom, **changed), core.grid, 0.0).terms[0].radial
 
     return (radial(value * (1 + _DIFFERENCE)) - radial(value * (1 - _DIFFERENCE))) / (2 * _DIFFERENCE * value)
 
@@ -75,6 +74,8 @@ def hyperfine_search(found: Hyperfine, names: tuple[str, ...]) -> Search:
     request = found._request
     if request.waves or request.relaxed:
         raise InputError('Hyperfine constants have derivatives at the levels "df" and "df+rpa", in the frozen core.')
+    if request.atom._corrections.recoil:
+        raise InputError("Hyperfine constants have no derivatives with the recoil of the nucleus: drop recoil.")
     core, (shell,), point, solvers = request.core, request.states, None, dict[str, Any]()
     wanted = couplings(shell, found.magnetization, found._moments.g_factor)
     ranks = {key: Symmetry(operator.rank, False) for key, (operator, _) in wanted.items()}

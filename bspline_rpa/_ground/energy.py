@@ -18,7 +18,7 @@ from .._couplings.energy import Energy, energy_tables
 from .._machine.arrays import Array, each_kappa, segment_sum, sparse_dot, transpose, xp
 from .._machine.kernels import kernel
 from .._radial.interaction import Fields
-from .._radial.operators import DIRAC, RADIAL_CURRENT
+from .._radial.operators import RADIAL_CURRENT, SLOPE, acted
 from .._radial.spinors import Spinors, flat
 from .model import Model
 
@@ -52,9 +52,9 @@ class State(NamedTuple):
 
 
 @kernel()
-def _pairs(E: Energy, fields: Fields, orbitals: Float[Array, "a 2 r"]) -> Float[Array, "x l mu"]:
+def pair_integrals(E: Energy, fields: Fields, orbitals: Float[Array, "a 2 r"]) -> Float[Array, "x l mu"]:
     a, b = np.triu_indices(len(orbitals))
-    turned = (DIRAC[kind] @ orbitals if kind else orbitals for kind in range(max(E.terms.dirac) + 1))
+    turned = (acted(kind, orbitals, fields.slope) for kind in range(max(E.terms.dirac) + 1))
     products = xp.concatenate([xp.einsum("icr,icr->ir", orbitals[a], ket[b]) for ket in turned])
     terms, x = E.angular[..., None] * (products[E.pair] @ fields.radial), np.array(E.terms.x)
     return terms if len(x) == x[-1] + 1 else xp.tensordot(1.0 * (np.arange(x[-1] + 1)[:, None] == x), terms, 1)
@@ -63,26 +63,29 @@ def _pairs(E: Energy, fields: Fields, orbitals: Float[Array, "a 2 r"]) -> Float[
 @kernel("rows")
 def _integrals(E: Energy, fields: Fields, spinors: Spinors, expansion: Array, rows: tuple[int, ...]) -> Integrals:
     orbitals, h = each_kappa(rows, expansion, spinors.values), expansion @ each_kappa(rows, expansion, spinors.h).T
-    return Integrals(orbitals, h, _pairs(E, fields, orbitals))
+    return Integrals(orbitals, h, pair_integrals(E, fields, orbitals))
 
 
 @kernel()
 def coefficients(E: Energy, h: Float[Array, "a b"], pairs: Float[Array, "x l mu"]) -> Float[Array, " entry"]:
     """What multiplies each entry of the density in the energy: H, as the active space knows it."""
-    repulsion = (pairs @ transpose(pairs)).ravel()[E.two.place]
     one = segment_sum(E.one.value * h[E.one.a, E.one.b], E.one.i, E.entries)
-    return one + segment_sum(E.two.value * repulsion, E.two.i, E.entries) / 2
+    return one + repulsion_coefficients(E, pairs @ transpose(pairs))
+
+
+def repulsion_coefficients(E: Energy, products: Float[Array, "x l l"]) -> Float[Array, " entry"]:
+    return segment_sum(E.two.value * products.ravel()[E.two.place], E.two.i, E.entries) / 2
 
 
 def hamiltonian(model: Model, integrals: Integrals, symmetry: Symmetry) -> Hamiltonian:
     entries = model.entries(symmetry)
-    return Hamiltonian(entries, symmetry, coefficients(energy_tables(entries, model.breit), *integrals[1:]))
+    return Hamiltonian(entries, symmetry, coefficients(energy_tables(entries, model.forces), *integrals[1:]))
 
 
 def repulsion_of(model: Model, state: State) -> Float[Array, ""]:
     """The expectation value of this model's interaction, in a state of the same space."""
-    E = energy_tables(model.entries(), model.breit)
-    return state.density @ coefficients(E, 0 * state.rho, _pairs(E, model.fields(), state.integrals.orbitals))
+    E = energy_tables(model.entries(), model.forces)
+    return state.density @ coefficients(E, 0 * state.rho, pair_integrals(E, model.fields(), state.integrals.orbitals))
 
 
 def _repulsion(E: Energy, fields: Fields, sources: Array, orbitals: Array) -> Float[Array, "a 2 r"]:
@@ -94,8 +97,9 @@ def _repulsion(E: Energy, fields: Fields, sources: Array, orbitals: Array) -> Fl
     pair[a, b] = pair[b, a] = np.arange(len(a))
     total: Array = 0.0
     for kind in range(kinds):
-        share = (np.tri(count).T + (-1 if kind == RADIAL_CURRENT else 1) * np.tri(count)) / 2
-        total += xp.einsum("abr,bcr->acr", share[..., None] * upper[kind * len(a) + pair], DIRAC[kind] @ orbitals)
+        share = (np.tri(count).T + (-1 if kind in (RADIAL_CURRENT, SLOPE) else 1) * np.tri(count)) / 2
+        potential = share[..., None] * upper[kind * len(a) + pair]
+        total += xp.einsum("abr,bcr->acr", potential, acted(kind, orbitals, fields.slope))
     return total
 
 
@@ -120,7 +124,7 @@ def state_of(
 ) -> State:
     """`levels` gives the energies and the CI vectors of each symmetry, from its number and its Hamiltonian."""
     entries, rows = model.entries(), tuple(spinors.row(model.space.kappa).tolist())
-    E, fields, spinors = energy_tables(entries, model.breit), model.fields(), spinors._replace(coefficients=None)
+    E, fields, spinors = energy_tables(entries, model.forces), model.fields(), spinors._replace(coefficients=None)
     integrals = _integrals(E, fields, spinors, expansion, rows=rows)
     values, energies, vectors, densities = coefficients(E, *integrals[1:]), [], [], []
     for i, (symmetry, _) in enumerate(model.levels):

@@ -13,7 +13,7 @@ from .._couplings.hessian import ActiveLegs, ActiveTerms, Couplings, couplings
 from .._machine.arrays import Array, accumulate, complement, each, segment_sum, sparse_dot, transpose, xp
 from .._machine.kernels import kernel, pytree, static
 from .._radial.interaction import Fields
-from .._radial.operators import DIRAC
+from .._radial.operators import acted
 from .._radial.spinors import Spinors
 from .energy import State
 from .model import Model
@@ -27,6 +27,7 @@ class Hessian:
     rho: Float[Array, "alpha beta"]
     epsilon: Float[Array, "alpha beta"]
     potential: Float[Array, "alpha beta dirac r"]
+    slope: Float[Array, "interval point point"] | None  # for the kind of potential that acts on it
     vertex: Float[Array, "kappa slot mu p"]
     terms: Int[Array, "5 term"]  # (q, α, slot, β, other slot) of each nonlocal term that touches the core
     upper: Int[Array, " term"]  # those with α ≤ β
@@ -72,12 +73,13 @@ def hessian(
 
     Without `negative` it can be assembled among positive energies only, and costs half.
     """
-    space, C = model.space, couplings(model.entries(), symmetry, model.breit, frozen)
+    space, C = model.space, couplings(model.entries(), symmetry, model.forces, frozen)
     alphas, p = channels(space, symmetry, frozen), slice(None if negative else model.padded)
     (variables, positive), same = variables_of(model, state.rho, alphas, frozen), alphas.kappa[:, None] == alphas.kappa
     alpha, sea = variables.channel[0, positive:], variables.state[0, positive:]
+    fields = model.fields(symmetry.J)
     potential, vertex, coefficient, among_legs = _factors(
-        C, model.fields(symmetry.J), spinors.values[:, p], state.integrals.orbitals, state.sources, state.density
+        C, fields, spinors.values[:, p], state.integrals.orbitals, state.sources, state.density
     )
     return Hessian(
         spinors=spinors.values[:, p],
@@ -85,6 +87,7 @@ def hessian(
         rho=same * state.rho[alphas.a][:, alphas.a],
         epsilon=same * state.epsilon[alphas.a][:, alphas.a],
         potential=potential,
+        slope=fields.slope,
         vertex=vertex,
         terms=C.listed,
         upper=C.upper,
@@ -119,7 +122,7 @@ def _potentials(C: Couplings, fields: Fields, sources: Array) -> Float[Array, "a
 
 def _vertices(C: Couplings, fields: Fields, spinors: Array, orbitals: Array) -> Float[Array, "kappa slot mu p"]:
     """⟨p‖T^x_μ‖b⟩."""
-    kets = xp.stack([matrix @ orbitals for matrix in DIRAC[: max(C.terms.dirac) + 1]])
+    kets = xp.stack([acted(kind, orbitals, fields.slope) for kind in range(max(C.terms.dirac) + 1)])
     kind = xp.take(np.array(C.terms.dirac), C.vertex.t)
 
     def leg(row: Array, slot: Array, t: Array, b: Array, kind: Array, angular: Array) -> tuple[Array, Array]:

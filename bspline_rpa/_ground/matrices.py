@@ -6,7 +6,7 @@ import numpy as np
 from .._machine.arrays import Array, accumulate, each_kappa, like, sparse_dot, transpose, xp
 from .._machine.devices import host_only, resident, using
 from .._machine.kernels import kernel, offloaded
-from .._radial.operators import DIRAC
+from .._radial.operators import DIRAC, SLOPE, acted
 from .._radial.spinors import flat
 from .hessian import Hessian
 from .variables import gather, scatter
@@ -45,13 +45,13 @@ def _upper_blocks(H: Hessian, n: int, summed: bool) -> Array:
     One spare channel takes what the padding of the tables yields.
     """
     count, spinors, vertex, h = len(H.rows), H.spinors[:, :n], H.vertex[..., :n], H.h[:, :n, :n]
-    dirac, row = DIRAC[: H.potential.shape[2]], like(H.row, H.h)
+    kinds, row = range(1, H.potential.shape[2]), like(H.row, H.h)
 
     def local(alpha: Array, beta: Array) -> tuple[Array, Array]:
         potential, ket = H.potential[alpha, beta], spinors[row[beta]]
-        acted = sum((potential[i] * (matrix @ ket) for i, matrix in enumerate(dirac) if i), potential[0] * ket)
+        image = sum((potential[i] * acted(i, ket, H.slope) for i in kinds), potential[0] * ket)
         one_body = H.rho[alpha, beta] * h[row[alpha]] - H.epsilon[alpha, beta] * np.eye(n)
-        return (0, alpha, beta), (flat(spinors[row[alpha]]) @ flat(acted).T + one_body) / (1 + (alpha == beta))
+        return (0, alpha, beta), (flat(spinors[row[alpha]]) @ flat(image).T + one_body) / (1 + (alpha == beta))
 
     def listed(q: Array, alpha: Array, slot: Array, beta: Array, other: Array, weight: Array) -> tuple[Array, Array]:
         block = vertex[row[alpha], slot].T @ vertex[row[beta], other]
@@ -88,12 +88,16 @@ def apply(H: Hessian, vectors: Array, sign: int) -> Array:
     weights, rotations = vectors[: len(H.ci)], vectors[len(H.ci) :]
     w = transpose(scatter(H.variables, which, rotations, (count, states)))  # [α, vector, p]
     out = xp.tensordot(H.rho, each_kappa(H.rows, w, H.h), 1) - xp.tensordot(H.epsilon, w, 1)
-    on_grid = each_kappa(H.rows, w, H.spinors).transpose(3, 0, 1, 2)  # [r, β, vector, (P, Q)]
-    acted: Array = sum(
-        potential @ (on_grid @ matrix.T).reshape(len(on_grid), count, -1)
-        for potential, matrix in zip(H.potential.transpose(2, 3, 0, 1), DIRAC, strict=False)
+    on_grid = (values := each_kappa(H.rows, w, H.spinors)).transpose(3, 0, 1, 2)  # [r, β, vector, (P, Q)]
+    kets = (
+        acted(SLOPE, values, H.slope).transpose(3, 0, 1, 2) if kind == SLOPE else on_grid @ DIRAC[kind].T
+        for kind in range(H.potential.shape[2])
     )
-    out += each_kappa(H.rows, flat(acted.reshape(on_grid.shape).transpose(1, 2, 3, 0)), transpose(flat(H.spinors)))
+    image: Array = sum(
+        potential @ ket.reshape(len(on_grid), count, -1)
+        for potential, ket in zip(H.potential.transpose(2, 3, 0, 1), kets, strict=True)
+    )
+    out += each_kappa(H.rows, flat(image.reshape(on_grid.shape).transpose(1, 2, 3, 0)), transpose(flat(H.spinors)))
     vertex = H.vertex.reshape(kappas, -1, states)
     legs = each_kappa(H.rows, w, transpose(vertex)).reshape(count, -1, slots, splines).swapaxes(1, 2)
     fields = _nonlocal(H, legs.reshape(count * slots, -1), sign).reshape(legs.shape)

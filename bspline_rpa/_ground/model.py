@@ -12,7 +12,7 @@ from .._atom.atom import Atom
 from .._atom.configuration import spread
 from .._couplings.energy import highest_rank, interaction_modes
 from .._machine.arrays import Array
-from .._radial.interaction import Fields, fields_of, mode_operators
+from .._radial.interaction import Fields, Forces, fields_of, fields_with_recoil, mode_operators
 from .._radial.operators import Operator
 from .._radial.spinors import padded_size
 from .._radial.splines import Basis, Grid, grid_of
@@ -48,11 +48,22 @@ class Model:
             return 0.0
         return min(potential.limit, float(potential(self.basis.radius)) + 1.0)
 
+    @property
+    def forces(self) -> Forces:
+        return Forces(self.breit, bool(self.atom._corrections.specific))
+
+    @property
+    def is_retarded(self) -> bool:
+        return self.breit and self.atom._corrections.retardation
+
     def interaction(self, J: int = 0) -> tuple[Operator, ...]:
-        return mode_operators(self.grid, interaction_modes(self.space, J, self.breit))
+        """That of the field, without the modes of recoil."""
+        return mode_operators(self.grid, interaction_modes(self.space, J, Forces(self.breit)))
 
     def fields(self, J: int = 0) -> Fields:
-        """The radial functions of that interaction."""
+        """The radial functions of all modes."""
+        if self.forces.recoil:
+            return fields_with_recoil(self.atom, self.grid, highest_rank(self.space, J), self.breit)
         return fields_of(self.grid, highest_rank(self.space, J), self.breit)
 
     def entries(self, symmetry: Symmetry | None = None) -> Entries:

@@ -51,7 +51,7 @@ def need(model: Model, symmetry: Symmetry, frozen: frozenset[int], matrices: flo
     alphas, padded, points = channels(space, symmetry, frozen), model.padded, basis.size * (basis.order + 2)
     own = sum(count * count_states(space, one) for one, count in model.levels)
     states = 0 if len(space.core) in frozen else count_states(space, symmetry) if symmetry.J or symmetry.odd else own
-    rotations, modes = len(alphas) * padded, len(interaction_modes(space, symmetry.J, model.breit).k)
+    rotations, modes = len(alphas) * padded, len(interaction_modes(space, symmetry.J, model.forces).k)
     order = rotations + (states if dense or states <= DENSE_STATES else 0)
     radial = (
         len(set(alphas.kappa)) * padded * (12 * points + modes * len(space.orbitals) * padded)

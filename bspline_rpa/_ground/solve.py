@@ -16,6 +16,7 @@ from .hessian import frame
 from .ionization import lowest_binding
 from .model import Model
 from .newton import stationary_point
+from .retardation import retardation
 from .room import require_room
 from .start import first_orbitals, screening
 
@@ -26,6 +27,15 @@ class Solution:
     coefficients: Array  # [a, primitive]
     state: State
     last_step: float
+
+    @functools.cached_property
+    def energies(self) -> Array:
+        """Those of the levels, with the frequency dependence of the Breit interaction if the model has it."""
+        return self.state.energies + retardation(self.model, self.state)
+
+    @property
+    def energy(self) -> float:
+        return self.model.shares @ self.energies if self.model.is_retarded else self.state.energy
 
     @property
     def occupations(self) -> Array:

@@ -62,12 +62,14 @@ def _shifted(matrix: Array, shift: Array) -> Array:
 
 
 class Newton:
-    """The Newton matrix at one point. Breit's share is left out: it is too small to slow the iteration."""
+    """The Newton matrix at one point. Breit and recoil are left out: they are too small to slow the iteration."""
 
     def __init__(self, model: Model, spinors: Spinors, state: State) -> None:
         self.model, self.frame, self.levels = model, frame(model, spinors, state.expansion), state.vectors
         coulomb = dataclasses.replace(model, breit=False, confined=False)
-        state = evaluate(coulomb, spinors, state.expansion, state.vectors, 1e-5) if model.breit else state
+        if model.forces.recoil:
+            coulomb = dataclasses.replace(coulomb, atom=model.atom._with(specific=0.0))
+        state = evaluate(coulomb, spinors, state.expansion, state.vectors, 1e-5) if any(model.forces) else state
         state = state._replace(rho=np.diag(np.diag(state.rho)))
         self.H = hessian(coulomb, spinors.rotated(self.frame), state, SCALAR, negative=False)
         (self.matrix,) = assemble(self.H, signs=(1,))

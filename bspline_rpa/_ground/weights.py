@@ -65,7 +65,7 @@ class Couplers:
         self, model: Model, state: State, H: Hessian, rank: Symmetry, frozen: frozenset[int], links: tuple[Link, ...]
     ) -> None:
         self.entries = entries_of(model.space, rank, links)
-        self.tables, integrals = weight_couplings(self.entries, model.breit, frozen)
+        self.tables, integrals = weight_couplings(self.entries, model.forces, frozen)
         self.triples = _triples(integrals, H.vertex, state.integrals.pairs, H.h[:, position(model.space)])
         # A matrix that holds no negative energies has no place for their variables.
         self.variables = H.variables if H.h.shape[1] > H.padded else H.variables.first(H.positive)

@@ -52,7 +52,7 @@ class Ionization:
 
     @classmethod
     def of(cls, ground: object, method: object, frozen: object, coupled: object, thresholds: object) -> "Ionization":
-        request = Request.of(ground, method, frozen, coupled)
+        request = Request.of(ground, method, frozen, coupled).without_recoil("A continuum")
         if thresholds is not None and not isinstance(thresholds, Mapping):
             raise InputError('thresholds must map shells to energies, such as {"3p3/2": 15.76 * units.eV}.')
         measured: dict[Shell, float] = {}

@@ -70,7 +70,7 @@ def two_photon_lines(
     >>> print(two_photon_lines(ground_state("He"), count=1).delta_length.round(1))
     [10.3]
     """
-    require_closed_shells(Request.of(ground, "rpa", frozen))
+    require_closed_shells(Request.of(ground, "rpa", frozen).without_recoil("A two-photon line"))
     if (symmetry := parse_multipole(multipole)) not in FINAL:
         raise InputError(
             f'Two equal dipole photons reach only even states of J = 0 and 2: use "E0" or "E2", not {multipole!r}.'

@@ -43,7 +43,7 @@ class Averaged(Theory):
 
     @functools.cached_property
     def roots(self) -> list[Root]:
-        return roots_of(self.solution.model.levels, self.solution.state.energies, self.solution.state.vectors)
+        return roots_of(self.solution.model.levels, self.solution.energies, self.solution.state.vectors)
 
     @property
     def grid(self) -> Grid:
@@ -92,7 +92,11 @@ class Averaged(Theory):
 
     def moved(self, atom: Atom) -> Float[Array, " level"]:
         model = self.solution.model
-        energies = solve(dataclasses.replace(model, atom=atom), self.solution).state.energies
+        return self.in_order(solve(dataclasses.replace(model, atom=atom, breit=self.breit), self.solution).energies)
+
+    def in_order(self, energies: Float[Array, " level"]) -> Float[Array, " level"]:
+        """From the order of the model, which is by symmetry, to that of the roots."""
+        model = self.solution.model
         starts = dict(zip(dict(model.levels), np.cumsum([0, *dict(model.levels).values()]), strict=False))
         return energies[[starts[root.symmetry] + root.number for root in self.roots]]
 
@@ -150,8 +154,10 @@ def averaged(
     check_bound(solution := found.solution, basis is None)
     own, energies = dict(solution.model.levels), solution.state.energies
     missed = tuple(root[:2] for root in found.lowest if root.number >= own.get(root.symmetry, 0))
+    retardation = float(solution.energy - solution.state.energy)  # which the survey leaves out
     span = energies.max() - min([energies.min(), *(energy for energy, _ in missed)])
     # The least bound orbital tells the limit within a factor of two, which spares most ions the second set of tables.
     near = space.electrons > 1 and (span > solution.threshold(frozenset()) / 2 or atom.charge < 0)
     limit = ionization_limit(found.model, found.integrals) if near else math.inf
-    return Averaged(atom, space, solution.model.basis, breit, basis is None, missed, limit, solution), names_of(found)
+    beyond = tuple((energy + retardation, symmetry) for energy, symmetry in missed), limit + retardation
+    return Averaged(atom, space, solution.model.basis, breit, basis is None, *beyond, solution), names_of(found)

@@ -10,7 +10,7 @@ from .._angular.symmetry import SCALAR, Symmetry
 from .._atom.atom import Atom
 from .._atom.lowest import excited_configuration
 from .._atom.shells import spell
-from .._bound.ground import check_basis, radii, refuse_traced
+from .._bound.ground import check_basis, corrected, radii
 from .._errors import InputError, flag, integer, warn
 from .._io import plots
 from .._io.table import Column, Table
@@ -44,7 +44,7 @@ _FINE = 0.005  # hartree; a cut term has moved intervals by over 100 cm⁻¹
 class Levels(Result):
     """Levels in rising order. `found[1]` or `found["3s2 3p 2P3/2"]` is one of them.
 
-    `g_factor` has no anomalous moment, and is NaN for J=0.
+    `g_factor` has the anomalous moment if there is `qed`, and is NaN for J=0.
     """
 
     total_energy: Array
@@ -79,6 +79,14 @@ class Levels(Result):
     @property
     def breit(self) -> bool:
         return self._theory.breit
+
+    @property
+    def qed(self) -> bool:
+        return self.atom._corrections.qed
+
+    @property
+    def recoil(self) -> bool:
+        return self.atom._corrections.recoil
 
     @property
     def method(self) -> str:
@@ -295,17 +303,14 @@ def levels(
     `active` is a complete active space, whose orbitals make the mean energy of the returned levels stationary, with
     weights 2J + 1. `select={"1/2-": 1, "3/2+": 2}` takes so many of the lowest levels of each J and parity instead.
     `correlation` treats one electron outside a frozen core, correlated with it. With neither, an ion like Na gets
-    that, and any other its valence complex; `method` tells which.
+    that, and any other its valence complex; `method` tells which. `qed` and `recoil` are as in `ground_state`.
 
     >>> found = levels("Fe13+", "3s 3p", count=2, breit=True)
     >>> print(found.labels[1], f"{1e7 * units.inverse_cm / found.energy[1]:.0f} nm, g = {found[1].g_factor:.4f}")
     3s2 3p 2P3/2 533 nm, g = 1.3324
     """
-    refuse_traced(atom)
-    atom = atom if isinstance(atom, Atom) else Atom(atom)
+    atom = corrected(atom, qed, recoil)
     breit, basis, wanted = flag("breit", breit), check_basis(basis), _wanted(atom, count, select)
-    if flag("qed", qed) or flag("recoil", recoil):
-        raise InputError("Levels have no QED and no recoil in this release: drop qed and recoil.")
     if correlation is not None and active is not None:
         raise InputError("active and correlation are two ways to the levels: give one of them.")
     if correlation is None and (active is not None or atom.charge < 0 or not has_one_valence_electron(atom)):

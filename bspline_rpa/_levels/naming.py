@@ -34,14 +34,14 @@ class Name(NamedTuple):
 def _spectroscopic(found: Found) -> list[Root]:
     """The levels on orbitals that deserve their n. Natural orbitals that are about equally full are any mixture."""
     model, state, spinors = found.solution.model, found.solution.state, found.spinors
-    space, roots = model.space, roots_of(model.levels, state.energies, state.vectors)
+    space, roots = model.space, roots_of(model.levels, found.solution.energies, state.vectors)
     held, turned = occupied_by(space, roots) & (np.arange(len(space.kappa)) >= len(space.core)), state.expansion.copy()
     for kappa, energies in zip(spinors.kappa, spinors.energies, strict=True):
         if len(a := np.flatnonzero(held & (space.kappa == kappa))) > 1:
             turned[a] = np.linalg.eigh((turned[a] * energies) @ turned[a].T)[1].T @ turned[a]
     if np.array_equal(turned, state.expansion):
         return roots
-    return roots_of(model.levels, state.energies, evaluate(model, spinors, turned, (), ROUGH).vectors)
+    return roots_of(model.levels, found.solution.energies, evaluate(model, spinors, turned, (), ROUGH).vectors)
 
 
 def _subshell(shell: Shell, electrons: int) -> str:

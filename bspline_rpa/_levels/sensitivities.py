@@ -1,7 +1,6 @@
 """How each level moves with the fine-structure constant and with the size of the nucleus, by central differences."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
@@ -65,9 +64,7 @@ class LevelSensitivities(Result):
 
 
 def _with(atom: Atom, c: float, nucleus: Nucleus) -> Atom:
-    fields: dict[str, Any] = {field.name: getattr(atom, field.name) for field in dataclasses.fields(atom)}
-    fields.update(c=c, nucleus=nucleus)
-    return Atom(**fields)
+    return dataclasses.replace(atom, c=c, nucleus=nucleus)
 
 
 def _slope(found: Levels, atoms: list[Atom], step: float) -> Array:

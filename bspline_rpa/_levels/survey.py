@@ -71,7 +71,7 @@ def lowest_roots(
     A symmetry is asked for more for as long as all that it has given are among them.
     """
     entries = dataclasses.replace(model, levels=tuple((one, 1) for one in among)).entries()
-    values = coefficients(energy_tables(entries, model.breit), *integrals[1:])
+    values = coefficients(energy_tables(entries, model.forces), *integrals[1:])
     electrons, ways = model.space.electrons, census(model.space)
     if electrons > 2 and max(ways[electrons, electrons % 2, odd] for odd in (0, 1)) > _MANY:
         among = _promising(entries, values, among, count, below)

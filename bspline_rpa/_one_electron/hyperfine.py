@@ -12,6 +12,7 @@ from .. import operators, units
 from .._angular.wigner import three_j
 from .._atom.atom import Atom
 from .._atom.shells import Shell
+from .._bound.ground import corrected
 from .._errors import InputError, one_of
 from .._io import plots
 from .._io.table import Table
@@ -187,6 +188,8 @@ def hyperfine(
     quadrupole_barn: float | None = None,
     relaxed: bool = False,
     breit: bool = False,
+    qed: bool = False,
+    recoil: bool = False,
     correlation: Correlation | None = None,
     basis: Basis | None = None,
     device: Device = None,
@@ -201,7 +204,7 @@ def hyperfine(
     >>> print(f"{hfs.a_mhz:.2f} {hfs.splittings_mhz[2, 1]:.2f}")
     389.93 779.85
     """
-    request = ValenceRequest.of(atom, (state,), level, relaxed, correlation, basis, breit)
+    request = ValenceRequest.of(corrected(atom, qed, recoil), (state,), level, relaxed, correlation, basis, breit)
     given = {"g_factor": g_factor, "spin": spin, "moment": moment, "quadrupole_barn": quadrupole_barn}
     return valence_hyperfine(request, magnetization, given)
 

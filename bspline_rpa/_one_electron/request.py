@@ -10,7 +10,7 @@ from .. import units
 from .._atom.atom import Atom
 from .._atom.lowest import warn_if_core_is_excited
 from .._atom.shells import Shell, parse_shells, spell
-from .._bound.ground import check_basis, refuse_traced
+from .._bound.ground import check_basis
 from .._errors import ConvergenceError, InputError, flag, one_of, scalar, warn
 from .._ground.box import COMFORTABLE, DISTORTED, tail
 from .._machine.arrays import Array
@@ -77,7 +77,7 @@ class ValenceRequest:
     @classmethod
     def of(
         cls,
-        atom: Any,
+        atom: Atom,
         states: tuple[object, ...],
         level: object,
         relaxed: object,
@@ -85,14 +85,14 @@ class ValenceRequest:
         basis: object,
         breit: object = False,
     ) -> "ValenceRequest":
-        refuse_traced(atom)
-        atom = atom if isinstance(atom, Atom) else Atom(atom)
         shells, name = tuple(valence_shell(atom, state) for state in states), one_of("level", level, LEVELS)
         basis = check_basis(basis)
         if flag("relaxed", relaxed) and name != "df":
             raise InputError(f'The level "{name}" builds on the frozen core: use the level "df" with a relaxed one.')
         if flag("breit", breit) and relaxed:
             raise InputError("A relaxed core has no Breit interaction here: keep it frozen, or use levels with active.")
+        if atom._corrections.recoil and relaxed:
+            raise InputError("A relaxed core has no recoil here: keep it frozen, or use levels with active.")
         if relaxed and len(set(shells)) > 1:
             raise InputError("Each state has a relaxed core of its own: keep the core frozen between two states.")
         warn_if_core_is_excited(atom, closed_shells(atom))
@@ -109,7 +109,7 @@ class ValenceRequest:
     def energy(self, shell: Shell) -> float:
         if self.relaxed:
             return self.relaxation[1].item()
-        return (
+        return self.core.retardation(shell) + (
             brueckner(self.core, shell, self.waves).energy
             if self.waves
             else self.core.orbital(shell).energies[0].item()

@@ -6,7 +6,7 @@ from .._angular.symmetry import connects
 from .._angular.wigner import j_of, sign, three_j
 from .._atom.atom import Atom
 from .._atom.shells import Shell
-from .._bound.ground import radii
+from .._bound.ground import corrected, radii
 from .._errors import InputError
 from .._io import plots
 from .._io.table import Table
@@ -86,24 +86,26 @@ def valence_state(
     *,
     relaxed: bool = False,
     breit: bool = False,
+    qed: bool = False,
+    recoil: bool = False,
     correlation: Correlation | None = None,
     basis: Basis | None = None,
 ) -> ValenceState:
     """An eigenstate of the Fock operator F of the closed core, or from the level "brueckner" on of F + Σ.
 
     With `relaxed` the core adjusts to the valence electron, and the energy is the diagonal Lagrange multiplier.
-    `breit` adds that interaction to the core and to F.
+    `breit` adds that interaction to the core and to F. `qed` and `recoil` are as in `ground_state`.
 
     >>> print(f"{valence_state('Li', '2s').energy:.6f}")
     -0.196320
     """
-    request = ValenceRequest.of(atom, (state,), level, relaxed, correlation, basis, breit)
+    request = ValenceRequest.of(corrected(atom, qed, recoil), (state,), level, relaxed, correlation, basis, breit)
     core, (shell,), waves = request.core, request.states, request.waves
     energy, unit = request.energy(shell), np.eye(core.spectrum(shell.kappa).positive)[place(shell)]
     if waves is None:
         vector, shift = request.relaxation[0] if relaxed else unit, None if request.level.startswith("df") else 0.0
         return ValenceState(request, energy, shift, 0.0, breakdown({(LOWEST, "", ""): energy}, "hartree"), vector)
-    solved, lowest = brueckner(core, shell, waves), core.orbital(shell).energies[0]
+    solved, lowest = brueckner(core, shell, waves), core.orbital(shell).energies[0] + core.retardation(shell)
     second = combine((unit, solved.sigma))
     shift = float(waves.total(second))
     rows: Rows = {(LOWEST, "", ""): lowest, (ITERATED, "", ""): energy - lowest - shift - unit @ solved.screening}
@@ -160,6 +162,8 @@ def matrix_element(
     omega: float | None = None,
     relaxed: bool = False,
     breit: bool = False,
+    qed: bool = False,
+    recoil: bool = False,
     correlation: Correlation | None = None,
     basis: Basis | None = None,
     device: Device = None,
@@ -175,7 +179,7 @@ def matrix_element(
     """
     if not isinstance(operator, Operator):
         raise InputError(f'operator must come from bspline_rpa.operators, such as multipole("E1"), not {operator!r}.')
-    request = ValenceRequest.of(atom, (bra, ket), level, relaxed, correlation, basis, breit)
+    request = ValenceRequest.of(corrected(atom, qed, recoil), (bra, ket), level, relaxed, correlation, basis, breit)
     w, v = request.states
     if not connects(w.kappa, operator.rank, operator.odd, v.kappa):
         raise InputError(

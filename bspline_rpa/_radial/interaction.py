@@ -7,7 +7,7 @@ its Galerkin matrix LLᵀ, the functions √(2k+1) L⁻¹B are the radial parts 
 second order. No array with four radial indices is ever formed.
 
 The Breit interaction at zero frequency is minus the magnetostatic energy of the transverse current:
-a magnetic and an electric mode for each k ≥ 1.
+a magnetic and an electric mode for each k ≥ 1. The recoil of the nucleus adds two modes of k = 1.
 """
 
 import functools
@@ -18,12 +18,29 @@ import numpy as np
 import scipy.linalg
 from jaxtyping import Float
 
+from .._atom.atom import Atom
 from .._machine.arrays import Array
 from .._machine.kernels import Tables, pytree
-from .operators import Operator, electric_potential, magnetic_potential, scalar_potential
-from .splines import Grid, bsplines
+from .operators import (
+    CURRENT,
+    RADIAL_CURRENT,
+    SLOPE,
+    Operator,
+    electric_potential,
+    magnetic_potential,
+    scalar_potential,
+)
+from .recoil import momentum, specific_modes
+from .splines import Grid, bsplines, slope_of
 
-COULOMB, MAGNETIC, ELECTRIC = range(3)
+COULOMB, MAGNETIC, ELECTRIC, RECOIL_PLUS, RECOIL_MINUS = range(5)
+
+
+class Forces(NamedTuple):
+    """What acts between two electrons beside the Coulomb interaction."""
+
+    breit: bool = False
+    recoil: bool = False
 
 
 class Modes(NamedTuple):
@@ -38,18 +55,25 @@ class Modes(NamedTuple):
 
     @property
     def strength(self) -> Array:
-        return np.where(self.kind == COULOMB, 1.0, -1.0)
+        return np.where((self.kind == COULOMB) | (self.kind == RECOIL_PLUS), 1.0, -1.0)
+
+    @property
+    def adjoint(self) -> Array:
+        return np.where(self.kind >= ELECTRIC, -1.0, 1.0)
 
     @property
     def sigma(self) -> Array:
         """The sign in V = Σ σ T·T, which is the strength times the adjoint sign η."""
-        return np.where(self.kind == MAGNETIC, -1.0, 1.0)
+        return self.strength * self.adjoint
 
 
-def modes_up_to(k_max: int, breit: bool) -> Modes:
+def modes_up_to(k_max: int, breit: bool, recoil: bool = False) -> Modes:
     """Ordered by k, so that a mode keeps its number x whatever `k_max` is."""
-    pairs = [(kind, k) for k in range(k_max + 1) for kind in range(3 if breit and k else 1)]
-    return Modes(*np.array(pairs).T)
+
+    def kinds(k: int) -> list[int]:
+        return [COULOMB] + [MAGNETIC, ELECTRIC] * (breit and k > 0) + [RECOIL_PLUS, RECOIL_MINUS] * (recoil and k == 1)
+
+    return Modes(*np.array([(kind, k) for k in range(k_max + 1) for kind in kinds(k)]).T)
 
 
 class Terms(NamedTuple):
@@ -60,6 +84,8 @@ class Terms(NamedTuple):
 
 
 def _operator(kind: int, k: int, first: Array = None, second: Array = None) -> Operator:
+    if kind > ELECTRIC:
+        return momentum()
     if kind == ELECTRIC:
         return electric_potential(k, first, second)
     return (scalar_potential if kind == COULOMB else magnetic_potential)(k, first)
@@ -68,19 +94,31 @@ def _operator(kind: int, k: int, first: Array = None, second: Array = None) -> O
 def terms_of(modes: Modes, bra: Array, ket: Array) -> tuple[Terms, Array]:
     """The terms, and their angular factors as [t, ...] between these κ."""
     terms = [(x, term) for x, mode in enumerate(zip(*modes, strict=True)) for term in _operator(*mode).terms]
-    listed = Terms(tuple(x for x, _ in terms), tuple(term.dirac for _, term in terms))
+    listed = Terms(tuple(x for x, _ in terms), tuple(SLOPE if term.derivative else term.dirac for _, term in terms))
     return listed, np.array([term.angular(bra, ket) for _, term in terms])
 
 
 @pytree
 class Fields(Tables):
     radial: Float[Array, "t r mu"]
+    slope: Float[Array, "interval point point"] | None = None  # for the modes of recoil
+    dragging: Float[Array, " t"] | None = None  # 1 for their terms that go as Z/c
 
 
 @functools.lru_cache(maxsize=6)
 def fields_of(grid: Grid, k_max: int, breit: bool) -> Fields:
     """The radial functions of all terms."""
     return Fields(np.array([t.radial for mode in mode_operators(grid, modes_up_to(k_max, breit)) for t in mode.terms]))
+
+
+@functools.lru_cache(maxsize=4)
+def fields_with_recoil(atom: Atom, grid: Grid, k_max: int, breit: bool) -> Fields:
+    modes, plain = modes_up_to(k_max, breit, recoil=True), fields_of(grid, k_max, breit).radial
+    terms = [term for _, mode in specific_modes(atom, grid) for term in mode.terms]
+    radial = np.pad([term.radial for term in terms], [(0, 0), (0, 0), (0, plain.shape[2] - 1)])
+    first = terms_of(modes, np.ones(1, int), np.ones(1, int))[0].x.index(modes.kind.tolist().index(RECOIL_PLUS))
+    dragging = np.insert(np.zeros(len(plain)), first, [term.dirac in (CURRENT, RADIAL_CURRENT) for term in terms])
+    return Fields(np.concatenate([plain[:first], radial, plain[first:]]), slope_of(grid), dragging)
 
 
 def mode_operators(grid: Grid, modes: Modes) -> tuple[Operator, ...]:

@@ -9,9 +9,21 @@ import re
 import numpy as np
 
 from .._angular.symmetry import Symmetry
+from .._angular.wigner import reduced_c
+from .._atom.atom import Atom
+from .._atom.corrections import Corrections
 from .._errors import InputError
 from .._machine.arrays import Array, xp
-from .operators import Operator, electric_potential, magnetic_potential, scalar_potential
+from .operators import (
+    DENSITY,
+    RADIAL_CURRENT,
+    SCALAR_DENSITY,
+    Operator,
+    Term,
+    electric_potential,
+    magnetic_potential,
+    scalar_potential,
+)
 
 GAUGES = "length", "velocity"
 LARGEST_RANK = 8
@@ -53,20 +65,47 @@ def is_electric(symmetry: Symmetry) -> bool:
     return symmetry.odd == symmetry.J % 2
 
 
-def multipole(symmetry: Symmetry, r: Array, k: Array, gauge: str, retarded: bool = True) -> Operator:
+def pauli_strength(included: Corrections, c: Array) -> Array | None:
+    """a/2c, for the anomaly a = (g − 2)/2 to third order in α = 1/c. It comes with the self-energy."""
+    x = 1 / (math.pi * c)
+    return (x / 2 - 0.328478966 * x**2 + 1.181241456 * x**3) / (2 * c) if included.self_energy else None
+
+
+def _pauli(J: int, radial: Array, tangential: Array, electric: Array) -> Operator:
+    """βΣ·B − iβα·E for the vector potential A(r) of a magnetic multipole, from A/r, (rA)′/r and kA."""
+    L = math.sqrt(J * (J + 1))
+    terms = (
+        Term(SCALAR_DENSITY, lambda a, b: L * reduced_c(-a, J, b), radial, 1),
+        Term(DENSITY, lambda a, b: -(a + b) / L * reduced_c(-a, J, b), tangential, 1),
+        Term(RADIAL_CURRENT, lambda a, b: (a + b) / L * reduced_c(-a, J, b), electric, -1),
+    )
+    return Operator(Symmetry(J, J % 2 == 0), terms)
+
+
+def multipole(
+    symmetry: Symmetry, r: Array, k: Array, gauge: str, retarded: bool = True, pauli: Array = None
+) -> Operator:
     """One operator for each wave number in `k`, in the long-wavelength limit where not `retarded`.
 
-    A magnetic multipole is the same in both gauges.
+    A magnetic multipole is the same in both gauges. It includes the anomalous moment, if there is a `pauli_strength`.
     """
     J, x = symmetry.J, r[:, None] * k
     scale, root = double_factorial(2 * J + 1) / k**J, math.sqrt(J / (J + 1))
     here = scale * spherical_bessel(J, x) if retarded else r[:, None] ** J * np.ones(x.shape)
-    if not is_electric(symmetry):
+    if not is_electric(symmetry) and pauli is None:
         return magnetic_potential(J, root * here)
     above = scale * spherical_bessel(J + 1, x) if retarded else np.zeros(x.shape)
+    if not is_electric(symmetry):
+        fields = here / r[:, None], ((J + 1) * here - x * above) / r[:, None], retarded * k * here
+        return magnetic_potential(J, root * here) + _pauli(J, *(pauli * root * field for field in fields))
     if gauge == "length":
         return scalar_potential(J, here) + electric_potential(J, root * above, -above)
     return electric_potential(J, root * (above - (J + 1) * here / x), -J * here / x)
+
+
+def multipole_in(atom: Atom, symmetry: Symmetry, r: Array, k: Array, gauge: str, retarded: bool = True) -> Operator:
+    """As the electrons of this atom feel it."""
+    return multipole(symmetry, r, k, gauge, retarded, pauli_strength(atom._corrections, atom.c))
 
 
 def emission_rate(J: int, k: Array, amplitude: Array) -> Array:

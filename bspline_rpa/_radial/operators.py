@@ -15,10 +15,18 @@ import numpy as np
 from .._angular.symmetry import Symmetry
 from .._angular.wigner import reduced_c
 from .._machine.arrays import Array, xp
-from .spinors import flat
+from .splines import flat, sloped
 
 DENSITY, CURRENT, RADIAL_CURRENT, SCALAR_DENSITY = range(4)  # PP + QQ, PQ + QP, PQ − QP, PP − QQ
 DIRAC = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, 1], [-1, 0]], [[1, 0], [0, -1]]], dtype=float)
+SLOPE = 4  # the one kind of product that is no matrix: (PP′ − P′P + QQ′ − Q′Q)/2
+
+
+def acted(kind: int, spinors: Array, slope: Array = None) -> Array:
+    """What a bra is multiplied by, for this kind of product."""
+    if kind == SLOPE:
+        return sloped((slope - slope.mT) / 2, spinors)
+    return DIRAC[kind] @ spinors if kind else spinors
 
 
 class Term(NamedTuple):
@@ -45,11 +53,11 @@ class Operator(NamedTuple):
 
 def reduced(operator: Operator, kappa: Array, bras: Array, ket_kappa: Array, kets: Array) -> Array:
     """⟨p‖T‖b⟩ as [b, p, batch], for bras p of one κ and kets b of any."""
-    acted: Array = sum(
+    images: Array = sum(
         (term.angular(kappa, ket_kappa)[:, None, None] * term.on(ket_kappa, kets))[..., None] * term.radial
         for term in operator.terms
     )
-    return flat(bras) @ acted.reshape(len(kets), 2 * kets.shape[2], acted.shape[3])
+    return flat(bras) @ images.reshape(len(kets), 2 * kets.shape[2], images.shape[3])
 
 
 def between(operators: tuple[Operator, ...], kappa: Array, orbitals: Array) -> Array:

@@ -7,16 +7,17 @@ Each spline B gives (B, (B′ + κB/r)/2c) and ((B′ − κB/r)/2c, B). Values 
 the quadrature weight, so that an integral is a plain sum. Every κ has the same padded size.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
 from .._atom.atom import Atom
 from .._errors import ConvergenceError
 from .._machine.arrays import Array, linalg, transpose, xp
 from .._machine.kernels import kernel
-from .splines import Grid
+from .corrections import has_nonlocal, nonlocal_matrix
+from .splines import Grid, Splines, flat, splines_of
 from .surroundings import Surroundings, surroundings_of
 
 
@@ -44,11 +45,6 @@ class Spinors(NamedTuple):
 @kernel()
 def _rotated(rotation: Array, coefficients: Array, values: Array, h: Array) -> tuple[Array, Array, Array]:
     return rotation @ coefficients, (rotation @ flat(values)).reshape(values.shape), rotation @ h @ transpose(rotation)
-
-
-def flat(spinors: Array) -> Array:
-    """Join the axes of component and radius."""
-    return spinors.reshape(*spinors.shape[:-2], -1)
 
 
 def padded_size(splines: int) -> int:
@@ -83,17 +79,6 @@ def expanded(coefficients: Array, kappa: Array, c: Array, splines: Array, r: Arr
     return (amounts.reshape(-1, len(pieces)) @ pieces).reshape(*amounts.shape[:3], -1)
 
 
-class Splines(NamedTuple):
-    """What the integrals need of a grid."""
-
-    r: Float[Array, " r"]
-    weighted: Float[Array, "3 spline r"]  # B, B′ and B″, times the root of the quadrature weight
-
-
-def splines_of(grid: Grid) -> Splines:
-    return Splines(grid.r, grid.splines * np.sqrt(grid.w))
-
-
 @kernel("kappa")
 def among_primitives(
     around: Surroundings, splines: Splines, *local: Array, kappa: tuple[int, ...]
@@ -119,11 +104,22 @@ def on_grid(coefficients: Array, h: Array, c: Array, splines: Splines, kappa: tu
     return values, coefficients @ h @ transpose(coefficients)
 
 
+@functools.lru_cache(maxsize=32)
+def _nonlocal(atom: Atom, grid: Grid, kappa: int) -> Array:
+    """The rest of h among the primitives."""
+    splines, recipe = splines_of(grid), _recipe(np.array([kappa]), atom.c)[:2, 0, :, :3]
+    primitives = np.tensordot(recipe, _pieces(splines.weighted, splines.r)[:3], 1).transpose(1, 2, 0, 3)
+    return nonlocal_matrix(surroundings_of(atom, grid), kappa, primitives.reshape(-1, 2, len(grid.r)), splines)
+
+
 def dirac_spinors(atom: Atom, grid: Grid, kappa: Array, screening: Array) -> Spinors:
     """The eigenstates in the field of the nucleus plus a local screening potential."""
     c, n = atom.c, padded_size(grid.splines.shape[1])
     around, splines, listed = surroundings_of(atom, grid), splines_of(grid), tuple(kappa.tolist())
     overlap, h, local = among_primitives(around, splines, screening + 0 * grid.r, kappa=listed)
+    h = np.array(
+        [m + _nonlocal(atom, grid, k) if has_nonlocal(around, k) else m for k, m in zip(listed, h, strict=True)]
+    )
     coefficients, energies = np.zeros_like(h), np.zeros(h.shape[:2])
     for i, live in enumerate(live_size(n, kappa)):
         used, states = np.r_[n - live : n, 2 * n - live : 2 * n], np.r_[:live, n : n + live]

@@ -3,8 +3,10 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from .. import units
 from .._atom.atom import Atom
@@ -148,3 +150,35 @@ def to_legendre(grid: Grid) -> Array:
     """From the values at the Gauss points of an interval to the coefficients of their polynomial."""
     legendre = np.polynomial.legendre
     return np.linalg.inv(legendre.legvander(legendre.leggauss(grid.order + 2)[0], grid.order + 1))
+
+
+def flat(spinors: Array) -> Array:
+    """Join the axes of component and radius."""
+    return spinors.reshape(*spinors.shape[:-2], -1)
+
+
+class Splines(NamedTuple):
+    """What the integrals need of a grid."""
+
+    r: Float[Array, " r"]
+    weighted: Float[Array, "3 spline r"]  # B, B′ and B″, times the root of the quadrature weight
+    root: Array = None  # that root
+    slope: Array = None
+
+
+def splines_of(grid: Grid) -> Splines:
+    return Splines(grid.r, grid.splines * np.sqrt(grid.w), np.sqrt(grid.w), slope_of(grid))
+
+
+@functools.lru_cache(maxsize=8)
+def slope_of(grid: Grid) -> Float[Array, "interval point point"]:
+    """d/dr on values that carry the root of the weight. It is exact where rf is a piecewise polynomial."""
+    legendre, count = np.polynomial.legendre, grid.order + 2
+    slopes = legendre.legval(legendre.leggauss(count)[0], legendre.legder(to_legendre(grid))).T
+    r, scale = grid.r.reshape(-1, count, 1), (grid.r / np.sqrt(grid.w)).reshape(-1, count, 1)
+    return slopes * (2 / np.diff(grid.points))[:, None, None] * scale.mT / scale - np.eye(count) / r
+
+
+def sloped(slope: Float[Array, "interval point point"], values: Float[Array, "... r"]) -> Float[Array, "... r"]:
+    by_interval = values.reshape(-1, *slope.shape[:2]).swapaxes(0, 1)
+    return (by_interval @ slope.mT).swapaxes(0, 1).reshape(values.shape)

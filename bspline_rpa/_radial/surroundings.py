@@ -1,4 +1,4 @@
-"""All that the one-electron operator h depends on: the speed of light, the nucleus and any further potential."""
+"""All that the one-electron operator h depends on: the speed of light, the nucleus, QED and any further potential."""
 
 import functools
 from typing import NamedTuple
@@ -7,20 +7,37 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy.polynomial import legendre
 
+from .. import units
 from .._atom.atom import Atom
-from .._atom.nucleus import Point
+from .._atom.corrections import Corrections
+from .._atom.nucleus import Layers, Point
 from .._atom.potential import EDGES, interpolation, panel_of
 from .._errors import InputError
 from .._machine.arrays import Array, xp
 from .._machine.kernels import Tables, pytree, static
+from .self_energy import inside
 from .splines import Grid, to_legendre
+from .vacuum import uehling, wichmann_kroll
 
 _ROUGH = 1e-6  # hartree, in the highest polynomials of a knot interval
 
 
 class Surroundings(NamedTuple):
+    Z: Float[Array, ""]
     c: Float[Array, ""]
     potential: Float[Array, " r"]
+    inside: Float[Array, " r"] | None = None  # the nucleus, as the self-energy feels it. None if there is none.
+    normal: Float[Array, ""] | None = None  # mₑ/M, for the normal mass shift
+
+    def radiative(
+        self, included: Corrections, r: Array, nucleus: Array, layers: Layers, rms_fm: Array
+    ) -> "Surroundings":
+        """With QED. `nucleus` is the potential of its unit charge, and a point has no `rms_fm`."""
+        Z, c, potential = self[:3]
+        if included.vacuum_polarization:
+            potential = potential + uehling(Z, c, layers, r) + wichmann_kroll(Z, c, nucleus, r)
+        size = np.zeros(len(r)) if rms_fm is None else inside(Z, c, rms_fm * units.fm, r)
+        return self._replace(potential=potential, inside=size if included.self_energy else None)
 
 
 @pytree
@@ -84,10 +101,15 @@ def is_rough(atom: Atom, grid: Grid) -> bool:
 @functools.lru_cache(maxsize=8)
 def surroundings_of(atom: Atom, grid: Grid) -> Surroundings:
     r = levelled(grid.r, grid.points[2], atom.Z, atom.c) if isinstance(atom.nucleus, Point) else grid.r
-    potential = further_potential(atom, grid) - atom.Z * atom.nucleus._potential(r)
+    potential = further_potential(atom, grid) - atom.Z * (nucleus := atom.nucleus._potential(r))
     if (highest := potential.argmax()) and potential[highest] > 0.4 * atom.c**2:
         raise InputError(
             f"The potential reaches {potential[highest]:.3g} hartree at {grid.r[highest]:.3g} bohr, which lifts "
             f"negative energies among the bound ones: cap it below {0.4 * atom.c**2:.0f}, or use a smaller box."
         )
-    return Surroundings(np.asarray(atom.c), potential)
+    included = atom._corrections
+    normal = np.asarray(included.normal) if included.normal else None
+    around = Surroundings(np.asarray(atom.Z, float), np.asarray(atom.c), potential, normal=normal)
+    if not included.qed:
+        return around
+    return around.radiative(included, r, nucleus, atom.nucleus._layers(), getattr(atom.nucleus, "rms_fm", None))

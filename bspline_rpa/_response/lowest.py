@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import ConvergenceError, InputError
 from .._machine.arrays import Array
-from .._radial.multipoles import GAUGES, is_electric, multipole
+from .._radial.multipoles import GAUGES, is_electric, multipole_in
 from .problem import Problem
 from .roots import refined_roots
 from .spectrum import Spectrum, irregular_roots
@@ -65,10 +65,10 @@ def amplitudes(problem: Problem, roots: Roots) -> Array:
     found, k = np.zeros((2, len(roots.energy)), roots.energy.dtype), roots.energy / model.atom.c
     for i, gauge in enumerate(GAUGES if symmetry.J else ()):
         for part in np.split(np.arange(refined), range(_BATCH, refined, _BATCH)):
-            f, g = problem.source(multipole(symmetry, model.grid.r, k[part], gauge))
+            f, g = problem.source(multipole_in(model.atom, symmetry, model.grid.r, k[part], gauge))
             found[i, part] = (f * roots.u[:, part] + g * roots.v[:, part]).sum(0)
         if refined < len(k):  # at long wavelength one operator serves all: only the velocity form has a 1/k
-            f, g = problem.source(multipole(symmetry, model.grid.r, np.ones(1), gauge, retarded=False))
+            f, g = problem.source(multipole_in(model.atom, symmetry, model.grid.r, np.ones(1), gauge, retarded=False))
             power = gauge == "velocity" and is_electric(symmetry)
             found[i, refined:] = (f.T @ roots.u + g.T @ roots.v)[0, refined:] / k[refined:] ** power
     return found

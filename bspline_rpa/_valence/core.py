@@ -1,5 +1,6 @@
 """The frozen closed core and the complete spectrum of its Fock operator F = h + V[ρ_core], for any κ."""
 
+import dataclasses
 import functools
 import math
 from typing import NamedTuple
@@ -20,9 +21,12 @@ from .._ground.solve import functions_at, solve
 from .._ground.space import space_of
 from .._ground.start import screening
 from .._machine.arrays import Array, linalg, xp
+from .._radial.operators import reduced
+from .._radial.recoil import specific_modes
+from .._radial.retardation import transverse_modes, wave_numbers, weights
 from .._radial.spinors import dirac_spinors, live_size, padded_size
 from .._radial.splines import LARGEST_SIZE, Basis
-from .fields import Field, Orbitals, breit_exchange, spherical
+from .fields import Field, Orbitals, breit_exchange, exchange, spherical
 
 
 def closed_shells(atom: Atom) -> tuple[Shell, ...]:
@@ -82,8 +86,7 @@ class Core:
             self.model, self.solution = Model(atom, Space(()), basis, breit), None
             self.grid, self._screening = self.model.grid, 0.0
             return
-        same = {"Z": atom.Z, "isotope": atom.isotope, "nucleus": atom.nucleus, "c": atom.c, "potential": atom.potential}
-        ion = Atom(electrons=atom.electrons - 1, core=spell(self.shells), **same)  # type: ignore[arg-type]
+        ion = dataclasses.replace(atom, electrons=atom.electrons - 1, core=spell(self.shells))
         self.model = Model(ion, space_of(ion, None), basis, breit)
         self.grid, self.solution = self.model.grid, solve(self.model)
         orbitals, electrons = self.solution.state.integrals.orbitals, self.solution.occupations
@@ -105,6 +108,8 @@ class Core:
         repulsion = Field(self.grid, self._density).scalar(start) if self.shells else 0.0
         if self.shells and self.model.breit:
             repulsion = repulsion + breit_exchange(self.grid, self._density, start)
+        if self.shells and self.model.forces.recoil:
+            repulsion = repulsion + exchange(specific_modes(self.atom, self.grid), self._density, start)
         energies, vectors = eigenstates(h + repulsion, self.atom.c)
         vectors = vectors * upright(start.combined(vectors, energies).values, self.grid.w)[:, None]
         states = start.combined(vectors, energies)
@@ -118,6 +123,17 @@ class Core:
         if place(shell) >= spectrum.positive // 2:
             raise InputError(f"A basis of {self.basis.size} intervals cannot hold {shell}: use a larger size.")
         return spectrum.states[place(shell) : place(shell) + 1]
+
+    def retardation(self, shell: Shell) -> float:
+        """What the frequency dependence of the Breit interaction with the core adds to the energy of this state."""
+        if self.solution is None or not self.model.is_retarded:
+            return 0.0
+        own, Z, closed, total = self.orbital(shell), self.atom._element, self._density, 0.0
+        each = weights(wave_numbers(self.grid, Z), (own.energies - np.diag(self.solution.state.epsilon)) / self.atom.c)
+        for k in range(1, abs(own.kappa) + abs(closed.kappa).max()):
+            for mode in transverse_modes(self.grid, Z, k):
+                total += (each * reduced(mode, own.kappa, own.values, closed.kappa, closed.values)[:, 0] ** 2).sum()
+        return total / shell.size
 
     def gaps(self, shell: Shell) -> Array:
         """ε_v − ε_i for the states i of positive energy, infinite for v itself."""

@@ -7,6 +7,7 @@ The density of the core gives the Fock operator, and its response to a field giv
 
 import functools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -101,14 +102,20 @@ class Field:
         return self(orbitals, orbitals)[..., 0] / math.sqrt(2 * orbitals.j + 1)
 
 
-def breit_exchange(grid: Grid, closed: Density, orbitals: Orbitals) -> Array:
-    """The plain matrix of the Breit interaction with closed shells, which has no direct part."""
-    modes, total = modes_up_to(abs(orbitals.kappa) + int(abs(closed.kappa).max()) - 1, breit=True), 0.0
-    for kind, mode in zip(modes.kind, mode_operators(grid, modes), strict=True):
-        if kind != COULOMB and (used := connects(orbitals.kappa, *mode.symmetry, closed.kappa)).any():
+def exchange(modes: Iterable[tuple[float, Operator]], closed: Density, orbitals: Orbitals) -> Array:
+    """The plain matrix of Σ strength · T†·T with closed shells, for modes that have no direct part."""
+    total = np.zeros((len(orbitals), len(orbitals)))
+    for strength, mode in modes:
+        if (used := connects(orbitals.kappa, *mode.symmetry, closed.kappa)).any():
             legs = reduced(mode, orbitals.kappa, orbitals.values, closed.kappa[used], closed.values[used])
-            total = total + (legs @ transpose(legs)).sum(0)
+            total = total - strength * (legs @ transpose(legs)).sum(0)
     return total / (2 * orbitals.j + 1)
+
+
+def breit_exchange(grid: Grid, closed: Density, orbitals: Orbitals) -> Array:
+    modes = modes_up_to(abs(orbitals.kappa) + int(abs(closed.kappa).max()) - 1, breit=True)
+    listed = zip(modes.kind, mode_operators(grid, modes), strict=True)
+    return exchange(((-1.0, mode) for kind, mode in listed if kind != COULOMB), closed, orbitals)
 
 
 def _legs(grid: Grid | Fields, density: Density, orbitals: Orbitals) -> dict[int, tuple[Array, Array]]:

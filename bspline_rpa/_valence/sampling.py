@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import legendre
 
-from .._machine.arrays import Array, xp
-from .._radial.splines import Grid, to_legendre
+from .._machine.arrays import Array
+from .._radial.splines import Grid, slope_of, sloped, to_legendre
 
 
 def sampled(grid: Grid, function: Callable[[Array], Array], edges: tuple[float, ...] = ()) -> Array:
@@ -50,16 +50,12 @@ def inverse_cube(grid: Grid) -> Array:
 
 def momentum_squared(grid: Grid) -> Callable[[Array, Array], Array]:
     """p² on spinors [b, (P, Q), r], as DᵀD with D = d/dr ± κ/r. It is exact, as rP and rQ are piecewise polynomials."""
-    count = grid.order + 2
-    slopes = legendre.legval(legendre.leggauss(count)[0], legendre.legder(to_legendre(grid))).T
-    scale = (grid.r / np.sqrt(grid.w)).reshape(-1, count)
-    blocks = slopes * (2 / np.diff(grid.points))[:, None, None] * scale[:, None, :] / scale[:, :, None]
+    slope = slope_of(grid)
 
     def act(kappa: Array, spinors: Array) -> Array:
-        barrier = (np.asarray(kappa)[:, None, None] * np.array([[1], [-1]]) - 1) / grid.r
-        for pattern in ("ixy,bciy->bcix", "iyx,bciy->bcix"):
-            slope = xp.einsum(pattern, blocks, spinors.reshape(len(spinors), 2, -1, count))
-            spinors = slope.reshape(spinors.shape) + barrier * spinors
+        barrier = np.asarray(kappa)[:, None, None] * np.array([[1], [-1]]) / grid.r
+        for blocks in (slope, slope.mT):
+            spinors = sloped(blocks, spinors) + barrier * spinors
         return spinors
 
     return act
