@@ -33,6 +33,8 @@ from ._one_electron.hyperfine import Hyperfine
 from ._one_electron.valence import MatrixElement, ValenceState, matrix_element, valence_state
 from ._radial.splines import Basis
 from ._scan.run import Scan, scan
+from ._shifts.isotopes import IsotopeShifts, isotope_shifts
+from ._shifts.terms import EnergyTerms, energy_terms
 from ._version import __version__
 
 jax.config.update("jax_enable_x64", True)
@@ -45,10 +47,12 @@ __all__ = [
     "Comparison",
     "ConvergenceError",
     "Correlation",
+    "EnergyTerms",
     "Fermi",
     "GroundState",
     "Hyperfine",
     "InputError",
+    "IsotopeShifts",
     "Level",
     "Levels",
     "Lines",
@@ -70,9 +74,11 @@ __all__ = [
     "c6",
     "check",
     "compare",
+    "energy_terms",
     "excitations",
     "ground_state",
     "hyperfine",
+    "isotope_shifts",
     "levels",
     "load",
     "matrix_element",

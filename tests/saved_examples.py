@@ -56,6 +56,10 @@ _EXAMPLES = {
     "level_transitions": lambda: br.transitions(example("levels"), 1, energies={"2P3/2": "15.3 cm-1"}),
     "level_hyperfine": lambda: br.hyperfine(example("levels")[1], spin=1.5, moment=2.689, quadrupole_barn=0.04),
     "level_sensitivities": lambda: br.sensitivities(example("levels")),
+    "isotope_shifts": lambda: br.isotope_shifts(example("levels"), False, isotopes=(10, 11)),
+    "energy_terms": lambda: br.energy_terms(
+        ground("Ne8+", breit=True, qed=True, recoil=True, basis=br.Basis(24, 6, 3.0))
+    ),
     "scan": lambda: br.scan(["He", "Li"], "ground", basis=SMALL, progress=False),
     "comparison": _comparison,
     "check": lambda: br.check(helium()),

@@ -15,7 +15,7 @@ from .._results.result import Result, Tabulated
 from .._valence.element import LEVELS
 from ..operators import _MAGNETIZATIONS
 from .levels import add_open_shell, levels_of
-from .options import Parser, add_basis, add_core, atom_of, basis_of
+from .options import Parser, add_basis, add_core, add_corrections, atom_of, basis_of, corrections_of
 
 _TERM = re.compile(r"[0-9][A-Z][o*°]?[0-9]|J=")
 
@@ -43,6 +43,7 @@ def add_options(command: Parser) -> None:
     add_open_shell(command)
     command.add_argument("--active", metavar="SHELLS", help="the active space of the levels")
     command.add_argument("--breit", action="store_true", help="add the Breit interaction to the levels")
+    add_corrections(command)
     add_basis(command)
 
 
@@ -76,7 +77,7 @@ def run(arguments: Any) -> Result:
             "breit": arguments.breit,
             "correlation": chosen,
             "basis": basis_of(arguments),
-        }
+        } | corrections_of(arguments)
         constants = hyperfine(
             atom_of(arguments), str(shell), arguments.level, magnetization=arguments.magnetization, **given, **options
         )

@@ -29,7 +29,7 @@ def add_options(command: Parser) -> None:
 
 
 def run(arguments: Any) -> Scan:
-    names = "nucleus c core active breit multipole count rank method frozen omega".split()
+    names = "nucleus c core active breit qed recoil multipole count rank method frozen omega".split()
     options = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     options |= {"select": selection(arguments.select)} if arguments.select else {}
     ions, executor = arguments.ions, arguments.scheduler

@@ -49,8 +49,10 @@ def symmetry_of(shell: Shell) -> Symmetry:
 def _correlated(core: Core, shell: Shell, correlation: Correlation) -> tuple[float, Array]:
     """The energy, and the orbital in the states of positive energy of the frozen core."""
     if waves := waves_of(core.atom, (shell,), "full", correlation):
-        return (found := brueckner(core, shell, waves)).energy, found.vector
-    return float(core.orbital(shell).energies[0]), np.eye(core.spectrum(shell.kappa).positive)[place(shell)]
+        return (found := brueckner(core, shell, waves)).energy + core.retardation(shell), found.vector
+    return float(core.orbital(shell).energies[0]) + core.retardation(shell), np.eye(
+        core.spectrum(shell.kappa).positive
+    )[place(shell)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +155,7 @@ class OneElectron(Theory):
 
 
 def closed_energy(core: Core) -> float:
-    return float(core.solution.state.energy) if core.solution else 0.0
+    return float(core.solution.energy) if core.solution else 0.0
 
 
 def _lowest_outside(core: tuple[Shell, ...], kappa: int) -> Shell:

@@ -19,7 +19,7 @@ from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._machine.devices import Device
 from .._machine.progress import report
-from .._radial.multipoles import GAUGES, LARGEST_RANK, is_electric, multipole, multipole_name, parse_multipole
+from .._radial.multipoles import GAUGES, LARGEST_RANK, is_electric, multipole_in, multipole_name, parse_multipole
 from .._response.resolvent import Resolvent
 from .._results.calculation import calculation
 from .._results.result import result, static
@@ -134,7 +134,7 @@ def _amplitudes(theory: Theory, kind: Symmetry, pairs: list[Pair], omega: Array,
     for first, gauge in itertools.product(range(0, len(pairs), _BATCH), range(1 + is_electric(kind))):
         report(f"{multipole_name(kind)} lines {first + 1} to {min(first + _BATCH, len(pairs))} of {len(pairs)}")
         part = slice(first, first + _BATCH)
-        T = multipole(kind, theory.grid.r, omega[part] / theory.atom.c, GAUGES[gauge])
+        T = multipole_in(theory.atom, kind, theory.grid.r, omega[part] / theory.atom.c, GAUGES[gauge])
         found[gauge:, part] = theory.bare(pairs[part], T)
         if resolvent:
             found[gauge:, part] += theory.induced(pairs[part], resolvent.problem, *answer(resolvent, T, omega[part]))

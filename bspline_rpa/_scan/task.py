@@ -83,13 +83,15 @@ CALCULATIONS: dict[str, tuple[Callable[..., list[Row]], Callable[..., Any]]] = {
     "levels": (_levels, _levels),
     "decays": (_decays, level_transitions),
 }
-GROUND_OPTIONS = {"active": None, "breit": False, "basis": None}
+GROUND_OPTIONS = {"active": None, "breit": False, "qed": False, "recoil": False, "basis": None}
 _LEVEL_OPTIONS = GROUND_OPTIONS | {"count": 10, "select": None}
 # One spelling for each value, so that a scan is recognized on resuming; a bad value fails before any work.
 _CANONICAL: dict[str, Callable[[Any], Any]] = {
     "active": lambda value: value and (limits_of(value) or spell(parse_shells(value, "active"))),
     "frozen": lambda value: value if value in (None, "core") else spell(parse_shells(value, "frozen")),
     "breit": lambda value: flag("breit", value),
+    "qed": lambda value: flag("qed", value),
+    "recoil": lambda value: flag("recoil", value),
     "basis": check_basis,
     "select": lambda value: None if value is None else {symmetry_name(one): n for one, n in parse_selection(value)},
     "multipole": lambda value: multipole_name(parse_multipole(value)),
@@ -128,9 +130,9 @@ class Task:
         return cls(name, {key: _CANONICAL[key](value) for key, value in (defaults | options).items()}, device)
 
     def __str__(self) -> str:
-        return " ".join(
-            [self.calculation, *(f"{key}={value}" for key, value in self.options.items() if value is not None)]
-        )
+        unused = [key for key in ("qed", "recoil") if not self.options[key]]  # so that earlier files still resume
+        shown = (f"{key}={value}" for key, value in self.options.items() if value is not None and key not in unused)
+        return " ".join([self.calculation, *shown])
 
     def __call__(self, atom: Atom) -> list[Row]:
         """The rows of one ion. A failure becomes a row, and warnings go into every row."""

@@ -12,6 +12,8 @@ from ..._active.labels import Label
 from ..._active.space import Space
 from ..._angular.symmetry import Symmetry
 from ..._atom.atom import Atom
+from ..._atom.corrections import Corrections
+from ..._atom.masses import Pair
 from ..._atom.nucleus import Fermi, Point, Uniform
 from ..._atom.potential import Potential
 from ..._atom.shells import Shell
@@ -47,6 +49,8 @@ from ..._radial.splines import Basis
 from ..._results.calls import Call, Opaque
 from ..._results.result import Tabulated
 from ..._scan.run import Scan
+from ..._shifts.isotopes import IsotopeShifts
+from ..._shifts.terms import EnergyTerms
 from ..._valence.brueckner import Waves
 from ..table import Column, Table
 from . import states
@@ -78,6 +82,11 @@ class Kind:
     def build(self, fields: Fields) -> Any:
         attributes = self.attributes
         return (self.unpack or self.cls)(**{attributes.get(name, name): value for name, value in fields.items()})
+
+
+def _atom(atom: Atom) -> Fields:
+    unusual = {"potential": atom.potential, "corrections": any(atom._corrections) and atom._corrections}
+    return {name: value for name, value in unusual.items() if value}
 
 
 def _model(model: Model) -> Fields:
@@ -135,9 +144,12 @@ KINDS = {
     "atom": Kind(
         Atom,
         "Z electrons isotope nucleus c core",
-        "potential",
-        lambda atom: {"potential": atom.potential} if atom.potential else {},
+        "potential _corrections",
+        _atom,
+        lambda corrections=None, **rest: Atom(_corrections=corrections or Corrections(), **rest),
     ),
+    "corrections": Kind(Corrections, "retardation self_energy vacuum_polarization normal specific"),
+    "pair of isotopes": Kind(Pair, "first second delta_mass_ratio delta_r2_fm2"),
     "potential": Kind(Potential, "values_hartree=values", "digest", unpack=Potential.of),
     "point nucleus": Kind(Point, ""),
     "uniform nucleus": Kind(Uniform, "rms_fm estimated"),
@@ -222,6 +234,14 @@ KINDS = {
     ),
     "two-photon lines": Kind(TwoPhotonLines, "states delta_length delta_velocity"),
     "sensitivities": Kind(Sensitivities, "lines q_hartree=q field_shift_hartree_per_fm2=field_shift"),
+    "isotope shifts": Kind(
+        IsotopeShifts, "source normal specific field_hartree_per_fm2=field relaxation isotopes=_pair"
+    ),
+    "energy terms": Kind(
+        EnergyTerms,
+        "source coulomb_hartree=coulomb breit_hartree=breit retardation_hartree=retardation "
+        "self_energy_hartree=self_energy vacuum_polarization_hartree=vacuum_polarization recoil_hartree=recoil",
+    ),
     "breakdown": Kind(Breakdown, "values labels unit"),
     "hyperfine": Kind(Hyperfine, _HYPERFINE),
     "valence state": Kind(
