@@ -31,6 +31,7 @@ from .weights import Weights
 
 _MOST_DIRECTIONS = 150
 _NEARLY_FULL = 1e-2
+_MAGNETIC = 0.25  # Z/c
 _ACCURACY = 0.02  # of a step
 
 
@@ -61,24 +62,29 @@ def _shifted(matrix: Array, shift: Array) -> Array:
     return matrix + xp.diag(shift)
 
 
+def _main_part(model: Model) -> Model:
+    """Without the forces that are too weak to slow the iteration. At high Z, Breit's shapes the correlation orbitals."""
+    atom = model.atom._with(specific=0.0) if model.forces.recoil else model.atom
+    strong = bool(model.correlating.any()) and atom.Z > _MAGNETIC * atom.c
+    return dataclasses.replace(model, atom=atom, breit=model.breit and strong, confined=False)
+
+
 class Newton:
-    """The Newton matrix at one point. Breit and recoil are left out: they are too small to slow the iteration."""
+    """The Newton matrix at one point."""
 
     def __init__(self, model: Model, spinors: Spinors, state: State) -> None:
         self.model, self.frame, self.levels = model, frame(model, spinors, state.expansion), state.vectors
-        coulomb = dataclasses.replace(model, breit=False, confined=False)
-        if model.forces.recoil:
-            coulomb = dataclasses.replace(coulomb, atom=model.atom._with(specific=0.0))
-        state = evaluate(coulomb, spinors, state.expansion, state.vectors, 1e-5) if any(model.forces) else state
+        if (main := _main_part(model)).forces != model.forces:
+            state = evaluate(main, spinors, state.expansion, state.vectors, 1e-5)
         state = state._replace(rho=np.diag(np.diag(state.rho)))
-        self.H = hessian(coulomb, spinors.rotated(self.frame), state, SCALAR, negative=False)
+        self.H = hessian(main, spinors.rotated(self.frame), state, SCALAR, negative=False)
         (self.matrix,) = assemble(self.H, signs=(1,))
         # Turning a core orbital into a nearly full one changes so little that the metric would not restrain it.
         v = self.H.variables
         self.damping = np.ones(self.H.positive)
         self.damping[v.filling] = np.maximum(_NEARLY_FULL / v.metric[v.filling], 1)
         free = sum(count * (count_states(model.space, symmetry) - count) for symmetry, count in model.levels)
-        self.weights = Weights(coulomb, state, self.H, SCALAR, frozenset()) if free else None
+        self.weights = Weights(main, state, self.H, SCALAR, frozenset()) if free else None
         self.directions = self.images = np.zeros((self.weights.size if self.weights else 0, 0))
         self.coupling = self.answers = np.zeros((self.H.positive, 0))  # C and (O + s)⁻¹C
         self.complete = all(is_small(*c.shape) for c in state.vectors)
