@@ -63,9 +63,9 @@ def _shifted(matrix: Array, shift: Array) -> Array:
 
 
 def _main_part(model: Model) -> Model:
-    """Without the forces that are too weak to slow the iteration. At high Z, Breit's shapes the correlation orbitals."""
+    """Without the forces too weak to slow the iteration. At high Z, Breit's shapes the correlation orbitals."""
     atom = model.atom._with(specific=0.0) if model.forces.recoil else model.atom
-    strong = bool(model.correlating.any()) and atom.Z > _MAGNETIC * atom.c
+    strong = bool(model.correlating.any()) and atom.Z / atom.c > _MAGNETIC
     return dataclasses.replace(model, atom=atom, breit=model.breit and strong, confined=False)
 
 
