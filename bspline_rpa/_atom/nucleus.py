@@ -54,25 +54,34 @@ def fermi_potential(r: Array, half: Array, skin: Array) -> Array:
 
 
 class Layers(NamedTuple):
-    """A unit charge as a few spherical layers, for integrals over the nucleus."""
+    """A unit charge as a few spherical layers within an `edge`, for integrals over the nucleus."""
 
     radius: Array
-    charge: Array
+    volume: Array
+    edge: Array
+    shape: Callable[[Array], Array]
+
+    @property
+    def charge(self) -> Array:
+        return self.volume * self.shape(self.radius) / (self.volume @ self.shape(self.radius))
+
+    def density(self, r: Array) -> Array:
+        return (r < self.edge) * self.shape(r) / (self.volume @ self.shape(self.radius))
 
 
-def _layers(ends: Array, shape: Callable[[Array], Array]) -> Layers:
+def _layers(ends_fm: Array, shape: Callable[[Array], Array]) -> Layers:
+    ends = ends_fm * units.fm
     half = (ends[1:] - ends[:-1])[:, None] / 2
-    x = ends[:-1, None] + half * (_LAYERS[0] + 1)
-    charge = (half * _LAYERS[1] * x**2 * shape(x)).ravel()
-    return Layers(x.ravel() * units.fm, charge / charge.sum())
+    r = ends[:-1, None] + half * (_LAYERS[0] + 1)
+    return Layers(r.ravel(), (4 * math.pi * half * _LAYERS[1] * r**2).ravel(), ends[-1], shape)
 
 
 def uniform_layers(rms_fm: Array) -> Layers:
-    return _layers(math.sqrt(5 / 3) * rms_fm * np.array([0, 0.6, 1]), lambda _: 1.0)
+    return _layers(math.sqrt(5 / 3) * rms_fm * np.array([0, 0.8, 1]), lambda r: 1 + 0 * r)
 
 
 def fermi_layers(half: Array, skin: Array) -> Layers:
-    return _layers(xp.stack([0 * half, half, half + 4 * skin]), lambda x: _shape(x, half, skin))
+    return _layers(xp.stack([0 * half, half, half + 4 * skin]), lambda r: _shape(r / units.fm, half, skin))
 
 
 def _radius_text(nucleus: "Uniform | Fermi") -> str:
@@ -92,8 +101,8 @@ class Point:
         return 1 / r
 
     def _layers(self) -> Layers:
-        """Far smaller than any length of the vacuum's polarization."""
-        return Layers(np.array([1e-4 * units.fm]), np.ones(1))
+        """One empty sphere, far smaller than any length of the vacuum's polarization."""
+        return Layers(np.array([1e-4 * units.fm]), np.ones(1), 0.0, lambda r: 1 + 0 * r)
 
     def __str__(self) -> str:
         return "point nucleus"

@@ -15,7 +15,7 @@ from .._levels.transitions import level_lines, level_transitions
 from .._radial.multipoles import parse_multipole
 from .._results.result import Result
 from .._version import __version__
-from . import compare, continuum, hyperfine, levels, outputs, scan
+from . import compare, continuum, hyperfine, levels, outputs, scan, shifts
 from .levels import levels_of, needs_levels
 from .options import Parser, add_device, add_formats, add_frozen, add_ion, add_method, add_model, add_plot, ground_of
 
@@ -89,6 +89,9 @@ def parser() -> Parser:
     command("lines", "Excitation energies, strengths and rates.", _roots(excitations, _level_lines), *lines)
     slopes = _roots(sensitivities, lambda found, _: level_sensitivities(found))
     command("sensitivities", "How lines move with alpha and with the nuclear size.", slopes, *lines)
+    either = add_ion, add_model, shifts.add_source, add_plot
+    command("isotope-shifts", "Mass and field shifts.", shifts.run_isotope_shifts, *either, shifts.add_isotopes)
+    command("breakdown", "Each energy as Coulomb, Breit, QED and recoil terms.", shifts.run_breakdown, *either)
     one = command("polarizability", "Static and dynamic polarizabilities, and C6.", _polarizability, *any_ion)
     one.add_argument("--omega", nargs="+", default=[0.0], help="in hartree, or with a unit; 0.3i is imaginary")
     one.add_argument("--rank", type=int, default=1, help="1 for dipole, 2 for quadrupole, ... (default: 1)")

@@ -15,11 +15,12 @@ from .._errors import ConvergenceError, InputError, flag, one_of, scalar, warn
 from .._ground.box import COMFORTABLE, DISTORTED, tail
 from .._machine.arrays import Array
 from .._radial.splines import Basis, warn_if_coarse
-from .._valence.brueckner import Waves, brueckner
+from .._valence.brueckner import Waves
 from .._valence.core import Core, closed_shells, core_of, valence_basis
 from .._valence.element import LEVELS, LOWEST, Sum, correlated, mean_field
 from .._valence.polarization import Vertex
 from .._valence.relaxed import relaxed_orbital
+from .._valence.removal import removal_energy
 from .._version import __version__
 from .correlation import waves_of
 
@@ -109,11 +110,7 @@ class ValenceRequest:
     def energy(self, shell: Shell) -> float:
         if self.relaxed:
             return self.relaxation[1].item()
-        return self.core.retardation(shell) + (
-            brueckner(self.core, shell, self.waves).energy
-            if self.waves
-            else self.core.orbital(shell).energies[0].item()
-        )
+        return removal_energy(self.core, shell, self.waves)
 
     def element(self, vertex: Vertex) -> Sum:
         bra, ket = self.states[0], self.states[-1]

@@ -20,6 +20,7 @@ from .._valence.core import place
 from .._valence.element import ITERATED, LOWEST, SCREENING, SEQUENTIAL, TAIL, Rows, by_excitation, is_polarized
 from .._valence.polarization import Vertex
 from .._valence.radiation import combine
+from .._valence.removal import removal_energy
 from ..operators import Operator
 from .breakdown import Breakdown, breakdown, columns_of
 from .correlation import Correlation
@@ -105,7 +106,7 @@ def valence_state(
     if waves is None:
         vector, shift = request.relaxation[0] if relaxed else unit, None if request.level.startswith("df") else 0.0
         return ValenceState(request, energy, shift, 0.0, breakdown({(LOWEST, "", ""): energy}, "hartree"), vector)
-    solved, lowest = brueckner(core, shell, waves), core.orbital(shell).energies[0] + core.retardation(shell)
+    solved, lowest = brueckner(core, shell, waves), removal_energy(core, shell, None)
     second = combine((unit, solved.sigma))
     shift = float(waves.total(second))
     rows: Rows = {(LOWEST, "", ""): lowest, (ITERATED, "", ""): energy - lowest - shift - unit @ solved.screening}

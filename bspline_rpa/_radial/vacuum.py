@@ -8,6 +8,7 @@ The term of third order in Z, that of Wichmann and Kroll, is interpolated betwee
 import math
 
 import numpy as np
+from jaxtyping import Float
 
 from .._atom.nucleus import Layers
 from .._machine.arrays import Array, xp
@@ -22,12 +23,24 @@ _BETWEEN = -2.157  # which makes the shift of an s state (19/45 − π²/27)(α/
 
 
 def uehling(Z: Array, c: Array, layers: Layers, r: Array) -> Array:
-    """A spherical layer at s gives (e^(−μ|r − s|) − e^(−μ(r + s)))/2μrs."""
-    mu, charge = 2 * c * _T, layers.charge / layers.radius
-    weight = _SPECTRUM / (2 * mu)
-    near = _decayed(xp.abs(r[:, None] - layers.radius)[..., None] * mu) @ weight @ charge
-    far = _decayed(r[:, None] * mu) @ (weight * (charge @ _decayed(layers.radius[:, None] * mu)))
-    return -2 / (3 * math.pi * c) * Z * (near - far) / r
+    """A few layers cannot follow the kink at s = r. So a ball of the density at r is taken out, and done exactly."""
+    mu, here = 2 * c * _T, layers.density(r)
+    rest = (_of_layers(mu, layers.radius, r) * (layers.charge - here[:, None] * layers.volume)).sum(1)
+    return -2 / (3 * math.pi * c) * Z * (rest + here * _in_ball(mu, layers.edge, r))
+
+
+def _of_layers(mu: Array, s: Array, r: Array) -> Float[Array, "r layer"]:
+    """The spectrum's sum of (e^(−μ|r − s|) − e^(−μ(r + s)))/2μrs."""
+    weight, r = _SPECTRUM / (2 * mu), r[:, None]
+    near, far = _decayed(xp.abs(r - s)[..., None] * mu) @ weight, _decayed(r * mu) * weight @ _decayed(mu[:, None] * s)
+    return (near - far) / (r * s)
+
+
+def _in_ball(mu: Array, edge: Array, r: Array) -> Float[Array, " r"]:
+    x, rim = r[:, None] * mu, edge * mu
+    return (1 - (1 + rim) * (_decayed(xp.abs(rim - x)) - _decayed(rim + x)) / (2 * x)) @ (
+        4 * math.pi * _SPECTRUM / mu**2
+    )
 
 
 def _decayed(x: Array) -> Array:

@@ -19,7 +19,7 @@ _TERMS = "coulomb", "breit", "retardation", "self_energy", "vacuum_polarization"
 
 
 @result
-class EnergyTerms(Result):
+class EnergyBreakdown(Result):
     """Terms in hartree that add up to `total`. `retardation` is the frequency dependence of the Breit interaction.
 
     For levels these are total energies, and the table counts from the lowest level.
@@ -64,13 +64,13 @@ class EnergyTerms(Result):
 
 
 @calculation
-def energy_terms(ground: Source, *, device: Device = None) -> EnergyTerms:
+def energy_breakdown(ground: Source, *, device: Device = None) -> EnergyBreakdown:
     """The breakdown of each energy, for the result of `levels`, `excitations`, `ground_state` or `valence_state`.
 
     A term that the calculation did not have is zero.
 
     >>> from bspline_rpa import units, valence_state
-    >>> terms = energy_terms(valence_state("U91+", "1s", qed=True))
+    >>> terms = energy_breakdown(valence_state("U91+", "1s", qed=True))
     >>> print(f"{terms.self_energy[0] / units.eV:.0f} {terms.vacuum_polarization[0] / units.eV:.0f}")
     354 -87
     """
@@ -83,4 +83,4 @@ def energy_terms(ground: Source, *, device: Device = None) -> EnergyTerms:
         if stage not in known:
             report(f"energies up to the term {name}")
             known[stage] = subject.moved(subject.atom._with(**stage[0]._asdict()), stage[1])
-    return EnergyTerms(ground, *np.diff([*map(known.get, stages), subject.energy], axis=0, prepend=0))
+    return EnergyBreakdown(ground, *np.diff([*map(known.get, stages), subject.energy], axis=0, prepend=0))

@@ -1,0 +1,41 @@
+"""The energy of the valence electron, with the terms that are added to first order.
+
+One is the frequency dependence of the Breit interaction. The other is the specific mass shift S in the self-energy,
+
+    δ⟨v|Σ|v⟩ = 2 Σ ⟨vs|S|pq⟩ ρ_v(pq; s),
+
+with the pair amplitudes of the Coulomb interaction, which are not screened.
+"""
+
+import functools
+
+import numpy as np
+
+from .._atom.shells import Shell
+from .._radial.recoil import specific_modes
+from .brueckner import Waves, brueckner
+from .core import Core
+from .fields import elements
+from .pairs import Pairs, multipoles, pair_momenta
+
+
+def removal_energy(core: Core, shell: Shell, waves: Waves | None) -> float:
+    """Counted from the closed ion. Without `waves` there is no correlation."""
+    if not waves:
+        return float(core.orbital(shell).energies[0]) + core.retardation(shell)
+    recoil = _recoil_of_pairs(core, shell, waves) if core.model.forces.recoil else 0.0
+    return brueckner(core, shell, waves).energy + core.retardation(shell) + recoil
+
+
+def _recoil_of_pairs(core: Core, shell: Shell, waves: Waves) -> float:
+    v, pairs, total = brueckner(core, shell, waves).orbital, Pairs(core, waves.shells, waves.l_max), 0.0
+    modes = specific_modes(core.atom, core.grid)
+    leg = functools.cache(lambda x, bra, ket: elements(modes[x][1], bra, ket)[..., 0])
+    for block in pairs.blocks(v.kappa):
+        _, s, p, q = block
+        if 1 in (ranks := multipoles(v.kappa, s.kappa, p.kappa, q.kappa))[0]:
+            weights = (2 * pair_momenta(v.kappa, s.kappa) + 1) / shell.size * ranks[1][:, ranks[0].index(1)]
+            rho = np.tensordot(weights, pairs.amplitude(v, block), 1)
+            for x, (strength, _) in enumerate(modes):  # T† = −T
+                total -= 2 * strength * np.einsum("spq,p,qs", rho, leg(x, p, v)[:, 0], leg(x, q, s))
+    return float(total)
