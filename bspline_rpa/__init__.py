@@ -33,8 +33,8 @@ from ._one_electron.hyperfine import Hyperfine
 from ._one_electron.valence import MatrixElement, ValenceState, matrix_element, valence_state
 from ._radial.splines import Basis
 from ._scan.run import Scan, scan
+from ._shifts.breakdown import EnergyBreakdown, energy_breakdown
 from ._shifts.isotopes import IsotopeShifts, isotope_shifts
-from ._shifts.terms import EnergyTerms, energy_terms
 from ._version import __version__
 
 jax.config.update("jax_enable_x64", True)
@@ -47,7 +47,7 @@ __all__ = [
     "Comparison",
     "ConvergenceError",
     "Correlation",
-    "EnergyTerms",
+    "EnergyBreakdown",
     "Fermi",
     "GroundState",
     "Hyperfine",
@@ -74,7 +74,7 @@ __all__ = [
     "c6",
     "check",
     "compare",
-    "energy_terms",
+    "energy_breakdown",
     "excitations",
     "ground_state",
     "hyperfine",

@@ -57,7 +57,7 @@ _EXAMPLES = {
     "level_hyperfine": lambda: br.hyperfine(example("levels")[1], spin=1.5, moment=2.689, quadrupole_barn=0.04),
     "level_sensitivities": lambda: br.sensitivities(example("levels")),
     "isotope_shifts": lambda: br.isotope_shifts(example("levels"), False, isotopes=(10, 11)),
-    "energy_terms": lambda: br.energy_terms(
+    "energy_breakdown": lambda: br.energy_breakdown(
         ground("Ne8+", breit=True, qed=True, recoil=True, basis=br.Basis(24, 6, 3.0))
     ),
     "scan": lambda: br.scan(["He", "Li"], "ground", basis=SMALL, progress=False),

@@ -32,6 +32,7 @@ from .._valence.core import Core, closed_shells, core_of, place, valence_basis
 from .._valence.element import is_correlated
 from .._valence.fields import Field, Orbitals, elements
 from .._valence.polarization import Vertex, response_of
+from .._valence.removal import removal_energy
 from .naming import Name
 from .response import Rotations
 from .space import Selection, symmetry_name
@@ -49,10 +50,8 @@ def symmetry_of(shell: Shell) -> Symmetry:
 def _correlated(core: Core, shell: Shell, correlation: Correlation) -> tuple[float, Array]:
     """The energy, and the orbital in the states of positive energy of the frozen core."""
     if waves := waves_of(core.atom, (shell,), "full", correlation):
-        return (found := brueckner(core, shell, waves)).energy + core.retardation(shell), found.vector
-    return float(core.orbital(shell).energies[0]) + core.retardation(shell), np.eye(
-        core.spectrum(shell.kappa).positive
-    )[place(shell)]
+        return removal_energy(core, shell, waves), brueckner(core, shell, waves).vector
+    return removal_energy(core, shell, None), np.eye(core.spectrum(shell.kappa).positive)[place(shell)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,8 +49,8 @@ from ..._radial.splines import Basis
 from ..._results.calls import Call, Opaque
 from ..._results.result import Tabulated
 from ..._scan.run import Scan
+from ..._shifts.breakdown import EnergyBreakdown
 from ..._shifts.isotopes import IsotopeShifts
-from ..._shifts.terms import EnergyTerms
 from ..._valence.brueckner import Waves
 from ..table import Column, Table
 from . import states
@@ -237,8 +237,8 @@ KINDS = {
     "isotope shifts": Kind(
         IsotopeShifts, "source normal specific field_hartree_per_fm2=field relaxation isotopes=_pair"
     ),
-    "energy terms": Kind(
-        EnergyTerms,
+    "energy breakdown": Kind(
+        EnergyBreakdown,
         "source coulomb_hartree=coulomb breit_hartree=breit retardation_hartree=retardation "
         "self_energy_hartree=self_energy vacuum_polarization_hartree=vacuum_polarization recoil_hartree=recoil",
     ),
