@@ -2,6 +2,8 @@
 
 import contextlib
 import os
+import stat
+import tempfile
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,12 +21,32 @@ def path_of(path: object) -> Path:
 
 def writable(path: object) -> Path:
     """Check this before the work, so that the result is not lost after it."""
-    target = path_of(path).resolve()
-    if target.exists() and not target.is_file():
-        raise InputError(f"{path} is no regular file: name a file to write.")
-    if not target.parent.is_dir() or not os.access(target if target.exists() else target.parent, os.W_OK):
-        raise InputError(f"Cannot write {path}: its folder is missing, or it is read-only.")
+    try:
+        target = path_of(path).resolve()
+        if obstacle := _obstacle(target):
+            raise InputError(f"Cannot write {path}: {obstacle}.")
+    except (OSError, RuntimeError) as error:  # the second for a loop of links
+        raise InputError(f"Cannot write {path}: {getattr(error, 'strerror', error)}. Name another file.") from None
     return target
+
+
+def _obstacle(target: Path) -> str | None:
+    """To `replacing`. Each step is tried, since a network file system may refuse what the permissions allow."""
+    if target.exists() and not target.is_file():
+        return "it is no regular file. Name a file to write"
+    if not target.parent.is_dir():
+        return "its folder is missing"
+    try:
+        tempfile.TemporaryFile(dir=target.parent).close()
+    except OSError as error:
+        return f"its folder is read-only or full ({error.strerror}), and a new file is made there first. Name another"
+    if not target.exists():
+        return None
+    target.open("rb+").close()
+    folder = target.parent.stat()
+    if folder.st_mode & stat.S_ISVTX and os.geteuid() not in (0, folder.st_uid, target.stat().st_uid):
+        return "in this shared folder only its owner may replace it. Name another file"
+    return None
 
 
 @contextlib.contextmanager
@@ -43,7 +65,7 @@ def replacing(path: object) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
-def readable(path: object, largest_mb: int) -> Path:
+def readable(path: object, largest_mb: float) -> Path:
     source = path_of(path)
     if not source.is_file() or not os.access(source, os.R_OK):
         raise InputError(f"Cannot read {path}: there is no such file, or no permission to read it.")
