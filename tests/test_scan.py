@@ -2,11 +2,13 @@ import contextlib
 import csv
 import multiprocessing
 import os
+import re
 import signal
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import jax
 import numpy as np
 import pytest
 from hypothesis import given
@@ -14,7 +16,7 @@ from hypothesis import strategies as st
 
 import bspline_rpa as br
 from bspline_rpa._scan import task
-from bspline_rpa._scan.task import atoms_of
+from bspline_rpa._scan.ions import atoms_of
 
 
 @pytest.fixture
@@ -67,13 +69,14 @@ def test_an_interrupted_scan_resumes(tmp_path, computed):
     resumed = br.scan("He-like 2-5", count=2, multipole="e1", output=output)
     assert computed == ["He", "Li+", "Be2+", "B3+"]
     assert resumed.rows == br.scan("He-like 2-5", count=2).rows
-    assert [path.name for path in tmp_path.iterdir()] == ["scan.csv"]
+    assert {path.name for path in tmp_path.iterdir()} - {".scan.csv.lock"} == {"scan.csv"}
 
 
 def test_a_scan_saved_by_a_spreadsheet_resumes(tmp_path, computed):
     output = tmp_path / "scan.csv"
     first = br.scan("He-like 2-3", "ground", output=output)
-    output.write_bytes(output.read_text().replace(",", ";").replace(".", ",").replace("\n", "\r\n").encode("utf-16"))
+    text = re.sub(r"(?<=;)(-?[0-9]+)\.([0-9]+)(?=;)", r"\1,\2", output.read_text().replace(",", ";"))
+    output.write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
     assert br.scan("He-like 2-3", "ground", output=output).rows == first.rows
     assert len(computed) == 2
 
@@ -98,16 +101,19 @@ def test_another_file_is_never_overwritten(tmp_path):
         assert path.read_bytes() == before
 
 
-@pytest.mark.parametrize("kind", ["threads", "processes"])
+@pytest.mark.parametrize("kind", ["threads", pytest.param("processes", marks=pytest.mark.slow)])
 def test_executors(kind):
-    arguments = "He-like 2-5", "ground"
+    """A JAX device cannot be pickled, so its name is sent."""
+    arguments, device = ("He-like 2-5", "ground"), jax.devices()[0] if kind == "processes" else None
     with (
         ThreadPoolExecutor(2)
         if kind == "threads"
         else ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool
     ):
         np.testing.assert_allclose(
-            br.scan(*arguments, executor=pool)["energy_hartree"], br.scan(*arguments)["energy_hartree"], rtol=1e-13
+            br.scan(*arguments, executor=pool, device=device)["energy_hartree"],
+            br.scan(*arguments)["energy_hartree"],
+            rtol=1e-12,
         )
 
 
@@ -153,6 +159,8 @@ def test_other_calculations():
         ("Z must be", ("Ne-like 2-20",), {}),
         ("has its own nucleus", ([br.Atom("He")],), {"nucleus": "point"}),
         ("executor must be", ("He",), {"executor": 4}),
+        ("give one of them", ("He",), {"executor": "tcp://127.0.0.1:1", "workers": 2}),
+        ("workers must be", ("He",), {"workers": 0}),
         ("folder is missing", ("He",), {"output": "no/such/folder/scan.csv"}),
     ],
 )

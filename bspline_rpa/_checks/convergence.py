@@ -17,7 +17,7 @@ from .._radial.splines import LARGEST_SIZE, Basis
 from .._results.calculation import setting
 from .._results.calls import FUNCTIONS, Call, Opaque, call_of, watched
 from .._results.result import Result, Tabulated, result, static
-from .._scan.record import table_of
+from .._scan.rows import ORIGIN, table_of
 from .._scan.run import Scan
 from .._scan.task import rows_of
 from .digits import MOST_DIGITS, column_digits, fact_digits, is_text
@@ -110,7 +110,7 @@ def _larger_scan(scan: Scan, call: Call) -> Table:
         rows += [
             row | {"ion": atom.name, "calculation": calculation} for row in _repeat(first, larger(first.basis), ion)
         ]
-    return table_of(rows, hidden=("warning", "error", "atom", "calculation"))
+    return table_of(rows, hidden=("warning", "error", *ORIGIN))
 
 
 def _report(first: Table, second: Table, basis: Basis | None) -> Check:

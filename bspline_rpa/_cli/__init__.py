@@ -24,7 +24,8 @@ def _run(argv: Sequence[str] | None) -> int:
     if (plot := getattr(arguments, "plot", None)) is not None:
         figure.check(plot)
     outputs.check_paths(arguments)
-    remote = getattr(arguments, "scheduler", None)  # whose workers may have devices that this machine lacks
+    # Workers look up their own devices: this machine may lack them, and this process must not claim them.
+    remote = getattr(arguments, "scheduler", None) or getattr(arguments, "workers", None)
     with using(None if remote else arguments.device), collecting() as warnings:
         with display():
             result = arguments.run(arguments)

@@ -1,14 +1,14 @@
 """The command `scan`."""
 
 import contextlib
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
+import signal
+import sys
+import threading
+from collections.abc import Iterator
 from typing import Any
 
-from .._errors import integer
 from .._scan.run import Scan, scan
 from .._scan.task import CALCULATIONS
-from .cache import use_compilation_cache
 from .levels import add_select, selection
 from .options import Parser, basis_of
 
@@ -28,21 +28,29 @@ def add_options(command: Parser) -> None:
     where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler, such as tcp://127.0.0.1:8786")
 
 
+@contextlib.contextmanager
+def _ending_in_order() -> Iterator[None]:
+    """SIGTERM, with which a batch system ends a job, then stops the workers and leaves no temporary file."""
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+            stack.callback(signal.signal, signal.SIGTERM, before)
+        yield
+
+
 def run(arguments: Any) -> Scan:
     names = "nucleus c core active breit multipole count rank method frozen omega".split()
     options = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     options |= {"select": selection(arguments.select)} if arguments.select else {}
-    ions, executor = arguments.ions, arguments.scheduler
+    ions = arguments.ions
     if len(ions) > 1 and ions[0].lower().rstrip(",").endswith("like"):  # typed without quotes
         ions = " ".join(ions)
-    with contextlib.ExitStack() as stack:
-        if arguments.workers is not None:
-            workers, spawn = integer("--workers", arguments.workers, 1, 1024), multiprocessing.get_context("spawn")
-            executor = stack.enter_context(ProcessPoolExecutor(workers, spawn, use_compilation_cache))
+    with contextlib.nullcontext() if arguments.workers is None else _ending_in_order():
         return scan(
             ions,
             arguments.calculation,
-            executor=executor,
+            executor=arguments.scheduler,
+            workers=arguments.workers,
             output=arguments.output,
             device=arguments.device,
             basis=basis_of(arguments),

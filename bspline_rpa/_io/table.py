@@ -4,12 +4,16 @@ import csv
 import io
 import json
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from html import escape
 from typing import Any
 
 import numpy as np
+
+# A spreadsheet would run such a cell, unless an apostrophe stands before it. A lone dash marks a gap.
+FORMULA = re.compile(r"'*\s*[-=+@＝＋－＠].", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,10 @@ class Column:
 def _plain(value: Any) -> Any:
     value = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _inert(value: Any) -> Any:
+    return f"'{value}" if isinstance(value, str) and FORMULA.match(value) else value
 
 
 @dataclass(frozen=True)
@@ -74,7 +82,6 @@ class Table:
 
     def csv(self) -> str:
         text = io.StringIO()
-        writer = csv.DictWriter(text, [column.key for column in self.columns], lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(self.rows())
+        rows = [column.key for column in self.columns], *(row.values() for row in self.rows())
+        csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
         return text.getvalue().rstrip("\n")

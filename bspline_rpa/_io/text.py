@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from .._errors import InputError
 from .files import readable
 from .quantities import ENERGY_UNITS, LENGTH_UNITS, plain
+from .table import FORMULA
 
 LARGEST_MB = 50
 _MARKS = (
@@ -79,19 +80,30 @@ class TextTable:
         return {mark for cell in clear for mark in ",." if mark in cell and (mark == "," or "e" not in cell)}
 
 
+def _bare(cell: str) -> str:
+    """Without the ="..." or the apostrophe that keep a spreadsheet from taking text for something else."""
+    cell = cell.strip().strip("\u200b")
+    if cell.startswith('="') and cell.endswith('"'):
+        return cell[2:-1].strip()
+    return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell
+
+
 def _split(text: str, delimiter: str) -> dict[int, list[str]]:
     if delimiter == " ":
         text = re.sub(r"(?m)^ +| +$", "", text)
     reader, rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), {}
     for cells in reader:
-        if any(cells := [cell.strip().strip("\u200b") for cell in cells]):
+        if any(cells := list(map(_bare, cells))):
             rows[reader.line_num] = cells
     return rows
 
 
-def read_table(path: object, is_header: Callable[[list[str]], bool], expected: str) -> TextTable:
+def read_text(path: object) -> str:
+    return decode(readable(path, LARGEST_MB).read_bytes(), path)
+
+
+def table_in(text: str, path: object, is_header: Callable[[list[str]], bool], expected: str) -> TextTable:
     """The rows under the first line that `is_header` accepts, without comments, totals and blank lines."""
-    text = decode(readable(path, LARGEST_MB).read_bytes(), path)
     for delimiter in ",;\t| ":
         try:
             rows = _split(text, delimiter)

@@ -20,28 +20,37 @@ _chosen = contextvars.ContextVar[Device]("device", default=None)
 _host_only = contextvars.ContextVar("host_only", default=False)
 
 
-def resolve(device: Device) -> tuple[Any, ...]:
+def names_of(device: Device) -> tuple[str, ...]:
+    """Such as "gpu:1". Unlike a JAX device, a name can be sent to another process and be looked up there."""
     if isinstance(device, jax.Device):
-        return (device,)
+        return (f"{device.platform}:{jax.local_devices(backend=device.platform).index(device)}",)
     if isinstance(device, str) and "," in device:
         device = device.split(",")
     if isinstance(device, list | tuple) and device:
-        found = tuple(dict.fromkeys(one for name in device for one in resolve(name)))
-        if len({one.platform for one in found}) > 1:
-            raise InputError(f"The devices {device} are of several kinds: choose them from one.")
-        return found
-    match = re.fullmatch(r"all|([a-z]+)(?::([0-9]{1,4}))?", device.strip().lower()) if isinstance(device, str) else None
-    if not match:
+        return tuple(name for one in device for name in names_of(one))
+    if not isinstance(device, str) or not re.fullmatch(r"[a-z]+(:[0-9]{1,4})?", name := device.strip().lower()):
         raise InputError(f'device must be "cpu", "gpu", "gpu:1", "all", a JAX device or a list, not {device!r}.')
-    if not match[1]:
-        return tuple(jax.local_devices())
+    return (name,)
+
+
+def _named(name: str) -> Sequence[Any]:
+    platform, _, number = name.partition(":")
     try:
-        return (jax.local_devices(backend=match[1])[int(match[2] or 0)],)
+        return jax.local_devices() if name == "all" else [jax.local_devices(backend=platform)[int(number or 0)]]
     except (RuntimeError, IndexError):
         present = ", ".join(f"{one.platform}:{i}" for i, one in enumerate(jax.local_devices()))
         raise InputError(
-            f'There is no device {device!r}, only {present}. For an NVIDIA card, install with pip install ".[cuda]".'
+            f'There is no device {name!r}, only {present}. For an NVIDIA card, install with pip install ".[cuda]".'
         ) from None
+
+
+def resolve(device: Device) -> tuple[Any, ...]:
+    if isinstance(device, jax.Device):
+        return (device,)
+    found = tuple(dict.fromkeys(one for name in names_of(device) for one in _named(name)))
+    if len({one.platform for one in found}) > 1:
+        raise InputError(f"The devices {device} are of several kinds: choose them from one.")
+    return found
 
 
 @contextlib.contextmanager

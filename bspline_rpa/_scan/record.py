@@ -1,117 +1,85 @@
-"""The rows of a scan, and the CSV file that they are kept in and resumed from."""
+"""The ions that a scan has done, kept in a file that several scans may share."""
 
-import math
+import contextlib
+import hashlib
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+
+import filelock
 
 from .._atom.atom import Atom
-from .._bound.lines import strength_unit
 from .._errors import InputError
 from .._io.files import replacing
-from .._io.table import Column, Table
-from .._io.text import TextTable, read_table
-from .._radial.multipoles import parse_multipole
+from .._io.text import decode
+from .._machine.memory import require
+from .._version import __version__
+from .layout import Entry, identity, parsed, written
 from .task import Row, Task
 
-_FIRST, _LAST = ("Z", "ion"), ("warning", "error", "atom", "calculation")
-_TEXT = {"ion", "state", "label", "upper", "lower", "multipole", *_LAST}
-_UNITS = {"_hartree": "hartree", "_ev": "eV", "_nm": "nm", "_per_s": "1/s", "_s": "s"}
-
-
-def table_of(rows: list[Row], heading: tuple[str, ...] = (), hidden: tuple[str, ...] = ()) -> Table:
-    keys = dict.fromkeys([*_FIRST, *(key for row in rows for key in row if key not in _LAST), *_LAST])
-    columns = (
-        Column(
-            key,
-            key,
-            _unit(key, rows[0]["calculation"]),
-            [row.get(key, "" if key in _TEXT else None) for row in rows],
-            _style(key),
-        )
-        for key in keys
-        if key not in hidden
-    )
-    return Table(heading, tuple(columns))
-
-
-def _unit(key: str, calculation: str) -> str:
-    """A resumed file holds only the keys, which end in their unit, and the calculation."""
-    if key == "alpha_au":
-        return f"a0^{2 * int(calculation.partition('rank=')[2].split()[0]) + 1}"
-    if key == "line_strength_au":
-        return strength_unit(parse_multipole(calculation.partition("multipole=")[2].split()[0]))
-    return next((unit for ending, unit in _UNITS.items() if key.endswith(ending)), "")
-
-
-def _style(key: str) -> str:
-    return "" if key in _TEXT or key == "physical" else ".10g" if "hartree" in key else ".6g"
-
-
-def _identity(atom: str) -> str:
-    """The mark of an estimated radius changes no number, and a file may lack it."""
-    return atom.replace(", estimated=True", "")
+_PATIENCE_S = 600
 
 
 class Record:
     def __init__(self, task: Task, path: Path | None) -> None:
-        self.task, self.path = task, path
-        self.by_atom: dict[str, list[Row]] = {}
-        if path and path.exists() and path.stat().st_size:
-            self._resume()
+        self._task, self._path, self._calculation = task, path, str(task)
+        self._entries: dict[str, Entry] = {}
+        self._seen = b""  # the digest of the file as it was last read or written
+        if path:
+            with _locked(path):
+                self._merge(path)
 
     def has(self, atom: Atom) -> bool:
-        """An ion that failed is tried again."""
-        return _identity(repr(atom)) in self.by_atom and not self.rows_of(atom)[0]["error"]
+        """An ion that failed, or that has lost rows, is done again."""
+        return self._is_done(identity(repr(atom)))
 
     def rows_of(self, atom: Atom) -> list[Row]:
-        return self.by_atom[_identity(repr(atom))]
+        return self._entries[identity(repr(atom))].rows
+
+    def other_versions(self, atoms: list[Atom]) -> list[str]:
+        return sorted({self.rows_of(one)[0].get("version", "") for one in atoms if self.has(one)} - {"", __version__})
 
     def add(self, atom: Atom, rows: list[Row]) -> None:
-        fixed = {
-            "Z": atom.Z,
-            "ion": atom.name,
-            "warning": "",
-            "error": "",
-            "atom": repr(atom),
-            "calculation": str(self.task),
-        }
-        self.by_atom[_identity(repr(atom))] = [
-            fixed | {key: value for key, value in row.items() if value is not None} for row in rows
-        ]
-        if self.path:  # written whole, so that an interruption leaves no half of an ion
-            ordered = sorted(self.by_atom.values(), key=lambda rows: (rows[0]["Z"], rows[0]["atom"]))
-            with replacing(self.path) as temporary:
-                temporary.write_text(table_of([row for rows in ordered for row in rows]).csv() + "\n", encoding="utf-8")
+        fixed = {"Z": atom.Z, "ion": atom.name, "warning": "", "error": "", "atom": repr(atom)}
+        fixed |= {"version": __version__, "calculation": self._calculation}
+        filled = [fixed | {key: value for key, value in row.items() if value is not None} for row in rows]
+        self._keep({identity(repr(atom)): Entry(filled, len(filled))})
+        if self._path:
+            with _locked(self._path):
+                self._merge(self._path)
+                self._write(self._path)
 
-    def _resume(self) -> None:
-        table = read_table(
-            self.path,
-            lambda cells: {*_FIRST, *_LAST} <= set(map(_key, cells)),
-            "the columns of a scan, so it is left alone: name another output",
-        )
-        for line in table.rows:
-            cells = {key: _value(table, line, i) for i, key in enumerate(map(_key, table.header)) if key}
-            if cells["calculation"] != str(self.task):
-                raise InputError(
-                    f"{self.path}, line {line}, holds another calculation ({cells['calculation'] or 'cut short'!r}) "
-                    f"than this one ({self.task}): name another output."
-                )
-            self.by_atom.setdefault(_identity(cells["atom"]), []).append(
-                {k: v for k, v in cells.items() if v is not None}
-            )
+    def _is_done(self, key: str) -> bool:
+        return key in self._entries and self._entries[key].is_done
 
+    def _keep(self, entries: dict[str, Entry]) -> None:
+        self._entries |= {key: entry for key, entry in entries.items() if not self._is_done(key)}
 
-def _key(heading: str) -> str:
-    """A spreadsheet may have turned energy_ev into Energy Ev."""
-    return "Z" if heading.lower() == "z" else "_".join(heading.lower().split())
+    def _merge(self, path: Path) -> None:
+        """Take in what other scans have written, but for their failures with ions that we have too."""
+        if not path.exists():
+            return
+        require(5 * path.stat().st_size, f"Reading {path}", "name another output")
+        if (data := path.read_bytes()) and (digest := hashlib.sha256(data).digest()) != self._seen:
+            found = parsed(decode(data, path), path, self._task)
+            self._keep({key: entry for key, entry in found.items() if entry.is_done or key not in self._entries})
+            self._seen = digest
+
+    def _write(self, path: Path) -> None:
+        """Whole, so that an interruption leaves no half of an ion."""
+        data = written(self._entries.values()).encode()
+        with replacing(path) as temporary:
+            temporary.write_bytes(data)
+        self._seen = hashlib.sha256(data).digest()
 
 
-def _value(table: TextTable, line: int, column: int) -> Any:
-    key, cell = _key(table.header[column]), table.rows[line][column]
-    if key in _TEXT:
-        return cell
-    if key == "physical" and cell.lower() in ("true", "false"):
-        return cell.lower() == "true"
-    if math.isnan(number := table.number(line, column)) and key == "Z":
-        raise InputError(f"{table.name}, line {line}, has no Z: mend that line or name another output.")
-    return None if math.isnan(number) else int(number) if key == "Z" and number % 1 == 0 else number
+@contextlib.contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    lock = filelock.FileLock(path.with_name(f".{path.name}.lock"), timeout=_PATIENCE_S)
+    try:
+        lock.acquire()
+    except (OSError, NotImplementedError) as error:
+        raise InputError(f"Cannot lock {path} against other scans ({error}): name an output elsewhere.") from None
+    try:
+        yield
+    finally:
+        lock.release()

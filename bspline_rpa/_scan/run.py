@@ -1,24 +1,27 @@
 """Running a scan: here, on an executor, or on a Dask cluster."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
-from concurrent.futures import Executor, as_completed
+from collections.abc import Iterable
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
 from .._atom.atom import Atom
-from .._errors import InputError, optional, suggestion, warn
+from .._errors import InputError, suggestion, warn
 from .._io import plots
 from .._io.files import FilePath, writable
 from .._io.table import Table
 from .._machine.arrays import Array
-from .._machine.devices import Device, resolve
+from .._machine.devices import Device
 from .._machine.progress import display, report
 from .._results.calls import Call, remember
 from .._results.result import Result, result, static
-from .record import Record, table_of
-from .task import Row, Task, atoms_of
+from .executors import runner
+from .ions import atoms_of
+from .record import Record
+from .rows import ORIGIN, table_of
+from .task import Row, Task
 
 _IDENTITY = "state", "upper", "lower", "multipole", "omega_hartree", "omega_imaginary_hartree"
 
@@ -77,7 +80,7 @@ class Scan(Result):
     def _printed(self) -> Table:
         rows = self.rows
         empty = tuple(key for key in ("warning", "error") if not any(row[key] for row in rows))
-        return table_of(rows, (f"scan of {rows[0]['calculation']}",), ("atom", "calculation", *empty))
+        return table_of(rows, (f"scan of {rows[0]['calculation']}",), (*ORIGIN, *empty))
 
 
 def scan(
@@ -85,6 +88,7 @@ def scan(
     calculation: str = "lines",
     *,
     executor: Executor | str | None = None,
+    workers: int | None = None,
     output: FilePath | None = None,
     progress: bool = True,
     device: Device = None,
@@ -96,7 +100,8 @@ def scan(
 
     `ions` is a sequence such as "He-like, Z = 2 to 100", or a list. `options` are those of `Atom`
     (nucleus, c, core), of `ground_state` and of the calculation; `nucleus` may also be "point",
-    "uniform" or "fermi". `executor` is a `concurrent.futures` executor or a Dask scheduler's address.
+    "uniform" or "fermi". `workers` is a number of processes, which share this machine's cores, memory and cards.
+    In its place, `executor` is a `concurrent.futures` executor or a Dask scheduler's address.
     Each ion goes to the CSV file `output` as it finishes, and ions that are there already are not repeated.
     `device` is looked up where the ion is worked on.
 
@@ -105,60 +110,18 @@ def scan(
     (['1s2p 3P1', '1s2p 3P1'], [33.62, 142.76])
     """
     atoms = atoms_of(ions, {key: options.pop(key) for key in ("nucleus", "c", "core") if key in options})
-    if executor is None and device is not None:
-        resolve(device)
-    record = Record(Task.of(calculation, options, device), None if output is None else writable(output))
+    task, run = Task.of(calculation, options, device), runner(executor, workers, device)
+    record = Record(task, None if output is None else writable(output))
     waiting = [atom for atom in atoms if not record.has(atom)]
-    with (
-        display(progress),
-        _opened(executor) as pool,
-        contextlib.closing(_finished(record.task, waiting, pool)) as ions_done,
-    ):
+    if others := record.other_versions(atoms):
+        warn(f"{output} holds ions from version {' and '.join(others)}, which are kept: see the column version.")
+    with display(progress), contextlib.closing(run(task, waiting)) as ions_done:
         report(f"scan: {len(atoms) - len(waiting)} of {len(atoms)} ions")
         for count, (atom, rows) in enumerate(ions_done, start=len(atoms) - len(waiting) + 1):
             record.add(atom, rows)
             report(f"scan: {count} of {len(atoms)} ions, last {atom.name}")
     table = Scan(tuple(tuple(row.items()) for atom in atoms for row in record.rows_of(atom)))
-    remember(
-        table, Call("scan", {"ions": tuple(atoms), "calculation": record.task.calculation, **record.task.options}, None)
-    )
+    remember(table, Call("scan", {"ions": tuple(atoms), "calculation": task.calculation, **task.options}, None))
     if failures := table.failures:
         warn(f"{len(failures)} of {len(atoms)} ions failed, as their rows say: {', '.join(failures)}.")
     return table
-
-
-@contextlib.contextmanager
-def _opened(executor: Any) -> Iterator[Executor | None]:
-    if not isinstance(executor, str):
-        executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
-        if executor is not None and not isinstance(executor, Executor):
-            raise InputError(f"executor must be a concurrent.futures executor or a Dask address, not {executor!r}.")
-        yield executor
-        return
-    connect = optional("distributed", "dask").Client
-    try:
-        client = connect(executor, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {executor!r} ({error}): check its address.") from None
-    with client:
-        yield client.get_executor(pure=False)
-
-
-def _finished(task: Task, atoms: list[Atom], executor: Executor | None) -> Any:
-    """Each ion with its rows, in the order in which they finish."""
-
-    def rows(function: Any, *arguments: Any) -> list[Row]:
-        try:
-            return function(*arguments)
-        except Exception as error:  # a lost worker, or a fault of ours: the other ions must not pay for it
-            return [{"error": " ".join(f"{type(error).__name__}: {error}".split())}]
-
-    if executor is None:
-        yield from ((atom, rows(task, atom)) for atom in atoms)
-        return
-    futures = {executor.submit(task, atom): atom for atom in atoms}
-    try:
-        yield from ((futures[future], rows(future.result)) for future in as_completed(futures))
-    finally:
-        for future in futures:
-            future.cancel()

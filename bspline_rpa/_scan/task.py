@@ -1,15 +1,16 @@
 """What is done for each ion of a scan, in whichever process or machine it lands on."""
 
+import functools
+import hashlib
 import inspect
+import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from .._atom.atom import Atom, nucleus_of
-from .._atom.elements import ELEMENTS
-from .._atom.names import atomic_number
+from .._atom.atom import Atom
 from .._atom.shells import limits_of, parse_shells, spell
 from .._bound.excitations import excitations
 from .._bound.ground import GroundState, check_basis, ground_state
@@ -20,12 +21,13 @@ from .._levels.levels import Levels, levels
 from .._levels.space import j_text, parse_selection, symmetry_name
 from .._levels.transitions import level_transitions
 from .._machine.devices import Device
+from .._machine.memory import limited_to
 from .._machine.progress import silenced
 from .._radial.multipoles import LARGEST_RANK, multipole_name, parse_multipole
+from .._version import __version__
 
 Row = dict[str, Any]
-_SEQUENCE = re.compile(r"([A-Za-z]+)[- ]?like\b[\s,:]*(?:Z\s*=?\s*)?(.*)", re.IGNORECASE | re.DOTALL)
-_RANGE = re.compile(r"([0-9]{1,3})(?:(?:-|–|\.\.|:|to)([0-9]{1,3}))?")
+_LONG_LIST = re.compile(r"(?<=omega=)\[([^]\n]{100,})\]")
 
 
 def _ground(ground: GroundState) -> list[Row]:
@@ -115,6 +117,7 @@ class Task:
     calculation: str
     options: dict[str, Any]
     device: Device = None  # it changes no number, so a scan may resume on another
+    memory_bytes: float = math.inf  # the share of one worker
 
     @classmethod
     def of(cls, calculation: object, options: dict[str, Any], device: Device = None) -> "Task":
@@ -128,48 +131,37 @@ class Task:
         return cls(name, {key: _CANONICAL[key](value) for key, value in (defaults | options).items()}, device)
 
     def __str__(self) -> str:
-        return " ".join(
-            [self.calculation, *(f"{key}={value}" for key, value in self.options.items() if value is not None)]
-        )
+        """What a file is recognized by. An option that is off is left out, so a new one leaves old files valid."""
+        given = {key: value for key, value in self.options.items() if value is not None}
+        words = (f"{key}={value}" for key, value in given.items() if value is not False or key == "breit")
+        return abridged(" ".join([self.calculation, *words]))
+
+    @property
+    def rows_per_ion(self) -> int | None:
+        """None where only the calculation tells."""
+        known = {"ground": 1, "lines": self.options.get("count"), "polarizability": len(self.options.get("omega", ()))}
+        return known.get(self.calculation)
 
     def __call__(self, atom: Atom) -> list[Row]:
         """The rows of one ion. A failure becomes a row, and warnings go into every row."""
-        with collecting() as warnings, silenced():
+        with collecting() as warnings, silenced(), limited_to(self.memory_bytes):
             try:
                 rows = rows_of(self.calculation, atom, self.options, self.device)
-            except (InputError, ConvergenceError) as error:
-                return [{"error": str(error)}]
-        return [row | {"warning": " ".join(dict.fromkeys(warnings))} for row in rows]
+            except Exception as error:  # even a fault of ours: the other ions must not pay for it
+                return failure(error)
+        return [row | {"warning": " ".join(dict.fromkeys(warnings)), "version": __version__} for row in rows]
 
 
-def parse_sequence(text: str) -> list[tuple[int, int]]:
-    """(Z, electrons) of "He-like, Z = 2 to 100" or "Be-like 4-10 26"."""
-    match = _SEQUENCE.fullmatch(text.strip())
-    words = re.sub(r"\s*(-|–|\.\.|:|to)\s*", r"\1", match[2]).replace(",", " ").split() if match else []
-    ranges = [found for word in words if (found := _RANGE.fullmatch(word))]
-    if not match or not ranges or len(ranges) < len(words):
-        raise InputError(f'Cannot read the sequence {text!r}: write it like "He-like, Z = 2 to 100", or list the ions.')
-    electrons, numbers = atomic_number(match[1]), list[int]()
-    for found in ranges:
-        first = integer("Z", int(found[1]), max(electrons - 1, 1), len(ELEMENTS))
-        numbers += range(first, integer("The last Z of a range", int(found[2] or first), first, len(ELEMENTS)) + 1)
-    return [(Z, electrons) for Z in numbers]
+def failure(cause: BaseException | str) -> list[Row]:
+    explained = isinstance(cause, str | InputError | ConvergenceError)
+    return [{"error": " ".join((str(cause) if explained else f"{type(cause).__name__}: {cause}").split()).strip(":")}]
 
 
-def atoms_of(ions: object, given: dict[str, Any]) -> list[Atom]:
-    """`given` holds the nucleus, c and core for the ions that are only named."""
-    if not isinstance(ions, Iterable) or not (ions := [ions] if isinstance(ions, str) else list(ions)):
-        raise InputError('ions must be a sequence such as "He-like, Z = 2 to 100", or a list of ions.')
-    atoms, others = [], {key: value for key, value in given.items() if key != "nucleus"}
-    for ion in ions:
-        if isinstance(ion, Atom):
-            if given:
-                raise InputError(f"{ion!r} has its own {' and '.join(given)}: name the ions, or drop that option.")
-            atoms.append(ion)
-            continue
-        is_sequence = isinstance(ion, str) and re.search(r"like\b[^A-Ya-y]*(to[^A-Ya-y]*)*$", ion, re.IGNORECASE)
-        for plain in [Atom(Z=Z, electrons=N) for Z, N in parse_sequence(ion)] if is_sequence else [Atom(ion)]:
-            nucleus = given.get("nucleus", "fermi")
-            nucleus = nucleus_of(nucleus, plain._element, plain.isotope) if isinstance(nucleus, str) else nucleus
-            atoms.append(Atom(plain.name, isotope=plain.isotope, nucleus=nucleus, **others))
-    return list(dict.fromkeys(atoms))
+def abridged(text: str) -> str:
+    """With a digest in place of each long list of frequencies, which the rows hold anyway."""
+    return _LONG_LIST.sub(lambda match: _digest(match[1]), text)
+
+
+@functools.lru_cache(maxsize=1)
+def _digest(numbers: str) -> str:
+    return f"({len(numbers.split())} values #{hashlib.sha256(numbers.encode()).hexdigest()[:16]})"

@@ -10,7 +10,7 @@ import numpy as np
 from ..._errors import InputError
 from ..._machine.arrays import Array
 from ..quantities import ENERGY_UNITS, LENGTH_UNITS, plain, to_hartree
-from ..text import TextTable, read_table
+from ..text import TextTable, read_text, table_in
 
 MOST_LINES = 2000
 _UNITS = ENERGY_UNITS | LENGTH_UNITS
@@ -117,7 +117,7 @@ def read_lines(path: object, unit: object = None) -> LineTable:
     """`unit` is that of energies whose heading names none."""
     if unit is not None and (not isinstance(unit, str) or (unit := plain(unit)) not in _UNITS):
         raise InputError(f"Unknown unit {unit!r}: use hartree, Ry, eV, keV, cm-1, angstrom, nm or um.")
-    table = read_table(path, _is_header, _EXPECTED)
+    table = table_in(read_text(path), path, _is_header, _EXPECTED)
     table = dataclasses.replace(
         table, header=[f"{h} {u}".strip() for h, u in zip(table.header, table.units, strict=True)]
     )
