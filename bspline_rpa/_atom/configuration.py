@@ -84,8 +84,8 @@ def capacity(shells: tuple[Shell, ...]) -> int:
 
 
 def parse_core(text: object) -> tuple[Shell, ...]:
-    """Read closed shells, which may start from a noble gas: "[Ar] 3d"."""
-    if isinstance(text, str) and (match := re.fullmatch(r"\s*\[(\w+)\](.*)", text)):
+    """Read closed shells, which may start from a noble gas: "[Ar] 3d" or "[Ar] 3d10"."""
+    if isinstance(text, str) and (match := re.fullmatch(r"\s*\[(\w+)\]\.?(.*)", text)):
         gases = {ELEMENTS[Z].symbol: Z for Z in (2, 10, 18, 36, 54, 86, 118)}
         if (Z := gases.get(match[1].capitalize())) is None:
             raise InputError(f"[{match[1]}] in core is no noble gas: use one of {', '.join(gases)}.")

@@ -1,4 +1,4 @@
-"""The names that people give to ions: "Fe22+", "Fe²²⁺", "Fe XXIII", "Be-like Fe", "56Fe22+"."""
+"""The names that people give to ions: "Fe22+", "Fe²²⁺", "Fe XXIII", "Be-like Fe", "56Fe22+", "D"."""
 
 import re
 import unicodedata
@@ -9,6 +9,7 @@ from .elements import ELEMENTS
 
 _NUMBERS = {name: Z for Z, element in ELEMENTS.items() for name in (element.symbol.lower(), element.name)}
 _NUMBERS |= {"aluminum": 13, "sulphur": 16, "cesium": 55}
+_HYDROGEN = {"d": 2, "deuterium": 2, "t": 3, "tritium": 3}
 _UNITS, _TENS = (["", a, a * 2, a * 3, a + b, b, b + a, b + a * 2, b + a * 3, a + c] for a, b, c in ("IVX", "XLC"))
 _SPECTRA = {"C" * (n // 100) + _TENS[n // 10 % 10] + _UNITS[n % 10]: n for n in range(1, 122)}
 _NAME = re.compile(r"(?:([A-Za-z]+)[- ]?(?i:like) +)?(?:([0-9]{1,3})[- ]?)?([A-Za-z]+) ?(.*)")
@@ -38,15 +39,19 @@ def agree(what: str, *values: int | None) -> int | None:
 
 
 def parse_ion(name: object) -> Name:
+    if hasattr(name, "_table"):
+        raise InputError(f"An atom or its name is needed here, not a result ({type(name).__name__}): pass its atom.")
     plain = re.sub("[−–—‐]", "-", unicodedata.normalize("NFKC", name)) if isinstance(name, str) else ""
     if not (match := _NAME.fullmatch(" ".join(re.sub(r"[\^{}$()]", " ", plain).split()))):
         raise _unreadable(name)
     sequence, isotope, letters, rest = match.groups()
+    heavy = _HYDROGEN.get(letters.lower())
+    letters = "hydrogen" if heavy else letters
     found = _with_suffix(name, atomic_number(letters), rest) if rest else _one_word(letters)
     return Name(
         found.Z,
         agree("charge", found.charge, found.Z - atomic_number(sequence) if sequence else None),
-        agree("isotope", found.isotope, int(isotope) if isotope else None),
+        agree("isotope", found.isotope, heavy, int(isotope) if isotope else None),
     )
 
 

@@ -8,8 +8,12 @@ from typing import NamedTuple
 from .._errors import InputError
 
 LETTERS = "spdfghiklmnoqrtuvwxyz"
-_NAME = re.compile(r"([0-9]{1,2})([a-z]+)(?:(-|\+)|_?[({]?([0-9]{1,2})/2[)}]?)?")
-_LIMITS = re.compile(r"n(<=?)([0-9]{1,2})(?:[,;]?l(<=?)([0-9]{1,2}))?")
+LARGEST_N = 99
+_NAME = re.compile(r"([0-9]{1,9})([a-z]+)(?:(-|\+)|_?[({]?([0-9]{1,2})/2[)}]?)?")
+_LIMITS = re.compile(r"n(<=?)([0-9]{1,9})(?:[,;]?l(<=?)([0-9]{1,9}))?")
+# As in 3d10, 3d^10, 3d(10) and 6p-2. It may run into the next shell, as in 3d104s2.
+_OCCUPIED = re.compile(r"([0-9]+[a-z][-+]?)\^?[({]?([0-9]{1,2})[)}]?(?=$|[\s,;.]|[1-9][a-z])\.?")
+_NO_OCCUPATIONS = "active", "state"  # these shells need not be full
 
 
 class Shell(NamedTuple):
@@ -66,18 +70,29 @@ class Limits(NamedTuple):
         return f"n<={self.n}" + f" l<={self.l}" * (self.l < self.n - 1)
 
 
+def _within_limit(n: int, text: str) -> int:
+    if n > LARGEST_N:
+        raise InputError(f"{text!r} has n = {n}, above the limit of {LARGEST_N}: choose a lower shell.")
+    return n
+
+
 def limits_of(text: object) -> Limits | None:
     """Read "n<=5" or "n<=5 l<=2". None for any other text."""
     if not isinstance(text, str) or not (match := _LIMITS.fullmatch("".join(_plain(text).split()))):
         return None
-    n = int(match[2]) - (match[1] == "<")
+    n = _within_limit(int(match[2]) - (match[1] == "<"), text)
     return Limits(n, min(int(match[4] or n) - (match[3] == "<"), n - 1))
 
 
 def parse_shells(text: object, role: str) -> tuple[Shell, ...]:
-    """Read "2s 2p", "2sp", "2s,2p-" or ["2s", "2p1/2"]. A name without j stands for both subshells."""
+    """Read "2s 2p", "2sp", "2s,2p-" or ["2s", "2p1/2"]. A name without j stands for both subshells.
+
+    Closed shells may carry their occupations: "2s2 2p6".
+    """
     if isinstance(text, list | tuple) and all(isinstance(word, str) for word in text):
         text = " ".join(text)
+    if isinstance(text, str) and role not in _NO_OCCUPATIONS:
+        text = _OCCUPIED.sub(lambda match: f"{_closed(match[1], int(match[2]), role)} ", _plain(text))
     if not isinstance(text, str) or not (words := re.sub(r"[,;]|(?<=[a-z])(?=[0-9][a-z])", " ", _plain(text)).split()):
         raise InputError(f'{role} must name shells, such as "2s 2p", not {text!r}.')
     shells: list[Shell] = []
@@ -89,13 +104,25 @@ def parse_shells(text: object, role: str) -> tuple[Shell, ...]:
     return in_order(shells)
 
 
+def _closed(word: str, electrons: int, role: str) -> str:
+    shells = _parse_shell(word, role)
+    if electrons != (room := sum(shell.size for shell in shells)):
+        lower = f", write {shells[0]} for that subshell alone" * (electrons == shells[0].size)
+        raise InputError(
+            f"{role} takes whole shells, and {word} holds {room} electrons, not {electrons}: "
+            f"correct the number{lower}, or leave an open shell to the active space."
+        )
+    return word
+
+
 def _parse_shell(word: str, role: str) -> tuple[Shell, ...]:
     match = _NAME.fullmatch(word)
     if not match or not set(match[2]) <= set(LETTERS) or (len(match[2]) > 1 and (match[3] or match[4])):
-        raise InputError(f"Cannot read {word!r} in {role}: write orbitals as 2s, 2p or 2p1/2, without occupations.")
+        bare = ", without occupations" * (role in _NO_OCCUPATIONS)
+        raise InputError(f"Cannot read {word!r} in {role}: write orbitals as 2s, 2p or 2p1/2{bare}.")
     if len(match[2]) > 1:
         return tuple(shell for letter in match[2] for shell in _parse_shell(match[1] + letter, role))
-    n, l = int(match[1]), LETTERS.index(match[2])
+    n, l = _within_limit(int(match[1]), word), LETTERS.index(match[2])
     if n <= l:
         raise InputError(f"There is no {word} orbital: n must exceed l, so the lowest is {l + 1}{match[2]}.")
     both = subshells(n, l)

@@ -1,10 +1,13 @@
 """The command `hyperfine`."""
 
-import re
+from argparse import Namespace
 from typing import Any
 
 from .._atom.shells import Shell
 from .._errors import InputError
+from .._io.quantities import spin_in
+from .._levels.levels import Level
+from .._levels.lookup import level_named, names_level
 from .._levels.one_electron import ground_shell
 from .._levels.properties import level_hyperfine
 from .._levels.space import has_one_valence_electron
@@ -17,8 +20,6 @@ from ..operators import _MAGNETIZATIONS
 from .levels import add_open_shell, levels_of
 from .options import Parser, add_basis, add_core, atom_of, basis_of
 
-_TERM = re.compile(r"[0-9][A-Z][o*°]?[0-9]|J=")
-
 
 def add_options(command: Parser) -> None:
     command.add_argument(
@@ -27,7 +28,7 @@ def add_options(command: Parser) -> None:
     command.add_argument("--level", choices=LEVELS, type=str.lower, default="df+rpa", help="(default: df+rpa)")
     command.add_argument("--breakdown", action="store_true", help="list the contributions by shell and excitation")
     group = command.add_argument_group("nuclear moments")
-    group.add_argument("--spin", type=float, help="I, such as 2.5; with it the splittings are given too")
+    group.add_argument("--spin", help="I, such as 5/2; with it the splittings are given too")
     group.add_argument("--moment", type=float, help="the magnetic moment in nuclear magnetons")
     group.add_argument("--g-factor", type=float, help="moment/spin, in place of the moment (default: 1)")
     group.add_argument("--quadrupole-barn", type=float, help="the quadrupole moment")
@@ -53,8 +54,13 @@ def _valence_state(arguments: Any) -> Shell | None:
     atom = atom_of(arguments)
     if arguments.state is None:
         return ground_shell(atom) if has_one_valence_electron(atom) else None
-    is_term = _TERM.search(arguments.state) and (" " in arguments.state.strip() or not has_one_valence_electron(atom))
-    return None if is_term else valence_shell(atom, arguments.state)
+    return None if names_level(atom, arguments.state) else valence_shell(atom, arguments.state)
+
+
+def _level(arguments: Any) -> Level:
+    if arguments.state is None or (arguments.levels, arguments.select) != (None, None):
+        return levels_of(arguments, usual=1)[arguments.state or 0]
+    return level_named(lambda count: levels_of(Namespace(**vars(arguments) | {"levels": count})), arguments.state)
 
 
 def run(arguments: Any) -> Result:
@@ -63,13 +69,13 @@ def run(arguments: Any) -> Result:
     correlation = Correlation(
         arguments.shells, arguments.l_max, not arguments.no_extrapolation, not arguments.no_screening
     )
-    given = {name: getattr(arguments, name) for name in ("g_factor", "spin", "moment", "quadrupole_barn")}
+    given = {name: getattr(arguments, name) for name in ("g_factor", "moment", "quadrupole_barn")}
+    given["spin"] = spin_in(arguments.spin)
     chosen = None if correlation == Correlation() else correlation
     if (shell := _valence_state(arguments)) is None:
         if chosen or arguments.relaxed:
             raise InputError("--relaxed and the options of correlation belong to one valence electron: name its state.")
-        level = levels_of(arguments, usual=10 if arguments.state else 1)[arguments.state or 0]
-        constants = level_hyperfine(level, arguments.level, magnetization=arguments.magnetization, **given)
+        constants = level_hyperfine(_level(arguments), arguments.level, magnetization=arguments.magnetization, **given)
     else:
         options = {
             "relaxed": arguments.relaxed,

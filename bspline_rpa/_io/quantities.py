@@ -89,3 +89,12 @@ def energies(omega: object, unit: str = "hartree") -> Array:
     if array.dtype.kind not in "iufc" or not 0 < array.size <= MOST_ENERGIES or not np.isfinite(array).all():
         raise InputError(f"omega must be 1 to {MOST_ENERGIES:,} finite numbers in hartree, with no NaN.")
     return array
+
+
+def spin_in(value: object) -> object:
+    """The number in "3/2" or "1.5", also with the parity that tables of nuclei add. What is no text is left alone."""
+    if not isinstance(value, str):
+        return value
+    if not (match := re.fullmatch(r"\s*([0-9]{1,3}(?:[.,][0-9]+)?)\s*(?:[/⁄]\s*([12]))?[-+−]?\s*", value)):
+        raise InputError(f"Cannot read the spin {value!r}: write it like 3/2 or 1.5.")
+    return float(match[1].replace(",", ".")) / int(match[2] or 1)

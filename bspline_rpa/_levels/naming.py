@@ -1,6 +1,7 @@
 """The names of levels, in LS coupling or in jj where that is purer, and finding a level by its name."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from .space import j_text
 from .survey import ROUGH, Root, roots_of
 
 _PURER = 0.05  # by which the weight in jj must exceed that in LS
+_TERM = re.compile(r"[\^{]*[0-9]+}?[A-Z][O*°^_{}]*[0-9]+(/2)?}?")
 
 
 class Name(NamedTuple):
@@ -98,16 +100,29 @@ def whole_terms(names: Sequence[Name]) -> int:
 
 
 def _plain(name: str) -> str:
-    return re.sub(r"[\s.^*°_]", "", name)
+    """Without what differs between writers: spaces, dots, marks of parity, raised digits and occupations of 1."""
+    *shells, term = unicodedata.normalize("NFKC", name).replace("⁄", "/").split() or [""]
+    if shells and _TERM.fullmatch(term.upper()):
+        shells, term = [word.lower() for word in shells], term.upper()
+    text = re.sub(r"(?<=[0-9][a-z])\^?1(?=[ .])", "", " ".join([*shells, term]))
+    return re.sub(r"(?<=[0-9][A-Z])[oO]", "", re.sub(r"[\s.^*°_{}$]", "", text))
 
 
-def number_named(names: Sequence[Name], wanted: str) -> int:
-    """Spaces and NIST's dots do not count. Inner shells may be added or left out, as long as one level fits."""
+def has_term(name: str) -> bool:
+    """Whether it ends as "5s5p 3P1" and "2p+ J=3/2" do, or else names an orbital."""
+    return bool(re.search(r"[0-9][A-Z][0-9/]+$|J=", _plain(name)))
+
+
+def fitting(names: Sequence[Name], wanted: str) -> list[int]:
+    """The levels that may be meant. Inner shells may be added or left out."""
     text, spellings = _plain(wanted), [{_plain(str(label)) for label in name} for name in names]
     fits = [i for i, own in enumerate(spellings) if text in own]
     fits = fits or [i for i, own in enumerate(spellings) if text and any(one.endswith(text) for one in own)]
-    fits = fits or [i for i, own in enumerate(spellings) if any(_adds_closed_shells(text, one) for one in own)]
-    if len(fits) == 1:
+    return fits or [i for i, own in enumerate(spellings) if any(_adds_closed_shells(text, one) for one in own)]
+
+
+def number_named(names: Sequence[Name], wanted: str) -> int:
+    if len(fits := fitting(names, wanted)) == 1:
         return fits[0]
     labels = [str(name.shown) for name in names]
     if fits:

@@ -1,0 +1,49 @@
+"""From the name of a level, such as "5s5p 3P1", to a set of levels that holds it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from .._atom.atom import Atom
+from .._errors import InputError, collecting, warn
+from .._one_electron.hyperfine import Hyperfine
+from .levels import Level, Levels, levels
+from .naming import fitting, has_term, whole_terms
+from .properties import level_hyperfine
+from .space import has_one_valence_electron
+
+_COUNTS = 10, 20, 40
+
+
+def names_level(atom: Atom | str, state: object) -> bool:
+    """Not an orbital. For one valence electron, "3P3/2" is the orbital, and "3p 2P3/2" the level."""
+    if not isinstance(state, str) or not has_term(state):
+        return False
+    return len(state.split()) > 1 or not has_one_valence_electron(atom if isinstance(atom, Atom) else Atom(atom))
+
+
+def level_named(lowest: Callable[[int], Levels], name: str) -> Level:
+    """`lowest` gives so many levels. Their orbitals are shared, so the set is kept small and its terms whole."""
+    for count in _COUNTS:
+        with collecting() as warnings:
+            found = lowest(count)
+        whole = whole_terms(found._names) if found.method == "mcdf" else len(found)
+        if (fits := fitting(found._names, name)) and max(fits) < whole < len(found):
+            return lowest(whole)[name]
+        if (fits and max(fits) < whole) or len(found) < count:
+            break
+    if not fits:
+        raise InputError(
+            f"{name!r} is not among the lowest {len(found)} levels of {found.atom.name} here "
+            f"({', '.join(found.labels)}): correct the name, or give an active space with its shells."
+        )
+    for message in warnings:
+        warn(message)
+    return found[name]
+
+
+def named_hyperfine(atom: Atom | str, state: str, *args: Any, **options: Any) -> Hyperfine:
+    """`hyperfine` for a level by its name."""
+    if options.pop("relaxed", False):
+        raise InputError(f"A relaxed core belongs to one valence electron, not to the level {state}: drop relaxed.")
+    theory = {name: options.pop(name) for name in ("breit", "correlation", "basis", "device") if name in options}
+    return level_hyperfine(level_named(lambda count: levels(atom, count=count, **theory), state), *args, **options)
