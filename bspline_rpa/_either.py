@@ -5,13 +5,16 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+from ._atom.atom import Atom
 from ._bound import polarizability as _alphas
 from ._bound import transitions as _lines
+from ._bound.ground import GroundState
 from ._deferred import is_pending
 from ._derivatives import rules
 from ._derivatives import sensitivities as _slopes
 from ._errors import InputError
 from ._levels.levels import Level, Levels
+from ._levels.lookup import named_hyperfine, names_level
 from ._levels.properties import level_c6, level_hyperfine, level_polarizability
 from ._levels.sensitivities import level_sensitivities
 from ._levels.transitions import level_transitions
@@ -39,6 +42,14 @@ def either(usual: Callable[..., Any], of_levels: Callable[..., Any]) -> Callable
 
 @functools.wraps(rules.hyperfine)
 def _hyperfine(*args: Any, **kwargs: Any) -> Any:
+    atom, state = map((dict(zip(("atom", "state"), args, strict=False)) | kwargs).get, ("atom", "state"))
+    if isinstance(atom, GroundState):
+        raise InputError(
+            "A ground state has J=0, and so no hyperfine structure: pass the atom and a state, as in "
+            'hyperfine("Na", "3s") or hyperfine("87Sr", "5s5p 3P1"), or one of its levels.'
+        )
+    if isinstance(atom, str | Atom) and names_level(atom, state):
+        return named_hyperfine(*args, **kwargs)
     if kwargs.get("breit") and is_pending(*args, *kwargs.values()):
         raise InputError("Hyperfine constants have no derivatives with the Breit interaction: drop breit.")
     return rules.hyperfine(*args, **kwargs)

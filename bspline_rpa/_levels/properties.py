@@ -83,7 +83,7 @@ def level_hyperfine(
     g_factor: float | None = None,
     magnetization: str = "point",
     *,
-    spin: float | None = None,
+    spin: float | str | None = None,
     moment: float | None = None,
     quadrupole_barn: float | None = None,
     device: Device = None,

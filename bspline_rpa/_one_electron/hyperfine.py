@@ -14,6 +14,7 @@ from .._atom.atom import Atom
 from .._atom.shells import Shell
 from .._errors import InputError, one_of
 from .._io import plots
+from .._io.quantities import spin_in
 from .._io.table import Table
 from .._machine.devices import Device
 from .._radial.splines import Basis
@@ -37,7 +38,7 @@ class Moments(NamedTuple):
 
 
 def moments_of(state: str, J: float, **given: object) -> Moments:
-    g, spin, mu, Q = (finite(name, value) for name, value in given.items())
+    g, spin, mu, Q = (finite(name, spin_in(value) if name == "spin" else value) for name, value in given.items())
     if spin is not None and (not 0 < spin <= 50 or 2 * spin % 1):
         raise InputError(f"spin must be 0.5, 1, 1.5, ... up to 50, not {spin:g}: a nucleus of spin 0 has no moments.")
     if mu is not None:
@@ -182,7 +183,7 @@ def hyperfine(
     g_factor: float | None = None,
     magnetization: str = "point",
     *,
-    spin: float | None = None,
+    spin: float | str | None = None,
     moment: float | None = None,
     quadrupole_barn: float | None = None,
     relaxed: bool = False,

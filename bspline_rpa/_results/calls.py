@@ -13,6 +13,7 @@ from typing import Any, cast
 import jax
 import numpy as np
 
+from .._errors import InputError
 from .._machine.arrays import F
 from .._radial.splines import Basis
 from .result import Result
@@ -99,12 +100,24 @@ def watched(function: Callable[..., Any], *args: Any, **kwargs: Any) -> tuple[An
     return found, Call(getattr(function, "__name__", "The function"), arguments, basis)
 
 
+def _without_tables(message: str, arguments: tuple[Any, ...]) -> str:
+    """A message quotes a misplaced argument, and a result is quoted as its whole table."""
+    for one in arguments:
+        if "\n" in message and isinstance(one, Result):
+            message = message.replace(repr(one), f"a result ({type(one).__name__})")
+    return message
+
+
 def recorded(function: F) -> F:
     """For every public calculation. Saved files hold its name and those of its parameters."""
 
     @functools.wraps(function)
     def recording(*args: Any, **kwargs: Any) -> Any:
-        found, call = watched(function, *args, **kwargs)
+        try:
+            found, call = watched(function, *args, **kwargs)
+        except InputError as error:
+            error.args = (_without_tables(str(error), (*args, *kwargs.values())),)
+            raise
         if isinstance(found, Result):
             remember(found, call)
         return found
