@@ -7,7 +7,7 @@ from saved_examples import example, helium
 
 import bspline_rpa as br
 from bspline_rpa import units
-from bspline_rpa._io.codes.line_table import read_lines
+from bspline_rpa._io.codes.tables import read_listing
 
 # Helium's 1s2p and 1s3p ¹P₁, from the NIST Atomic Spectra Database.
 CLEAN = "label,energy (eV),f\n1s2p 1P1,21.218,0.2762\n1s3p 1P1,23.087,0.07346\n"
@@ -42,7 +42,7 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_tables_as_people_save_them(form, file):
-    table = read_lines(file(FORMS[form]))
+    table = read_listing(file(FORMS[form]))
     np.testing.assert_allclose([table.energy, table.strengths["f"]], [ENERGY, F], rtol=1e-14)
 
 
@@ -62,7 +62,7 @@ def test_tables_as_people_save_them(form, file):
     ],
 )
 def test_units_of_energy(heading, value, file):
-    assert read_lines(file(f"{heading},f\n{value},1\n")).energy == pytest.approx(ENERGY[0], rel=2e-6)
+    assert read_listing(file(f"{heading},f\n{value},1\n")).energy == pytest.approx(ENERGY[0], rel=2e-6)
 
 
 @pytest.mark.parametrize(
@@ -70,7 +70,7 @@ def test_units_of_energy(heading, value, file):
     [("A", 1.8e9, "A"), ("Aki(s^-1)", 1.8e9, "A"), ("A (10^8 s-1)", 18, "A"), ("log gf", np.log10(1.8e9), "gf")],
 )
 def test_strengths(heading, value, name, file):
-    assert read_lines(file(f"E,{heading}\n21,{value}\n"), "eV").strengths == {name: pytest.approx(1.8e9)}
+    assert read_listing(file(f"E,{heading}\n21,{value}\n"), "eV").strengths == {name: pytest.approx(1.8e9)}
 
 
 @pytest.mark.parametrize(
@@ -80,9 +80,9 @@ def test_strengths(heading, value, name, file):
         ("energy (kJ),f\n21.2,0.3\n", "no header line"),
         ("energy (eV),f\n[nm],-\n21.2,0.3\n", "row of units"),
         ("wavelength (eV),f\n21.2,0.3\n", "is a wavelength"),
-        ("wavelength air (nm),f\n234.86,1.4\n", "in air"),
+        ("energy in air (eV),f\n5.2,1.4\n", "is a wavelength"),
         ("energy (eV),f\n", "0 lines"),
-        ("energy (eV),f\n" + 2001 * "1,1\n", "give 1 to 2,000"),
+        pytest.param("energy (eV),f\n" + 20001 * "1,1\n", "give 1 to 20,000", id="long"),
         ("energy (eV),f\n-21.2,0.3\n", "line 2.*positive"),
         ("energy (eV),f\n21.2,-0.3\n", "line 2.*positive or zero"),
         ("energy (eV),f\n21,2,0,3\n", "4 cells under 2"),
@@ -93,13 +93,13 @@ def test_strengths(heading, value, name, file):
 )
 def test_what_is_unclear_is_named(content, message, file):
     with pytest.raises(br.InputError, match=message):
-        read_lines(file(content))
+        read_listing(file(content))
 
 
 def test_a_unit_that_contradicts_the_heading(file):
     for unit, message in (("nm", "drop that"), ("furlong", "Unknown unit")):
         with pytest.raises(br.InputError, match=message):
-            read_lines(file(CLEAN), unit)
+            read_listing(file(CLEAN), unit)
 
 
 @given(
@@ -112,14 +112,14 @@ def test_a_unit_that_contradicts_the_heading(file):
 )
 def test_any_spelling_of_a_table_gives_its_numbers(file, rows, marks, exponent, newline, encoding, title):
     cells = [[f"{x:.16e}".replace("e", exponent).replace(".", marks[1]) for x in row] for row in rows]
-    table = read_lines(file(newline.join([title, *map(marks[0].join, [["E (au)", "A"], *cells])]).encode(encoding)))
+    table = read_listing(file(newline.join([title, *map(marks[0].join, [["E (au)", "A"], *cells])]).encode(encoding)))
     assert list(zip(table.energy, table.strengths["A"], strict=True)) == rows
 
 
 @given(st.binary(max_size=40) | st.text('0123456789.,;-eD"\n #()', max_size=30).map("E (nm),f\n{}".format))
 def test_any_content_is_read_or_refused(file, content):
     try:
-        table = read_lines(file(content))
+        table = read_listing(file(content))
     except br.InputError as error:
         assert "\n" not in str(error)
     else:
@@ -127,7 +127,9 @@ def test_any_content_is_read_or_refused(file, content):
 
 
 def test_strength_tells_a_singlet_from_the_triplet_that_is_closer_in_energy(file):
-    found = br.compare(ground("He"), file("energy (eV),f\n23.087,0.07346\n21.218,0.2762\n"))
+    with pytest.warns(br.PhysicsWarning, match="1 of the 2 lines.*wrong partner"):  # 1s4p fits nearly as well as 1s3p
+        found = br.compare(ground("He"), file("energy (eV),f\n23.087,0.07346\n21.218,0.2762\n"))
+    assert found["match"].tolist() == ["doubtful", "numbers"]
     assert found["state"].tolist() == ["1s3p 1P1", "1s2p 1P1"]
     np.testing.assert_allclose(found["f_difference_percent"], 100 * (found["f"] / F[::-1] - 1))
     assert abs(found["energy_difference_percent"]).max() < 3

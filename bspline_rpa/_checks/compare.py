@@ -1,24 +1,31 @@
 """A result beside the numbers of another code, or of an experiment."""
 
+import dataclasses
 import os
 
 import numpy as np
 
+from .._atom.atom import Atom
+from .._atom.designations import Designation
 from .._bound.excitations import excitations
 from .._bound.ground import GroundState
 from .._bound.lines import Lines
+from .._bound.request import Request
 from .._bound.transitions import Transitions
 from .._errors import InputError, collecting, suggestion, warn
 from .._io.codes.grasp import RadialOrbital, is_grasp, read_grasp
-from .._io.codes.line_table import LineTable, read_lines
+from .._io.codes.listings import FileLine, LevelTable, LineTable, counted
+from .._io.codes.tables import read_listing
 from .._io.files import FilePath
 from .._levels.levels import Levels
 from .._levels.transitions import level_transitions
 from .._machine.arrays import Array
+from .._radial.multipoles import LARGEST_RANK, multipole_name, parse_multipole
 from .._results.calls import recorded
 from .._results.result import Tabulated, result
-from .lines import line_table
+from .lines import level_table, line_table
 from .orbitals import orbital_table
+from .ours import our_levels
 
 _COUNTS = 6, 12, 24, 48
 
@@ -34,13 +41,35 @@ class Comparison(Tabulated):
         return np.array(columns[key])
 
 
-def reference(path: FilePath, unit: str | None) -> dict[str, RadialOrbital] | LineTable:
-    """What the file holds is told from its content, not from its name."""
-    return read_grasp(path) if is_grasp(path) else read_lines(path, unit)
+def reference(path: FilePath, unit: str | None, atom: Atom) -> dict[str, RadialOrbital] | LineTable | LevelTable:
+    """What the file holds for this ion."""
+    if is_grasp(path):
+        if unit is not None:
+            raise InputError(f"{path} is a GRASP file, which is in atomic units: drop the unit.")
+        return read_grasp(path)
+    table = read_listing(path, unit)
+    if not (rows := [row for row in table.rows if row.ion in (None, (atom._element, atom.charge))]):
+        raise InputError(f"{path} names the ion in each row, and none is {atom.name}: check the ion and the file.")
+    notes = *table.notes, *counted(len(table.rows) - len(rows), "rows left out, as they belong to other ions")
+    return dataclasses.replace(table, rows=rows, notes=notes)  # type: ignore[arg-type]
 
 
-def _lines_up_to(energy: Array, ground: GroundState, multipole: str, method: str, frozen: str | None) -> Lines:
-    """Enough lines to reach beyond these energies, as far as they are bound."""
+def _may_be_excitation(line: FileLine, ground: Designation, multipole: str) -> bool:
+    symmetry = parse_multipole(multipole)
+    excited = Designation(twice_j=2 * symmetry.J, odd=symmetry.odd)
+    ends = [(line.lower, line.upper), (line.upper, line.lower)][: 1 + line.either_way]
+    return line.multipole in ("", multipole_name(symmetry)) and any(
+        lower.is_ground is not False and lower.designation.admits(ground) and upper.designation.admits(excited)
+        for lower, upper in ends
+    )
+
+
+def _lines_for(theirs: LineTable, ground: GroundState, multipole: str, method: str, frozen: str | None) -> Lines | None:
+    """Enough to reach beyond the file's lines from the ground state, as far as they are bound. None if it has none."""
+    Request.of(ground, method, frozen)
+    lowest = our_levels(ground)[0].designation
+    if not len(energy := theirs.energy[[_may_be_excitation(line, lowest, multipole) for line in theirs.rows]]):
+        return None
     for count in _COUNTS:
         with collecting() as warnings:
             lines = excitations(ground, multipole, count, method, frozen)
@@ -62,11 +91,11 @@ def compare(
     method: str = "rpa",
     frozen: str | None = None,
 ) -> Comparison:
-    """Compare with the orbitals of a GRASP radial file, or with a CSV or TSV table of lines.
+    """Compare with the orbitals of a GRASP radial file, or with a table of lines or of levels.
 
-    A table is matched to the lines of `ours`. Given a ground state, they are computed as by `excitations`, with
-    `multipole`, `method` and `frozen`; given levels, as by `transitions`.
-    `unit` is that of energies whose heading names none.
+    A table may be NIST's, CHIANTI's, GRASP's or your own. Its lines are paired with those of `ours`. Given a ground
+    state, these are computed as by `excitations`, with `multipole`, `method` and `frozen`; given levels, as by
+    `transitions`. `unit` is that of energies whose heading names none.
 
     >>> import pathlib, tempfile
     >>> from bspline_rpa import ground_state
@@ -80,15 +109,19 @@ def compare(
         raise InputError(
             f"compare takes a ground state, levels, lines or transitions and a file, not {type(ours).__name__}."
         )
-    theirs, ground = reference(path, unit), ours if isinstance(ours, GroundState | Levels) else ours.ground
-    computes_lines = isinstance(theirs, LineTable) and isinstance(ours, GroundState)
-    if not computes_lines and (multipole, method, frozen) != ("E1", "rpa", None):
+    ground = ours if isinstance(ours, GroundState | Levels) else ours.ground
+    theirs, source = reference(path, unit, ground.atom), os.fspath(path)
+    if isinstance(theirs, LineTable) and isinstance(ours, GroundState):
+        lines = _lines_for(theirs, ours, multipole, method, frozen)
+        return Comparison(line_table(ours if lines is None else lines, theirs, source))
+    if (multipole, method, frozen) != ("E1", "rpa", None):
         raise InputError("multipole, method and frozen choose the lines to compute, and here none are: drop them.")
-    if not isinstance(theirs, LineTable):
-        if unit is not None:
-            raise InputError(f"{path} is a GRASP file, which is in atomic units: drop the unit.")
-        return Comparison(orbital_table(ground, theirs, os.fspath(path)))
+    if isinstance(theirs, LineTable):
+        ranks = (int(line.multipole[1]) for line in theirs.rows if line.multipole.startswith(("E", "M")))
+        ours = level_transitions(ours, min(max([2, *ranks]), LARGEST_RANK)) if isinstance(ours, Levels) else ours
+        return Comparison(line_table(ours, theirs, source))
+    if not isinstance(theirs, LevelTable):
+        return Comparison(orbital_table(ground, theirs, source))
     if isinstance(ours, GroundState):
-        ours = _lines_up_to(theirs.energy, ours, multipole, method, frozen)
-    ours = level_transitions(ours) if isinstance(ours, Levels) else ours
-    return Comparison(line_table(ours, theirs, os.fspath(path)))
+        raise InputError(f"{path} lists levels, and a ground state has one: pass levels, transitions or excitations.")
+    return Comparison(level_table(ours, theirs, source))

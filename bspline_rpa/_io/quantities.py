@@ -46,6 +46,15 @@ def to_hartree(value: Array, unit: str) -> Array:
     return 2 * math.pi * units.c / LENGTH_UNITS[unit] / value
 
 
+def vacuum_nm(air_nm: float) -> float:
+    """From standard air, whose index is that of Peck and Reeder, J. Opt. Soc. Am. 62, 958 (1972), as at NIST."""
+    vacuum = air_nm
+    for _ in range(3):
+        square = (1e3 / vacuum) ** 2  # of the wavenumber in 1/μm
+        vacuum = air_nm * (1 + 1e-8 * (8060.51 + 2480990 / (132.274 - square) + 17455.7 / (39.32957 - square)))
+    return vacuum
+
+
 def _number(text: str) -> float:
     if not abs(value := float(text.replace("d", "e"))) < 1e100:
         raise InputError(f"The energy {text} is out of range: give a finite one.")

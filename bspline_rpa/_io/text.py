@@ -4,6 +4,7 @@ import codecs
 import csv
 import functools
 import io
+import itertools
 import math
 import re
 import unicodedata
@@ -16,6 +17,7 @@ from .quantities import ENERGY_UNITS, LENGTH_UNITS, plain
 from .table import FORMULA
 
 LARGEST_MB = 50
+Rows = dict[int, list[str]]  # by line number
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -48,12 +50,12 @@ class TextTable:
     delimiter: str
     header: list[str]
     units: list[str]  # from a row of their own under the header, or else empty
-    rows: dict[int, list[str]]  # by line number
+    rows: Rows
 
-    def number(self, line: int, column: int) -> float:
-        """NaN for an empty cell. Reads decimal commas and Fortran's 1.0D-3."""
+    def number(self, line: int, column: int, part: str | None = None) -> float:
+        """Of a cell or of this part of it, and NaN if it is empty. Reads decimal commas and Fortran's 1.0D-3."""
         cell = self.rows[line][column]
-        text = unicodedata.normalize("NFKC", cell).lower().replace("−", "-").replace("d", "e")
+        text = unicodedata.normalize("NFKC", cell if part is None else part).lower().replace("−", "-").replace("d", "e")
         if text in ("", "-", "nan", "na", "n/a"):
             return math.nan
         if ("," in text and "." in text) or (_THOUSANDS.fullmatch(text) and not self._marks_decimals(text[-4])):
@@ -88,7 +90,7 @@ def _bare(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell
 
 
-def _split(text: str, delimiter: str) -> dict[int, list[str]]:
+def _split(text: str, delimiter: str) -> Rows:
     if delimiter == " ":
         text = re.sub(r"(?m)^ +| +$", "", text)
     reader, rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), {}
@@ -99,21 +101,33 @@ def _split(text: str, delimiter: str) -> dict[int, list[str]]:
 
 
 def read_text(path: object) -> str:
-    return decode(readable(path, LARGEST_MB).read_bytes(), path)
+    """Up to the line -1 with which CHIANTI ends its data. The references after it may be in any code page."""
+    data = readable(path, LARGEST_MB).read_bytes()
+    end = re.search(rb"(?m)^ *-1 *\r?$(?=\n\s*%)", data)
+    return decode(data[: end.end()] if end else data, path)
 
 
-def table_in(text: str, path: object, is_header: Callable[[list[str]], bool], expected: str) -> TextTable:
-    """The rows under the first line that `is_header` accepts, without comments, totals and blank lines."""
+def tables_in(text: str, path: object, is_header: Callable[[list[str]], bool], expected: str) -> list[TextTable]:
+    """The rows under each line that `is_header` accepts, without comments, totals and blank lines."""
     for delimiter in ",;\t| ":
         try:
             rows = _split(text, delimiter)
         except csv.Error as error:
             raise InputError(f"{path} is not a table ({error}): save it as CSV.") from None
-        for start, cells in list(rows.items())[:200]:
-            if is_header(header := _header(cells, delimiter)):
-                body = {n: row for n, row in rows.items() if n > start and row != cells}
-                return _table(str(path), delimiter, header, body)
+        if any(is_header(_header(cells, delimiter)) for cells in itertools.islice(rows.values(), 200)):
+            return [section_of(str(path), delimiter, *section) for section in _sections(rows, delimiter, is_header)]
     raise InputError(f"{path} has no header line with {expected}.")
+
+
+def _sections(rows: Rows, delimiter: str, is_header: Callable[[list[str]], bool]) -> list[tuple[list[str], Rows]]:
+    sections: list[tuple[list[str], Rows]] = []
+    for line, cells in rows.items():
+        is_data = sections and (_NO_DATA.fullmatch(cells[0]) or any(map(_NUMBER.fullmatch, cells)))
+        if not is_data and is_header(header := _header(cells, delimiter)):
+            sections += [(header, {})] * (not sections or header != sections[-1][0])
+        elif sections:
+            sections[-1][1][line] = cells
+    return sections
 
 
 def _header(cells: list[str], delimiter: str) -> list[str]:
@@ -123,7 +137,9 @@ def _header(cells: list[str], delimiter: str) -> list[str]:
     return re.findall(r"\S+(?: \([^)]*\)| \[[^]]*\])?", " ".join(header))  # "energy (eV)" is one heading
 
 
-def _table(name: str, delimiter: str, header: list[str], rows: dict[int, list[str]]) -> TextTable:
+def section_of(name: str, delimiter: str, header: list[str], rows: Rows) -> TextTable:
+    if "leading percentages" in map(plain, header):  # NIST spreads these over as many cells as they need
+        header = header + [""] * (max(map(len, rows.values()), default=0) - len(header))
     rows = {n: _fit(name, n, row, header, delimiter) for n, row in rows.items() if not _NO_DATA.fullmatch(row[0])}
     first, units = min(rows, default=0), [""] * len(header)
     if rows and all(_UNIT.fullmatch(cell) or cell in ENERGY_UNITS | LENGTH_UNITS for cell in map(plain, rows[first])):

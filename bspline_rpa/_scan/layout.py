@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from .._errors import InputError
 from .._io.table import Column
-from .._io.text import TextTable, table_in
+from .._io.text import TextTable, tables_in
 from .rows import TEXT, table_of
 from .task import Row, Task, abridged
 
@@ -46,7 +46,9 @@ def written(entries: Iterable[Entry]) -> str:
 def parsed(text: str, path: object, task: Task) -> dict[str, Entry]:
     """By the identity of the atom."""
     expected = "the columns of a scan, so it is left alone: name another output"
-    table = table_in(abridged(text), path, lambda cells: set(map(_key, cells)) >= _NEEDED, expected)
+    table, *more = tables_in(abridged(text), path, lambda cells: set(map(_key, cells)) >= _NEEDED, expected)
+    if more:
+        raise InputError(f"{path} has a second header with other columns: keep one scan in it, or name another output.")
     keys, by_atom = list(map(_key, table.header)), dict[str, list[Row]]()
     for line in _own_lines(table, keys, str(task), ends_in_mid_line=not text.endswith("\n")):
         cells = {key: value for i, key in enumerate(keys) if key and (value := _value(table, line, i, key)) is not None}

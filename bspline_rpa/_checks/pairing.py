@@ -1,0 +1,114 @@
+"""Which of our lines or levels is which of a file's.
+
+Names decide as far as they go. Among what they leave open, the pairs are those with the least sum of squared misfits:
+energy alone, line by line, would mismatch them, since the theory errs by as much as a singlet lies from its triplet.
+"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from .._atom.designations import Designation, namesakes
+from .._io.codes.listings import FileLevel
+from .._machine.arrays import Array
+
+_ENERGY_SCALE = 0.05  # relative; it weighs as much as a factor of ten in strength
+_NONE, _POOR, _RIVAL = 25.0, 9.0, 2.0  # squared misfits: no partner, a doubtful one, and the lead over another
+_FAR = 200.0  # a factor of two in energy, which casts doubt even on a name
+
+
+class Pairs(NamedTuple):
+    """For each of theirs: the index of ours or −1, whether names gave it, and whether another might be right."""
+
+    partner: Array
+    by_name: Array
+    doubtful: Array
+
+    @property
+    def verdicts(self) -> list[str]:
+        found = np.where(self.doubtful, "doubtful", np.where(self.by_name, "names", "numbers"))
+        return np.where(self.partner < 0, "-", found).tolist()
+
+
+class Candidates(NamedTuple):
+    """Ours that each of theirs may be. It is `settled` if no level that we lack could bear its name."""
+
+    allowed: Bool[Array, "theirs ours"]
+    settled: Bool[Array, " theirs"]
+    lacking: Bool[Array, " theirs"]  # we are known to lack some that could
+
+
+def energy_misfit(theirs: Array, ours: Array, floor: float = 1e-30) -> Float[Array, "theirs ours"]:
+    return (np.log((theirs[:, None] + floor) / (np.maximum(ours, 0) + floor)) / _ENERGY_SCALE) ** 2
+
+
+def level_misfit(theirs: Sequence[FileLevel], ours: Sequence[FileLevel]) -> Float[Array, "theirs ours"]:
+    """Zero where the file has no energy."""
+    other, own = (np.array([level.energy for level in side], float) for side in (theirs, ours))
+    return np.nan_to_num(energy_misfit(other, own, floor=1e-3))
+
+
+def candidates(theirs: Sequence[FileLevel], ours: Sequence[FileLevel]) -> Candidates:
+    allowed = np.zeros((len(theirs), len(ours)), bool)
+    settled, lacking = np.zeros((2, len(theirs)), bool)
+    for i, level in enumerate(theirs):
+        told = level.designation
+        fits = [k for k, own in enumerate(ours) if told.admits(own.designation)]
+        found = {ours[k].designation.configuration for k in fits} - {None}
+        if told.configuration and len(found) == 1:
+            fits = [k for k in fits if ours[k].designation.configuration]
+            lacking[i] = len(fits) < namesakes(found.pop() or frozenset(), told)
+            settled[i] = not lacking[i]
+        allowed[i, [k for k in fits if settled[i] or level.is_ground in (None, ours[k].is_ground)]] = True
+    return Candidates(allowed, settled, lacking)
+
+
+def paired(misfit: Float[Array, "theirs ours"], among: Candidates, far: Array | None = None) -> Pairs:
+    """`far` is the misfit in energy alone, if `misfit` holds more."""
+    from scipy.optimize import linear_sum_assignment  # slow to import
+
+    far, misfit = misfit if far is None else far, np.where(among.allowed, misfit, np.inf)
+    by_name, partner = among.settled & (among.allowed.sum(1) == 1), np.full(len(misfit), -1)
+    partner[by_name] = among.allowed[by_name].argmax(1) if by_name.any() else []
+    free = np.setdiff1d(np.arange(misfit.shape[1]), partner)
+    rest = np.flatnonzero(~by_name & among.allowed.any(1))
+    gain = misfit[np.ix_(rest, free)] - np.where(among.settled[rest], _FAR, _NONE)[:, None]
+    rows, columns = linear_sum_assignment(np.minimum(gain, 0))
+    partner[rest[rows]] = np.where(gain[rows, columns] < 0, free[columns], -1)
+    doubtful, unused = np.zeros(len(misfit), bool), np.setdiff1d(free, partner)
+    for i in np.flatnonzero(partner >= 0):
+        own, rival = misfit[i, partner[i]], misfit[i, unused].min(initial=np.inf)
+        is_close = not by_name[i] and (rival < own + _RIVAL or own > _POOR or among.lacking[i])
+        doubtful[i] = is_close or far[i, partner[i]] > _FAR
+    return Pairs(
+        partner, by_name, doubtful | _interchangeable(misfit, partner, rest[partner[rest] >= 0], among.settled)
+    )
+
+
+def _interchangeable(misfit: Array, partner: Array, rows: Array, settled: Array) -> Array:
+    """Those that could swap partners at little cost, or give theirs up to one that has none.
+
+    The levels of one configuration and J keep their order, which the least squares keep as well.
+    """
+    cost, doubtful = misfit[np.ix_(rows, partner[rows])], np.zeros(len(misfit), bool)
+    own, unordered = cost.diagonal(), ~np.outer(settled[rows], settled[rows]) & ~np.eye(len(rows), dtype=bool)
+    swapped = ((cost + cost.T - own - own[:, None] < _RIVAL / 10) & unordered).any(1)
+    doubtful[rows] = swapped | (misfit[np.ix_(partner < 0, partner[rows])] < own + _RIVAL).any(0)
+    return doubtful
+
+
+def level_pairs(theirs: Sequence[FileLevel], ours: Sequence[FileLevel], among: Candidates) -> Pairs:
+    """Where LS coupling fails, two levels may bear each other's names, and then lie in the other order."""
+    pairs = paired(level_misfit(theirs, ours), among)
+    groups = defaultdict[Designation, list[tuple]](list)
+    for i, (level, k) in enumerate(zip(theirs, pairs.partner, strict=True)):
+        if k >= 0 and ours[k].designation.configuration and level.energy is not None:
+            groups[ours[k].designation._replace(term=None)].append((level.energy, ours[k].energy, i))
+    for group in groups.values():
+        for first, second in itertools.combinations(group, 2):
+            pairs.doubtful[[first[2], second[2]]] |= (first[0] - second[0]) * (first[1] - second[1]) < 0
+    return pairs
