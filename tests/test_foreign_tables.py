@@ -266,3 +266,8 @@ def test_a_label_that_looks_like_a_formula(file):
     found = br.compare(br.excitations(helium(), count=2), file("label,E (eV),f\n=1+1,21.218,0.2762\n"))
     assert found["file_label"].tolist() == ["=1+1"]
     assert ",'=1+1," in found.to_csv()
+
+
+def test_ga_is_divided_by_the_weight_of_the_upper_level(file):
+    table = read_listing(file("wl (nm),gA(10^8 s^-1),g_i,g_k\n97.7,53.01,1,3\n"))
+    assert table.strengths == {"A": pytest.approx([1.767e9])}

@@ -30,6 +30,7 @@ FORMS = {
     "UTF-16": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "exponents among decimal commas": "E/eV;f\n21,218;2.762e-1\n23,0870;7.346E-2\n",
+    "colours of a terminal": CLEAN.replace("21.218", "\x1b[32m21.218\x1b[0m"),
     "Fortran": CLEAN.replace("0.07346", "7.346D-2"),
     "title and comments": f"Helium, energy in eV\n\n# from NIST\n{CLEAN}\n! the end\n,,\n",
     "total": f"{CLEAN}Total,44.305,0.34966\n",
@@ -54,6 +55,7 @@ def test_tables_as_people_save_them(form, file):
         ("Energy (cm⁻¹)", 171134.7),
         ("Energy (Cm 1)", 171134.7),
         ("energy [1/cm]", 171134.7),
+        ("energy_cm", 171134.7),
         ("wavenumber", 171134.7),
         ("λ (Å)", 584.335),
         ("wavelength (A)", 584.335),
@@ -67,7 +69,13 @@ def test_units_of_energy(heading, value, file):
 
 @pytest.mark.parametrize(
     ("heading", "value", "name"),
-    [("A", 1.8e9, "A"), ("Aki(s^-1)", 1.8e9, "A"), ("A (10^8 s-1)", 18, "A"), ("log gf", np.log10(1.8e9), "gf")],
+    [
+        ("A", 1.8e9, "A"),
+        ("Aki(s^-1)", 1.8e9, "A"),
+        ("Aki(S^ 1)", 1.8e9, "A"),
+        ("A (10^8 s-1)", 18, "A"),
+        ("log gf", np.log10(1.8e9), "gf"),
+    ],
 )
 def test_strengths(heading, value, name, file):
     assert read_listing(file(f"E,{heading}\n21,{value}\n"), "eV").strengths == {name: pytest.approx(1.8e9)}

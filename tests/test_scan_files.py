@@ -163,3 +163,11 @@ def test_a_new_option_that_is_off_leaves_files_valid(tmp_path, computed, monkeyp
     assert not computed
     with pytest.raises(br.InputError, match="novel=True"):
         br.scan(["He"], count=2, novel=True, output=output)
+
+
+def test_a_column_of_remarks_is_kept(tmp_path, computed):
+    br.scan(["He"], output=(output := tmp_path / "scan.csv"))
+    lines = zip(output.read_text().splitlines(), ("Remarks", "checked", "", ""), strict=True)
+    output.write_text("".join(f"{line},{remark}\n" for line, remark in lines))
+    assert "checked" in str(br.scan(["He", "Li+"], output=output))
+    assert [row["remarks"] for row in rows_in(output)] == ["checked", *5 * [""]]

@@ -82,7 +82,8 @@ def paired(misfit: Float[Array, "theirs ours"], among: Candidates, far: Array | 
     doubtful, unused = np.zeros(len(misfit), bool), np.setdiff1d(free, partner)
     for i in np.flatnonzero(partner >= 0):
         own, rival = misfit[i, partner[i]], misfit[i, unused].min(initial=np.inf)
-        is_close = not by_name[i] and (rival < own + _RIVAL or own > _POOR or among.lacking[i])
+        is_poor = own > _POOR and (rival < np.inf or not among.settled[i])
+        is_close = not by_name[i] and (rival < own + _RIVAL or is_poor or among.lacking[i])
         doubtful[i] = is_close or far[i, partner[i]] > _FAR
     return Pairs(
         partner, by_name, doubtful | _interchangeable(misfit, partner, rest[partner[rest] >= 0], among.settled)

@@ -41,7 +41,8 @@ def decode(data: bytes, name: object) -> str:
         raise InputError(f"{name}, line {line}: the text is not UTF-8 or UTF-16. Save the file as UTF-8.") from None
     if "\0" in text:
         raise InputError(f"{name} is a binary file, not a table of text. Save it as CSV.")
-    return re.sub("\r*\n|\r", "\n", text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a"))
+    text = re.sub("\ufeff|\x1b\\[[0-9;]*m", "", text)  # and the colours of a terminal
+    return re.sub("\r*\n|\r", "\n", text.replace("\xa0", " ").rstrip("\x1a"))
 
 
 @dataclass(frozen=True)

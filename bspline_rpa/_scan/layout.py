@@ -5,6 +5,7 @@ Format 2 has the columns `format` and `rows`, the number of rows of the ion, by 
 
 import dataclasses
 import math
+import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -50,8 +51,12 @@ def parsed(text: str, path: object, task: Task) -> dict[str, Entry]:
     if more:
         raise InputError(f"{path} has a second header with other columns: keep one scan in it, or name another output.")
     keys, by_atom = list(map(_key, table.header)), dict[str, list[Row]]()
-    for line in _own_lines(table, keys, str(task), ends_in_mid_line=not text.endswith("\n")):
-        cells = {key: value for i, key in enumerate(keys) if key and (value := _value(table, line, i, key)) is not None}
+    lines = _own_lines(table, keys, str(task), ends_in_mid_line=not text.endswith("\n"))
+    texts = TEXT | {key for i, key in enumerate(keys) if _holds_remarks([table.rows[line][i] for line in lines])}
+    for line in lines:
+        row = table.rows[line]
+        values = {key: row[i] if key in texts else _value(table, line, i, key) for i, key in enumerate(keys) if key}
+        cells = {key: value for key, value in values.items() if value is not None}
         by_atom.setdefault(identity(cells["atom"]), []).append(cells)
     return {atom: _entry(rows, task, atom == next(reversed(by_atom))) for atom, rows in by_atom.items()}
 
@@ -84,6 +89,11 @@ def _own_lines(table: TextTable, keys: list[str], calculation: str, ends_in_mid_
     return lines
 
 
+def _holds_remarks(cells: list[str]) -> bool:
+    """A column that the user has added, which is kept."""
+    return any(cells) and not any(re.match(r"[-+−.#]?[0-9]|(true|false|nan|-)$|#", cell.lower()) for cell in cells)
+
+
 def _key(heading: str) -> str:
     """A spreadsheet may have turned energy_ev into Energy Ev."""
     key = "_".join(heading.lower().split())
@@ -92,8 +102,6 @@ def _key(heading: str) -> str:
 
 def _value(table: TextTable, line: int, column: int, key: str) -> Any:
     cell = table.rows[line][column]
-    if key in TEXT:
-        return cell
     if key == "physical" and cell.lower() in ("true", "false"):
         return cell.lower() == "true"
     if math.isnan(number := table.number(line, column)) and key == "Z":

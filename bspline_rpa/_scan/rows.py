@@ -13,18 +13,14 @@ _UNITS = {"_hartree": "hartree", "_ev": "eV", "_nm": "nm", "_per_s": "1/s", "_s"
 
 def table_of(rows: list[Row], heading: tuple[str, ...] = (), hidden: tuple[str, ...] = ()) -> Table:
     keys = dict.fromkeys([*_FIRST, *(key for row in rows for key in row if key not in _LAST), *_LAST])
-    columns = (
-        Column(
-            key,
-            key,
-            _unit(key, rows[0]["calculation"]),
-            [row.get(key, "" if key in TEXT else None) for row in rows],
-            _style(key),
-        )
-        for key in keys
-        if key not in hidden
-    )
-    return Table(heading, tuple(columns))
+    return Table(heading, tuple(_column(key, rows) for key in keys if key not in hidden))
+
+
+def _column(key: str, rows: list[Row]) -> Column:
+    if key in TEXT or any(isinstance(row.get(key), str) for row in rows):
+        return Column(key, key, "", [row.get(key, "") for row in rows])
+    style = "" if key == "physical" else ".10g" if "hartree" in key else ".6g"
+    return Column(key, key, _unit(key, rows[0]["calculation"]), [row.get(key) for row in rows], style)
 
 
 def _unit(key: str, calculation: str) -> str:
@@ -34,7 +30,3 @@ def _unit(key: str, calculation: str) -> str:
     if key == "line_strength_au":
         return strength_unit(parse_multipole(calculation.partition("multipole=")[2].split()[0]))
     return next((unit for ending, unit in _UNITS.items() if key.endswith(ending)), "")
-
-
-def _style(key: str) -> str:
-    return "" if key in TEXT or key == "physical" else ".10g" if "hartree" in key else ".6g"

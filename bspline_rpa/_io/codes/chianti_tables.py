@@ -51,7 +51,7 @@ def _levels(text: str, path: object) -> tuple[dict[int, FileLevel], int]:
 
 
 def _lines(text: str, path: Path) -> LineTable:
-    companion = path.with_suffix(".ELVLC" if path.suffix.isupper() else ".elvlc")
+    companion = next(filter(Path.exists, [path.with_suffix(".ELVLC")]), path.with_suffix(".elvlc"))
     levels = _levels(read_text(companion), companion)[0] if companion.exists() and companion != path else None
 
     def level(index: str) -> FileLevel:

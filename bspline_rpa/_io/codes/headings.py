@@ -50,8 +50,9 @@ class Part(NamedTuple):
 
 
 def _all_words(heading: str) -> list[str]:
-    text = re.sub(r"[*{}$]", "", plain(heading)).replace("inverse_cm", "cm-1").replace("µ", "μ")
-    text = re.sub(r"(?<![a-z])(cm|s)[ _]1\b", r"\1-1", text)
+    text = re.sub(r"[*{}$]", "", plain(heading)).replace("inverse_cm", "cm-1")
+    text = re.sub(r"^energy[ _]cm$", "energy cm-1", text)  # as our own lists of levels have it
+    text = re.sub(r"(?<![a-z])(cm|s)\^?[ _]1\b", r"\1-1", text)
     text = re.sub(r"(?<![\w/])(\w*[^\W\d])\s*/\s*(?=\w\w|å|s)", r"\1 ", text)  # as in "energy / eV"
     return [word for word in dict.fromkeys(re.split(r"[\s_,()\[\]]+|-(?![0-9])", text)) if word]
 
