@@ -42,7 +42,7 @@ class Record:
         fixed = {"Z": atom.Z, "ion": atom.name, "warning": "", "error": "", "atom": repr(atom)}
         fixed |= {"version": __version__, "calculation": self._calculation}
         filled = [fixed | {key: value for key, value in row.items() if value is not None} for row in rows]
-        self._keep({identity(repr(atom)): Entry(filled, len(filled))})
+        self._keep({identity(repr(atom)): Entry(filled, None if filled[0]["error"] else len(filled))})
         if self._path:
             with _locked(self._path):
                 self._merge(self._path)

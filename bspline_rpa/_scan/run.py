@@ -19,11 +19,10 @@ from .._results.calls import Call, remember
 from .._results.result import Result, result, static
 from .executors import runner
 from .ions import atoms_of
+from .picture import picture
 from .record import Record
 from .rows import ORIGIN, table_of
 from .task import Row, Task
-
-_IDENTITY = "state", "upper", "lower", "multipole", "omega_hartree", "omega_imaginary_hartree"
 
 
 @result
@@ -54,25 +53,14 @@ class Scan(Result):
         return np.array([np.nan if row[key] is None else row[key] for row in rows])
 
     def plot(self, column: str | None = None, ax: plots.Axes = None) -> plots.Axes:
-        """A column against Z, one curve for each state; by default the strength."""
+        """A column, by default the strength, against Z, or against the frequency if there are more of these."""
         keys = self.rows[0]
         column = column or next(
             key for key in ("f_length", "rate_per_s", "alpha_au", "energy_hartree", "Z") if key in keys
         )
-        values, Z = self[column].astype(float), np.unique(self["Z"])
-        curves: dict[str, Array] = {}
-        for row, value in zip(self.rows, values, strict=True):
-            if not row["error"]:
-                name = " ".join(str(row[key]) for key in _IDENTITY if row.get(key) is not None)
-                curves.setdefault(name, np.full(len(Z), np.nan))[row["Z"] == Z] = value
-        unit = self._table().metadata()["units"].get(column)
-        ax = plots.axes(
-            ax,
-            f"scan of {keys['calculation'].split()[0]}",
-            "nuclear charge Z",
-            f"{column} [{unit}]" if unit else column,
-        )
-        return plots.curves(ax, Z, curves, log=bool((values > 0).any() and not (values < 0).any()))
+        if self[column].dtype.kind == "U":
+            raise InputError(f"The column {column} holds text: plot one of numbers.")
+        return picture(ax, self.rows, column, self._table().metadata()["units"].get(column))
 
     def _table(self) -> Table:
         return table_of(self.rows)
