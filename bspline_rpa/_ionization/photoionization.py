@@ -182,10 +182,10 @@ class Photoionization(Continuum):
     def plot(self, ax: plots.Axes = None) -> plots.Axes:
         """The total and partial cross sections, with the thresholds marked and unresolved stretches shaded."""
         ax = plots.axes(ax, self._table().heading[0], "photon energy [eV]", "cross section [Mb]")
-        partial = {name: sigma for name, sigma in self.partial_mb.items() if sigma.any()}
-        named = {"total": self.cross_section_mb} | (partial if len(partial) > 1 else {})
+        partial = {name: np.where(sigma, sigma, np.nan) for name, sigma in self.partial_mb.items() if sigma.any()}
         wide = self.omega.max() > 10 * max(self.omega.min(), self._setup.lowest)
-        plots.thresholds(plots.curves(ax, self.omega / units.eV, named, log=wide), self.thresholds)
+        plots.curves(ax, self.omega / units.eV, partial if len(partial) > 1 else {}, wide, self.cross_section_mb)
+        plots.thresholds(ax, self.thresholds)
         return plots.cautions(ax, self.unresolved / units.eV, self._notes())
 
     def _table(self) -> Table:
