@@ -38,7 +38,7 @@ def _gaps(g: Integrals, ket: str, energies: Array) -> Tensor:
 
 def _monopoles(g: Integrals) -> Float[Array, "orbital orbital"]:
     """The repulsion of the spherical charges."""
-    vertex = next(product.left for product in g.products if product.symmetry == SCALAR)
+    vertex = next(product.vertex for product in g.products if product.symmetry == SCALAR)
     charges = np.einsum("ppx->px", vertex) / np.sqrt(2 * np.abs(g.frame.leg))[:, None]
     return charges @ charges.T
 

@@ -21,11 +21,11 @@ from .._machine.memory import require
 from .._machine.progress import report
 from .frame import Frame, between_spans, positive
 from .hamiltonian import Effective
-from .pairs import PairStates, repulsion
+from .pairs import PairStates, Product, repulsion
 from .tensors import on_pairs
 
 _TOLERANCE = 1e-8
-_LEADING, _MOST_STEPS = 300, 100
+_LEADING, _MOST_STEPS, _KRYLOV = 300, 100, 24
 
 
 @offloaded()
@@ -35,23 +35,28 @@ def _times(matrix: Float[Array, "state state"], vectors: Float[Array, "state vec
 
 class Spectrum(NamedTuple):
     energies: Float[Array, " level"]  # counted from the closed core
-    tails: Float[Array, " level"]  # what the waves beyond the last would add
+    tails: Float[Array, " level"]  # what the waves beyond the last add
     vectors: Float[Array, "state level"]
 
 
 class Interaction:
     """The Hamiltonian of each symmetry, with Σ in each of its `orders`."""
 
-    def __init__(self, frame: Frame, effective: Effective | None, breit: bool) -> None:
-        self.frame, self.effective, self.breit = frame, effective, breit
+    def __init__(self, frame: Frame, effective: Callable[[], Effective | None], breit: bool, extrapolate: bool) -> None:
+        """Σ is asked for only when a matrix is, which spares it for the states of saved levels."""
+        self.frame, self._effective, self.breit, self.extrapolate = frame, effective, breit, extrapolate
         self.states = functools.cache(functools.partial(PairStates, frame.leg))
+
+    @property
+    def effective(self) -> Effective | None:
+        return self._effective()
 
     @property
     def orders(self) -> int:
         return len(self.effective.orders) if self.effective else 1
 
     @functools.cached_property
-    def _products(self) -> list:
+    def _products(self) -> list[Product]:
         report("integrals of the valence electrons")
         return repulsion(self.frame, self.breit)
 
@@ -79,10 +84,11 @@ class Interaction:
 
     def solved(self, symmetry: Symmetry, H: Array, count: int, guess: Array | None = None) -> Spectrum:
         energies, vectors = lowest(H, min(count, len(H)), guess)
-        waves = self.states(symmetry).waves
-        last, l = vectors * (waves == (l := waves.max()))[:, None], waves.max()
+        l = (waves := self.states(symmetry).waves).max()
+        last = vectors * (waves == l)[:, None]
         gain = (last * (H @ last - energies * last)).sum(0)
-        return Spectrum(energies, -gain * (l + 0.5) ** 4 * scipy.special.zeta(4, l + 1.5), vectors)
+        tails = -gain * (l + 0.5) ** 4 * scipy.special.zeta(4, l + 1.5)
+        return Spectrum(energies + tails * self.extrapolate, tails, vectors)
 
 
 def lowest(H: Float[Array, "state state"], count: int, guess: Array | None = None) -> tuple[Array, Array]:
@@ -92,7 +98,7 @@ def lowest(H: Float[Array, "state state"], count: int, guess: Array | None = Non
     diagonal[leading], turn = scipy.linalg.eigh(H[np.ix_(leading, leading)])
     new = np.zeros((len(H), min(count + 4, len(H))))
     new[leading] = turn[:, : new.shape[1]]
-    basis, images, new = new[:, :0], new[:, :0], new if guess is None else np.hstack([guess, new[:, count:]])
+    basis, images, new = new[:, :0], new[:, :0], new if guess is None else np.hstack([guess, new[:, guess.shape[1] :]])
     for _ in range(_MOST_STEPS):
         new = outside(basis, new)
         basis, images = np.hstack([basis, new]), np.hstack([images, _times(placed, new)])
@@ -106,3 +112,17 @@ def lowest(H: Float[Array, "state state"], count: int, guess: Array | None = Non
             return energies[:count], vectors * np.sign(vectors[abs(vectors).argmax(0), range(count)])
         new = new[:, open_]
     raise ConvergenceError("The CI vectors of two electrons did not converge: use another basis, or active.")
+
+
+def pseudostates(
+    H: Float[Array, "state state"], known: Spectrum, source: Float[Array, " state"]
+) -> tuple[Array, Array]:
+    """The `known` levels, and Lanczos vectors of (H − shift)⁻¹ that answer to the source as all the others do."""
+    shift = known.energies[0] - 0.05 * abs(known.energies[0])
+    factor = scipy.linalg.cho_factor(H - shift * np.eye(len(H)), overwrite_a=True, check_finite=False)
+    basis, new = known.vectors, source[:, None]
+    while basis.shape[1] < len(known.energies) + _KRYLOV and (new := outside(basis, new)).size:
+        basis, new = np.hstack([basis, new]), scipy.linalg.cho_solve(factor, new, check_finite=False)
+    rest = basis[:, len(known.energies) :]
+    energies, mixing = np.linalg.eigh(rest.T @ (H @ rest))
+    return np.r_[known.energies, energies], np.hstack([known.vectors, rest @ mixing])

@@ -14,6 +14,7 @@ from collections.abc import Callable
 import numpy as np
 from jaxtyping import Float
 
+from .._angular.symmetry import Symmetry
 from .._angular.wigner import j_of, sign
 from .._errors import ConvergenceError
 from .._machine.arrays import Array
@@ -39,9 +40,7 @@ class Integrals:
         self._known: dict[str, Tensor] = {}
 
     def turned(self, singles: Float[Array, "empty hole"]) -> "Integrals":
-        vertices = (self.turn(product.left, singles) for product in self.products)
-        products = [Product(old.symmetry, new, new) for old, new in zip(self.products, vertices, strict=True)]
-        return Integrals(self.frame, products)
+        return Integrals(self.frame, [one._replace(vertex=self.turn(one.vertex, singles)) for one in self.products])
 
     def turn(self, matrix: Array, singles: Array) -> Array:
         """(1 − t) matrix (1 + t). The probes are met as kets only, which do not turn."""
@@ -52,15 +51,16 @@ class Integrals:
 
     def _direct(self, names: str) -> Tensor:
         (p, q, r, s), legs = (self.slices[name] for name in names), [self.legs[name] for name in names]
-        vertices = {product.symmetry: product.left for product in self.products}
         phase = sign(j_of(np.array(legs[1])) - j_of(np.array(legs[3]))[:, None]).ravel()
 
-        def block(key: tuple, rows: Array, columns: Array) -> Array | None:
-            if (vertex := vertices.get(key)) is None:  # type: ignore[call-overload]
-                return None
-            left = vertex[p, r][np.divmod(rows, len(legs[2]))]
-            right = vertex[q, s][np.divmod(columns, len(legs[1]))[::-1]]
-            return left @ (right.T * (phase[columns] / (2 * key[0] + 1)))
+        def block(key: Symmetry, rows: Array, columns: Array) -> Array | None:
+            first, second = np.divmod(rows, len(legs[2])), np.divmod(columns, len(legs[1]))[::-1]
+            terms = [
+                vertex[p, r][first] @ (vertex[q, s][second].T * (sigma * phase[columns] / (2 * key.J + 1)))
+                for symmetry, sigma, vertex in self.products
+                if symmetry == key
+            ]
+            return sum(terms[1:], terms[0]) if terms else None
 
         return Tensor.of((legs[0], legs[2], legs[3], legs[1]), block).uncrossed()
 

@@ -79,20 +79,19 @@ def _between(left: Array, t: Array, right: Array) -> Array:
 
 
 def dressed(
-    frame: Frame, T: Operator, fields: Sequence[Field], amounts: Array, radiation: Radiation | None, admixtures: Span
+    frame: Frame, T: Operator, fields: Sequence[Field], amounts: Array, correlated: tuple[Radiation, Span] | None
 ) -> Parts:
-    """Among the valence orbitals of a `frame` of the core and of them. δV is `amounts` [field, batch] of the fields."""
-    core, span = frame.spans
-    first = sum(map(len, core.values()))
-    bare, delta = frame.matrix(T), induced(frame, fields) @ amounts
-    parts = {LOWEST: bare[first:, first:], POLARIZATION: delta[first:, first:]}
-    if radiation:
-        t, own = bare + delta, (bare + delta)[first:, first:]
-        trace, same = between_spans(core, span, admixtures).matrix.T, np.eye(len(own))
-        parts[SEQUENTIAL] = _between(trace, t[:first, first:], same) + _between(same, t[first:, :first], trace)
+    """In a `frame` of the core and of the valence orbitals. δV is `amounts` [field, batch] of the fields."""
+    parts = {LOWEST: frame.matrix(T), POLARIZATION: induced(frame, fields) @ amounts}
+    if correlated and fields:
+        (radiation, admixtures), (core, span), t = correlated, frame.spans, sum(parts.values())
+        first = sum(map(len, core.values()))
+        trace, fit = (between_spans(*spans).matrix.T for spans in ((core, span, admixtures), (radiation.fits, span)))
         inside = radiation.frame.matrix(T) + induced(radiation.frame, fields) @ amounts
-        fit = between_spans(radiation.fits, span).matrix.T
-        parts[SANDWICH], ends = (_between(fit, term, fit) for term in radiation(inside, T.symmetry))
-        parts[SEQUENTIAL], N = parts[SEQUENTIAL] + ends, fit @ radiation.N @ fit.T
-        parts[NORMALIZATION] = -(_between(N, own, same) + _between(same, own, N)) / 2
+        sandwich, ends = (_between(fit, term, fit) for term in radiation(inside, T.symmetry))
+        N, own, same = fit @ radiation.N @ fit.T, t[first:, first:], np.eye(len(fit))
+        admixed = _between(trace, t[:first, first:], same) + _between(same, t[first:, :first], trace)
+        terms = sandwich, ends + admixed, -(_between(N, own, same) + _between(same, own, N)) / 2
+        padded = (np.pad(term, [(first, 0), (first, 0), (0, 0)]) for term in terms)
+        parts.update(zip((SANDWICH, SEQUENTIAL, NORMALIZATION), padded, strict=True))
     return parts

@@ -72,7 +72,7 @@ class Frame:
 
     @property
     def energies(self) -> Float[Array, " orbital"]:
-        return np.concatenate([one.energies for one in self.sets])
+        return np.concatenate([np.zeros(0), *(one.energies for one in self.sets)])
 
     @property
     def places(self) -> list[tuple[slice, Orbitals]]:
@@ -130,7 +130,7 @@ def local(core: Core, kappa: int, V: Float[Array, " r"]) -> Float[Array, "empty 
     return flat(values * V) @ flat(values).T
 
 
-def one_electron(core: Core, sigma: dict[int, Array], kappa: int) -> Float[Array, "empty empty"]:
+def one_electron_matrix(core: Core, sigma: dict[int, Array], kappa: int) -> Float[Array, "empty empty"]:
     first = core.occupied(kappa)
     return np.diag(empty(core, kappa).energies) + (sigma[kappa][first:, first:] if kappa in sigma else 0.0)
 

@@ -1,8 +1,8 @@
 """Σ₁ and Σ₂ for any valence orbitals, from their values on a few probes.
 
-Σ acts in and near the core, where all valence orbitals of one κ are combinations of the same few functions. So an orbital
-is fitted by the probes with a weight W(r) that falls like the field of the polarized core, φ → Πφ. The amplitudes live
-on the outer shells and on natural orbitals. Second order in the whole basis adds the inner shells and the high waves.
+Σ acts in and near the core, where all valence orbitals of one κ are combinations of the same few functions. So an
+orbital is fitted by the probes with a weight W(r) that falls off outside the core, φ → Πφ. The amplitudes live on
+the outer shells and on natural orbitals. Second order in the whole basis adds the inner shells and the high waves.
 """
 
 import functools
@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Float
 
 from .._angular.wigner import l_of
+from .._errors import InputError
 from .._machine.arrays import Array
 from .._machine.memory import require
 from .._machine.progress import report
@@ -31,6 +32,7 @@ from .frame import (
     diagonalized,
     empty,
     kappas_up_to,
+    leg_of,
     local,
     lowest_shell,
     pair_densities,
@@ -57,9 +59,14 @@ class Sigma(NamedTuple):
 
 
 class Effective:
-    """`orders` holds Σ as it was asked for, and last of all in second order."""
+    """`orders` holds Σ as it was asked for, and in the order before: the second, or none."""
 
     def __init__(self, core: Core, waves: Waves) -> None:
+        if waves.orbitals:
+            raise InputError(
+                "Correlation orbitals serve the energies and elements of one valence electron, and not two electrons "
+                "or a polarizability: drop orbitals."
+            )
         self.core, self.waves, self.shells = core, waves, outer_shells(core, waves.shells, _DEPTH)
         outermost = max((core.orbital(shell) for shell in self.shells), key=lambda orbital: orbital.energies[0])
         self._top, size = outermost.energies[0], (outermost.values[0] ** 2).sum(0) @ core.grid.r
@@ -74,6 +81,10 @@ class Effective:
         few = {kappa: rows[list(_FEW[l_of(kappa)])] for kappa, rows in self.probes.items()}
         self.radiation = Radiation(g, amplitudes, few, {kappa: self._fit(kappa, rows) for kappa, rows in few.items()})
         tensors.forget()
+        inner = min(few, key=lambda kappa: empty(core, kappa).energies[0])
+        self.weight = float(np.diag(self.radiation.N)[leg_of(few).index(inner)])  # of an excited core in that state
+        # Σ is taken at fixed energies. The other electron moves them, which changes a level by Σ times that weight.
+        self.floor = 4 * self.weight * abs(float(self.orders[0].one[inner][(core.occupied(inner),) * 2]))
 
     def _probes(self, kappa: int) -> Float[Array, "probe state"]:
         l, energies = l_of(kappa), empty(self.core, kappa).energies
@@ -141,7 +152,8 @@ class Effective:
             solved.insert(0, all_orders(g, ladder, second, shifts))
         ones = (self._extended(g, amplitudes.sigma) for amplitudes in solved)
         orders = [Sigma({k: one[k] + rest[k] for k in one}, a.screening) for one, a in zip(ones, solved, strict=True)]
-        return solved[0], orders, admixtures
+        orders.append(Sigma({k: 0 * one for k, one in rest.items()}, 0.0 * second.screening))
+        return solved[0], orders[:2], admixtures
 
 
 @functools.lru_cache(maxsize=2)

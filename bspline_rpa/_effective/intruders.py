@@ -12,7 +12,7 @@ from .._atom.shells import Shell
 from .._machine.arrays import Array
 from .._valence.core import Core
 from .._valence.fields import Field, spherical
-from .frame import empty, kappas_up_to, local, lowest_shell, lowest_states, one_electron, spherical_field
+from .frame import empty, kappas_up_to, local, lowest_shell, lowest_states, one_electron_matrix, spherical_field
 
 _SWEEPS = 8
 _UNCERTAIN = 0.05  # of the hole's energy, which Koopmans' theorem gives
@@ -40,7 +40,7 @@ def _configuration(core: Core, h: dict[int, Array], kappas: list[int]) -> float:
 def intruder(core: Core, sigma: dict[int, Array], electrons: int) -> Intruder:
     orbital = core.orbital(hole := max(core.shells, key=lambda shell: core.orbital(shell).energies[0]))
     missing = Field(core.grid, spherical(np.array([hole.kappa]), orbital.values, np.ones(1)))
-    h = {kappa: one_electron(core, sigma, kappa) for kappa in kappas_up_to(2)}
+    h = {kappa: one_electron_matrix(core, sigma, kappa) for kappa in kappas_up_to(2)}
     opened = {kappa: matrix - missing.scalar(empty(core, kappa)) for kappa, matrix in h.items()}
     inner = min(h, key=lambda kappa: h[kappa][0, 0])
     room = (kappa for kappa in h if kappa != inner or electrons < 2 * abs(inner))

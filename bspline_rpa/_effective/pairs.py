@@ -1,4 +1,4 @@
-"""The antisymmetric states |(pq)J⟩ of two electrons, and the matrix of an interaction V = Σ T(1)·U(2) among them."""
+"""The antisymmetric states |(pq)J⟩ of two electrons, and the matrix of an interaction V = Σ σ T(1)·T(2) among them."""
 
 import functools
 import itertools
@@ -13,23 +13,26 @@ from .._angular.symmetry import Symmetry, connects
 from .._angular.wigner import j_of, l_of, scalar_product, sign, spectator
 from .._machine.arrays import Array
 from .._radial.interaction import mode_operators, modes_up_to
+from .._radial.recoil import specific_modes
 from .frame import Frame
 from .tensors import Leg, coupled
 
 
 class Product(NamedTuple):
-    """One term of the interaction, by the reduced elements of its two factors."""
+    """One term σ T(1)·T(2) of the interaction."""
 
     symmetry: Symmetry
-    left: Float[Array, "p r mu"]
-    right: Float[Array, "q s mu"]
+    sigma: float
+    vertex: Float[Array, "p r mu"]
 
 
 def repulsion(frame: Frame, breit: bool) -> list[Product]:
-    modes, found = modes_up_to(2 * max(map(abs, frame.leg)) - 1, breit), []
-    for sigma, mode in zip(modes.sigma, mode_operators(frame.core.grid, modes), strict=True):
+    """With the specific mass shift, if the nucleus recoils."""
+    core, modes, found = frame.core, modes_up_to(2 * max(map(abs, frame.leg)) - 1, breit), []
+    recoil = [(-strength, mode) for strength, mode in specific_modes(core.atom, core.grid)]  # T† = −T
+    for sigma, mode in [*zip(modes.sigma, mode_operators(core.grid, modes), strict=True), *recoil]:
         if (vertex := frame.matrix(mode)).any():
-            found.append(Product(mode.symmetry, vertex, vertex if sigma > 0 else -vertex))
+            found.append(Product(mode.symmetry, sigma, vertex))
     return found
 
 
@@ -94,14 +97,14 @@ class PairStates:
 
     def matrix(self, interaction: Sequence[Product]) -> Float[Array, "state state"]:
         V, J = np.zeros((self.size, self.size)), self.symmetry.J
-        factor = functools.cache(lambda x, side, a, c: interaction[x][side][np.ix_(self.orbitals[a], self.orbitals[c])])
+        factor = functools.cache(lambda x, a, c: interaction[x].vertex[np.ix_(self.orbitals[a], self.orbitals[c])])
 
         def direct(a: int, b: int, c: int, d: int) -> Float[Array, "a b c d"]:
             shape = [len(self.orbitals[kappa]) for kappa in (a, c, b, d)]
             total = np.zeros((shape[0] * shape[1], shape[2] * shape[3]))
             for x, angular in _joining(symmetries, J, a, b, c, d):
-                left, right = factor(x, 1, a, c).reshape(len(total), -1), factor(x, 2, b, d).reshape(len(total.T), -1)
-                total += (angular * left) @ right.T
+                left, right = factor(x, a, c).reshape(len(total), -1), factor(x, b, d).reshape(len(total.T), -1)
+                total += (interaction[x].sigma * angular * left) @ right.T
             return total.reshape(shape).swapaxes(1, 2)
 
         symmetries = tuple(product.symmetry for product in interaction)

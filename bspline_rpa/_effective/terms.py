@@ -27,7 +27,7 @@ class Coupling:
         kappa = np.array(frame.leg)
         large = np.concatenate([one.values[:, 0] for one in frame.sets])
         large = large / np.linalg.norm(large, axis=1, keepdims=True)
-        self.kappa, self.radial = kappa, dict[int, Array]()
+        self.core, self.energies, self.kappa, self.radial = frame.core, frame.energies, kappa, dict[int, Array]()
         for l in set(l_of(kappa).tolist()):
             own = np.flatnonzero(l_of(kappa) == l)
             common = np.linalg.qr(large[own].T)[1]

@@ -1,4 +1,4 @@
-"""The orbitals of the CI: the low states of the ion, those of an electron that sees the other one, and natural orbitals."""
+"""The orbitals of the CI: low states of the ion, those of an electron that sees the other, and natural orbitals."""
 
 import itertools
 
@@ -17,7 +17,7 @@ from .frame import (
     kappas_up_to,
     local,
     lowest_states,
-    one_electron,
+    one_electron_matrix,
     pair_densities,
     spherical_field,
     with_core,
@@ -29,10 +29,10 @@ _GROUND = 3.0  # the weight of the lowest orbital in the natural ones
 _SCREENED = 0.75  # the share of the other electron's field that a source of pair functions sees
 
 
-def valence_span(core: Core, sigma: dict[int, Array], l_max: int, series: list[int]) -> Span:
+def valence_span(core: Core, sigma: dict[int, Array], series: list[int]) -> Span:
     """With `series[l]` states of the outer electron. The orbitals diagonalize F + Σ₁."""
-    kappas = kappas_up_to(l_max)
-    h = {kappa: one_electron(core, sigma, kappa) for kappa in kappas}
+    kappas = kappas_up_to(len(series) - 1)
+    h = {kappa: one_electron_matrix(core, sigma, kappa) for kappa in kappas}
     ion = {kappa: lowest_states(h[kappa], _ION[min(l_of(kappa), 3)]) for kappa in kappas}
     inner = min(kappas, key=lambda kappa: ion[kappa][0] @ h[kappa] @ ion[kappa][0])
     field = spherical_field(core, (_orbitals(core, inner, ion[inner][:1]).values[0] ** 2).sum(0))
@@ -49,7 +49,7 @@ def valence_span(core: Core, sigma: dict[int, Array], l_max: int, series: list[i
     span = {}
     for kappa, density in pair_densities(core, kappas, pairs).items():
         l = int(l_of(kappa))
-        outer = lowest_states(h[kappa] + fields[kappa], series[l] if l < len(series) else 0)
+        outer = lowest_states(h[kappa] + fields[kappa], series[l])
         given = np.vstack([ion[kappa][: len(ion[kappa]) * (l < len(_ION))], outer])
         orbitals = completed(given, density, _NATURAL[min(l, len(_NATURAL) - 1)])
         span[kappa] = with_core(core, kappa, diagonalized(orbitals, h[kappa]))

@@ -22,21 +22,26 @@ from .._results.calculation import calculation
 from .._results.calls import recorded
 from .._results.result import Result, result, static
 from .averaged import Averaged, averaged
+from .frozen import closed_energy
 from .grotrian import grotrian
 from .naming import Name, cut_terms, number_named
-from .one_electron import closed_energy, one_electron, symmetry_of
+from .one_electron import one_electron, symmetry_of
+from .pair_search import two_electrons
 from .space import (
     MOST_LEVELS,
     Selection,
     check_parity_of_j,
     check_supply,
     has_one_valence_electron,
+    has_two_valence_electrons,
     parse_selection,
+    refuse_more_electrons,
     space_for,
 )
 from .survey import occupations
 from .theory import Theory
 
+_HIGHLY_CHARGED = 3  # from this charge on, the valence complex alone is good to a few percent
 _FINE = 0.005  # hartree; a cut term has moved intervals by over 100 cm⁻¹
 
 
@@ -90,7 +95,7 @@ class Levels(Result):
 
     @property
     def method(self) -> str:
-        """Either "mcdf", or "valence" for one electron that is correlated with a frozen core."""
+        """Either "mcdf", or "valence" for one or two electrons that are correlated with a frozen core."""
         return self._theory.method
 
     @property
@@ -105,6 +110,11 @@ class Levels(Result):
     def energy(self) -> Array:
         """Above the lowest of these levels."""
         return self.total_energy - self.total_energy[0]
+
+    @property
+    def uncertainty(self) -> Array:
+        """Of `energy`, for two electrons outside a core: what the orders left out may add. Otherwise NaN."""
+        return np.full(len(self), np.nan) if (known := self._theory.uncertainty) is None else known
 
     @property
     def J(self) -> Array:
@@ -161,6 +171,7 @@ class Levels(Result):
         return grotrian(ax, f"{self.atom.name}: levels", self.energy, self._names, self._symmetries)
 
     def _table(self, rows: slice = slice(None)) -> Table:
+        uncertain = self._theory.uncertainty is not None
         columns = (
             Column("state", "level", "", self.labels[rows]),
             Column("J", "J", "", self.J[rows], "g"),
@@ -168,6 +179,7 @@ class Levels(Result):
             Column("weight", "weight", "", self.weights[rows], ".3f"),
             Column("energy_hartree", "energy", "hartree", self.energy[rows], ".8f"),
             Column("energy_cm", "energy", "1/cm", self.energy[rows] / units.inverse_cm, ".2f"),
+            *[Column("uncertainty_cm", "+-", "1/cm", self.uncertainty[rows] / units.inverse_cm, ".1f")] * uncertain,
             Column("g_factor", "g", "", self.g_factor[rows], ".6f"),
         )
         lowest = float(self.total_energy[0])
@@ -242,7 +254,7 @@ def _of_space(atom: Atom, active: object, wanted: int | Selection, breit: bool, 
     space = space_for(atom, active, excited=atom.charge >= 0 and wanted not in (1, ((SCALAR, 1),)))
     if not isinstance(wanted, int):
         check_supply(atom, space, wanted)
-    if active is None and atom.charge < 3 and space != space_for(atom, None, excited=False):
+    if active is None and atom.charge < _HIGHLY_CHARGED and space != space_for(atom, None, excited=False):
         warn(
             f"The closed shells of {atom.name} and its excited levels share their orbitals here, which puts the gap "
             "between them off by a quarter or more: excitations(ground_state(...)) gives that gap better."
@@ -302,8 +314,9 @@ def levels(
 
     `active` is a complete active space, whose orbitals make the mean energy of the returned levels stationary, with
     weights 2J + 1. `select={"1/2-": 1, "3/2+": 2}` takes so many of the lowest levels of each J and parity instead.
-    `correlation` treats one electron outside a frozen core, correlated with it. With neither, an ion like Na gets
-    that, and any other its valence complex; `method` tells which. `qed` and `recoil` are as in `ground_state`.
+    `correlation` treats one or two electrons outside a frozen core, correlated with it. With neither, an ion like Na
+    gets that, and so does one like Sr up to a charge of 2. Any other gets its valence complex;
+    `method` tells which. `qed` and `recoil` are as in `ground_state`.
 
     >>> found = levels("Fe13+", "3s 3p", count=2, breit=True)
     >>> print(found.labels[1], f"{1e7 * units.inverse_cm / found.energy[1]:.0f} nm, g = {found[1].g_factor:.4f}")
@@ -313,6 +326,13 @@ def levels(
     breit, basis, wanted = flag("breit", breit), check_basis(basis), _wanted(atom, count, select)
     if correlation is not None and active is not None:
         raise InputError("active and correlation are two ways to the levels: give one of them.")
+    if correlation is not None and not isinstance(correlation, Correlation):
+        raise InputError(f"correlation must be None or a Correlation(), not {correlation!r}.")
+    if has_two_valence_electrons(atom) and (correlation or (active is None and 0 <= atom.charge < _HIGHLY_CHARGED)):
+        pair, names = two_electrons(atom, wanted, breit, basis, correlation or Correlation())
+        return _wrapped(pair, names, pair.total_energy, tuple(level.symmetry for level in pair.levels))
+    if correlation is not None:
+        refuse_more_electrons(atom)
     if correlation is None and (active is not None or atom.charge < 0 or not has_one_valence_electron(atom)):
         return _of_space(atom, active, wanted, breit, basis)
     theory, names = one_electron(atom, wanted, breit, basis, correlation)

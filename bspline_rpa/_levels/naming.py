@@ -19,6 +19,7 @@ from .search import Found, occupied_by
 from .space import j_text
 from .survey import ROUGH, Root, roots_of
 
+_LAST_TWO = re.compile(r"([0-9][a-z])([0-9][a-z])(?=[0-9][A-Z])")
 _PURER = 0.05  # by which the weight in jj must exceed that in LS
 _TERM = re.compile(r"[\^{]*[0-9]+}?[A-Z][O*°^_{}]*[0-9]+(/2)?}?")
 
@@ -46,7 +47,7 @@ def _spectroscopic(found: Found) -> list[Root]:
     return roots_of(model.levels, found.solution.energies, evaluate(model, spinors, turned, (), ROUGH).vectors)
 
 
-def _subshell(shell: Shell, electrons: int) -> str:
+def subshell(shell: Shell, electrons: int) -> str:
     return shell.nl + ("" if shell.l == 0 else "-" if shell.kappa > 0 else "+") + f"{electrons}" * (electrons > 1)
 
 
@@ -56,9 +57,7 @@ def _jj(space: Space, closed: Sequence[Shell], root: Root) -> list[Label]:
     weights, labels = np.bincount(configuration, root.vector**2, len(counts)), []
     for i in np.argsort(-weights)[:3]:
         electrons = {shell: shell.size for shell in closed} | dict(zip(space.active, counts[i].tolist(), strict=True))
-        words = [
-            _subshell(s, electrons[s]) for s in sorted(electrons, key=lambda s: (s.n, s.l, s.size)) if electrons[s]
-        ]
+        words = [subshell(s, electrons[s]) for s in sorted(electrons, key=lambda s: (s.n, s.l, s.size)) if electrons[s]]
         labels.append(Label(" ".join(words), f"J={j_text(root.symmetry.J)}", min(float(weights[i]), 1.0)))
     return labels
 
@@ -74,7 +73,11 @@ def names_of(found: Found) -> tuple[Name, ...]:
         for root in roots
     ]
     ls, jj = distinct(choices), distinct([_jj(space, closed, root) for root in roots])
-    return tuple(Name(b if b.weight > a.weight + _PURER else a, a) for a, b in zip(ls, jj, strict=True))
+    return tuple(map(purer, ls, jj))
+
+
+def purer(ls: Label, jj: Label) -> Name:
+    return Name(jj if jj.weight > ls.weight + _PURER else ls, ls)
 
 
 def _terms(space: Space, closed: Sequence[Shell], root: Root) -> list[tuple]:
@@ -116,6 +119,7 @@ def has_term(name: str) -> bool:
 def fitting(names: Sequence[Name], wanted: str) -> list[int]:
     """The levels that may be meant. Inner shells may be added or left out."""
     text, spellings = _plain(wanted), [{_plain(str(label)) for label in name} for name in names]
+    spellings = [own | {_LAST_TWO.sub(r"\2\1", one) for one in own} for own in spellings]  # 4d5s is NIST's 5s4d
     fits = [i for i, own in enumerate(spellings) if text in own]
     fits = fits or [i for i, own in enumerate(spellings) if text and any(one.endswith(text) for one in own)]
     return fits or [i for i, own in enumerate(spellings) if any(_adds_closed_shells(text, one) for one in own)]

@@ -16,31 +16,32 @@ from .._atom.atom import Atom
 from .._atom.configuration import filling
 from .._atom.lowest import warn_if_core_is_excited
 from .._atom.shells import Shell, subshells
-from .._bound.polarizability import solved
+from .._effective.frame import leg_of, local, lowest_shell, lowest_states, one_electron_matrix, positive
+from .._effective.hamiltonian import Effective
 from .._errors import InputError
 from .._ground.model import Model
 from .._ground.solve import functions_at
 from .._machine.arrays import Array
 from .._one_electron.correlation import Correlation, waves_of
 from .._one_electron.request import ValenceRequest, core_for
-from .._radial.operators import Operator, scalar_potential
-from .._radial.splines import Basis, Grid
+from .._radial.operators import Operator
+from .._radial.splines import Basis
 from .._response.problem import Problem
-from .._response.resolvent import Resolvent
 from .._valence.brueckner import brueckner
 from .._valence.core import Core, closed_shells, core_of, place, valence_basis
 from .._valence.element import is_correlated
 from .._valence.fields import Field, Orbitals, elements
-from .._valence.polarization import Vertex, response_of
+from .._valence.polarization import response_of
 from .._valence.removal import removal_energy
+from .frozen import FrozenCore, closed_energy, effective_of
 from .naming import Name
-from .response import Rotations
+from .poles import Poles, joined
 from .space import Selection, symmetry_name
-from .theory import Pair, Radial, Theory
+from .theory import Pair, Radial
 
 _HIGHEST_L = 11
 _STRONG = 0.04  # the share of the binding energy that is correlation: 0.03 in Na and 0.09 in K
-_MAIN = 2  # states of each κ that are correlated in the sum for a polarizability
+_SQUEEZED = 1e-3  # the share of a state at the wall from which it is no level
 
 
 def symmetry_of(shell: Shell) -> Symmetry:
@@ -55,22 +56,20 @@ def _correlated(core: Core, shell: Shell, correlation: Correlation) -> tuple[flo
 
 
 @dataclass(frozen=True, eq=False)
-class OneElectron(Theory):
+class OneElectron(FrozenCore):
     shells: tuple[Shell, ...]  # of the levels, in rising order
     correlation: Correlation
     removal: Float[Array, " level"]  # the energies, counted from the closed ion
     coefficients: Float[Array, "level primitive"]
     model: Model  # of the closed ion, whose splines these coefficients belong to
 
-    method = "valence"
-
     @functools.cached_property
-    def core(self) -> Core:
+    def core(self) -> Core:  # type: ignore[override]
         return core_of(self.atom, self.basis, self.breit)
 
-    @property
-    def grid(self) -> Grid:
-        return self.core.grid
+    @functools.cached_property
+    def effective(self) -> Effective | None:  # type: ignore[override]
+        return effective_of(self.core, self.correlation)
 
     @functools.cached_property
     def orbitals(self) -> list[Orbitals]:
@@ -79,10 +78,7 @@ class OneElectron(Theory):
 
     @property
     def radial(self) -> Radial:
-        if (closed := self.core.solution) is None:
-            return Radial(self.shells, self.removal, self._at)
-        energies = np.r_[np.diag(closed.state.epsilon), self.removal]
-        return Radial(self.space.core + self.shells, energies, lambda r: np.r_[closed.orbitals_at(r), self._at(r)])
+        return self.with_core(self.shells, self.removal, self._at)
 
     def _at(self, r: Array) -> Array:
         return functions_at(self.model, np.array([shell.kappa for shell in self.shells]), self.coefficients, r)
@@ -104,10 +100,6 @@ class OneElectron(Theory):
         found = (elements(T, self.orbitals[f], self.orbitals[i])[0, 0] for f, i in pairs)
         return np.array([batch[n % len(batch)] for n, batch in enumerate(found)])
 
-    def core_problem(self, symmetry: Symmetry) -> Problem:
-        assert self.core.solution
-        return Rotations(self.core.solution, symmetry, frozenset())
-
     def induced(self, pairs: Sequence[Pair], problem: Problem, u: Array, v: Array) -> Float[Array, " pair"]:
         fields = (Field(self.grid, response_of(problem, u[:, [n]], v[:, [n]])) for n in range(len(pairs)))
         return np.array([V(self.orbitals[f], self.orbitals[i]).item() for V, (f, i) in zip(fields, pairs, strict=True)])
@@ -119,43 +111,35 @@ class OneElectron(Theory):
         core = Core(atom, self.basis, self.breit)
         return closed_energy(core) + np.array([_correlated(core, s, self.correlation)[0] for s in self.shells])
 
-    def _intermediate(self, kappa: int, own: Shell) -> Orbitals:
-        """A complete set: the core, the states near `own` correlated, and those of F in what is left."""
-        core, spectrum = self.core, self.core.spectrum(kappa)
-        states, first = spectrum.states[: spectrum.positive], _lowest_outside(core.shells, kappa)
-        near = [Shell(n, kappa) for n in range(first.n, max(first.n, own.n) + _MAIN)]
-        energies, vectors = map(np.array, zip(*(_correlated(core, s, self.correlation) for s in near), strict=True))
-        vectors[:, : place(first)] = 0.0  # the terms of the core cancel its excitations into the occupied state
-        kept = np.linalg.qr(np.vstack([np.eye(len(states))[: place(first)], vectors]).T, mode="complete")[0].T
-        kept, rest = np.split(kept, [place(first) + len(near)])
-        _, mixing = np.linalg.eigh(
-            rest / (states.energies - states.energies[0] + 1) @ rest.T
-        )  # the low end is accurate
-        others = ((mixing.T @ rest) ** 2) @ states.energies
-        return states.combined(
-            np.vstack([kept, mixing.T @ rest]), np.r_[states.energies[: place(first)], energies, others]
-        )
-
-    def polarizability(self, number: int, omega: Array, rank: int) -> Array:
-        """The core's, and Σ_n 2Δ |⟨n‖T + δV‖v⟩|² / ((2k + 1)(2j + 1)(Δ² − ω²)) with the static δV."""
-        own, shell = self.orbitals[number], self.shells[number]
-        if (highest := abs(omega.real).max()) >= self.binding(number):
-            raise InputError(
-                f"omega = {highest:g} ionizes {shell} of {self.atom.name}, which is bound by "
-                f"{self.binding(number):.6f} hartree: use a lower or an imaginary frequency."
-            )
-        vertex = Vertex(self.core, scalar_potential(rank, self.grid.r[:, None] ** rank), 0.0, polarized=True)
-        total = solved(Resolvent(self.core_problem(vertex.symmetry)), omega)[0] if self.space.core else 0.0
-        for kappa in range(-abs(shell.kappa) - rank, abs(shell.kappa) + rank + 1):
-            if kappa and connects(kappa, *vertex.symmetry, shell.kappa):
-                gap = (states := self._intermediate(kappa, shell)).energies - own.energies
-                strength = 2 * gap * vertex(states, own)[:, 0] ** 2 / ((2 * rank + 1) * shell.size)
-                total = total + (strength / (gap**2 - (omega**2).real[:, None])).sum(1)
-        return total
+    def _poles(self, number: int, rank: int) -> Poles:
+        core, shell, effective, found = self.core, self.shells[number], self.effective, None
+        reached = (k for k in range(-abs(shell.kappa) - rank, abs(shell.kappa) + rank + 1) if k)
+        kappas = [kappa for kappa in reached if connects(kappa, rank, rank % 2, shell.kappa)]
+        span = {k: np.eye(len(positive(core, k)))[core.occupied(k) :] for k in dict.fromkeys([shell.kappa, *kappas])}
+        (t, alpha), leg, J = self.in_field(span, rank), np.array(leg_of(span)), symmetry_of(shell).J
+        for sigma in [order.one for order in effective.orders][::-1] if effective else [{}]:
+            h = {kappa: one_electron_matrix(core, sigma, kappa) for kappa in span}
+            states = {kappa: lowest_states(matrix, len(matrix)) for kappa, matrix in h.items()}
+            energies = {kappa: ((rows @ h[kappa]) * rows).sum(1) for kappa, rows in states.items()}
+            own, reach = place(shell) - core.occupied(shell.kappa), np.inf
+            v, energy = np.zeros(len(leg)), energies[shell.kappa][own]
+            v[leg == shell.kappa] = states[shell.kappa][own]
+            parts = [self.blocked(t, v[:, None] / math.sqrt(shell.size), np.array([energy]), J)]
+            for kappa in kappas:
+                rows, first = states[kappa], lowest_shell(core, kappa)
+                outside = ((rows @ local(core, kappa, core.grid.r > 0.9 * core.grid.radius)) * rows).sum(1)
+                held = int(np.argmax(outside > _SQUEEZED))
+                names = tuple(_name(core.shells, Shell(first.n + i, kappa)) for i in range(held))
+                strengths = (rows @ (t[-len(leg) :, -len(leg) :] @ v)[leg == kappa]) ** 2
+                parts.append((energies[kappa] - energy, strengths, abs(kappa) - 0.5, names))
+                reach = min(reach, energies[kappa][held] - energy)
+            found = Poles(J, rank, *joined(parts), alpha, reach, effective.weight if effective else 0.0, found)
+        assert found
+        return found
 
 
-def closed_energy(core: Core) -> float:
-    return float(core.solution.energy) if core.solution else 0.0
+def _name(core: tuple[Shell, ...], shell: Shell) -> Name:
+    return Name(label := label_of(Space(core), (number_of(shell),), (2, shell.l), symmetry_of(shell).J, 1.0), label)
 
 
 def _lowest_outside(core: tuple[Shell, ...], kappa: int) -> Shell:
@@ -246,6 +230,5 @@ def one_electron(
         missed,
         closed_energy(core) + core.model.vacuum,
     )
-    labels = (label_of(Space(closed), (number_of(s),), (2, s.l), symmetry_of(s).J, 1.0) for s in shells)
     theory = OneElectron(*common, tuple(shells), correlation, np.array(energies), np.array(coefficients), core.model)
-    return theory, tuple(Name(label, label) for label in labels)
+    return theory, tuple(_name(closed, shell) for shell in shells)

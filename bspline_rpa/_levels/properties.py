@@ -23,6 +23,8 @@ from .averaged import Averaged
 from .levels import Level, Levels
 from .one_electron import OneElectron
 from .response import Rotations, answer
+from .theory import Theory
+from .two_electrons import TwoElectrons
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -53,6 +55,10 @@ class LevelHyperfine(Hyperfine):
     _request: OfLevel = static()  # type: ignore[assignment]
     _has_waves = False
 
+    def _heading(self, what: str) -> tuple[str, ...]:
+        errors = f"uncertainty {self.a_error_mhz:.2g} MHz in A, {self.b_error_mhz_per_barn:.2g} MHz/barn in B/Q"
+        return super()._heading(what) + (errors,) * bool(self.a_error_mhz > 0)
+
     @property
     def state(self) -> str:
         return self._request.state.label
@@ -66,11 +72,15 @@ class LevelHyperfine(Hyperfine):
         return self._request.state.basis
 
 
-def expectation(theory: Averaged, number: int, polarized: bool, operator: operators.Operator) -> Sum:
-    """The reduced element of a static operator, to which every orbital of the averaged state may respond."""
+def expectation(theory: Theory, number: int, level: str, operator: operators.Operator) -> Sum:
+    """The reduced element of a static operator, to which the core responds, or every orbital of an averaged state."""
     T, pair = operator._build(theory.atom, theory.grid, 0.0), [(number, number)]
+    if isinstance(theory, TwoElectrons) and level != "df":
+        parts, errors = theory.parts(pair, T, theory.static(T)[1])
+        kept = [name for name in parts if level == "full" or name in (LOWEST, POLARIZATION)]
+        return Sum({(name, "", ""): parts[name][0] for name in kept}, errors[0] if level == "full" else np.nan)
     rows = {(LOWEST, "", ""): theory.bare(pair, T)[0]}
-    if polarized:
+    if isinstance(theory, Averaged) and level != "df":
         resolvent = Resolvent(Rotations(theory.solution, T.symmetry, frozenset()))
         rows[POLARIZATION, "", ""] = theory.induced(pair, resolvent.problem, *answer(resolvent, T, np.zeros(1)))[0]
     return Sum(rows)
@@ -91,7 +101,8 @@ def level_hyperfine(
     """Given one of `levels`, it is `hyperfine(found[0], level=None, g_factor=None, ...)`, with no `state`.
 
     "df" is the plain expectation value and "df+rpa" adds the polarization of all orbitals. That is the default, but
-    for one electron that is correlated with its core, which has all five levels and gets "full".
+    for one electron that is correlated with its core, which has all five levels and gets "full". Two such electrons
+    get "full" too, which adds the terms inside Σ and the normalization.
     """
     if not isinstance(ground, Level):
         raise InputError("Hyperfine constants belong to one level: pass found[0], or found[label].")
@@ -100,15 +111,13 @@ def level_hyperfine(
     if isinstance(theory, OneElectron):
         request = theory.request(ground.number, one_of("level", "full" if level is None else level, LEVELS))
         return valence_hyperfine(request, magnetization, given)
-    assert isinstance(theory, Averaged)
+    allowed = LEVELS[:2] if isinstance(theory, Averaged) else (*LEVELS[:2], "full")
     level, magnetization = (
-        one_of("level", "df+rpa" if level is None else level, LEVELS[:2]),
+        one_of("level", allowed[-1] if level is None else level, allowed),
         check_magnetization(magnetization),
     )
-    moments, element = (
-        moments_of(ground.label, ground.J, **given),
-        functools.partial(expectation, theory, ground.number, level != "df"),
-    )
+    moments = moments_of(ground.label, ground.J, **given)
+    element = functools.partial(expectation, theory, ground.number, level)
     found = constants(ground.J, magnetization, moments.g_factor, element)
     return LevelHyperfine(OfLevel(ground, level), *found, ground.total_energy, magnetization, moments)
 

@@ -1,5 +1,6 @@
 """From an ion and the user's words to an active space, and to the levels that are wanted of it."""
 
+import dataclasses
 import re
 from collections.abc import Mapping
 from fractions import Fraction
@@ -11,6 +12,7 @@ from .._atom.configuration import Filling, capacity, filling, parse_core
 from .._atom.shells import Shell, in_order, spell, subshells
 from .._errors import InputError, integer
 from .._ground.space import active_shells, check_space
+from .._valence.core import closed_shells
 
 MOST_LEVELS = 1000
 Selection = tuple[tuple[Symmetry, int], ...]
@@ -50,6 +52,23 @@ def has_one_valence_electron(atom: Atom) -> bool:
     opened = [(shells[0], count) for shells, count in filled.items() if count < capacity(shells)]
     outer = max(shells[0].n for shells in filled)
     return [count for _, count in opened] == [1] and (f"{outer}s" not in closed or f"{outer}p" in closed)
+
+
+def has_two_valence_electrons(atom: Atom) -> bool:
+    """As He, Sr, Zn, Al+ and Ti2+ have."""
+    if atom.core is not None:
+        return atom.electrons - capacity(parse_core(atom.core)) == 2
+    return atom.electrons > 1 and has_one_valence_electron(dataclasses.replace(atom, electrons=atom.electrons - 1))
+
+
+def refuse_more_electrons(atom: Atom) -> None:
+    try:
+        closed_shells(atom)
+    except InputError:
+        raise InputError(
+            f"correlation is for one or two electrons outside closed shells, and {atom.name} has more, or none: use "
+            "active, or state the closed core of the Atom."
+        ) from None
 
 
 def _next_empty(filled: Filling, l: int) -> tuple[Shell, ...]:

@@ -65,6 +65,17 @@ class Theory:
         """What a response, with one column for each pair, adds to `bare`."""
         raise NotImplementedError
 
+    def polarized(
+        self, pairs: Sequence[Pair], T: Operator, problem: Problem, u: Array, v: Array
+    ) -> tuple[Array, Array]:
+        """The elements with a response of the core, and their uncertainty."""
+        return self.bare(pairs, T) + self.induced(pairs, problem, u, v), np.full(len(pairs), np.nan)
+
+    @property
+    def uncertainty(self) -> Float[Array, " level"] | None:
+        """Of the energies above the lowest, from the orders that are left out."""
+        return None
+
     def polarizability(self, number: int, omega: Array, rank: int) -> Array:
         raise NotImplementedError
 

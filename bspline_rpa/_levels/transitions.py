@@ -66,6 +66,22 @@ class LevelTransitions(Transitions):
     """The levels keep the numbers that they have in `levels`, even where given energies change their order."""
 
     _request: Among = static()  # type: ignore[assignment]
+    _errors: Array = None  # of the amplitudes
+
+    @property
+    def rate_uncertainty_per_s(self) -> Array:
+        """For two electrons outside a polarized core, with that of the energies that were not given. Otherwise NaN."""
+        if self._errors is None:
+            return np.full(len(self), np.nan)
+        errors = np.where(np.isin(np.arange(len(self.labels)), self._request.measured), 0.0, self.levels.uncertainty)
+        names = [(name.ls.configuration, name.term) for name in self.levels._names]
+        within = np.array([names[a] == names[b] for a, b in zip(self.upper, self.lower, strict=True)])
+        # The levels of one term err together, so their interval is no worse in proportion than the level itself.
+        scale = np.where(within, self.level_energy[self.upper], self.energy)
+        in_energy = np.maximum(errors[self.upper], errors[self.lower]) / scale
+        powers = np.array([2 * one.J + 1 for one in self._multipoles])
+        in_amplitude = self._errors / np.maximum(abs(self._amplitudes[0]), 1e-300)
+        return self.rate_per_s * np.hypot(2 * in_amplitude + in_amplitude**2, powers * in_energy)
 
     @property
     def levels(self) -> Levels:
@@ -116,6 +132,9 @@ class LevelTransitions(Transitions):
         columns = [column for column in table.columns if column.key != "physical"]
         after = [column.key for column in columns].index("gf_velocity") + 1
         columns.insert(after, Column("gauge_gap", "gap", "", self.gauge_gap, ".3f"))
+        if self._errors is not None:
+            rate = [column.key for column in columns].index("rate_per_s") + 1
+            columns.insert(rate, Column("rate_uncertainty_per_s", "+-", "1/s", self.rate_uncertainty_per_s, ".1e"))
         if self._request.shown is None:
             return dataclasses.replace(table, columns=tuple(columns))
         rows, weight = self._request.shown, 2 * self.J[self.lower] + 1
@@ -128,16 +147,21 @@ class LevelTransitions(Transitions):
 
 
 def _amplitudes(theory: Theory, kind: Symmetry, pairs: list[Pair], omega: Array, polarized: bool) -> Array:
-    """As [(length, velocity), pair]."""
+    """As [(length, velocity, the uncertainty of the first), pair]."""
     resolvent = Resolvent(theory.core_problem(kind)) if polarized and theory.space.core else None
-    found = np.zeros((2, len(pairs)))
+    found = np.full((3, len(pairs)), np.nan)
     for first, gauge in itertools.product(range(0, len(pairs), _BATCH), range(1 + is_electric(kind))):
         report(f"{multipole_name(kind)} lines {first + 1} to {min(first + _BATCH, len(pairs))} of {len(pairs)}")
         part = slice(first, first + _BATCH)
         T = multipole_in(theory.atom, kind, theory.grid.r, omega[part] / theory.atom.c, GAUGES[gauge])
-        found[gauge:, part] = theory.bare(pairs[part], T)
-        if resolvent:
-            found[gauge:, part] += theory.induced(pairs[part], resolvent.problem, *answer(resolvent, T, omega[part]))
+        if not resolvent:
+            found[gauge:2, part] = theory.bare(pairs[part], T)
+            continue
+        found[gauge:2, part], errors = theory.polarized(
+            pairs[part], T, resolvent.problem, *answer(resolvent, T, omega[part])
+        )
+        if gauge == 0:
+            found[2, part] = errors
     return found
 
 
@@ -202,9 +226,9 @@ def level_transitions(
         ]
     uppers, lowers, kinds, found = zip(*sorted(rows, key=lambda row: row[:3]), strict=True)
     request = Among(ground, polarization, measured, bool(tune))
-    return LevelTransitions(
-        energy, np.array(uppers), np.array(lowers), np.array(found).T, ground.labels, symmetries, kinds, request
-    )
+    lines, (amplitudes, errors) = map(np.array, (uppers, lowers)), np.split(np.transpose(found), [2])
+    known = None if np.isnan(errors).all() else errors[0]
+    return LevelTransitions(energy, *lines, amplitudes, ground.labels, symmetries, kinds, request, _errors=known)
 
 
 @calculation

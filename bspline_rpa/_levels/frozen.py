@@ -1,0 +1,122 @@
+"""What the levels of one and of two electrons outside a frozen core share."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float
+
+from .._angular.symmetry import Symmetry
+from .._atom.shells import Shell
+from .._bound.polarizability import solved
+from .._effective.dressing import Parts, dressed
+from .._effective.frame import Frame, Span, lowest_shell, span_of
+from .._effective.hamiltonian import Effective, effective
+from .._errors import InputError, warn
+from .._machine.arrays import Array
+from .._one_electron.correlation import Correlation, waves_of
+from .._radial.operators import Operator, scalar_potential
+from .._radial.splines import Grid
+from .._response.problem import Problem
+from .._response.resolvent import Resolvent
+from .._valence.core import Core
+from .._valence.fields import Field
+from .._valence.polarization import is_polarizable, response_of
+from .poles import Poles
+from .response import Rotations, answer
+from .theory import Radial, Theory
+
+_SMOOTH = 1e-4  # the share of a response that is lost when many frequencies share a few fields
+
+
+def closed_energy(core: Core) -> float:
+    return float(core.solution.energy) if core.solution else 0.0
+
+
+def effective_of(core: Core, correlation: Correlation) -> Effective | None:
+    waves = waves_of(core.atom, (lowest_shell(core, 2),), "full", correlation)
+    return waves and effective(core, waves)
+
+
+@dataclass(frozen=True, eq=False)
+class FrozenCore(Theory):
+    method = "valence"
+
+    @property
+    def core(self) -> Core:
+        raise NotImplementedError
+
+    @property
+    def effective(self) -> Effective | None:
+        raise NotImplementedError
+
+    @property
+    def grid(self) -> Grid:
+        return self.core.grid
+
+    def core_problem(self, symmetry: Symmetry) -> Problem:
+        assert self.core.solution
+        return Rotations(self.core.solution, symmetry, frozenset())
+
+    def with_core(self, shells: tuple[Shell, ...], energies: Array, at: Callable[[Array], Array]) -> Radial:
+        if (closed := self.core.solution) is None:
+            return Radial(shells, energies, at)
+        energies = np.r_[np.diag(closed.state.epsilon), energies]
+        return Radial(self.space.core + shells, energies, lambda r: np.r_[closed.orbitals_at(r), at(r)])
+
+    def felt(self, span: Span, T: Operator, response: tuple[Problem, Array, Array] | None) -> Parts:
+        """The operator among the core's orbitals and these, with a `response` of the core that has its columns."""
+        fields, amounts = [], np.zeros((0, 1))
+        if response:
+            problem, both = response[0], np.vstack(response[1:])
+            sizes = np.maximum(np.linalg.norm(both, axis=0), 1e-300)
+            shapes, weights, _ = np.linalg.svd(both / sizes, full_matrices=False)
+            shapes = shapes[:, weights > _SMOOTH * weights[0]]
+            fields = [Field(self.grid, response_of(problem, *np.split(x[:, None], 2))) for x in shapes.T]
+            amounts = shapes.T @ both
+        frame, effective = Frame(self.core, (span_of(self.core, self.core.shells), span)), self.effective
+        return dressed(frame, T, fields, amounts, effective and (effective.radiation, effective.admixtures))
+
+    def static(self, T: Operator) -> tuple[Resolvent | None, tuple[Problem, Array, Array] | None]:
+        if not is_polarizable(self.core, T.symmetry):
+            return None, None
+        resolvent = Resolvent(self.core_problem(T.symmetry))
+        return resolvent, (resolvent.problem, *answer(resolvent, T, np.zeros(1)))
+
+    def in_field(self, span: Span, rank: int) -> tuple[Float[Array, "orbital orbital"], Callable[[Array], Array]]:
+        """r^k C^k with the static answer of the core, and the core's own polarizability."""
+        T = scalar_potential(rank, self.grid.r[:, None] ** rank)
+        resolvent, response = self.static(T)
+        known = functools.lru_cache(maxsize=8)(lambda omega: solved(resolvent, np.array(omega, complex))[0])
+        t = sum(self.felt(span, T, response).values())[..., 0]  # type: ignore[index]
+        return t, lambda omega: known(tuple(omega)) if resolvent else np.zeros(len(omega))
+
+    def blocked(self, t: Array, electrons: Float[Array, "orbital natural"], energies: Array, J: float) -> tuple:
+        """The core cannot be excited into occupied orbitals. Each column holds the root of its electrons over 2j + 1."""
+        holes = Frame(self.core, (span_of(self.core, self.core.shells),)).energies
+        strengths = (2 * J + 1) * (t[: len(holes), len(holes) :] @ electrons) ** 2
+        return np.subtract.outer(holes, energies).ravel(), strengths.ravel(), np.nan, ()
+
+    @functools.cached_property
+    def poles(self) -> Callable[[int, int], Poles]:  # type: ignore[override]
+        return functools.lru_cache(maxsize=16)(self._poles)
+
+    def _poles(self, number: int, rank: int) -> Poles:
+        raise NotImplementedError
+
+    def check_frequencies(self, number: int, poles: Poles, omega: Sequence[float]) -> None:
+        if (highest := abs(np.real(omega)).max()) >= self.binding(number):
+            raise InputError(
+                f"omega = {highest:g} ionizes this level of {self.atom.name}, which is bound by "
+                f"{self.binding(number):.6f} hartree: use a lower or an imaginary frequency."
+            )
+        if highest > poles.reach:
+            warn(
+                f"From omega = {poles.reach:.5f} on, this level of {self.atom.name} reaches levels that the calculation "
+                "does not hold, so its polarizability is off near them: ask for more levels, or use a lower omega."
+            )
+
+    def polarizability(self, number: int, omega: Array, rank: int) -> Array:
+        self.check_frequencies(number, poles := self.poles(number, rank), omega)
+        return poles.alpha(omega)

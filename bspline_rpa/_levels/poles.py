@@ -1,0 +1,78 @@
+"""A level's answer to a field of rank k, as a sum over its whole spectrum,
+
+    α_scalar(ω) = α_core(ω) + 2/((2k + 1)(2J + 1)) Σ_n Δ_n |⟨n‖T‖0⟩|² / (Δ_n² − ω²),        Δ_n = E_n − E_0,
+
+and for k = 1 the tensor part, which adds α_tensor (3M² − J(J + 1)) / (J(2J − 1)) in light polarized along the axis.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float
+
+from .._angular.wigner import sign, six_j
+from .._machine.arrays import Array
+from .naming import Name
+
+SHARE = 1 / 3  # of the step from the order before, which is taken as the size of the orders left out
+
+
+@dataclass(frozen=True, eq=False)
+class Poles:
+    """The levels of `names` come first, then pseudostates, and last the core's excitations that the level blocks."""
+
+    J: float
+    rank: int
+    gaps: Float[Array, " pole"]
+    strengths: Float[Array, " pole"]
+    finals: Float[Array, " pole"]  # the J of each, and NaN for those that are blocked
+    names: tuple[Name, ...]
+    core: Callable[[Array], Array]
+    reach: float  # the highest frequency below which the basis holds every level
+    weight: float = 0.0  # of an excited core in the level, which no order here treats to the end
+    before: "Poles | None" = None  # the same in the order before
+
+    def terms(self, omega: Array, scalar: float = 1.0, tensor: float = 0.0) -> Float[Array, "omega pole"]:
+        """For a mixture of the two parts."""
+        return self.residues(scalar, tensor) / (self.gaps**2 - (omega**2).real[:, None])
+
+    def residues(self, scalar: float, tensor: float) -> Float[Array, " pole"]:
+        J, free = self.J, ~np.isnan(self.finals)
+        amounts = np.full(len(self.gaps), 2 * scalar / ((2 * self.rank + 1) * (2 * J + 1)))
+        if tensor and J >= 1:
+            size = 4 * math.sqrt(5 * J * (2 * J - 1) / (6 * (J + 1) * (2 * J + 1) * (2 * J + 3)))
+            amounts[free] += tensor * size * sign(J + self.finals[free]) * six_j(J, 1, self.finals[free], 1, J, 2)
+        return amounts * self.strengths * self.gaps
+
+    def alpha(self, omega: Array, scalar: float = 1.0, tensor: float = 0.0) -> Float[Array, " omega"]:
+        return self.terms(omega, scalar, tensor).sum(1) + (scalar * self.core(omega) if scalar else 0.0)
+
+    def error(self, omega: Array, scalar: float = 1.0, tensor: float = 0.0) -> Float[Array, " omega"]:
+        """Signed, so that what two levels share cancels between them."""
+        if self.before is None:
+            return np.zeros(len(omega))
+        return SHARE * (self.terms(omega, scalar, tensor).sum(1) - self.before.terms(omega, scalar, tensor).sum(1))
+
+    def floor(self, omega: Array, scalar: float = 1.0, tensor: float = 0.0) -> Float[Array, " omega"]:
+        """For where that step happens to vanish."""
+        return self.weight * np.linalg.norm(self.terms(omega, scalar, tensor), axis=1)
+
+    def moved(self, gaps_of: Callable[[tuple[Name, ...]], Mapping[int, float]]) -> "Poles":
+        """With other gaps for some of the named levels."""
+        gaps, given = self.gaps.copy(), gaps_of(self.names)
+        gaps[list(given)] = list(given.values())
+        return dataclasses.replace(self, gaps=gaps, before=self.before and self.before.moved(gaps_of))
+
+
+def joined(parts: list[tuple[Array, Array, float, tuple[Name, ...]]]) -> tuple[Array, Array, Array, tuple[Name, ...]]:
+    """From the gaps, the strengths, the J and the names of each symmetry to the same for all, in the order of `Poles`."""
+    rows = [
+        (i >= len(names), np.isnan(J), gap, strength, J, names[i : i + 1])
+        for gaps, strengths, J, names in parts
+        for i, (gap, strength) in enumerate(zip(gaps, strengths, strict=True))
+    ]
+    _, _, gaps, strengths, finals, names = zip(*sorted(rows, key=lambda row: row[:3]), strict=True)
+    return np.array(gaps), np.array(strengths), np.array(finals, dtype=float), sum(names, ())

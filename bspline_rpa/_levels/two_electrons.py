@@ -1,0 +1,194 @@
+"""The levels of two electrons outside closed shells: full CI, with an effective Hamiltonian for the correlated core."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from .._angular.symmetry import Symmetry
+from .._atom.atom import Atom
+from .._effective.ci import Interaction, pseudostates
+from .._effective.dressing import Parts
+from .._effective.frame import Frame, Span, lowest_shell, positive
+from .._effective.hamiltonian import Effective
+from .._effective.terms import Coupling
+from .._effective.valence import valence_span
+from .._ground.model import Model
+from .._ground.solve import functions_at
+from .._machine.arrays import Array
+from .._one_electron.correlation import Correlation
+from .._radial.operators import Operator
+from .._radial.splines import flat
+from .._response.problem import Problem
+from .._valence.core import Core, core_of
+from .._valence.element import LOWEST, POLARIZATION
+from .frozen import FrozenCore, closed_energy, effective_of
+from .pair_names import pair_names
+from .poles import SHARE, Poles, joined
+from .theory import Pair, Radial
+
+_NAMED = 12  # levels of each symmetry in a polarizability
+
+
+class PairLevel(NamedTuple):
+    """In the order that was asked for, and in the one before it if there is a core."""
+
+    symmetry: Symmetry
+    number: int  # within its symmetry
+    energies: Float[Array, " order"]  # counted from the closed core
+    tail: float  # the part of them that is extrapolated
+    vectors: Float[Array, "order state"]
+
+
+def ion_of(atom: Atom) -> Atom:
+    return dataclasses.replace(atom, electrons=atom.electrons - 1)
+
+
+def interaction_of(core: Core, correlation: Correlation, series: Sequence[int], breit: bool) -> Interaction:
+    """`series` has the number of Rydberg states for each l."""
+    sigma = effective_of(core, correlation)
+    span = valence_span(core, sigma.orders[0].one if sigma else {}, list(series))
+    return Interaction(Frame(core, (span,)), lambda: sigma, breit, correlation.extrapolate)
+
+
+@dataclass(frozen=True, eq=False)
+class TwoElectrons(FrozenCore):
+    correlation: Correlation
+    series: tuple[int, ...]
+    resolved: float  # the energy from the closed core below which the orbitals hold every level
+    kappas: tuple[int, ...]
+    coefficients: Float[Array, "orbital primitive"]
+    ion_energies: Float[Array, " orbital"]
+    model: Model  # of the closed ion, whose splines these coefficients belong to
+    levels: tuple[PairLevel, ...]
+    errors: Float[Array, " level"]
+
+    @functools.cached_property
+    def core(self) -> Core:  # type: ignore[override]
+        return core_of(ion_of(self.atom), self.basis, self.breit)
+
+    @functools.cached_property
+    def effective(self) -> Effective | None:  # type: ignore[override]
+        return effective_of(self.core, self.correlation)
+
+    def _at(self, r: Array, rows: Array = slice(None)) -> Array:
+        return functions_at(self.model, np.array(self.kappas)[rows], self.coefficients[rows], r)
+
+    @functools.cached_property
+    def span(self) -> Span:
+        values = flat(self._at(self.grid.r) * np.sqrt(self.grid.w))
+        return {k: values[np.equal(self.kappas, k)] @ flat(positive(self.core, k).values).T for k in self.kappas}
+
+    @functools.cached_property
+    def interaction(self) -> Interaction:
+        frame = Frame(self.core, (self.span,))
+        return Interaction(frame, lambda: self.effective, self.breit, self.correlation.extrapolate)
+
+    @functools.cached_property
+    def coupling(self) -> Coupling:
+        return Coupling(self.interaction.frame)
+
+    def amplitudes(self, number: int, order: int = 0) -> Float[Array, "p q"]:
+        level = self.levels[number]
+        return self.interaction.states(level.symmetry).amplitudes(level.vectors[order])
+
+    @property
+    def total_energy(self) -> Float[Array, " level"]:
+        return closed_energy(self.core) + np.array([level.energies[0] for level in self.levels])
+
+    @property
+    def uncertainty(self) -> Float[Array, " level"]:
+        return self.errors
+
+    @property
+    def radial(self) -> Radial:
+        """Those of the core, and the lowest s, p and d of the ion."""
+        first = [self.kappas.index(kappa) for kappa in self.span if -3 <= kappa <= 2]
+        shells = tuple(lowest_shell(self.core, self.kappas[i]) for i in first)
+        return self.with_core(shells, self.ion_energies[first], lambda r: self._at(r, first))
+
+    @property
+    def mean_radius(self) -> float:
+        C, values = self.amplitudes(0), self._at(self.grid.r) * np.sqrt(self.grid.w)
+        radius = flat(values * self.grid.r) @ flat(values).T * np.equal.outer(self.kappas, self.kappas)
+        return float((C * (radius @ C)).sum())
+
+    def _described(self) -> str:
+        how = "to all orders in its pairs" if self.correlation.screening else "in second order"
+        waves = f"l <= {len(self.series) - 1}" + ", extrapolated" * self.correlation.extrapolate
+        return f"CI of two electrons, {waves}" + f", correlated with the core {how}" * bool(self.space.core)
+
+    def _elements(self, pairs: Sequence[Pair], t: Array, rank: int, order: int = 0) -> Float[Array, " pair"]:
+        t, found = t[-len(self.kappas) :, -len(self.kappas) :], []
+        for n, (f, i) in enumerate(pairs):
+            final, states = self.levels[f], self.interaction.states(self.levels[f].symmetry)
+            image = states.image(t[..., n % t.shape[2]], rank, self.levels[i].symmetry.J, self.amplitudes(i, order))
+            found.append(final.vectors[order] @ image)
+        return np.array(found)
+
+    def bare(self, pairs: Sequence[Pair], T: Operator) -> Float[Array, " pair"]:
+        return self._elements(pairs, self.interaction.frame.matrix(T), T.symmetry.J)
+
+    def parts(self, pairs: Sequence[Pair], T: Operator, response: tuple | None) -> tuple[Parts, Float[Array, " pair"]]:
+        """Each part of the elements, and the uncertainty of their sum."""
+        matrices, rank = self.felt(self.span, T, response), T.symmetry.J
+        parts = {name: self._elements(pairs, t, rank) for name, t in matrices.items()}
+        total, before = sum(parts.values()), self._elements(pairs, sum(matrices.values()), rank, -1)
+        beyond = total - parts[LOWEST] - parts[POLARIZATION]
+        return parts, SHARE * (abs(total - before) + abs(beyond)) + self._weight * abs(total)
+
+    def polarized(
+        self, pairs: Sequence[Pair], T: Operator, problem: Problem, u: Array, v: Array
+    ) -> tuple[Array, Array]:
+        parts, errors = self.parts(pairs, T, (problem, u, v))
+        return sum(parts.values()), errors
+
+    @functools.cached_property
+    def _weight(self) -> float:
+        return self.effective.weight if self.effective else 0.0
+
+    def binding(self, number: int) -> float:
+        return self.limit - float(self.total_energy[number])
+
+    def moved(self, atom: Atom) -> Float[Array, " level"]:
+        core = Core(ion_of(atom), self.basis, self.breit)
+        CI, energies = interaction_of(core, self.correlation, self.series, self.breit), {}
+        for symmetry in {level.symmetry for level in self.levels}:
+            count = 1 + max(level.number for level in self.levels if level.symmetry == symmetry)
+            energies[symmetry] = CI.solved(symmetry, CI.matrices(symmetry)(0), count).energies
+        return closed_energy(core) + np.array([energies[level.symmetry][level.number] for level in self.levels])
+
+    def _poles(self, number: int, rank: int) -> Poles:
+        level, CI, (t, core) = self.levels[number], self.interaction, self.in_field(self.span, rank)
+        J, orders, own, reach = (
+            level.symmetry.J,
+            range(len(level.energies)),
+            slice(-len(self.kappas), None),
+            self.resolved,
+        )
+        C, kappa = self.amplitudes(number), np.array(self.kappas)
+        density = 2 * C @ C.T * np.equal.outer(kappa, kappa) / (2 * abs(kappa))
+        electrons, naturals = np.linalg.eigh(density)
+        naturals = naturals[:, electrons > 1e-6]
+        roots = naturals * np.sqrt(electrons[electrons > 1e-6])
+        parts = [[self.blocked(t, roots, self.ion_energies @ naturals**2, J)] for _ in orders]
+        for final in range(abs(J - rank), J + rank + 1):
+            symmetry = Symmetry(final, level.symmetry.odd != (rank % 2 == 1))
+            states, matrices = CI.states(symmetry), CI.matrices(symmetry)
+            for order in orders if states.size else ():
+                lowest = CI.solved(symmetry, H := matrices(order), _NAMED)
+                source = states.image(t[own, own], rank, J, self.amplitudes(number, order))
+                energies, vectors = pseudostates(H, lowest, source)
+                held = lowest.vectors.T[lowest.energies < self.resolved]
+                names = pair_names(self.coupling, final, [states.amplitudes(vector) for vector in held])
+                parts[order].append((energies - level.energies[order], (source @ vectors) ** 2, final, names))
+                reach = min(reach, lowest.energies[-1])
+        found = None
+        for order in reversed(orders):
+            found = Poles(J, rank, *joined(parts[order]), core, reach - level.energies[0], self._weight, found)
+        assert found
+        return found
