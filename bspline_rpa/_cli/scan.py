@@ -24,7 +24,7 @@ def add_options(command: Parser) -> None:
     group.add_argument("--omega", nargs="+")
     add_select(group)
     where = command.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=int, help="the number of processes on this machine")
+    where.add_argument("--workers", type=int, help="the number of processes, which share this machine and its cards")
     where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler, such as tcp://127.0.0.1:8786")
 
 
