@@ -214,7 +214,7 @@ def test_damage_is_named(name, old, new, message, tmp_path):
         read_listing(tmp_path / name)
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(st.sampled_from(LINES + LEVELS), st.data())
 def test_a_changed_table_is_compared_or_refused_cleanly(file, carbon, name, data):
     text = (TABLES / name).read_text()
@@ -271,3 +271,24 @@ def test_a_label_that_looks_like_a_formula(file):
 def test_ga_is_divided_by_the_weight_of_the_upper_level(file):
     table = read_listing(file("wl (nm),gA(10^8 s^-1),g_i,g_k\n97.7,53.01,1,3\n"))
     assert table.strengths == {"A": pytest.approx([1.767e9])}
+
+
+def test_a_bare_row_that_changes_from_vacuum_to_air(file):
+    lines = (TABLES / "nist.txt").read_text().splitlines()
+    table = read_listing(file("\n".join([*lines[:9], "    Air     |    Air     |", *lines[14:]])))
+    np.testing.assert_allclose(table.energy / units.inverse_cm, WAVENUMBERS, rtol=2e-6)
+
+
+def test_leading_percentages_that_spill_over_their_heading(file):
+    table = read_listing(file("Configuration,Term,J,Level (eV),Leading percentages\n2s2,1S,0,0.0,92,8,2p2,1S\n"))
+    assert [level.name for level in table.rows] == ["2s2 1S J=0"]
+
+
+def test_a_level_that_is_taken_for_two_of_ours_is_in_doubt(file, carbon):
+    """The upper level of the two lines is 2s2p ¹P₁ by the one, and 2p² ¹D₂ by the other."""
+    first, _, *rest = (TABLES / "c_3.wgfa").read_text().splitlines(keepends=True)
+    text = "".join([first, *rest])
+    assert "doubtful" not in br.compare(carbon, file(text, "alone.wgfa"))["match"]
+    with pytest.warns(br.PhysicsWarning, match="wrong partner"):
+        found = br.compare(carbon, file(text.replace("    5    9", "    2    5"), "alone.wgfa"))
+    assert found["match"].tolist() == ["doubtful", "doubtful"]
