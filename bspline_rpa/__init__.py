@@ -13,6 +13,9 @@ from ._bound.lines import Lines
 from ._bound.transitions import Transitions
 from ._checks.compare import Comparison, compare
 from ._checks.convergence import Check, check
+from ._clocks.blackbody import BlackbodyShift, blackbody_shift
+from ._clocks.breakdown import PolarizabilityBreakdown, polarizability_breakdown
+from ._clocks.crossings import Crossings, magic_wavelengths, tune_out_wavelengths
 from ._derivatives.rules import excitations, ground_state, photoionization
 from ._derivatives.sensitivities import Sensitivities
 from ._either import c6, hyperfine, polarizability, sensitivities, transitions
@@ -42,11 +45,13 @@ jax.config.update("jax_enable_x64", True)
 __all__ = [
     "Atom",
     "Basis",
+    "BlackbodyShift",
     "Breakdown",
     "Check",
     "Comparison",
     "ConvergenceError",
     "Correlation",
+    "Crossings",
     "EnergyBreakdown",
     "Fermi",
     "GroundState",
@@ -60,6 +65,7 @@ __all__ = [
     "Photoionization",
     "PhysicsWarning",
     "Point",
+    "PolarizabilityBreakdown",
     "QuantumDefects",
     "Resonances",
     "Scan",
@@ -71,6 +77,7 @@ __all__ = [
     "Uniform",
     "ValenceState",
     "__version__",
+    "blackbody_shift",
     "c6",
     "check",
     "compare",
@@ -81,10 +88,12 @@ __all__ = [
     "isotope_shifts",
     "levels",
     "load",
+    "magic_wavelengths",
     "matrix_element",
     "operators",
     "photoionization",
     "polarizability",
+    "polarizability_breakdown",
     "quantum_defects",
     "read_grasp",
     "resonances",
@@ -93,6 +102,7 @@ __all__ = [
     "sensitivities",
     "stieltjes",
     "transitions",
+    "tune_out_wavelengths",
     "two_photon_ionization",
     "two_photon_lines",
     "units",

@@ -9,13 +9,12 @@ from .._bound.transitions import transitions
 from .._derivatives.sensitivities import sensitivities
 from .._errors import InputError, integer
 from .._levels.levels import Levels
-from .._levels.properties import level_polarizabilities
 from .._levels.sensitivities import level_sensitivities
 from .._levels.transitions import level_lines, level_transitions
 from .._radial.multipoles import parse_multipole
 from .._results.result import Result
 from .._version import __version__
-from . import compare, continuum, hyperfine, levels, outputs, scan, shifts
+from . import clocks, compare, continuum, hyperfine, levels, outputs, scan, shifts
 from .levels import levels_of, needs_levels
 from .options import Parser, add_device, add_formats, add_frozen, add_ion, add_method, add_model, add_plot, ground_of
 
@@ -40,13 +39,13 @@ def _level_lines(found: Levels, arguments: Any) -> Result:
 
 
 def _transitions(arguments: Any) -> Result:
-    measured = dict(word.rpartition("=")[::2] for word in arguments.energies or ())
+    measured = levels.measured_of(arguments)
     if needs_levels(arguments):
         if arguments.count is not None:
             if arguments.levels is not None:
                 raise InputError("--count and --levels both give the number of levels: drop one.")
             arguments.levels = integer("count", arguments.count, 1, 100) + 1
-        options = arguments.rank, not arguments.no_polarization, measured or None
+        options = arguments.rank, not arguments.no_polarization, measured
         return level_transitions(levels_of(arguments), *options, tune=arguments.tune)
     if measured or arguments.tune or arguments.no_polarization:
         raise InputError("--energies, --tune and --no-polarization belong to a set of levels: add --levels.")
@@ -56,8 +55,8 @@ def _transitions(arguments: Any) -> Result:
 
 def _polarizability(arguments: Any) -> Result:
     omega, options = frequencies(arguments.omega), (arguments.rank, arguments.method, arguments.frozen, arguments.c6)
-    if needs_levels(arguments):
-        return level_polarizabilities(levels_of(arguments, usual=1)[0], omega, arguments.rank, arguments.c6)
+    if needs_levels(arguments, asked=bool(arguments.state or arguments.breakdown or arguments.energies)):
+        return clocks.level_polarizability(arguments, omega)
     return polarizabilities(ground_of(arguments), omega, *options)
 
 
@@ -96,11 +95,23 @@ def parser() -> Parser:
     one.add_argument("--omega", nargs="+", default=[0.0], help="in hartree, or with a unit; 0.3i is imaginary")
     one.add_argument("--rank", type=int, default=1, help="1 for dipole, 2 for quadrupole, ... (default: 1)")
     one.add_argument("--c6", action="store_true", help="also give C6 between two such atoms")
+    clocks.add_level(one)
+    command(
+        "magic", "Magic and tune-out wavelengths.", clocks.run_magic, add_ion, clocks.add_magic, add_model, add_plot
+    )
+    command(
+        "blackbody",
+        "The static blackbody shift of a line.",
+        clocks.run_blackbody,
+        add_ion,
+        clocks.add_blackbody,
+        add_model,
+    )
     one = command(
         "transitions", "Transitions among the lowest levels, and lifetimes.", _transitions, *any_ion, add_plot
     )
     one.add_argument("--count", type=int, help="the number of excited levels (default: 6, or up to 9 of an open shell)")
-    one.add_argument("--energies", nargs="+", metavar="LABEL=E", help='measured levels, as in "3P1=113.2 cm-1"')
+    levels.add_energies(one)
     one.add_argument("--tune", action="store_true", help="let the measured levels correct how the terms mix")
     one.add_argument("--no-polarization", action="store_true", help="leave out the response of the core to a photon")
     one.add_argument("--rank", type=int, default=2, help="the highest multipole rank (default: 2)")

@@ -1,22 +1,22 @@
 """The command `hyperfine`."""
 
-from argparse import Namespace
 from typing import Any
 
 from .._atom.shells import Shell
 from .._errors import InputError
 from .._io.quantities import spin_in
-from .._levels.levels import Level
-from .._levels.lookup import level_named, names_level
+from .._levels.lookup import names_level
 from .._levels.one_electron import ground_shell
 from .._levels.properties import level_hyperfine
-from .._levels.space import has_one_valence_electron
+from .._levels.space import has_one_valence_electron, has_two_valence_electrons
+from .._levels.two_electrons import TwoElectrons
 from .._one_electron.correlation import Correlation
 from .._one_electron.hyperfine import hyperfine
 from .._one_electron.request import valence_shell
 from .._results.result import Result, Tabulated
 from .._valence.element import LEVELS
 from ..operators import _MAGNETIZATIONS
+from .clocks import named
 from .levels import add_open_shell, levels_of
 from .options import Parser, add_basis, add_core, add_corrections, atom_of, basis_of, corrections_of
 
@@ -25,7 +25,9 @@ def add_options(command: Parser) -> None:
     command.add_argument(
         "state", nargs="?", help='of the valence electron, as 7p3/2, or a level, as "2p3 4S3/2" (default: the lowest)'
     )
-    command.add_argument("--level", choices=LEVELS, type=str.lower, default="df+rpa", help="(default: df+rpa)")
+    command.add_argument(
+        "--level", choices=LEVELS, type=str.lower, help="(default: df+rpa, and full for two valence electrons)"
+    )
     command.add_argument("--breakdown", action="store_true", help="list the contributions by shell and excitation")
     group = command.add_argument_group("nuclear moments")
     group.add_argument("--spin", help="I, such as 5/2; with it the splittings are given too")
@@ -61,12 +63,6 @@ def _valence_state(arguments: Any) -> Shell | None:
     return None if names_level(atom, arguments.state) else valence_shell(atom, arguments.state)
 
 
-def _level(arguments: Any) -> Level:
-    if arguments.state is None or (arguments.levels, arguments.select) != (None, None):
-        return levels_of(arguments, usual=1)[arguments.state or 0]
-    return level_named(lambda count: levels_of(Namespace(**vars(arguments) | {"levels": count})), arguments.state)
-
-
 def run(arguments: Any) -> Result:
     if arguments.breakdown and arguments.plot is not None:
         raise InputError("The picture shows the parts, not their rows: drop --breakdown or --plot.")
@@ -81,9 +77,12 @@ def run(arguments: Any) -> Result:
     given["spin"] = spin_in(arguments.spin)
     chosen = None if correlation == Correlation() else correlation
     if (shell := _valence_state(arguments)) is None:
-        if chosen or arguments.relaxed:
+        if arguments.relaxed or (chosen and not has_two_valence_electrons(atom_of(arguments))):
             raise InputError("--relaxed and the options of correlation belong to one valence electron: name its state.")
-        constants = level_hyperfine(_level(arguments), arguments.level, magnetization=arguments.magnetization, **given)
+        arguments.correlation = chosen
+        level = named(arguments, [arguments.state])[0] if arguments.state else levels_of(arguments, usual=1)[0]
+        usual = None if isinstance(level.levels._theory, TwoElectrons) else "df+rpa"
+        constants = level_hyperfine(level, arguments.level or usual, magnetization=arguments.magnetization, **given)
     else:
         options = {
             "relaxed": arguments.relaxed,
@@ -92,6 +91,11 @@ def run(arguments: Any) -> Result:
             "basis": basis_of(arguments),
         } | corrections_of(arguments)
         constants = hyperfine(
-            atom_of(arguments), str(shell), arguments.level, magnetization=arguments.magnetization, **given, **options
+            atom_of(arguments),
+            str(shell),
+            arguments.level or "df+rpa",
+            magnetization=arguments.magnetization,
+            **given,
+            **options,
         )
     return Tabulated(constants._table(itemized=True)) if arguments.breakdown else constants

@@ -22,13 +22,23 @@ def add_options(command: Parser) -> None:
         "--count", dest="levels", type=int, help="the number of levels (default: whole terms, up to 10)"
     )
     add_select(command)
-    command.add_argument("--correlation", action="store_true", help="treat one electron outside a correlated core")
+    command.add_argument(
+        "--correlation", action="store_true", help="treat one or two electrons outside a correlated core"
+    )
 
 
 def add_open_shell(command: Parser) -> None:
     group = command.add_argument_group("open shells", "An ion with no J=0 reference gets these levels by itself.")
     group.add_argument("--levels", type=int, metavar="N", help="work from the lowest N levels, as the command `levels`")
     add_select(group)
+
+
+def add_energies(command: Any) -> None:
+    command.add_argument("--energies", nargs="+", metavar="LABEL=E", help='measured levels, as in "3P1=113.2 cm-1"')
+
+
+def measured_of(arguments: Any) -> dict[str, str] | None:
+    return dict(word.rpartition("=")[::2] for word in arguments.energies or ()) or None
 
 
 def selection(words: list[str] | None) -> dict[str, int] | None:
@@ -40,10 +50,10 @@ def selection(words: list[str] | None) -> dict[str, int] | None:
     return {key: int(count or 1) for key, _, count in parts}
 
 
-def needs_levels(arguments: Any) -> bool:
+def needs_levels(arguments: Any, asked: bool = False) -> bool:
     """Whether they are asked for, or the ion has an open shell from which these options make no reference of J=0."""
     atom = atom_of(arguments)
-    if arguments.levels is None and arguments.select is None:
+    if arguments.levels is None and arguments.select is None and not asked:
         try:
             space_of(atom, arguments.active)
             return False
@@ -64,7 +74,7 @@ def levels_of(arguments: Any, usual: int = 10) -> Levels:
         raise InputError("--select says how many levels are wanted: drop their number.")
 
     def run(count: int) -> Levels:
-        correlation = Correlation() if getattr(arguments, "correlation", False) else None
+        correlation = Correlation() if (given := getattr(arguments, "correlation", None)) is True else given or None
         options = {"breit": arguments.breit, "correlation": correlation, "basis": basis_of(arguments)}
         return levels(
             atom_of(arguments), arguments.active, count, select=select, **options, **corrections_of(arguments)

@@ -1,6 +1,6 @@
 """Full CI of two electrons, H = Σ (F + Σ₁) + V + Σ₂, with the partial waves beyond the last extrapolated.
 
-The wave l adds to an energy like (l + ½)⁻⁴ where the electrons meet with opposite spins. With equal spins it adds little.
+The wave l adds to an energy like (l + ½)⁻⁴ where the electrons have opposite spins. With equal spins it adds less.
 """
 
 import functools

@@ -5,8 +5,8 @@ The singles t[a, i] turn the orbitals, and with them the integrals g and the Foc
     ε t[ab, vj] = g[ab, vj] + ½ g[ab, ef] t[ef, vj] + ½ t[ab, mn] (g[mn, vj] + ½ g[mn, ef] t[ef, vj])
                 + P(ab) (F[b, e] t[ae, vj] + ring) − t[ab, vm] F[m, j] − t[ab, mj] F[m, v],
 
-with a, b, e, f empty and j, m, n in the core. For v in the core, ε is 0. The ring holds the core's RPA, and the two terms
-before it are the ladders. The same sum of singles vanishes for the core, and is f + Σ₁(ε) for a valence orbital.
+with a, b, e, f empty and j, m, n in the core. For v in the core, ε is 0. The ring holds the core's RPA, and the first
+line its ladders. The like sum for the singles vanishes for the core, and is f + Σ₁(ε) for a valence orbital.
 """
 
 from collections.abc import Callable

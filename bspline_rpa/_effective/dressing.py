@@ -3,7 +3,7 @@
     admixture        t between a valence orbital and the trace of the core in the other one's Brueckner orbital
     ends             g ρ and its mirror image, where t mixes the holes and the empty orbitals inside g
     sandwich         ρ† (t_a + t_b − t_j) ρ, and the same for the pairs of the core that a valence electron blocks
-    normalization    −½ (N t + t N), where N = ρ†ρ is the weight of these pairs
+    normalization    −(M t + t Mᵀ), where M + Mᵀ = N = ρ†ρ is the weight of these pairs
 
 The last two cancel for a conserved quantity. These terms are taken at ω = 0, and those with two electrons are left out.
 """
@@ -78,6 +78,13 @@ def _between(left: Array, t: Array, right: Array) -> Array:
     return np.einsum("ap,pqx,bq->abx", left, t, right, optimize=True)
 
 
+def _shares(frame: Frame) -> Float[Array, "orbital orbital"]:
+    """Σ is exact for the lowest state of its κ, so of two orbitals the higher one takes up their overlap in N."""
+    kappa, energies = np.array(frame.leg), frame.energies
+    above = energies - np.array([energies[kappa == one].min() for one in kappa]) + 1e-9
+    return above[:, None] / (above[:, None] + above)
+
+
 def dressed(
     frame: Frame, T: Operator, fields: Sequence[Field], amounts: Array, correlated: tuple[Radiation, Span] | None
 ) -> Parts:
@@ -89,9 +96,13 @@ def dressed(
         trace, fit = (between_spans(*spans).matrix.T for spans in ((core, span, admixtures), (radiation.fits, span)))
         inside = radiation.frame.matrix(T) + induced(radiation.frame, fields) @ amounts
         sandwich, ends = (_between(fit, term, fit) for term in radiation(inside, T.symmetry))
-        N, own, same = fit @ radiation.N @ fit.T, t[first:, first:], np.eye(len(fit))
+        M, own, same = (
+            fit @ radiation.N @ fit.T * _shares(Frame(frame.core, (span,))),
+            t[first:, first:],
+            np.eye(len(fit)),
+        )
         admixed = _between(trace, t[:first, first:], same) + _between(same, t[first:, :first], trace)
-        terms = sandwich, ends + admixed, -(_between(N, own, same) + _between(same, own, N)) / 2
+        terms = sandwich, ends + admixed, -_between(M, own, same) - _between(same, own, M)
         padded = (np.pad(term, [(first, 0), (first, 0), (0, 0)]) for term in terms)
         parts.update(zip((SANDWICH, SEQUENTIAL, NORMALIZATION), padded, strict=True))
     return parts

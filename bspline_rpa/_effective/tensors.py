@@ -28,7 +28,7 @@ def coupled(first: Leg, second: Leg) -> dict[Symmetry, Int[Array, " pair"]]:
     a, b = np.array(first, dtype=int)[:, None], np.array(second, dtype=int)
     low, high, odd = abs(abs(a) - abs(b)), abs(a) + abs(b) - 1, (l_of(a) + l_of(b)) % 2
     every = itertools.product(range(high.max(initial=-1) + 1), (False, True))
-    found = {Symmetry(J, parity): np.flatnonzero((low <= J) & (J <= high) & (odd == parity)) for J, parity in every}
+    found = {Symmetry(J, parity): np.flatnonzero((low <= J) & (high >= J) & (odd == parity)) for J, parity in every}
     return {symmetry: pairs for symmetry, pairs in found.items() if len(pairs)}
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Float
@@ -45,3 +46,11 @@ class Coupling:
                     ):
                         found[l1, l2, S, L] += amount * radial
         return dict(found)
+
+    def squares(self, states: Sequence[Float[Array, "p q"]], J: int) -> list[Float[Array, "state state"]]:
+        """S² and L²."""
+        parts, found = [self.in_ls(C, J) for C in states], np.zeros((2, len(states), len(states)))
+        for term in parts[0]:
+            rows = np.array([part[term].ravel() for part in parts])
+            found += np.array([x * (x + 1) for x in term[2:]])[:, None, None] * (rows @ rows.T)
+        return list(found)

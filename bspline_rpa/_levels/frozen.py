@@ -93,7 +93,7 @@ class FrozenCore(Theory):
         return t, lambda omega: known(tuple(omega)) if resolvent else np.zeros(len(omega))
 
     def blocked(self, t: Array, electrons: Float[Array, "orbital natural"], energies: Array, J: float) -> tuple:
-        """The core cannot be excited into occupied orbitals. Each column holds the root of its electrons over 2j + 1."""
+        """The core cannot be excited into occupied orbitals. Each has the root of its filling as its norm."""
         holes = Frame(self.core, (span_of(self.core, self.core.shells),)).energies
         strengths = (2 * J + 1) * (t[: len(holes), len(holes) :] @ electrons) ** 2
         return np.subtract.outer(holes, energies).ravel(), strengths.ravel(), np.nan, ()
@@ -101,6 +101,11 @@ class FrozenCore(Theory):
     @functools.cached_property
     def poles(self) -> Callable[[int, int], Poles]:  # type: ignore[override]
         return functools.lru_cache(maxsize=16)(self._poles)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The weight of an excited core in the lowest level, and the energy that this leaves uncertain."""
+        return (self.effective.weight, self.effective.floor) if self.effective else (0.0, 0.0)
 
     def _poles(self, number: int, rank: int) -> Poles:
         raise NotImplementedError
@@ -113,10 +118,6 @@ class FrozenCore(Theory):
             )
         if highest > poles.reach:
             warn(
-                f"From omega = {poles.reach:.5f} on, this level of {self.atom.name} reaches levels that the calculation "
+                f"From omega = {poles.reach:.5f} on, this level of {self.atom.name} reaches levels that the basis "
                 "does not hold, so its polarizability is off near them: ask for more levels, or use a lower omega."
             )
-
-    def polarizability(self, number: int, omega: Array, rank: int) -> Array:
-        self.check_frequencies(number, poles := self.poles(number, rank), omega)
-        return poles.alpha(omega)

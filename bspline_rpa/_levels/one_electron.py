@@ -133,7 +133,7 @@ class OneElectron(FrozenCore):
                 strengths = (rows @ (t[-len(leg) :, -len(leg) :] @ v)[leg == kappa]) ** 2
                 parts.append((energies[kappa] - energy, strengths, abs(kappa) - 0.5, names))
                 reach = min(reach, energies[kappa][held] - energy)
-            found = Poles(J, rank, *joined(parts), alpha, reach, effective.weight if effective else 0.0, found)
+            found = Poles(J, rank, *joined(parts), alpha, reach, self.limits[0], self.limits[1] / 4, found)
         assert found
         return found
 

@@ -1,4 +1,4 @@
-"""The names of the levels of two electrons. The inner one is in a shell of the ion, and n of the other counts along its series."""
+"""The names of levels of two electrons: one is in a shell of the ion, and n of the other counts along its series."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence

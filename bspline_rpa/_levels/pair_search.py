@@ -127,9 +127,9 @@ def _warn_of_intruders(theory: TwoElectrons, names: tuple[Name, ...]) -> None:
         str(name.shown) for name, e in zip(names, energies, strict=True) if e - lowest > found.energy - found.error
     ]:
         warn(
-            f"{theory.atom.name} has levels with a hole in {found.hole.nl} and an electron in {found.into.nl}, from about "
-            f"{found.energy / units.inverse_cm:,.0f} ± {found.error / units.inverse_cm:,.0f} cm-1 on. They are not in this "
-            f"list, and may shift and mix with {', '.join(near)} by more than the uncertainty says."
+            f"{theory.atom.name} has levels with a hole in {found.hole.nl} and an electron in {found.into.nl}, from "
+            f"about {round(found.energy / units.inverse_cm, -3):,.0f} cm-1 on. These intruders are not in the list, "
+            f"and may shift and mix with {', '.join(near)} by more than the uncertainty says."
         )
 
 

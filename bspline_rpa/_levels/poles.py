@@ -7,7 +7,7 @@ and for k = 1 the tensor part, which adds α_tensor (3M² − J(J + 1)) / (J(2J 
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,7 +32,8 @@ class Poles:
     names: tuple[Name, ...]
     core: Callable[[Array], Array]
     reach: float  # the highest frequency below which the basis holds every level
-    weight: float = 0.0  # of an excited core in the level, which no order here treats to the end
+    weight: float  # of an excited core in the level, which no order here treats to the end
+    spreads: Float[Array, " pole"]  # what that leaves uncertain in each gap
     before: "Poles | None" = None  # the same in the order before
 
     def terms(self, omega: Array, scalar: float = 1.0, tensor: float = 0.0) -> Float[Array, "omega pole"]:
@@ -50,25 +51,37 @@ class Poles:
     def alpha(self, omega: Array, scalar: float = 1.0, tensor: float = 0.0) -> Float[Array, " omega"]:
         return self.terms(omega, scalar, tensor).sum(1) + (scalar * self.core(omega) if scalar else 0.0)
 
-    def error(self, omega: Array, scalar: float = 1.0, tensor: float = 0.0) -> Float[Array, " omega"]:
-        """Signed, so that what two levels share cancels between them."""
-        if self.before is None:
-            return np.zeros(len(omega))
-        return SHARE * (self.terms(omega, scalar, tensor).sum(1) - self.before.terms(omega, scalar, tensor).sum(1))
+    def step(self, omega: Array, *part: float) -> Float[Array, " omega"]:
+        """From the order before."""
+        return self.terms(omega, *part).sum(1) - (self.before or self).terms(omega, *part).sum(1)
 
-    def floor(self, omega: Array, scalar: float = 1.0, tensor: float = 0.0) -> Float[Array, " omega"]:
+    def floor(self, omega: Array, *part: float) -> Float[Array, " omega"]:
         """For where that step happens to vanish."""
-        return self.weight * np.linalg.norm(self.terms(omega, scalar, tensor), axis=1)
+        terms, square = self.terms(omega, *part), (omega**2).real[:, None]
+        moved = self.spreads * (self.gaps**2 + square) / (self.gaps * (self.gaps**2 - square))
+        return np.linalg.norm(terms * np.hypot(self.weight, moved), axis=1)
+
+    def uncertainty(self, omega: Array, *part: float) -> Float[Array, " omega"]:
+        return uncertainty_between([self], omega, [part])
 
     def moved(self, gaps_of: Callable[[tuple[Name, ...]], Mapping[int, float]]) -> "Poles":
         """With other gaps for some of the named levels."""
-        gaps, given = self.gaps.copy(), gaps_of(self.names)
-        gaps[list(given)] = list(given.values())
-        return dataclasses.replace(self, gaps=gaps, before=self.before and self.before.moved(gaps_of))
+        gaps, spreads, given = self.gaps.copy(), self.spreads + 0 * self.gaps, gaps_of(self.names)
+        gaps[list(given)], spreads[list(given)] = list(given.values()), 0.0
+        return dataclasses.replace(self, gaps=gaps, spreads=spreads, before=self.before and self.before.moved(gaps_of))
+
+
+def uncertainty_between(poles: Sequence[Poles], omega: Array, parts: Sequence[Sequence[float]]) -> Array:
+    """Of one polarizability or of the difference of two, in which what both levels share cancels."""
+    steps, floors = (
+        np.array([term(own, omega, *part) for own, part in zip(poles, parts, strict=True)])
+        for term in (Poles.step, Poles.floor)
+    )
+    return SHARE * abs(steps[0] - steps[1:].sum(0)) + np.linalg.norm(floors, axis=0)
 
 
 def joined(parts: list[tuple[Array, Array, float, tuple[Name, ...]]]) -> tuple[Array, Array, Array, tuple[Name, ...]]:
-    """From the gaps, the strengths, the J and the names of each symmetry to the same for all, in the order of `Poles`."""
+    """From the gaps, the strengths, the J and the names of each symmetry to those of all, as in `Poles`."""
     rows = [
         (i >= len(names), np.isnan(J), gap, strength, J, names[i : i + 1])
         for gaps, strengths, J, names in parts

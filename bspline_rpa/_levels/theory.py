@@ -76,9 +76,6 @@ class Theory:
         """Of the energies above the lowest, from the orders that are left out."""
         return None
 
-    def polarizability(self, number: int, omega: Array, rank: int) -> Array:
-        raise NotImplementedError
-
     def binding(self, number: int) -> float:
         """About the energy that ionizes a level."""
         raise NotImplementedError

@@ -7,14 +7,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
 
 from .._angular.symmetry import Symmetry
 from .._bound.lifetimes import missed_decays_matter, two_photon_rate
 from .._bound.transitions import Transitions
 from .._errors import InputError, flag, integer
 from .._io import plots
-from .._io.quantities import energies as in_hartree
 from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._machine.devices import Device
@@ -23,9 +21,9 @@ from .._radial.multipoles import GAUGES, LARGEST_RANK, is_electric, multipole_in
 from .._response.resolvent import Resolvent
 from .._results.calculation import calculation
 from .._results.result import result, static
-from .averaged import Averaged
 from .grotrian import grotrian
 from .levels import Levels
+from .measured import level_energies
 from .response import answer
 from .theory import Pair, Theory
 from .tuning import tuned
@@ -165,21 +163,6 @@ def _amplitudes(theory: Theory, kind: Symmetry, pairs: list[Pair], omega: Array,
     return found
 
 
-def _level_energies(found: Levels, given: object) -> tuple[Float[Array, " level"], tuple[int, ...]]:
-    if given is not None and not isinstance(given, Mapping):
-        raise InputError(f'energies must map labels to energies, as {{"{found.labels[-1]}": "1000 cm-1"}}.')
-    energy, numbers = found.energy.copy(), list[int]()
-    for key, value in (given or {}).items():
-        if (number := found._number(key)) in numbers:
-            raise InputError(f"{found.labels[number]} is named twice in energies: give it once.")
-        if (value := in_hartree(value)).size != 1 or value.imag.any() or value.real < 0:
-            raise InputError(f"The energy of {key} must be one number that is not negative, above the lowest level.")
-        energy[number], numbers = value.real.item(), [*numbers, number]
-    if (energy > 10 * found.energy.max() + 1e-3).any():
-        raise InputError('energies are in hartree, and these lie far above the levels: name the unit, as "113 cm-1".')
-    return energy, tuple(sorted(numbers))
-
-
 @calculation
 def level_transitions(
     ground: Levels,
@@ -199,12 +182,12 @@ def level_transitions(
     if not isinstance(ground, Levels):
         raise InputError("Transitions join several levels: pass all the levels, not one of them.")
     rank, polarization = integer("rank", rank, 1, LARGEST_RANK), flag("polarization", polarization)
-    (energy, measured), symmetries = _level_energies(ground, energies), ground._symmetries
+    (energy, measured), symmetries = level_energies(ground, energies), ground._symmetries
     theory = ground._theory
     if flag("tune", tune):
         if not measured:
             raise InputError("tune fits the terms to measured levels: give them as energies.")
-        theory = tuned(theory, energy) if isinstance(theory, Averaged) else theory  # one electron has no terms to mix
+        theory = tuned(theory, energy)
     joined: dict[Symmetry, list[Pair]] = defaultdict(list)
     for lower, upper in itertools.combinations(range(len(ground)), 2):
         first, second = symmetries[upper], symmetries[lower]

@@ -19,6 +19,8 @@ from .._ground.weights import reached
 from .._machine.arrays import Array
 from .averaged import Averaged
 from .space import symmetry_name
+from .theory import Theory
+from .two_electrons import TwoElectrons
 
 _VECTOR = Symmetry(1, False)
 _MOST_STEPS = 30
@@ -60,8 +62,34 @@ def _mixing(terms: Array, computed: Array, wanted: Array) -> Float[Array, "level
     return None
 
 
-def tuned(theory: Averaged, wanted: Float[Array, " level"]) -> Averaged:
-    """`wanted` counts from the lowest level."""
+def _turn(symmetry: Symmetry, squares: list[Array], computed: Array, wanted: Array) -> Float[Array, "level level"]:
+    if (mixing := _mixing(_terms(squares, computed, symmetry.J % 1), computed, wanted)) is None:
+        raise ConvergenceError(
+            f"No shift of the terms gives the levels {symmetry_name(symmetry)} these energies, which are out of "
+            "order or closer than their coupling allows: check them, or drop tune."
+        )
+    return mixing
+
+
+def tuned(theory: Theory, wanted: Float[Array, " level"]) -> Theory:
+    """`wanted` counts from the lowest level. One electron has no terms to mix."""
+    if isinstance(theory, TwoElectrons):
+        return _tuned_pair(theory, wanted)
+    return _tuned_space(theory, wanted) if isinstance(theory, Averaged) else theory
+
+
+def _tuned_pair(theory: TwoElectrons, wanted: Float[Array, " level"]) -> TwoElectrons:
+    levels, computed = list(theory.levels), theory.total_energy - theory.total_energy[0]
+    for symmetry in {level.symmetry for level in levels}:
+        numbers = [i for i, level in enumerate(levels) if level.symmetry == symmetry]
+        squares = theory.coupling.squares([theory.amplitudes(i) for i in numbers], symmetry.J)
+        mixing = _turn(symmetry, squares, computed[numbers], wanted[numbers])
+        for i, vectors in zip(numbers, np.tensordot(mixing.T, [levels[i].vectors for i in numbers], 1), strict=True):
+            levels[i] = levels[i]._replace(vectors=vectors)
+    return dataclasses.replace(theory, levels=tuple(levels))
+
+
+def _tuned_space(theory: Averaged, wanted: Float[Array, " level"]) -> Averaged:
     model, state, vectors = theory.solution.model, theory.solution.state, []
     if lone := [
         shell for shell in model.space.active if not set(subshells(shell.n, shell.l)) <= set(model.space.active)
@@ -72,12 +100,6 @@ def tuned(theory: Averaged, wanted: Float[Array, " level"]) -> Averaged:
     for (symmetry, _), own in zip(model.levels, state.vectors, strict=True):
         numbers = [i for i, root in enumerate(theory.roots) if root.symmetry == symmetry]
         computed = np.array([theory.roots[i].energy - theory.roots[0].energy for i in numbers])
-        terms = _terms(_squares(model.space, symmetry, own), computed, symmetry.J % 1)
-        if (mixing := _mixing(terms, computed, wanted[numbers])) is None:
-            raise ConvergenceError(
-                f"No shift of the terms gives the levels {symmetry_name(symmetry)} these energies, which are out of "
-                "order or closer than their coupling allows: check them, or drop tune."
-            )
-        vectors.append(own @ mixing)
+        vectors.append(own @ _turn(symmetry, _squares(model.space, symmetry, own), computed, wanted[numbers]))
     solution = dataclasses.replace(theory.solution, state=state._replace(vectors=tuple(vectors)))
     return dataclasses.replace(theory, solution=solution)

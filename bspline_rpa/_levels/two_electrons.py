@@ -139,17 +139,13 @@ class TwoElectrons(FrozenCore):
         parts = {name: self._elements(pairs, t, rank) for name, t in matrices.items()}
         total, before = sum(parts.values()), self._elements(pairs, sum(matrices.values()), rank, -1)
         beyond = total - parts[LOWEST] - parts[POLARIZATION]
-        return parts, SHARE * (abs(total - before) + abs(beyond)) + self._weight * abs(total)
+        return parts, SHARE * (abs(total - before) + abs(beyond)) + self.limits[0] * abs(total)
 
     def polarized(
         self, pairs: Sequence[Pair], T: Operator, problem: Problem, u: Array, v: Array
     ) -> tuple[Array, Array]:
         parts, errors = self.parts(pairs, T, (problem, u, v))
         return sum(parts.values()), errors
-
-    @functools.cached_property
-    def _weight(self) -> float:
-        return self.effective.weight if self.effective else 0.0
 
     def binding(self, number: int) -> float:
         return self.limit - float(self.total_energy[number])
@@ -189,6 +185,6 @@ class TwoElectrons(FrozenCore):
                 reach = min(reach, lowest.energies[-1])
         found = None
         for order in reversed(orders):
-            found = Poles(J, rank, *joined(parts[order]), core, reach - level.energies[0], self._weight, found)
+            found = Poles(J, rank, *joined(parts[order]), core, reach - level.energies[0], *self.limits, found)
         assert found
         return found

@@ -23,6 +23,9 @@ from ..._bound.request import Request
 from ..._bound.transitions import Transitions
 from ..._checks.compare import Comparison
 from ..._checks.convergence import Check
+from ..._clocks.blackbody import BlackbodyShift
+from ..._clocks.breakdown import PolarizabilityBreakdown
+from ..._clocks.crossings import Crossings
 from ..._derivatives.sensitivities import Sensitivities
 from ..._ground.model import Model
 from ..._ground.solve import Solution
@@ -40,6 +43,7 @@ from ..._levels.one_electron import OneElectron
 from ..._levels.properties import LevelHyperfine, OfLevel
 from ..._levels.sensitivities import LevelSensitivities
 from ..._levels.transitions import Among, LevelTransitions
+from ..._levels.two_electrons import PairLevel, TwoElectrons
 from ..._one_electron.breakdown import Breakdown
 from ..._one_electron.correlation import Correlation
 from ..._one_electron.hyperfine import Hyperfine, Moments
@@ -185,6 +189,12 @@ KINDS = {
     # Parts of results
     "averaged state": Kind(Averaged, f"{_THEORY} wave_function=solution"),
     "valence levels": Kind(OneElectron, f"{_THEORY} shells correlation energies_hartree=removal coefficients model"),
+    "levels of two electrons": Kind(
+        TwoElectrons,
+        f"{_THEORY} correlation series resolved_hartree=resolved kappas coefficients ion_energies_hartree=ion_energies "
+        "model levels uncertainty_hartree=errors",
+    ),
+    "level of two electrons": Kind(PairLevel, "symmetry number energies_hartree=energies tail_hartree=tail vectors"),
     "level name": Kind(Name, "shown ls"),
     "wave function": Kind(
         Solution, "", "model coefficients state last_step", states.solution_fields, states.solution_of
@@ -214,7 +224,18 @@ KINDS = {
         "_device",
     ),
     "level": Kind(Level, "levels number"),
-    "transitions among levels": Kind(LevelTransitions, _TRANSITIONS),
+    "transitions among levels": Kind(LevelTransitions, f"{_TRANSITIONS} amplitude_uncertainty=_errors"),
+    "polarizability by levels": Kind(
+        PolarizabilityBreakdown,
+        "level omega_hartree=omega labels gaps_hartree=gaps reduced scalar_terms tensor_terms scalar_uncertainty "
+        "tensor_uncertainty c6 c6_uncertainty",
+    ),
+    "crossings": Kind(
+        Crossings,
+        "levels energy_hartree=energy uncertainty_hartree=uncertainty alpha detuning_hartree=detuning "
+        "curve_omega_hartree=_omega curves=_curves m angle_deg",
+    ),
+    "blackbody shift": Kind(BlackbodyShift, "lower upper temperature_k alpha delta_alpha_uncertainty"),
     "sensitivities of levels": Kind(LevelSensitivities, "levels q_hartree=q field_shift_hartree_per_fm2=field_shift"),
     "hyperfine of a level": Kind(LevelHyperfine, _HYPERFINE),
     "photoionization": Kind(

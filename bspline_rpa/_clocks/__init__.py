@@ -1,0 +1,1 @@
+"""How light and heat shift levels and the lines between them."""

@@ -1,0 +1,84 @@
+"""Measured energies in place of computed ones."""
+
+from collections.abc import Mapping, Sequence
+
+from jaxtyping import Float
+
+from .._errors import InputError, warn
+from .._io.quantities import energies as in_hartree
+from .._machine.arrays import Array
+from .frozen import FrozenCore
+from .levels import Level, Levels
+from .naming import Name, fitting, has_term, number_named
+from .poles import Poles
+
+Energies = Mapping[str, float | str] | None
+
+
+def given_energies(found: Levels, given: object, scale: float) -> dict[str | int, float]:
+    """In hartree. They must lie within reach of the `scale` of the levels."""
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f'energies must map labels to energies, as {{"{found.labels[-1]}": "1000 cm-1"}}.')
+    values = {key: in_hartree(value) for key, value in (given or {}).items()}
+    for key, value in values.items():
+        if value.size != 1 or value.imag.any() or value.real < 0:
+            raise InputError(f"The energy of {key} must be one number that is not negative, above the lowest level.")
+        if value.real > 10 * scale + 1e-3:
+            raise InputError(
+                'energies are in hartree, and these lie far above the levels: name the unit, as "113 cm-1".'
+            )
+    return {key: value.real.item() for key, value in values.items()}
+
+
+def _numbered(labels: Sequence[str], pairs: list[tuple[int, float]]) -> dict[int, float]:
+    numbers = [number for number, _ in pairs]
+    if twice := [number for number in numbers if numbers.count(number) > 1]:
+        raise InputError(f"{labels[twice[0]]} is named twice in energies: give it once.")
+    return dict(pairs)
+
+
+def level_energies(found: Levels, given: object) -> tuple[Float[Array, " level"], tuple[int, ...]]:
+    """With the numbers of those that were given."""
+    values, energy = given_energies(found, given, found.energy.max()), found.energy.copy()
+    known = _numbered(found.labels, [(found._number(key), value) for key, value in values.items()])
+    energy[list(known)] = list(known.values())
+    return energy, tuple(sorted(known))
+
+
+def whole_spectrum(level: object, what: str) -> FrozenCore:
+    if not isinstance(level, Level):
+        raise InputError(f"{what} belongs to single levels: pass found[0], or found[label].")
+    if not isinstance(theory := level.levels._theory, FrozenCore):
+        raise InputError(
+            f"{what} needs the whole spectrum, which an active space has not: use levels with "
+            "correlation=Correlation(), for one or two electrons outside closed shells."
+        )
+    return theory
+
+
+def poles_of(levels: Sequence[Level], energies: object, rank: int, what: str) -> list[Poles]:
+    """A label may name any level in the sums. A gap keeps its computed value unless the far end of it is given."""
+    theories, found, unused = [whole_spectrum(level, what) for level in levels], [], None
+    for level, theory in zip(levels, theories, strict=True):
+        listed, poles = level.levels, theory.poles(level.number, rank)
+        values = given_energies(listed, energies, max(listed.energy.max(), theory.binding(0)))
+        inside = {key: listed._number(key) for key in values if not isinstance(key, str) or _is_listed(listed, key)}
+        own = _numbered(listed.labels, [(number, values[key]) for key, number in inside.items()])
+        start, named = own.get(level.number, level.energy), {listed.ls_labels[i]: value for i, value in own.items()}
+        named |= {key: value for key, value in values.items() if isinstance(key, str) and key not in inside}
+
+        def gaps_of(names: tuple[Name, ...], named: dict = named, start: float = start) -> dict[int, float]:
+            pairs = [(number_named(names, key), value - start) for key, value in named.items() if fitting(names, key)]
+            return _numbered([str(name.shown) for name in names], pairs)
+
+        found.append(poles.moved(gaps_of))
+        idle = {key for key in named.keys() - set(listed.ls_labels) if not fitting(poles.names, key)}
+        unused = idle if unused is None else unused & idle
+    if unused:
+        warn(f"{', '.join(sorted(unused))}: not among the levels of this sum, so their energies are not used.")
+    return found
+
+
+def _is_listed(found: Levels, key: str) -> bool:
+    """What is no name of a level counts as listed, and so is refused."""
+    return bool(fitting(found._names, key)) or not has_term(key)
