@@ -50,19 +50,17 @@ def run_magic(arguments: Any) -> Result:
         raise InputError("Name one level or two, in quotes, and with --m one sublevel for each.")
     if len(ends) < 2:
         raise InputError("--range needs both ends, as in 700nm 900nm.")
-    ends, options = (
-        range_of(ends.min(), ends.max()),
-        {"angle_deg": arguments.angle_deg, "energies": measured_of(arguments)},
-    )
-    if count == 1:
-        return tune_out_wavelengths(*named(arguments, arguments.states), *ends, m=m[0], **options)
-    return magic_wavelengths(*named(arguments, arguments.states), *ends, m=tuple(m), **options)
+    start, stop = range_of(ends.min(), ends.max())
+    options = {"angle_deg": arguments.angle_deg, "energies": measured_of(arguments)}
+    first, *other = named(arguments, arguments.states)
+    if not other:
+        return tune_out_wavelengths(first, start, stop, m=m[0], **options)
+    return magic_wavelengths(first, other[0], start, stop, m=(m[0], m[1]), **options)
 
 
 def run_blackbody(arguments: Any) -> Result:
-    return blackbody_shift(
-        *named(arguments, arguments.states), arguments.temperature_k, energies=measured_of(arguments)
-    )
+    lower, upper = named(arguments, arguments.states)
+    return blackbody_shift(lower, upper, arguments.temperature_k, energies=measured_of(arguments))
 
 
 def add_level(command: Parser) -> None:

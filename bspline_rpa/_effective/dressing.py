@@ -32,7 +32,7 @@ def induced(frame: Frame, fields: Sequence[Field]) -> Float[Array, "orbital orbi
     found = np.zeros((len(frame.leg), len(frame.leg), len(fields)))
     near = [(rows, one) for rows, one in frame.places if one.l <= _PENETRATING]
     for (n, V), (rows, bra), (columns, ket) in itertools.product(enumerate(fields), near, near):
-        if connects(bra.kappa, *V.density.symmetry, ket.kappa):
+        if connects(bra.kappa, V.density.symmetry.J, V.density.symmetry.odd, ket.kappa):
             found[rows, columns, n] = V(bra, ket)[..., 0]
     return found
 
@@ -91,7 +91,7 @@ def dressed(
     """In a `frame` of the core and of the valence orbitals. δV is `amounts` [field, batch] of the fields."""
     parts = {LOWEST: frame.matrix(T), POLARIZATION: induced(frame, fields) @ amounts}
     if correlated and fields:
-        (radiation, admixtures), (core, span), t = correlated, frame.spans, sum(parts.values())
+        (radiation, admixtures), (core, span), t = correlated, frame.spans, parts[LOWEST] + parts[POLARIZATION]
         first = sum(map(len, core.values()))
         trace, fit = (between_spans(*spans).matrix.T for spans in ((core, span, admixtures), (radiation.fits, span)))
         inside = radiation.frame.matrix(T) + induced(radiation.frame, fields) @ amounts

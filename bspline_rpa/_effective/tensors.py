@@ -212,7 +212,7 @@ def _crossing(legs: Legs) -> list[tuple[Array, Array, Array, Array]]:
         if not len(J):
             continue
         own = [group[size] for group, size in zip(groups, sizes, strict=True)]
-        even = sum(np.ix_(*(l[i] for l, i in zip(parities, own, strict=True)))) % 2 == 0
+        even = functools.reduce(np.add.outer, (l[i] for l, i in zip(parities, own, strict=True))) % 2 == 0
         p, q, r, s = (i[chosen] for i, chosen in zip(own, np.nonzero(even), strict=True))
         if len(p):
             J, K = slice(J[0], J[-1] + 1), slice(K[0], K[-1] + 1)

@@ -76,7 +76,7 @@ class FrozenCore(Theory):
             fields = [Field(self.grid, response_of(problem, *np.split(x[:, None], 2))) for x in shapes.T]
             amounts = shapes.T @ both
         frame, effective = Frame(self.core, (span_of(self.core, self.core.shells), span)), self.effective
-        return dressed(frame, T, fields, amounts, effective and (effective.radiation, effective.admixtures))
+        return dressed(frame, T, fields, amounts, (effective.radiation, effective.admixtures) if effective else None)
 
     def static(self, T: Operator) -> tuple[Resolvent | None, tuple[Problem, Array, Array] | None]:
         if not is_polarizable(self.core, T.symmetry):
@@ -88,9 +88,12 @@ class FrozenCore(Theory):
         """r^k C^k with the static answer of the core, and the core's own polarizability."""
         T = scalar_potential(rank, self.grid.r[:, None] ** rank)
         resolvent, response = self.static(T)
-        known = functools.lru_cache(maxsize=8)(lambda omega: solved(resolvent, np.array(omega, complex))[0])
-        t = sum(self.felt(span, T, response).values())[..., 0]  # type: ignore[index]
-        return t, lambda omega: known(tuple(omega)) if resolvent else np.zeros(len(omega))
+
+        @functools.lru_cache(maxsize=8)
+        def alpha(*omega: complex) -> Array:
+            return solved(resolvent, np.array(omega, complex))[0] if resolvent else np.zeros(len(omega))
+
+        return functools.reduce(np.add, self.felt(span, T, response).values())[..., 0], lambda omega: alpha(*omega)
 
     def blocked(self, t: Array, electrons: Float[Array, "orbital natural"], energies: Array, J: float) -> tuple:
         """The core cannot be excited into occupied orbitals. Each has the root of its filling as its norm."""

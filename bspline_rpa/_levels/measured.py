@@ -57,7 +57,7 @@ def whole_spectrum(level: object, what: str) -> FrozenCore:
 
 
 def poles_of(levels: Sequence[Level], energies: object, rank: int, what: str) -> list[Poles]:
-    """A label may name any level in the sums. A gap keeps its computed value unless the far end of it is given."""
+    """A label may name any level in the sums."""
     theories, found, unused = [whole_spectrum(level, what) for level in levels], [], None
     for level, theory in zip(levels, theories, strict=True):
         listed, poles = level.levels, theory.poles(level.number, rank)

@@ -149,7 +149,7 @@ def level_polarizability(
     theory, tensor = level.levels._theory, one_of("part", part, ("scalar", "tensor")) == "tensor"
     if tensor and rank != 1:
         raise InputError("The tensor part is that of the dipole: use rank=1.")
-    if rank % 2 == 0 and (2 * level.J >= rank or isinstance(theory, Averaged)):
+    if rank % 2 == 0 and (rank <= 2 * level.J or isinstance(theory, Averaged)):
         raise InputError(
             "A field of even rank joins the levels of one term, and so has no smooth answer: use an odd rank."
         )

@@ -209,7 +209,7 @@ def level_transitions(
         ]
     uppers, lowers, kinds, found = zip(*sorted(rows, key=lambda row: row[:3]), strict=True)
     request = Among(ground, polarization, measured, bool(tune))
-    lines, (amplitudes, errors) = map(np.array, (uppers, lowers)), np.split(np.transpose(found), [2])
+    lines, (amplitudes, errors) = (np.array(uppers), np.array(lowers)), np.split(np.transpose(found), [2])
     known = None if np.isnan(errors).all() else errors[0]
     return LevelTransitions(energy, *lines, amplitudes, ground.labels, symmetries, kinds, request, _errors=known)
 
