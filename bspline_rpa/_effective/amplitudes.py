@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from .._angular.symmetry import SCALAR
+from .._angular.wigner import l_of
 from .._machine.arrays import Array
 from .cluster import EMPTY, HOLE, PROBE, Field, Integrals, Ladder, converged
 from .frame import between_spans
@@ -61,7 +62,8 @@ def highest_energies(g: Integrals, ground: float) -> Float[Array, " probe"]:
     excited, poles = _excited_core(g), np.full(len(g.legs[PROBE]), np.inf)
     for key, _, columns in shared(excited.legs):
         np.minimum.at(poles, columns // len(g.legs[HOLE]), excited.blocks[key].min(0))
-    return (ground + poles) / 2
+    l = l_of(np.array(g.legs[PROBE]))  # both j get the same, or it would add to their fine structure
+    return (ground + np.array([poles[l == own].min() for own in l])) / 2
 
 
 def _screening(g: Integrals, t: Tensor, rho: Tensor, all_orders: bool) -> Tensor:

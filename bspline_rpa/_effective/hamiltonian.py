@@ -97,7 +97,7 @@ class Effective:
         l_max = min(self.waves.l_max, max(shell.l for shell in self.shells) + 4, len(_NATURAL) - 1)
         share = {hole: (self._top / hole.energies[0]) ** 2 for hole in holes}
         valence = [empty(core, kappa)[:1] for kappa in self.probes]
-        pairs = [(1 / (2 * v.j + 1), v, hole) for v in valence for hole in holes]
+        pairs = [(0.5 / (2 * v.l + 1), v, hole) for v in valence for hole in holes]
         pairs += [(_CORE_PAIRS * share[a] * share[b], a, b) for a, b in itertools.product(holes, repeat=2)]
         found = {}
         for kappa, density in pair_densities(core, kappas_up_to(l_max), pairs).items():

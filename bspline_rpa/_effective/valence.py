@@ -34,19 +34,10 @@ def valence_span(core: Core, sigma: dict[int, Array], series: list[int]) -> Span
     kappas = kappas_up_to(len(series) - 1)
     h = {kappa: one_electron_matrix(core, sigma, kappa) for kappa in kappas}
     ion = {kappa: lowest_states(h[kappa], _ION[min(l_of(kappa), 3)]) for kappa in kappas}
-    inner = min(kappas, key=lambda kappa: ion[kappa][0] @ h[kappa] @ ion[kappa][0])
+    inner = min(kappas[:5], key=lambda kappa: ion[kappa][0] @ h[kappa] @ ion[kappa][0])
     field = spherical_field(core, (_orbitals(core, inner, ion[inner][:1]).values[0] ** 2).sum(0))
     fields = {kappa: local(core, kappa, field) for kappa in kappas}
-    tight, loose = (
-        {kappa: _orbitals(core, kappa, lowest_states(h[kappa] + share * fields[kappa], 1)) for kappa in kappas[:5]}
-        for share in (0.0, _SCREENED)
-    )
-    pairs, limit = [], tight[inner].energies[0]
-    for a, b in itertools.product(tight, repeat=2):
-        if a == inner or tight[a].energies[0] + loose[b].energies[0] < limit:  # the pair can be bound
-            weight = _GROUND ** ((a == inner) + (b == inner)) / abs(4 * a * b)
-            pairs += [(weight, tight[a], loose[b]), (weight, loose[a], loose[b])]
-    span = {}
+    span, pairs = {}, _sources(core, {kappa: (h[kappa], fields[kappa]) for kappa in kappas[:5]}, inner)
     for kappa, density in pair_densities(core, kappas, pairs).items():
         l = int(l_of(kappa))
         outer = lowest_states(h[kappa] + fields[kappa], series[l])
@@ -54,6 +45,23 @@ def valence_span(core: Core, sigma: dict[int, Array], series: list[int]) -> Span
         orbitals = completed(given, density, _NATURAL[min(l, len(_NATURAL) - 1)])
         span[kappa] = with_core(core, kappa, diagonalized(orbitals, h[kappa]))
     return span
+
+
+def _sources(core: Core, parts: dict[int, tuple[Array, Array]], inner: int) -> list[tuple[float, Orbitals, Orbitals]]:
+    """The pairs that can be bound, from h and the other electron's field. Weights go by l, which keeps both j alike."""
+
+    def state(kappa: int, share: float, place: int = 0) -> Orbitals:
+        return _orbitals(core, kappa, lowest_states(parts[kappa][0] + share * parts[kappa][1], place + 1)[place:])
+
+    tight, loose, rydberg = ({k: state(k, *how) for k in parts} for how in ((0.0, 0), (_SCREENED, 0), (1.0, 1)))
+    weights = {kappa: (_GROUND if l_of(kappa) == l_of(inner) else 1.0) / (2 * l_of(kappa) + 1) for kappa in parts}
+    pairs, limit = [], tight[-l_of(inner).item() - 1].energies[0]
+    for a, b in itertools.product(parts, repeat=2):
+        lowest, (j_a, j_b) = l_of(a) == l_of(inner), (-l_of(kappa).item() - 1 for kappa in (a, b))
+        if lowest or tight[j_a].energies[0] + loose[j_b].energies[0] < limit:
+            both = [(tight[a], loose[b]), (loose[a], loose[b])] + [(tight[a], rydberg[b])] * bool(lowest)
+            pairs += [(weights[a] * weights[b], v, w) for v, w in both]
+    return pairs
 
 
 def _orbitals(core: Core, kappa: int, rows: Float[Array, "orbital empty"]) -> Orbitals:

@@ -31,6 +31,7 @@ from .pair_names import pair_names
 from .poles import SHARE, Poles, joined
 from .theory import Pair, Radial
 
+_TRUNCATED = 3e-4  # what the natural orbitals miss of an element, as in helium
 _NAMED = 12  # levels of each symmetry in a polarizability
 
 
@@ -146,6 +147,11 @@ class TwoElectrons(FrozenCore):
     ) -> tuple[Array, Array]:
         parts, errors = self.parts(pairs, T, (problem, u, v))
         return sum(parts.values()), errors
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        weight, energy = super().limits
+        return weight + _TRUNCATED, energy
 
     def binding(self, number: int) -> float:
         return self.limit - float(self.total_energy[number])
