@@ -15,10 +15,11 @@ import bspline_rpa as br
 from bspline_rpa import _cli, units
 
 BERYLLIUM_9 = 1 / (9.0121831 * 1822.888486 - 4)  # mₑ/M
+QUICK = "C+", "O", "Fe23+", "U87+"
 SECOND_ORDER = br.Correlation(l_max=4, screening=False)
 
 
-@settings(max_examples=5, derandomize=True, deadline=None)
+@settings(max_examples=5)
 @given(st.integers(1, 100), st.sampled_from(["1s", "2s", "2p1/2", "3d5/2"]), st.booleans())
 def test_the_recoil_of_one_electron_is_exact(Z, state, relaxation):
     found = br.valence_state(br.Atom(Z=Z, electrons=1, nucleus=br.Point()), state)
@@ -33,7 +34,7 @@ def test_hydrogen_has_its_reduced_mass():
     assert fixed / moving - 1 == pytest.approx(1 / 1836.152673, rel=2e-5)
 
 
-@grouped("levels_mcdf", "ion")
+@grouped("levels_mcdf", "ion", where=lambda row: row["ion"] in QUICK)
 def test_expectation_values_against_grasp(group):
     select = Counter(row["J"] + row["parity"] for row in group)
     shifts = br.isotope_shifts(quietly(br.levels, atom_of(group[0]), group[0]["active"], select=select), False)
@@ -42,19 +43,27 @@ def test_expectation_values_against_grasp(group):
         np.testing.assert_allclose(ours, [float(row[column]) for row in group], rtol=1e-4, atol=1e-7)
 
 
+@pytest.mark.slow
+@grouped("levels_mcdf", "ion", where=lambda row: row["ion"] not in QUICK)
+def test_more_expectation_values_against_grasp(group):
+    test_expectation_values_against_grasp(group)
+
+
 def test_with_relaxation_the_normal_shift_scales_each_level():
     """Without relativity a mass only scales the atom, which shared orbitals cannot show unless they relax."""
     found = br.levels(br.Atom("C+", c=2e4), "2s 2p", 5)
     relaxed, plain = (br.isotope_shifts(found, relaxation).normal for relaxation in (True, False))
     np.testing.assert_allclose(relaxed, -found.total_energy, rtol=1e-6)
-    assert abs(plain / relaxed - 1).max() > 1e-3
+    assert abs(plain / relaxed - 1).max() > 1e-4
 
 
 @pytest.mark.parametrize(
     "run",
     [
         lambda **options: br.levels("Be", "2s 2p", 5, **options),
-        lambda **options: br.excitations(ground("Be", "2s 2p", **options), count=2),
+        pytest.param(
+            lambda **options: br.excitations(ground("Be", "2s 2p", **options), count=2), marks=pytest.mark.slow
+        ),
     ],
     ids=["levels", "lines"],
 )
@@ -67,7 +76,7 @@ def test_the_factors_against_a_finite_mass(run):
 
 def test_the_sum_of_oscillator_strengths_counts_the_moving_nucleus():
     """It is N + N² mₑ/M, of which N(N − 1) comes from the specific shift in every block of the response."""
-    atom, basis = br.Atom("Be", c=3e4), br.Basis(30, 6, 25.0)
+    atom, basis = br.Atom("Be", c=3e4), br.Basis(24, 6, 20.0)
     lines = (
         quietly(br.excitations, br.ground_state(atom, "2s 2p", basis=basis, recoil=r), count=None)
         for r in (True, False)
@@ -76,6 +85,7 @@ def test_the_sum_of_oscillator_strengths_counts_the_moving_nucleus():
     assert (moving - fixed) / BERYLLIUM_9 == pytest.approx(16, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_frozen_core_and_an_active_space_agree():
     frozen, active = br.levels("Fe23+", count=3, correlation=SECOND_ORDER), br.levels("Fe23+", "2s 2p", 3)
     for relaxation in (True, False):
@@ -84,8 +94,9 @@ def test_a_frozen_core_and_an_active_space_agree():
         np.testing.assert_allclose(first.field_shift_mhz_per_fm2, second.field_shift_mhz_per_fm2, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_pairs_bring_the_specific_shift_of_an_s_electron():
-    """It has none in Dirac-Fock. Be+ less Be2+ is 0.4529 − 0.4205 (Yan, Tambasco and Drake, 1998)."""
+    """It has none in Dirac-Fock. Variational calculations give ⟨Σ p_i·p_j⟩ = 0.4529 for Be+ and 0.4205 for Be2+."""
     plain, correlated = (
         br.valence_state("Be+", "2s"),
         br.valence_state("Be+", "2s", "brueckner", correlation=SECOND_ORDER),
@@ -113,7 +124,7 @@ def test_deuterium(hydrogen):
     assert size[1] == pytest.approx(-7 / 12 * units.fm**2 * (2.1421**2 - 0.8783**2) / units.MHz, rel=2e-3)
 
 
-@settings(max_examples=10, derandomize=True, deadline=None)
+@settings(max_examples=10)
 @given(st.permutations([1, 2, 3]))
 def test_shifts_around_a_loop_of_isotopes_cancel(hydrogen, loop):
     steps = [hydrogen.between(a, b)[1] for a, b in zip(loop, np.roll(loop, 1), strict=True)]

@@ -155,7 +155,6 @@ REFUSED = {
     "Cannot read '3P'": lambda: br.levels("O2+", select={"3P": 1}),
     "drop count": lambda: br.levels("O2+", count=3, select={"0+": 1}),
     'open shell 2p\\^2.*active="2s 2p"': lambda: br.levels("O2+", "2s"),
-    "no QED": lambda: br.levels("O2+", qed=True),
     "give one of them": lambda: br.levels("Na", "3s", correlation=br.Correlation()),
     "not one electron outside": lambda: br.levels("Mg", correlation=br.Correlation()),
     "not bound": lambda: br.levels("He-", "2s", basis=br.Basis(40, 6, 30.0)),

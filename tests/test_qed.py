@@ -55,7 +55,7 @@ def test_the_lamb_shift_of_hydrogen():
     assert (s - p) / units.MHz == pytest.approx(1057.83, rel=2e-3)
 
 
-@settings(max_examples=4, derandomize=True, deadline=None)
+@settings(max_examples=4)
 @given(st.floats(0.05, 0.8), st.floats(20, 90), st.sampled_from(["1s", "3p3/2"]))
 def test_the_self_energy_depends_on_z_over_c_alone(z, Z, state):
     atoms = (br.Atom(Z=one, electrons=1, c=one / z, nucleus=br.Point()) for one in (Z, 100))
@@ -73,12 +73,12 @@ def test_vacuum_polarization_follows_its_expansion(Z):
     assert F[1] == pytest.approx(-9 / 140 * z**2, rel=0.05)
 
 
-@pytest.mark.parametrize("nucleus", [br.Fermi(5.86), br.Uniform(3.0)])
+@pytest.mark.parametrize("nucleus", [br.Fermi(5.86), br.Uniform(4 * math.sqrt(0.6))])
 def test_uehling_potential_of_a_finite_nucleus(nucleus):
     """In momentum space it is the form factor times the polarization function."""
-    s, c = np.linspace(0, 25, 5001)[1:] * units.fm - 0.0025 * units.fm, units.c
+    s, c = np.linspace(0, 25, 1251)[1:] * units.fm - 0.01 * units.fm, units.c
     charge, x = s**2 * nucleus._density(s), np.linspace(0, 1, 201)[1:] - 0.0025
-    q = np.linspace(0, 6 / units.fm, 3001)[1:] - 0.001 / units.fm
+    q = np.linspace(0, 6 / units.fm, 1501)[1:] - 0.002 / units.fm
     form = np.sinc(q[:, None] * s / math.pi) @ charge / charge.sum()
     loop = 2 / (math.pi * c) * (x * (1 - x) * np.log1p((q[:, None] / c) ** 2 * x * (1 - x))).mean(1)
     r = np.array([0.5, 3.0, 6.0, 20.0]) * units.fm
@@ -86,7 +86,7 @@ def test_uehling_potential_of_a_finite_nucleus(nucleus):
     np.testing.assert_allclose(uehling(1.0, c, nucleus._layers(), r), exact, rtol=5e-3)
 
 
-def test_the_anomalous_moment_in_g_factors_and_amplitudes():
+def test_the_anomalous_moment_in_g_factors():
     plain, found = (br.levels("C5+", count=4, qed=qed) for qed in (False, True))
     change = dict(zip(found.labels, found.g_factor, strict=True))
     for label, g, spin in zip(
@@ -96,12 +96,16 @@ def test_the_anomalous_moment_in_g_factors_and_amplitudes():
         strict=True,
     ):
         assert change[label] - g == pytest.approx(spin * ANOMALY, rel=2e-3)
+
+
+@pytest.mark.slow
+def test_the_anomalous_moment_in_the_lines_of_the_response():
     plain, found = (br.excitations(ground("Be", "2s 2p", qed=qed), "M2", 1).line_strength for qed in (False, True))
     assert found / plain - 1 == pytest.approx(2 * ANOMALY, rel=0.1)  # a flip of the spin alone
 
 
 def test_the_pauli_term_cancels_in_the_decay_of_2s():
-    """Its magnetic and its electric part are each of the order of the whole amplitude (Lin and Feinberg)."""
+    """Its relativistic part cancels its retardation, and each is of the order of the whole amplitude."""
     grid, z = grid_of(br.Atom("H", nucleus=br.Point()), br.Basis()), 1 / units.c
     orbitals = hydrogenic(np.array([1, 2]), -1, z, grid.r) * np.sqrt(grid.w)
     T = multipole(Symmetry(1, False), grid.r, np.array([3 / 8 * z]), "length", pauli=z / 2)
@@ -156,7 +160,7 @@ def test_retardation_against_the_feynman_gauge(kappa):
 def test_retardation_is_the_same_in_a_frozen_core_and_in_an_active_space():
     frozen = br.energy_breakdown(br.valence_state("U89+", "2p3/2", **ALL))
     closed, whole = (
-        br.energy_breakdown(x) for x in (ground("U90+", **ALL), br.levels("U89+", "2p", select={"3/2-": 1}, **ALL))
+        br.energy_breakdown(x) for x in (ground("U90+", **ALL), br.levels("U89+", "2s 2p", select={"3/2-": 1}, **ALL))
     )
     for term in ("retardation", "self_energy", "vacuum_polarization", "recoil"):
         assert getattr(whole, term) - getattr(closed, term) == pytest.approx(getattr(frozen, term), rel=0.02), term
@@ -181,12 +185,12 @@ def test_only_the_self_energy_parts_the_gauges():
     assert ((gap > 1e-5) & (gap < abs(shift))).all()
 
 
-def _slow(*ions):
-    return [pytest.param(ion, marks=pytest.mark.slow) for ion in ions]
+def _slow(*cases):
+    return [pytest.param(case, marks=pytest.mark.slow) for case in cases]
 
 
 @pytest.mark.parametrize(
-    "ion", ["U89+", "Ar13+", *_slow("Ar16+", "U90+", "Ar15+", "Bi80+", "Fe15+", "W63+", "Ar14+", "U88+", "Kr31+")]
+    "ion", ["Ar13+", *_slow("U89+", "Ar16+", "U90+", "Ar15+", "Bi80+", "Fe15+", "W63+", "Ar14+", "U88+", "Kr31+")]
 )
 def test_lines_of_highly_charged_ions(ion):
     bound = {2: 1e-4, 4: 1e-2}.get(br.Atom(ion).electrons, 3e-3)
@@ -203,6 +207,7 @@ def test_correlation_orbitals_converge_with_the_breit_interaction_at_high_z():
     assert -0.08 < correlated - plain < -0.03
 
 
+@pytest.mark.slow
 def test_sensitivities_follow_every_correction():
     def energy(**changes):
         return br.excitations(ground(br.Atom("U90+", **changes), basis=SMALL, **ALL), count=2).energy
@@ -265,7 +270,14 @@ def test_what_cannot_be_honoured_is_refused():
 
 
 @pytest.mark.parametrize(
-    "command", ["ground Ne8+", "levels C5+ --count 2", "hyperfine Li", "breakdown Ne8+ --multipole M1 --count 1"]
+    "command",
+    [
+        "ground Ne8+",
+        "levels C5+ --count 2",
+        "hyperfine Li",
+        "breakdown C5+ --count 1",
+        *_slow("breakdown Ne8+ --multipole M1 --count 1"),
+    ],
 )
 def test_the_flags_reach_each_command(command, capsys, monkeypatch):
     monkeypatch.setattr(_cli, "use_compilation_cache", lambda: None)

@@ -16,7 +16,6 @@ from .._errors import InputError
 from .._machine.arrays import Array, xp
 from .operators import (
     DENSITY,
-    RADIAL_CURRENT,
     SCALAR_DENSITY,
     Operator,
     Term,
@@ -71,13 +70,15 @@ def pauli_strength(included: Corrections, c: Array) -> Array | None:
     return (x / 2 - 0.328478966 * x**2 + 1.181241456 * x**3) / (2 * c) if included.self_energy else None
 
 
-def _pauli(J: int, radial: Array, tangential: Array, electric: Array) -> Operator:
-    """βΣ·B − iβα·E for the vector potential A(r) of a magnetic multipole, from A/r, (rA)′/r and kA."""
+def _pauli(J: int, radial: Array, tangential: Array) -> Operator:
+    """βΣ·B for the vector potential A(r) of a magnetic multipole, from A/r and (rA)′/r.
+
+    The term in α·E is left out: it belongs with that of the field of the nucleus, which h lacks, and cancels it.
+    """
     L = math.sqrt(J * (J + 1))
     terms = (
         Term(SCALAR_DENSITY, lambda a, b: L * reduced_c(-a, J, b), radial, 1),
         Term(DENSITY, lambda a, b: -(a + b) / L * reduced_c(-a, J, b), tangential, 1),
-        Term(RADIAL_CURRENT, lambda a, b: (a + b) / L * reduced_c(-a, J, b), electric, -1),
     )
     return Operator(Symmetry(J, J % 2 == 0), terms)
 
@@ -96,7 +97,7 @@ def multipole(
         return magnetic_potential(J, root * here)
     above = scale * spherical_bessel(J + 1, x) if retarded else np.zeros(x.shape)
     if not is_electric(symmetry):
-        fields = here / r[:, None], ((J + 1) * here - x * above) / r[:, None], retarded * k * here
+        fields = here / r[:, None], ((J + 1) * here - x * above) / r[:, None]
         return magnetic_potential(J, root * here) + _pauli(J, *(pauli * root * field for field in fields))
     if gauge == "length":
         return scalar_potential(J, here) + electric_potential(J, root * above, -above)

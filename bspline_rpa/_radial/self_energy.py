@@ -21,7 +21,7 @@ from .hydrogenic import RADII, WEIGHTS, hydrogenic
 
 KAPPAS = -1, 1, -2, 2, -3
 _TABULATED = np.arange(10, 121, 10) / units.c
-_SIZE = {-1: (4.4, 13.8), 1: (6.9, 18.2)}
+_SIZE = {-1: (4.5, 12.4), 1: (7.0, 16.4)}
 
 
 def _leading(z: Array) -> Array:
@@ -82,7 +82,7 @@ def self_energy(kappa: int, Z: Array, c: Array, r: Array) -> tuple[Array, Float[
 def size_strength(kappa: int, z: Array) -> Array:
     """What multiplies `inside`: fitted to the finite-size corrections in the same paper, for the usual nuclei."""
     low, high = _SIZE.get(kappa, (0.0, 0.0))
-    return -z * (low + high * z**8)
+    return -(z**2) * (low + high * z**8)
 
 
 def inside(Z: Array, c: Array, rms: Array, r: Array) -> Array:
