@@ -46,6 +46,15 @@ def to_hartree(value: Array, unit: str) -> Array:
     return 2 * math.pi * units.c / LENGTH_UNITS[unit] / value
 
 
+def vacuum_nm(air_nm: float) -> float:
+    """From standard air, whose index is that of Peck and Reeder, J. Opt. Soc. Am. 62, 958 (1972), as at NIST."""
+    vacuum = air_nm
+    for _ in range(3):
+        square = (1e3 / vacuum) ** 2  # of the wavenumber in 1/μm
+        vacuum = air_nm * (1 + 1e-8 * (8060.51 + 2480990 / (132.274 - square) + 17455.7 / (39.32957 - square)))
+    return vacuum
+
+
 def _number(text: str) -> float:
     if not abs(value := float(text.replace("d", "e"))) < 1e100:
         raise InputError(f"The energy {text} is out of range: give a finite one.")
@@ -89,3 +98,12 @@ def energies(omega: object, unit: str = "hartree") -> Array:
     if array.dtype.kind not in "iufc" or not 0 < array.size <= MOST_ENERGIES or not np.isfinite(array).all():
         raise InputError(f"omega must be 1 to {MOST_ENERGIES:,} finite numbers in hartree, with no NaN.")
     return array
+
+
+def spin_in(value: object) -> object:
+    """The number in "3/2" or "1.5", also with the parity that tables of nuclei add. What is no text is left alone."""
+    if not isinstance(value, str):
+        return value
+    if not (match := re.fullmatch(r"\s*([0-9]{1,3}(?:[.,][0-9]+)?)\s*(?:[/⁄]\s*([12]))?[-+−]?\s*", value)):
+        raise InputError(f"Cannot read the spin {value!r}: write it like 3/2 or 1.5.")
+    return float(match[1].replace(",", ".")) / int(match[2] or 1)

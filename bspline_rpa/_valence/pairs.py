@@ -14,13 +14,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._angular.wigner import j_of, l_of, scalar_product, sign
+from .._angular.wigner import j_of, l_of, reduced_c, scalar_product, sign
 from .._atom.shells import LETTERS, Shell
 from .._errors import InputError
 from .._machine.arrays import Array
 from .._machine.memory import require
+from .._radial.spinors import flat
+from .._radial.splines import Grid
 from .core import Core, place
 from .fields import Orbitals, vertices
+from .stretches import potentials
+from .variational import Restricted
 
 
 class Excitation(NamedTuple):
@@ -38,6 +42,15 @@ class Block(NamedTuple):
     p: Orbitals
     q: Orbitals
 
+    @property
+    def share(self) -> int:
+        """How often it counts in a sum that is symmetric in p and q, and so needs only one of their two orders."""
+        return (self.p.kappa <= self.q.kappa) + (self.p.kappa < self.q.kappa)
+
+    @property
+    def exchanged(self) -> "Block":
+        return self._replace(p=self.q, q=self.p)
+
 
 def pair_momenta(kappa: int, other: int) -> Array:
     return np.arange(abs(abs(kappa) - abs(other)), abs(kappa) + abs(other))
@@ -54,11 +67,25 @@ def multipoles(v: int, s: int, p: int, q: int) -> tuple[list[int], Array]:
     return ks, scalar_product(j_of(p), j_of(v), j_of(q), j_of(s), J, np.array(ks)) / np.sqrt(2 * J + 1)
 
 
+def _exchanged(v: Orbitals, block: Block, rho: Array) -> Array:
+    """The amplitude of a block from that of the other order of p and q."""
+    phase = -sign(block.p.j + block.q.j - pair_momenta(v.kappa, block.s.kappa))
+    return np.multiply(phase[:, None, None, None], rho.mT, order="C")
+
+
+def _acting(grid: Grid, k: int, fields: Array, p: Orbitals, states: Orbitals) -> Array:
+    """Σ_pμ fields[class, p, μ] ⟨p‖T^k_μ‖i⟩ as [class, i]."""
+    functions = np.array([np.einsum("pr,pcr->cr", potentials(grid, k, field), p.values) for field in fields])
+    return reduced_c(p.kappa, k, states.kappa) * flat(functions) @ flat(states.values).T
+
+
 class Pairs:
     """The excitations out of the core `shells` into the partial waves up to `l_max`. Negative energies stay out."""
 
     def __init__(self, core: Core, shells: tuple[Shell, ...], l_max: int) -> None:
         self.core, self.l_max, self._vertices = core, l_max, dict[tuple[int, Orbitals, Orbitals], Array]()
+        self._amplitudes: dict[Orbitals, dict[Block, Array]] = defaultdict(dict)
+        self._classes: dict[tuple[Shell, bool, int, int, int, int], list[Excitation]] = {}
         self.shells = {kappa: [s for s in shells if s.kappa == kappa] for kappa in sorted({s.kappa for s in shells})}
         waves = [kappa for kappa in range(-l_max - 1, l_max + 1) if kappa]
         holes = {kappa: np.array([place(s) for s in group]) for kappa, group in self.shells.items()}
@@ -79,6 +106,8 @@ class Pairs:
 
     def forget(self, sets: set[Orbitals]) -> None:
         self._vertices = {key: vertex for key, vertex in self._vertices.items() if sets.isdisjoint(key[1:])}
+        for v in sets:
+            self._amplitudes.pop(v, None)
 
     def blocks(self, kappa: int) -> Iterator[Block]:
         for from_core in (False, True):
@@ -101,16 +130,31 @@ class Pairs:
             np.matmul(self.vertex(k, p, s), self.vertex(k, q, v)[0].T, out=out)
         return np.tensordot(np.hstack([first, -sign(p.j + q.j - J)[:, None] * second]), products, 1)
 
-    def amplitude(self, v: Orbitals, block: Block) -> Array:
-        """ρ_v as [J, s, p, q]."""
+    def gap(self, v: Orbitals, block: Block) -> Array:
+        """ε_v + ε_s − ε_p − ε_q as [s, p, q], which must not pass through zero."""
         from_core, s, p, q = block
-        gap = (v.energies[0] + s.energies)[:, None, None] - p.energies[:, None] - q.energies
-        if ((gap if from_core else -gap) <= 0).any():
+        gap = (v.energies[0] + s.energies)[:, None, None] - np.add.outer(p.energies, q.energies)
+        if gap.min() <= 0 if from_core else gap.max() >= 0:
             raise InputError(
                 f"This state of {self.core.atom.name} lies among states with an excited core, where second order "
                 'has no meaning: use a lower state, or the level "df+rpa".'
             )
+        return gap
+
+    def amplitude(self, v: Orbitals, block: Block) -> Array:
+        """ρ_v as [J, s, p, q]."""
+        (from_core, s, p, q), gap = block, self.gap(v, block)
+        if isinstance(v, Restricted) and not from_core:
+            return v.amplitude((s.kappa, p.kappa, q.kappa), self.interaction(v, block), gap)
         return self.interaction(v, block) / gap
+
+    def stored(self, v: Orbitals, block: Block) -> Array:
+        """The amplitude, which is kept for one order of p and q until v is forgotten."""
+        if not block.share:
+            return _exchanged(v, block, self.stored(v, block.exchanged))
+        if block not in (known := self._amplitudes[v]):
+            known[block] = self.amplitude(v, block)
+        return known[block]
 
     def classes(self, shell: Shell, block: Block, wave: int = 0) -> list[Excitation]:
         """The class of each core orbital s of the block, or of each pair (p, q) of core orbitals."""
@@ -126,35 +170,54 @@ class Pairs:
         return [Excitation(a.nl + b.nl, into, max(s.l, wave)) for a, b in pairs]
 
     def add(self, tally: Tally, shell: Shell, block: Block, values: Array, wave: int = 0) -> None:
-        for excitation, value in zip(self.classes(shell, block, wave), values, strict=True):
-            tally[excitation] = tally[excitation] + value
+        if (key := (shell, block.from_core, block.s.kappa, block.p.kappa, block.q.kappa, wave)) not in self._classes:
+            self._classes[key] = self.classes(shell, block, wave)
+        for excitation, value in zip(self._classes[key], values, strict=True):
+            tally[excitation] += value
 
-    def self_energy(self, shell: Shell, v: Orbitals, states: Orbitals) -> Tally:
-        """⟨i|Σ(ε_v)|v⟩ for the `states` i, by class of excitation."""
+    def _by_multipole(self, v: Orbitals) -> Iterator[tuple[Block, int, Array]]:
+        """Every block and k, with Σ_J of the amplitude times the coefficient of that k in ⟨ws|V|pq⟩."""
+        for first in filter(lambda block: block.share, self.blocks(v.kappa)):
+            rho, J = self.amplitude(v, first), pair_momenta(v.kappa, first.s.kappa)
+            orders = (first, 1.0), (first.exchanged, -sign(first.p.j + first.q.j - J))
+            for block, phase in orders[: first.share]:
+                ks, angular = multipoles(v.kappa, block.s.kappa, block.p.kappa, block.q.kappa)
+                parts = angular.T * phase * (2 * J + 1) / (2 * v.j + 1) @ rho.reshape(len(J), -1)
+                for k, part in zip(ks, parts.reshape(-1, *rho.shape[1:]), strict=True):
+                    yield block, k, part if block is first else part.mT
+
+    def self_energy(self, shell: Shell, v: Orbitals, states: Orbitals, itemized: bool = True) -> Tally:
+        """⟨i|Σ(ε_v)|v⟩ for the `states` i, by class of excitation. Unless `itemized`, only the waves are told apart."""
         tally: Tally = defaultdict(float)
-        for block in self.blocks(v.kappa):
+        fields: dict[tuple[int, Orbitals], Tally] = defaultdict(lambda: defaultdict(float))  # on p, as [p, μ]
+        for block, k, rho in self._by_multipole(v):
             from_core, s, p, q = block
-            ks, angular = multipoles(v.kappa, s.kappa, p.kappa, q.kappa)
-            if not ks:
-                continue
-            weight = (2 * pair_momenta(v.kappa, s.kappa) + 1) / (2 * v.j + 1)
-            total: Array = 0.0
-            for k, rho in zip(ks, np.tensordot(angular.T * weight, self.amplitude(v, block), 1), strict=True):
-                inner, outer = self.vertex(k, q, s), self.vertex(k, p, states)
-                if from_core:
-                    field = (rho.transpose(2, 1, 0) @ inner.swapaxes(0, 1)).swapaxes(0, 1)  # [p, q, μ]
-                    total += (field @ outer.transpose(1, 2, 0)).reshape(-1, len(states))
-                else:
-                    total += (rho @ inner).reshape(len(s), -1) @ outer.reshape(len(states), -1).T
-            self.add(tally, shell, block, total)
-        self.forget({v})
+            if from_core:
+                field = (rho.transpose(2, 1, 0) @ self.vertex(k, q, s).swapaxes(0, 1)).swapaxes(0, 1)  # [p, q, μ]
+                values = field @ self.vertex(k, p, states).transpose(1, 2, 0)
+                self.add(tally, shell, block, values.reshape(-1, len(states)))
+            elif itemized:
+                self.add(fields[k, p], shell, block, rho @ self.vertex(k, q, s))
+            else:
+                fields[k, p][Excitation("", "", max(p.l, q.l))] += (rho @ self.vertex(k, q, s)).sum(0)
+        for (k, p), by_class in fields.items():
+            values = _acting(self.core.grid, k, np.array([*by_class.values()]), p, states)
+            for excitation, value in zip(by_class, values, strict=True):
+                tally[excitation] += value
+        self.forget({v, states})
         return tally
 
 
+@functools.lru_cache(maxsize=1)
+def pairs_of(core: Core, shells: tuple[Shell, ...], l_max: int) -> Pairs:
+    """All states and operators share the vertices of the core."""
+    return Pairs(core, shells, l_max)
+
+
 def require_pairs(core: Core, shells: tuple[Shell, ...], l_max: int, size: int, rank: int = 0) -> None:
-    """Refuse a calculation whose vertices do not fit; `size` is 2j + 1 of the valence state."""
+    """Refuse a calculation whose vertices and amplitudes do not fit; `size` is 2j + 1 of the valence state."""
     states, waves = core.basis.size + core.basis.order, 2 * l_max + 1
-    functions = sum(s.size for s in shells) * (2 * rank + 2) + states * size
+    functions = sum(s.size for s in shells) * (2 * rank + 2 + size)
     dressing = 12 * sum(s.size for s in core.shells) * (4 * rank + 3)
     needed = 8.0 * states**2 * (2 * waves * functions + dressing + 8 * waves * (core.basis.order + 2))
     require(needed, f"Correlation up to l = {l_max}", "use a smaller basis or l_max, or fewer core shells")
