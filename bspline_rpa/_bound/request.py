@@ -56,7 +56,8 @@ class Request:
 
     def heading(self, what: str) -> tuple[str, ...]:
         frozen = f", {self.frozen_shells} frozen" if self.frozen else ""
-        return self.ground._heading(f"{self.theory} {what}{frozen}")
+        instant = ", with the Breit interaction at zero frequency" * self.ground._solution.model.is_retarded
+        return self.ground._heading(f"{self.theory} {what}{frozen}{instant}")
 
     def in_basis(self, basis: Basis, symmetry: Symmetry = SCALAR, dense: bool = False) -> "Request":
         """The same request with the ground state converged in this basis, if a problem of this symmetry fits."""

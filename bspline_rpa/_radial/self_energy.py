@@ -21,7 +21,7 @@ from .hydrogenic import RADII, WEIGHTS, hydrogenic
 
 KAPPAS = -1, 1, -2, 2, -3
 _TABULATED = np.arange(10, 121, 10) / units.c
-_SIZE = {-1: (4.5, 12.4), 1: (7.0, 16.4)}
+_SIZE = {-1: (4.5, 12.4), 1: (6.9, 18.9)}
 
 
 def _leading(z: Array) -> Array:
