@@ -17,7 +17,7 @@ def compare(what, call, repeats=5):
     for qed in (False, True):
         call(qed=qed)
     wrappers = (one for one in gc.get_objects() if isinstance(one, functools._lru_cache_wrapper))
-    caches = [one for one in wrappers if one.__module__.startswith(_PER_ATOM)]
+    caches = [one for one in wrappers if one.__module__.startswith(_PER_ATOM) and one.cache_info().maxsize]
 
     def afresh(qed):
         for cache in caches:
@@ -29,7 +29,12 @@ def compare(what, call, repeats=5):
 
 
 def ground(device):
-    for ion, active, breit in (("U90+", None, False), ("U90+", None, True), ("Fe22+", "2s 2p", True), ("Xe", None, True)):
+    for ion, active, breit in (
+        ("U90+", None, False),
+        ("U90+", None, True),
+        ("Fe22+", "2s 2p", True),
+        ("Xe", None, True),
+    ):
         call = functools.partial(br.ground_state, ion, active, breit, device=device)
         compare(f"ground state of {ion}{' with Breit' * breit}", call)
 

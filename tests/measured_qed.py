@@ -10,33 +10,21 @@ from common import quietly, rows
 import bspline_rpa as br
 
 ALL = {"breit": True, "qed": True, "recoil": True}
-UP_TO_3 = "2s 2p 3s 3p 3d"
-_BERYLLIUM = {"0+": 1, "0-": 1, "1-": 2, "2-": 1}
-_MULTIPOLES = {"0+": "E0", "0-": "M0", "1+": "M1", "1-": "E1", "2-": "M2"}
-
-
-def _from_levels(ion, **options):
-    found = br.levels(ion, **options, **ALL)
-    names = (f"{round(2 * J)}/2" if J % 1 else f"{J:.0f}" for J in found.J)
-    return [(J + "+-"[parity < 0], E) for J, parity, E in zip(names, found.parity.tolist(), found.energy, strict=True)][
-        1:
-    ]
-
-
-def _from_lines(ion, active):
-    ground = br.ground_state(ion, active, **ALL)
-    return [
-        (key, E) for key, name in _MULTIPOLES.items() for E in br.excitations(ground, name, 1 + (key == "1-")).energy
-    ]
+_ROUTES = {
+    2: {"count": 7, "correlation": br.Correlation()},
+    4: {"select": {"0+": 1, "0-": 1, "1-": 2, "2-": 1}, "correlation": br.Correlation()},
+    5: {"active": "2s 2p", "count": 2},
+}
+_SHIFTED = {"Ca+": {"1/2+": 1, "3/2+": 1, "5/2+": 1, "1/2-": 1}, "Zn": {"0+": 1, "1-": 1}, "Yb": {"0+": 1, "0-": 1}}
 
 
 def computed(ion):
     """The symmetry and energy of each excited level, by the route that suits the ion."""
-    atom = br.Atom(ion)
-    if atom.electrons == 2:
-        return _from_lines(ion, "1s 2s 2p") if atom.Z < 40 else _from_levels(ion, active=f"1s {UP_TO_3}", count=7)
-    options = {4: {"active": UP_TO_3, "select": _BERYLLIUM}, 5: {"active": "2s 2p", "count": 2}}
-    return _from_levels(ion, **options.get(atom.electrons, {"count": 3}))
+    found = br.levels(ion, **_ROUTES.get(br.Atom(ion).electrons, {"count": 3}), **ALL)
+    names = (f"{round(2 * J)}/2" if J % 1 else f"{J:.0f}" for J in found.J)
+    return [(J + "+-"[parity < 0], E) for J, parity, E in zip(names, found.parity.tolist(), found.energy, strict=True)][
+        1:
+    ]
 
 
 def line_errors(ion):
@@ -50,21 +38,17 @@ def line_errors(ion):
 
 @functools.cache
 def shifts_of(ion):
-    if ion == "Ca+":
-        select, correlation = {"1/2+": 1, "3/2+": 1, "5/2+": 1, "1/2-": 1}, br.Correlation("3s 3p", screening=False)
-        return br.isotope_shifts(br.levels(ion, select=select, correlation=correlation))
-    active, multipole = {"Zn": ("4s 4p", "E1"), "Yb": ("6s 6p", "M0")}[ion]
-    return br.isotope_shifts(br.excitations(br.ground_state(ion, active), multipole, 1))
+    select, correlation = _SHIFTED[ion], br.Correlation("3s 3p", screening=False) if ion == "Ca+" else br.Correlation()
+    return br.isotope_shifts(br.levels(ion, select=select, correlation=correlation))
 
 
 def shift_mhz(row):
+    """A level is named by the start and the end of its label, as 3d5/2, or by its term."""
     shifts = shifts_of(row["ion"])
     each = dict(zip(shifts.labels, shifts.between(int(row["first"]), int(row["second"])), strict=True))
-    if len(each) == 1:
-        return each.popitem()[1]
     upper, lower = (
-        next(x for name, x in each.items() if name[:2] == row[end][:2] and name.endswith(row[end][2:]))
-        for end in ("upper", "lower")
+        next(x for name, x in each.items() if name.endswith(end) or (name[:2] == end[:2] and name.endswith(end[2:])))
+        for end in (row["upper"], row["lower"])
     )
     return upper - lower
 

@@ -105,6 +105,14 @@ def test_pairs_bring_the_specific_shift_of_an_s_electron():
     assert br.isotope_shifts(correlated).specific[0] == pytest.approx(0.0324, rel=0.1)
 
 
+@pytest.mark.slow
+def test_the_mass_polarization_of_helium():
+    """⟨p₁·p₂⟩ of the ground state and of 2³S, from variational calculations."""
+    found = br.levels("He", count=2, correlation=br.Correlation(l_max=4))
+    for relaxation in (True, False):
+        np.testing.assert_allclose(br.isotope_shifts(found, relaxation).specific, [0.159069, 0.007442], rtol=3e-3)
+
+
 def test_the_field_shift_of_a_light_ion_is_its_density_at_the_nucleus():
     for relaxation in (True, False):
         shifts = br.isotope_shifts(br.valence_state("He+", "1s"), relaxation)

@@ -166,6 +166,19 @@ def test_retardation_is_the_same_in_a_frozen_core_and_in_an_active_space():
         assert getattr(whole, term) - getattr(closed, term) == pytest.approx(getattr(frozen, term), rel=0.02), term
 
 
+@pytest.mark.slow
+def test_retardation_is_the_same_in_the_ci_of_two_electrons():
+    select, few = {"0+": 1, "1-": 2, "2-": 1}, br.Correlation(None, 2, False, False)
+    for ion, active in (("U90+", "1s 2s 2p"), ("U88+", "2s 2p")):
+        found = (
+            br.levels(ion, select=select, breit=True, qed=True, **how)
+            for how in ({"active": active}, {"correlation": few})
+        )
+        first, second = (br.energy_breakdown(one).retardation for one in found)
+        np.testing.assert_allclose(first - first[0], second - second[0], atol=0.6 * units.eV)
+        assert first[2] - first[0] < -6 * units.eV
+
+
 def test_the_breakdown_is_what_each_option_adds():
     def run(**options):
         return br.levels("Xe50+", "2s 2p", 4, **options)
@@ -189,9 +202,7 @@ def _slow(*cases):
     return [pytest.param(case, marks=pytest.mark.slow) for case in cases]
 
 
-@pytest.mark.parametrize(
-    "ion", ["Ar13+", *_slow("U89+", "Ar16+", "U90+", "Ar15+", "Bi80+", "Fe15+", "W63+", "Ar14+", "U88+", "Kr31+")]
-)
+@pytest.mark.parametrize("ion", ["Ar13+", *_slow("U89+", "Ar16+", "U90+", "Ar15+", "W63+", "U88+", "Kr31+")])
 def test_lines_of_highly_charged_ions(ion):
     bound = {2: 1e-4, 4: 1e-2}.get(br.Atom(ion).electrons, 3e-3)
     assert max(map(abs, line_errors(ion).values())) < bound

@@ -15,7 +15,7 @@ from .._machine.arrays import Array, xp
 SKIN_FM = 2.3
 _LARGEST_FM = 100.0
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
-_LAYERS = np.polynomial.legendre.leggauss(14)
+_LAYERS = np.polynomial.legendre.leggauss(11)
 
 
 def _length(name: str, value: object) -> float:

@@ -17,7 +17,7 @@ from .._machine.arrays import Array, xp
 from .operators import Operator, electric_potential, magnetic_potential
 from .splines import Grid
 
-_WAVES, _BELOW = 64, 128
+_WAVES, _BELOW = 40, 96
 
 
 def wave_numbers(grid: Grid, Z: int) -> Float[Array, " q"]:

@@ -1,13 +1,18 @@
 """Energies in a slightly different atom with the wave functions held: all of ⟨Ψ|H|Ψ⟩ that the nucleus can change."""
 
+import functools
+
 import numpy as np
+import scipy.linalg
 from jaxtyping import Float
 
 from .._atom.atom import Atom
 from .._couplings.energy import energy_tables, highest_rank
+from .._effective.pairs import Product
 from .._ground.energy import coefficients, pair_integrals
 from .._ground.retardation import densities_of
 from .._ground.solve import Solution
+from .._levels.two_electrons import TwoElectrons
 from .._machine.arrays import Array
 from .._radial.corrections import nonlocal_matrix
 from .._radial.interaction import Forces, fields_of, fields_with_recoil
@@ -32,7 +37,20 @@ def held_levels(solution: Solution, atom: Atom) -> Float[Array, " level"]:
     return densities_of(model, solution.state) @ coefficients(E, h, pair_integrals(E, fields, orbitals))
 
 
-def held_electron(core: Core, orbital: Orbitals, atom: Atom) -> float:
+def held_core(core: Core, atom: Atom) -> float:
+    return held_levels(core.solution, atom).item() if core.solution else 0.0
+
+
+def held_electron(core: Core, orbitals: Orbitals, atom: Atom) -> Float[Array, "p p"]:
     """Without the core's own energy."""
-    own = _one_body(atom, core.grid, orbital.kappa, orbital.values)
-    return (own + exchange(specific_modes(atom, core.grid), core._density, orbital) if core.shells else own).item()
+    own = _one_body(atom, core.grid, orbitals.kappa, orbitals.values)
+    return own + exchange(specific_modes(atom, core.grid), core._density, orbitals) if core.shells else own
+
+
+def held_pairs(theory: TwoElectrons, atom: Atom) -> Float[Array, " level"]:
+    """The same for two electrons."""
+    CI, frame = theory.interaction, theory.interaction.frame
+    h = scipy.linalg.block_diag(*(held_electron(theory.core, one, atom) for one in frame.sets))
+    recoil = [Product(T.symmetry, -strength, frame.matrix(T)) for strength, T in specific_modes(atom, theory.grid)]
+    H = functools.cache(lambda symmetry: CI.states(symmetry).one_electron(h) + CI.states(symmetry).matrix(recoil))
+    return np.array([level.vectors[0] @ H(level.symmetry) @ level.vectors[0] for level in theory.levels])

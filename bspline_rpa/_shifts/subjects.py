@@ -18,11 +18,12 @@ from .._ground.solve import Solution, solve
 from .._levels.averaged import Averaged
 from .._levels.levels import Levels
 from .._levels.one_electron import OneElectron
+from .._levels.two_electrons import TwoElectrons
 from .._machine.arrays import Array
 from .._one_electron.valence import ValenceState
 from .._response.lowest import find_roots, require_refined
 from .._valence.fields import Orbitals
-from .held import held_electron, held_levels
+from .held import held_core, held_electron, held_levels, held_pairs
 
 Source = Levels | GroundState | Lines | ValenceState
 Energies = Callable[[Atom], Float[Array, " state"]]
@@ -80,13 +81,15 @@ def _of_levels(found: Levels) -> Subject:
     def held(atom: Atom) -> Array:
         if isinstance(theory, Averaged):
             return theory.in_order(held_levels(theory.solution, atom))
+        if isinstance(theory, TwoElectrons):
+            return held_core(theory.core, atom) + held_pairs(theory, atom)
         assert isinstance(theory, OneElectron)
-        closed = held_levels(theory.core.solution, atom) if theory.core.solution else 0.0
-        return closed + np.array([held_electron(theory.core, orbital, atom) for orbital in theory.orbitals])
+        return held_core(theory.core, atom) + np.ravel(
+            [held_electron(theory.core, one, atom) for one in theory.orbitals]
+        )
 
     names = found.labels, found.total_energy, theory.heading, theory.facts()
-    plain = held if isinstance(theory, Averaged | OneElectron) else None
-    return Subject(found.atom, found.breit, *names, moved, plain, from_lowest=True)
+    return Subject(found.atom, found.breit, *names, moved, held, from_lowest=True)
 
 
 def _of_valence_state(state: ValenceState) -> Subject:
@@ -98,7 +101,7 @@ def _of_valence_state(state: ValenceState) -> Subject:
 
     def held(atom: Atom) -> Array:
         orbital = Orbitals(shell.kappa, None, (state.orbital(grid.r) * np.sqrt(grid.w))[None])
-        return np.array([held_electron(same().core, orbital, atom)])
+        return held_electron(same().core, orbital, atom)[0]
 
     if request.relaxed:
         raise InputError("The energy of a relaxed valence state is a Lagrange multiplier: use levels with active.")

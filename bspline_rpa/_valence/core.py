@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._active.space import Space
+from .._angular.symmetry import connects
 from .._atom.atom import Atom
 from .._atom.configuration import capacity, parse_core
 from .._atom.lowest import valence_core
@@ -124,16 +125,19 @@ class Core:
             raise InputError(f"A basis of {self.basis.size} intervals cannot hold {shell}: use a larger size.")
         return spectrum.states[place(shell) : place(shell) + 1]
 
-    def retardation(self, shell: Shell) -> float:
-        """What the frequency dependence of the Breit interaction with the core adds to the energy of this state."""
+    def retardation(self, orbitals: Orbitals) -> Array:
+        """The plain matrix of the frequency dependence of the Breit interaction with the core."""
+        half, kappa = np.zeros((len(orbitals), len(orbitals))), orbitals.kappa
         if self.solution is None or not self.model.is_retarded:
-            return 0.0
-        own, Z, closed, total = self.orbital(shell), self.atom._element, self._density, 0.0
-        each = weights(wave_numbers(self.grid, Z), (own.energies - np.diag(self.solution.state.epsilon)) / self.atom.c)
-        for k in range(1, abs(own.kappa) + abs(closed.kappa).max()):
+            return half
+        Z, closed, holes = self.atom._element, self._density, np.diag(self.solution.state.epsilon)[:, None]
+        each = weights(wave_numbers(self.grid, Z), (orbitals.energies - holes) / self.atom.c)
+        for k in range(1, abs(kappa) + abs(closed.kappa).max()):
             for mode in transverse_modes(self.grid, Z, k):
-                total += (each * reduced(mode, own.kappa, own.values, closed.kappa, closed.values)[:, 0] ** 2).sum()
-        return total / shell.size
+                if (used := connects(kappa, *mode.symmetry, closed.kappa)).any():
+                    legs = reduced(mode, kappa, orbitals.values, closed.kappa[used], closed.values[used])
+                    half += (each[used] * legs @ legs.mT).sum(0)
+        return (half + half.T) / (4 * abs(kappa))
 
     def gaps(self, shell: Shell) -> Array:
         """ε_v − ε_i for the states i of positive energy, infinite for v itself."""

@@ -21,10 +21,11 @@ from .pairs import Pairs, multipoles, pair_momenta
 
 def removal_energy(core: Core, shell: Shell, waves: Waves | None) -> float:
     """Counted from the closed ion. Without `waves` there is no correlation."""
+    retardation = core.retardation(own := core.orbital(shell)).item()
     if not waves:
-        return float(core.orbital(shell).energies[0]) + core.retardation(shell)
+        return own.energies.item() + retardation
     recoil = _recoil_of_pairs(core, shell, waves) if core.model.forces.recoil else 0.0
-    return brueckner(core, shell, waves).energy + core.retardation(shell) + recoil
+    return brueckner(core, shell, waves).energy + retardation + recoil
 
 
 def _recoil_of_pairs(core: Core, shell: Shell, waves: Waves) -> float:
