@@ -60,6 +60,10 @@ class Interaction:
         report("integrals of the valence electrons")
         return repulsion(self.frame, self.breit)
 
+    @functools.cached_property
+    def _retardation(self) -> Float[Array, "orbital orbital"]:
+        return scipy.linalg.block_diag(*map(self.frame.core.retardation, self.frame.sets))
+
     def matrices(self, symmetry: Symmetry) -> Callable[[int], Float[Array, "state state"]]:
         """H as a function of the order."""
         (span,), states, core = self.frame.spans, self.states(symmetry), self.frame.core
@@ -68,7 +72,7 @@ class Interaction:
         V, F = states.matrix(self._products), {kappa: np.diag(positive(core, kappa).energies) for kappa in span}
 
         def of_order(order: int) -> Array:
-            h, H = between_spans(span, span, F).matrix, V.copy()
+            h, H = between_spans(span, span, F).matrix + self._retardation, V.copy()
             if self.effective:
                 sigma = self.effective.orders[order]
                 h = h + between_spans(span, span, sigma.one).matrix

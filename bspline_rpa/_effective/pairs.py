@@ -14,8 +14,11 @@ from .._angular.wigner import j_of, l_of, scalar_product, sign, spectator
 from .._machine.arrays import Array
 from .._radial.interaction import mode_operators, modes_up_to
 from .._radial.recoil import specific_modes
+from .._radial.retardation import transverse_modes, wave_numbers, weights
 from .frame import Frame
 from .tensors import Leg, coupled
+
+_RETARDED = 3  # the highest rank, which joins s to d and p to p
 
 
 class Product(NamedTuple):
@@ -33,7 +36,17 @@ def repulsion(frame: Frame, breit: bool) -> list[Product]:
     for sigma, mode in [*zip(modes.sigma, mode_operators(core.grid, modes), strict=True), *recoil]:
         if (vertex := frame.matrix(mode)).any():
             found.append(Product(mode.symmetry, sigma, vertex))
-    return found
+    return found + (list(_retarded(frame)) if breit and core.model.is_retarded else [])
+
+
+def _retarded(frame: Frame) -> Iterator[Product]:
+    """The frequency dependence of the Breit interaction: (W T)·T and its transpose, as a difference of two squares."""
+    grid, atom, energies = frame.core.grid, frame.core.atom, frame.energies
+    each = weights(wave_numbers(grid, atom._element), np.subtract.outer(energies, energies) / atom.c)
+    for k in range(1, _RETARDED + 1):
+        for sigma, mode in zip((-1.0, 1.0), transverse_modes(grid, atom._element, k), strict=True):
+            vertex = frame.matrix(mode)
+            yield from (Product(mode.symmetry, s * sigma, (1 + s * each) / 2 * vertex) for s in (1, -1))
 
 
 class Channel(NamedTuple):
