@@ -26,6 +26,7 @@ from .frame import (
 _ION = 2, 2, 2, 1  # for each l
 _NATURAL = 9, 9, 9, 8, 7, 6, 5, 4
 _GROUND = 3.0  # the weight of the lowest orbital in the natural ones
+_RYDBERG = 10.0  # that of a Rydberg state, which correlation changes in shape more than in energy
 _SCREENED = 0.75  # the share of the other electron's field that a source of pair functions sees
 
 
@@ -59,8 +60,8 @@ def _sources(core: Core, parts: dict[int, tuple[Array, Array]], inner: int) -> l
     for a, b in itertools.product(parts, repeat=2):
         lowest, (j_a, j_b) = l_of(a) == l_of(inner), (-l_of(kappa).item() - 1 for kappa in (a, b))
         if lowest or tight[j_a].energies[0] + loose[j_b].energies[0] < limit:
-            both = [(tight[a], loose[b]), (loose[a], loose[b])] + [(tight[a], rydberg[b])] * bool(lowest)
-            pairs += [(weights[a] * weights[b], v, w) for v, w in both]
+            pairs += [(weight := weights[a] * weights[b], tight[a], loose[b]), (weight, loose[a], loose[b])]
+            pairs += [(_RYDBERG * weight, tight[a], rydberg[b])] * bool(lowest)
     return pairs
 
 
