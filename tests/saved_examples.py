@@ -56,6 +56,13 @@ _EXAMPLES = {
     "level_transitions": lambda: br.transitions(example("levels"), 1, energies={"2P3/2": "15.3 cm-1"}),
     "level_hyperfine": lambda: br.hyperfine(example("levels")[1], spin=1.5, moment=2.689, quadrupole_barn=0.04),
     "level_sensitivities": lambda: br.sensitivities(example("levels")),
+    "two_electrons": lambda: br.levels(
+        "Be", count=4, correlation=br.Correlation(None, 1, False, False), basis=br.Basis(24, 6, 50.0)
+    ),
+    "two_electron_transitions": lambda: br.transitions(example("two_electrons"), 1),
+    "polarizability_breakdown": lambda: br.polarizability_breakdown(example("level"), 0.01),
+    "crossings": lambda: br.tune_out_wavelengths(example("level"), 0.01, 0.06),
+    "blackbody_shift": lambda: br.blackbody_shift(example("level").levels[0], example("level")),
     "isotope_shifts": lambda: br.isotope_shifts(example("levels"), False, isotopes=(10, 11)),
     "energy_breakdown": lambda: br.energy_breakdown(
         ground("Ne8+", breit=True, qed=True, recoil=True, basis=br.Basis(24, 6, 3.0))

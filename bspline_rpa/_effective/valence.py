@@ -24,7 +24,7 @@ from .frame import (
 )
 
 _ION = 2, 2, 2, 1  # for each l
-_NATURAL = 9, 9, 9, 8, 7, 6, 5, 4
+_NATURAL = 11, 10, 9, 8, 7, 6, 5, 4
 _GROUND = 3.0  # the weight of the lowest orbital in the natural ones
 _RYDBERG = 10.0  # that of a Rydberg state, which correlation changes in shape more than in energy
 _SCREENED = 0.75  # the share of the other electron's field that a source of pair functions sees

@@ -5,6 +5,7 @@ import itertools
 import math
 
 import numpy as np
+from jaxtyping import Float
 
 from .. import units
 from .._active.space import Space
@@ -14,9 +15,11 @@ from .._atom.lowest import warn_if_core_is_excited
 from .._atom.shells import Shell
 from .._effective.ci import Interaction
 from .._effective.frame import local, one_electron_matrix
+from .._effective.hamiltonian import Effective
 from .._effective.intruders import intruder
 from .._errors import ConvergenceError, InputError, warn
 from .._ground.box import DISTORTED
+from .._machine.arrays import Array
 from .._one_electron.correlation import Correlation
 from .._radial.splines import Basis, warn_if_coarse
 from .._valence.core import closed_shells, core_of, valence_basis
@@ -89,6 +92,13 @@ def _at_wall(theory: TwoElectrons) -> float:
     return max(2 * (C * (outer @ C)).sum() for C in map(theory.amplitudes, range(len(theory.levels))))
 
 
+def _errors(levels: list[PairLevel], effective: Effective | None) -> Float[Array, " level"]:
+    """Of the energies above the lowest. The floor is for where the step from the order before happens to vanish."""
+    found = np.reshape([(one.energies[0], one.energies[0] - one.energies[-1], one.tail) for one in levels], (-1, 3))
+    energy, step, tail = abs(found - found[:1]).T
+    return SHARE * (step + tail) + (np.minimum(effective.floor, 4 * effective.weight * energy) if effective else 0.0)
+
+
 def _attempt(
     atom: Atom, wanted: int | Selection, breit: bool, basis: Basis | None, correlation: Correlation, above: int
 ) -> TwoElectrons:
@@ -110,12 +120,8 @@ def _attempt(
     common = atom, Space(core.shells, (), 2), core.basis, breit, basis is None, missed, closed + limit
     coefficients = np.vstack([rows @ core.spectrum(k).coefficients[: rows.shape[1]] for k, rows in span.items()])
     resolved = limit - (atom.charge + 1) ** 2 / (2 * (top + 1) ** 2)
-    step = np.array([level.energies[0] - level.energies[-1] for level in levels] or [0.0])
-    floor = CI.effective.floor if CI.effective else 0.0
-    tails = np.array([level.tail for level in levels] or [0.0])
-    errors = SHARE * (abs(step - step[0]) + abs(tails - tails[0])) + floor * (np.arange(len(step)) > 0)
     orbitals = CI.frame.leg, coefficients, energies, core.model
-    return TwoElectrons(*common, correlation, series, resolved, *orbitals, tuple(levels), errors)
+    return TwoElectrons(*common, correlation, series, resolved, *orbitals, tuple(levels), _errors(levels, CI.effective))
 
 
 def _warn_of_intruders(theory: TwoElectrons, names: tuple[Name, ...]) -> None:
