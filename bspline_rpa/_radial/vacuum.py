@@ -14,8 +14,8 @@ from .._atom.nucleus import Layers
 from .._machine.arrays import Array, xp
 
 # The trapezoid rule in u, for t = cosh u.
-_T = np.cosh(0.6 * np.arange(1, 19))
-_SPECTRUM = 0.6 * (1 - _T**-2) * (1 + _T**-2 / 2)
+_T = np.cosh(0.5 * np.arange(1, 21))
+_SPECTRUM = 0.5 * (1 - _T**-2) * (1 + _T**-2 / 2)
 # In units of (α/π)(Zα)³ mc² and with x = cr, the third order goes as NEAR/x − LEVEL at the origin and FAR/x⁵ far away.
 _ZETA = 1.2020569
 _NEAR, _LEVEL, _FAR = math.pi**2 / 6 - 2 * _ZETA / 3 - 7 / 9, math.pi**3 / 4 - 2 * math.pi * _ZETA, 2 / 225

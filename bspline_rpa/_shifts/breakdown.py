@@ -72,7 +72,7 @@ def energy_breakdown(ground: Source, *, device: Device = None) -> EnergyBreakdow
     >>> from bspline_rpa import units, valence_state
     >>> terms = energy_breakdown(valence_state("U91+", "1s", qed=True))
     >>> print(f"{terms.self_energy[0] / units.eV:.0f} {terms.vacuum_polarization[0] / units.eV:.0f}")
-    354 -87
+    354 -88
     """
     subject = subject_of(ground)
     breit, (retarded, self_energy, vacuum, *_) = subject.breit, (whole := subject.atom._corrections)
