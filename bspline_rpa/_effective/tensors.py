@@ -28,7 +28,7 @@ def coupled(first: Leg, second: Leg) -> dict[Symmetry, Int[Array, " pair"]]:
     a, b = np.array(first, dtype=int)[:, None], np.array(second, dtype=int)
     low, high, odd = abs(abs(a) - abs(b)), abs(a) + abs(b) - 1, (l_of(a) + l_of(b)) % 2
     every = itertools.product(range(high.max(initial=-1) + 1), (False, True))
-    found = {Symmetry(J, parity): np.flatnonzero((low <= J) & (J <= high) & (odd == parity)) for J, parity in every}
+    found = {Symmetry(J, parity): np.flatnonzero((low <= J) & (high >= J) & (odd == parity)) for J, parity in every}
     return {symmetry: pairs for symmetry, pairs in found.items() if len(pairs)}
 
 
@@ -212,7 +212,7 @@ def _crossing(legs: Legs) -> list[tuple[Array, Array, Array, Array]]:
         if not len(J):
             continue
         own = [group[size] for group, size in zip(groups, sizes, strict=True)]
-        even = sum(np.ix_(*(l[i] for l, i in zip(parities, own, strict=True)))) % 2 == 0
+        even = functools.reduce(np.add.outer, (l[i] for l, i in zip(parities, own, strict=True))) % 2 == 0
         p, q, r, s = (i[chosen] for i, chosen in zip(own, np.nonzero(even), strict=True))
         if len(p):
             J, K = slice(J[0], J[-1] + 1), slice(K[0], K[-1] + 1)

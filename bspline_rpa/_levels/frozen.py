@@ -76,7 +76,7 @@ class FrozenCore(Theory):
             fields = [Field(self.grid, response_of(problem, *np.split(x[:, None], 2))) for x in shapes.T]
             amounts = shapes.T @ both
         frame, effective = Frame(self.core, (span_of(self.core, self.core.shells), span)), self.effective
-        return dressed(frame, T, fields, amounts, effective and (effective.radiation, effective.admixtures))
+        return dressed(frame, T, fields, amounts, (effective.radiation, effective.admixtures) if effective else None)
 
     def static(self, T: Operator) -> tuple[Resolvent | None, tuple[Problem, Array, Array] | None]:
         if not is_polarizable(self.core, T.symmetry):
@@ -88,12 +88,15 @@ class FrozenCore(Theory):
         """r^k C^k with the static answer of the core, and the core's own polarizability."""
         T = scalar_potential(rank, self.grid.r[:, None] ** rank)
         resolvent, response = self.static(T)
-        known = functools.lru_cache(maxsize=8)(lambda omega: solved(resolvent, np.array(omega, complex))[0])
-        t = sum(self.felt(span, T, response).values())[..., 0]  # type: ignore[index]
-        return t, lambda omega: known(tuple(omega)) if resolvent else np.zeros(len(omega))
+
+        @functools.lru_cache(maxsize=8)
+        def alpha(*omega: complex) -> Array:
+            return solved(resolvent, np.array(omega, complex))[0] if resolvent else np.zeros(len(omega))
+
+        return functools.reduce(np.add, self.felt(span, T, response).values())[..., 0], lambda omega: alpha(*omega)
 
     def blocked(self, t: Array, electrons: Float[Array, "orbital natural"], energies: Array, J: float) -> tuple:
-        """The core cannot be excited into occupied orbitals. Each column holds the root of its electrons over 2j + 1."""
+        """The core cannot be excited into occupied orbitals. Each has the root of its filling as its norm."""
         holes = Frame(self.core, (span_of(self.core, self.core.shells),)).energies
         strengths = (2 * J + 1) * (t[: len(holes), len(holes) :] @ electrons) ** 2
         return np.subtract.outer(holes, energies).ravel(), strengths.ravel(), np.nan, ()
@@ -101,6 +104,11 @@ class FrozenCore(Theory):
     @functools.cached_property
     def poles(self) -> Callable[[int, int], Poles]:  # type: ignore[override]
         return functools.lru_cache(maxsize=16)(self._poles)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The weight of an excited core in the lowest level, and the energy that this leaves uncertain."""
+        return (self.effective.weight, self.effective.floor) if self.effective else (0.0, 0.0)
 
     def _poles(self, number: int, rank: int) -> Poles:
         raise NotImplementedError
@@ -113,10 +121,6 @@ class FrozenCore(Theory):
             )
         if highest > poles.reach:
             warn(
-                f"From omega = {poles.reach:.5f} on, this level of {self.atom.name} reaches levels that the calculation "
+                f"From omega = {poles.reach:.5f} on, this level of {self.atom.name} reaches levels that the basis "
                 "does not hold, so its polarizability is off near them: ask for more levels, or use a lower omega."
             )
-
-    def polarizability(self, number: int, omega: Array, rank: int) -> Array:
-        self.check_frequencies(number, poles := self.poles(number, rank), omega)
-        return poles.alpha(omega)
