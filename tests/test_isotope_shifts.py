@@ -158,6 +158,14 @@ def test_bad_requests(hydrogen):
     assert point.between(1, 2, 0)[0] < 0
 
 
+def test_a_jump_in_the_energies_is_no_derivative(hydrogen, monkeypatch):
+    kind = type(hydrogen.source._theory)
+    moved = kind.moved
+    monkeypatch.setattr(kind, "moved", lambda self, atom: moved(self, atom) + 1e-6 * (atom._corrections.specific > 0))
+    with pytest.raises(br.ConvergenceError, match="jump"):
+        br.isotope_shifts(hydrogen.source)
+
+
 def test_the_command(hydrogen, capsys, monkeypatch):
     monkeypatch.setattr(_cli, "use_compilation_cache", lambda: None)
     assert _cli.main("isotope-shifts H --select 1/2+:2 --isotopes 1 2 --json".split()) == 0

@@ -20,7 +20,7 @@ from .._radial.spinors import Spinors
 from .energy import TIGHTEST, State, evaluate
 from .model import Model
 from .orbitals import canonical, moved_by, orthonormal
-from .step import Newton, Step
+from .step import Newton, Step, is_magnetic
 
 _MOST_MATRICES = 150
 _LARGEST_ANGLE = 0.4
@@ -78,7 +78,8 @@ def _descend(model: Model, spinors: Spinors, state: State) -> tuple[State, Newto
     shift, accuracy, remaining = 0.0, _ROUGHEST, 1.0
     for _ in range(_MOST_MATRICES):
         state = canonical(model, spinors, state, accuracy)
-        newton, binding = Newton(model, spinors, state), abs(np.diag(state.epsilon) / np.diag(state.rho)).min()
+        newton = Newton(model, spinors, state, is_magnetic(model))
+        binding = abs(np.diag(state.epsilon) / np.diag(state.rho)).min()
         least_shift = binding * np.clip(10 * remaining, 1e-7, 1e-3)  # near the end even a shallow slope counts
         shift = shift / 8 if shift > 8 * least_shift and remaining > 1e-5 else 0.0
         for _ in range(40):
@@ -120,6 +121,10 @@ def stationary_point(model: Model, spinors: Spinors, expansion: Array, guess: tu
     report(f"ground state of {model.atom.name}: first orbitals")
     start = evaluate(model, spinors, _allowed(model, expansion), guess, _ROUGHEST)
     state, newton, last = _descend(model, spinors, start)
+    if is_magnetic(model):  # orbitals that only the Breit interaction holds are safer confined
+        newton = Newton(model, spinors, state := canonical(model, spinors, state))
+        if not newton.factorize(0.0):
+            return Stationary(model, state, last.length)
     if model.confined and (released := _release(free, spinors, newton, state)):
         model, (state, last) = free, released
     return Stationary(model, canonical(model, spinors, state), last.length)

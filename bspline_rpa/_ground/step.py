@@ -62,19 +62,18 @@ def _shifted(matrix: Array, shift: Array) -> Array:
     return matrix + xp.diag(shift)
 
 
-def _main_part(model: Model) -> Model:
-    """Without the forces too weak to slow the iteration. At high Z, Breit's shapes the correlation orbitals."""
-    atom = model.atom._with(specific=0.0) if model.forces.recoil else model.atom
-    strong = bool(model.correlating.any()) and atom.Z / atom.c > _MAGNETIC
-    return dataclasses.replace(model, atom=atom, breit=model.breit and strong, confined=False)
+def is_magnetic(model: Model) -> bool:
+    """Whether the Breit interaction shapes the correlation orbitals, as it does at high Z."""
+    return model.breit and bool(model.correlating.any()) and model.atom.Z / model.atom.c > _MAGNETIC
 
 
 class Newton:
-    """The Newton matrix at one point."""
+    """The Newton matrix at one point. Recoil is too weak to slow the iteration, and so as a rule is `breit`."""
 
-    def __init__(self, model: Model, spinors: Spinors, state: State) -> None:
+    def __init__(self, model: Model, spinors: Spinors, state: State, breit: bool = False) -> None:
         self.model, self.frame, self.levels = model, frame(model, spinors, state.expansion), state.vectors
-        if (main := _main_part(model)).forces != model.forces:
+        atom = model.atom._with(specific=0.0) if model.forces.recoil else model.atom
+        if (main := dataclasses.replace(model, atom=atom, breit=breit, confined=False)).forces != model.forces:
             state = evaluate(main, spinors, state.expansion, state.vectors, 1e-5)
         state = state._replace(rho=np.diag(np.diag(state.rho)))
         self.H = hessian(main, spinors.rotated(self.frame), state, SCALAR, negative=False)

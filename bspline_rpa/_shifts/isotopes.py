@@ -9,7 +9,7 @@ from .. import units
 from .._atom.atom import Atom
 from .._atom.masses import DALTON, Pair, pair_of
 from .._atom.nucleus import Point
-from .._errors import InputError, flag
+from .._errors import ConvergenceError, InputError, flag
 from .._io import plots
 from .._io.table import Column, Table
 from .._machine.arrays import Array
@@ -20,6 +20,7 @@ from .._results.result import Result, result, static
 from .subjects import Energies, Source, subject_of
 
 _MASS, _RADIUS = 5e-6, 0.04  # steps in mₑ/M, and relative ones in ⟨r²⟩, in which the energy is nearly linear
+_BEND, _ROUND_OFF = 1e-3, 1e-13
 _GHZ_U = 1e3 * units.MHz * DALTON
 
 
@@ -102,19 +103,30 @@ def _pair_for(atom: Atom, isotopes: object, delta_r2_fm2: object) -> Pair:
     return pair
 
 
-def _slope(what: str, energies: Energies, atom_at: Callable[[float], Atom], step: float) -> Array:
+def _either_side(what: str, energies: Energies, atom_at: Callable[[float], Atom], step: float) -> Array:
     report(f"isotope shifts: the {what}")
-    return (energies(atom_at(step)) - energies(atom_at(-step))) / (2 * step)
+    return np.array([energies(atom_at(step)), energies(atom_at(-step))])
 
 
-def _field_shift(energies: Energies, atom: Atom) -> Array:
+def _slope(sides: Array, step: float, middle: Array, bend: Array) -> Array:
+    """The two sides must lie on one smooth curve with the `middle`."""
+    if (abs(sides.mean(0) - middle) > bend + _ROUND_OFF * (1e4 + abs(middle))).any():
+        raise ConvergenceError(
+            "The energies jump between nearly equal nuclei, so they have no derivative: use another active space, "
+            "or relaxation=False."
+        )
+    return (sides[0] - sides[1]) / (2 * step)
+
+
+def _field_shift(energies: Energies, atom: Atom, middle: Array, bend: Array) -> Array:
     nucleus = atom.nucleus
     assert not isinstance(nucleus, Point)
 
     def larger(step: float) -> Atom:
         return dataclasses.replace(atom, nucleus=dataclasses.replace(nucleus, rms_fm=np.sqrt(nucleus.rms_fm**2 + step)))
 
-    return _slope("size of the nucleus", energies, larger, _RADIUS * nucleus.rms_fm**2)
+    sides = _either_side("size of the nucleus", energies, larger, step := _RADIUS * nucleus.rms_fm**2)
+    return _slope(sides, step, middle, bend + _RADIUS * np.ptp(sides, 0).max())
 
 
 @calculation
@@ -144,14 +156,14 @@ def isotope_shifts(
     energies = (lambda atom: subject.moved(atom, subject.breit)) if flag("relaxation", relaxation) else subject.held
     if energies is None:
         raise InputError("These energies are no expectation values of a wave function: use relaxation=True.")
-    normal = _slope("normal mass shift", energies, lambda step: atom._with(normal=step, specific=0.0), _MASS)
-    specific = _slope("specific mass shift", energies, lambda step: atom._with(normal=0.0, specific=step), _MASS)
+    fixed = atom._with(normal=0.0, specific=0.0)
+    normal = _either_side("normal mass shift", energies, lambda step: fixed._with(normal=step), _MASS)
+    specific = _either_side("specific mass shift", energies, lambda step: fixed._with(specific=step), _MASS)
+    curve = normal.mean(0), _BEND * np.ptp([normal, specific], 1).max()
     if isinstance(atom.nucleus, Point):
-        field = np.full(len(normal), np.nan)
+        field = np.full(len(subject.labels), np.nan)
     else:
-        field = (
-            subject.field_shift()
-            if subject.field_shift
-            else _field_shift(energies, atom._with(normal=0.0, specific=0.0))
-        )
-    return IsotopeShifts(ground, normal, specific, field, bool(relaxation), pair)
+        field = subject.field_shift() if subject.field_shift else _field_shift(energies, fixed, *curve)
+    return IsotopeShifts(
+        ground, _slope(normal, _MASS, *curve), _slope(specific, _MASS, *curve), field, bool(relaxation), pair
+    )
