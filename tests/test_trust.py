@@ -186,7 +186,7 @@ def some(name, ions):
 @slow
 @some("open_shells_measured", ("O2+", "S10+", "Ca14+", "Fe20+", "Kr30+", "Fe18+"))
 def test_the_map_of_open_shells(row):
-    assert measured.open_shell_row(row) in (DOCS / "trust.md").read_text()
+    assert measured.open_shell_row(row) in (DOCS / "accuracy.md").read_text()
 
 
 @slow
@@ -198,4 +198,4 @@ def test_the_table_of_ns2_atoms(row):
 @slow
 @pytest.mark.parametrize("ion", ["Li", "Na"])
 def test_the_hyperfine_constants_of_the_manual(ion):
-    assert measured.hyperfine_entry(ion) in (DOCS / "hyperfine.md").read_text()
+    assert measured.hyperfine_entry(ion) in (DOCS / "accuracy.md").read_text()
