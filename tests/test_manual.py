@@ -43,6 +43,18 @@ def test_links_and_commands(page):
         _cli.parser().parse_args(shlex.split(line, comments=True))
 
 
+def anchors(page):
+    """As GitHub makes them of the headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_anchors(page):
+    links = re.findall(r"\]\(([\w./-]*)#([^)]+)\)", page.read_text())
+    assert [(name, to) for name, to in links if to not in anchors(page.parent / name if name else page)] == []
+
+
 def test_the_reference_lists_every_public_name():
     text = (ROOT / "docs" / "api.md").read_text()
     assert [name for name in br.__all__ if not re.search(rf"`{name}[`(]", text)] == []
