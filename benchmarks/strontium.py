@@ -32,7 +32,7 @@ SMALL = """
     HartreeFock {{ core = {core}; }}
     Basis {{ number = 40; order = 7; r0 = 1e-3; rmax = 40; states = 35spd; }}
     CI {{
-        ci_basis = 24spd; cis2_basis = 15spd; J+ = 0,1,2; J- = 0,1; num_solutions = 2; sigma1 = true; sigma2 = true;
+        ci_basis = 24spd; cis2_basis = 10spd; J+ = 0,1,2; J- = 0,1; num_solutions = 2; sigma1 = true; sigma2 = true;
         n_min_core = {n}; denominators = Fermi; ci_file = false;
     }}"""
 NIST = {"3P1": (1, -1, 0, 14504.334), "1P1": (1, -1, 1, 21698.452), "3D1": (1, 1, 0, 18159.040)}  # J, parity, number

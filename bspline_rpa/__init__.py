@@ -1,4 +1,4 @@
-"""The response of atoms and ions to light, by the multiconfiguration relativistic random-phase approximation.
+"""The response of atoms and ions to light, by the relativistic MCRRPA and by levels correlated with the core.
 
 The names listed here are the public interface. Numbers are in atomic units unless a name carries a unit.
 """

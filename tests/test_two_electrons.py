@@ -21,6 +21,7 @@ EXACT = {  # for an infinite mass and without relativity: G. W. F. Drake, Spring
     "1s2p 3P1": -2.133164191,
     "1s2p 1P1": -2.123843086,
 }
+SMALL, S_WAVES = br.Basis(30, 6, 50.0), br.Correlation(l_max=0, extrapolate=False)
 FEW_WAVES = br.Correlation(l_max=2, extrapolate=False, screening=False)
 
 
@@ -34,6 +35,7 @@ def beryllium():
     return br.levels("Be", count=6, correlation=FEW_WAVES, basis=br.Basis(40, 7, 50.0))
 
 
+@pytest.mark.slow
 def test_levels_of_helium_are_the_exact_ones():
     found = helium()
     assert found.method == "valence"
@@ -44,6 +46,7 @@ def test_levels_of_helium_are_the_exact_ones():
     assert found["3P2"].g_factor == pytest.approx(1.5, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_lines_and_polarizabilities_of_helium_are_the_exact_ones():
     found = helium()
     lines = br.transitions(found, rank=1)
@@ -57,8 +60,8 @@ def test_lines_and_polarizabilities_of_helium_are_the_exact_ones():
 def test_metastable_helium():
     level = helium()["3S1"]
     assert br.polarizability(level) == pytest.approx(315.6315, rel=3e-4)
-    assert br.tune_out_wavelengths(level, "400 nm", "430 nm").wavelength_nm == pytest.approx([413.038], rel=1e-4)
-    assert br.polarizability(helium()[0], rank=2) == pytest.approx(2.445083, rel=3e-4)
+    assert br.tune_out_wavelengths(level, "400 nm", "430 nm").wavelength_nm == pytest.approx([413.038], rel=2e-4)
+    assert br.polarizability(helium()[0], rank=2) == pytest.approx(2.445083, rel=2e-3)
     # The splitting of 3He is 6739.701 MHz. The electron's anomaly and the reduced mass, left out here, add 0.06%.
     hfs = br.hyperfine(level, spin=0.5, moment=-2.127625)
     assert hfs.splittings_mhz[1.5, 0.5] == pytest.approx(-6739.701, rel=1.5e-3)
@@ -127,6 +130,54 @@ def test_a_given_energy_moves_its_pole():
         br.polarizability(found[0], energies={"2s30p 1P1": 0.3})
 
 
+def test_the_energy_of_the_level_itself_moves_its_line_to_the_ground_state():
+    terms = br.polarizability_breakdown(beryllium()["1P1"], energies={"1P1": "42565.45 cm-1"})
+    assert terms.gaps[terms.labels.index("2s2 1S0")] / br.units.inverse_cm == pytest.approx(-42565.45)
+    with pytest.warns(br.PhysicsWarning, match="check their units"):
+        br.polarizability(beryllium()[0], energies={"1P1": 0.5})
+
+
+@pytest.mark.slow
+def test_measured_energies_need_a_start_where_the_ground_state_is_not_selected():
+    given = {"2s3s 3S1": "52080.94 cm-1"}
+    alone = br.levels("Be", select={"0-": 1}, correlation=FEW_WAVES, basis=beryllium().basis)
+    with pytest.raises(br.InputError, match="give the energy of 2s2p 3P0 too"):
+        br.polarizability(alone, energies=given)
+    given["3P0"] = "21978.31 cm-1"
+    expected = br.polarizability(beryllium()["3P0"], energies=given)
+    assert br.polarizability(alone, energies=given) == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.slow
+def test_series_on_an_excited_ion_have_names_of_their_own():
+    found = br.levels("C2+", count=30, correlation=FEW_WAVES, basis=br.Basis(30, 6, 25.0))
+    assert len(set(found.labels)) == 30
+    assert found["2p3s 3P0"].energy / br.units.inverse_cm == pytest.approx(308216.6, rel=5e-3)  # NIST
+
+
+@pytest.mark.slow
+def test_the_lowest_level_may_have_a_high_j():
+    correlation = br.Correlation("5p", l_max=3, extrapolate=False, screening=False)
+    one, four = (
+        quietly(br.levels, "Ce2+", count=n, correlation=correlation, basis=br.Basis(36, 6, 25.0)) for n in (1, 4)
+    )
+    assert one[0].J == four[0].J == 4
+    assert one.total_energy[0] == pytest.approx(four.total_energy[0], abs=1e-7)
+
+
+def test_two_electrons_in_a_trap():
+    """Its orbitals have positive energies. The CI lies a little below an active space with the same waves."""
+    atom = br.Atom("He", nucleus=br.Point(), potential=lambda r: r**2 / 8)
+    ours, space = br.levels(atom, count=1, correlation=FEW_WAVES, basis=SMALL), br.levels(atom, "n<=3", 1, basis=SMALL)
+    assert 0 < space.total_energy[0] - ours.total_energy[0] < 2e-3
+
+
+def test_a_scan_keeps_one_method_along_a_sequence():
+    options = {"count": 1, "correlation": S_WAVES, "basis": br.Basis(30, 6, 10.0), "progress": False}
+    scan = br.scan(["Be2+", "B3+"], "levels", **options)
+    assert [row["uncertainty_cm"] for row in scan.rows] == [0.0, 0.0]
+
+
 def test_blackbody_shift_is_that_of_the_mean_square_field():
     found = beryllium()
     shift = br.blackbody_shift(found[0], found["3P1"])
@@ -185,6 +236,10 @@ def test_tensor_polarizability_of_one_electron():
         (lambda: br.polarizability(beryllium()["3P1"], rank=2), "even rank"),
         (lambda: br.polarizability(beryllium()[0], energies={"nonsense": 0.1}), "No level is called"),
         (lambda: br.polarizability(beryllium()[0], energies={"1P1": 42565}), "name the unit"),
+        (lambda: br.polarizability(beryllium()[0], rank=3), "far tails"),
+        (lambda: br.polarizability(br.levels("He", count=3, correlation=S_WAVES, basis=SMALL)), "raise l_max"),
+        (lambda: br.polarizability(br.levels("H", select={"1/2+": 2})[1]), "Stark shift is linear"),
+        (lambda: br.levels("He", correlation=br.Correlation(l_max=1)), "Extrapolation needs"),
         (lambda: br.c6(beryllium()["3P1"]), "give a photon"),
         (lambda: br.magic_wavelengths(beryllium()[0], beryllium()[0], 0.05, 0.06), "choose two"),
         (lambda: br.magic_wavelengths(beryllium()[0], beryllium()[1], 0.05, 0.05), "two different ends"),

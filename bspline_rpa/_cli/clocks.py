@@ -27,7 +27,7 @@ def _add_source(command: Parser) -> None:
 def add_magic(command: Parser) -> None:
     command.add_argument("states", nargs="+", metavar="LEVEL", help=f"{_NAME}: two for magic, one for tune-out")
     command.add_argument("--range", nargs="+", required=True, metavar="END", help="the two ends, as in 700nm 900nm")
-    command.add_argument("--m", nargs="+", help="the sublevel of each (default: the scalar part)")
+    command.add_argument("--m", nargs="+", help="|m| of each (default: the scalar part)")
     command.add_argument("--angle-deg", type=float, default=0.0, help="between the polarization and the axis")
     _add_source(command)
 

@@ -61,7 +61,7 @@ def _polarizability(arguments: Any) -> Result:
 
 
 def parser() -> Parser:
-    top = Parser(prog="bspline-rpa", description="The response of atoms and ions to light, by the MCRRPA.")
+    top = Parser(prog="bspline-rpa", description="Levels of atoms and ions, and their response to light.")
     top.add_argument("--version", action="version", version=f"bspline-rpa {__version__}")
     commands = top.add_subparsers(title="commands", required=True, metavar="COMMAND")
 

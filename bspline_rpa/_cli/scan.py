@@ -23,6 +23,7 @@ def add_options(command: Parser) -> None:
         group.add_argument(f"--{name}", type=kind)
     group.add_argument("--omega", nargs="+")
     add_select(group)
+    group.add_argument("--correlation", action="store_true", help="correlate the levels with the core, at any charge")
     where = command.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, help="the number of processes, which share this machine and its cards")
     where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler, such as tcp://127.0.0.1:8786")
@@ -42,6 +43,7 @@ def run(arguments: Any) -> Scan:
     names = "nucleus c core active breit qed recoil multipole count rank method frozen omega".split()
     options = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     options |= {"select": selection(arguments.select)} if arguments.select else {}
+    options |= {"correlation": Correlation()} if arguments.correlation else {}
     ions = arguments.ions
     if len(ions) > 1 and ions[0].lower().rstrip(",").endswith("like"):  # typed without quotes
         ions = " ".join(ions)

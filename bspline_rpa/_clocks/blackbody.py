@@ -11,7 +11,7 @@ from .. import units
 from .._errors import positive, warn
 from .._io.table import Column, Table
 from .._levels.levels import Level
-from .._levels.measured import Energies, poles_of
+from .._levels.measured import Energies, poles_of, whole_spectrum
 from .._levels.poles import uncertainty_between
 from .._machine.devices import Device
 from .._results.calculation import calculation
@@ -71,6 +71,8 @@ def blackbody_shift(
     T, still = positive("temperature_k", temperature_k), np.zeros(1)
     check_line(lower, upper, "A blackbody shift")
     poles = poles_of([lower, upper], energies, 1, "A blackbody shift")
+    for level, own in zip((lower, upper), poles, strict=True):
+        whole_spectrum(level, "").check_frequencies(level.number, own, still)
     alpha = float(poles[0].alpha(still)[0]), float(poles[1].alpha(still)[0])
     # The mean of ω² over Planck's spectrum is (40/21) (πkT)².
     first, second = (one.terms(still)[0] @ one.gaps**-2.0 * 40 / 21 * (math.pi * _KELVIN * T) ** 2 for one in poles)

@@ -104,6 +104,11 @@ def _zeros(function: Callable[[Array], Array], edges: Float[Array, " edge"]) -> 
     return np.array(found[::-1])
 
 
+def _bright(residues: Array) -> Array:
+    """A line that is dark for this m leaves round-off."""
+    return abs(residues) > 1e-14 * abs(residues).max()
+
+
 def range_of(*ends: object) -> tuple[float, float]:
     found = [in_hartree(end) for end in ends]
     if any(end.size != 1 or end.imag.any() or end.real <= 0 for end in found) or found[0] == found[1]:
@@ -131,7 +136,9 @@ def _crossings(
     def difference(omega: Array) -> Array:
         return np.array([1, -1][: len(levels)]) @ alphas(omega)
 
-    lines = np.concatenate([abs(own.gaps[own.residues(*part) != 0]) for own, part in zip(poles, parts, strict=True)])
+    lines = np.concatenate(
+        [abs(own.gaps[_bright(own.residues(*part))]) for own, part in zip(poles, parts, strict=True)]
+    )
     inside = np.sort(lines[(low < lines) & (lines < high)])
     omega = _zeros(difference, np.r_[low, inside, high])
     slope = (difference(omega * (1 + _NEAREST / 4)) - difference(omega * (1 - _NEAREST / 4))) / (omega * _NEAREST / 2)
@@ -142,7 +149,15 @@ def _crossings(
         curves = np.where(np.isfinite(curves := alphas(drawn)), curves, np.nan)
     chosen = tuple(map(sublevel, ms))
     return Crossings(
-        levels, omega, errors, alphas(omega)[0] * (len(levels) - 1), detuning, drawn, curves, chosen, float(angle_deg)
+        levels,
+        omega,
+        errors,
+        alphas(omega)[0] * (len(levels) - 1),
+        detuning,
+        drawn,
+        curves,
+        chosen,
+        float(angle_deg or 0),
     )
 
 

@@ -13,7 +13,6 @@ import numpy as np
 from jaxtyping import Float
 
 from .._angular.symmetry import connects
-from .._angular.wigner import l_of
 from .._atom.shells import Shell
 from .._machine.arrays import Array
 from .._radial.operators import Operator
@@ -104,7 +103,9 @@ def pair_densities(
         for (p, left), (q, right) in itertools.product(legs(k, v).items(), legs(k, w).items()):
             gaps = states[p].energies[:, None] + states[q].energies - v.energies[0] - w.energies[0]
             # A pair that lies no higher than its source is no correlation, and must not swamp the rest.
-            amplitude = left @ right.T / np.sqrt(np.maximum(gaps, -(v.energies[0] + w.energies[0]) / 4) * (2 * k + 1))
+            amplitude = (
+                left @ right.T / np.sqrt(np.maximum(gaps, (abs(v.energies[0]) + abs(w.energies[0])) / 4) * (2 * k + 1))
+            )
             densities[p] += weight * amplitude @ amplitude.T
             densities[q] += weight * amplitude.T @ amplitude
     return densities
@@ -144,10 +145,6 @@ def lowest_states(h: Float[Array, "empty empty"], count: int) -> Float[Array, "c
 def spherical_field(core: Core, density: Array) -> Array:
     mode = coulomb(core.grid, 0).terms[0].radial
     return mode @ (density @ mode)
-
-
-def lowest_shell(core: Core, kappa: int) -> Shell:
-    return Shell(int(l_of(kappa)) + 1 + core.occupied(kappa), kappa)
 
 
 def span_of(core: Core, shells: Iterable[Shell]) -> Span:

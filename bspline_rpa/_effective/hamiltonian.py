@@ -18,7 +18,7 @@ from .._machine.arrays import Array
 from .._machine.memory import require
 from .._machine.progress import report
 from .._valence.brueckner import Waves
-from .._valence.core import Core
+from .._valence.core import Core, lowest_outside
 from .._valence.pairs import Pairs, require_pairs
 from .._valence.screening import outer_shells
 from . import tensors
@@ -34,7 +34,6 @@ from .frame import (
     kappas_up_to,
     leg_of,
     local,
-    lowest_shell,
     pair_densities,
     positive,
     span_of,
@@ -63,10 +62,7 @@ class Effective:
 
     def __init__(self, core: Core, waves: Waves) -> None:
         if waves.orbitals:
-            raise InputError(
-                "Correlation orbitals serve the energies and elements of one valence electron, and not two electrons "
-                "or a polarizability: drop orbitals."
-            )
+            raise InputError("A polarizability takes the whole basis, and no correlation orbitals: drop orbitals.")
         self.core, self.waves, self.shells = core, waves, outer_shells(core, waves.shells, _DEPTH)
         outermost = max((core.orbital(shell) for shell in self.shells), key=lambda orbital: orbital.energies[0])
         self._top, size = outermost.energies[0], (outermost.values[0] ** 2).sum(0) @ core.grid.r
@@ -128,7 +124,7 @@ class Effective:
         pairs = Pairs(core, waves.shells, waves.l_max)
         for kappa, energy in energies.items():
             if l_of(kappa) < 3 or self._weights(kappa)[0, 0] > _PENETRATING * self._weights(-1)[0, 0]:
-                report(f"second order in the whole basis: {(shell := lowest_shell(core, kappa))}")
+                report(f"second order in the whole basis: {(shell := lowest_outside(core.shells, kappa))}")
                 v = core.orbital(shell).combined(np.eye(1), np.array([energy]))
                 found[kappa] = waves.total(pairs.self_energy(shell, v, positive(core, kappa)))
         return found
@@ -138,8 +134,8 @@ class Effective:
         lowest = np.array([empty(core, kappa).energies[0] for kappa in leg])
         energies = np.minimum(lowest, highest_energies(g, lowest.min()))
         solved = [second := second_order(g, ladder, energies)]
-        rest, admixtures = {kappa: 0 * sigma for kappa, sigma in self._extended(g, second.sigma).items()}, {}
-        own, at = self._extended(g, second.sigma), dict(zip(leg, energies, strict=True))
+        own, at, admixtures = self._extended(g, second.sigma), dict(zip(leg, energies, strict=True)), {}
+        rest = {kappa: 0 * sigma for kappa, sigma in own.items()}
         for kappa, column in self._whole(at).items():
             states, v = positive(core, kappa), core.occupied(kappa)
             fit = self._fit(kappa, np.eye(len(states))[[v]])[0]

@@ -10,9 +10,9 @@ import numpy as np
 
 from .._atom.shells import Shell
 from .._machine.arrays import Array
-from .._valence.core import Core
+from .._valence.core import Core, lowest_outside
 from .._valence.fields import Field, spherical
-from .frame import empty, kappas_up_to, local, lowest_shell, lowest_states, one_electron_matrix, spherical_field
+from .frame import empty, kappas_up_to, local, lowest_states, one_electron_matrix, spherical_field
 
 _SWEEPS = 8
 _UNCERTAIN = 0.05  # of the hole's energy, which Koopmans' theorem gives
@@ -37,14 +37,14 @@ def _configuration(core: Core, h: dict[int, Array], kappas: list[int]) -> float:
     return float(own.sum() + np.triu(repulsion, 1).sum())
 
 
-def intruder(core: Core, sigma: dict[int, Array], electrons: int) -> Intruder:
+def intruder(core: Core, sigma: dict[int, Array]) -> Intruder:
     orbital = core.orbital(hole := max(core.shells, key=lambda shell: core.orbital(shell).energies[0]))
     missing = Field(core.grid, spherical(np.array([hole.kappa]), orbital.values, np.ones(1)))
-    h = {kappa: one_electron_matrix(core, sigma, kappa) for kappa in kappas_up_to(2)}
+    h = {kappa: one_electron_matrix(core, sigma, kappa) for kappa in kappas_up_to(3)}
     opened = {kappa: matrix - missing.scalar(empty(core, kappa)) for kappa, matrix in h.items()}
     inner = min(h, key=lambda kappa: h[kappa][0, 0])
-    room = (kappa for kappa in h if kappa != inner or electrons < 2 * abs(inner))
-    energies = {kappa: _configuration(core, opened, [inner] * electrons + [kappa]) for kappa in room}
+    room = (kappa for kappa in h if kappa != inner or abs(inner) > 1)
+    energies = {kappa: _configuration(core, opened, [inner, inner, kappa]) for kappa in room}
     into, binding = min(energies, key=energies.__getitem__), -float(orbital.energies[0])
-    energy = binding + energies[into] - _configuration(core, h, [inner] * electrons)
-    return Intruder(hole, lowest_shell(core, into), energy, _UNCERTAIN * binding)
+    energy = binding + energies[into] - _configuration(core, h, [inner, inner])
+    return Intruder(hole, lowest_outside(core.shells, into), energy, _UNCERTAIN * binding)

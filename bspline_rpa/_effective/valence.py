@@ -1,6 +1,7 @@
 """The orbitals of the CI: low states of the ion, those of an electron that sees the other, and natural orbitals."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Float
@@ -27,7 +28,13 @@ _ION = 2, 2, 2, 1  # for each l
 _NATURAL = 11, 10, 9, 8, 7, 6, 5, 4
 _GROUND = 3.0  # the weight of the lowest orbital in the natural ones
 _RYDBERG = 10.0  # that of a Rydberg state, which correlation changes in shape more than in energy
+_RIVAL = 0.1  # of the binding energy
 _SCREENED = 0.75  # the share of the other electron's field that a source of pair functions sees
+
+
+def highest_low_l(kappas: Sequence[int], energies: Array) -> int:
+    """Among the orbitals of the ion that can compete for its ground state."""
+    return int(l_of(np.array(kappas))[energies <= energies.min() + _RIVAL * abs(energies.min())].max())
 
 
 def valence_span(core: Core, sigma: dict[int, Array], series: list[int]) -> Span:
@@ -35,10 +42,11 @@ def valence_span(core: Core, sigma: dict[int, Array], series: list[int]) -> Span
     kappas = kappas_up_to(len(series) - 1)
     h = {kappa: one_electron_matrix(core, sigma, kappa) for kappa in kappas}
     ion = {kappa: lowest_states(h[kappa], _ION[min(l_of(kappa), 3)]) for kappa in kappas}
-    inner = min(kappas[:5], key=lambda kappa: ion[kappa][0] @ h[kappa] @ ion[kappa][0])
+    lowest = np.array([ion[kappa][0] @ h[kappa] @ ion[kappa][0] for kappa in kappas])
+    inner, low = kappas[lowest.argmin()], kappas[: 2 * max(highest_low_l(kappas, lowest), 2) + 1]
     field = spherical_field(core, (_orbitals(core, inner, ion[inner][:1]).values[0] ** 2).sum(0))
     fields = {kappa: local(core, kappa, field) for kappa in kappas}
-    span, pairs = {}, _sources(core, {kappa: (h[kappa], fields[kappa]) for kappa in kappas[:5]}, inner)
+    span, pairs = {}, _sources(core, {kappa: (h[kappa], fields[kappa]) for kappa in low}, inner)
     for kappa, density in pair_densities(core, kappas, pairs).items():
         l = int(l_of(kappa))
         outer = lowest_states(h[kappa] + fields[kappa], series[l])

@@ -11,7 +11,7 @@ from .._angular.symmetry import Symmetry
 from .._atom.shells import Shell
 from .._bound.polarizability import solved
 from .._effective.dressing import Parts, dressed
-from .._effective.frame import Frame, Span, lowest_shell, span_of
+from .._effective.frame import Frame, Span, span_of
 from .._effective.hamiltonian import Effective, effective
 from .._errors import InputError, warn
 from .._machine.arrays import Array
@@ -20,13 +20,14 @@ from .._radial.operators import Operator, scalar_potential
 from .._radial.splines import Grid
 from .._response.problem import Problem
 from .._response.resolvent import Resolvent
-from .._valence.core import Core
+from .._valence.core import Core, lowest_outside
 from .._valence.fields import Field
 from .._valence.polarization import is_polarizable, response_of
 from .poles import Poles
 from .response import Rotations, answer
 from .theory import Radial, Theory
 
+_DEGENERATE, _CLOSE = 1e-5, 0.02  # gaps, over the binding energy of the level
 _SMOOTH = 1e-4  # the share of a response that is lost when many frequencies share a few fields
 
 
@@ -35,7 +36,7 @@ def closed_energy(core: Core) -> float:
 
 
 def effective_of(core: Core, correlation: Correlation) -> Effective | None:
-    waves = waves_of(core.atom, (lowest_shell(core, 2),), "full", correlation)
+    waves = waves_of(core.atom, (lowest_outside(core.shells, 2),), "full", correlation)
     return waves and effective(core, waves)
 
 
@@ -110,6 +111,10 @@ class FrozenCore(Theory):
         """The weight of an excited core in the lowest level, and the energy that this leaves uncertain."""
         return (self.effective.weight, self.effective.floor) if self.effective else (0.0, 0.0)
 
+    def highest_l(self, number: int) -> int:
+        """That of the level's own electrons."""
+        raise NotImplementedError
+
     def _poles(self, number: int, rank: int) -> Poles:
         raise NotImplementedError
 
@@ -119,6 +124,15 @@ class FrozenCore(Theory):
                 f"omega = {highest:g} ionizes this level of {self.atom.name}, which is bound by "
                 f"{self.binding(number):.6f} hartree: use a lower or an imaginary frequency."
             )
+        nearest = abs(poles.gaps[poles.strengths > 1e-8 * poles.strengths.max()]).min() / self.binding(number)
+        if abs(np.asarray(omega)).min() < 10 * _CLOSE * self.binding(number):
+            if nearest < _DEGENERATE:
+                raise InputError(
+                    f"This level of {self.atom.name} is degenerate with one that the field reaches, so its Stark shift "
+                    "is linear: it has a polarizability only at optical frequencies."
+                )
+            if nearest < _CLOSE and self.effective and self.highest_l(number) >= 3:
+                warn("This polarizability rests on a small gap to a level of l > 3, which lacks Σ here: give energies.")
         if highest > poles.reach:
             warn(
                 f"From omega = {poles.reach:.5f} on, this level of {self.atom.name} reaches levels that the basis "

@@ -16,7 +16,7 @@ from .._io import plots
 from .._io.table import Column, Table
 from .._machine.arrays import Array
 from .._machine.devices import Device, choice
-from .._one_electron.correlation import Correlation
+from .._one_electron.correlation import Correlation, check_correlation
 from .._radial.splines import Basis, Grid, warn_if_coarse
 from .._results.calculation import calculation
 from .._results.calls import recorded
@@ -324,10 +324,8 @@ def levels(
     """
     atom = corrected(atom, qed, recoil)
     breit, basis, wanted = flag("breit", breit), check_basis(basis), _wanted(atom, count, select)
-    if correlation is not None and active is not None:
+    if check_correlation(correlation) and active is not None:
         raise InputError("active and correlation are two ways to the levels: give one of them.")
-    if correlation is not None and not isinstance(correlation, Correlation):
-        raise InputError(f"correlation must be None or a Correlation(), not {correlation!r}.")
     if has_two_valence_electrons(atom) and (correlation or (active is None and 0 <= atom.charge < _HIGHLY_CHARGED)):
         pair, names = two_electrons(atom, wanted, breit, basis, correlation or Correlation())
         return _wrapped(pair, names, pair.total_energy, tuple(level.symmetry for level in pair.levels))

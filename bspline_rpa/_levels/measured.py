@@ -1,5 +1,6 @@
 """Measured energies in place of computed ones."""
 
+import functools
 from collections.abc import Mapping, Sequence
 
 from jaxtyping import Float
@@ -12,6 +13,7 @@ from .levels import Level, Levels
 from .naming import Name, fitting, has_term, number_named
 from .poles import Poles
 
+_FAR = 0.1  # of the ionization energy
 Energies = Mapping[str, float | str] | None
 
 
@@ -56,25 +58,38 @@ def whole_spectrum(level: object, what: str) -> FrozenCore:
     return theory
 
 
+def _given_to(level: Level, energies: object) -> tuple[dict[str, float], dict[str, float]]:
+    """The gaps from this level: to those that were found with it, and to other ones."""
+    found, theory = level.levels, level.levels._theory
+    values = given_energies(found, energies, max(found.energy.max(), theory.binding(0)))
+    inside = {key: found._number(key) for key in values if not isinstance(key, str) or _is_listed(found, key)}
+    own = _numbered(found.labels, [(number, values[key]) for key, number in inside.items()])
+    from_ground = not any(energy < found.total_energy[0] for energy, _ in theory.missed)
+    if values and not from_ground and level.number not in own:
+        raise InputError(
+            f"These levels lack the ground state of {found.atom.name}, from which measured ones count: give the "
+            f"energy of {level.label} too."
+        )
+    start, own = own.get(level.number, level.energy), {0: 0.0} | own if from_ground and level.number in own else own
+    others = {str(key): value - start for key, value in values.items() if key not in inside}
+    return {found.ls_labels[i]: value - start for i, value in own.items()}, others
+
+
+def _gaps_of(named: dict[str, float], names: tuple[Name, ...]) -> dict[int, float]:
+    pairs = [(number_named(names, key), gap) for key, gap in named.items() if fitting(names, key)]
+    return _numbered([str(name.shown) for name in names], pairs)
+
+
 def poles_of(levels: Sequence[Level], energies: object, rank: int, what: str) -> list[Poles]:
     """A label may name any level in the sums."""
-    theories, found, unused = [whole_spectrum(level, what) for level in levels], [], None
-    for level, theory in zip(levels, theories, strict=True):
-        listed, poles = level.levels, theory.poles(level.number, rank)
-        values = given_energies(listed, energies, max(listed.energy.max(), theory.binding(0)))
-        inside = {key: listed._number(key) for key in values if not isinstance(key, str) or _is_listed(listed, key)}
-        own = _numbered(listed.labels, [(number, values[key]) for key, number in inside.items()])
-        start, named = own.get(level.number, level.energy), {listed.ls_labels[i]: value for i, value in own.items()}
-        named |= {key: value for key, value in values.items() if isinstance(key, str) and key not in inside}
-
-        def gaps_of(names: tuple[Name, ...], named: dict = named, start: float = start) -> dict[int, float]:
-            pairs = [(number_named(names, key), value - start) for key, value in named.items() if fitting(names, key)]
-            return _numbered([str(name.shown) for name in names], pairs)
-
-        found.append(poles.moved(gaps_of))
-        idle = {key for key in named.keys() - set(listed.ls_labels) if not fitting(poles.names, key)}
-        unused = idle if unused is None else unused & idle
-    if unused:
+    found, idle = [], []
+    for level in levels:
+        poles, (listed, others) = whole_spectrum(level, what).poles(level.number, rank), _given_to(level, energies)
+        found.append(poles.moved(functools.partial(_gaps_of, listed | others)))
+        idle.append({key for key in others if not fitting(poles.names, key)})
+        if abs(found[-1].gaps - poles.gaps).max() > _FAR * level.levels._theory.binding(0):
+            warn("These energies lie far from the computed ones, which the strengths belong to: check their units.")
+    if unused := set.intersection(*idle):
         warn(f"{', '.join(sorted(unused))}: not among the levels of this sum, so their energies are not used.")
     return found
 

@@ -16,7 +16,7 @@ from .._atom.atom import Atom
 from .._atom.configuration import filling
 from .._atom.lowest import warn_if_core_is_excited
 from .._atom.shells import Shell, subshells
-from .._effective.frame import leg_of, local, lowest_shell, lowest_states, one_electron_matrix, positive
+from .._effective.frame import leg_of, local, lowest_states, one_electron_matrix, positive
 from .._effective.hamiltonian import Effective
 from .._errors import InputError
 from .._ground.model import Model
@@ -28,7 +28,7 @@ from .._radial.operators import Operator
 from .._radial.splines import Basis
 from .._response.problem import Problem
 from .._valence.brueckner import brueckner
-from .._valence.core import Core, closed_shells, core_of, place, valence_basis
+from .._valence.core import Core, closed_shells, core_of, lowest_outside, place, valence_basis
 from .._valence.element import is_correlated
 from .._valence.fields import Field, Orbitals, elements
 from .._valence.polarization import response_of
@@ -111,6 +111,9 @@ class OneElectron(FrozenCore):
         core = Core(atom, self.basis, self.breit)
         return closed_energy(core) + np.array([_correlated(core, s, self.correlation)[0] for s in self.shells])
 
+    def highest_l(self, number: int) -> int:
+        return self.shells[number].l
+
     def _poles(self, number: int, rank: int) -> Poles:
         core, shell, effective, found = self.core, self.shells[number], self.effective, None
         reached = (k for k in range(-abs(shell.kappa) - rank, abs(shell.kappa) + rank + 1) if k)
@@ -126,7 +129,7 @@ class OneElectron(FrozenCore):
             v[leg == shell.kappa] = states[shell.kappa][own]
             parts = [self.blocked(t, v[:, None] / math.sqrt(shell.size), np.array([energy]), J)]
             for kappa in kappas:
-                rows, first = states[kappa], lowest_shell(core, kappa)
+                rows, first = states[kappa], lowest_outside(core.shells, kappa)
                 outside = ((rows @ local(core, kappa, core.grid.r > 0.9 * core.grid.radius)) * rows).sum(1)
                 held = int(np.argmax(outside > _SQUEEZED))
                 names = tuple(_name(core.shells, Shell(first.n + i, kappa)) for i in range(held))
@@ -142,21 +145,17 @@ def _name(core: tuple[Shell, ...], shell: Shell) -> Name:
     return Name(label := label_of(Space(core), (number_of(shell),), (2, shell.l), symmetry_of(shell).J, 1.0), label)
 
 
-def _lowest_outside(core: tuple[Shell, ...], kappa: int) -> Shell:
-    return Shell(Shell(0, kappa).l + 1 + sum(shell.kappa == kappa for shell in core), kappa)
-
-
 def ground_shell(atom: Atom) -> Shell:
     """That of the valence electron in the ground configuration, or else the first s outside the core."""
     closed = closed_shells(atom)
     single = [shells[0] for shells, count in filling(atom._element, atom.electrons).items() if count == 1]
-    return next((shell for shell in single if shell not in closed), _lowest_outside(closed, -1))
+    return next((shell for shell in single if shell not in closed), lowest_outside(closed, -1))
 
 
 def _candidates(atom: Atom, count: int, basis: Basis | None, breit: bool) -> list[Shell]:
     """More states than `count`, in the order of their Dirac-Fock energies."""
     closed = closed_shells(atom)
-    top = max(_lowest_outside(closed, -1).n + math.isqrt(count), 2)
+    top = max(lowest_outside(closed, -1).n + math.isqrt(count), 2)
     core = core_of(atom, basis or valence_basis(atom, (Shell(top, -1),)), breit)
     every = (s for n in range(1, top + 1) for l in range(min(n, _HIGHEST_L + 1)) for s in subshells(n, l))
     return sorted((s for s in every if s not in closed), key=lambda shell: core.orbital(shell).energies[0])
@@ -180,7 +179,7 @@ def _selected(atom: Atom, selection: Selection) -> list[Shell]:
     shells = []
     for symmetry, count in selection:
         size = round(symmetry.J + 0.5)
-        first = _lowest_outside(closed_shells(atom), size if size % 2 == symmetry.odd else -size)
+        first = lowest_outside(closed_shells(atom), size if size % 2 == symmetry.odd else -size)
         if first.l > _HIGHEST_L:
             raise InputError(f"A level {symmetry_name(symmetry)} has l = {first.l}, above the limit of {_HIGHEST_L}.")
         shells += [Shell(first.n + step, first.kappa) for step in range(count)]

@@ -1,5 +1,6 @@
 """The names of levels of two electrons: one is in a shell of the ion, and n of the other counts along its series."""
 
+import itertools
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
@@ -11,9 +12,9 @@ from .._active.space import Space
 from .._active.terms import number_of
 from .._angular.wigner import l_of
 from .._atom.shells import Shell
-from .._effective.frame import lowest_shell
 from .._effective.terms import Coupling
 from .._machine.arrays import Array
+from .._valence.core import lowest_outside
 from .naming import Name, purer, subshell
 from .space import j_text
 
@@ -33,16 +34,17 @@ def _inner(coupling: Coupling, ls: tuple[int, int], amplitudes: Array) -> tuple[
 
 def pair_names(coupling: Coupling, J: int, states: Sequence[Float[Array, "p q"]]) -> tuple[Name, ...]:
     """For the lowest levels of one symmetry, in rising order."""
-    core, seen, names = coupling.core, Counter[tuple](), []
+    core, seen, names = coupling.core, set[tuple](), []
     space = Space(core.shells)
 
     def shells(inner: int, place: int, outer: int, paired: bool, *term: int) -> tuple[Shell, Shell]:
-        first = lowest_shell(core, inner)
-        first, second = Shell(first.n + place, inner), lowest_shell(core, outer)
-        same = l_of(inner) == l_of(outer)
-        start = first.n + (not paired) if same else max(second.n, first.n * (place > 0))
-        seen[key := (first, outer, *term)] += 1
-        return first, Shell(start + seen[key] - 1, outer)
+        first = lowest_outside(core.shells, inner)
+        first, second = Shell(first.n + place, inner), lowest_outside(core.shells, outer)
+        start = first.n + (not paired) if l_of(inner) == l_of(outer) else second.n
+        series = ((first, Shell(n, outer)) for n in itertools.count(start))
+        own = next(pair for pair in series if (*sorted(pair), *term) not in seen)
+        seen.add((*sorted(own), *term))
+        return own
 
     for C in states:
         parts = {term: x for term, x in coupling.in_ls(C, J).items() if term[0] <= term[1]}
@@ -58,7 +60,7 @@ def pair_names(coupling: Coupling, J: int, states: Sequence[Float[Array, "p q"]]
 def _jj(coupling: Coupling, C: Array, J: int, shells: tuple[Shell, Shell]) -> Label:
     """Within the configuration of the LS label."""
     weights: dict[tuple[Shell, ...], float] = defaultdict(float)
-    for a, b in ((a, b) for a in coupling.radial for b in coupling.radial):
+    for a, b in itertools.product(coupling.radial, repeat=2):
         if (l_of(a), l_of(b)) == (shells[0].l, shells[1].l):
             own = sorted([shells[0]._replace(kappa=a), shells[1]._replace(kappa=b)], key=lambda s: (s.n, s.l, s.size))
             block = C[np.ix_(coupling.kappa == a, coupling.kappa == b)]

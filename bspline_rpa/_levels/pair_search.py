@@ -17,6 +17,7 @@ from .._effective.ci import Interaction
 from .._effective.frame import local, one_electron_matrix
 from .._effective.hamiltonian import Effective
 from .._effective.intruders import intruder
+from .._effective.valence import highest_low_l
 from .._errors import ConvergenceError, InputError, warn
 from .._ground.box import DISTORTED
 from .._machine.arrays import Array
@@ -30,7 +31,7 @@ from .poles import SHARE
 from .space import Selection, symmetry_name
 from .two_electrons import PairLevel, TwoElectrons, interaction_of, ion_of
 
-_L_MAX, _FEW = 6, 4
+_L_MAX, _ASYMPTOTIC, _FEW = 6, 3, 4
 _INVERTED = 0.1  # the share of the span of the levels by which a higher J may lie below a lower one
 
 
@@ -63,20 +64,22 @@ def _sweep(CI: Interaction, wanted: int | Selection, limit: float) -> tuple[list
             raise InputError(f"These partial waves have not {count} levels {symmetry_name(symmetry)}: raise l_max.")
     most, parities = wanted if isinstance(wanted, int) else 100, {False, True}
 
+    surely = max(2, 2 * highest_low_l(CI.frame.leg, CI.frame.energies))  # Hund's rules put a high J lowest in d² and f²
+
     def edge() -> float:
         energies = sorted(level.energies[0] for level in found)
         if chosen:
             return max(level.energies[0] for level in found if level.number < chosen.get(level.symmetry, 0))
         return min([limit, *energies[most - 1 :]])
 
-    for J, odd in itertools.product(range(2 * max(CI.frame.leg) + 2), (False, True)):
+    for J, odd in itertools.product(range(2 * max(map(abs, CI.frame.leg))), (False, True)):
         if odd in parities:
             symmetry = Symmetry(J, odd)
             own = [level for level in found if level.symmetry == symmetry]
             if not own or own[-1].energies[0] < edge():
                 found += (own := _solved(CI, symmetry, len(own), most, edge()))[chosen.get(symmetry, 0) :]
             lowest = min(level.energies[0] for level in found)
-            if J >= 2 and not (own and own[0].energies[0] < edge() + _INVERTED * (edge() - lowest)):
+            if surely <= J and not (own and own[0].energies[0] <= edge() + _INVERTED * (edge() - lowest)):
                 parities.remove(odd)
     below = sorted((level for level in found if level.energies[0] <= edge()), key=lambda level: level.energies[0])
     kept = [level for level in below if level.number < chosen.get(level.symmetry, 0)] if chosen else below[:most]
@@ -127,7 +130,7 @@ def _attempt(
 def _warn_of_intruders(theory: TwoElectrons, names: tuple[Name, ...]) -> None:
     if not theory.effective:
         return
-    found, energies = intruder(theory.core, theory.effective.orders[0].one, 2), theory.total_energy
+    found, energies = intruder(theory.core, theory.effective.orders[0].one), theory.total_energy
     lowest = min([energies[0], *(energy for energy, _ in theory.missed)])
     if near := [
         str(name.shown) for name, e in zip(names, energies, strict=True) if e - lowest > found.energy - found.error
@@ -142,6 +145,10 @@ def _warn_of_intruders(theory: TwoElectrons, names: tuple[Name, ...]) -> None:
 def two_electrons(
     atom: Atom, wanted: int | Selection, breit: bool, basis: Basis | None, correlation: Correlation
 ) -> tuple[TwoElectrons, tuple[Name, ...]]:
+    if correlation.orbitals:
+        raise InputError("Correlation orbitals serve one valence electron, and not the CI of two: drop orbitals.")
+    if correlation.extrapolate and correlation.l_max is not None and correlation.l_max < _ASYMPTOTIC:
+        raise InputError(f"Extrapolation needs l_max ≥ {_ASYMPTOTIC} here: raise l_max or turn extrapolation off.")
     warn_if_core_is_excited(atom, closed_shells(ion_of(atom)))
     steps = math.isqrt(wanted // 2) if isinstance(wanted, int) else max(max(n, one.J - 1) for one, n in wanted) - 1
     for above in range(max(steps, 2), max(steps, 2) + 5, 2):

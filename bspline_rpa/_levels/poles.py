@@ -70,8 +70,7 @@ class Poles:
         The levels above the highest of these move with it, as they share the error of the ionization energy.
         """
         gaps, spreads, given = self.gaps.copy(), self.spreads + 0 * self.gaps, gaps_of(self.names)
-        if given:
-            top = max(given, key=self.gaps.__getitem__)
+        if given and self.gaps[top := max(given, key=self.gaps.__getitem__)] > 0:
             gaps[self.gaps > self.gaps[top]] += given[top] - self.gaps[top]
         gaps[list(given)], spreads[list(given)] = list(given.values()), 0.0
         return dataclasses.replace(self, gaps=gaps, spreads=spreads, before=self.before and self.before.moved(gaps_of))

@@ -10,13 +10,15 @@ import numpy as np
 from jaxtyping import Float
 
 from .._angular.symmetry import Symmetry
+from .._angular.wigner import l_of
 from .._atom.atom import Atom
 from .._effective.ci import Interaction, pseudostates
 from .._effective.dressing import Parts
-from .._effective.frame import Frame, Span, lowest_shell, positive
+from .._effective.frame import Frame, Span, positive
 from .._effective.hamiltonian import Effective
 from .._effective.terms import Coupling
 from .._effective.valence import valence_span
+from .._errors import InputError
 from .._ground.model import Model
 from .._ground.solve import functions_at
 from .._machine.arrays import Array
@@ -24,7 +26,7 @@ from .._one_electron.correlation import Correlation
 from .._radial.operators import Operator
 from .._radial.splines import flat
 from .._response.problem import Problem
-from .._valence.core import Core, core_of
+from .._valence.core import Core, core_of, lowest_outside
 from .._valence.element import LOWEST, POLARIZATION
 from .frozen import FrozenCore, closed_energy, effective_of
 from .pair_names import pair_names
@@ -32,6 +34,7 @@ from .poles import SHARE, Poles, joined
 from .theory import Pair, Radial
 
 _TRUNCATED = 3e-4  # what the natural orbitals miss of an element, as in helium
+_HIGHEST_RANK = 2
 _NAMED = 12  # levels of each symmetry in a polarizability
 
 
@@ -109,7 +112,7 @@ class TwoElectrons(FrozenCore):
     def radial(self) -> Radial:
         """Those of the core, and the lowest s, p and d of the ion."""
         first = [self.kappas.index(kappa) for kappa in self.span if -3 <= kappa <= 2]
-        shells = tuple(lowest_shell(self.core, self.kappas[i]) for i in first)
+        shells = tuple(lowest_outside(self.core.shells, self.kappas[i]) for i in first)
         return self.with_core(shells, self.ion_energies[first], lambda r: self._at(r, first))
 
     @property
@@ -164,7 +167,18 @@ class TwoElectrons(FrozenCore):
             energies[symmetry] = CI.solved(symmetry, CI.matrices(symmetry)(0), count).energies
         return closed_energy(core) + np.array([energies[level.symmetry][level.number] for level in self.levels])
 
+    def highest_l(self, number: int) -> int:
+        l = l_of(np.array(self.kappas))
+        return int(np.flatnonzero(np.bincount(l, 2 * (self.amplitudes(number) ** 2).sum(1)) > 0.3).max())
+
     def _poles(self, number: int, rank: int) -> Poles:
+        if rank > _HIGHEST_RANK:
+            raise InputError(
+                f"A field of rank {rank} magnifies the far tails of the orbitals of this CI: use a rank up to "
+                f"{_HIGHEST_RANK}, or active."
+            )
+        if (needed := self.highest_l(number) + rank) >= len(self.series):
+            raise InputError(f"This polarizability needs the waves up to l = {needed}: raise l_max.")
         level, CI, (t, core) = self.levels[number], self.interaction, self.in_field(self.span, rank)
         J, orders, own, reach = (
             level.symmetry.J,

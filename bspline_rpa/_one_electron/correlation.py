@@ -45,9 +45,14 @@ class Correlation:
             object.__setattr__(self, name, flag(name, getattr(self, name)))
 
 
-def waves_of(atom: Atom, states: tuple[Shell, ...], level: str, correlation: object) -> Waves | None:
+def check_correlation(correlation: object) -> Correlation | None:
     if correlation is not None and not isinstance(correlation, Correlation):
         raise InputError(f"correlation must be None or a Correlation(shells, l_max, extrapolate), not {correlation!r}.")
+    return correlation
+
+
+def waves_of(atom: Atom, states: tuple[Shell, ...], level: str, correlation: object) -> Waves | None:
+    correlation = check_correlation(correlation)
     if correlation is not None and not is_correlated(level):
         raise InputError(f'The level "{level}" has no correlation to restrict: use "brueckner" or a higher level.')
     chosen, core = correlation or Correlation(), closed_shells(atom)

@@ -23,6 +23,7 @@ from .._levels.transitions import level_transitions
 from .._machine.devices import Device
 from .._machine.memory import limited_to
 from .._machine.progress import silenced
+from .._one_electron.correlation import check_correlation
 from .._radial.multipoles import LARGEST_RANK, multipole_name, parse_multipole
 from .._version import __version__
 
@@ -86,7 +87,7 @@ CALCULATIONS: dict[str, tuple[Callable[..., list[Row]], Callable[..., Any]]] = {
     "decays": (_decays, level_transitions),
 }
 GROUND_OPTIONS = {"active": None, "breit": False, "qed": False, "recoil": False, "basis": None}
-_LEVEL_OPTIONS = GROUND_OPTIONS | {"count": 10, "select": None}
+_LEVEL_OPTIONS = GROUND_OPTIONS | {"count": 10, "select": None, "correlation": None}
 # One spelling for each value, so that a scan is recognized on resuming; a bad value fails before any work.
 _CANONICAL: dict[str, Callable[[Any], Any]] = {
     "active": lambda value: value and (limits_of(value) or spell(parse_shells(value, "active"))),
@@ -95,6 +96,7 @@ _CANONICAL: dict[str, Callable[[Any], Any]] = {
     "qed": lambda value: flag("qed", value),
     "recoil": lambda value: flag("recoil", value),
     "basis": check_basis,
+    "correlation": check_correlation,
     "select": lambda value: None if value is None else {symmetry_name(one): n for one, n in parse_selection(value)},
     "multipole": lambda value: multipole_name(parse_multipole(value)),
     "method": lambda value: one_of("method", value, ("rpa", "tda")),

@@ -45,6 +45,10 @@ def place(shell: Shell) -> int:
     return shell.n - shell.l - 1
 
 
+def lowest_outside(core: tuple[Shell, ...], kappa: int) -> Shell:
+    return Shell(Shell(0, kappa).l + 1 + sum(shell.kappa == kappa for shell in core), kappa)
+
+
 def valence_basis(atom: Atom, states: tuple[Shell, ...], wider: int = 0) -> Basis:
     """The states of the first shell outside the core share one basis, and with it one core."""
     z, first = max(atom.charge + 1, 1), 1 + max((shell.n for shell in closed_shells(atom)), default=0)
