@@ -1,6 +1,6 @@
 """Two valence electrons beside ampsci: `OMP_NUM_THREADS=1 python benchmarks/strontium.py PATH_TO_AMPSCI CASE`.
 
-"race" times twelve levels of Sr and their E1 lines, and takes most of an hour. "second-order" sets
+"race" times twelve levels of Sr and their E1 lines, and takes about twenty minutes. "second-order" sets
 `Correlation(screening=False)` beside ampsci for Mg and Ca, with s, p and d waves in both.
 """
 
@@ -18,17 +18,17 @@ import bspline_rpa as br
 
 STRONTIUM = """
     Atom { Z = Sr; }
-    Grid { r0 = 1e-6; rmax = 120; num_points = 3000; }
+    Grid { r0 = 1e-5; rmax = 50; num_points = 1000; }
     HartreeFock { core = [Kr]; }
-    Basis { number = 30; order = 7; r0 = 1e-4; rmax = 50; states = 30spdfghi; }
+    Basis { number = 30; order = 7; r0 = 1e-4; rmax = 35; states = 30spdfgh; }
     CI {
-        ci_basis = 20spdf; J+ = 0,1,2,3; J- = 0,1,2; num_solutions = 3; sigma1 = true; sigma2 = true; n_min_core = 3;
+        ci_basis = 16spdf; J+ = 0,1,2,3; J- = 0,1,2; num_solutions = 3; sigma1 = true; sigma2 = true; n_min_core = 3;
         ci_file = false;
     }
     Module::CI_matrixElements { operator = E1; rpa = true; omega = 0.1; }"""
 SMALL = """
     Atom {{ Z = {name}; }}
-    Grid {{ r0 = 1e-6; rmax = 120; num_points = 3000; }}
+    Grid {{ r0 = 1e-5; rmax = 50; num_points = 1000; }}
     HartreeFock {{ core = {core}; }}
     Basis {{ number = 40; order = 7; r0 = 1e-3; rmax = 40; states = 35spd; }}
     CI {{

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
+from .._one_electron.correlation import Correlation
 from .._scan.run import Scan, scan
 from .._scan.task import CALCULATIONS
 from .levels import add_select, selection
