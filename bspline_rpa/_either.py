@@ -15,7 +15,8 @@ from ._derivatives import sensitivities as _slopes
 from ._errors import InputError
 from ._levels.levels import Level, Levels
 from ._levels.lookup import named_hyperfine, names_level
-from ._levels.properties import level_c6, level_hyperfine, level_polarizability
+from ._levels.polarizability import level_c6, level_polarizability
+from ._levels.properties import level_hyperfine
 from ._levels.sensitivities import level_sensitivities
 from ._levels.transitions import level_transitions
 

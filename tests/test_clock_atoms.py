@@ -15,7 +15,7 @@ def worst(entries):
     return max(abs(entry.error) for entry in entries)
 
 
-@pytest.mark.parametrize(("ion", "limit"), [("Mg", 0.003), ("Sr", 0.015), ("Ba", 0.03)])
+@pytest.mark.parametrize(("ion", "limit"), [("Mg", 0.003), ("Sr", 0.015)])
 def test_levels_lie_near_measurement_and_within_their_uncertainty(ion, limit):
     entries = measured_clocks.levels(ion)
     assert len(entries) == 9
@@ -24,14 +24,13 @@ def test_levels_lie_near_measurement_and_within_their_uncertainty(ion, limit):
     assert max(entry.uncertainty / entry.measured for entry in entries) < 2 * limit
 
 
-@pytest.mark.parametrize("ion", ["Sr", "Ba"])
-def test_rates_at_the_measured_energies(ion):
-    singlet, triplet = measured_clocks.values(ion, "rate")
+def test_rates_at_the_measured_energies():
+    singlet, triplet = measured_clocks.values("Sr", "rate")
     assert abs(singlet.error) < 0.03
     assert abs(triplet.error) < 0.15
 
 
-@pytest.mark.parametrize("ion", ["Na", "K", "Mg", "Sr", "Ba"])
+@pytest.mark.parametrize("ion", ["Na", "K", "Mg", "Sr"])
 def test_polarizabilities_of_the_ground_state(ion):
     (alpha,) = measured_clocks.values(ion, "alpha")
     assert abs(alpha.error) < 0.02

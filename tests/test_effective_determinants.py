@@ -15,10 +15,10 @@ import bspline_rpa as br
 from bspline_rpa._angular.wigner import clebsch_gordan
 from bspline_rpa._atom.shells import parse_shells
 from bspline_rpa._effective import amplitudes
-from bspline_rpa._effective.cluster import Integrals, Ladder
 from bspline_rpa._effective.frame import Frame
+from bspline_rpa._effective.integrals import Integrals, Ladder
+from bspline_rpa._effective.layout import shared
 from bspline_rpa._effective.pairs import repulsion
-from bspline_rpa._effective.tensors import shared
 from bspline_rpa._valence.core import core_of, place
 from bspline_rpa._valence.fields import coulomb
 

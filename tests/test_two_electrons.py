@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import bspline_rpa as br
 from bspline_rpa._angular.symmetry import Symmetry
 from bspline_rpa._angular.wigner import sign, three_j
+from bspline_rpa._effective.frame import lowest_states, one_electron_matrix, with_core
 from bspline_rpa._effective.tensors import Tensor
 from bspline_rpa._levels.frozen import closed_energy
 
@@ -213,6 +214,19 @@ def test_the_dressed_operator_is_that_of_second_order():
     assert terms.gaps[0] == pytest.approx(found.energy[1], rel=1e-4)
     assert terms.reduced[0] == pytest.approx(abs(full.reduced), rel=2e-4)
     assert terms.reduced[0] != pytest.approx(abs(br.matrix_element("Na", "3p1/2", E1, "3s").reduced), rel=5e-3)
+
+
+def test_the_dressed_hyperfine_operator_is_that_of_second_order():
+    """Here the sandwich and the ends are 2 and 3% of the whole, with opposite signs."""
+    correlation = br.Correlation(l_max=3, extrapolate=False, screening=False)
+    theory = br.levels("Na", count=3, correlation=correlation)._theory
+    core, operator = theory.core, br.operators.magnetic_hyperfine("point")
+    h = one_electron_matrix(core, theory.effective.orders[0].one, -1)
+    span, T = {-1: with_core(core, -1, lowest_states(h, 12))}, operator._build(core.atom, core.grid, 0.0)
+    ours = {name: t[-12, -12, 0] for name, t in theory.felt(span, T, theory.static(T)[1]).items()}
+    full = br.matrix_element("Na", "3s", operator, "3s", "full", correlation=correlation, basis=core.basis)
+    assert sum(ours.values()) == pytest.approx(full.reduced, rel=5e-3)
+    assert min(abs(ours[f"correlation ({n})"]) for n in (1, 2)) > 0.015 * abs(full.reduced)
 
 
 def test_tensor_polarizability_of_one_electron():

@@ -10,7 +10,7 @@ from .._errors import InputError
 from .._io.quantities import energies
 from .._levels.levels import Level
 from .._levels.lookup import levels_named
-from .._levels.properties import level_polarizabilities
+from .._levels.polarizability import level_polarizabilities
 from .._results.result import Result
 from .levels import add_energies, levels_of, measured_of
 from .options import Parser

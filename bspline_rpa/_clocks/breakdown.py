@@ -11,8 +11,8 @@ from .._io import plots
 from .._io.table import Column, Table
 from .._levels.levels import Level
 from .._levels.measured import Energies, poles_of, whole_spectrum
+from .._levels.polarizability import c6_of
 from .._levels.poles import Poles
-from .._levels.properties import c6_of
 from .._machine.arrays import Array
 from .._machine.devices import Device
 from .._results.calculation import calculation

@@ -13,9 +13,11 @@ from jaxtyping import Float
 from .._angular.symmetry import SCALAR
 from .._angular.wigner import l_of
 from .._machine.arrays import Array
-from .cluster import EMPTY, HOLE, PROBE, Field, Integrals, Ladder, converged
+from .cluster import Field, converged
 from .frame import between_spans
-from .tensors import Scalar, Tensor, identity, shared, summed
+from .integrals import EMPTY, HOLE, PROBE, Integrals, Ladder
+from .layout import shared
+from .tensors import Scalar, Tensor, identity, summed
 
 
 class Amplitudes(NamedTuple):

@@ -20,9 +20,10 @@ from .._radial.operators import Operator
 from .._valence.element import LOWEST, NORMALIZATION, POLARIZATION, SANDWICH, SEQUENTIAL
 from .._valence.fields import Field
 from .amplitudes import Amplitudes
-from .cluster import EMPTY, HOLE, Integrals
 from .frame import Frame, Span, between_spans
-from .tensors import Tensor, coupled, identity
+from .integrals import EMPTY, HOLE, Integrals
+from .layout import coupled
+from .tensors import Tensor, identity
 
 Parts = dict[str, Float[Array, "orbital orbital batch"]]
 _PENETRATING = 3  # the highest l that feels δV

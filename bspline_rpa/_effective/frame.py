@@ -19,7 +19,8 @@ from .._radial.operators import Operator
 from .._radial.spinors import flat
 from .._valence.core import Core, place
 from .._valence.fields import Orbitals, coulomb, elements, vertices
-from .tensors import Leg, Scalar
+from .layout import Leg
+from .tensors import Scalar
 
 Span = dict[int, Float[Array, "orbital state"]]  # by κ, in the states of positive energy of the frozen core
 

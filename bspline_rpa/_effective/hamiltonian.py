@@ -23,7 +23,6 @@ from .._valence.pairs import Pairs, require_pairs
 from .._valence.screening import outer_shells
 from . import tensors
 from .amplitudes import Amplitudes, all_orders, highest_energies, second_order
-from .cluster import PROBE, Integrals, Ladder
 from .dressing import Radiation
 from .frame import (
     Frame,
@@ -39,6 +38,7 @@ from .frame import (
     span_of,
     with_core,
 )
+from .integrals import PROBE, Integrals, Ladder
 from .pairs import repulsion
 from .tensors import Tensor
 

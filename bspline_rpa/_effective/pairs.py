@@ -16,7 +16,7 @@ from .._radial.interaction import mode_operators, modes_up_to
 from .._radial.recoil import specific_modes
 from .._radial.retardation import transverse_modes, wave_numbers, weights
 from .frame import Frame
-from .tensors import Leg, coupled
+from .layout import Leg, coupled
 
 _RETARDED = 3  # the highest rank, which joins s to d and p to p
 

@@ -1,7 +1,7 @@
 """What the levels of one and of two electrons outside a frozen core share."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -118,7 +118,7 @@ class FrozenCore(Theory):
     def _poles(self, number: int, rank: int) -> Poles:
         raise NotImplementedError
 
-    def check_frequencies(self, number: int, poles: Poles, omega: Sequence[float]) -> None:
+    def check_frequencies(self, number: int, poles: Poles, omega: Array) -> None:
         if (highest := abs(np.real(omega)).max()) >= self.binding(number):
             raise InputError(
                 f"omega = {highest:g} ionizes this level of {self.atom.name}, which is bound by "

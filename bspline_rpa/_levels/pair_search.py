@@ -1,7 +1,6 @@
-"""Finding the lowest levels of two electrons among all symmetries, in a box that holds them."""
+"""From an atom of two valence electrons to its levels, in a box that holds them."""
 
 import dataclasses
-import itertools
 import math
 
 import numpy as np
@@ -9,15 +8,12 @@ from jaxtyping import Float
 
 from .. import units
 from .._active.space import Space
-from .._angular.symmetry import Symmetry
 from .._atom.atom import Atom
 from .._atom.lowest import warn_if_core_is_excited
 from .._atom.shells import Shell
-from .._effective.ci import Interaction
 from .._effective.frame import local, one_electron_matrix
 from .._effective.hamiltonian import Effective
 from .._effective.intruders import intruder
-from .._effective.valence import highest_low_l
 from .._errors import ConvergenceError, InputError, warn
 from .._ground.box import DISTORTED
 from .._machine.arrays import Array
@@ -27,63 +23,12 @@ from .._valence.core import closed_shells, core_of, valence_basis
 from .frozen import closed_energy
 from .naming import Name
 from .pair_names import pair_names
+from .pair_sweep import sweep
 from .poles import SHARE
-from .space import Selection, symmetry_name
+from .space import Selection
 from .two_electrons import PairLevel, TwoElectrons, interaction_of, ion_of
 
-_L_MAX, _ASYMPTOTIC, _FEW = 6, 3, 4
-_INVERTED = 0.1  # the share of the span of the levels by which a higher J may lie below a lower one
-
-
-def _solved(CI: Interaction, symmetry: Symmetry, least: int, most: int, edge: float) -> list[PairLevel]:
-    """At `least` so many levels, and up to `most` as long as they lie below the `edge`."""
-    if not CI.states(symmetry).size:
-        return []
-    matrices, count = CI.matrices(symmetry), max(least, min(most, _FEW))
-    found = CI.solved(symmetry, H := matrices(0), count)
-    while found.energies[-1] < edge and count < min(most, len(H)):
-        found = CI.solved(symmetry, H, count := min(2 * count, most), found.vectors)
-    count = max(least, (found.energies < edge).sum())
-    energies, vectors = [found.energies], [found.vectors]
-    if CI.orders > 1 and count:
-        before = CI.solved(symmetry, matrices(1), count + 1, found.vectors[:, :count])
-        overlaps = found.vectors.T @ before.vectors
-        same = abs(overlaps).argmax(1)
-        energies.append(before.energies[same])
-        vectors.append(before.vectors[:, same] * np.sign(overlaps[range(len(same)), same]))
-    rows = zip(np.transpose(energies), found.tails, np.transpose(vectors, (2, 0, 1)), strict=True)
-    return [PairLevel(symmetry, i, *row) for i, row in enumerate(rows)][: max(count, 1)]
-
-
-def _sweep(CI: Interaction, wanted: int | Selection, limit: float) -> tuple[list[PairLevel], list[PairLevel]]:
-    """The levels that are wanted, and the others below the highest of them."""
-    chosen = {} if isinstance(wanted, int) else dict(wanted)
-    found = [level for symmetry, count in chosen.items() for level in _solved(CI, symmetry, count, count, limit)]
-    for symmetry, count in chosen.items():
-        if sum(level.symmetry == symmetry for level in found) < count:
-            raise InputError(f"These partial waves have not {count} levels {symmetry_name(symmetry)}: raise l_max.")
-    most, parities = wanted if isinstance(wanted, int) else 100, {False, True}
-
-    surely = max(2, 2 * highest_low_l(CI.frame.leg, CI.frame.energies))  # Hund's rules put a high J lowest in d² and f²
-
-    def edge() -> float:
-        energies = sorted(level.energies[0] for level in found)
-        if chosen:
-            return max(level.energies[0] for level in found if level.number < chosen.get(level.symmetry, 0))
-        return min([limit, *energies[most - 1 :]])
-
-    for J, odd in itertools.product(range(2 * max(map(abs, CI.frame.leg))), (False, True)):
-        if odd in parities:
-            symmetry = Symmetry(J, odd)
-            own = [level for level in found if level.symmetry == symmetry]
-            if not own or own[-1].energies[0] < edge():
-                found += (own := _solved(CI, symmetry, len(own), most, edge()))[chosen.get(symmetry, 0) :]
-            lowest = min(level.energies[0] for level in found)
-            if surely <= J and not (own and own[0].energies[0] <= edge() + _INVERTED * (edge() - lowest)):
-                parities.remove(odd)
-    below = sorted((level for level in found if level.energies[0] <= edge()), key=lambda level: level.energies[0])
-    kept = [level for level in below if level.number < chosen.get(level.symmetry, 0)] if chosen else below[:most]
-    return kept, [level for level in below if not any(level is one for one in kept)]
+_L_MAX, _ASYMPTOTIC = 6, 3
 
 
 def _at_wall(theory: TwoElectrons) -> float:
@@ -118,7 +63,7 @@ def _attempt(
     own = {kappa: rows[:, core.occupied(kappa) :] for kappa, rows in span.items()}
     energies = np.concatenate([((rows @ one_electron_matrix(core, sigma, k)) * rows).sum(1) for k, rows in own.items()])
     limit, closed = energies.min() + core.model.vacuum, closed_energy(core)
-    levels, others = _sweep(CI, wanted, limit)
+    levels, others = sweep(CI, wanted, limit)
     missed = tuple((closed + level.energies[0], level.symmetry) for level in others)
     common = atom, Space(core.shells, (), 2), core.basis, breit, basis is None, missed, closed + limit
     coefficients = np.vstack([rows @ core.spectrum(k).coefficients[: rows.shape[1]] for k, rows in span.items()])
