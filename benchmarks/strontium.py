@@ -30,9 +30,9 @@ SMALL = """
     Atom {{ Z = {name}; }}
     Grid {{ r0 = 1e-5; rmax = 50; num_points = 1000; }}
     HartreeFock {{ core = {core}; }}
-    Basis {{ number = 40; order = 7; r0 = 1e-3; rmax = 40; states = 35spd; }}
+    Basis {{ number = 30; order = 7; r0 = 1e-3; rmax = 30; states = 26spd; }}
     CI {{
-        ci_basis = 24spd; cis2_basis = 10spd; J+ = 0,1,2; J- = 0,1; num_solutions = 2; sigma1 = true; sigma2 = true;
+        ci_basis = 20spd; cis2_basis = 8spd; J+ = 0,1,2; J- = 0,1; num_solutions = 2; sigma1 = true; sigma2 = true;
         n_min_core = {n}; denominators = Fermi; ci_file = false;
     }}"""
 NIST = {"3P1": (1, -1, 0, 14504.334), "1P1": (1, -1, 1, 21698.452), "3D1": (1, 1, 0, 18159.040)}  # J, parity, number
