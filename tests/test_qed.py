@@ -5,7 +5,7 @@ import math
 import jax
 import numpy as np
 import pytest
-from common import ground, grouped, quietly
+from common import ground, grouped, quietly, rows
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from measured_qed import ALL, line_errors
@@ -15,12 +15,14 @@ import bspline_rpa as br
 from bspline_rpa import _cli, units
 from bspline_rpa._angular.symmetry import Symmetry
 from bspline_rpa._atom.shells import parse_shells
+from bspline_rpa._bound.polarizability import polarizability_table
 from bspline_rpa._one_electron.request import core_for
 from bspline_rpa._radial import interaction, operators, retardation
 from bspline_rpa._radial.hydrogenic import hydrogenic
 from bspline_rpa._radial.multipoles import multipole
 from bspline_rpa._radial.splines import grid_of
 from bspline_rpa._radial.vacuum import uehling
+from bspline_rpa._shifts.subjects import subject_of
 from bspline_rpa._valence.core import Core
 
 ANOMALY = 0.00115965218
@@ -177,6 +179,63 @@ def test_retardation_is_the_same_in_the_ci_of_two_electrons():
         first, second = (br.energy_breakdown(one).retardation for one in found)
         np.testing.assert_allclose(first - first[0], second - second[0], atol=0.6 * units.eV)
         assert first[2] - first[0] < -6 * units.eV
+
+
+def _retardation_of(found):
+    """The term of `energy_breakdown`, in the surroundings of the result itself."""
+    subject = subject_of(found)
+    return subject.energy - subject.moved(subject.atom._with(retardation=False), True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("ion", "shells", "active"),
+    [
+        ("U88+", "2s 2p", "2s 2p"),
+        ("U90+", "1s 2s 2p", None),
+        ("U90+", "1s 2s 2p", "1s 2s 2p"),
+        ("Xe50+", "2s 2p", "2s 2p"),
+    ],
+)
+def test_retardation_is_the_same_in_lines_and_in_levels(ion, shells, active):
+    options = {"breit": True, "qed": True, "basis": SMALL}
+    levels = br.levels(ion, shells, select={"0+": 1, "1+": 1, "1-": 2, "2-": 1}, **options)
+    expected, start = _retardation_of(levels), ground(ion, active, **options)
+    expected -= expected[0]
+    for kind, count in (("E1", 2), ("M1", 1), ("M2", 1)):
+        same = (int(kind[1]) == levels.J) & (levels.parity == (1 if kind == "M1" else -1))
+        found = _retardation_of(br.excitations(start, kind, count))
+        np.testing.assert_allclose(found, expected[same], atol=0.02 * abs(expected).max())
+
+
+def test_the_w_line_has_retardation_and_a_polarizability_has_none():
+    """It is 3e-5 of the line."""
+    lines = br.excitations(start := ground("U90+", **ALL), count=2)
+    (row,) = (row for row in rows("lines_qed") if row["ion"] == "U90+" and row["state"].startswith("w"))
+    assert lines.energy[1] == pytest.approx(float(row["energy_cm"]) * units.inverse_cm, rel=1e-5)
+    assert "zero frequency" not in str(lines)
+    assert "zero frequency" in str(polarizability_table(start))
+
+
+@pytest.mark.slow
+def test_lines_and_transitions_have_the_same_retardation():
+    start = ground("U90+", basis=SMALL, **ALL)
+    lines, decays = br.excitations(start, count=2), br.transitions(start)
+    assert decays.level_energy[-1] == pytest.approx(lines.energy[1], rel=1e-10)
+    assert br.energy_breakdown(lines).retardation[1] == pytest.approx(2.97 * units.eV, rel=0.04)  # that of `levels`
+
+
+@pytest.mark.slow
+def test_derivatives_follow_the_retardation_of_lines():
+    def start(c):
+        return br.ground_state(br.Atom("U88+", c=c), "2s 2p", breit=True, qed=True, basis=SMALL)
+
+    def energy(c):
+        return br.excitations(start(c), count=2).energy
+
+    slope = (quietly(energy, units.c + 1e-2) - quietly(energy, units.c - 1e-2)) / 2e-2
+    np.testing.assert_allclose(quietly(jax.jacfwd(energy), units.c), slope, rtol=2e-6)
+    np.testing.assert_allclose(br.sensitivities(start(units.c), count=2).q, -units.c / 2 * slope, rtol=2e-6)
 
 
 def test_the_breakdown_is_what_each_option_adds():

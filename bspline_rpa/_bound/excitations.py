@@ -17,6 +17,7 @@ from .._radial.multipoles import parse_multipole
 from .._response.labels import Labeller
 from .._response.lowest import Roots, amplitudes, find_roots
 from .._response.problem import Problem
+from .._response.retardation import line_energies
 from .._response.trust import Verdict, judge
 from .._results.calculation import calculation
 from .doubts import warn_if_unstable, warn_of_doubts, warn_of_soft_orbitals
@@ -107,7 +108,7 @@ def lines_of(request: Request, problem: Problem, roots: Roots) -> Lines:
     request = dataclasses.replace(request, ground=wrap(problem.ground, request.ground._automatic))
     strengths = amplitudes(problem, roots)
     return Lines(
-        roots.energy,
+        line_energies(problem, roots),
         physical,
         roots.irregular,
         problem.threshold,

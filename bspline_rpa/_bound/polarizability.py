@@ -181,8 +181,9 @@ def alpha_table(request: Any, omega: Array, rank: int, alpha: Array, C6: float |
     ]
     if C6 is not None:
         columns.append(Column("c6_au", "C6", "hartree a0^6", [C6] * len(omega), "#.7g"))
-    heading, facts = request.heading(f"polarizability of rank {rank}"), request.facts() | {"rank": rank}
-    return Table(heading, tuple(columns), facts, "polarizabilities")
+    what = f"polarizability of rank {rank}"
+    heading = request.heading(what, lines=False) if isinstance(request, Request) else request.heading(what)
+    return Table(heading, tuple(columns), request.facts() | {"rank": rank}, "polarizabilities")
 
 
 @calculation

@@ -54,9 +54,12 @@ class Request:
     def facts(self) -> dict[str, object]:
         return self.ground._facts() | {"method": self.method, "frozen": self.frozen_shells}
 
-    def heading(self, what: str) -> tuple[str, ...]:
+    def heading(self, what: str, lines: bool = True) -> tuple[str, ...]:
+        """Only the energies of `lines` have the frequency dependence of the Breit interaction."""
         frozen = f", {self.frozen_shells} frozen" if self.frozen else ""
-        instant = ", with the Breit interaction at zero frequency" * self.ground._solution.model.is_retarded
+        instant = ", with the Breit interaction at zero frequency" * (
+            self.ground._solution.model.is_retarded and not lines
+        )
         return self.ground._heading(f"{self.theory} {what}{frozen}{instant}")
 
     def in_basis(self, basis: Basis, symmetry: Symmetry = SCALAR, dense: bool = False) -> "Request":

@@ -270,7 +270,7 @@ def _levels(request: Request, count: int, below: float, symmetry: Symmetry) -> l
     problem.release()
     return [
         _Level(energy, roots.tail[i], lines, i, Oscillation(problem, roots.u[:, i], roots.v[:, i]), verdict)
-        for i, energy in enumerate(roots.energy)
+        for i, energy in enumerate(lines.energy)
     ]
 
 

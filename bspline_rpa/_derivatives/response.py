@@ -15,12 +15,14 @@ from .. import units
 from .._bound.lines import wavelength_nm
 from .._errors import ConvergenceError
 from .._ground.ionization import lowest_binding
+from .._ground.retardation import Waves, waves_of
 from .._machine.arrays import Array
 from .._radial.multipoles import GAUGES, emission_rate, line_strength, multipole, oscillator_strength, pauli_strength
 from .._radial.operators import scalar_potential
 from .._response.lowest import Roots, require_refined
 from .._response.problem import Problem
 from .._response.resolvent import Resolvent
+from .._response.retardation import root_shifts
 from .atom import Parameters
 from .ground import GroundPoint, ground_search
 from .problem import Options
@@ -35,34 +37,38 @@ class ResponsePoint(NamedTuple):
     ground: GroundPoint
     options: Options
     found: Array  # (u, v, ω) of the roots, or the frequencies of a polarizability
+    waves: Waves | None
 
 
-def _search(problem: Problem, names: tuple[str, ...], found: Array, solve: Array) -> Search:
+def _search(problem: Problem, names: tuple[str, ...], found: Array, solve: Array, waves: Waves | None = None) -> Search:
     ground, _ = ground_search(problem.ground, names, problem.symmetry, frozen=problem.frozen)
     return Search(
-        ResponsePoint(ground.point, Options.of(problem), found), ground.solvers | {"response": solve}, ground.size
+        ResponsePoint(ground.point, Options.of(problem), found, waves),
+        ground.solvers | {"response": solve},
+        ground.size,
     )
 
 
 def lines_search(problem: Problem, roots: Roots, names: tuple[str, ...]) -> Search:
     require_refined(roots)
-    return _search(problem, names, (roots.u, roots.v, roots.energy), functools.partial(_root_changes, problem, roots))
+    solve, waves = functools.partial(root_changes, problem, roots), waves_of(problem.ground.model, problem.symmetry.J)
+    return _search(problem, names, (roots.u, roots.v, roots.energy), solve, waves)
 
 
-def _root_changes(
-    problem: Problem, roots: Roots, right: tuple[Array, Array, Array], _: bool
+def root_changes(
+    problem: Problem, roots: Roots, right: tuple[Array, Array, Array], _: bool, tolerance: float = _TOLERANCE
 ) -> tuple[Array, Array, Array]:
     """Solve A δu − ω δv − v δω = f, B δv − ω δu − u δω = g and v·δu + u·δv = −n, which is a symmetric system."""
     (f, g, n), u, v = right, roots.u, roots.v
     change = -(u * f + v * g).sum(0) / 2
     du, dv, f, g = -n / 2 * u, -n / 2 * v, f + change * v, g + change * u
     for i in np.flatnonzero(f.any(0) | g.any(0)).tolist():
-        more = _across(problem, roots, i, f[:, [i]], g[:, [i]])
+        more = _across(problem, roots, i, f[:, [i]], g[:, [i]], tolerance)
         du[:, i], dv[:, i] = du[:, i] + more[0], dv[:, i] + more[1]
     return du, dv, change
 
 
-def _across(problem: Problem, roots: Roots, i: int, f: Array, g: Array) -> list[Array]:
+def _across(problem: Problem, roots: Roots, i: int, f: Array, g: Array, tolerance: float) -> list[Array]:
     """Solve A δu − ω δv = f and B δv − ω δu = g at root i, without that root."""
     (energies, U, V), omega = roots.block, roots.energy[[i]]
     own, here = np.arange(len(energies))[:, None] == i, energies[:, None]
@@ -79,7 +85,7 @@ def _across(problem: Problem, roots: Roots, i: int, f: Array, g: Array) -> list[
         return roughly(plus - omega * v, minus - omega * u)
 
     matrix = scipy.sparse.linalg.LinearOperator((2 * len(f),) * 2, nearly_itself, dtype=float)
-    x, failed = scipy.sparse.linalg.gmres(matrix, roughly(f, g)[:, 0], rtol=_TOLERANCE, restart=80, maxiter=4)
+    x, failed = scipy.sparse.linalg.gmres(matrix, roughly(f, g)[:, 0], rtol=tolerance, restart=80, maxiter=4)
     if failed:
         raise ConvergenceError("The derivatives of the roots did not converge: ask for a few more lines, or fewer.")
     return np.split(x, 2)
@@ -101,6 +107,8 @@ def lines_fields(point: ResponsePoint, token: Array, given: Parameters) -> Field
 
     u, v, omega = root(token, "response", equations, point.found)
     length, velocity = map(amplitude, GAUGES) if symmetry.J else (0 * omega, 0 * omega)
+    if point.waves:
+        omega = omega + root_shifts(problem, point.waves, c, u, v, omega)
     rates = [emission_rate(symmetry.J, omega / c, one) for one in (length, velocity)]
     return {
         "energy": omega,

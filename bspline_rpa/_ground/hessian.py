@@ -111,7 +111,7 @@ def _factors(
 ) -> tuple[Array, ...]:
     coefficient = segment_sum(C.nonlocal_.value * d[C.nonlocal_.i], C.nonlocal_.term, C.listed.shape[1])
     among_legs = None if C.active is None else _among_legs(C.active, d, C.gamma_shape)
-    return _potentials(C, fields, sources), _vertices(C, fields, spinors, orbitals), coefficient, among_legs
+    return _potentials(C, fields, sources), vertices_of(C, fields, spinors, orbitals), coefficient, among_legs
 
 
 def _potentials(C: Couplings, fields: Fields, sources: Array) -> Float[Array, "alpha beta dirac r"]:
@@ -120,7 +120,7 @@ def _potentials(C: Couplings, fields: Fields, sources: Array) -> Float[Array, "a
     return sparse_dot(C.local.place, C.local.source, C.local.value, by_term, int(np.prod(shape))).reshape(*shape, -1)
 
 
-def _vertices(C: Couplings, fields: Fields, spinors: Array, orbitals: Array) -> Float[Array, "kappa slot mu p"]:
+def vertices_of(C: Couplings, fields: Fields, spinors: Array, orbitals: Array) -> Float[Array, "kappa slot mu p"]:
     """⟨p‖T^x_μ‖b⟩."""
     kets = xp.stack([acted(kind, orbitals, fields.slope) for kind in range(max(C.terms.dirac) + 1)])
     kind = xp.take(np.array(C.terms.dirac), C.vertex.t)

@@ -100,14 +100,14 @@ def apply(H: Hessian, vectors: Array, sign: int) -> Array:
     out += each_kappa(H.rows, flat(image.reshape(on_grid.shape).transpose(1, 2, 3, 0)), transpose(flat(H.spinors)))
     vertex = H.vertex.reshape(kappas, -1, states)
     legs = each_kappa(H.rows, w, transpose(vertex)).reshape(count, -1, slots, splines).swapaxes(1, 2)
-    fields = _nonlocal(H, legs.reshape(count * slots, -1), sign).reshape(legs.shape)
+    fields = nonlocal_fields(H, legs.reshape(count * slots, -1), sign).reshape(legs.shape)
     out += each_kappa(H.rows, flat(fields.swapaxes(1, 2)), vertex)
     coupling = H.ci_coupling[which]
     orbitals = gather(H.variables, which, transpose(out)) + coupling @ weights
     return xp.concatenate([H.ci @ weights + coupling.T @ rotations, orbitals])
 
 
-def _nonlocal(H: Hessian, legs: Array, sign: int) -> Array:
+def nonlocal_fields(H: Hessian, legs: Array, sign: int) -> Array:
     """The field that acts on each leg [α, slot], from the values of all."""
     (q, alpha, slot, beta, other), slots = H.terms, H.vertex.shape[1]
     fields = sparse_dot(alpha * slots + slot, beta * slots + other, H.coefficient * sign**q, legs, len(legs))

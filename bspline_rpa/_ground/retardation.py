@@ -13,7 +13,7 @@ from jaxtyping import Float
 from .._active.products import density, products_of
 from .._couplings.energy import Energy, energy_tables, interaction_modes
 from .._machine.arrays import Array, transpose, xp
-from .._radial.interaction import ELECTRIC, MAGNETIC, Fields
+from .._radial.interaction import ELECTRIC, MAGNETIC, Fields, terms_of
 from .._radial.retardation import transverse_modes, wave_numbers, weights
 from .energy import State, pair_integrals, repulsion_coefficients
 from .model import Model
@@ -24,16 +24,17 @@ class Waves(NamedTuple):
     fields: Fields  # the terms of the model's interaction, with a transverse wave for each q and nothing else
 
 
-def waves_of(model: Model) -> Waves | None:
+def waves_of(model: Model, J: int = 0) -> Waves | None:
+    """For a response of rank J."""
     if not model.is_retarded:
         return None
-    grid, Z, modes = model.grid, model.atom._element, interaction_modes(model.space, 0, model.forces)
-    q, x = wave_numbers(grid, Z), np.array(energy_tables(model.entries(), model.forces).terms.x)
+    grid, Z, modes = model.grid, model.atom._element, interaction_modes(model.space, J, model.forces)
+    q, x = wave_numbers(grid, Z), np.array(terms_of(modes, np.ones(1, int), np.ones(1, int))[0].x)
     radial = np.zeros((len(x), len(grid.r), len(q)))
     for k in range(1, modes.k.max() + 1):
         rows = np.isin(modes.kind[x], (MAGNETIC, ELECTRIC)) & (modes.k[x] == k)
         radial[rows] = [term.radial for mode in transverse_modes(grid, Z, k) for term in mode.terms]
-    return Waves(q, dataclasses.replace(model.fields(), radial=radial))
+    return Waves(q, dataclasses.replace(model.fields(J), radial=radial))
 
 
 def retarded(

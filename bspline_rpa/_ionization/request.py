@@ -112,7 +112,7 @@ class Ionization:
         reached = [
             f"{name} {e / units.eV:.4f}" for i, (name, e) in enumerate(self.thresholds.items()) if e <= highest or not i
         ]
-        return (*self.request.heading(what), f"thresholds [eV]: {', '.join(reached)}")
+        return (*self.request.heading(what, lines=False), f"thresholds [eV]: {', '.join(reached)}")
 
 
 def _warn_if_open(request: Request) -> None:

@@ -22,6 +22,7 @@ from .._levels.two_electrons import TwoElectrons
 from .._machine.arrays import Array
 from .._one_electron.valence import ValenceState
 from .._response.lowest import find_roots, require_refined
+from .._response.retardation import line_energies
 from .._valence.fields import Orbitals
 from .held import held_core, held_electron, held_levels, held_pairs
 
@@ -66,7 +67,7 @@ def _of_lines(lines: Lines) -> Subject:
         return problem, found
 
     def moved(atom: Atom, breit: bool) -> Array:
-        return roots(_solved(ground._solution, atom, breit))[1].energy
+        return line_energies(*roots(_solved(ground._solution, atom, breit)))
 
     names = lines.labels, lines.energy, request.heading, request.facts() | {"multipole": lines.multipole}
     return Subject(ground.atom, ground.breit, *names, moved, None, lambda: field_shift_of(*roots(ground._solution)))
