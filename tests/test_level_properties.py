@@ -53,8 +53,8 @@ def test_polarization_against_a_finite_field():
     below, here, above = (br.levels(point("Be+", Z=4 + x), "2s 2p", basis=basis) for x in (-step, 0, step))
     field = br.operators.potential(lambda r: -1 / r)
     plain, polarized = (
-        np.diff([sum(expectation(here._theory, i, both, field).rows.values()) / np.sqrt(2) for i in (0, 1)]).item()
-        for both in (False, True)
+        np.diff([sum(expectation(here._theory, i, how, field).rows.values()) / np.sqrt(2) for i in (0, 1)]).item()
+        for how in ("df", "df+rpa")
     )
     finite = (above.energy[1] - below.energy[1]) / (2 * step)
     assert polarized == pytest.approx(finite, rel=1e-5)

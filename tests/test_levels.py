@@ -156,7 +156,7 @@ REFUSED = {
     "drop count": lambda: br.levels("O2+", count=3, select={"0+": 1}),
     'open shell 2p\\^2.*active="2s 2p"': lambda: br.levels("O2+", "2s"),
     "give one of them": lambda: br.levels("Na", "3s", correlation=br.Correlation()),
-    "not one electron outside": lambda: br.levels("Mg", correlation=br.Correlation()),
+    "one or two electrons.*active": lambda: br.levels("P", correlation=br.Correlation()),
     "not bound": lambda: br.levels("He-", "2s", basis=br.Basis(40, 6, 30.0)),
     "reference of J=0": lambda: br.excitations(br.levels("Li", "2s")),
     "reference of J=0, not": lambda: br.photoionization(br.levels("Li", "2s")[0], 1.0),
