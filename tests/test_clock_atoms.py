@@ -50,15 +50,18 @@ def test_ytterbium_reports_its_intruders():
     assert br.polarizability(found[0]) == pytest.approx(139, rel=0.05)
 
 
-# ampsci, commit 354bb1d, as benchmarks/strontium.py runs it, in 1/cm
-AMPSCI = {}
+# ampsci, commit 354bb1d, as benchmarks/strontium.py runs it, in 1/cm. Its Σ₂ stops at 8spd, which costs Ca's 3d most.
+AMPSCI = {
+    "Mg": [21729.4, 21751.1, 35097.4, 41014.6, 43306.9, 46570.9],
+    "Ca": [15294.3, 15356.6, 24019.0, 25169.3, 25548.0, 33260.0],
+}
 
 
-@pytest.mark.parametrize(("ion", "shells"), [("Mg", "2s 2p"), ("Ca", "3s 3p")])
-def test_second_order_is_that_of_ampsci(ion, shells):
+@pytest.mark.parametrize(("ion", "shells", "limit"), [("Mg", "2s 2p", 0.0025), ("Ca", "3s 3p", 0.01)])
+def test_second_order_is_that_of_ampsci(ion, shells, limit):
     correlation = br.Correlation(shells, l_max=2, extrapolate=False, screening=False)
     found = br.levels(ion, select={"0+": 2, "1+": 1, "2+": 1, "0-": 1, "1-": 2}, correlation=correlation)
-    assert found.energy[1:] / br.units.inverse_cm == pytest.approx(AMPSCI[ion], rel=TOL)
+    assert found.energy[1:] / br.units.inverse_cm == pytest.approx(AMPSCI[ion], rel=limit)
 
 
 def test_commands(capsys, tmp_path):
