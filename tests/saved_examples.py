@@ -61,7 +61,7 @@ _EXAMPLES = {
     ),
     "two_electron_transitions": lambda: br.transitions(example("two_electrons"), 1),
     "polarizability_breakdown": lambda: br.polarizability_breakdown(example("level"), 0.01),
-    "crossings": lambda: br.tune_out_wavelengths(example("level"), 0.01, 0.06),
+    "crossings": lambda: br.magic_wavelengths(example("level").levels[0], example("level"), 0.01, 0.066),
     "blackbody_shift": lambda: br.blackbody_shift(example("level").levels[0], example("level")),
     "isotope_shifts": lambda: br.isotope_shifts(example("levels"), False, isotopes=(10, 11)),
     "energy_breakdown": lambda: br.energy_breakdown(

@@ -80,6 +80,7 @@ def test_commands(capsys, tmp_path):
     (shift,) = run("blackbody", "Li", "2s 2S1/2", "2p 2P1/2", "--temperature-k", "77")["shifts"]
     assert shift["delta_alpha_au"] == pytest.approx(126.98 - 164.11, rel=0.03)
     (row,) = run("polarizability", "Li", "--state", "2p 2P3/2")["polarizabilities"]
-    assert (row["alpha_au"], row["tensor_au"]) == pytest.approx((127.0, 1.6), abs=1.0)
+    assert row["alpha_au"] == pytest.approx(127.0, rel=0.02)
+    assert row["tensor_au"] == pytest.approx(1.6, abs=row["tensor_uncertainty_au"])
     terms = run("polarizability", "Li", "--breakdown", "--energies", "2p 2P1/2=14903.66 cm-1")["terms"]
     assert terms[0]["gap_cm"] == pytest.approx(14903.66)

@@ -14,7 +14,7 @@ from oracle import WEIGHT, racah, spinor_harmonic
 import bspline_rpa as br
 from bspline_rpa._angular.wigner import clebsch_gordan
 from bspline_rpa._atom.shells import parse_shells
-from bspline_rpa._effective import amplitudes
+from bspline_rpa._effective import amplitudes, cluster, triples
 from bspline_rpa._effective.frame import Frame
 from bspline_rpa._effective.integrals import Integrals, Ladder
 from bspline_rpa._effective.layout import shared
@@ -127,6 +127,17 @@ class Model:
         V = functools.partial(apply, -self.mean_field, self.V, electrons)
         return V(V(start) / gaps)
 
+    def exact_shift(self, strength, *outer):
+        """Of a state by V times this strength."""
+        electrons, start = CORE + len(outer), state(*outer)
+        words, x = determinants(electrons), start
+        energies = (words[:, None] >> np.arange(N) & 1) @ self.levels[SHELL]
+        gaps = np.where(~words & (1 << CORE) - 1, energies @ start - energies, np.inf)
+        for _ in range(10):
+            image = strength * apply(-self.mean_field, self.V, electrons, x)
+            x = start + (image - (start @ image) * x) / gaps
+        return start @ image
+
 
 @pytest.fixture(scope="module")
 def model():
@@ -154,13 +165,13 @@ def test_cluster_amplitudes_solve_the_transformed_hamiltonian(model, monkeypatch
     monkeypatch.setattr(amplitudes, "highest_energies", lambda *_: np.inf)
     found = amplitudes.all_orders(model.g, model.ladder, model.second, np.zeros(len(EMPTY)))
     o, v = slice(len(HOLES)), slice(len(HOLES), None)
-    cluster = scalar_in_m(found.singles, v, o), in_m(found.core, "vvoo")
+    T = scalar_in_m(found.singles, v, o), in_m(found.core, "vvoo")
     rho = in_m(found.valence, "vvpo")
 
     def exponential(sign, electrons, x):
         total = x
         for n in range(1, CORE + 1):
-            total = total + (x := sign * apply(*cluster, electrons, x) / n)
+            total = total + (x := sign * apply(*T, electrons, x) / n)
         return total
 
     def transformed(electrons, x, holes):
@@ -178,3 +189,25 @@ def test_cluster_amplitudes_solve_the_transformed_hamiltonian(model, monkeypatch
         energy = closed + model.levels[len(HOLES) + i] + found.sigma[i, i]
         assert abs(transformed(CORE + 1, x, holes=1) - energy * x).max() < 1e-7
         assert abs(found.sigma[i, i] - model.second.sigma[i, i]) > 1e-5
+
+
+def test_triples_complete_the_third_and_the_fourth_order(model, monkeypatch):
+    monkeypatch.setattr(amplitudes, "highest_energies", lambda *_: np.inf)
+    monkeypatch.setattr(cluster, "_TOLERANCE", 1e-12)
+
+    def beyond_pairs(strength):
+        def weakened(frame, breit):
+            return [one._replace(sigma=strength * one.sigma) for one in repulsion(frame, breit)]
+
+        monkeypatch.setattr(triples, "repulsion", weakened)
+        ladder, levels = Ladder(g := Integrals(model.frame, weakened(model.frame, False))), model.levels[len(HOLES) :]
+        found = amplitudes.all_orders(g, ladder, amplitudes.second_order(g, ladder, levels), np.zeros(len(EMPTY)))
+        energies = dict(zip(g.legs["p"], levels + np.diag(found.sigma), strict=True))
+        exact = [model.exact_shift(strength, SPINORS.index((SHELLS.index(shell), 0.5))) for shell in EMPTY]
+        missed = exact - model.exact_shift(strength) - np.diag(found.sigma)
+        ours = triples.triples(g, found, model.frame.spans[2], energies)
+        return np.array([[ours[shell.kappa] for shell in EMPTY], missed])
+
+    repelled, attracted = beyond_pairs(0.05), beyond_pairs(-0.05)
+    np.testing.assert_allclose(*(repelled - attracted), rtol=2e-4)
+    np.testing.assert_allclose(*(repelled + attracted), rtol=2e-3)

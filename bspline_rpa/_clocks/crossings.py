@@ -73,8 +73,8 @@ class Crossings(Result):
         last, apart = -np.inf, 0.03 * np.ptp(wavelength_nm(self._omega))
         for x, y in zip(self.wavelength_nm, self.alpha, strict=True):
             if x - last > apart:
-                style = {"textcoords": "offset points", "rotation": 90, "ha": "center", "fontsize": plots.CAPTION_PT}
-                ax.annotate(f"{x:.1f}", (last := x, y), (0, 6), **style)
+                style = {"textcoords": "offset points", "rotation": 90, "fontsize": plots.CAPTION_PT}
+                ax.annotate(f"{x:.1f}", (last := x, y), (5, 6), **style)
         return ax
 
     def _table(self) -> Table:

@@ -33,6 +33,7 @@ from .frame import (
     kappas_up_to,
     leg_of,
     local,
+    one_electron_matrix,
     pair_densities,
     positive,
     span_of,
@@ -41,6 +42,7 @@ from .frame import (
 from .integrals import PROBE, Integrals, Ladder
 from .pairs import repulsion
 from .tensors import Tensor
+from .triples import triples
 
 _DEPTH = 8.0  # the largest binding energy of a shell that is correlated to all orders, in units of the outermost one's
 _LOWEST, _COMPACT = (3, 3, 3, 2), (3, 3, 3, 2)  # probes for each l: the lowest states, and functions near the core
@@ -129,6 +131,18 @@ class Effective:
                 found[kappa] = waves.total(pairs.self_energy(shell, v, positive(core, kappa)))
         return found
 
+    def _with_triples(self, g: Integrals, amplitudes: Amplitudes, sigma: dict[int, Array]) -> dict[int, Array]:
+        """They are worked out for the lowest Brueckner orbital of each κ, and reach the others through Π."""
+        lowest, energies = {}, {}
+        for kappa, probes in self.probes.items():
+            own = probes[:, self.core.occupied(kappa) :]
+            values, mixing = np.linalg.eigh(own @ one_electron_matrix(self.core, sigma, kappa) @ own.T)
+            lowest[kappa], energies[kappa] = mixing.T[:1] @ probes, values[0]
+        for kappa, highest in zip(g.legs[PROBE], highest_energies(g, min(energies.values())), strict=True):
+            energies[kappa] = min(energies[kappa], highest)
+        shifts, fits = triples(g, amplitudes, lowest, energies), {k: self._fit(k, v) for k, v in lowest.items()}
+        return {kappa: sigma[kappa] + shifts[kappa] * fit.T @ fit for kappa, fit in fits.items()}
+
     def _solve(self, g: Integrals, ladder: Ladder) -> tuple[Amplitudes, list[Sigma], dict[int, Array]]:
         core, leg = self.core, g.legs[PROBE]
         lowest = np.array([empty(core, kappa).energies[0] for kappa in leg])
@@ -148,6 +162,8 @@ class Effective:
             solved.insert(0, all_orders(g, ladder, second, shifts))
         ones = (self._extended(g, amplitudes.sigma) for amplitudes in solved)
         orders = [Sigma({k: one[k] + rest[k] for k in one}, a.screening) for one, a in zip(ones, solved, strict=True)]
+        if self.waves.screened:
+            orders[0] = orders[0]._replace(one=self._with_triples(g, solved[0], orders[0].one))
         orders.append(Sigma({k: 0 * one for k, one in rest.items()}, 0.0 * second.screening))
         return solved[0], orders[:2], admixtures
 

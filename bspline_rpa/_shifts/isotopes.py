@@ -66,8 +66,8 @@ class IsotopeShifts(Result):
         return sum(self._parts(_pair_for(subject_of(self.source).atom, (first, second), delta_r2_fm2)))
 
     def _parts(self, pair: Pair) -> tuple[Array, Array]:
-        mass = self._of_line(self.normal + self.specific) * pair.delta_mass_ratio / units.MHz
-        return mass, self.field_shift_mhz_per_fm2 * pair.delta_r2_fm2 if pair.delta_r2_fm2 else 0 * mass
+        mass = self._of_line(self.normal + self.specific) * pair.delta_mass_ratio / units.MHz + 0.0  # no −0
+        return mass, self.field_shift_mhz_per_fm2 * pair.delta_r2_fm2 + 0.0 if pair.delta_r2_fm2 else 0 * abs(mass)
 
     def plot(self, ax: plots.Axes = None) -> plots.Axes:
         """The factor of the mass shift, or the shift between the isotopes, for each line."""
