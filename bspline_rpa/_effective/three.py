@@ -9,7 +9,7 @@ import scipy.sparse
 from jaxtyping import Float, Int
 
 from .._angular.symmetry import Symmetry
-from .._angular.wigner import j_of, l_of, sign, six_j
+from .._angular.wigner import sign, six_j
 from .._machine.arrays import Array
 from .layout import Leg, coupled
 from .tensors import Tensor

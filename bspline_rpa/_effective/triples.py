@@ -1,6 +1,7 @@
 """What triple excitations add to the energy of one valence electron v. With them it is complete in fourth order.
 
-    W[abc, ijk] = P(a/bc) P(i/jk) (χ[bc, ei] t[ae, jk] − t[bc, mi] χ[am, jk]),    T = W / (ε_i + ε_j + ε_k − ε_a − ε_b − ε_c)
+    W[abc, ijk] = P(a/bc) P(i/jk) (χ[bc, ei] t[ae, jk] − t[bc, mi] χ[am, jk]),
+    T = W / (ε_i + ε_j + ε_k − ε_a − ε_b − ε_c)
 
 The vertices χ are g as the pairs t screen it. One of i, j and k may be v, whose t is ρ. Then
 
