@@ -3,6 +3,7 @@
 Σ acts in and near the core, where all valence orbitals of one κ are combinations of the same few functions. So an
 orbital is fitted by the probes with a weight W(r) that falls off outside the core, φ → Πφ. The amplitudes live on
 the outer shells and on natural orbitals. Second order in the whole basis adds the inner shells and the high waves.
+Triple excitations are added to Σ₁ alone.
 """
 
 import functools
