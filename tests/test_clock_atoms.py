@@ -56,6 +56,13 @@ def test_ytterbium_reports_its_intruders():
     assert br.polarizability(found[0]) == pytest.approx(139, rel=0.05)
 
 
+def test_one_electron_outside_a_soft_core_reports_its_intruders():
+    with pytest.warns(br.PhysicsWarning, match="hole in 2s and an electron in 2p.*mix with 3s 2S1/2"):
+        found = br.levels("B", count=3, correlation=br.Correlation(screening=False))
+    with pytest.warns(br.PhysicsWarning, match="only as lines of the bare core"):
+        br.polarizability(found[0])
+
+
 # ampsci, commit 354bb1d, as benchmarks/strontium.py runs it, in 1/cm. Its Σ₂ stops at 8spd, which costs Ca's 3d most.
 AMPSCI = {
     "Mg": [21729.4, 21751.1, 35097.4, 41014.6, 43306.9, 46570.9],

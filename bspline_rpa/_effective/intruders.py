@@ -4,11 +4,14 @@ An electron moves from the outermost shell to a valence orbital. The core is fro
 configurations are solved in each other's spherical fields.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import units
 from .._atom.shells import Shell
+from .._errors import warn
 from .._machine.arrays import Array
 from .._valence.core import Core, lowest_outside
 from .._valence.fields import Field, spherical
@@ -24,6 +27,21 @@ class Intruder(NamedTuple):
     energy: float  # above the lowest configuration of the valence electrons
     error: float
 
+    def announced(self, name: str) -> str:
+        size = self.energy / units.inverse_cm
+        return (
+            f"{name} has levels with a hole in {self.hole.nl} and an electron in {self.into.nl}, from about "
+            f"{round(size, -3):,.0f} cm-1 on."
+        )
+
+    def warn_of(self, name: str, levels: Mapping[str, float]) -> None:
+        """Given their energies above the lowest one."""
+        if near := [label for label, energy in levels.items() if energy > self.energy - self.error]:
+            warn(
+                f"{self.announced(name)} These intruders are not in the list, and may shift and mix with "
+                f"{', '.join(near)} by more than the uncertainty says."
+            )
+
 
 def _configuration(core: Core, h: dict[int, Array], kappas: list[int]) -> float:
     """The energy of electrons in the lowest orbitals of these κ."""
@@ -37,14 +55,14 @@ def _configuration(core: Core, h: dict[int, Array], kappas: list[int]) -> float:
     return float(own.sum() + np.triu(repulsion, 1).sum())
 
 
-def intruder(core: Core, sigma: dict[int, Array]) -> Intruder:
+def intruder(core: Core, sigma: dict[int, Array], electrons: int) -> Intruder:
     orbital = core.orbital(hole := max(core.shells, key=lambda shell: core.orbital(shell).energies[0]))
     missing = Field(core.grid, spherical(np.array([hole.kappa]), orbital.values, np.ones(1)))
     h = {kappa: one_electron_matrix(core, sigma, kappa) for kappa in kappas_up_to(3)}
     opened = {kappa: matrix - missing.scalar(empty(core, kappa)) for kappa, matrix in h.items()}
     inner = min(h, key=lambda kappa: h[kappa][0, 0])
-    room = (kappa for kappa in h if kappa != inner or abs(inner) > 1)
-    energies = {kappa: _configuration(core, opened, [inner, inner, kappa]) for kappa in room}
+    room = (kappa for kappa in h if kappa != inner or 2 * abs(inner) > electrons)
+    energies = {kappa: _configuration(core, opened, [inner] * electrons + [kappa]) for kappa in room}
     into, binding = min(energies, key=energies.__getitem__), -float(orbital.energies[0])
-    energy = binding + energies[into] - _configuration(core, h, [inner, inner])
+    energy = binding + energies[into] - _configuration(core, h, [inner] * electrons)
     return Intruder(hole, lowest_outside(core.shells, into), energy, _UNCERTAIN * binding)

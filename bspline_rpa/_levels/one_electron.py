@@ -18,7 +18,8 @@ from .._atom.lowest import warn_if_core_is_excited
 from .._atom.shells import Shell, subshells
 from .._effective.frame import leg_of, local, lowest_states, one_electron_matrix, positive
 from .._effective.hamiltonian import Effective
-from .._errors import InputError
+from .._effective.intruders import Intruder, intruder
+from .._errors import InputError, warn
 from .._ground.model import Model
 from .._ground.solve import functions_at
 from .._machine.arrays import Array
@@ -113,6 +114,23 @@ class OneElectron(FrozenCore):
 
     def highest_l(self, number: int) -> int:
         return self.shells[number].l
+
+    @property
+    def lowest(self) -> float:
+        """Of the ground state, which need not be among the levels."""
+        return float(min(self.removal[0], self.core.orbital(ground_shell(self.atom)).energies[0]))
+
+    @functools.cached_property
+    def intruder(self) -> Intruder | None:
+        return intruder(self.core, {}, 1) if self.core.shells else None
+
+    def check_frequencies(self, number: int, poles: Poles, omega: Array) -> None:
+        super().check_frequencies(number, poles, omega)
+        if self.intruder and self.intruder.energy < self.model.vacuum - self.lowest:
+            warn(
+                f"{self.intruder.announced(self.atom.name)} The polarizability has them only as lines of the bare "
+                "core, so it may err by far more than its uncertainty says: compare with an active space."
+            )
 
     def _poles(self, number: int, rank: int) -> Poles:
         core, shell, effective, found = self.core, self.shells[number], self.effective, None
@@ -230,4 +248,9 @@ def one_electron(
         closed_energy(core) + core.model.vacuum,
     )
     theory = OneElectron(*common, tuple(shells), correlation, np.array(energies), np.array(coefficients), core.model)
-    return theory, tuple(_name(closed, shell) for shell in shells)
+    names = tuple(_name(closed, shell) for shell in shells)
+    if theory.intruder:
+        theory.intruder.warn_of(
+            atom.name, {str(n.shown): e - theory.lowest for n, e in zip(names, energies, strict=True)}
+        )
+    return theory, names

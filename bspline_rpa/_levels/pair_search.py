@@ -6,7 +6,6 @@ import math
 import numpy as np
 from jaxtyping import Float
 
-from .. import units
 from .._active.space import Space
 from .._atom.atom import Atom
 from .._atom.lowest import warn_if_core_is_excited
@@ -75,16 +74,9 @@ def _attempt(
 def _warn_of_intruders(theory: TwoElectrons, names: tuple[Name, ...]) -> None:
     if not theory.effective:
         return
-    found, energies = intruder(theory.core, theory.effective.orders[0].one), theory.total_energy
+    found, energies = intruder(theory.core, theory.effective.orders[0].one, 2), theory.total_energy
     lowest = min([energies[0], *(energy for energy, _ in theory.missed)])
-    if near := [
-        str(name.shown) for name, e in zip(names, energies, strict=True) if e - lowest > found.energy - found.error
-    ]:
-        warn(
-            f"{theory.atom.name} has levels with a hole in {found.hole.nl} and an electron in {found.into.nl}, from "
-            f"about {round(found.energy / units.inverse_cm, -3):,.0f} cm-1 on. These intruders are not in the list, "
-            f"and may shift and mix with {', '.join(near)} by more than the uncertainty says."
-        )
+    found.warn_of(theory.atom.name, {str(name.shown): e - lowest for name, e in zip(names, energies, strict=True)})
 
 
 def two_electrons(
