@@ -177,3 +177,12 @@ def test_the_measured_shifts_of_calcium():
     for row in (row for row in rows("isotope_shifts") if row["ion"] == "Ca+"):
         bound = 0.05 if row["lower"] == "4s" and row["upper"] == "4p1/2" else 0.2
         assert shift_mhz(row) == pytest.approx(float(row["shift_mhz"]), rel=bound)
+
+
+@pytest.mark.slow
+def test_the_core_brings_a_tenth_of_the_measured_shift_of_magnesium():
+    """2683 MHz from 24Mg to 26Mg. It is the specific shift inside Σ₁ that counts here."""
+    correlation = br.Correlation(l_max=3, extrapolate=False, screening=False)
+    found = br.levels("Mg", select={"0+": 1, "1-": 1}, correlation=correlation, basis=br.Basis(36, 7, 40.0))
+    shift = br.isotope_shifts(found, isotopes=(24, 26)).shift_mhz[1]
+    assert shift == pytest.approx(2683, rel=0.03)

@@ -21,6 +21,7 @@ from .._machine.progress import report
 from .._valence.brueckner import Waves
 from .._valence.core import Core, lowest_outside
 from .._valence.pairs import Pairs, require_pairs
+from .._valence.removal import recoil_of_pairs
 from .._valence.screening import outer_shells
 from . import tensors
 from .amplitudes import Amplitudes, all_orders, highest_energies, second_order
@@ -111,6 +112,9 @@ class Effective:
         weighted = own @ self._weights(kappa)
         return with_core(self.core, kappa, np.linalg.solve(weighted @ own.T, weighted))
 
+    def _like_lowest(self, kappa: int) -> Float[Array, " state"]:
+        return self._fit(kappa, np.eye(len(positive(self.core, kappa)))[[self.core.occupied(kappa)]])[0]
+
     def _extended(self, g: Integrals, sigma: Float[Array, "empty probe"]) -> dict[int, Array]:
         """Σ Π + Πᵀ Σ − Πᵀ Σ Π, which errs only where both orbitals leave the probes."""
         found = {}
@@ -130,6 +134,7 @@ class Effective:
                 report(f"second order in the whole basis: {(shell := lowest_outside(core.shells, kappa))}")
                 v = core.orbital(shell).combined(np.eye(1), np.array([energy]))
                 found[kappa] = waves.total(pairs.self_energy(shell, v, positive(core, kappa)))
+                found[kappa] += recoil_of_pairs(core, v, waves) * self._like_lowest(kappa)
         return found
 
     def _with_triples(self, g: Integrals, amplitudes: Amplitudes, sigma: dict[int, Array]) -> dict[int, Array]:
@@ -153,7 +158,7 @@ class Effective:
         rest = {kappa: 0 * sigma for kappa, sigma in own.items()}
         for kappa, column in self._whole(at).items():
             states, v = positive(core, kappa), core.occupied(kappa)
-            fit = self._fit(kappa, np.eye(len(states))[[v]])[0]
+            fit = self._like_lowest(kappa)
             missed = np.where(np.arange(len(states)) < v, 0.0, column - own[kappa][v])
             rest[kappa] = (half := np.outer(missed - fit * missed[v] / 2, fit)) + half.T
             # A Brueckner orbital has a trace of the core in it, which an operator sees but the CI must not.

@@ -15,7 +15,7 @@ from .._atom.shells import Shell
 from .._radial.recoil import specific_modes
 from .brueckner import Waves, brueckner
 from .core import Core
-from .fields import elements
+from .fields import Orbitals, elements
 from .pairs import Pairs, multipoles, pair_momenta
 
 
@@ -24,18 +24,20 @@ def removal_energy(core: Core, shell: Shell, waves: Waves | None) -> float:
     retardation = core.retardation(own := core.orbital(shell)).item()
     if not waves:
         return own.energies.item() + retardation
-    recoil = _recoil_of_pairs(core, shell, waves) if core.model.forces.recoil else 0.0
-    return brueckner(core, shell, waves).energy + retardation + recoil
+    found = brueckner(core, shell, waves)
+    return found.energy + retardation + recoil_of_pairs(core, found.orbital, waves)
 
 
-def _recoil_of_pairs(core: Core, shell: Shell, waves: Waves) -> float:
-    v, pairs, total = brueckner(core, shell, waves).orbital, Pairs(core, waves.shells, waves.l_max), 0.0
+def recoil_of_pairs(core: Core, v: Orbitals, waves: Waves) -> float:
+    if not core.model.forces.recoil:
+        return 0.0
+    pairs, total = Pairs(core, waves.shells, waves.l_max), 0.0
     modes = specific_modes(core.atom, core.grid)
     leg = functools.cache(lambda x, bra, ket: elements(modes[x][1], bra, ket)[..., 0])
     for block in pairs.blocks(v.kappa):
         _, s, p, q = block
         if 1 in (ranks := multipoles(v.kappa, s.kappa, p.kappa, q.kappa))[0]:
-            weights = (2 * pair_momenta(v.kappa, s.kappa) + 1) / shell.size * ranks[1][:, ranks[0].index(1)]
+            weights = (2 * pair_momenta(v.kappa, s.kappa) + 1) / (2 * abs(v.kappa)) * ranks[1][:, ranks[0].index(1)]
             rho = np.tensordot(weights, pairs.amplitude(v, block), 1)
             for x, (strength, _) in enumerate(modes):  # T† = −T
                 total -= 2 * strength * np.einsum("spq,p,qs", rho, leg(x, p, v)[:, 0], leg(x, q, s))
