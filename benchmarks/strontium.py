@@ -1,6 +1,6 @@
 """Two valence electrons beside ampsci: `OMP_NUM_THREADS=1 python benchmarks/strontium.py PATH_TO_AMPSCI CASE`.
 
-"race" times twelve levels of Sr and their E1 lines, and takes about twenty minutes. "second-order" sets
+"race" times twelve levels of Sr and their E1 lines, and takes about an hour. "second-order" sets
 `Correlation(screening=False)` beside ampsci for Mg and Ca, with s, p and d waves in both.
 """
 
