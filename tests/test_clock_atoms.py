@@ -57,7 +57,7 @@ def test_ytterbium_reports_its_intruders():
 
 
 def test_one_electron_outside_a_soft_core_reports_its_intruders():
-    with pytest.warns(br.PhysicsWarning, match="hole in 2s and an electron in 2p.*mix with 3s 2S1/2"):
+    with pytest.warns(br.PhysicsWarning, match="hole in 2s and an electron in 2p.*mix with 2p 2P1/2"):
         found = br.levels("B", count=3, correlation=br.Correlation(screening=False))
     with pytest.warns(br.PhysicsWarning, match="only as lines of the bare core"):
         br.polarizability(found[0])

@@ -43,9 +43,9 @@ CASES = {
     "ground with Breit": ("Kr26+", {"breit": True}, of_ground, None),
     "lines": ("Kr32+", {"active": "2s 2p"}, of_lines(), None),
     "polarizability": ("Kr32+", {"active": "2s 2p"}, of_polarizability, 8.0),
-    "photoionization": ("Kr34+", {}, of_spectrum("1s1/2"), 700.0),
 }
 SLOW_CASES = {
+    "photoionization": ("Kr34+", {}, of_spectrum("1s1/2"), 700.0),
     "magnetic lines with Breit": ("Kr26+", {"breit": True}, of_lines("M2"), None),
     "Tamm-Dancoff": ("Kr32+", {"active": "2s 2p"}, of_lines(method="tda", frozen="core"), None),
     "two active orbitals of one kappa": ("Kr32+", {"active": "2s 2p 3s"}, of_lines(), None),

@@ -35,8 +35,9 @@ class Intruder(NamedTuple):
         )
 
     def warn_of(self, name: str, levels: Mapping[str, float]) -> None:
-        """Given their energies above the lowest one."""
-        if near := [label for label, energy in levels.items() if energy > self.energy - self.error]:
+        """Given their energies above the lowest one. An ns² core mixes with np² in every level, however low."""
+        lowest = -np.inf if (self.hole.n, self.hole.l) == (self.into.n, 0) else self.energy - self.error
+        if near := [label for label, energy in levels.items() if energy > lowest]:
             warn(
                 f"{self.announced(name)} These intruders are not in the list, and may shift and mix with "
                 f"{', '.join(near)} by more than the uncertainty says."
