@@ -118,23 +118,25 @@ class Model:
     def H(self, electrons, x):
         return apply(np.diag(self.levels[SHELL]) - self.mean_field, self.V, electrons, x)
 
-    def rayleigh_schroedinger(self, *outer):
-        """V R V on a state, through all determinants that have a hole."""
+    def perturbation(self, *outer):
+        """The state, V, and the gaps to all determinants that have a hole."""
         electrons, start = CORE + len(outer), state(*outer)
         words = determinants(electrons)
         energies = (words[:, None] >> np.arange(N) & 1) @ self.levels[SHELL]
         gaps = np.where(~words & (1 << CORE) - 1, energies @ start - energies, np.inf)
-        V = functools.partial(apply, -self.mean_field, self.V, electrons)
+        return start, functools.partial(apply, -self.mean_field, self.V, electrons), gaps
+
+    def rayleigh_schroedinger(self, *outer):
+        """V R V on a state."""
+        start, V, gaps = self.perturbation(*outer)
         return V(V(start) / gaps)
 
     def exact_shift(self, strength, *outer):
         """Of a state by V times this strength."""
-        electrons, start = CORE + len(outer), state(*outer)
-        words, x = determinants(electrons), start
-        energies = (words[:, None] >> np.arange(N) & 1) @ self.levels[SHELL]
-        gaps = np.where(~words & (1 << CORE) - 1, energies @ start - energies, np.inf)
+        start, V, gaps = self.perturbation(*outer)
+        x = start
         for _ in range(10):
-            image = strength * apply(-self.mean_field, self.V, electrons, x)
+            image = strength * V(x)
             x = start + (image - (start @ image) * x) / gaps
         return start @ image
 

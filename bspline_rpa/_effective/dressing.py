@@ -53,7 +53,7 @@ class Radiation:
 
         def ring(names: str, X: Tensor) -> Tensor:
             V = g[names].on_bra(chosen, identity(g.legs[names[1]]))
-            return (V.crossed() @ X.mirrored().crossed()).uncrossed().T.swapped()
+            return V.ring(X.mirrored()).T.swapped()
 
         inside = g.scalar("v*", np.eye(len(g.legs["*"]))[g.slices[EMPTY]])
         rungs = amplitudes.rungs.on_ket(chosen, same_o).on_bra(inside, inside).on_bra(own, same_v)

@@ -129,6 +129,10 @@ class Tensor:
             new[ladder] = backward @ old[ring]
         return Tensor.unflattened((p, q, r, s), new)
 
+    def ring(self, other: "Tensor") -> "Tensor":
+        """Σ_me X[pm, re] Y[eq, ms]."""
+        return (self.crossed() @ other.crossed()).uncrossed()
+
     def trace(self) -> Float[Array, "p r"]:
         """Σ_q X[pq, rq]."""
         p, q, r, _ = self.legs

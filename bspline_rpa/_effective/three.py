@@ -9,7 +9,7 @@ import scipy.sparse
 from jaxtyping import Float, Int
 
 from .._angular.symmetry import Symmetry
-from .._angular.wigner import sign, six_j
+from .._angular.wigner import sign, six_j, triangle
 from .._machine.arrays import Array
 from .layout import Leg, coupled
 from .tensors import Tensor
@@ -75,8 +75,7 @@ def _ranks(chosen: Int[Array, " some"], count: int) -> Int[Array, " count"]:
 def _recoupling(largest: int, total: int) -> Float[Array, "ja jb jc K L"]:
     j, J, pair = np.arange(largest) + 0.5, total - 0.5, np.arange(2 * largest)
     a, b, c, K, L = grid = np.meshgrid(j, j, j, pair, pair, indexing="ij")
-    sides = (b, c, K), (a, J, K), (c, a, L), (b, J, L)
-    allowed = np.all([(abs(x - y) <= z) & (z <= x + y) for x, y, z in sides], axis=0)
+    allowed = triangle(b, c, K) & triangle(a, J, K) & triangle(c, a, L) & triangle(b, J, L)
     (a, b, c, K, L), table = (x[allowed] for x in grid), np.zeros(allowed.shape)
     table[allowed] = sign(2 * a + b + c + K) * np.sqrt((2 * K + 1) * (2 * L + 1)) * six_j(b, c, K, a, J, L)
     return table

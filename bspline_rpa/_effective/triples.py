@@ -66,10 +66,6 @@ def _narrowed(large: Integrals, amplitudes: Amplitudes, valence: Span, energies:
     )
 
 
-def _ring(g: Tensor, t: Tensor) -> Tensor:
-    return (g.crossed() @ t.crossed()).uncrossed()
-
-
 def _kets(pairs: _Pairs, total: int) -> tuple[Three, Int[Array, "3 ket"]]:
     """P(i/jk)|i (jk)K⟩ and its i, j and k. Each set of holes comes once, with the weight of all its orders and m."""
     leg, in_core = pairs.g.legs[HOLE], pairs.in_core
@@ -90,8 +86,8 @@ def _sums(pairs: _Pairs) -> tuple[Float[Array, "empty hole"], Float[Array, "empt
     leg, empty = g.legs[HOLE], g.frame.energies[g.slices[EMPTY]]
     core = g.scalar("oo", np.diag(1.0 * in_core))
     t_mi, t_mn = t.on_ket(core, identity(leg)), t.on_ket(core, core)
-    particle = g["vvvo"] + 0.5 * (t_mn @ g["oovo"]) + _ring(g["vvvo"].T, t_mi).antisymmetrized()
-    hole = g["vooo"] + 0.5 * (g["vvvo"].T @ t) - _ring(g["ooov"], t_mi).T.antisymmetrized().T.swapped()
+    particle = g["vvvo"] + 0.5 * (t_mn @ g["oovo"]) + g["vvvo"].T.ring(t_mi).antisymmetrized()
+    hole = g["vooo"] + 0.5 * (g["vvvo"].T @ t) - g["ooov"].ring(t_mi).T.antisymmetrized().T.swapped()
     singles, blocked, filled = np.zeros((len(empty), len(leg))), np.zeros((len(empty),) * 2), np.zeros(len(leg))
     for size, side in itertools.product(range(1, 3 * max(map(abs, leg))), (1, -1)):
         x, holes = _kets(pairs, side * size)
