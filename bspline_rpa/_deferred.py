@@ -14,6 +14,11 @@ def is_tracer(value: object) -> bool:
     return isinstance(value, jax.core.Tracer)
 
 
+def concrete(value: Any) -> Any:
+    """The number behind a tracer of `grad`. None under `jit` and `vmap`, or if this JAX does not tell."""
+    return getattr(value, "to_concrete_value", lambda: None)() if is_tracer(value) else value
+
+
 def is_pending(*values: object) -> bool:
     return any(
         is_tracer(value) or isinstance(value, Deferred) or (type(value) in (list, tuple) and is_pending(*value))  # type: ignore[misc]

@@ -12,12 +12,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import Primitive
-from jax.interpreters import ad, batching, mlir
 
+from .._deferred import concrete
 from .._machine.arrays import Array
 from .._machine.devices import on_host
-from .._machine.interpreter import Program
+from .._machine.interpreter import interpreted
 
 Shapes = tuple[jax.ShapeDtypeStruct, ...]
 Chosen = tuple[int, ...]
@@ -32,8 +31,8 @@ class _Function:
         self.forward, self.backward = functools.cache(self._forward), functools.cache(self._backward)
 
     @functools.cached_property
-    def program(self) -> Program:
-        return Program(jax.make_jaxpr(self.call)(*self.inputs))
+    def program(self) -> Callable[..., Sequence[Array]]:
+        return interpreted(self.call, self.inputs)
 
     def _along(self, chosen: Chosen, arguments: Sequence[Array]) -> tuple[Callable[..., list[Array]], list[Array]]:
         def partial(*values: Array) -> list[Array]:
@@ -66,10 +65,6 @@ class _Function:
         )
 
 
-_staged = Primitive("bspline_rpa_path")
-_staged.multiple_results = True
-
-
 def _run(*arguments: Array, function: _Function, device: Any) -> list[Array]:
     if device is not None:
         return list(function.compiled(*jax.device_put(arguments, device)))
@@ -77,19 +72,23 @@ def _run(*arguments: Array, function: _Function, device: Any) -> list[Array]:
     return [jax.device_put(np.asarray(x, shape.dtype)) for x, shape in zip(found, function.outputs, strict=True)]
 
 
+def _is_zero(tangent: Any) -> bool:
+    return isinstance(tangent, jax.interpreters.ad.Zero)
+
+
 def _changes(primals: Sequence[Array], tangents: Sequence[Any], function: _Function, device: Any) -> list[Array]:
-    chosen = tuple(i for i, tangent in enumerate(tangents) if not isinstance(tangent, ad.Zero))
+    chosen = tuple(i for i, tangent in enumerate(tangents) if not _is_zero(tangent))
     return _staged.bind(*primals, *(tangents[i] for i in chosen), function=function.forward(chosen), device=device)
 
 
 def _transposed(weights: Sequence[Any], *arguments: Any, function: _Function, device: Any) -> list[Any]:
-    (whole, chosen), read = function.of, tuple(i for i, weight in enumerate(weights) if not isinstance(weight, ad.Zero))
+    (whole, chosen), read = function.of, tuple(i for i, weight in enumerate(weights) if not _is_zero(weight))
     primals, tangents = arguments[: len(whole.inputs)], arguments[len(whole.inputs) :]
     if not read:
         return [None] * len(arguments)
     found = _staged.bind(*primals, *(weights[i] for i in read), function=whole.backward(chosen, read), device=device)
     return [None] * len(primals) + [
-        x if ad.is_undefined_primal(t) else None for x, t in zip(found, tangents, strict=True)
+        x if jax.interpreters.ad.is_undefined_primal(t) else None for x, t in zip(found, tangents, strict=True)
     ]
 
 
@@ -113,19 +112,33 @@ def _batched(
 
 def is_staged() -> bool:
     """Whether JAX is recording operations, as under `jit`, so that even a constant has no value."""
-    return isinstance(probe := jnp.zeros(()) + 1, jax.core.Tracer) and probe.to_concrete_value() is None
+    return concrete(jnp.zeros(()) + 1) is None
 
 
-_staged.def_impl(_run)
-_staged.def_abstract_eval(
-    lambda *_, function, device: [jax.core.ShapedArray(x.shape, x.dtype) for x in function.outputs]
-)
-ad.primitive_jvps[_staged] = lambda x, dx, **parameters: (_staged.bind(*x, **parameters), _changes(x, dx, **parameters))
-ad.primitive_transposes[_staged] = _transposed
-batching.primitive_batchers[_staged] = _batched
-mlir.register_lowering(
-    _staged, mlir.lower_fun(lambda *x, function, device: function.compiled(*x), multiple_results=True)
-)
+def _primitive() -> Any:
+    """None if this JAX makes its primitives in another way. XLA then compiles every derivative."""
+    try:
+        from jax.extend.core import Primitive
+        from jax.interpreters import ad, batching, mlir
+
+        staged = Primitive("bspline_rpa_path")
+        staged.multiple_results = True
+        staged.def_impl(_run)
+        staged.def_abstract_eval(
+            lambda *_, function, device: [jax.core.ShapedArray(x.shape, x.dtype) for x in function.outputs]
+        )
+        ad.primitive_jvps[staged] = lambda x, dx, **named: (staged.bind(*x, **named), _changes(x, dx, **named))
+        ad.primitive_transposes[staged] = _transposed
+        batching.primitive_batchers[staged] = _batched
+        mlir.register_lowering(
+            staged, mlir.lower_fun(lambda *x, function, device: function.compiled(*x), multiple_results=True)
+        )
+    except (ImportError, AttributeError, TypeError):
+        return None
+    return staged
+
+
+_staged = _primitive()
 
 
 def _shapes(leaves: Sequence[Array]) -> Shapes:
@@ -144,6 +157,6 @@ def change_of(
     (leaves, structure), (results, form) = jax.tree.flatten((*point, given)), jax.tree.flatten(like)
     function, first = _flattened(path, structure, _shapes(leaves), _shapes(results)), len(leaves) - len(given)
     chosen = {first + i: steps[name] for i, name in enumerate(sorted(given)) if name in steps}
-    return jax.tree.unflatten(
-        form, _staged.bind(*leaves, *chosen.values(), function=function.forward(tuple(chosen)), device=device)
-    )
+    forward, arguments = function.forward(tuple(chosen)), (*leaves, *chosen.values())
+    found = _staged.bind(*arguments, function=forward, device=device) if _staged else forward.compiled(*arguments)
+    return jax.tree.unflatten(form, found)

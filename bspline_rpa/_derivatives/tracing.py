@@ -12,9 +12,8 @@ from typing import Any, NamedTuple, TypeVar, cast
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import get_opaque_trace_state
 
-from .._deferred import Deferred, is_pending
+from .._deferred import Deferred, concrete, is_pending
 from .._errors import InputError, collecting
 from .._machine.arrays import Array
 from .._machine.devices import on_host, resident
@@ -63,8 +62,17 @@ class Values:
 
 def _concrete(values: Parameters) -> Parameters | None:
     """The numbers behind the tracers, which there are none of under `jit` and `vmap`."""
-    known = {name: x.to_concrete_value() if isinstance(x, jax.core.Tracer) else x for name, x in values.items()}
+    known = {name: concrete(x) for name, x in values.items()}
     return None if any(x is None for x in known.values()) else {name: np.asarray(x) for name, x in known.items()}
+
+
+def _trace_state() -> object:
+    """What tells one transformation from the next. Where JAX does not say, no two are taken for the same."""
+    try:
+        from jax.extend.core import get_opaque_trace_state
+    except ImportError:
+        return object()
+    return get_opaque_trace_state()
 
 
 def _in_callback(function: Callable[[Parameters], Any], template: Any, values: Parameters) -> Any:
@@ -125,7 +133,7 @@ class Traced(Deferred):
 
     def _fields(self) -> Fields:
         """All at once, and once within each transformation."""
-        if (trace := get_opaque_trace_state()) != self._read[0]:
+        if (trace := _trace_state()) != self._read[0]:
             self._read = trace, self._differentiable(dict(self._tracers()))
         return self._read[1]
 

@@ -1,6 +1,6 @@
 """JAX's primitives in NumPy. Each takes the operands and the parameters of its equation.
 
-One that is not listed here, or that declines with NotImplementedError, is left to JAX.
+One that is not listed here, that meets a parameter which it does not name, or that raises an error is left to JAX.
 """
 
 import math
@@ -11,6 +11,12 @@ import numpy as np
 import scipy.sparse
 
 from .arrays import Array
+
+# Parameters that tell XLA how to work, and change no number in double precision.
+IMMATERIAL = frozenset(
+    "sharding out_sharding precision preferred_element_type weak_type unroll linear _split_transpose unique_indices "
+    "indices_are_sorted update_jaxpr update_consts result_avals vmap_method".split()
+)
 
 
 class Patch(NamedTuple):
