@@ -1,5 +1,6 @@
 """A further potential, against exact limits, and its gradients against central differences."""
 
+import contextlib
 import json
 import pickle
 
@@ -150,3 +151,65 @@ def test_under_jit():
 
     point = jnp.array([0.2, 1.5])
     np.testing.assert_allclose(jax.jit(jax.grad(energy))(point), jax.grad(energy)(point), rtol=1e-5)
+
+
+def slope_and_difference(potential, transform=jax.grad, h=1e-3):
+    def energy(a):
+        return br.ground_state(br.Atom("He", potential=lambda r: potential(r, a))).energy
+
+    return float(transform(energy)(1.3)), (energy(1.3 + h) - energy(1.3 - h)) / (2 * h)
+
+
+SMOOTH = {
+    "Woods-Saxon": lambda r, a: -0.1 / (1 + jnp.exp((r - a) / 0.3)),
+    "Pöschl-Teller": lambda r, a: -0.1 / jnp.cosh(a * r) ** 2,
+    "a quotient of two overflows": lambda r, a: -0.1 * jnp.exp((r - a) / 0.1) / (1 + jnp.exp((r - a) / 0.1)),
+    "a root of an underflow": lambda r, a: -0.1 * jnp.sqrt(jnp.exp(-a * r * r)),
+    "a branch that is NaN": lambda r, a: jnp.where(r < a, -0.1 * (a - r) ** 1.5, 0.0),
+    "two branches that meet": lambda r, a: jnp.where(r < a, -0.05 * (3 - r * r / a**2) / a, -0.1 / r),
+    "a step that stays": lambda r, a: -0.1 * a * (r < 2),
+}
+
+
+@pytest.mark.parametrize("transform", [jax.grad, pytest.param(jax.jacfwd, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", SMOOTH)
+def test_slopes_survive_an_overflow_and_a_kink(name, transform):
+    slope, difference = slope_and_difference(SMOOTH[name], transform)
+    assert slope == pytest.approx(difference, rel=1e-5)
+
+
+def test_a_potential_keeps_its_limit_where_it_overflows():
+    assert br.Atom("He", potential=lambda r: SMOOTH["a quotient of two overflows"](r, 1.3)).potential.limit == -0.1
+
+
+STEPS = {
+    "comparison": lambda r, a: -0.302 * ((a <= r) & (r < a + 1.9)),
+    "heaviside": lambda r, a: -0.1 * jnp.heaviside(a - r, 0.5),
+    "sign": lambda r, a: -0.1 * jnp.sign(a - r),
+    "cut-off": lambda r, a: jnp.where(r < a, -0.1 * a * jnp.exp(-r), 0.0),
+    "several": lambda r, a: -0.1 * (r[:, None] < a * jnp.array([1.0, 2.0])).sum(1),
+}
+
+
+@pytest.mark.parametrize("name", STEPS)
+def test_a_step_that_moves_is_refused(name):
+    with pytest.raises(br.InputError, match=r"step at 1\.3 bohr"):
+        slope_and_difference(STEPS[name])
+
+
+@pytest.mark.slow
+def test_under_jit_a_step_is_refused_only_if_the_derivative_moves_it():
+    def energy(depth, a):
+        return br.ground_state(br.Atom("He", potential=lambda r: -depth * (r < a)), basis=BASIS).energy
+
+    np.testing.assert_allclose(jax.jit(jax.grad(energy))(0.1, 1.3), jax.grad(energy)(0.1, 1.3), rtol=1e-6)
+    with pytest.raises(Exception, match=r"step at 1\.3 bohr"):
+        jax.block_until_ready(jax.jit(jax.grad(energy, 1))(0.1, 1.3))
+    with contextlib.suppress(Exception):  # JAX would raise it once more at the exit
+        jax.effects_barrier()
+
+
+def test_a_potential_that_branches_in_python_is_differentiated_with_a_warning():
+    with pytest.warns(br.PhysicsWarning, match="cannot trace"):
+        slope, difference = slope_and_difference(lambda r, a: a * np.exp(-r) if a > 0 else 0.0)
+    assert slope == pytest.approx(difference, rel=1e-5)

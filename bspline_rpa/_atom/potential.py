@@ -1,6 +1,6 @@
 """A further local potential, kept as its values on one fine mesh.
 
-The user's function is called once, on that mesh. From then on the potential is numbers, which can be compared, saved
+The user's function is called on that mesh alone. From then on the potential is numbers, which can be compared, saved
 and sent to other processes, and which JAX traces if the function closes over a traced parameter.
 """
 
@@ -17,13 +17,15 @@ from numpy.polynomial import legendre
 
 from .._deferred import is_tracer
 from .._errors import InputError
-from .._machine.arrays import Array
+from .._machine.arrays import Array, xp
+from .potential_derivatives import differentiable
 
 # Panels that each carry a cubic. Between 0.01 and 1000 bohr they are 0.1% of their radius wide. Saved files rely on it.
 EDGES = np.r_[0, np.geomspace(1e-9, 1e-2, 400)[:-1], np.geomspace(1e-2, 1e3, 11500)[:-1], np.geomspace(1e3, 1e5, 200)]
 _NODES = legendre.leggauss(4)[0]
 MESH = EDGES[:-1, None] + np.diff(EDGES)[:, None] * (_NODES + 1) / 2
 _NEGLIGIBLE = 1e-6  # hartree
+_SETTLED = 400  # points of the mesh, which span a tenth of their radius
 
 
 def interpolation(r: Array, panel: Array) -> Float[Array, "*r 4"]:
@@ -75,6 +77,13 @@ class Potential:
         return float(EDGES[1:][felt].max(initial=0))
 
 
+def _continued(values: Float[Array, " r"]) -> Float[Array, " r"]:
+    """A potential that has reached its limit keeps it where ∞/∞ makes NaN of it, as in eˣ/(1 + eˣ)."""
+    last = xp.maximum(xp.argmax(lost := xp.isnan(values)) - 1, 0)
+    settled = (last > _SETTLED) & (abs(values[last] - values[last - _SETTLED]) < 1e-14)
+    return xp.where(lost & settled & (xp.cumsum(lost)[-1] == len(values) - 1 - last), values[last], values)
+
+
 def on_mesh(potential: Callable[[Array], Any] | Array | None) -> Any:
     """A `Potential`, or its traced values."""
     if potential is None or isinstance(potential, Potential) or is_tracer(potential):
@@ -92,7 +101,9 @@ def on_mesh(potential: Callable[[Array], Any] | Array | None) -> Any:
             raise InputError(
                 "potential must return one real number for each of the radii that it is given in an array."
             )
-        values = (values + np.zeros(MESH.size)).reshape(MESH.shape)
+        values = values + np.zeros(MESH.size)
+    with np.errstate(all="ignore"):
+        values = _continued(differentiable(potential, MESH.flatten(), values)).reshape(MESH.shape)
     return values if is_tracer(values) else Potential.of(values)
 
 
