@@ -35,7 +35,7 @@ def screening(model: Model, orbitals: Array, electrons: Array) -> Array:
     return LocalField.of(model).potential(orbitals, electrons)
 
 
-def _thomas_fermi(model: Model) -> Array:
+def thomas_fermi(model: Model) -> Array:
     r, atom = model.grid.r, model.atom
     return (min(atom.electrons, atom._element) - 1) * (1 - (1 + 0.6 * np.cbrt(atom.Z) * r) ** -2) / r
 
@@ -49,7 +49,7 @@ def local_spinors(model: Model, electrons: Array) -> Spinors:
     """The eigenstates of the local potential that so many electrons in each orbital make."""
     space, atom = model.space, model.atom
     kappa, place = np.unique(space.kappa), position(space)
-    start = potential = _thomas_fermi(model)
+    start = potential = thomas_fermi(model)
     spinors = dirac_spinors(atom, model.grid, kappa, start)
     row, low = spinors.row(space.kappa), live_size(spinors.h.shape[1] // 2, kappa).min() * 3 // 4
     values, energies = spinors.values[:, :low], spinors.energies[:, :low]
