@@ -29,7 +29,8 @@ from ._ionization.resonances import Resonances, resonances
 from ._ionization.stieltjes import Stieltjes, stieltjes
 from ._ionization.two_photon import TwoPhotonIonization, two_photon_ionization
 from ._ionization.two_photon_lines import TwoPhotonLines, two_photon_lines
-from ._levels.levels import Level, Levels, levels
+from ._levels.levels import Level, Levels
+from ._levels.lowest import levels
 from ._one_electron.breakdown import Breakdown
 from ._one_electron.correlation import Correlation
 from ._one_electron.hyperfine import Hyperfine

@@ -21,8 +21,18 @@ class InputError(ValueError):
     """The request cannot be honoured. The message names the cause and the cure."""
 
 
+class IntruderError(InputError):
+    """A state of one electron lies among those with an excited core, where Σ has poles, or the core is unstable."""
+
+
 class ConvergenceError(RuntimeError):
     """An iteration did not converge. The message says what to try."""
+
+
+class WriteError(OSError):
+    """A file could not be written, as on a full disk. `result` is what a scan had worked out all the same."""
+
+    result: Any = None
 
 
 class PhysicsWarning(UserWarning):
@@ -52,7 +62,7 @@ def warn(message: str) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_OVER:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, PhysicsWarning, stacklevel=level)
+    warnings.warn(str(message), PhysicsWarning, stacklevel=level)
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -45,3 +45,10 @@ def quietly(function, *args, **kwargs):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", br.PhysicsWarning)
         return function(*args, **kwargs)
+
+
+def told(function, *args, **kwargs):
+    """The result, and its warnings as one text."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", br.PhysicsWarning)
+        return function(*args, **kwargs), "\n".join(str(one.message) for one in caught)

@@ -12,6 +12,7 @@ BEYOND += [("strength", Z, f"{n} 3P1") for Z, n in ((10, 4), (10, 5), (20, 4), (
 
 
 @grouped("helium_like", "table", where=lambda row: row["breit"] == "yes")
+@pytest.mark.slow
 def test_against_johnson_and_lin(group):
     for row in group:
         energy, strength, gauge_gap = compare(row)

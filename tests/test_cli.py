@@ -25,6 +25,7 @@ def run(capsys, monkeypatch):
     return call
 
 
+@pytest.mark.slow
 def test_the_main_job_from_another_folder(tmp_path):
     command = [sys.executable, "-m", "bspline_rpa", "lines", "Be", "--active", "2s 2p"]
     for _ in range(2):

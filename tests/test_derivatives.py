@@ -42,9 +42,9 @@ CASES = {
     "ground": ("Kr32+", {"active": "2s 2p"}, of_ground, None),
     "ground with Breit": ("Kr26+", {"breit": True}, of_ground, None),
     "lines": ("Kr32+", {"active": "2s 2p"}, of_lines(), None),
-    "polarizability": ("Kr32+", {"active": "2s 2p"}, of_polarizability, 8.0),
 }
 SLOW_CASES = {
+    "polarizability": ("Kr32+", {"active": "2s 2p"}, of_polarizability, 8.0),
     "photoionization": ("Kr34+", {}, of_spectrum("1s1/2"), 700.0),
     "magnetic lines with Breit": ("Kr26+", {"breit": True}, of_lines("M2"), None),
     "Tamm-Dancoff": ("Kr32+", {"active": "2s 2p"}, of_lines(method="tda", frozen="core"), None),
@@ -175,6 +175,7 @@ def test_jit_vmap_and_grad_compose():
     np.testing.assert_allclose([x[1] for x in slopes], jax.jacfwd(strength, (0, 1))(10.0, C), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_frequency_alone_is_traced():
     omega, state = jnp.array([0.1, 0.3]), ground("He")
     mapped = jax.jit(jax.vmap(jax.grad(br.polarizability, 1), (None, 0)))(state, omega)
@@ -189,6 +190,7 @@ def test_plain_calls_run_inside_jit():
     np.testing.assert_allclose(found, 2 * br.excitations(ground("He"), count=1).energy)
 
 
+@pytest.mark.slow
 def test_labels_can_be_read_under_grad():
     def singlet(c):
         lines = br.excitations(br.ground_state(br.Atom("Ne8+", c=c)), count=2)

@@ -128,6 +128,7 @@ def test_energies_are_shared_out():
         assert whose(kernels.put(np.array(10.0)), np.arange(5.0)).tolist() == [0, 1, 12, 13, 24]
 
 
+@pytest.mark.slow
 def test_the_ground_state_passes_its_device_on(monkeypatch):
     used, eigenpairs = [], spectrum.eigenpairs
     monkeypatch.setattr(spectrum, "eigenpairs", lambda F: used.append(F.A.triangle.devices()) or eigenpairs(F))

@@ -18,9 +18,9 @@ import bspline_rpa as br
 from bspline_rpa import _cli, units
 from bspline_rpa._atom.designations import Designation, namesakes, parse_configuration, parse_name
 from bspline_rpa._checks import compare
-from bspline_rpa._checks.pairing import candidates, level_pairs
-from bspline_rpa._io.codes.listings import FileLevel
-from bspline_rpa._io.codes.tables import read_listing
+from bspline_rpa._io.listings.listings import FileLevel
+from bspline_rpa._io.listings.pairing import candidates, level_pairs
+from bspline_rpa._io.listings.tables import read_listing
 from bspline_rpa._io.quantities import vacuum_nm
 from bspline_rpa._io.table import Column, Table
 from bspline_rpa._io.text import tables_in
@@ -292,3 +292,83 @@ def test_a_level_that_is_taken_for_two_of_ours_is_in_doubt(file, carbon):
     with pytest.warns(br.PhysicsWarning, match="wrong partner"):
         found = br.compare(carbon, file(text.replace("    5    9", "    2    5"), "alone.wgfa"))
     assert found["match"].tolist() == ["doubtful", "doubtful"]
+
+
+def long_chianti(file, rows):
+    """The three lines of c_3.wgfa, after rows that join levels which we have not."""
+    levels, lines = ((TABLES / f"c_3.{suffix}").read_text().split("\n -1")[0] + "\n" for suffix in ("elvlc", "wgfa"))
+    more = "".join(
+        f"{i:7d}{'2s 9d':>30}{'':5}{3:5d}{'D':>5}{2:5.1f}{-1:15.3f}{3e5 + i:15.3f}\n" for i in range(100, 1600)
+    )
+    file(levels + more + " -1\n", "long.elvlc")
+    pairs = np.transpose(np.triu_indices(1500, 1))[:rows] + 100
+    return file(
+        "".join(f"{a:5d}{b:5d}{-9e3:15.3f}{1e-3:15.3e}{1e5:15.3e}\n" for a, b in pairs) + lines + " -1\n", "long.wgfa"
+    )
+
+
+@pytest.mark.parametrize("rows", [31_138, pytest.param(1_000_000, marks=pytest.mark.slow)])
+def test_a_long_table(rows, file, carbon):
+    found, short = (quietly(br.compare, carbon, path) for path in (long_chianti(file, rows), TABLES / "c_3.wgfa"))
+    assert set(found["state"][:rows]) == {"-"}
+    assert found["state"][rows:].tolist() == short["state"].tolist()
+
+
+def test_the_limit_on_rows(file, monkeypatch):
+    monkeypatch.setattr("bspline_rpa._io.listings.tables.MOST_ROWS", 2)
+    with pytest.raises(br.InputError, match="has 3 lines or levels with an energy: give 1 to 2"):
+        read_listing(file("energy (eV),f\n" + 3 * "1,1\n"))
+
+
+@pytest.mark.parametrize("word", ["76320.", "7.632D4", "7632.E+01", "-76320.", ".7632E+05"])
+def test_fortran_writes_a_number_in_many_ways(word, file):
+    (line,) = read_listing(file(f"    1    2 {word:>14}      2.100e-08      8.000e-03\n -1\n%a remark\n -1\n")).rows
+    assert 10 * 1e7 * units.inverse_cm / line.energy == pytest.approx(76320)
+
+
+def test_a_first_row_that_is_damaged_is_blamed(file):
+    with pytest.raises(br.InputError, match=r"line 1: .* is not a line in the format of CHIANTI"):
+        read_listing(file("    1    2 **************      2.100e-08      8.000e-03\n -1\n"))
+
+
+def test_two_rows_of_one_name_do_not_share_a_level(file, carbon):
+    rows = "Configuration,Term,J,Level (cm-1)\n2s2,1S,0,0\n2s.2p,a 1P*,1,102352\n2s.2p,b 1P*,1,{}\n"
+    assert quietly(br.compare, carbon, file(rows.format(150000)))["match"].tolist() == ["names", "doubtful", "-"]
+    assert br.compare(carbon, file(rows.format(102353)))["match"].tolist() == ["names"] * 3
+
+
+def test_an_observed_value_is_taken_before_a_computed_one_in_any_order(file):
+    lines = read_listing(file("ritz_wl_vac(nm),obs_wl_vac(nm),fik\n50,58.4,0.3\n53.7,,0.07\n")).rows
+    assert [1e7 * units.inverse_cm / line.energy for line in lines] == pytest.approx([58.4, 53.7])
+    (level,) = read_listing(file("J,E calc (eV),E obs (eV)\n1,2,3\n")).rows
+    assert level.energy == pytest.approx(3 * units.eV)
+
+
+@pytest.mark.parametrize("name", LEVELS)
+def test_energies_come_from_a_list_of_levels(name, carbon):
+    lines = quietly(br.transitions, carbon.levels, energies=TABLES / name, polarization=False)
+    assert lines.level_energy[carbon.levels["1P1"].number] / units.inverse_cm == pytest.approx(102352.04, abs=0.1)
+
+
+def test_a_selection_without_the_ground_level_takes_its_intervals_from_the_file():
+    found = br.levels("C2+", "2s 2p", select={"0-": 1, "1-": 2, "2-": 1})
+    lines = br.transitions(found, energies=str(TABLES / "c_3.elvlc"), polarization=False)
+    assert lines.level_energy / units.inverse_cm == pytest.approx([0, 23.69, 80.05, 49984.98], abs=0.1)
+
+
+def test_a_file_moves_poles_beyond_the_levels_that_were_found(file):
+    found = br.levels("Li", count=1, correlation=br.Correlation(None, 1, False, False))
+    rows = "Configuration,Term,J,Level (cm-1)\n1s2.2s,2S,1/2,0\n1s2.2p,2P*,1/2,14903.66\n1s2.2p,2P*,3/2,14904.00\n"
+    named = {"2p 2P1/2": "14903.66 cm-1", "2p 2P3/2": "14904.00 cm-1"}
+    from_file, by_name, plain = (br.polarizability(found[0], energies=x) for x in (file(rows), named, None))
+    assert from_file == pytest.approx(by_name, rel=1e-12)
+    assert from_file != pytest.approx(plain, rel=1e-4)
+
+
+def test_the_command_takes_a_file_of_energies(capsys, monkeypatch):
+    monkeypatch.setattr(_cli, "use_compilation_cache", lambda: None)
+    command = "transitions", "C2+", "--active", "2sp", "--levels", "5", "--no-polarization", "--energies"
+    assert _cli.main([*command, str(TABLES / "c_3.elvlc")]) == 0
+    assert "97.70201" in capsys.readouterr().out
+    assert _cli.main([*command, str(TABLES / "c_3.wgfa")]) == 2
+    assert "lists lines" in capsys.readouterr().err

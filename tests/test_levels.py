@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from common import ground, grouped, quietly, rows
+from common import ground, grouped, quietly, rows, told
 from measured_levels import computed, errors
 
 import bspline_rpa as br
@@ -142,10 +142,11 @@ def test_the_breit_energy_of_a_valence_electron_is_that_of_mcdf():
 def test_a_cut_term_and_a_level_above_the_limit_are_told():
     with pytest.warns(br.PhysicsWarning, match="only a part of 2p2 3P"):
         br.levels("C", "2p", 2)
-    with pytest.warns(br.PhysicsWarning, match="2s 2p6 2S1/2 of F: above the ionization limit"):
-        found = br.levels("F", "2s 2p")
+    found, warnings = told(br.levels, "F", "2s 2p")
+    assert "2s 2p6 2S1/2 of F: above the ionization limit" in warnings
     assert np.isnan(br.transitions(found, polarization=False).lifetime_s[2])
-    assert len(br.levels("F")) == 2
+    with pytest.warns(br.PhysicsWarning, match="only 2 bound levels"):
+        assert len(br.levels("F")) == 2
 
 
 REFUSED = {

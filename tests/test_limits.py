@@ -1,9 +1,11 @@
 """What cannot fit, or cannot be written, is refused before the work."""
 
 import contextlib
+import gc
 import os
 import sys
 import tempfile
+import weakref
 from pathlib import Path
 
 import psutil
@@ -128,3 +130,26 @@ def test_other_files_that_cannot_be_replaced(folder):
         path.chmod(0o666)
         with unprivileged(), pytest.raises(br.InputError, match="only its owner"):
             writable(path)
+
+
+@pytest.mark.parametrize("points", ["1000000000", "1e9", "0", "2.5", "-3"])
+def test_a_range_is_blamed_on_its_number_of_points(points):
+    with pytest.raises(br.InputError, match="whole number of 2 to 100,000 points"):
+        br.photoionization(br.ground_state("He"), f"30:60:{points} eV")
+
+
+def test_the_cores_of_earlier_calculations_are_let_go():
+    """They hold nearly all the memory of a valence electron, and only the last two are kept."""
+    cores, correlation = weakref.WeakSet(), br.Correlation(None, 1, False, False)
+    for c in range(130, 136):
+        found = br.levels(br.Atom("Be+", c=c), count=1, correlation=correlation, basis=br.Basis(30, 6, 20.0))
+        br.polarizability(found[0])
+        cores.update([found._theory.core, found._theory.complete.core])
+    del found
+    gc.collect()
+    assert len(cores) <= 2
+
+
+def test_an_l_max_that_serves_the_levels_serves_their_polarizability():
+    found = br.levels("Li", count=1, correlation=br.Correlation(l_max=4, screening=False))
+    assert br.polarizability(found[0]) == pytest.approx(164.11, rel=3e-3)  # Hylleraas calculations

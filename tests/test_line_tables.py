@@ -7,7 +7,7 @@ from saved_examples import example, helium
 
 import bspline_rpa as br
 from bspline_rpa import units
-from bspline_rpa._io.codes.tables import read_listing
+from bspline_rpa._io.listings.tables import read_listing
 
 # Helium's 1s2p and 1s3p ¹P₁, from the NIST Atomic Spectra Database.
 CLEAN = "label,energy (eV),f\n1s2p 1P1,21.218,0.2762\n1s3p 1P1,23.087,0.07346\n"
@@ -90,7 +90,6 @@ def test_strengths(heading, value, name, file):
         ("wavelength (eV),f\n21.2,0.3\n", "is a wavelength"),
         ("energy in air (eV),f\n5.2,1.4\n", "is a wavelength"),
         ("energy (eV),f\n", "0 lines"),
-        pytest.param("energy (eV),f\n" + 20001 * "1,1\n", "give 1 to 20,000", id="long"),
         ("energy (eV),f\n-21.2,0.3\n", "line 2.*positive"),
         ("energy (eV),f\n21.2,-0.3\n", "line 2.*positive or zero"),
         ("energy (eV),f\n21,2,0,3\n", "4 cells under 2"),

@@ -128,6 +128,7 @@ def read_chianti(paths):
     return io.elvlcRead("", str(paths[0])), io.wgfaRead("", str(paths[1]))
 
 
+@pytest.mark.slow
 def test_chiantipy_reads_transitions_back(tmp_path):
     decays = br.transitions(ground("Fe24+", basis=br.Basis(24, 6, 2.0)))
     levels, lines = read_chianti(br.write_chianti(decays, tmp_path / "fe_25"))

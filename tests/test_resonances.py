@@ -66,6 +66,7 @@ def test_the_fano_profile_is_that_of_the_cross_section():
     np.testing.assert_allclose(sigma / found.peak_mb[i], profile, atol=5e-3)
 
 
+@pytest.mark.slow
 def test_a_broad_resonance_is_found_in_a_range_narrower_than_itself():
     wide = br.resonances(ground("Be", "2s 2p"), "9.6 eV", "11.5 eV")
     (i,) = np.flatnonzero(of_series(wide, "2pns 1P1"))

@@ -222,7 +222,7 @@ def test_an_interruption_keeps_the_earlier_file(saved, monkeypatch):
         raise KeyboardInterrupt
 
     before = saved.read_bytes()
-    monkeypatch.setattr(container, "seal", interrupt)
+    monkeypatch.setattr("os.fsync", interrupt)
     with pytest.raises(KeyboardInterrupt):
         br.save(beryllium(), saved)
     assert saved.read_bytes() == before
@@ -291,7 +291,8 @@ def test_an_edited_file_is_refused_even_with_a_new_checksum(cause, saved):
         EDITS[cause](file)
     with pytest.raises(br.InputError, match="changed after it was saved"):
         br.load(saved)
-    container.seal(saved)
+    block = container.seal(data := saved.read_bytes())
+    saved.write_bytes(block + data[len(block) :])
     with pytest.raises(br.InputError, match=cause):
         br.load(saved)
 

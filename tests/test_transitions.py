@@ -63,11 +63,13 @@ def test_angular_momentum_is_exact(ion, active):
     np.testing.assert_allclose(elements, np.sqrt(30) * np.eye(2), atol=1e-7)
 
 
+@pytest.mark.slow
 def test_levels_that_the_box_distorts_are_refused():
     with pytest.raises(br.InputError, match="distorts"):
         br.transitions(ground("He", basis=br.Basis(30, 6, 15.0)), count=2)
 
 
+@pytest.mark.slow
 def test_multipoles_that_reach_no_state_say_why():
     with pytest.raises(br.InputError, match="No photon of rank 2 or less joins 2s2 1S0 and 2s2p 3P0"):
         br.transitions(ground("Fe22+", "2s 2p"), count=1)

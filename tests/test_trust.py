@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import bspline_rpa as br
 from bspline_rpa._angular.symmetry import SCALAR, Symmetry
-from bspline_rpa._bound.lifetimes import missed_decays_matter
+from bspline_rpa._bound.lifetimes import Decays, to_missed_levels
 from bspline_rpa._response import trust
 
 slow, cm, eV = pytest.mark.slow, br.units.inverse_cm, br.units.eV
@@ -51,6 +51,7 @@ def test_a_half_closed_p_shell_that_is_nearly_unstable_is_flagged():
     assert not lines.physical[0]
 
 
+@pytest.mark.slow
 def test_sound_results_on_an_open_shell_are_quiet():
     """Measured levels of Fe20+ from NIST, and the recommended polarizability of C."""
     for multipole, levels in {"M1": [73851], "E2": [117354, 244561], "E1": [776690, 924920]}.items():
@@ -104,8 +105,9 @@ def test_lifetimes_that_need_a_lost_level_are_nan(tmp_path):
 
 def test_a_fast_decay_outweighs_a_missed_forbidden_one():
     """Be without an active space loses ³P: ¹P₁ keeps its lifetime, and ³S₁, which decays to it, does not."""
-    levels = np.array([0.0, 0.18, 0.2]), (SCALAR, Symmetry(1, True), Symmetry(1, False)), np.array([0, 5e8, 5e8])
-    assert missed_decays_matter(*levels, [(0.0, Symmetry(1, True))]).tolist() == [False, False, True]
+    levels = np.array([0.0, 0.18, 0.2]), (SCALAR, Symmetry(1, True), Symmetry(1, False)), 2.6
+    ((_, matters),) = to_missed_levels(Decays(*levels, [1, 2], [0, 1], [1, 1], [5e8, 5e8]), [(0.0, Symmetry(1, True))])
+    assert matters.tolist() == [False, False, True]
 
 
 @slow

@@ -93,6 +93,7 @@ def energy_in_field(level, M, field):
 
 
 @pytest.mark.parametrize(("label", "M"), [("1S0", 0), ("3P1", 1), pytest.param("3P2", 0, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_polarizability_against_a_finite_field(label, M):
     level, field = beryllium()[label], 1e-5
     J, terms = level.J, br.polarizability_breakdown(level)

@@ -42,6 +42,7 @@ def test_the_source_is_the_third_derivative_of_the_energy(phase):
 @pytest.mark.parametrize(
     ("ion", "breit"), [("He", False), ("Ne", False), pytest.param("Ar", False, marks=pytest.mark.slow), ("Ne8+", True)]
 )
+@pytest.mark.slow
 def test_gauges_agree_over_the_whole_range(ion, breit):
     """From two-photon autoionization between the fine-structure thresholds to just under the one-photon threshold."""
     state = ground(ion, breit=breit)

@@ -100,7 +100,7 @@ class Atom:
                 f"c = {self.c:g} is out of range for {symbol}: keep it above Z/1.1, where 1s is clear of the "
                 f"negative-energy states, and below {_LARGEST_C:g}, where round-off outweighs relativity."
             )
-        if self._corrections.qed and self.Z / self.c > _QED_UP_TO:
+        if self._corrections.qed and not self._has_qed:
             raise InputError(
                 f"The self-energy is known up to Z/c = {_QED_UP_TO:.3f}, which is Z = 120 at the true c, and not "
                 f"for {self.Z / self.c:.3f}: use a larger c, or drop qed."
@@ -112,6 +112,11 @@ class Atom:
     def _with(self, **corrections: Any) -> "Atom":
         """With some of its corrections changed."""
         return replace(self, _corrections=self._corrections._replace(**corrections))
+
+    @property
+    def _has_qed(self) -> bool:
+        """Whether the self-energy is known for it."""
+        return self.Z / self.c <= _QED_UP_TO
 
     @property
     def _element(self) -> int:

@@ -1,14 +1,17 @@
 """All transitions among the lowest levels, with lifetimes and branching fractions."""
 
+import dataclasses
 import functools
 import itertools
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from .. import units
 from .._angular.symmetry import SCALAR, Symmetry
+from .._atom.designations import parse_name
 from .._errors import InputError, integer
 from .._ground.box import COMFORTABLE
 from .._io import plots
@@ -34,9 +37,21 @@ from .._results.result import Result, result, static
 from .doubts import lost_energies, warn_if_unstable, warn_of_doubts
 from .excitations import lines_of, verdict_on
 from .ground import GroundState
-from .lifetimes import missed_decays_matter, two_photons_matter
+from .lifetimes import (
+    USUAL_RANK,
+    Causes,
+    Decays,
+    higher_multipoles,
+    hyperfine_induced,
+    listed,
+    next_rank,
+    to_missed_levels,
+    two_photons,
+)
 from .lines import Lines, wavelength_nm
 from .request import Request
+
+_LIGHT = 20  # up to this Z, Breit is a large part of the spin-orbit coupling
 
 
 @result
@@ -56,6 +71,7 @@ class Transitions(Result):
     _request: Request = static()
     _doubtful: tuple[int, ...] = static(default=())
     _missed: tuple[tuple[float, Symmetry], ...] = static(default=())  # the doubtful levels and the lost ones
+    _omitted: tuple[str, ...] = static(default=(), kw_only=True)  # the decays that only the calculation can tell
 
     def __len__(self) -> int:
         return len(self.upper)
@@ -129,14 +145,39 @@ class Transitions(Result):
         return self._summed_rate(0) / (2 * self.J[self.upper] + 1) * units.second
 
     @property
+    def _decays(self) -> Decays:
+        ranks = np.array([kind.J for kind in self._multipoles], int)
+        return Decays(self.level_energy, self._symmetries, self._radius, self.upper, self.lower, ranks, self.rate_per_s)
+
+    @property
+    def _radius(self) -> float:
+        return self.ground._mean_radii.max()
+
+    def _causes(self, decays: Decays) -> Causes:
+        yield from two_photons(decays, decays.energy * [one == SCALAR for one in self._symmetries])
+        yield from to_missed_levels(decays, self._missed)
+        yield "Auger decay", decays.energy > self.ground._solution.threshold(frozenset())
+        yield "the decays of a physical level", ~self.physical
+
+    @functools.cached_property
+    def missing_decays(self) -> tuple[str, ...]:
+        """For each level, the decays that are left out and may add 1% or more, in words. Empty if there are none."""
+        decays = self._decays
+        found = zip(listed(self._causes(decays), len(self.labels)), self._omitted or itertools.repeat(""), strict=False)
+        words = [" and ".join(filter(None, parts)) for parts in found]
+        stranded = (decays.total == 0) & (decays.energy > decays.energy.min() + 1e-9)
+        return tuple(own or "two-photon decay" * bool(none) for own, none in zip(words, stranded, strict=True))
+
+    @property
+    def lifetime_limit_s(self) -> Array:
+        """For each level, the lifetime from the listed lines alone, which is an upper limit."""
+        total = self._decays.total
+        return np.divide(1, total, out=np.full(len(total), np.inf), where=total > 0)
+
+    @property
     def lifetime_s(self) -> Array:
-        """For each level. NaN if it is not physical, or if 1% of its decay may be by two photons or to a level that
-        is lost or not physical."""
-        total = np.bincount(self.upper, self.rate_per_s, len(self.labels))
-        decays = self.level_energy, self._symmetries, total
-        unknown = two_photons_matter(*decays, self.ground._mean_radii.max()) | ~self.physical
-        unknown |= missed_decays_matter(*decays, self._missed)
-        return np.where(unknown, np.nan, np.divide(1, total, out=np.full(len(total), np.inf), where=total > 0))
+        """For each level. NaN if it has `missing_decays`."""
+        return np.where(list(map(bool, self.missing_decays)), np.nan, self.lifetime_limit_s)
 
     @property
     def branching(self) -> Array:
@@ -168,14 +209,67 @@ class Transitions(Result):
             Column("branching", "branching", "", self.branching, ".3g"),
             Column("lifetime_s", "lifetime", "s", self.lifetime_s[self.upper], ".4e"),
             Column("physical", "physical", "", self._sound),
+            Column("missing_decays", "the lifetime lacks", "", [self.missing_decays[i] for i in self.upper]),
         )
         heading = self._request.heading(f"one-photon transitions among the lowest {len(self.labels)} levels")
         heading += (f"the unstable reference may have lost {self._lost} more",) * bool(self._lost)
+        rows = zip(self.labels, self.level_energy, self.physical, self.missing_decays, strict=True)
         levels = [
-            {"state": name, "energy_hartree": float(e), "physical": bool(sound)}
-            for name, e, sound in zip(self.labels, self.level_energy, self.physical, strict=True)
+            {"state": name, "energy_hartree": float(e), "physical": bool(sound), "missing_decays": missing}
+            for name, e, sound, missing in rows
         ]
-        return Table(heading, columns, self._request.facts() | {"levels": levels}, "transitions")
+        return Table((*heading, *self._remarks), columns, self._request.facts() | {"levels": levels}, "transitions")
+
+    @property
+    def _remarks(self) -> tuple[str, ...]:
+        """A level without any line has no row, so the heading names it."""
+        unlisted = (i for i, missing in enumerate(self.missing_decays) if missing and i not in self.upper)
+        remarks = [f"{self.labels[i]} has no line here: it lacks {self.missing_decays[i]}" for i in unlisted]
+        spins = [(parse_name(label).term or (0,))[0] for label in self._ls_labels]
+        lines = zip(self.upper, self.lower, self.multipoles, strict=True)
+        is_light = not self.ground.breit and self.ground.atom.Z <= _LIGHT
+        if is_light and any(spins[upper] != spins[lower] and kind == "E1" for upper, lower, kind in lines):
+            remarks.append("the Breit interaction is off, and can change an intercombination rate severalfold")
+        return tuple(remarks)
+
+    def _printed(self) -> Table:
+        """Where a decay is missing, the listed ones give upper limits."""
+        table, rows = self._table(), self._shown
+        if not any(lacking := [self.missing_decays[i] for i in self.upper[rows]]):
+            return table.without("missing_decays")
+        lifetimes = self.lifetime_limit_s[self.upper[rows]]
+        shares = self.rate_per_s[rows] * np.nan_to_num(lifetimes, posinf=np.nan)
+        for key, values, style in (("lifetime_s", lifetimes, ".4e"), ("branching", shares, ".3g")):
+            cells = zip(lacking, values, strict=True)
+            table = table.with_cells(
+                key, [f"{'< ' * bool(missing)}{x:{style}}" if np.isfinite(x) else "unknown" for missing, x in cells]
+            )
+        return table
+
+    @property
+    def _shown(self) -> Array:
+        """The lines in the table."""
+        return np.arange(len(self))
+
+
+T = TypeVar("T", bound=Transitions)
+
+
+def up_to_rank(up_to: Callable[[int], T], rank: int | None, binding: Array, more: Callable[[Decays], Causes]) -> T:
+    """The lines up to this rank, or up to the one that every level needs. `more` tells of further missing decays."""
+    reached = rank or USUAL_RANK
+    while rank is None and (needed := next_rank(up_to(reached)._decays, reached)):
+        reached = needed
+    if not len(found := up_to(reached)):
+        raise InputError(
+            f"No photon of rank {reached} or less joins {' and '.join(found.labels)}"
+            f"{' to another level' * (len(found.labels) == 1)}, as it must carry off the change of J and cannot join "
+            f"two levels of J=0: ask for more levels{', or raise rank' * (rank is not None)}."
+        )
+    decays = found._decays
+    induced = hyperfine_induced(decays, found.ground.atom, found._ls_labels, binding)
+    causes = itertools.chain(higher_multipoles(decays, reached), induced, more(decays))
+    return dataclasses.replace(found, _omitted=listed(causes, len(found.labels)))
 
 
 class _Level(NamedTuple):
@@ -199,7 +293,7 @@ class _Level(NamedTuple):
 def transitions(
     ground: GroundState,
     count: int = 6,
-    rank: int = 2,
+    rank: int | None = None,
     method: str = "rpa",
     frozen: str | None = None,
     *,
@@ -207,6 +301,7 @@ def transitions(
 ) -> Transitions:
     """Every electric and magnetic transition up to this `rank` among the ground state and the next `count` levels.
 
+    By default the rank is 2, or as much higher as some level needs for its decay.
     Lines to the ground state are those of `excitations`. Between excited states the amplitude is the
     double commutator ⟨0|[O_f, [T, O_i†]]|0⟩, which is not gauge invariant: rates use the length gauge.
 
@@ -215,11 +310,8 @@ def transitions(
     >>> print(f"{decays.lifetime_s[decays.labels.index('1s2p 3P2')]:.2e}")
     1.47e-09
     """
-    request, count, rank = (
-        Request.of(ground, method, frozen),
-        integer("count", count, 1, 100),
-        integer("rank", rank, 1, LARGEST_RANK),
-    )
+    request, count = Request.of(ground, method, frozen), integer("count", count, 1, 100)
+    rank = None if rank is None else integer("rank", rank, 1, LARGEST_RANK)
     for basis in request.bases(1 + math.ceil(math.sqrt(count / 6))):
         levels, lost = _lowest_levels(request.in_basis(basis), count)
         if all(level.tail < COMFORTABLE for level in levels) or ground.atom.charge < 0:
@@ -232,35 +324,30 @@ def transitions(
     warn_of_doubts(ground, levels[0].verdict.shell, ((level.label, level.doubt) for level in levels))
     doubtful = tuple(i for i, level in enumerate(levels, start=1) if level.doubt)
     symmetries = (SCALAR, *(level.lines._symmetry for level in levels))
-    found = []
-    for lower, upper in itertools.combinations(range(count + 1), 2):
+    energies, labels = np.array([0.0, *(one.energy for one in levels)]), (ground.label, *(one.label for one in levels))
+    missed = *((float(energies[i]), symmetries[i]) for i in doubtful), *lost
+
+    @functools.cache
+    def amplitudes(upper: int, lower: int, kind: Symmetry) -> Array:
         report(f"transitions from level {upper} to level {lower}")
-        first, second = symmetries[upper], symmetries[lower]
-        for k in range(max(abs(first.J - second.J), 1), min(first.J + second.J, rank) + 1):
-            kind = Symmetry(k, first.odd != second.odd)
-            found.append(
-                (upper, lower, kind, _amplitudes(levels[upper - 1], levels[lower - 1] if lower else None, kind))
-            )
-    if not found:
-        reached = ", ".join(level.label for level in levels)
-        raise InputError(
-            f"No photon of rank {rank} or less joins {ground.label} and {reached}, as it must carry off the change "
-            "of J and cannot join two levels of J=0: raise count or rank."
+        return _amplitudes(levels[upper - 1], levels[lower - 1] if lower else None, kind)
+
+    def up_to(rank: int) -> Transitions:
+        rows = sorted(joined(symmetries, rank), key=lambda row: row[:2])
+        uppers, lowers = (np.array([row[i] for row in rows], dtype=int) for i in (0, 1))
+        found, kinds = np.reshape([amplitudes(*row) for row in rows], (-1, 2)).T, tuple(row[2] for row in rows)
+        return Transitions(
+            energies, uppers, lowers, found, labels, symmetries, kinds, levels[0].lines._request, doubtful, missed
         )
-    found.sort(key=lambda row: row[:2])
-    uppers, lowers = (np.array([row[i] for row in found], dtype=int) for i in (0, 1))
-    return Transitions(
-        np.array([0.0, *(level.energy for level in levels)]),
-        uppers,
-        lowers,
-        np.array([row[3] for row in found]).reshape(-1, 2).T,
-        (ground.label, *(level.label for level in levels)),
-        symmetries,
-        tuple(row[2] for row in found),
-        levels[0].lines._request,
-        doubtful,
-        (*((float(levels[i - 1].energy), symmetries[i]) for i in doubtful), *lost),
-    )
+
+    return up_to_rank(up_to, rank, ground._solution.threshold(frozenset()), lambda _: iter(()))
+
+
+def joined(symmetries: Sequence[Symmetry], rank: int) -> Iterator[tuple[int, int, Symmetry]]:
+    """The later and the earlier of each two levels, with each multipole up to this rank that joins them."""
+    for (lower, second), (upper, first) in itertools.combinations(enumerate(symmetries), 2):
+        for k in range(max(round(abs(first.J - second.J)), 1), min(round(first.J + second.J), rank) + 1):
+            yield upper, lower, Symmetry(k, first.odd != second.odd)
 
 
 def _levels(request: Request, count: int, below: float, symmetry: Symmetry) -> list[_Level]:

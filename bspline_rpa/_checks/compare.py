@@ -1,6 +1,5 @@
 """A result beside the numbers of another code, or of an experiment."""
 
-import dataclasses
 import os
 
 import numpy as np
@@ -14,9 +13,9 @@ from .._bound.request import Request
 from .._bound.transitions import Transitions
 from .._errors import InputError, collecting, suggestion, warn
 from .._io.codes.grasp import RadialOrbital, is_grasp, read_grasp
-from .._io.codes.listings import FileLine, LevelTable, LineTable, counted
-from .._io.codes.tables import read_listing
 from .._io.files import FilePath
+from .._io.listings.listings import FileLine, LevelTable, LineTable
+from .._io.listings.tables import of_ion, read_listing
 from .._levels.levels import Levels
 from .._levels.transitions import level_transitions
 from .._machine.arrays import Array
@@ -47,11 +46,7 @@ def reference(path: FilePath, unit: str | None, atom: Atom) -> dict[str, RadialO
         if unit is not None:
             raise InputError(f"{path} is a GRASP file, which is in atomic units: drop the unit.")
         return read_grasp(path)
-    table = read_listing(path, unit)
-    if not (rows := [row for row in table.rows if row.ion in (None, (atom._element, atom.charge))]):
-        raise InputError(f"{path} names the ion in each row, and none is {atom.name}: check the ion and the file.")
-    notes = *table.notes, *counted(len(table.rows) - len(rows), "rows left out, as they belong to other ions")
-    return dataclasses.replace(table, rows=rows, notes=notes)  # type: ignore[arg-type]
+    return of_ion(read_listing(path, unit), path, atom)
 
 
 def _may_be_excitation(line: FileLine, ground: Designation, multipole: str) -> bool:

@@ -5,11 +5,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._io.codes.listings import FileLevel, LineTable
+from .._io.listings.listings import FileLevel, LineTable
+from .._io.listings.pairing import (
+    Candidates,
+    Pairs,
+    candidates,
+    energy_misfit,
+    is_in_reach,
+    level_misfit,
+    level_pairs,
+    paired,
+)
 from .._machine.arrays import Array
 from .._machine.memory import require
 from .ours import OurLines
-from .pairing import Candidates, Pairs, candidates, energy_misfit, level_misfit, level_pairs, paired
+
+_BATCH = 10**6
 
 
 def _narrowed(theirs: Sequence[FileLevel], ours: Sequence[FileLevel]) -> tuple[Candidates, Array]:
@@ -23,10 +34,10 @@ def _narrowed(theirs: Sequence[FileLevel], ours: Sequence[FileLevel]) -> tuple[C
     return among, suspect
 
 
-def _strength_misfit(theirs: LineTable, ours: OurLines) -> Array:
-    decades = np.full((len(theirs.rows), len(ours.energy)), np.nan)
+def _strength_misfit(theirs: LineTable, rows: Array, ours: OurLines) -> Array:
+    decades = np.full((len(rows), len(ours.energy)), np.nan)
     for name, values in theirs.strengths.items():
-        ratio = np.where(values > 0, values, np.nan)[:, None] / np.maximum(ours.strengths[name], 1e-100)
+        ratio = np.where(values[rows] > 0, values[rows], np.nan)[:, None] / np.maximum(ours.strengths[name], 1e-100)
         decades = np.fmin(decades, abs(np.log10(ratio)))
     return np.nan_to_num(decades) ** 2
 
@@ -34,28 +45,39 @@ def _strength_misfit(theirs: LineTable, ours: OurLines) -> Array:
 def _inconsistent(theirs: LineTable, ours: OurLines, partner: Array) -> Array:
     """The lines of a level that has been taken for two of ours."""
     taken = defaultdict[FileLevel, set[int]](set)
-    for line, k in zip(theirs.rows, partner, strict=True):
+    lines, found = {i: theirs.rows[i] for i in np.flatnonzero(partner >= 0).tolist()}, np.zeros(len(partner), bool)
+    for i, line in lines.items():
         for level, own in ((line.lower, ours.lower), (line.upper, ours.upper)):
-            if k >= 0 and (level.serial or level.energy is not None):
-                taken[level].add(own[k])
-    return np.array([len(taken[line.lower]) > 1 or len(taken[line.upper]) > 1 for line in theirs.rows])
+            if level.serial or level.energy is not None:
+                taken[level].add(own[partner[i]])
+    found[list(lines)] = [len(taken[line.lower]) > 1 or len(taken[line.upper]) > 1 for line in lines.values()]
+    return found
 
 
 def line_pairs(theirs: LineTable, levels: Sequence[FileLevel], ours: OurLines) -> Pairs:
-    require(60 * len(theirs.rows) * len(ours.energy), "Pairing these lines", "shorten the table, or use fewer levels")
-    ends = [level for line in theirs.rows for level in (line.lower, line.upper)]
-    numbers = {level: i for i, level in enumerate(dict.fromkeys(ends))}
-    lower, upper = np.reshape([numbers[level] for level in ends], (-1, 2)).T
+    """Most rows of a long table can be none of ours. They are passed over first, a batch at a time."""
+    numbers: dict[FileLevel, int] = {}
+    ends = [numbers.setdefault(level, len(numbers)) for line in theirs.rows for level in (line.lower, line.upper)]
+    lower, upper = np.reshape(ends, (-1, 2)).T
     (among, suspect), apart = _narrowed(list(numbers), levels), level_misfit(list(numbers), levels)
+    either_way, multipole = np.c_[[line.either_way for line in theirs.rows]], np.c_[[x.multipole for x in theirs.rows]]
 
     def joins(low: Array, high: Array) -> Array:
         return among.allowed[np.ix_(low, ours.lower)] & among.allowed[np.ix_(high, ours.upper)]
 
-    allowed = joins(lower, upper) | (joins(upper, lower) & np.c_[[line.either_way for line in theirs.rows]])
-    allowed &= np.c_[[line.multipole for line in theirs.rows]] == ours.multipole
-    settled = among.settled[lower] & among.settled[upper]
-    energy = energy_misfit(theirs.energy, ours.energy)
-    misfit = energy + _strength_misfit(theirs, ours) + apart[np.ix_(lower, ours.lower)]
-    pairs = paired(misfit, Candidates(allowed, settled, among.lacking[lower] | among.lacking[upper]), energy)
+    def fits(rows: Array) -> tuple[Array, Candidates, Array]:
+        low, high, energy = lower[rows], upper[rows], energy_misfit(theirs.energy[rows], ours.energy)
+        allowed = (joins(low, high) | (joins(high, low) & either_way[rows])) & (multipole[rows] == ours.multipole)
+        named = Candidates(allowed, among.settled[low] & among.settled[high], among.lacking[low] | among.lacking[high])
+        return energy + _strength_misfit(theirs, rows, ours) + apart[np.ix_(low, ours.lower)], named, energy
+
+    known = among.allowed.any(1)
+    rows = np.flatnonzero(known[lower] & known[upper])
+    batches = np.array_split(rows, 1 + len(rows) * len(ours.energy) // _BATCH)
+    rows = np.concatenate([batch[is_in_reach(*fits(batch)[:2])] for batch in batches])
+    require(60 * len(rows) * len(ours.energy), "Pairing these lines", "shorten the table, or use fewer levels")
+    pairs = Pairs(np.full(len(lower), -1), *np.zeros((2, len(lower)), bool))
+    for whole, part in zip(pairs, paired(*fits(rows)), strict=True):
+        whole[rows] = part
     doubtful = suspect[lower] | suspect[upper] | (_inconsistent(theirs, ours, pairs.partner) & ~pairs.by_name)
     return pairs._replace(doubtful=(pairs.doubtful | doubtful) & (pairs.partner >= 0))

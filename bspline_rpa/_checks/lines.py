@@ -9,13 +9,13 @@ from .._bound.ground import GroundState
 from .._bound.lines import Lines
 from .._bound.transitions import Transitions
 from .._errors import warn
-from .._io.codes.listings import FileLevel, LevelTable, LineTable
+from .._io.listings.listings import FileLevel, LevelTable, LineTable
+from .._io.listings.pairing import Pairs, candidates, level_pairs
 from .._io.table import Column, Table
 from .._levels.levels import Levels
 from .._machine.arrays import Array
 from .line_pairs import line_pairs
 from .ours import Ours, our_levels, our_lines
-from .pairing import Pairs, candidates, level_pairs
 
 _KEYS = {"f": ("f", ""), "gf": ("gf", ""), "A": ("rate_per_s", "1/s")}
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._angular.symmetry import SCALAR, Symmetry
-from .._atom.designations import parse_name
 from .._bound.ground import GroundState
 from .._bound.lines import Lines
 from .._bound.transitions import Transitions
 from .._io.codes.line_list import line_list
-from .._io.codes.listings import FileLevel
+from .._io.listings.listings import FileLevel
+from .._levels.energy_files import as_listed
 from .._levels.levels import Levels
 from .._machine.arrays import Array
 
@@ -42,7 +42,7 @@ def our_levels(result: Ours) -> list[FileLevel]:
         labels, energies = list(listed.labels), list(listed.level_energy)
         odd = [one.odd for one in _symmetries(result, len(labels))]
     return [
-        FileLevel(label, parse_name(label)._replace(odd=bool(parity)), float(energy), bool(energy == min(energies)))
+        as_listed(label, float(energy), bool(parity), bool(energy == min(energies)))
         for label, energy, parity in zip(labels, energies, odd, strict=True)
     ]
 

@@ -74,7 +74,7 @@ def parser() -> Parser:
 
     response = add_ion, add_model, add_method, add_frozen
     command("ground", "The Dirac-Fock or MCDF ground state.", ground_of, add_ion, add_model, add_plot)
-    any_ion = *response, levels.add_open_shell
+    any_ion = *response, levels.add_open_shell, levels.add_correlation
     command(
         "levels",
         "Levels of any J and parity, with g-factors.",
@@ -114,7 +114,7 @@ def parser() -> Parser:
     levels.add_energies(one)
     one.add_argument("--tune", action="store_true", help="let the measured levels correct how the terms mix")
     one.add_argument("--no-polarization", action="store_true", help="leave out the response of the core to a photon")
-    one.add_argument("--rank", type=int, default=2, help="the highest multipole rank (default: 2)")
+    one.add_argument("--rank", type=int, help="the highest multipole rank (default: 2, or what a level needs to decay)")
     spectra = continuum.add_options, add_plot
     one = command(
         "photoionization",

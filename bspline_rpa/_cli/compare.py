@@ -4,7 +4,7 @@ from typing import Any
 
 from .._checks.compare import Comparison, compare, reference
 from .._errors import InputError
-from .._io.codes.listings import LevelTable
+from .._io.listings.listings import LevelTable
 from .._radial.multipoles import parse_multipole
 from .levels import levels_of, needs_levels
 from .options import Parser, atom_of, ground_of

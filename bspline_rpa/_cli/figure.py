@@ -1,9 +1,10 @@
 """`--plot`: a window or a file, checked before the work begins."""
 
+import io
 from typing import Any
 
 from .._errors import InputError, optional
-from .._io.files import replacing, writable
+from .._io.files import replace, writable
 
 
 def check(target: str) -> None:
@@ -20,8 +21,8 @@ def check(target: str) -> None:
 def draw(result: Any, target: str) -> None:
     pyplot, figure = optional("matplotlib.pyplot", "plot"), result.plot().figure
     if target:
-        with replacing(target) as temporary:
-            figure.savefig(temporary, format=writable(target).suffix[1:].lower(), dpi=150)
+        figure.savefig(image := io.BytesIO(), format=writable(target).suffix[1:].lower(), dpi=150)
+        replace({target: image.getbuffer()})
     else:
         pyplot.show()
     pyplot.close(figure)

@@ -1,12 +1,13 @@
 """The command `levels`, and what the other commands do with an open shell."""
 
+import os
 from typing import Any
 
 from .._atom.configuration import filling, open_shells
-from .._errors import InputError, collecting, warn
+from .._errors import InputError
 from .._ground.space import space_of
-from .._levels.levels import Levels, levels
-from .._levels.naming import whole_terms
+from .._levels.levels import Levels
+from .._levels.lowest import levels
 from .._one_electron.correlation import Correlation
 from .options import Parser, atom_of, basis_of, corrections_of
 
@@ -22,6 +23,10 @@ def add_options(command: Parser) -> None:
         "--count", dest="levels", type=int, help="the number of levels (default: whole terms, up to 10)"
     )
     add_select(command)
+    add_correlation(command)
+
+
+def add_correlation(command: Parser) -> None:
     command.add_argument(
         "--correlation", action="store_true", help="treat one or two electrons outside a correlated core"
     )
@@ -34,11 +39,15 @@ def add_open_shell(command: Parser) -> None:
 
 
 def add_energies(command: Any) -> None:
-    command.add_argument("--energies", nargs="+", metavar="LABEL=E", help='measured levels, as in "3P1=113.2 cm-1"')
+    given = 'measured levels, as in "3P1=113.2 cm-1", or a file of them, such as an export of NIST or an .elvlc'
+    command.add_argument("--energies", nargs="+", metavar="LABEL=E", help=given)
 
 
-def measured_of(arguments: Any) -> dict[str, str] | None:
-    return dict(word.rpartition("=")[::2] for word in arguments.energies or ()) or None
+def measured_of(arguments: Any) -> dict[str, str] | str | None:
+    words = arguments.energies or []
+    if len(words) == 1 and ("=" not in words[0] or os.path.isfile(words[0])):
+        return words[0]
+    return dict(word.rpartition("=")[::2] for word in words) or None
 
 
 def selection(words: list[str] | None) -> dict[str, int] | None:
@@ -53,7 +62,7 @@ def selection(words: list[str] | None) -> dict[str, int] | None:
 def needs_levels(arguments: Any, asked: bool = False) -> bool:
     """Whether they are asked for, or the ion has an open shell from which these options make no reference of J=0."""
     atom = atom_of(arguments)
-    if arguments.levels is None and arguments.select is None and not asked:
+    if arguments.levels is None and arguments.select is None and not (asked or arguments.correlation):
         try:
             space_of(atom, arguments.active)
             return False
@@ -67,25 +76,12 @@ def needs_levels(arguments: Any, asked: bool = False) -> bool:
     return True
 
 
-def levels_of(arguments: Any, usual: int = 10) -> Levels:
-    """Unless a number is given, `usual` less what it would cut off a term."""
+def levels_of(arguments: Any, usual: int | None = None) -> Levels:
+    """`usual` is their number if none is given."""
     count, select = arguments.levels, selection(arguments.select)
     if count is not None and select is not None:
         raise InputError("--select says how many levels are wanted: drop their number.")
-
-    def run(count: int) -> Levels:
-        correlation = Correlation() if (given := getattr(arguments, "correlation", None)) is True else given or None
-        options = {"breit": arguments.breit, "correlation": correlation, "basis": basis_of(arguments)}
-        return levels(
-            atom_of(arguments), arguments.active, count, select=select, **options, **corrections_of(arguments)
-        )
-
-    if count is not None or select is not None:
-        return run(10 if count is None else count)
-    with collecting() as warnings:
-        found = run(usual)
-    if found.method == "mcdf" and 0 < (whole := whole_terms(found._names)) < len(found):
-        return run(whole)
-    for message in warnings:
-        warn(message)
-    return found
+    correlation = Correlation() if (given := getattr(arguments, "correlation", None)) is True else given or None
+    options = {"breit": arguments.breit, "correlation": correlation, "basis": basis_of(arguments)}
+    count = usual if count is None and select is None else count
+    return levels(atom_of(arguments), arguments.active, count, select=select, **options, **corrections_of(arguments))

@@ -4,6 +4,7 @@ The wave l adds to an energy like (l + ½)⁻⁴ where the electrons have opposi
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -42,9 +43,17 @@ class Spectrum(NamedTuple):
 class Interaction:
     """The Hamiltonian of each symmetry, with Σ in each of its `orders`."""
 
-    def __init__(self, frame: Frame, effective: Callable[[], Effective | None], breit: bool, extrapolate: bool) -> None:
+    def __init__(
+        self,
+        frame: Frame,
+        effective: Callable[[], Effective | None],
+        breit: bool,
+        extrapolate: bool,
+        breit_rank: float = math.inf,
+    ) -> None:
         """Σ is asked for only when a matrix is, which spares it for the states of saved levels."""
         self.frame, self._effective, self.breit, self.extrapolate = frame, effective, breit, extrapolate
+        self._breit_rank = breit_rank
         self.states = functools.cache(functools.partial(PairStates, frame.leg))
 
     @property
@@ -58,7 +67,7 @@ class Interaction:
     @functools.cached_property
     def _products(self) -> list[Product]:
         report("integrals of the valence electrons")
-        return repulsion(self.frame, self.breit)
+        return repulsion(self.frame, self.breit, self._breit_rank)
 
     @functools.cached_property
     def _retardation(self) -> Float[Array, "orbital orbital"]:
@@ -93,6 +102,12 @@ class Interaction:
         gain = (last * (H @ last - energies * last)).sum(0)
         tails = -gain * (l + 0.5) ** 4 * scipy.special.zeta(4, l + 1.5)
         return Spectrum(energies + tails * self.extrapolate, tails, vectors)
+
+    def followed(self, symmetry: Symmetry, H: Array, vectors: Float[Array, "state level"]) -> tuple[Array, Array]:
+        """The energies and vectors that the lowest levels of a similar Hamiltonian turn into."""
+        found = self.solved(symmetry, H, vectors.shape[1] + 1, vectors)
+        same = abs(overlaps := vectors.T @ found.vectors).argmax(1)
+        return found.energies[same], found.vectors[:, same] * np.sign(overlaps[range(len(same)), same])
 
 
 def lowest(H: Float[Array, "state state"], count: int, guess: Array | None = None) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from jaxtyping import Float
 from .._angular.symmetry import Symmetry, connects
 from .._angular.wigner import j_of, l_of, scalar_product, sign, spectator
 from .._machine.arrays import Array
-from .._radial.interaction import mode_operators, modes_up_to
+from .._radial.interaction import COULOMB, Modes, mode_operators, modes_up_to
 from .._radial.recoil import specific_modes
 from .._radial.retardation import transverse_modes, wave_numbers, weights
 from .frame import Frame
@@ -29,9 +30,10 @@ class Product(NamedTuple):
     vertex: Float[Array, "p r mu"]
 
 
-def repulsion(frame: Frame, breit: bool) -> list[Product]:
-    """With the specific mass shift, if the nucleus recoils."""
+def repulsion(frame: Frame, breit: bool, breit_rank: float = math.inf) -> list[Product]:
+    """With the multipoles of Breit up to that rank, and the specific mass shift if the nucleus recoils."""
     core, modes, found = frame.core, modes_up_to(2 * max(map(abs, frame.leg)) - 1, breit), []
+    modes = Modes(*(part[(modes.kind == COULOMB) | (modes.k <= breit_rank)] for part in modes))
     recoil = [(-strength, mode) for strength, mode in specific_modes(core.atom, core.grid)]  # T† = −T
     for sigma, mode in [*zip(modes.sigma, mode_operators(core.grid, modes), strict=True), *recoil]:
         if (vertex := frame.matrix(mode)).any():

@@ -1,14 +1,14 @@
 """Writing that never destroys an earlier file, and reading within a stated size."""
 
-import contextlib
 import os
 import stat
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
-from .._errors import InputError
+from .._errors import InputError, WriteError
 
 FilePath = str | os.PathLike[str]
 
@@ -31,7 +31,7 @@ def writable(path: object) -> Path:
 
 
 def _obstacle(target: Path) -> str | None:
-    """To `replacing`. Each step is tried, since a network file system may refuse what the permissions allow."""
+    """To `replace`. Each step is tried, since a network file system may refuse what the permissions allow."""
     if target.exists() and not target.is_file():
         return "it is no regular file. Name a file to write"
     if not target.parent.is_dir():
@@ -49,20 +49,25 @@ def _obstacle(target: Path) -> str | None:
     return None
 
 
-@contextlib.contextmanager
-def replacing(path: object) -> Iterator[Path]:
-    """A temporary file beside `path`, which takes its place once the block has succeeded."""
-    target = writable(path)
-    temporary = target.with_name(f".{uuid.uuid4().hex}.part")
+def replace(contents: Mapping[Any, bytes | memoryview]) -> None:
+    """Each goes into a temporary file beside its path. They take their places once all are whole."""
+    targets = {path: writable(path) for path in contents}
+    temporaries = {path: target.with_name(f".{uuid.uuid4().hex}.part") for path, target in targets.items()}
     try:
-        yield temporary
-        with temporary.open("rb+") as file:
-            os.fsync(file.fileno())
-        if target.exists():
-            temporary.chmod(target.stat().st_mode)
-        temporary.replace(target)
+        for path, data in contents.items():
+            with temporaries[path].open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+        for path, target in targets.items():
+            if target.exists():
+                temporaries[path].chmod(target.stat().st_mode)
+            temporaries[path].replace(target)
+    except OSError as error:
+        raise WriteError(f"Cannot write {path}: {error.strerror or error}. An earlier file is as it was.") from None
     finally:
-        temporary.unlink(missing_ok=True)
+        for temporary in temporaries.values():
+            temporary.unlink(missing_ok=True)
 
 
 def readable(path: object, largest_mb: float) -> Path:

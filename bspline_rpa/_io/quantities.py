@@ -28,7 +28,7 @@ _NUMBER = r"(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[ed][+-]?[0-9]{1,3})?"
 _UNIT = "|".join(map(re.escape, sorted(ENERGY_UNITS | LENGTH_UNITS, key=len, reverse=True)))
 _SINGLE = re.compile(rf"([+-]?{_NUMBER})\s*([ij]?)\s*({_UNIT})?")
 _RANGE = re.compile(
-    rf"({_NUMBER})\s*({_UNIT})?\s*(?::|\.\.|-|to)\s*({_NUMBER})\s*({_UNIT})?(?:\s*:\s*([0-9]{{1,9}}))?\s*({_UNIT})?"
+    rf"({_NUMBER})\s*({_UNIT})?\s*(?::|\.\.|-|to)\s*({_NUMBER})\s*({_UNIT})?(?:\s*:\s*([+-]?{_NUMBER}))?\s*({_UNIT})?"
 )
 
 
@@ -68,12 +68,13 @@ def parse_energies(text: str, unit: str = "hartree") -> Array:
     if match := _RANGE.fullmatch(plain(text)):
         start, first, stop, second, count, third = match.groups()
         named = {first, second, third} - {None}
-        if len(named) > 1 or not 2 <= int(count or _DEFAULT_POINTS) <= MOST_ENERGIES:
-            raise InputError(f"The range {text!r} must have one unit and 2 to {MOST_ENERGIES:,} points.")
-        return to_hartree(
-            np.linspace(_number(start), _number(stop), int(count or _DEFAULT_POINTS)), named.pop() if named else unit
-        )
+        if len(named) > 1:
+            raise InputError(f"The range {text!r} must have one unit.")
+        if not 2 <= (points := _number(count or str(_DEFAULT_POINTS))) <= MOST_ENERGIES or points % 1:
+            raise InputError(f"The range {text!r} must have a whole number of 2 to {MOST_ENERGIES:,} points.")
+        return to_hartree(np.linspace(_number(start), _number(stop), int(points)), named.pop() if named else unit)
     word = re.search(r"[^\W\d]+$", text.strip())
+    word = None if word and plain(word[0]) in ENERGY_UNITS | LENGTH_UNITS else word
     hint = suggestion(word[0], ("eV", "keV", "hartree", "nm", "angstrom", "cm-1", "Ry")) if word else ""
     raise InputError(
         f'Cannot read the energy {text!r}: give a finite number, not NaN, as in "21.2eV" or "58.4 nm", or a range '

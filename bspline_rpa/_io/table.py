@@ -6,7 +6,7 @@ import json
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from html import escape
 from typing import Any
 
@@ -42,6 +42,14 @@ class Table:
     columns: tuple[Column, ...]
     facts: dict[str, Any] = field(default_factory=dict)
     name: str = "rows"
+
+    def without(self, key: str) -> "Table":
+        return replace(self, columns=tuple(column for column in self.columns if column.key != key))
+
+    def with_cells(self, key: str, cells: Sequence[str]) -> "Table":
+        """With this text in place of the numbers of a column."""
+        changed = (replace(column, values=cells, style="s") if column.key == key else column for column in self.columns)
+        return replace(self, columns=tuple(changed))
 
     def rows(self) -> list[dict[str, Any]]:
         keys = [column.key for column in self.columns]

@@ -12,11 +12,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from .._errors import InputError
+from .._machine.memory import require
 from .files import readable
 from .quantities import ENERGY_UNITS, LENGTH_UNITS, plain
 from .table import FORMULA
 
-LARGEST_MB = 50
+LARGEST_MB = 500
+_MEMORY = 25  # bytes for each one of the file
 Rows = dict[int, list[str]]  # by line number
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -103,7 +105,9 @@ def _split(text: str, delimiter: str) -> Rows:
 
 def read_text(path: object) -> str:
     """Up to the line -1 with which CHIANTI ends its data. The references after it may be in any code page."""
-    data = readable(path, LARGEST_MB).read_bytes()
+    source = readable(path, LARGEST_MB)
+    require(_MEMORY * source.stat().st_size, f"Reading {path}", "shorten the table")
+    data = source.read_bytes()
     end = re.search(rb"(?m)^ *-1 *\r?$(?=\n\s*%)", data)
     return decode(data[: end.end()] if end else data, path)
 

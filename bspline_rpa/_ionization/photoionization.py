@@ -21,6 +21,7 @@ from .._machine.devices import Device
 from .._radial.multipoles import GAUGES
 from .._results.calculation import calculation
 from .._results.result import result, static
+from .omissions import doubly_excited_note
 from .request import Continuum, Ionization, photon_columns, photon_energies, relative_gap, warn_if_asymmetric
 
 _HARD = 0.002  # ω/c², 1 keV: the electron reaches 0.06 c, and higher multipoles tilt its angular distribution
@@ -206,6 +207,7 @@ class Photoionization(Continuum):
         columns.append(Column("unresolved", "unresolved", "", missed.astype(int), "d"))
         columns.append(Column("beyond_dipole", "too hard", "", self.beyond_dipole.astype(int), "d"))
         heading = self._setup.heading(f"photoionization, {self.gauge} gauge", self.omega.max()) + self._notes()
+        heading += doubly_excited_note(self._setup, self.omega.max())
         return Table(
             heading,
             tuple(columns),

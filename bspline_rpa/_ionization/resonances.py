@@ -12,7 +12,7 @@ from .._continuum.emission import Emission, cross_section_mb
 from .._continuum.poles import Pole, intervals, poles
 from .._continuum.series import series_of
 from .._couplings.second_order import DIPOLE
-from .._errors import InputError, positive
+from .._errors import InputError, positive, warn
 from .._io import plots
 from .._io.table import Column, Table
 from .._machine.arrays import Array
@@ -22,6 +22,7 @@ from .._radial.multipoles import multipole_name, parse_multipole
 from .._response.labels import Labeller
 from .._results.calculation import calculation
 from .._results.result import result, static
+from .omissions import doubly_excited_from, doubly_excited_note, missing_decays
 from .request import Continuum, Ionization, one_energy, photon_columns
 
 
@@ -41,6 +42,7 @@ class Resonances(Continuum):
     peak_mb: Array
     _labels: tuple[Label, ...] = static()
     _symmetry: Symmetry = static()
+    _stop: float = static(default=0.0)
 
     def __len__(self) -> int:
         return len(self._labels)
@@ -53,6 +55,16 @@ class Resonances(Continuum):
     @property
     def effective_n(self) -> Array:
         return (self.ground.atom._residual_charge or np.nan) / np.sqrt(2 * (self.limit - self.energy))
+
+    @property
+    def missing_decays(self) -> tuple[str, ...]:
+        """For each, in words, the decays that `width` leaves out and that may add a tenth or more."""
+        return missing_decays(self._setup, self.limit, self.width)
+
+    @property
+    def doubly_excited_from(self) -> float:
+        """About the energy from which there are doubly excited states, whose resonances this theory has not."""
+        return doubly_excited_from(self._setup)
 
     def plot(self, ax: plots.Axes = None) -> plots.Axes:
         """The widths as a stick spectrum."""
@@ -71,11 +83,22 @@ class Resonances(Continuum):
             Column("q", "q", "", self.q, ".3g"),
             Column("rho_squared", "rho^2", "", self.rho_squared, ".2f"),
             Column("peak_mb", "peak", "Mb", self.peak_mb, "#.4g"),
+            Column("missing_decays", "the width lacks", "", self.missing_decays),
         )
         name = multipole_name(self._symmetry)
         heading = self._setup.heading(f"{name} resonances", self.limit.max(initial=0))
-        heading += ("No resonance lies in this range.",) * (not len(self))
-        return Table(heading, columns, self._setup.facts() | {"multipole": name}, "resonances")
+        notes = doubly_excited_note(self._setup, self._stop)
+        if not len(self):
+            notes = ("This theory finds none in this range:" if notes else "No resonance lies in this range.", *notes)
+        return Table(heading + notes, columns, self._setup.facts() | {"multipole": name, "notes": notes}, "resonances")
+
+    def _printed(self) -> Table:
+        """Where a decay is missing, the width is a lower limit."""
+        table, lacking = self._table(), self.missing_decays
+        widths = [
+            f"{'> ' * bool(missing)}{width:.3e}" for missing, width in zip(lacking, self.width / units.eV, strict=True)
+        ]
+        return table.with_cells("width_ev", widths) if any(lacking) else table.without("missing_decays")
 
 
 @calculation
@@ -117,4 +140,6 @@ def resonances(
             waves = box.solve(top[None], box.is_open(top[None]))
             peak[i] = cross_section_mb(top, emission.amplitudes(waves)[0, 0], box.c).sum()
     limits, labels = np.array([limit for limit, _ in named]), tuple(label for _, label in named)
-    return Resonances(setup, energy, width, q, rho_squared, limits, peak, labels, symmetry)
+    if not found and (notes := doubly_excited_note(setup, stop)):
+        warn(f"This theory finds no resonance of {ground.atom.name} in this range, but {notes[0]}.")
+    return Resonances(setup, energy, width, q, rho_squared, limits, peak, labels, symmetry, stop)

@@ -1,8 +1,10 @@
 """What the levels of one and of two electrons outside a frozen core share."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from jaxtyping import Float
@@ -35,8 +37,9 @@ def closed_energy(core: Core) -> float:
     return float(core.solution.energy) if core.solution else 0.0
 
 
-def effective_of(core: Core, correlation: Correlation) -> Effective | None:
-    waves = waves_of(core.atom, (lowest_outside(core.shells, 2),), "full", correlation)
+def effective_of(core: Core, correlation: Correlation, kappa: int = 2) -> Effective | None:
+    """With the partial waves that an electron of this κ needs."""
+    waves = waves_of(core.atom, (lowest_outside(core.shells, kappa),), "full", correlation)
     return waves and effective(core, waves)
 
 
@@ -55,6 +58,24 @@ class FrozenCore(Theory):
     @property
     def grid(self) -> Grid:
         return self.core.grid
+
+    @functools.cached_property
+    def complete(self) -> Self | None:
+        """The same with Breit, QED and recoil, to which Σ is carried over. None if all three are on.
+
+        It tells what those that are switched off would change, for the uncertainties.
+        """
+        atom = self.atom._corrected(self.atom._has_qed, True)
+        if self.breit and atom == self.atom:
+            return None
+        atom = atom._with(retardation=self.atom._corrections.retardation and self.breit)  # small beside Breit, and dear
+        found = dataclasses.replace(self, atom=atom, breit=True)
+        core = Core(dataclasses.replace(self.core.atom, _corrections=atom._corrections), self.basis, True)
+        vars(found).update(core=core, effective=self.effective, complete=None)
+        return self._completed(found)
+
+    def _completed(self, found: Self) -> Self:
+        return found
 
     def core_problem(self, symmetry: Symmetry) -> Problem:
         assert self.core.solution
@@ -103,8 +124,14 @@ class FrozenCore(Theory):
         return np.subtract.outer(holes, energies).ravel(), strengths.ravel(), np.nan, ()
 
     @functools.cached_property
-    def poles(self) -> Callable[[int, int], Poles]:  # type: ignore[override]
-        return functools.lru_cache(maxsize=16)(self._poles)
+    def _known_poles(self) -> dict[tuple[int, int], Poles]:
+        return {}
+
+    def poles(self, number: int, rank: int) -> Poles:
+        if (key := (number, rank)) not in self._known_poles:
+            complete = self.complete._poles(*key) if self.complete else None
+            self._known_poles[key] = dataclasses.replace(self._poles(*key), complete=complete)
+        return self._known_poles[key]
 
     @property
     def limits(self) -> tuple[float, float]:

@@ -6,7 +6,9 @@ from typing import Any
 from .._atom.atom import Atom
 from .._errors import InputError, collecting, warn
 from .._one_electron.hyperfine import Hyperfine
-from .levels import Level, Levels, levels
+from .completeness import OfTheSet
+from .levels import Level, Levels
+from .lowest import levels
 from .naming import fitting, has_term, whole_terms
 from .properties import level_hyperfine
 from .space import has_one_valence_electron
@@ -38,7 +40,7 @@ def levels_named(lowest: Callable[[int], Levels], names: Sequence[str]) -> list[
             f"{absent[0]!r} is not among the lowest {len(found)} levels of {found.atom.name} here "
             f"({', '.join(found.labels)}): correct the name, or give an active space with its shells."
         )
-    for message in warnings:
+    for message in (message for message in warnings if not isinstance(message, OfTheSet)):
         warn(message)
     return list(map(found.__getitem__, names))
 

@@ -1,26 +1,32 @@
 """Measured energies in place of computed ones."""
 
 import functools
+import os
 from collections.abc import Mapping, Sequence
 
 from jaxtyping import Float
 
 from .._errors import InputError, warn
+from .._io.files import FilePath
+from .._io.listings.listings import FileLevel
 from .._io.quantities import energies as in_hartree
 from .._machine.arrays import Array
+from .energy_files import as_listed, energies_from, ground_energy
 from .frozen import FrozenCore
 from .levels import Level, Levels
 from .naming import Name, fitting, has_term, number_named
 from .poles import Poles
 
 _FAR = 0.1  # of the ionization energy
-Energies = Mapping[str, float | str] | None
+Energies = Mapping[str, float | str] | FilePath | None
 
 
 def given_energies(found: Levels, given: object, scale: float) -> dict[str | int, float]:
     """In hartree. They must lie within reach of the `scale` of the levels."""
     if given is not None and not isinstance(given, Mapping):
-        raise InputError(f'energies must map labels to energies, as {{"{found.labels[-1]}": "1000 cm-1"}}.')
+        raise InputError(
+            f'energies must map labels to energies, as {{"{found.labels[-1]}": "1000 cm-1"}}, or name a file of levels.'
+        )
     values = {key: in_hartree(value) for key, value in (given or {}).items()}
     for key, value in values.items():
         if value.size != 1 or value.imag.any() or value.real < 0:
@@ -41,7 +47,14 @@ def _numbered(labels: Sequence[str], pairs: list[tuple[int, float]]) -> dict[int
 
 def level_energies(found: Levels, given: object) -> tuple[Float[Array, " level"], tuple[int, ...]]:
     """With the numbers of those that were given."""
-    values, energy = given_energies(found, given, found.energy.max()), found.energy.copy()
+    if isinstance(given, str | os.PathLike):
+        values = energies_from(given, found)
+        first = min(values, key=values.__getitem__)
+        start = values[first] - found.energy[first] if ground_energy(found) else 0.0
+        values = {key: value - start for key, value in values.items()}
+    else:
+        values = given_energies(found, given, found.energy.max())
+    energy = found.energy.copy()
     known = _numbered(found.labels, [(found._number(key), value) for key, value in values.items()])
     energy[list(known)] = list(known.values())
     return energy, tuple(sorted(known))
@@ -80,9 +93,20 @@ def _gaps_of(named: dict[str, float], names: tuple[Name, ...]) -> dict[int, floa
     return _numbered([str(name.shown) for name in names], pairs)
 
 
+def _summed_over(level: Level, rank: int, what: str) -> list[FileLevel]:
+    poles, start = whole_spectrum(level, what).poles(level.number, rank), level.energy - ground_energy(level.levels)
+    odd = (level.parity < 0) != (rank % 2 == 1)
+    return [
+        as_listed(str(name.ls), start + gap, odd, False) for name, gap in zip(poles.names, poles.gaps, strict=False)
+    ]
+
+
 def poles_of(levels: Sequence[Level], energies: object, rank: int, what: str) -> list[Poles]:
     """A label may name any level in the sums."""
     found, idle = [], []
+    if isinstance(energies, str | os.PathLike):
+        summed = [one for level in levels for one in _summed_over(level, rank, what)]
+        energies = energies_from(energies, levels[0].levels, summed)
     for level in levels:
         poles, (listed, others) = whole_spectrum(level, what).poles(level.number, rank), _given_to(level, energies)
         found.append(poles.moved(functools.partial(_gaps_of, listed | others)))

@@ -18,8 +18,7 @@ from .._atom.lowest import warn_if_core_is_excited
 from .._atom.shells import Shell, subshells
 from .._effective.frame import leg_of, local, lowest_states, one_electron_matrix, positive
 from .._effective.hamiltonian import Effective
-from .._effective.intruders import Intruder, intruder
-from .._errors import InputError, warn
+from .._errors import ConvergenceError, InputError, IntruderError, warn
 from .._ground.model import Model
 from .._ground.solve import functions_at
 from .._machine.arrays import Array
@@ -34,6 +33,7 @@ from .._valence.element import is_correlated
 from .._valence.fields import Field, Orbitals, elements
 from .._valence.polarization import response_of
 from .._valence.removal import removal_energy
+from .completeness import announced, first_intruder
 from .frozen import FrozenCore, closed_energy, effective_of
 from .naming import Name
 from .poles import Poles, joined
@@ -70,7 +70,8 @@ class OneElectron(FrozenCore):
 
     @functools.cached_property
     def effective(self) -> Effective | None:  # type: ignore[override]
-        return effective_of(self.core, self.correlation)
+        """An `l_max` that has served the levels serves their polarizabilities."""
+        return effective_of(self.core, self.correlation, 2 if self.correlation.l_max is None else -1)
 
     @functools.cached_property
     def orbitals(self) -> list[Orbitals]:
@@ -120,15 +121,12 @@ class OneElectron(FrozenCore):
         """Of the ground state, which need not be among the levels."""
         return float(min(self.removal[0], self.core.orbital(ground_shell(self.atom)).energies[0]))
 
-    @functools.cached_property
-    def intruder(self) -> Intruder | None:
-        return intruder(self.core, {}, 1) if self.core.shells else None
-
     def check_frequencies(self, number: int, poles: Poles, omega: Array) -> None:
         super().check_frequencies(number, poles, omega)
-        if self.intruder and self.intruder.energy < self.model.vacuum - self.lowest:
+        limit = self.model.vacuum - self.lowest
+        if self.core.shells and (intruder := first_intruder(self, limit)) and intruder.energy < limit:
             warn(
-                f"{self.intruder.announced(self.atom.name)} The polarizability has them only as lines of the bare "
+                f"{announced(self, intruder)} The polarizability has them only as lines of the bare "
                 "core, so it may err by far more than its uncertainty says: compare with an active space."
             )
 
@@ -180,7 +178,10 @@ def _candidates(atom: Atom, count: int, basis: Basis | None, breit: bool) -> lis
 
 
 def _lowest(core: Core, candidates: list[Shell], count: int, correlation: Correlation) -> list[Shell]:
-    """Correlation may lift a state past others, but by no larger a share than it lifts a lower one of the same l."""
+    """Correlation may lift a state past others, but by no larger a share than it lifts a lower one of the same l.
+
+    The list ends at the first state that lies among those of an excited core.
+    """
     energies, gains = dict[Shell, float](), dict[int, float]()
     for shell in candidates:
         plain, edge = (
@@ -188,12 +189,17 @@ def _lowest(core: Core, candidates: list[Shell], count: int, correlation: Correl
             sorted([*energies.values()] + [0.0] * count)[count - 1],
         )
         if plain * gains.get(shell.l, max(gains.values(), default=1.0)) < edge:
-            energies[shell] = _correlated(core, shell, correlation)[0] - core.model.vacuum
+            try:
+                energies[shell] = _correlated(core, shell, correlation)[0] - core.model.vacuum
+            except (IntruderError, ConvergenceError):
+                if not energies:
+                    raise
+                break
             gains[shell.l] = max(gains.get(shell.l, 1.0), energies[shell] / plain)
     return sorted(energies, key=energies.__getitem__)[:count]
 
 
-def _selected(atom: Atom, selection: Selection) -> list[Shell]:
+def selected_shells(atom: Atom, selection: Selection) -> list[Shell]:
     shells = []
     for symmetry, count in selection:
         size = round(symmetry.J + 0.5)
@@ -229,7 +235,7 @@ def one_electron(
     if atom.charge < 0:
         raise InputError(f"The neutral core of {atom.name} binds no electron without correlation: use active.")
     warn_if_core_is_excited(atom, closed := closed_shells(atom))
-    shells = _candidates(atom, wanted, basis, breit) if isinstance(wanted, int) else _selected(atom, wanted)
+    shells = _candidates(atom, wanted, basis, breit) if isinstance(wanted, int) else selected_shells(atom, wanted)
     core = core_for(atom, tuple(shells[: wanted + 2] if isinstance(wanted, int) else shells), basis, breit)
     correlation = _usual(core) if correlation is None else correlation
     shells = _lowest(core, shells, wanted, correlation) if isinstance(wanted, int) else shells
@@ -248,9 +254,4 @@ def one_electron(
         closed_energy(core) + core.model.vacuum,
     )
     theory = OneElectron(*common, tuple(shells), correlation, np.array(energies), np.array(coefficients), core.model)
-    names = tuple(_name(closed, shell) for shell in shells)
-    if theory.intruder:
-        theory.intruder.warn_of(
-            atom.name, {str(n.shown): e - theory.lowest for n, e in zip(names, energies, strict=True)}
-        )
-    return theory, names
+    return theory, tuple(_name(closed, shell) for shell in shells)

@@ -12,7 +12,6 @@ from .._atom.lowest import warn_if_core_is_excited
 from .._atom.shells import Shell
 from .._effective.frame import local, one_electron_matrix
 from .._effective.hamiltonian import Effective
-from .._effective.intruders import intruder
 from .._errors import ConvergenceError, InputError, warn
 from .._ground.box import DISTORTED
 from .._machine.arrays import Array
@@ -71,14 +70,6 @@ def _attempt(
     return TwoElectrons(*common, correlation, series, resolved, *orbitals, tuple(levels), _errors(levels, CI.effective))
 
 
-def _warn_of_intruders(theory: TwoElectrons, names: tuple[Name, ...]) -> None:
-    if not theory.effective:
-        return
-    found, energies = intruder(theory.core, theory.effective.orders[0].one, 2), theory.total_energy
-    lowest = min([energies[0], *(energy for energy, _ in theory.missed)])
-    found.warn_of(theory.atom.name, {str(name.shown): e - lowest for name, e in zip(names, energies, strict=True)})
-
-
 def two_electrons(
     atom: Atom, wanted: int | Selection, breit: bool, basis: Basis | None, correlation: Correlation
 ) -> tuple[TwoElectrons, tuple[Name, ...]]:
@@ -112,5 +103,4 @@ def two_electrons(
     for symmetry in {level.symmetry for level in theory.levels}:
         own = [i for i, level in enumerate(theory.levels) if level.symmetry == symmetry]
         names.update(zip(own, pair_names(theory.coupling, symmetry.J, list(map(theory.amplitudes, own))), strict=True))
-    _warn_of_intruders(theory, listed := tuple(names[i] for i in range(len(names))))
-    return theory, listed
+    return theory, tuple(names[i] for i in range(len(names)))

@@ -24,15 +24,12 @@ def _solved(CI: Interaction, symmetry: Symmetry, least: int, most: int, edge: fl
     while found.energies[-1] < edge and count < min(most, len(H)):
         found = CI.solved(symmetry, H, count := min(2 * count, most), found.vectors)
     count = max(least, (found.energies < edge).sum())
-    energies, vectors = [found.energies], [found.vectors]
+    energies, vectors = [found.energies[: max(count, 1)]], [found.vectors[:, : max(count, 1)]]
     if CI.orders > 1 and count:
-        before = CI.solved(symmetry, matrices(1), count + 1, found.vectors[:, :count])
-        overlaps = found.vectors.T @ before.vectors
-        same = abs(overlaps).argmax(1)
-        energies.append(before.energies[same])
-        vectors.append(before.vectors[:, same] * np.sign(overlaps[range(len(same)), same]))
-    rows = zip(np.transpose(energies), found.tails, np.transpose(vectors, (2, 0, 1)), strict=True)
-    return [PairLevel(symmetry, i, *row) for i, row in enumerate(rows)][: max(count, 1)]
+        before = CI.followed(symmetry, matrices(1), vectors[0])
+        energies, vectors = [*energies, before[0]], [*vectors, before[1]]
+    rows = zip(np.transpose(energies), found.tails[: max(count, 1)], np.transpose(vectors, (2, 0, 1)), strict=True)
+    return [PairLevel(symmetry, i, *row) for i, row in enumerate(rows)]
 
 
 def sweep(CI: Interaction, wanted: int | Selection, limit: float) -> tuple[list[PairLevel], list[PairLevel]]:

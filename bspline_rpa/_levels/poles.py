@@ -32,9 +32,10 @@ class Poles:
     names: tuple[Name, ...]
     core: Callable[[Array], Array]
     reach: float  # the highest frequency below which the basis holds every level
-    weight: float  # of an excited core in the level, which no order here treats to the end
+    weight: Array  # the relative error of a term: the weight of an excited core, which no order here treats to the end
     spreads: Float[Array, " pole"]  # what that leaves uncertain in each gap
     before: "Poles | None" = None  # the same in the order before
+    complete: "Poles | None" = None  # and with the Breit, QED and recoil terms that are switched off
 
     def terms(self, omega: Array, scalar: float = 1.0, tensor: float = 0.0) -> Float[Array, "omega pole"]:
         """For a mixture of the two parts."""
@@ -55,6 +56,9 @@ class Poles:
         """From the order before."""
         return self.terms(omega, *part).sum(1) - (self.before or self).terms(omega, *part).sum(1)
 
+    def switched_off(self, omega: Array, *part: float) -> Float[Array, " omega"]:
+        return (self.complete or self).terms(omega, *part).sum(1) - self.terms(omega, *part).sum(1)
+
     def floor(self, omega: Array, *part: float) -> Float[Array, " omega"]:
         """For where that step happens to vanish."""
         terms, square = self.terms(omega, *part), (omega**2).real[:, None]
@@ -73,16 +77,17 @@ class Poles:
         if given and self.gaps[top := max(given, key=self.gaps.__getitem__)] > 0:
             gaps[self.gaps > self.gaps[top]] += given[top] - self.gaps[top]
         gaps[list(given)], spreads[list(given)] = list(given.values()), 0.0
-        return dataclasses.replace(self, gaps=gaps, spreads=spreads, before=self.before and self.before.moved(gaps_of))
+        before, complete = (other and other.moved(gaps_of) for other in (self.before, self.complete))
+        return dataclasses.replace(self, gaps=gaps, spreads=spreads, before=before, complete=complete)
 
 
 def uncertainty_between(poles: Sequence[Poles], omega: Array, parts: Sequence[Sequence[float]]) -> Array:
     """Of one polarizability or of the difference of two, in which what both levels share cancels."""
-    steps, floors = (
+    steps, off, floors = (
         np.array([term(own, omega, *part) for own, part in zip(poles, parts, strict=True)])
-        for term in (Poles.step, Poles.floor)
+        for term in (Poles.step, Poles.switched_off, Poles.floor)
     )
-    return SHARE * abs(steps[0] - steps[1:].sum(0)) + np.linalg.norm(floors, axis=0)
+    return SHARE * abs(steps[0] - steps[1:].sum(0)) + abs(off[0] - off[1:].sum(0)) + np.linalg.norm(floors, axis=0)
 
 
 def joined(parts: list[tuple[Array, Array, float, tuple[Name, ...]]]) -> tuple[Array, Array, Array, tuple[Name, ...]]:

@@ -65,6 +65,10 @@ class Theory:
         """What a response, with one column for each pair, adds to `bare`."""
         raise NotImplementedError
 
+    def elements(self, pairs: Sequence[Pair], T: Operator) -> tuple[Array, Array]:
+        """The elements with no response of the core, and their uncertainty."""
+        return self.bare(pairs, T), np.full(len(pairs), np.nan)
+
     def polarized(
         self, pairs: Sequence[Pair], T: Operator, problem: Problem, u: Array, v: Array
     ) -> tuple[Array, Array]:

@@ -1,17 +1,16 @@
 """All transitions among a set of levels."""
 
 import dataclasses
+import functools
 import itertools
-from collections import defaultdict
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from .._angular.symmetry import Symmetry
-from .._bound.lifetimes import missed_decays_matter, two_photon_rate
-from .._bound.transitions import Transitions
-from .._errors import InputError, flag, integer
+from .._bound.lifetimes import USUAL_RANK, Causes, Decays, to_configuration, to_missed_levels, two_photons
+from .._bound.transitions import Transitions, joined, up_to_rank
+from .._errors import InputError, flag, integer, warn
 from .._io import plots
 from .._io.table import Column, Table
 from .._machine.arrays import Array
@@ -23,14 +22,14 @@ from .._results.calculation import calculation
 from .._results.result import result, static
 from .grotrian import grotrian
 from .levels import Levels
-from .measured import level_energies
+from .measured import Energies, level_energies
 from .response import answer
 from .theory import Pair, Theory
 from .tuning import tuned
+from .two_electrons import TwoElectrons
 
 _BATCH = 24
 _DEGENERATE = 1e-13  # hartree
-_DOMINANT = 100
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -68,15 +67,18 @@ class LevelTransitions(Transitions):
 
     @property
     def rate_uncertainty_per_s(self) -> Array:
-        """For two electrons outside a polarized core, with that of the energies that were not given. Otherwise NaN."""
+        """For two electrons and a polarized core or none, with that of the energies not given. Otherwise NaN."""
         if self._errors is None:
             return np.full(len(self), np.nan)
-        errors = np.where(np.isin(np.arange(len(self.labels)), self._request.measured), 0.0, self.levels.uncertainty)
+        computed, theory = ~np.isin(np.arange(len(self.labels)), self._request.measured), self.levels._theory
+        assert isinstance(theory, TwoElectrons)
+        errors, shifts = theory.errors * computed, theory.shifts * computed
         names = [(name.ls.configuration, name.term) for name in self.levels._names]
         within = np.array([names[a] == names[b] for a, b in zip(self.upper, self.lower, strict=True)])
         # The levels of one term err together, so their interval is no worse in proportion than the level itself.
         scale = np.where(within, self.level_energy[self.upper], self.energy)
         in_energy = np.maximum(errors[self.upper], errors[self.lower]) / scale
+        in_energy += abs(shifts[self.upper] - shifts[self.lower]) / self.energy
         powers = np.array([2 * one.J + 1 for one in self._multipoles])
         in_amplitude = self._errors / np.maximum(abs(self._amplitudes[0]), 1e-300)
         return self.rate_per_s * np.hypot(2 * in_amplitude + in_amplitude**2, powers * in_energy)
@@ -93,17 +95,23 @@ class LevelTransitions(Transitions):
         return np.where([is_electric(one) for one in self._multipoles], gap, np.nan)
 
     @property
-    def lifetime_s(self) -> Array:
-        """For each level. NaN if it can autoionize, or if 1% of its decay may be by two photons or to a level that
-        is not in the set."""
+    def _radius(self) -> float:
+        return self.levels._theory.mean_radius
+
+    def _causes(self, decays: Decays) -> Causes:
         found, theory = self.levels, self.levels._theory
-        total = np.bincount(self.upper, self.rate_per_s, len(found))
-        unknown = missed_decays_matter(found.total_energy, self._symmetries, total, theory.missed)
-        unknown |= found.total_energy > theory.limit
         kinds = [(name.term, symmetry) for name, symmetry in zip(found._names, self._symmetries, strict=True)]
-        photons = found.energy - found.energy[[kinds.index(kind) for kind in kinds]]  # to the lowest of the same term
-        unknown |= total < _DOMINANT * two_photon_rate(photons, theory.mean_radius)
-        return np.where(unknown, np.nan, np.divide(1, total, out=np.full(len(total), np.inf), where=total > 0))
+        yield from two_photons(decays, found.energy - found.energy[[kinds.index(kind) for kind in kinds]])
+        yield from to_missed_levels(decays._replace(energy=found.total_energy), theory.missed)
+        yield "Auger decay", found.total_energy > theory.limit
+
+    @property
+    def _remarks(self) -> tuple[str, ...]:
+        return *self.levels._remarks, *super()._remarks
+
+    @property
+    def _shown(self) -> Array:
+        return np.flatnonzero(self._sound)
 
     @property
     def _ls_labels(self) -> tuple[str, ...]:
@@ -141,7 +149,7 @@ class LevelTransitions(Transitions):
         heading = self._request.heading(
             f"{self.multipoles[rows[0]]} lines of the ground term, among {len(self.labels)} levels"
         )
-        return Table(heading, some, table.facts, "lines")
+        return Table((*heading, *self._remarks), some, table.facts, "lines")
 
 
 def _amplitudes(theory: Theory, kind: Symmetry, pairs: list[Pair], omega: Array, polarized: bool) -> Array:
@@ -152,11 +160,10 @@ def _amplitudes(theory: Theory, kind: Symmetry, pairs: list[Pair], omega: Array,
         report(f"{multipole_name(kind)} lines {first + 1} to {min(first + _BATCH, len(pairs))} of {len(pairs)}")
         part = slice(first, first + _BATCH)
         T = multipole_in(theory.atom, kind, theory.grid.r, omega[part] / theory.atom.c, GAUGES[gauge])
-        if not resolvent:
-            found[gauge:2, part] = theory.bare(pairs[part], T)
-            continue
-        found[gauge:2, part], errors = theory.polarized(
-            pairs[part], T, resolvent.problem, *answer(resolvent, T, omega[part])
+        found[gauge:2, part], errors = (
+            theory.polarized(pairs[part], T, resolvent.problem, *answer(resolvent, T, omega[part]))
+            if resolvent
+            else theory.elements(pairs[part], T)
         )
         if gauge == 0:
             found[2, part] = errors
@@ -166,59 +173,72 @@ def _amplitudes(theory: Theory, kind: Symmetry, pairs: list[Pair], omega: Array,
 @calculation
 def level_transitions(
     ground: Levels,
-    rank: int = 2,
+    rank: int | None = None,
     polarization: bool = True,
-    energies: Mapping[str, float | str] | None = None,
+    energies: Energies = None,
     *,
     tune: bool = False,
     device: Device = None,
 ) -> LevelTransitions:
-    """Given `levels`, it is `transitions(found, rank=2, polarization=True, energies=None, tune=False)`.
+    """Given `levels`, it is `transitions(found, rank=None, polarization=True, energies=None, tune=False)`.
 
     `polarization` lets the closed core respond to each photon, to all orders. `energies` maps labels to measured
-    energies above the lowest level, which take the place of the computed ones in wavelengths and rates. With
-    `tune` they also correct how the LS terms mix, on which the lines between terms of different spin depend.
+    energies above the lowest level, or names a file of levels that `compare` reads. They take the place of the
+    computed ones in wavelengths and rates. With `tune` they also correct how the LS terms mix, on which the lines
+    between terms of different spin depend.
     """
     if not isinstance(ground, Levels):
         raise InputError("Transitions join several levels: pass all the levels, not one of them.")
-    rank, polarization = integer("rank", rank, 1, LARGEST_RANK), flag("polarization", polarization)
+    rank = None if rank is None else integer("rank", rank, 1, LARGEST_RANK)
+    polarization = flag("polarization", polarization)
     (energy, measured), symmetries = level_energies(ground, energies), ground._symmetries
     theory = ground._theory
     if flag("tune", tune):
         if not measured:
             raise InputError("tune fits the terms to measured levels: give them as energies.")
         theory = tuned(theory, energy)
-    joined: dict[Symmetry, list[Pair]] = defaultdict(list)
-    for lower, upper in itertools.combinations(range(len(ground)), 2):
-        first, second = symmetries[upper], symmetries[lower]
-        if abs(energy[upper] - energy[lower]) > _DEGENERATE:
-            for k in range(max(round(abs(first.J - second.J)), 1), min(round(first.J + second.J), rank) + 1):
-                joined[Symmetry(k, first.odd != second.odd)].append((upper, lower))
-    if not joined:
-        raise InputError(
-            f"No photon of rank {rank} or less joins {' and '.join(ground.labels)}"
-            f"{' to another level' * (len(ground) == 1)}: ask for more levels, or raise rank."
+    if ground.misplaced and not measured:
+        warn(
+            f"The levels of {', '.join(ground.misplaced)} are misplaced, so their lines to other configurations mean "
+            "nothing, and may even run the wrong way: give the measured energies."
         )
-    rows = []
-    for kind, pairs in joined.items():
+    request = Among(ground, polarization, measured, bool(tune))
+
+    @functools.cache
+    def rows_of(kind: Symmetry) -> list[tuple[int, int, Symmetry, Array]]:
+        every = ((upper, lower) for upper, lower, own in joined(symmetries, kind.J) if own == kind)
+        if not (
+            pairs := [(upper, lower) for upper, lower in every if abs(energy[upper] - energy[lower]) > _DEGENERATE]
+        ):
+            return []
         # A strength belongs to the wave functions, so it is taken at their own energies.
         omega = np.maximum([ground.energy[upper] - ground.energy[lower] for upper, lower in pairs], _DEGENERATE)
-        amplitudes = _amplitudes(theory, kind, pairs, omega, polarization)
-        rows += [
-            (*sorted(pair, key=lambda i: -energy[i]), kind, a) for pair, a in zip(pairs, amplitudes.T, strict=True)
-        ]
-    uppers, lowers, kinds, found = zip(*sorted(rows, key=lambda row: row[:3]), strict=True)
-    request = Among(ground, polarization, measured, bool(tune))
-    lines, (amplitudes, errors) = (np.array(uppers), np.array(lowers)), np.split(np.transpose(found), [2])
-    known = None if np.isnan(errors).all() else errors[0]
-    return LevelTransitions(energy, *lines, amplitudes, ground.labels, symmetries, kinds, request, _errors=known)
+        amplitudes = _amplitudes(theory, kind, pairs, omega, polarization).T
+        ends = (pair if energy[pair[0]] > energy[pair[1]] else pair[::-1] for pair in pairs)
+        return [(upper, lower, kind, a) for (upper, lower), a in zip(ends, amplitudes, strict=True)]
+
+    def up_to(rank: int) -> LevelTransitions:
+        kinds = dict.fromkeys(kind for *_, kind in joined(symmetries, rank))
+        rows = sorted((row for kind in kinds for row in rows_of(kind)), key=lambda row: row[:3])
+        uppers, lowers = (np.array([row[i] for row in rows], dtype=int) for i in (0, 1))
+        amplitudes, (errors,) = np.split(np.reshape([row[3] for row in rows], (-1, 3)).T, [2])
+        listed = uppers, lowers, amplitudes, ground.labels, symmetries, tuple(row[2] for row in rows)
+        return LevelTransitions(energy, *listed, request, _errors=None if np.isnan(errors).all() else errors)
+
+    def to_missing(decays: Decays) -> Causes:
+        for gap in (gap for gap in ground._gaps if not gap.misplaced):
+            yield from to_configuration(decays, gap.configuration, gap.odd, gap.energy - ground.total_energy[0])
+
+    # Of two electrons or more, the inner one has the larger hyperfine energy.
+    own = range(len(ground)) if theory.space.electrons == 1 else [0]
+    return up_to_rank(up_to, rank, np.array([theory.binding(i) for i in own]), to_missing)
 
 
 @calculation
 def level_lines(ground: Levels, multipole: str, count: int) -> LevelTransitions:
     """The lowest lines of one multipole that end on the ground term, as the command `lines` prints them."""
     kind, names, count = parse_multipole(multipole), ground._names, integer("count", count, 1, 10**6)
-    found = level_transitions(ground, max(kind.J, 2))
+    found = level_transitions(ground, kind.J if kind.J > USUAL_RANK else None)
     terms = [(name.ls.configuration, name.term) for name in names]
     rows = [i for i, one in enumerate(found._multipoles) if one == kind and terms[found.lower[i]] == terms[0]]
     if not rows:

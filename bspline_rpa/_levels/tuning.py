@@ -79,14 +79,21 @@ def tuned(theory: Theory, wanted: Float[Array, " level"]) -> Theory:
 
 
 def _tuned_pair(theory: TwoElectrons, wanted: Float[Array, " level"]) -> TwoElectrons:
-    levels, computed = list(theory.levels), theory.total_energy - theory.total_energy[0]
-    for symmetry in {level.symmetry for level in levels}:
-        numbers = [i for i, level in enumerate(levels) if level.symmetry == symmetry]
+    """The levels that tell the uncertainty are turned alike."""
+    sets, computed = [one for one in (theory, theory.complete) if one], theory.total_energy - theory.total_energy[0]
+    turned = [list(one.levels) for one in sets]
+    for symmetry in {level.symmetry for level in theory.levels}:
+        numbers = [i for i, level in enumerate(theory.levels) if level.symmetry == symmetry]
         squares = theory.coupling.squares([theory.amplitudes(i) for i in numbers], symmetry.J)
         mixing = _turn(symmetry, squares, computed[numbers], wanted[numbers])
-        for i, vectors in zip(numbers, np.tensordot(mixing.T, [levels[i].vectors for i in numbers], 1), strict=True):
-            levels[i] = levels[i]._replace(vectors=vectors)
-    return dataclasses.replace(theory, levels=tuple(levels))
+        for levels in turned:
+            for i, vectors in zip(
+                numbers, np.tensordot(mixing.T, [levels[i].vectors for i in numbers], 1), strict=True
+            ):
+                levels[i] = levels[i]._replace(vectors=vectors)
+    found, *complete = (one.with_levels(levels) for one, levels in zip(sets, turned, strict=True))
+    vars(found)["complete"] = next(iter(complete), None)
+    return found
 
 
 def _tuned_space(theory: Averaged, wanted: Float[Array, " level"]) -> Averaged:

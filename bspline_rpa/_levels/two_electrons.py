@@ -4,7 +4,7 @@ import dataclasses
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from jaxtyping import Float
@@ -34,7 +34,10 @@ from .poles import SHARE, Poles, joined
 from .theory import Pair, Radial
 
 _TRUNCATED = 3e-4  # what the natural orbitals miss of an element, as in helium
+_WEAKEST = 1e-3  # the strength of a weak allowed line, beside the strongest
 _HIGHEST_RANK = 2
+_BREIT_RANK = 2  # the multipoles that serve for an estimate
+_SOLVED = {"core", "effective", "span", "interaction", "coupling", "complete"}
 _NAMED = 12  # levels of each symmetry in a polarizability
 
 
@@ -69,7 +72,7 @@ class TwoElectrons(FrozenCore):
     ion_energies: Float[Array, " orbital"]
     model: Model  # of the closed ion, whose splines these coefficients belong to
     levels: tuple[PairLevel, ...]
-    errors: Float[Array, " level"]
+    errors: Float[Array, " level"]  # of the energies above the lowest, from the orders of correlation left out
 
     @functools.cached_property
     def core(self) -> Core:  # type: ignore[override]
@@ -77,7 +80,7 @@ class TwoElectrons(FrozenCore):
 
     @functools.cached_property
     def effective(self) -> Effective | None:  # type: ignore[override]
-        return effective_of(self.core, self.correlation)
+        return self.interaction.effective
 
     def _at(self, r: Array, rows: Array = slice(None)) -> Array:
         return functions_at(self.model, np.array(self.kappas)[rows], self.coefficients[rows], r)
@@ -89,12 +92,38 @@ class TwoElectrons(FrozenCore):
 
     @functools.cached_property
     def interaction(self) -> Interaction:
-        frame = Frame(self.core, (self.span,))
-        return Interaction(frame, lambda: self.effective, self.breit, self.correlation.extrapolate)
+        sigma = functools.cache(functools.partial(effective_of, self.core, self.correlation))
+        return Interaction(Frame(self.core, (self.span,)), sigma, self.breit, self.correlation.extrapolate)
 
     @functools.cached_property
     def coupling(self) -> Coupling:
         return Coupling(self.interaction.frame)
+
+    def _completed(self, found: Self) -> Self:
+        """The orbitals are the same combinations of the core's states, and so follow its change."""
+        vars(found)["span"] = self.span
+        frame, sigma, extrapolate = Frame(found.core, (self.span,)), self.effective, self.correlation.extrapolate
+        vars(found)["interaction"] = CI = Interaction(frame, lambda: sigma, True, extrapolate, _BREIT_RANK)
+        levels = list(self.levels)
+        for symmetry in {level.symmetry for level in levels}:
+            own = [i for i, level in enumerate(levels) if level.symmetry == symmetry]
+            vectors = np.transpose([levels[i].vectors[0] for i in own])
+            energies, vectors = CI.followed(symmetry, CI.matrices(symmetry)(0), vectors)
+            for i, energy, vector in zip(own, energies, vectors.T, strict=True):
+                levels[i] = levels[i]._replace(energies=energy[None], vectors=vector[None])
+        return found.with_levels(levels)
+
+    @functools.cached_property
+    def shifts(self) -> Float[Array, " level"]:
+        """What the terms that are switched off would add to the energies above the lowest."""
+        changes = (self.complete or self).total_energy - self.total_energy
+        return changes - changes[0]
+
+    def with_levels(self, levels: Sequence[PairLevel]) -> Self:
+        """With what has been solved for it so far."""
+        found = dataclasses.replace(self, levels=tuple(levels))
+        vars(found).update({name: vars(self)[name] for name in vars(self).keys() & _SOLVED})
+        return found
 
     def amplitudes(self, number: int, order: int = 0) -> Float[Array, "p q"]:
         level = self.levels[number]
@@ -106,7 +135,7 @@ class TwoElectrons(FrozenCore):
 
     @property
     def uncertainty(self) -> Float[Array, " level"]:
-        return self.errors
+        return self.errors + abs(self.shifts)
 
     @property
     def radial(self) -> Radial:
@@ -143,13 +172,21 @@ class TwoElectrons(FrozenCore):
         parts = {name: self._elements(pairs, t, rank) for name, t in matrices.items()}
         total, before = sum(parts.values()), self._elements(pairs, sum(matrices.values()), rank, -1)
         beyond = total - parts[LOWEST] - parts[POLARIZATION]
-        return parts, SHARE * (abs(total - before) + abs(beyond)) + self.limits[0] * abs(total)
+        errors = SHARE * (abs(total - before) + abs(beyond)) + self.limits[0] * abs(total)
+        if self.complete is not None:
+            errors += abs(self.complete.bare(pairs, T) - self.bare(pairs, T))
+        if T.symmetry == Symmetry(1, False) and not self.atom._corrections.qed:  # the anomalous moment
+            errors += abs(total) / (np.pi * self.atom.c)
+        return parts, errors
 
     def polarized(
         self, pairs: Sequence[Pair], T: Operator, problem: Problem, u: Array, v: Array
     ) -> tuple[Array, Array]:
         parts, errors = self.parts(pairs, T, (problem, u, v))
         return sum(parts.values()), errors
+
+    def elements(self, pairs: Sequence[Pair], T: Operator) -> tuple[Array, Array]:
+        return self.bare(pairs, T), np.full(len(pairs), np.nan) if self.space.core else self.parts(pairs, T, None)[1]
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -205,6 +242,12 @@ class TwoElectrons(FrozenCore):
                 reach = min(reach, lowest.energies[-1])
         found = None
         for order in reversed(orders):
-            found = Poles(J, rank, *joined(parts[order]), core, reach - level.energies[0], *self.limits, found)
+            gaps, strengths, finals, names = joined(parts[order])
+            # The orbitals miss as much of a weak element as of the strongest, but little of a forbidden one.
+            ratio = np.sqrt(strengths.max() / np.maximum(strengths, _WEAKEST * strengths.max()))
+            weight = self.limits[0] + _TRUNCATED * (2 * ratio - 1)
+            found = Poles(
+                J, rank, gaps, strengths, finals, names, core, reach - level.energies[0], weight, self.limits[1], found
+            )
         assert found
         return found

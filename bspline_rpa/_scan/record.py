@@ -8,8 +8,8 @@ from pathlib import Path
 import filelock
 
 from .._atom.atom import Atom
-from .._errors import InputError
-from .._io.files import replacing
+from .._errors import InputError, WriteError
+from .._io.files import replace
 from .._io.text import decode
 from .._machine.memory import require
 from .._version import __version__
@@ -23,6 +23,7 @@ class Record:
     def __init__(self, task: Task, path: Path | None) -> None:
         self._task, self._path, self._calculation = task, path, str(task)
         self._entries: dict[str, Entry] = {}
+        self.failure: WriteError | None = None  # of the last write
         self._seen = b""  # the digest of the file as it was last read or written
         if path:
             with _locked(path):
@@ -46,7 +47,11 @@ class Record:
         if self._path:
             with _locked(self._path):
                 self._merge(self._path)
-                self._write(self._path)
+                try:
+                    self._write(self._path)
+                    self.failure = None
+                except WriteError as error:  # the scan goes on, and the next ion tries again
+                    self.failure = error
 
     def _is_done(self, key: str) -> bool:
         return key in self._entries and self._entries[key].is_done
@@ -67,8 +72,7 @@ class Record:
     def _write(self, path: Path) -> None:
         """Whole, so that an interruption leaves no half of an ion."""
         data = written(self._entries.values()).encode()
-        with replacing(path) as temporary:
-            temporary.write_bytes(data)
+        replace({path: data})
         self._seen = hashlib.sha256(data).digest()
 
 

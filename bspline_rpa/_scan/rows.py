@@ -7,7 +7,7 @@ from .task import Row
 
 ORIGIN = "atom", "version", "calculation"
 _FIRST, _LAST = ("Z", "ion"), ("warning", "error", *ORIGIN)
-TEXT = {"ion", "state", "label", "upper", "lower", "multipole", *_LAST}
+TEXT = {"ion", "state", "label", "upper", "lower", "multipole", "missing_decays", *_LAST}
 _UNITS = {"_hartree": "hartree", "_ev": "eV", "_nm": "nm", "_per_s": "1/s", "_s": "s"}
 
 

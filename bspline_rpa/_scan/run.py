@@ -112,4 +112,7 @@ def scan(
     remember(table, Call("scan", {"ions": tuple(atoms), "calculation": task.calculation, **task.options}, None))
     if failures := table.failures:
         warn(f"{len(failures)} of {len(atoms)} ions failed, as their rows say: {', '.join(failures)}.")
+    if record.failure:
+        record.failure.result = table
+        raise record.failure
     return table

@@ -14,10 +14,12 @@ from .._atom.atom import Atom
 from .._atom.shells import limits_of, parse_shells, spell
 from .._bound.excitations import excitations
 from .._bound.ground import GroundState, check_basis, ground_state
+from .._bound.lifetimes import USUAL_RANK
 from .._bound.polarizability import frequencies, polarizability_table
 from .._bound.transitions import transitions
 from .._errors import ConvergenceError, InputError, collecting, flag, integer, one_of, suggestion
-from .._levels.levels import Levels, levels
+from .._levels.levels import Levels
+from .._levels.lowest import levels
 from .._levels.space import j_text, parse_selection, symmetry_name
 from .._levels.transitions import level_transitions
 from .._machine.devices import Device
@@ -101,7 +103,7 @@ _CANONICAL: dict[str, Callable[[Any], Any]] = {
     "multipole": lambda value: multipole_name(parse_multipole(value)),
     "method": lambda value: one_of("method", value, ("rpa", "tda")),
     "count": lambda value: integer("count", value, 1, 1000),
-    "rank": lambda value: integer("rank", value, 1, LARGEST_RANK),
+    "rank": lambda value: None if value is None else integer("rank", value, 1, LARGEST_RANK),
     "omega": lambda value: [w if w.imag else w.real for w in frequencies(value).ravel().tolist()],
 }
 
@@ -136,7 +138,9 @@ class Task:
 
     def __str__(self) -> str:
         """What a file is recognized by. An option that is off is left out, so a new one leaves old files valid."""
-        given = {key: value for key, value in self.options.items() if value is not None}
+        # A rank that is left open is the usual one for nearly every ion, and files have that in its place.
+        options = {key: value or USUAL_RANK if key == "rank" else value for key, value in self.options.items()}
+        given = {key: value for key, value in options.items() if value is not None}
         words = (f"{key}={value}" for key, value in given.items() if value is not False or key == "breit")
         return abridged(" ".join([self.calculation, *words]))
 

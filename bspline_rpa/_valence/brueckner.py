@@ -4,7 +4,7 @@ The plain Σ is taken at ε_DF. The screened one is taken at ε_DF + ⟨Σ⟩, c
 The wave l adds to Σ like (l + ½)⁻⁴, so the waves beyond the last are summed by giving that one more weight.
 """
 
-import functools
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -75,8 +75,17 @@ class Brueckner:
     screening: Array  # what the higher orders add to it
 
 
-@functools.lru_cache(maxsize=48)
+_solved = weakref.WeakKeyDictionary[Core, dict[tuple[Shell, Waves], Brueckner]]()
+
+
 def brueckner(core: Core, shell: Shell, waves: Waves) -> Brueckner:
+    """It is remembered for as long as its core lives."""
+    if (shell, waves) not in (known := _solved.setdefault(core, {})):
+        known[shell, waves] = _brueckner(core, shell, waves)
+    return known[shell, waves]
+
+
+def _brueckner(core: Core, shell: Shell, waves: Waves) -> Brueckner:
     """Davidson's method needs Σ on a few vectors only, and never its matrix."""
     require_pairs(core, waves.shells, waves.l_max, shell.size)
     pairs, spectrum, own = pairs_of(core, waves.shells, waves.l_max), core.spectrum(shell.kappa), place(shell)

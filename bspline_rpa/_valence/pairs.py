@@ -16,7 +16,7 @@ import numpy as np
 
 from .._angular.wigner import j_of, l_of, reduced_c, scalar_product, sign
 from .._atom.shells import LETTERS, Shell
-from .._errors import InputError
+from .._errors import IntruderError
 from .._machine.arrays import Array
 from .._machine.memory import require
 from .._radial.spinors import flat
@@ -135,7 +135,7 @@ class Pairs:
         from_core, s, p, q = block
         gap = (v.energies[0] + s.energies)[:, None, None] - np.add.outer(p.energies, q.energies)
         if gap.min() <= 0 if from_core else gap.max() >= 0:
-            raise InputError(
+            raise IntruderError(
                 f"This state of {self.core.atom.name} lies among states with an excited core, where second order "
                 'has no meaning: use a lower state, or the level "df+rpa".'
             )

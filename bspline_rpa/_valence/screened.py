@@ -16,7 +16,7 @@ import numpy as np
 from .._angular.symmetry import connects
 from .._angular.wigner import reduced_c, sign, spectator
 from .._atom.shells import Shell
-from .._errors import InputError
+from .._errors import IntruderError
 from .._machine.arrays import Array
 from .._machine.progress import report
 from .._radial.spinors import flat
@@ -103,7 +103,9 @@ class Screened(NamedTuple):
     def _propagator(self, one: Emission, energy: float) -> Array:
         gaps = energy - one.n.energies[:, None] + (one.omega if one.in_core else -one.omega)
         if not one.in_core and (gaps >= 0).any():
-            raise InputError(f"{self.shell} of {self.core.atom.name} lies among states with an excited core: {CURE}.")
+            raise IntruderError(
+                f"{self.shell} of {self.core.atom.name} lies among states with an excited core: {CURE}."
+            )
         return one.weight / self.shell.size / gaps
 
     def _absorbed(self, one: Emission, amplitudes: Array) -> Array:

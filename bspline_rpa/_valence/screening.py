@@ -14,7 +14,7 @@ import numpy as np
 
 from .._angular.symmetry import Symmetry
 from .._atom.shells import Shell
-from .._errors import InputError
+from .._errors import IntruderError
 from .._ground.hessian import Hessian, hessian
 from .._ground.room import require_room
 from .._ground.solve import Solution
@@ -30,7 +30,7 @@ from .fields import Orbitals
 # The dipole has nearly all of the effect. For Ra+ the shells that this leaves out change Σ by 0.5%.
 _DEEPEST = 5.0, 15.0, 5.0, 5.0, 5.0
 _HIGHEST = 3e3  # the energy of the last empty state, in binding energies of the deepest shell that takes part
-CURE = "use Correlation(screening=False), or --no-screening"
+CURE = "use Correlation(screening=False)"
 
 
 class Roots(NamedTuple):
@@ -83,7 +83,7 @@ def _modes(core: Core, problem: Problem) -> tuple[Array, Array, Array]:
     with on_host() if choice() is None else contextlib.nullcontext():
         spectrum = problem.spectrum()
     if len(spectrum.irregular):
-        raise InputError(f"The core of {core.atom.name} is unstable, and so cannot screen: {CURE}.")
+        raise IntruderError(f"The core of {core.atom.name} is unstable, and so cannot screen: {CURE}.")
     omega, *pair = spectrum.modes(spectrum.regular)
     return omega, *problem.as_a_and_b(*pair)
 

@@ -1,1 +1,1 @@
-"""The files of other codes, and tables of lines."""
+"""Writing for CHIANTI, and the radial files of GRASP."""

@@ -13,7 +13,7 @@ from ..._errors import USE_LEVELS, InputError, warn
 from ..._levels.levels import Levels
 from ..._levels.transitions import level_transitions
 from ..._version import __version__
-from ..files import FilePath, path_of, replacing, writable
+from ..files import FilePath, path_of, replace, writable
 from .line_list import LineList, line_list
 
 _SUFFIXES = ".elvlc", ".wgfa"
@@ -94,11 +94,14 @@ def write_chianti(result: Lines | Transitions | Levels, name: FilePath) -> tuple
     for remark in (remarks := _gaps(result)):
         warn(remark)
     what = f"{result.multipole} lines to the ground level only" if isinstance(result, Lines) else "one-photon decays"
+    lacking = zip(result.labels, result.missing_decays, strict=True) if isinstance(result, Transitions) else ()
+    remarks += [f"{label} lacks {missing}" for label, missing in lacking if missing]
     comments = [
         f"%{line}" for line in (*result._request.heading(what), *remarks, f"computed by bspline-rpa {__version__}")
     ]
-    with replacing(paths[0]) as levels, replacing(paths[1]) as lines:
-        for temporary, path, rows in zip((levels, lines), paths, (_levels(listed), _lines(listed)), strict=True):
-            text = "\n".join([*rows, " -1", f"%filename: {path.name}", *comments, " -1", ""])
-            temporary.write_text(text, encoding="ascii", errors="replace")
+    texts = {
+        path: "\n".join([*rows, " -1", f"%filename: {path.name}", *comments, " -1", ""])
+        for path, rows in zip(paths, (_levels(listed), _lines(listed)), strict=True)
+    }
+    replace({path: text.encode("ascii", "replace") for path, text in texts.items()})
     return paths

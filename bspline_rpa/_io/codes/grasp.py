@@ -17,7 +17,7 @@ from ..._bound.ground import GroundState
 from ..._errors import InputError
 from ..._levels.levels import Levels
 from ..._machine.arrays import Array
-from ..files import FilePath, readable, replacing
+from ..files import FilePath, readable, replace
 
 LARGEST_MB = 200
 _NAME = b"G92RWF"
@@ -147,5 +147,4 @@ def write_grasp(orbitals: GroundState | Levels | Mapping[str, RadialOrbital], pa
     for one in listed:
         records.append(struct.pack("<iidi", one.n, one.kappa, -one.energy, len(one.r)))
         records += [np.asarray(array, "<f8").tobytes() for array in (np.r_[one.origin, one.P, one.Q], one.r)]
-    with replacing(path) as temporary:
-        temporary.write_bytes(b"".join(map(_record, records)))
+    replace({path: b"".join(map(_record, records))})

@@ -5,6 +5,7 @@ SHA-256 of all that follows, so damage is found before the HDF5 library, which t
 """
 
 import hashlib
+import io
 import json
 import re
 from pathlib import Path
@@ -16,7 +17,7 @@ import numpy as np
 from ..._errors import InputError
 from ..._machine.memory import require
 from ..._version import __version__
-from ..files import readable, replacing
+from ..files import readable, replace
 
 FORMAT = 1
 LARGEST_MB = 20_000
@@ -28,13 +29,14 @@ _CURE = "restore it from a copy, or compute the result again"
 def write(path: object, tree: dict[str, Any]) -> None:
     import h5py
 
-    with replacing(path) as temporary:
-        with h5py.File(temporary, "w", libver="v108", userblock_size=_BLOCK, track_order=True, locking=False) as file:
-            file.attrs.update(format="bspline-rpa", format_version=FORMAT, package_version=__version__)
-            _fill(file, tree)
-        if temporary.stat().st_size > 1e6 * LARGEST_MB:
-            raise InputError(f"The result is above the limit of {LARGEST_MB:,} MB for a file: ask for fewer roots.")
-        seal(temporary)
+    # In memory, since the HDF5 library does not survive a write that fails.
+    with h5py.File(image := io.BytesIO(), "w", libver="v108", userblock_size=_BLOCK, track_order=True) as file:
+        file.attrs.update(format="bspline-rpa", format_version=FORMAT, package_version=__version__)
+        _fill(file, tree)
+    if len(data := image.getbuffer()) > 1e6 * LARGEST_MB:
+        raise InputError(f"The result is above the limit of {LARGEST_MB:,} MB for a file: ask for fewer roots.")
+    data[:_BLOCK] = seal(data)
+    replace({path: data})
 
 
 def _digest(path: Path) -> str:
@@ -43,10 +45,10 @@ def _digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def seal(path: Path) -> None:
-    line = f"bspline-rpa result, {path.stat().st_size} bytes, sha256 {_digest(path)}\n"
-    with path.open("r+b") as file:
-        file.write(line.encode().ljust(_BLOCK, b"\0"))
+def seal(data: bytes | memoryview) -> bytes:
+    """The first block of a file with this content."""
+    line = f"bspline-rpa result, {len(data)} bytes, sha256 {hashlib.sha256(data[_BLOCK:]).hexdigest()}\n"
+    return line.encode().ljust(_BLOCK, b"\0")
 
 
 def _holds_array(value: Any) -> bool:

@@ -37,6 +37,7 @@ from ..._ionization.stieltjes import Stieltjes
 from ..._ionization.two_photon import TwoPhotonIonization
 from ..._ionization.two_photon_lines import TwoPhotonLines
 from ..._levels.averaged import Averaged
+from ..._levels.completeness import Gap
 from ..._levels.levels import Level, Levels
 from ..._levels.naming import Name
 from ..._levels.one_electron import OneElectron
@@ -137,11 +138,16 @@ def _valence_orbital(state: ValenceState) -> Fields:
     return {"coefficients": state._vector @ spectrum.coefficients[: len(state._vector)]}
 
 
+def _two_electrons(switched_off_hartree: Any = 0.0, **rest: Any) -> TwoElectrons:
+    vars(theory := TwoElectrons(**rest))["shifts"] = switched_off_hartree
+    return theory
+
+
 _THEORY = "atom space basis breit automatic_basis=automatic missed_levels=missed limit_hartree=limit"
 _SETUP, _REQUEST, _OMEGA = "setup=_setup", "request=_request", "omega_hartree=omega"
 _TRANSITIONS = (
     "level_energy_hartree=level_energy upper lower amplitudes=_amplitudes labels symmetries=_symmetries "
-    f"multipoles=_multipoles {_REQUEST} doubtful_levels=_doubtful missed_levels=_missed"
+    f"multipoles=_multipoles {_REQUEST} doubtful_levels=_doubtful missed_levels=_missed omitted_decays=_omitted"
 )
 _HYPERFINE = (
     f"{_REQUEST} a_mhz b_mhz_per_barn a_error_mhz b_error_mhz_per_barn a_breakdown b_breakdown "
@@ -193,8 +199,11 @@ KINDS = {
         TwoElectrons,
         f"{_THEORY} correlation series resolved_hartree=resolved kappas coefficients ion_energies_hartree=ion_energies "
         "model levels uncertainty_hartree=errors",
+        pack=lambda theory: {"switched_off_hartree": theory.shifts},
+        unpack=_two_electrons,
     ),
     "level of two electrons": Kind(PairLevel, "symmetry number energies_hartree=energies tail_hartree=tail vectors"),
+    "gap among levels": Kind(Gap, "configuration odd energy_hartree=energy misplaced"),
     "level name": Kind(Name, "shown ls"),
     "wave function": Kind(
         Solution, "", "model coefficients state last_step", states.solution_fields, states.solution_of
@@ -220,7 +229,7 @@ KINDS = {
     "transitions": Kind(Transitions, _TRANSITIONS),
     "levels": Kind(
         Levels,
-        "total_energy_hartree=total_energy g_factor names=_names symmetries=_symmetries theory=_theory",
+        "total_energy_hartree=total_energy g_factor names=_names symmetries=_symmetries theory=_theory gaps=_gaps",
         "_device",
     ),
     "level": Kind(Level, "levels number"),
@@ -251,7 +260,7 @@ KINDS = {
     "resonances": Kind(
         Resonances,
         f"{_SETUP} energy_hartree=energy width_hartree=width q rho_squared limit_hartree=limit peak_mb "
-        "labels=_labels symmetry=_symmetry",
+        "labels=_labels symmetry=_symmetry stop_hartree=_stop",
     ),
     "Stieltjes imaging": Kind(Stieltjes, f"{_SETUP} {_OMEGA} cross_section_mb spread_mb gauge"),
     "two-photon ionization": Kind(

@@ -6,17 +6,17 @@ import math
 from ..quantities import LENGTH_UNITS, plain
 from ..text import TextTable
 from .cells import ion_in, level_energy, level_in, parts_of, unit_of
-from .headings import WAVELENGTH, energies_in, part_in
+from .headings import WAVELENGTH, energies_in, is_computed, part_in
 from .listings import FileLevel, LevelTable, counted
 
 _NAMES = "label", "state", "name", "level"
 
 
 def _energy_columns(cells: list[str]) -> list[int]:
-    """Those that name their unit come first, and a bare "level", which may be a name, last."""
+    """Those that name their unit come first, then the observed ones, and a bare "level", which may be a name, last."""
     found = {i: one for i, one in enumerate(map(energies_in, cells)) if one}
     levels = [i for i, one in found.items() if one.name not in WAVELENGTH and one.unit not in LENGTH_UNITS]
-    return sorted(levels, key=lambda i: (not found[i].unit, found[i].name == "level"))
+    return sorted(levels, key=lambda i: (not found[i].unit, is_computed(cells[i]), found[i].name == "level"))
 
 
 def is_level_header(cells: list[str]) -> bool:

@@ -2,6 +2,7 @@
 
 import dataclasses
 
+from ..._atom.atom import Atom
 from ..._errors import InputError
 from ..files import path_of
 from ..quantities import plain
@@ -11,7 +12,7 @@ from .grasp_lines import grasp_lines, is_grasp_table
 from .headings import UNITS
 from .level_table import is_level_header, levels_in
 from .line_table import is_line_header, lines_in
-from .listings import MOST_ROWS, LevelTable, LineTable
+from .listings import MOST_ROWS, LevelTable, LineTable, counted
 from .ruled import ruled_tables
 
 _EXPECTED = (
@@ -56,3 +57,10 @@ def read_listing(path: object, unit: object = None) -> LineTable | LevelTable:
         table = chianti_table(text, path_of(path)) if is_chianti(text) else grasp_lines(text, path)
     _check_size(path, len(table.rows))
     return table
+
+
+def of_ion(table: LineTable | LevelTable, path: object, atom: Atom) -> LineTable | LevelTable:
+    if not (rows := [row for row in table.rows if row.ion in (None, (atom._element, atom.charge))]):
+        raise InputError(f"{path} names the ion in each row, and none is {atom.name}: check the ion and the file.")
+    notes = *table.notes, *counted(len(table.rows) - len(rows), "rows left out, as they belong to other ions")
+    return dataclasses.replace(table, rows=rows, notes=notes)  # type: ignore[arg-type]

@@ -4,6 +4,7 @@ Names decide as far as they go. Among what they leave open, the pairs are those 
 energy alone, line by line, would mismatch them, since the theory errs by as much as a singlet lies from its triplet.
 """
 
+import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Sequence
@@ -12,12 +13,13 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from .._atom.designations import Designation, namesakes
-from .._io.codes.listings import FileLevel
-from .._machine.arrays import Array
+from ..._atom.designations import Designation, namesakes
+from ..._machine.arrays import Array
+from .listings import FileLevel
 
 _ENERGY_SCALE = 0.05  # relative; it weighs as much as a factor of ten in strength
 _NONE, _POOR, _RIVAL = 25.0, 9.0, 2.0  # squared misfits: no partner, a doubtful one, and the lead over another
+_SAME = 0.02  # the misfit within which two rows are two values for one level
 _FAR = 200.0  # a factor of two in energy, which casts doubt even on a name
 
 
@@ -42,6 +44,11 @@ class Candidates(NamedTuple):
     lacking: Bool[Array, " theirs"]  # we are known to lack some that could
 
 
+def is_in_reach(misfit: Float[Array, "theirs ours"], among: Candidates) -> Bool[Array, " theirs"]:
+    """Whether each may get a partner, or cast doubt on that of another."""
+    return (among.allowed & (among.settled[:, None] | (misfit < _NONE + _RIVAL))).any(1)
+
+
 def energy_misfit(theirs: Array, ours: Array, floor: float = 1e-30) -> Float[Array, "theirs ours"]:
     return (np.log((theirs[:, None] + floor) / (np.maximum(ours, 0) + floor)) / _ENERGY_SCALE) ** 2
 
@@ -55,9 +62,10 @@ def level_misfit(theirs: Sequence[FileLevel], ours: Sequence[FileLevel]) -> Floa
 def candidates(theirs: Sequence[FileLevel], ours: Sequence[FileLevel]) -> Candidates:
     allowed = np.zeros((len(theirs), len(ours)), bool)
     settled, lacking = np.zeros((2, len(theirs)), bool)
+    fitting = functools.cache(lambda told: [k for k, own in enumerate(ours) if told.admits(own.designation)])
     for i, level in enumerate(theirs):
         told = level.designation
-        fits = [k for k, own in enumerate(ours) if told.admits(own.designation)]
+        fits = fitting(told)
         found = {ours[k].designation.configuration for k in fits} - {None}
         if told.configuration and len(found) == 1:
             fits = [k for k in fits if ours[k].designation.configuration]
@@ -74,6 +82,8 @@ def paired(misfit: Float[Array, "theirs ours"], among: Candidates, far: Array | 
     far, misfit = misfit if far is None else far, np.where(among.allowed, misfit, np.inf)
     by_name, partner = among.settled & (among.allowed.sum(1) == 1), np.full(len(misfit), -1)
     partner[by_name] = among.allowed[by_name].argmax(1) if by_name.any() else []
+    contested, beaten = _contested(partner, far)
+    partner[beaten] = -1
     free = np.setdiff1d(np.arange(misfit.shape[1]), partner)
     rest = np.flatnonzero(~by_name & among.allowed.any(1))
     gain = misfit[np.ix_(rest, free)] - np.where(among.settled[rest], _FAR, _NONE)[:, None]
@@ -84,10 +94,20 @@ def paired(misfit: Float[Array, "theirs ours"], among: Candidates, far: Array | 
         own, rival = misfit[i, partner[i]], misfit[i, unused].min(initial=np.inf)
         is_poor = own > _POOR and (rival < np.inf or not among.settled[i])
         is_close = not by_name[i] and (rival < own + _RIVAL or is_poor or among.lacking[i])
-        doubtful[i] = is_close or far[i, partner[i]] > _FAR
+        doubtful[i] = is_close or contested[i] or far[i, partner[i]] > _FAR
     return Pairs(
         partner, by_name, doubtful | _interchangeable(misfit, partner, rest[partner[rest] >= 0], among.settled)
     )
+
+
+def _contested(partner: Array, far: Array) -> tuple[Array, Array]:
+    """Rows of one name and different energies cannot share a partner. The nearest keeps it, and the rest are beaten."""
+    contested, beaten = np.zeros((2, len(partner)), bool)
+    for k in np.flatnonzero(np.bincount(partner[partner >= 0]) > 1):
+        rows = np.flatnonzero(partner == k)
+        beaten[rows] = np.sqrt(far[rows, k]) > np.sqrt(far[rows, k].min()) + _SAME
+        contested[rows] = beaten[rows].any()
+    return contested, beaten
 
 
 def _interchangeable(misfit: Array, partner: Array, rows: Array, settled: Array) -> Array:

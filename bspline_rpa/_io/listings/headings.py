@@ -74,6 +74,10 @@ def energies_in(heading: str) -> Energies | None:
     return Energies("", words[0], in_air) if len(words) == 1 and words[0] in UNITS and words[0] != "a" else None
 
 
+def is_computed(heading: str) -> bool:
+    return bool({"ritz", "calc", "theory"} & set(_all_words(heading)))
+
+
 @functools.lru_cache(maxsize=1000)
 def strength_in(heading: str) -> tuple[str, float] | None:
     """The quantity and the size of its unit, which is 1e8 for "A (10^8 s-1)"."""

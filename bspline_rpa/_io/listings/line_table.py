@@ -9,7 +9,7 @@ from ..._errors import InputError
 from ..quantities import ENERGY_UNITS, LENGTH_UNITS, plain, to_hartree, vacuum_nm
 from ..text import TextTable
 from .cells import checked, ion_in, level_energy, level_in, parts_of, refusal, unit_of
-from .headings import energies_in, part_in, strength_in
+from .headings import energies_in, is_computed, part_in, strength_in
 from .listings import FileLevel, FileLine, LineTable, counted
 
 _NAMES = "label", "state", "term", "upper", "name", "transition", "line", "level"
@@ -23,9 +23,12 @@ def is_line_header(cells: list[str]) -> bool:
 
 
 def _energy_columns(table: TextTable, given: str | None) -> dict[int, tuple[str, bool]]:
-    """Each with its unit and whether it is in air, best first. Only the best may go without a unit of its own."""
+    """Each with its unit and whether it is in air, the observed first. Only that may go without a unit of its own."""
     found = {i: one for i, one in enumerate(map(energies_in, table.header)) if one}
-    first, *others = sorted(found, key=lambda i: (not found[i].unit, found[i].name == "level", found[i].in_air))
+    first, *others = sorted(
+        found,
+        key=lambda i: (not found[i].unit, found[i].name == "level", is_computed(table.header[i]), found[i].in_air),
+    )
     spare = {i: (found[i].unit, found[i].in_air) for i in others if found[i].unit and found[i].name != "level"}
     return {first: (unit_of(table, first, found[first], given), found[first].in_air)} | spare
 

@@ -1,5 +1,6 @@
 """The lines or the levels of another code or of a database, in one form whatever the file."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ import numpy as np
 from ..._atom.designations import Designation
 from ..._machine.arrays import Array
 
-MOST_ROWS = 20_000
+MOST_ROWS = 2_000_000
 Ion = tuple[int, int]  # Z and the charge
 
 
@@ -22,6 +23,7 @@ class FileLevel(NamedTuple):
     serial: str = ""  # what tells it from a level of the same name, where its energy is not known
     g_factor: float | None = None
     ion: Ion | None = None
+    is_observed: bool = True
 
 
 class FileLine(NamedTuple):
@@ -45,11 +47,11 @@ class LineTable:
     rows: Sequence[FileLine]
     notes: Sequence[str]  # what was read, converted and left out
 
-    @property
+    @functools.cached_property
     def energy(self) -> Array:
         return np.array([line.energy for line in self.rows])
 
-    @property
+    @functools.cached_property
     def strengths(self) -> dict[str, Array]:
         names = (name for name in ("f", "gf", "A") if any(name in line.strengths for line in self.rows))
         return {name: np.array([line.strengths.get(name, math.nan) for line in self.rows]) for name in names}

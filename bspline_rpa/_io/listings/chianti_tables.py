@@ -1,5 +1,6 @@
 """Reading CHIANTI's lines (.wgfa) and levels (.elvlc)."""
 
+import functools
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,11 +17,13 @@ _LINE = re.compile(rf"\s*([0-9]{{1,5}})\s+([0-9]{{1,5}})\s+({NUMBER})\s+({NUMBER
 _LEVEL = re.compile(
     rf"\s*([0-9]{{1,7}})\s+(\S.{{0,60}}?)\s+([0-9]{{1,2}})\s+([A-Z])\s+([0-9]{{1,2}}\.[05])\s+({NUMBER})\s+({NUMBER})(?:\s|,|$)"
 )
+_BEGUN = re.compile(r"[0-9]{1,5}\s+[0-9]{1,5}\s+[-+.0-9*]")
 
 
 def is_chianti(text: str) -> bool:
-    first = text.lstrip().partition("\n")[0]
-    return bool(_LINE.match(first) or _LEVEL.match(first))
+    """A first row that begins as theirs do and is damaged counts too, so that the message can name it."""
+    first = text[:10_000].lstrip().partition("\n")[0]
+    return bool(_LINE.match(first) or _LEVEL.match(first) or (_BEGUN.match(first) and re.search(r"(?m)^ *-1 *$", text)))
 
 
 def _rows(text: str, path: object, pattern: re.Pattern[str], what: str) -> Iterator[tuple[str, ...]]:
@@ -46,7 +49,9 @@ def _levels(text: str, path: object) -> tuple[dict[int, FileLevel], int]:
         is_observed = number(observed) > 0 or (number(observed) == 0 and number(theory) <= 0)
         energy, computed = number(observed if is_observed else theory) * units.inverse_cm, computed + (not is_observed)
         name = f"{' '.join(words.split())} {multiplicity}{L}{f'{twice_j}/2' if twice_j % 2 else twice_j // 2}"
-        levels[int(index)] = FileLevel(name, designation, energy if energy >= 0 else None, energy == 0, index)
+        levels[int(index)] = FileLevel(
+            name, designation, energy if energy >= 0 else None, energy == 0, index, is_observed=is_observed
+        )
     return levels, computed
 
 
@@ -54,6 +59,7 @@ def _lines(text: str, path: Path) -> LineTable:
     companion = next(filter(Path.exists, [path.with_suffix(".ELVLC")]), path.with_suffix(".elvlc"))
     levels = _levels(read_text(companion), companion)[0] if companion.exists() and companion != path else None
 
+    @functools.cache
     def level(index: str) -> FileLevel:
         if levels is None:
             return FileLevel(f"#{index}", is_ground=int(index) == 1, serial=index)
