@@ -365,6 +365,14 @@ def test_a_file_moves_poles_beyond_the_levels_that_were_found(file):
     assert from_file != pytest.approx(plain, rel=1e-4)
 
 
+def test_a_file_serves_levels_of_two_sets(file):
+    quick = br.Correlation(None, 1, False, False)
+    s, p = (br.levels("Li", select={"1/2+": 1} | more, correlation=quick) for more in ({"1/2+": 2}, {"3/2-": 1}))
+    path = file("Configuration,Term,J,Level (cm-1)\n2s,2S,1/2,0\n2p,2P*,3/2,14904\n3s,2S,1/2,27206\n")
+    apart, together = (quietly(br.blackbody_shift, one[0], p[1], energies=path).delta_alpha for one in (s, p))
+    assert apart == pytest.approx(together, rel=1e-3)
+
+
 def test_the_command_takes_a_file_of_energies(capsys, monkeypatch):
     monkeypatch.setattr(_cli, "use_compilation_cache", lambda: None)
     command = "transitions", "C2+", "--active", "2sp", "--levels", "5", "--no-polarization", "--energies"

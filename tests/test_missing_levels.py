@@ -71,6 +71,7 @@ def test_the_search_finds_all_that_its_estimates_put_below_the_ceiling():
         ("Al", {"count": 5}, ["4s"]),
         ("Al", {"select": {"1/2+": 1}}, ["4s"]),
         ("Fe II", {}, ["3d7"]),
+        ("Fe II", {"select": {"1/2+": 1, "9/2+": 2}}, ["3d7"]),
         ("W8+", {}, ["4f13 5p5", "4f12 5p6"]),
         pytest.param("Tl", {}, ["7s", "7p"], marks=pytest.mark.slow),
         pytest.param("Nd III", {"active": "4f 5d", "count": 40}, ["4f3 5d"], marks=pytest.mark.slow),
@@ -101,6 +102,11 @@ def test_fewer_levels_than_were_asked_for():
     assert f"only {len(found)} bound levels, not 27. For 2p5 3d" in warnings
     assert "only 5 levels, not 6" in told(br.levels, "O2+", "2p", 6)[1]
     assert len(br.levels("O2+", "2p")) == 5  # no number was asked for
+
+
+def test_a_stated_core_is_blamed_only_if_the_hole_is_in_it():
+    assert 'use active="3d 4s"' in told(br.levels, br.Atom("Fe+", core="[Ar]"), "3d", 4)[1]
+    assert "state a smaller core" in told(br.levels, br.Atom("B", core="1s 2s"), "2p", 3)[1]
 
 
 def test_orbitals_that_favour_one_configuration():

@@ -187,6 +187,8 @@ STEPS = {
     "heaviside": lambda r, a: -0.1 * jnp.heaviside(a - r, 0.5),
     "sign": lambda r, a: -0.1 * jnp.sign(a - r),
     "cut-off": lambda r, a: jnp.where(r < a, -0.1 * a * jnp.exp(-r), 0.0),
+    "a table": lambda r, a: jnp.array([-0.3, 0.0])[jnp.searchsorted(jnp.array([a]), r)],
+    "in a loop": lambda r, a: jax.lax.map(lambda x: jnp.where(x < a, -0.3, 0.0), r),
     "several": lambda r, a: -0.1 * (r[:, None] < a * jnp.array([1.0, 2.0])).sum(1),
 }
 
@@ -207,6 +209,26 @@ def test_under_jit_a_step_is_refused_only_if_the_derivative_moves_it():
         jax.block_until_ready(jax.jit(jax.grad(energy, 1))(0.1, 1.3))
     with contextlib.suppress(Exception):  # JAX would raise it once more at the exit
         jax.effects_barrier()
+
+
+def test_a_kink_that_moves_has_a_first_derivative_and_no_second():
+    def watson(r, a):
+        return -0.3 / jnp.maximum(r, a)
+
+    slope, difference = slope_and_difference(watson)
+    assert slope == pytest.approx(difference, rel=1e-3)  # the mesh rounds the kink
+    with pytest.raises(br.InputError, match=r"step at 1\.3 bohr"):
+        slope_and_difference(watson, jax.hessian)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["Pöschl-Teller", "two branches that meet"])
+def test_second_derivatives_where_the_slope_is_continuous(name):
+    def energy(a):
+        return br.ground_state(br.Atom("He", potential=lambda r: SMOOTH[name](r, a)), basis=BASIS).energy
+
+    difference = (jax.grad(energy)(1.31) - jax.grad(energy)(1.29)) / 0.02
+    np.testing.assert_allclose(jax.hessian(energy)(1.3), difference, rtol=1e-3)
 
 
 def test_a_potential_that_branches_in_python_is_differentiated_with_a_warning():

@@ -2,7 +2,7 @@
 
 Far out, 1/cosh²(ar) overflows on its way to zero, and JAX multiplies infinity by zero. A step, as in r < a, has the
 slope zero at every point of the mesh, though the energy follows it. So the function's jaxpr is run here equation by
-equation: what has overflowed is held constant, and a step that moves is refused.
+equation: what has overflowed is held constant, and a step that moves is refused. So is the second derivative at a kink.
 """
 
 import functools
@@ -19,11 +19,13 @@ from .._machine.arrays import Array
 from .._machine.interpreter import is_literal, through_jax
 
 _ELEMENTWISE = "add sub mul div exp exp2 expm1 sinh cosh log log1p pow integer_pow square sqrt rsqrt cbrt".split()
+_LOOPS = "scan while cond custom_jvp_call".split()
+_KINKED: dict[str, Callable[..., Array]] = {"max": jnp.greater, "min": jnp.greater, "abs": jnp.signbit}
 _PIECEWISE = "sign floor ceil round rem".split()
 # A value that leaves no room for its derivatives, and a divisor whose inverse cube underflows.
 _HUGE, _HUGE_DIVISOR = 1e280, 1e100
 _SMOOTH = "write it as jax.nn.sigmoid((r - a) / 0.05), which rises at the radius a"
-Switches = list[tuple[list[Array], Array]]  # the operands and the result of each comparison or rounding
+Switches = list[tuple[list[Array], Array]]  # the operands of each, and the intervals of the mesh in which it switches
 
 
 def differentiable(potential: Callable[[Array], Any], r: Array, values: Array) -> Array:
@@ -32,7 +34,7 @@ def differentiable(potential: Callable[[Array], Any], r: Array, values: Array) -
         closed = jax.make_jaxpr(lambda: potential(r.copy()) + np.zeros(len(r)))()
         if not any(map(is_tracer, closed.consts)):
             return values
-        (values,) = _evaluate(closed, [], switches := Switches(), len(r))
+        (values,) = _evaluate(closed, [], switches := Switches(), r)
     except Exception:  # it branches in Python on a parameter, or this JAX has other jaxprs
         if is_tracer(values):
             warn(
@@ -40,13 +42,13 @@ def differentiable(potential: Callable[[Array], Any], r: Array, values: Array) -
                 "if it overflows: write it with jax.numpy alone, and with jnp.where in place of if."
             )
         return values
-    for operands, result in switches:
-        flips = jnp.diff(jnp.moveaxis(result, result.shape.index(len(r)), -1).reshape(-1, len(r))).any(0)
-        values = _unless_moved(values, operands, jnp.where(flips & _steps(values, r), r[1:], np.inf).min())
+    faults = jnp.stack([_steps(values, r), _kinks(values, r)])
+    for operands, flips in switches:
+        values = _unless_moved(values, operands, jnp.where(flips & faults, r[1:], np.inf).min(1))
     return values
 
 
-def _evaluate(closed: Any, arguments: Sequence[Array], switches: Switches, size: int) -> list[Array]:
+def _evaluate(closed: Any, arguments: Sequence[Array], switches: Switches, r: Array) -> list[Array]:
     jaxpr = getattr(closed, "jaxpr", closed)
     known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*closed.consts, *arguments], strict=True))
 
@@ -57,16 +59,25 @@ def _evaluate(closed: Any, arguments: Sequence[Array], switches: Switches, size:
         name, operands = equation.primitive.name, list(map(read, equation.invars))
         moving = [x for x in operands if is_tracer(x) and jnp.issubdtype(x.dtype, jnp.floating)]
         if name in ("jit", "pjit"):
-            found = _evaluate(equation.params["jaxpr"], operands, switches, size)
+            found = _evaluate(equation.params["jaxpr"], operands, switches, r)
         else:
             found = through_jax(equation, operands)
-            if moving and size in found[0].shape:
-                if name in _PIECEWISE or not jnp.issubdtype(found[0].dtype, jnp.inexact):
-                    switches.append((moving, jax.lax.stop_gradient(found[0])))
-                elif name in _ELEMENTWISE:
-                    found = [_without_overflow(equation, operands, found[0])]
+            for result in (result for result in found if moving and len(r) in result.shape):
+                if name in _ELEMENTWISE:
+                    found = [_without_overflow(equation, operands, result)]
+                elif (flips := _flips(name, operands, jax.lax.stop_gradient(result), r)) is not None:
+                    switches.append((moving, flips))
         known.update(zip(equation.outvars, found, strict=True))
     return list(map(read, jaxpr.outvars))
+
+
+def _flips(name: str, operands: list[Array], result: Array, r: Array) -> Array | None:
+    """None for an equation that is smooth. What goes on inside a loop shows only in its result."""
+    result = _KINKED[name](*operands) if name in _KINKED else result
+    rows = jnp.moveaxis(result, result.shape.index(len(r)), -1).reshape(-1, len(r))
+    if name in _PIECEWISE or not jnp.issubdtype(rows.dtype, jnp.inexact):
+        return (rows[:, 1:] != rows[:, :-1]).any(0)
+    return jax.vmap(lambda row: _steps(row, r) | _kinks(row, r))(rows).any(0) if name in _LOOPS else None
 
 
 def _without_overflow(equation: Any, operands: list[Array], value: Array) -> Array:
@@ -90,6 +101,14 @@ def _steps(values: Array, r: Array) -> Array:
     return abs(own - (left + right) / 2) > abs(left - right) + noise
 
 
+def _kinks(values: Array, r: Array) -> Array:
+    """For each interval, whether the slope changes across it by far more than it does on either side."""
+    values = jax.lax.stop_gradient(values)
+    slopes = jnp.pad(jnp.diff(values) / np.diff(r), 2, mode="edge")
+    beside = abs(slopes[1:-3] - slopes[:-4]) + abs(slopes[4:] - slopes[3:-1])
+    return abs(slopes[3:-1] - slopes[1:-3]) > 20 * beside + (1e-12 * abs(values[1:]) + 1e-15) / np.diff(r)
+
+
 def _check(check: Callable[[Array], None], value: Array) -> None:
     """At once if there is a number, and under `jit` when there is one."""
     if (known := concrete(value)) is None:
@@ -98,23 +117,26 @@ def _check(check: Callable[[Array], None], value: Array) -> None:
         check(known)
 
 
-def _refuse_step(radius: Array) -> None:
+def _refuse(radius: Array) -> None:
     if np.isfinite(radius):
         raise InputError(
-            f"The potential has a step at {float(radius):.3g} bohr that moves with a parameter, and JAX gives a step "
-            f"no derivative: {_SMOOTH}."
+            f"The potential, or for a second derivative its slope, has a step at {float(radius):.3g} bohr that moves "
+            f"with a parameter, and JAX gives a step no derivative: {_SMOOTH}."
         )
 
 
 @jax.custom_jvp
-def _unless_moved(values: Array, operands: list[Array], radius: Array) -> Array:
-    """The values, whose derivative is refused if it is by something that moves the step at this radius."""
+def _unless_moved(values: Array, operands: list[Array], radii: Array) -> Array:
+    """The values. `radii` are those at which the first and the second derivative by the operands would fail."""
     return values
 
 
 @functools.partial(_unless_moved.defjvp, symbolic_zeros=True)
 def _(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
-    zero = jax.custom_derivatives.SymbolicZero
+    (values, operands, radii), zero = primals, jax.custom_derivatives.SymbolicZero
     if not all(isinstance(tangent, zero) for tangent in tangents[1]):
-        _check(_refuse_step, primals[2])
-    return _unless_moved(*primals), jnp.zeros_like(primals[0]) if isinstance(tangents[0], zero) else tangents[0]
+        _check(_refuse, radii[0])
+        radii = radii[::-1]  # for the next derivative
+    return _unless_moved(values, operands, radii), jnp.zeros_like(values) if isinstance(
+        tangents[0], zero
+    ) else tangents[0]

@@ -166,7 +166,9 @@ class Transitions(Result):
         found = zip(listed(self._causes(decays), len(self.labels)), self._omitted or itertools.repeat(""), strict=False)
         words = [" and ".join(filter(None, parts)) for parts in found]
         stranded = (decays.total == 0) & (decays.energy > decays.energy.min() + 1e-9)
-        return tuple(own or "two-photon decay" * bool(none) for own, none in zip(words, stranded, strict=True))
+        reachable = ((decays.energy[:, None] > decays.energy) & (self.J[:, None] + self.J > 0)).any(1)
+        last = np.where(stranded, np.where(reachable, "decay by a higher multipole", "two-photon decay"), "")
+        return tuple(own or other for own, other in zip(words, last.tolist(), strict=True))
 
     @property
     def lifetime_limit_s(self) -> Array:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from .. import units
 from .._angular.symmetry import Symmetry
 from .._atom.atom import Atom
-from .._atom.configuration import Filling, capacity
+from .._atom.configuration import Filling, capacity, parse_core
 from .._atom.designations import parse_configuration
 from .._atom.lowest import nearest_filling
 from .._atom.shells import Shell, spell
@@ -79,7 +79,7 @@ def active_with(atom: Atom, shells: Iterable[Shell], search: Search, other: Fill
     """The advice of a space that holds these shells, the ground configuration and another one."""
     both = search.ground | other
     varied = [group for group in both if not search.ground.get(group) == other.get(group) == capacity(group)]
-    if atom.core is not None:
+    if atom.core is not None and _holes(other, parse_core(atom.core)):
         return "state a smaller core, and put their shells in the active space"
     return f'use active="{spell({*shells, *itertools.chain(*varied)})}"'
 
@@ -180,12 +180,14 @@ def _missing(theory: Averaged, listed: Sequence[Listed], search: Search, origin:
             start = one.energy - one.uncertainty * _moves_d_or_f(search.ground, one.filled)
             return any(energy > max(start, 0) for energy, odd in rivals if not selected or odd == one.odd)
         # The space has it and puts it higher, which is to be believed unless the orbitals are against it.
-        return not selected and one.energy + one.uncertainty * (not _moves_d_or_f(search.ground, one.filled)) < top
+        if _moves_d_or_f(search.ground, one.filled):
+            return any(energy > max(one.energy, 0) for energy, odd in rivals if not selected or odd == one.odd)
+        return not selected and one.energy + one.uncertainty < top
 
     if not (found := list(itertools.islice(filter(is_missing, search.below(top)), _LISTED))):
         return []
     outside = [one for one in found if not _is_held(theory, one.filled)]
-    cure = "The orbitals of these levels hold them too high: compute each configuration in a space of its own"
+    cure = "The space has them, but the orbitals of these levels hold them too high"
     if outside:
         advice = active_with(theory.atom, theory.space.active, search, outside[0].filled)
         cure = f"For {outside[0].name(search.ground)}, {advice}"

@@ -104,11 +104,11 @@ def _summed_over(level: Level, rank: int, what: str) -> list[FileLevel]:
 def poles_of(levels: Sequence[Level], energies: object, rank: int, what: str) -> list[Poles]:
     """A label may name any level in the sums."""
     found, idle = [], []
-    if isinstance(energies, str | os.PathLike):
-        summed = [one for level in levels for one in _summed_over(level, rank, what)]
-        energies = energies_from(energies, levels[0].levels, summed)
     for level in levels:
-        poles, (listed, others) = whole_spectrum(level, what).poles(level.number, rank), _given_to(level, energies)
+        poles, given = whole_spectrum(level, what).poles(level.number, rank), energies
+        if isinstance(given, str | os.PathLike):  # the numbers of levels are those of one set
+            given = energies_from(given, level.levels, _summed_over(level, rank, what))
+        listed, others = _given_to(level, given)
         found.append(poles.moved(functools.partial(_gaps_of, listed | others)))
         idle.append({key for key in others if not fitting(poles.names, key)})
         if abs(found[-1].gaps - poles.gaps).max() > _FAR * level.levels._theory.binding(0):
