@@ -45,7 +45,7 @@ def messages():
                 "_SMOOTH",
             ):
                 yield text_of(node.value)
-            elif isinstance(node, ast.JoinedStr) and 'active="{}"' in text_of(node):
+            elif isinstance(node, ast.JoinedStr) and re.search('(active|core)="{}"', text_of(node)):
                 yield text_of(node)
 
 
@@ -153,7 +153,13 @@ PYTHON = {
         lambda advice: [br.Atom("He", nucleus=one) for one in calls(advice, rms_fm=3.0)],
     ),
     "in the active space (active=": with_keywords(br.ground_state, "O2+"),
-    "Use active=": with_keywords(br.ground_state, "Md15+"),
+    "Give the atom core=": with_keywords(
+        lambda core=None, active=None: br.ground_state(br.Atom("Md15+", core=core), active)
+    ),
+    ' and active="{}"': (
+        lambda: br.ground_state("Md15+"),
+        lambda advice: br.levels("Md15+", count=1, **keywords(advice)),
+    ),
     "lowest states: use active=": (
         lambda: br.excitations(ground("Be")),
         lambda advice: br.excitations(br.ground_state("Be", **keywords(advice))),

@@ -55,6 +55,7 @@ def test_against_grasp(group):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:These may not be the lowest levels of Sr")  # GRASP's space lacks 4d
 @grouped("levels_mcdf", "ion", where=lambda row: row["ion"] not in QUICK)
 def test_against_grasp_for_the_other_ions(group):
     assert_like_grasp(group)

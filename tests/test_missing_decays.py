@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from common import ground, quietly, told
+from common import ground, quietly
 
 import bspline_rpa as br
 
@@ -94,8 +94,8 @@ def test_the_width_of_a_core_hole_lacks_its_auger_decay():
 
 
 def test_doubly_excited_resonances_are_said_to_be_left_out():
-    found, warnings = told(br.resonances, ground("He", "1s 2s 2p"), "58 eV", "64 eV")
-    assert "doubly excited" in warnings
+    found = br.resonances(ground("He", "1s 2s 2p"), "58 eV", "64 eV")
+    assert "doubly excited" in str(found) and "doubly excited" in found.to_json()
     assert "No resonance lies" not in str(found)
     assert found.doubly_excited_from / EV == pytest.approx(57.8, rel=0.05)  # 2s² ¹S, from Drake's −0.7779 hartree
     assert "No resonance lies" in str(br.resonances(ground("He"), "30 eV", "31 eV"))

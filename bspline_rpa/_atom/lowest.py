@@ -30,8 +30,10 @@ def excited_configuration(atom: Atom, occupations: Mapping[Shell, float]) -> str
         return None
     here = nearest_filling(occupations)
     lowest, found = distinctive(true, here), distinctive(here, true)
-    active = spell({shell for shells in lowest | found for shell in shells})
-    cure = f'Use active="{active}".' if has_j0_ground(true) else USE_LEVELS
+    # In a space that holds both configurations, the orbitals of the first would keep it the lowest.
+    opened = _shells(open_shells(true))
+    core, active = spell(set(_shells(true)) - set(opened)), f' and active="{spell(opened)}"' * bool(opened)
+    cure = f'Give the atom core="{core}"{active}.' if has_j0_ground(true) else USE_LEVELS
     return (
         f"This J=0 state of {atom.name}, {written(found)}, is excited and not its ground state, whose configuration "
         f"is {written(lowest)}. {cure}"

@@ -5,6 +5,7 @@ from typing import Any
 
 # Each with the option that it needs.
 _WORDS = (
+    (r'the atom core="([^"]*)"', r'--core "\1"', "core"),
     (r'active="([^"]*)"', r'--active "\1"', "active"),
     (r"levels with correlation=Correlation\(\)", "--correlation", "correlation"),
     (r"Correlation\(screening=False\)", "--no-screening", "no_screening"),

@@ -12,7 +12,7 @@ from .._continuum.emission import Emission, cross_section_mb
 from .._continuum.poles import Pole, intervals, poles
 from .._continuum.series import series_of
 from .._couplings.second_order import DIPOLE
-from .._errors import InputError, positive, warn
+from .._errors import InputError, positive
 from .._io import plots
 from .._io.table import Column, Table
 from .._machine.arrays import Array
@@ -89,7 +89,12 @@ class Resonances(Continuum):
         heading = self._setup.heading(f"{name} resonances", self.limit.max(initial=0))
         notes = doubly_excited_note(self._setup, self._stop)
         if not len(self):
-            notes = ("This theory finds none in this range:" if notes else "No resonance lies in this range.", *notes)
+            notes = (
+                "No resonance of a single excitation is in this range, but"
+                if notes
+                else "No resonance lies in this range.",
+                *notes,
+            )
         return Table(heading + notes, columns, self._setup.facts() | {"multipole": name, "notes": notes}, "resonances")
 
     def _printed(self) -> Table:
@@ -140,6 +145,4 @@ def resonances(
             waves = box.solve(top[None], box.is_open(top[None]))
             peak[i] = cross_section_mb(top, emission.amplitudes(waves)[0, 0], box.c).sum()
     limits, labels = np.array([limit for limit, _ in named]), tuple(label for _, label in named)
-    if not found and (notes := doubly_excited_note(setup, stop)):
-        warn(f"This theory finds no resonance of {ground.atom.name} in this range, but {notes[0]}.")
     return Resonances(setup, energy, width, q, rho_squared, limits, peak, labels, symmetry, stop)

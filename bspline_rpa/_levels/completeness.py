@@ -177,7 +177,7 @@ def _missing(theory: Averaged, listed: Sequence[Listed], search: Search, origin:
         if _of_filling(one.filled) in present:
             return False
         if not _is_held(theory, one.filled):
-            start = one.energy - one.uncertainty * _moves_d_or_f(search.ground, one.filled)
+            start = one.energy - one.uncertainty / (1 if _moves_d_or_f(search.ground, one.filled) else 2)
             return any(energy > max(start, 0) for energy, odd in rivals if not selected or odd == one.odd)
         # The space has it and puts it higher, which is to be believed unless the orbitals are against it.
         if _moves_d_or_f(search.ground, one.filled):
@@ -193,8 +193,8 @@ def _missing(theory: Averaged, listed: Sequence[Listed], search: Search, origin:
         cure = f"For {outside[0].name(search.ground)}, {advice}"
     names = [f"{one.name(search.ground)} (from about {about(one.energy)})" for one in found]
     warn_of_set(
-        f"These are not all the lowest levels of {theory.atom.name}: those of {', '.join(names)}"
-        f"{' and perhaps more' * (len(found) == _LISTED)} lie among them, and are missing. {cure}."
+        f"These may not be the lowest levels of {theory.atom.name}: those of {', '.join(names)}"
+        f"{' and perhaps more' * (len(found) == _LISTED)} lie among or near them, and are missing. {cure}."
     )
     return [Gap(one.name(search.ground), one.odd, origin + one.energy) for one in found]
 
