@@ -177,7 +177,9 @@ def _missing(theory: Averaged, listed: Sequence[Listed], search: Search, origin:
         if _of_filling(one.filled) in present:
             return False
         if not _is_held(theory, one.filled):
-            start = one.energy - one.uncertainty / (1 if _moves_d_or_f(search.ground, one.filled) else 2)
+            # The estimates for one electron err together, and those that refill a d or f shell err most.
+            margin = 1.0 if _moves_d_or_f(search.ground, one.filled) else 0.5 * (theory.space.electrons > 1)
+            start = one.energy - margin * one.uncertainty
             return any(energy > max(start, 0) for energy, odd in rivals if not selected or odd == one.odd)
         # The space has it and puts it higher, which is to be believed unless the orbitals are against it.
         if _moves_d_or_f(search.ground, one.filled):
