@@ -81,10 +81,14 @@ def test_round_trip(name, path):
         assert (call_of(loaded).function, list(call_of(loaded).arguments)) == (call.function, list(call.arguments))
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_files_of_format_1_give_the_table_that_they_were_saved_with(name):
-    rows = br.load(FOLDER / f"{name}.h5")._table().rows()
-    with h5py.File(FOLDER / f"{name}.h5") as file:
+@pytest.mark.parametrize(
+    "saved",
+    [*(FOLDER / f"{name}.h5" for name in NAMES), *sorted(FOLDER.with_name("released_results").glob("*.h5"))],
+    ids=lambda path: f"{path.parent.name}/{path.stem}",
+)
+def test_released_files_give_the_table_that_they_were_saved_with(saved):
+    rows = br.load(saved)._table().rows()
+    with h5py.File(saved) as file:
         assert file.attrs["format_version"] == 1
         assert len(file["table"]) > 1
         for key, column in file["table"].items():
