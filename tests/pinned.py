@@ -1,6 +1,6 @@
 """One small calculation by each route, through calls that name their theory.
 
-tests/reference/pinned.json holds what release d7d9289 gave for them. It shows that a change to the code's layout moves no
+tests/reference/pinned.json holds what release d7d9289 gave for them. It shows that moving code changes no
 number, and says nothing of whether a number is right. `python tests/pinned.py` adds the routes that the file lacks.
 """
 

@@ -298,8 +298,8 @@ PYTHON = {
         lambda _: [br.isotope_shifts(helium(), isotopes=(3, 4)).shift_mhz, br.isotope_shifts(helium()).between(3, 4)],
     ),
     "The Brueckner orbital": patched(
-        "bspline_rpa._valence.brueckner._MOST_STEPS",
-        0,
+        "bspline_rpa._machine.davidson._MOST_STEPS",
+        1,
         with_level(lambda level: br.hyperfine("B2+", "2s", level), level="full"),
     ),
     "with its neighbours": (

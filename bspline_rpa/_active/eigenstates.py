@@ -1,24 +1,20 @@
 """The lowest eigenvectors of H in the active space: from the dense matrix if it is small, else by Davidson's method."""
 
 import functools
-from collections.abc import Callable
 
 import numpy as np
-import scipy.linalg
 from jaxtyping import Float
 
 from .._angular.symmetry import Symmetry
-from .._errors import ConvergenceError
 from .._machine.arrays import Array, each, on_device
+from .._machine.davidson import davidson
 from .._machine.kernels import kernel
-from .._machine.progress import report
 from .entries import Entries
 from .products import Operator, Products, operator, product, products_of
 from .states import configurations
 
 _SMALL = 40, 20  # products that an iteration takes: to start, and for each level
 _SEEDS = 12
-_MOST_STEPS = 600
 
 
 def is_small(states: int, count: int) -> bool:
@@ -72,7 +68,17 @@ class Hamiltonian:
             energies, vectors = np.linalg.eigh(self.matrix())
             return energies[:count], vectors[:, :count]
         guess = seeds(self.diagonal, self.spacing, count) if guess is None else guess
-        return _davidson(self.__matmul__, self.diagonal, self.spacing, guess, count, tolerance)
+        origin = self.diagonal.min()
+        found = davidson(
+            lambda vectors: self @ vectors - origin * vectors,
+            lambda residuals, E: residuals / np.maximum(abs(self.diagonal[:, None] - origin - E), self.spacing),
+            guess,
+            count,
+            max(tolerance, np.finfo(float).eps * abs(origin) / self.spacing),  # the round-off of a heavy core's energy
+            f"CI vectors of {self.size:,} states",
+            "try another active space",
+        )
+        return origin + found.energies, found.vectors
 
     @functools.cached_property
     def spacing(self) -> float:
@@ -88,38 +94,3 @@ def seeds(diagonal: Float[Array, " state"], spacing: float, count: int) -> Float
     guess = 0.1 * noise / (1 + (diagonal[:, None] - diagonal.min()) / spacing)
     guess[np.argsort(diagonal, kind="stable")[: guess.shape[1]], np.arange(guess.shape[1])] = 1.0
     return guess
-
-
-def outside(basis: Float[Array, "state known"], candidates: Float[Array, "state new"]) -> Float[Array, "state new"]:
-    """Orthonormal vectors that span what the candidates add to an orthonormal basis."""
-    new = candidates / np.maximum(np.linalg.norm(candidates, axis=0), 1e-300)
-    for _ in range(2):  # the second pass restores what cancellation lost in the first
-        new = new - basis @ (basis.T @ new)
-        sizes, mixing = np.linalg.eigh(new.T @ new)
-        new = new @ (mixing[:, sizes > 1e-12] / np.sqrt(sizes[sizes > 1e-12]))
-    return new
-
-
-def _davidson(
-    multiply: Callable[[Array], Array], diagonal: Array, floor: float, guess: Array, count: int, tolerance: float
-) -> tuple[Array, Array]:
-    origin, basis, images, projected, new = diagonal.min(), guess[:, :0], guess[:, :0], np.zeros((0, 0)), guess
-    tolerance = max(tolerance, np.finfo(float).eps * abs(origin) / floor)  # the round-off of a heavy core's energy
-    for _ in range(_MOST_STEPS):
-        new = outside(basis, new)
-        basis, images = np.hstack([basis, new]), np.hstack([images, image := multiply(new) - origin * new])
-        column = basis.T @ image
-        projected = np.block([[projected, column[: len(projected)]], [column.T]])
-        energies, mixing = scipy.linalg.eigh(projected, check_finite=False)
-        vectors = basis @ mixing[:, :count]
-        gaps = np.maximum(abs(diagonal[:, None] - origin - energies[:count]), floor)
-        corrections = (images @ mixing[:, :count] - vectors * energies[:count]) / gaps
-        errors = np.linalg.norm(corrections, axis=0)
-        if errors.max() < tolerance or not new.size:
-            return origin + energies[:count], vectors
-        report(f"CI vectors of {len(diagonal):,} states: residual {errors.max():.1e}", detail=True)
-        new = corrections[:, errors >= tolerance]
-        if len(energies) > 8 * count + 40:
-            kept = mixing[:, : 3 * count + 8]
-            basis, images, projected = basis @ kept, images @ kept, np.diag(energies[: kept.shape[1]])
-    raise ConvergenceError(f"The CI vectors did not converge (residual {errors.max():.1e}): try another active space.")

@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-import scipy.special
 from jaxtyping import Float
 
-from .._active.eigenstates import outside
 from .._angular.symmetry import Symmetry
-from .._errors import ConvergenceError
 from .._machine.arrays import Array
+from .._machine.davidson import davidson, orthonormal_outside
+from .._machine.extrapolation import partial_wave_tail
 from .._machine.kernels import offloaded, put
 from .._machine.memory import require
 from .._machine.progress import report
@@ -26,7 +25,7 @@ from .pairs import PairStates, Product, repulsion
 from .tensors import on_pairs
 
 _TOLERANCE = 1e-8
-_LEADING, _MOST_STEPS, _KRYLOV = 300, 100, 24
+_LEADING, _KRYLOV = 300, 24
 
 
 @offloaded()
@@ -100,7 +99,7 @@ class Interaction:
         l = (waves := self.states(symmetry).waves).max()
         last = vectors * (waves == l)[:, None]
         gain = (last * (H @ last - energies * last)).sum(0)
-        tails = -gain * (l + 0.5) ** 4 * scipy.special.zeta(4, l + 1.5)
+        tails = partial_wave_tail(-gain, l)
         return Spectrum(energies + tails * self.extrapolate, tails, vectors)
 
     def followed(self, symmetry: Symmetry, H: Array, vectors: Float[Array, "state level"]) -> tuple[Array, Array]:
@@ -117,20 +116,20 @@ def lowest(H: Float[Array, "state state"], count: int, guess: Array | None = Non
     diagonal[leading], turn = scipy.linalg.eigh(H[np.ix_(leading, leading)])
     new = np.zeros((len(H), min(count + 4, len(H))))
     new[leading] = turn[:, : new.shape[1]]
-    basis, images, new = new[:, :0], new[:, :0], new if guess is None else np.hstack([guess, new[:, guess.shape[1] :]])
-    for _ in range(_MOST_STEPS):
-        new = outside(basis, new)
-        basis, images = np.hstack([basis, new]), np.hstack([images, _times(placed, new)])
-        energies, mixing = np.linalg.eigh(basis.T @ images)
-        vectors = basis @ mixing[:, :count]
-        residuals = images @ mixing[:, :count] - vectors * energies[:count]
-        residuals[leading] = turn.T @ residuals[leading]
-        new = residuals / np.maximum(abs(diagonal[:, None] - energies[:count]), 3e-3 * abs(energies[0]))
-        new[leading] = turn @ new[leading]
-        if not (open_ := np.linalg.norm(new, axis=0) > _TOLERANCE).any():
-            return energies[:count], vectors * np.sign(vectors[abs(vectors).argmax(0), range(count)])
-        new = new[:, open_]
-    raise ConvergenceError("The CI vectors of two electrons did not converge: use another basis, or active.")
+    guess = new if guess is None else np.hstack([guess, new[:, guess.shape[1] :]])
+
+    def precondition(residuals: Array, energies: Array) -> Array:
+        rotated = residuals.copy()
+        rotated[leading] = turn.T @ residuals[leading]
+        corrections = rotated / np.maximum(abs(diagonal[:, None] - energies), 3e-3 * abs(energies[0]))
+        corrections[leading] = turn @ corrections[leading]
+        return corrections
+
+    what, cure = "CI vectors of two electrons", "use another basis, or active"
+    energies, vectors, *_ = davidson(
+        functools.partial(_times, placed), precondition, guess, count, _TOLERANCE, what, cure
+    )
+    return energies, vectors * np.sign(vectors[abs(vectors).argmax(0), range(count)])
 
 
 def pseudostates(
@@ -140,7 +139,7 @@ def pseudostates(
     shift = known.energies[0] - 0.05 * abs(known.energies[0])
     factor = scipy.linalg.cho_factor(H - shift * np.eye(len(H)), overwrite_a=True, check_finite=False)
     basis, new = known.vectors, source[:, None]
-    while basis.shape[1] < len(known.energies) + _KRYLOV and (new := outside(basis, new)).size:
+    while basis.shape[1] < len(known.energies) + _KRYLOV and (new := orthonormal_outside(basis, new)).size:
         basis, new = np.hstack([basis, new]), scipy.linalg.cho_solve(factor, new, check_finite=False)
     rest = basis[:, len(known.energies) :]
     energies, mixing = np.linalg.eigh(rest.T @ (H @ rest))

@@ -16,12 +16,13 @@ from jaxtyping import Float
 
 from .._errors import ConvergenceError
 from .._machine.arrays import Array
+from .._machine.extrapolation import Diis
 from .._machine.progress import report
 from .integrals import EMPTY, HOLE, Integrals, Ladder
 from .tensors import Tensor, identity
 
 _TOLERANCE = 1e-6  # on the step of all amplitudes together
-_MOST_STEPS, _HISTORY = 80, 10
+_MOST_STEPS = 80
 
 
 class Field:
@@ -58,8 +59,8 @@ class Field:
 
 
 def converged(step: Callable[[Array], Array], start: Array, what: str) -> Array:
-    """The x at which `step` vanishes, by Pulay's extrapolation of x + step."""
-    x, points, steps, overlaps = start, list[Array](), list[Array](), np.zeros((0, 0))
+    """The x at which `step` vanishes, by DIIS on x + step."""
+    x, diis = start, Diis()
     for _ in range(_MOST_STEPS):
         error = float(np.linalg.norm(change := step(x)))
         report(f"{what}: residual {error:.1e}")
@@ -67,12 +68,7 @@ def converged(step: Callable[[Array], Array], start: Array, what: str) -> Array:
             return x + change
         if not error < 1e3:
             break
-        points, steps = [*points[1 - _HISTORY :], x + change], [*steps[1 - _HISTORY :], change]
-        overlaps = np.pad(overlaps[1 - _HISTORY :, 1 - _HISTORY :], (0, 1))
-        overlaps[-1] = overlaps[:, -1] = [one @ change for one in steps]
-        scale = np.diag(overlaps) ** -0.5
-        weights = scale * np.linalg.lstsq(overlaps * np.outer(scale, scale), scale, rcond=1e-13)[0]
-        x = sum(weight * point for weight, point in zip(weights / weights.sum(), points, strict=True))
+        x = diis(x + change, change)
     raise ConvergenceError(
         f"The {what} did not converge (residual {error:.1e}): use Correlation(screening=False), or active."
     )

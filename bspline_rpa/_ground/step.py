@@ -13,11 +13,12 @@ import numpy as np
 import scipy.linalg
 from jaxtyping import Float
 
-from .._active.eigenstates import is_small, outside
+from .._active.eigenstates import is_small
 from .._active.space import Space, count_states
 from .._angular.symmetry import SCALAR
 from .._couplings.channels import channels
 from .._machine.arrays import Array, complement, xp
+from .._machine.davidson import orthonormal_outside
 from .._machine.kernels import kernel
 from .._machine.progress import report
 from .._radial.spinors import Spinors
@@ -122,7 +123,7 @@ class Newton:
             report(f"Newton step along {len(z)} CI directions", detail=True)
             if np.linalg.norm(more) <= _ACCURACY * np.hypot(np.linalg.norm(rotations), np.linalg.norm(z)):
                 return rotations, change - more
-            if not (new := outside(self.directions, more[:, None])).size:
+            if not (new := orthonormal_outside(self.directions, more[:, None])).size:
                 return rotations, change
             self._add(new)
             if not self._eliminate():

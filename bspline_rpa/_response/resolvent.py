@@ -10,10 +10,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._active.eigenstates import outside
 from .._errors import ConvergenceError
 from .._ground.room import require_room
 from .._machine.arrays import Array
+from .._machine.davidson import orthonormal_outside
 from .._machine.progress import report
 from .problem import MATRICES, Problem
 from .spectrum import Spectrum
@@ -120,4 +120,4 @@ def condensed(problem: Problem, f: Array, g: Array) -> Problem:
     resolvent, eta = Resolvent(problem), problem.threshold * np.r_[0, np.geomspace(0.25, 32, 15)]
     resolvent(f, g, -eta, eta, _CONDENSED)
     trials = np.hstack([resolvent.U.vectors, resolvent.V.vectors])[: problem.states]
-    return problem.within(outside(trials[:, :0], trials))
+    return problem.within(orthonormal_outside(trials[:, :0], trials))

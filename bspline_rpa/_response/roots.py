@@ -12,8 +12,8 @@ import numpy as np
 import scipy.linalg
 from jaxtyping import Bool, Float
 
-from .._active.eigenstates import outside
 from .._machine.arrays import Array
+from .._machine.davidson import orthonormal_outside
 from .._machine.progress import report
 from .large import LargeProblem
 from .problem import Problem
@@ -54,7 +54,7 @@ class _Trials:
 def _news(trials: _Trials, corrections: Array, part: slice) -> Array:
     """What this part of the corrections adds to the trial vectors that lie wholly in it."""
     known, new = trials.vectors[part, trials.block :], np.zeros_like(corrections)
-    found = outside(known[:, known.any(0)], corrections[part])
+    found = orthonormal_outside(known[:, known.any(0)], corrections[part])
     new[part, : found.shape[1]] = found
     return new[:, : found.shape[1]]
 

@@ -5,16 +5,16 @@ The wave l adds to Σ like (l + ½)⁻⁴, so the waves beyond the last are summ
 """
 
 import weakref
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import scipy.special
 
 from .._atom.shells import Shell
 from .._errors import ConvergenceError
 from .._machine.arrays import Array
+from .._machine.davidson import davidson
+from .._machine.extrapolation import partial_wave_tail
 from .._machine.progress import report
 from .core import Core, place
 from .correlating import correlation_orbitals
@@ -24,7 +24,6 @@ from .screened import Screened, emissions
 from .variational import Restricted
 
 _TOLERANCE = 1e-5  # on the last change of the orbital, which leaves about a tenth of itself undone
-_MOST_STEPS = 30
 
 
 class Waves(NamedTuple):
@@ -44,7 +43,7 @@ class Waves(NamedTuple):
 
     def _beyond(self, tally: Tally, l: int) -> Array:
         wave = sum(value for excitation, value in tally.items() if excitation.wave == l)
-        return wave * (l + 0.5) ** 4 * scipy.special.zeta(4, l + 1.5)
+        return partial_wave_tail(wave, l)
 
     def tail(self, tally: Tally) -> Array:
         return self._beyond(tally, self.l_max) * self.extrapolate
@@ -87,6 +86,7 @@ def brueckner(core: Core, shell: Shell, waves: Waves) -> Brueckner:
 
 def _brueckner(core: Core, shell: Shell, waves: Waves) -> Brueckner:
     """Davidson's method needs Σ on a few vectors only, and never its matrix."""
+    report(f"Brueckner orbital {shell}")
     require_pairs(core, waves.shells, waves.l_max, shell.size)
     pairs, spectrum, own = pairs_of(core, waves.shells, waves.l_max), core.spectrum(shell.kappa), place(shell)
     states = spectrum.states[: spectrum.positive]
@@ -105,32 +105,24 @@ def _brueckner(core: Core, shell: Shell, waves: Waves) -> Brueckner:
     sigma, screened = pairs.self_energy(shell, orbital(unit, epsilon[own]), states), higher.at(epsilon[own])(unit)
     first = waves.total(sigma) + screened
     rest = higher.at(at := epsilon[own] + waves.screened * first[own])
-    known = [] if waves.screened else [(unit, epsilon * unit + first)]
-    energy, vector = _davidson(core, shell, times, known, unit + first / core.gaps(shell))
+    gaps = core.gaps(shell)[:, None]
+    found = davidson(
+        lambda vectors: np.reshape([times(vector) for vector in vectors.T], vectors.T.shape).T,
+        lambda residuals, _: residuals / gaps,  # Σ shifts the neighbouring levels much as it does this one
+        unit[:, None] + first[:, None] / gaps,
+        1,
+        _TOLERANCE,
+        f"Brueckner orbital {shell} of {core.atom.name}",
+        'use the level "df+rpa"',
+        follow=own,
+        known=None if waves.screened else (unit[:, None], (epsilon * unit + first)[:, None]),
+    )
+    # The last correction is at hand, and is taken to first order.
+    energy = (found.energies + found.residuals.T @ found.corrections).item()
+    vector = (found.vectors + found.corrections)[:, 0]
+    vector *= np.sign(vector[own]) / np.linalg.norm(vector)
     _check_identity(core, shell, vector[own] ** 2)
     return Brueckner(energy, vector, orbital(vector, epsilon[own]), sigma, screened)
-
-
-def _davidson(
-    core: Core, shell: Shell, times: Callable[[Array], Array], known: list[tuple[Array, Array]], trial: Array
-) -> tuple[float, Array]:
-    """The eigenpair that has most of the shell. `known` are orthonormal vectors with their images."""
-    for step in range(1, _MOST_STEPS + 1):
-        report(f"Brueckner orbital {shell}: step {step}")
-        new = np.linalg.qr(np.transpose([*(x for x, _ in known), trial]))[0][:, -1]
-        basis, images = map(np.array, zip(*(known := [*known, (new, times(new))]), strict=True))
-        energies, mixtures = np.linalg.eigh(basis @ images.T)
-        shares = basis[:, place(shell)] @ mixtures
-        root = abs(shares).argmax()
-        mixture = mixtures[:, root] * np.sign(shares[root])
-        vector, energy = mixture @ basis, float(energies[root])
-        # Σ shifts the neighbouring levels much as it does this one, so the Dirac-Fock gaps serve best.
-        trial = (residual := mixture @ images - energy * vector) / core.gaps(shell)
-        if np.linalg.norm(trial) < _TOLERANCE:
-            return energy + float(residual @ trial), (vector + trial) / np.linalg.norm(vector + trial)
-    raise ConvergenceError(
-        f'The Brueckner orbital {shell} of {core.atom.name} did not converge: use the level "df+rpa".'
-    )
 
 
 def _check_identity(core: Core, shell: Shell, weight: float) -> None:

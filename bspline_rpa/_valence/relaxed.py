@@ -9,12 +9,13 @@ import numpy as np
 from .._atom.shells import Shell
 from .._errors import ConvergenceError
 from .._machine.arrays import Array
+from .._machine.extrapolation import Diis
 from .._machine.progress import report
 from .core import Core, eigenstates, place
 from .fields import Field, spherical
 
 _TOLERANCE = 1e-9
-_MOST_STEPS, _HISTORY = 60, 8
+_MOST_STEPS = 60
 
 
 def relaxed_orbital(core: Core, shell: Shell) -> tuple[Array, Array]:
@@ -24,17 +25,15 @@ def relaxed_orbital(core: Core, shell: Shell) -> tuple[Array, Array]:
     vectors, own = {kappa: np.eye(len(e)) for kappa, e in energies.items()}, place(shell)
     if not core.shells:
         return vectors[shell.kappa][own], energies[shell.kappa][own]
-    history: list[tuple[dict[int, Array], Array]] = []
+    diis, ends = Diis(), np.cumsum([len(energies[kappa]) ** 2 for kappa in kappas])
     for step in range(1, _MOST_STEPS + 1):
         report(f"relaxing the core around {shell}: step {step}")
         fock, error = _effective_fock(core, shell, vectors)
         if abs(error).max() < _TOLERANCE:
             v = vectors[shell.kappa][own]
             return np.sign(v[own]) * v, v @ fock[shell.kappa] @ v
-        history = [*history[1 - _HISTORY :], (fock, error)]
-        weights = _pulay(np.array([error for _, error in history]))
-        mixed = {kappa: sum(w * F[kappa] for w, (F, _) in zip(weights, history, strict=True)) for kappa in kappas}
-        vectors = {kappa: eigenstates(F, core.atom.c)[1] for kappa, F in mixed.items()}
+        mixed = np.split(diis(np.concatenate([fock[kappa].ravel() for kappa in kappas]), error), ends[:-1])
+        vectors = {k: eigenstates(F.reshape(fock[k].shape), core.atom.c)[1] for k, F in zip(kappas, mixed, strict=True)}
     raise ConvergenceError(f"The core of {core.atom.name} did not relax around {shell}: keep it frozen.")
 
 
@@ -57,9 +56,3 @@ def _effective_fock(core: Core, shell: Shell, vectors: dict[int, Array]) -> tupl
         scale, product = 1 + abs(states.energies), F @ (C + V / 2)
         errors.append(((product - product.T) / (scale + scale[:, None])).ravel())
     return fock, np.concatenate(errors)
-
-
-def _pulay(errors: Array) -> Array:
-    """The weights, of sum one, that make the error least."""
-    earlier = np.linalg.lstsq((errors[-1] - errors[:-1]).T, errors[-1])[0]
-    return np.r_[earlier, 1 - earlier.sum()]
