@@ -15,7 +15,7 @@ import bspline_rpa as br
 from bspline_rpa._angular.wigner import clebsch_gordan
 from bspline_rpa._atom.shells import parse_shells
 from bspline_rpa._effective import amplitudes, cluster, triples
-from bspline_rpa._effective.frame import Frame
+from bspline_rpa._effective.frame import OrbitalBasis
 from bspline_rpa._effective.integrals import Integrals, Ladder
 from bspline_rpa._effective.layout import shared
 from bspline_rpa._effective.pairs import repulsion
@@ -99,8 +99,8 @@ class Model:
         holes, empty = (
             {s.kappa: np.eye(core.spectrum(s.kappa).positive)[[place(s)]] for s in x} for x in (HOLES, EMPTY)
         )
-        self.frame = Frame(core, (holes, empty, empty))
-        self.g = Integrals(self.frame, repulsion(self.frame, False))
+        self.orbital_basis = OrbitalBasis(core, (holes, empty, empty))
+        self.g = Integrals(self.orbital_basis, repulsion(self.orbital_basis, False))
         self.levels = np.array([core.orbital(shell).energies[0] for shell in SHELLS])
         self.ladder = Ladder(self.g)
         self.second = amplitudes.second_order(self.g, self.ladder, self.levels[len(HOLES) :])
@@ -158,7 +158,7 @@ def test_sigma_of_two_electrons_in_second_order(model):
     brute = np.array([state(*pair) for pair in pairs]) @ np.array([model.rayleigh_schroedinger(*p) for p in pairs]).T
     (v, y), sigma = np.transpose(pairs), np.diag(model.second.sigma)[SHELL - len(HOLES)]
     brute = (brute + brute.T) / 2 - np.diag(sigma[v] + sigma[y] + state() @ model.rayleigh_schroedinger())
-    ours = in_m(model.second.screening, "pppp")[v, y][:, v, y]
+    ours = in_m(model.second.sigma2, "pppp")[v, y][:, v, y]
     assert abs(brute).max() > 1e-4
     np.testing.assert_allclose(ours, brute, rtol=0, atol=1e-12)
 
@@ -198,16 +198,19 @@ def test_triples_complete_the_third_and_the_fourth_order(model, monkeypatch):
     monkeypatch.setattr(cluster, "_TOLERANCE", 1e-12)
 
     def beyond_pairs(strength):
-        def weakened(frame, breit):
-            return [one._replace(sigma=strength * one.sigma) for one in repulsion(frame, breit)]
+        def weakened(orbital_basis, breit):
+            return [one._replace(sigma=strength * one.sigma) for one in repulsion(orbital_basis, breit)]
 
         monkeypatch.setattr(triples, "repulsion", weakened)
-        ladder, levels = Ladder(g := Integrals(model.frame, weakened(model.frame, False))), model.levels[len(HOLES) :]
+        ladder, levels = (
+            Ladder(g := Integrals(model.orbital_basis, weakened(model.orbital_basis, False))),
+            model.levels[len(HOLES) :],
+        )
         found = amplitudes.all_orders(g, ladder, amplitudes.second_order(g, ladder, levels), np.zeros(len(EMPTY)))
         energies = dict(zip(g.legs["p"], levels + np.diag(found.sigma), strict=True))
         exact = [model.exact_shift(strength, SPINORS.index((SHELLS.index(shell), 0.5))) for shell in EMPTY]
         missed = exact - model.exact_shift(strength) - np.diag(found.sigma)
-        ours = triples.triples(g, found, model.frame.spans[2], energies)
+        ours = triples.triples(g, found, model.orbital_basis.spans[2], energies)
         return np.array([[ours[shell.kappa] for shell in EMPTY], missed])
 
     repelled, attracted = beyond_pairs(0.05), beyond_pairs(-0.05)

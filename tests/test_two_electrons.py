@@ -79,7 +79,7 @@ def test_breit_gives_the_inverted_fine_structure_of_helium():
 def energy_in_field(level, M, field):
     """H + F z among the states of all J that the field reaches in second order, diagonalized."""
     theory, own = level.levels._theory, Symmetry(int(level.J), level.parity < 0)
-    CI, t = theory.interaction, theory.in_field(theory.span, 1)[0][-len(theory.kappas) :, -len(theory.kappas) :]
+    CI, t = theory.hamiltonian, theory.in_field(theory.span, 1)[0][-len(theory.kappas) :, -len(theory.kappas) :]
     C, energy = theory.amplitudes(level.number), level.total_energy - closed_energy(theory.core)
     blocks = []
     for J in range(max(abs(own.J - 1), M), own.J + 2):
@@ -205,7 +205,7 @@ def test_tuning_makes_the_spin_mixing_go_as_the_inverse_gap():
 
 
 def test_the_dressed_operator_is_that_of_second_order():
-    """One electron has both: the sums over the whole basis, and those over natural orbitals and probes."""
+    """One electron has both: the sums over the whole basis, and those over natural orbitals."""
     correlation = br.Correlation(l_max=3, extrapolate=False, screening=False)
     found = br.levels("Na", count=3, correlation=correlation)
     terms = br.polarizability_breakdown(found[0])
@@ -218,13 +218,13 @@ def test_the_dressed_operator_is_that_of_second_order():
 
 
 def test_the_dressed_hyperfine_operator_is_that_of_second_order():
-    """Here the sandwich and the ends are 2 and 3% of the whole, with opposite signs."""
+    """Here the centre diagrams and the top and bottom ones are 2 and 3% of the whole, with opposite signs."""
     correlation = br.Correlation(l_max=3, extrapolate=False, screening=False)
     theory = br.levels("Na", count=3, correlation=correlation)._theory
     core, operator = theory.core, br.operators.magnetic_hyperfine("point")
     h = one_electron_matrix(core, theory.effective.orders[0].one, -1)
     span, T = {-1: with_core(core, -1, lowest_states(h, 12))}, operator._build(core.atom, core.grid, 0.0)
-    ours = {name: t[-12, -12, 0] for name, t in theory.felt(span, T, theory.static(T)[1]).items()}
+    ours = {name: t[-12, -12, 0] for name, t in theory.effective_operator(span, T, theory.static(T)[1]).items()}
     full = br.matrix_element("Na", "3s", operator, "3s", "full", correlation=correlation, basis=core.basis)
     assert sum(ours.values()) == pytest.approx(full.reduced, rel=5e-3)
     assert min(abs(ours[f"correlation ({n})"]) for n in (1, 2)) > 0.015 * abs(full.reduced)
@@ -290,7 +290,7 @@ LEGS = st.lists(st.sampled_from([-1, 1, -2, 2, -3]), min_size=1, max_size=3).map
 def test_recouplings_are_undone_and_keep_the_norm(legs):
     rng = np.random.default_rng(0)
     X = Tensor.of(legs, lambda _, rows, columns: rng.standard_normal((len(rows), len(columns))))
-    for there, back in ((Tensor.crossed, Tensor.uncrossed), (Tensor.mirrored, Tensor.mirrored)):
+    for there, back in ((Tensor.particle_hole, Tensor.particle_particle), (Tensor.mirrored, Tensor.mirrored)):
         np.testing.assert_allclose(back(there(X)).flat, X.flat, atol=1e-12)
         norms = (sum((2 * key.J + 1) * (block**2).sum() for key, block in Y.blocks.items()) for Y in (X, there(X)))
         assert next(norms) == pytest.approx(next(norms))

@@ -19,8 +19,8 @@ from .._machine.extrapolation import partial_wave_tail
 from .._machine.kernels import offloaded, put
 from .._machine.memory import require
 from .._machine.progress import report
-from .frame import Frame, between_spans, positive
-from .hamiltonian import Effective
+from .frame import OrbitalBasis, between_spans, positive
+from .hamiltonian import EffectiveHamiltonian
 from .pairs import PairStates, Product, repulsion
 from .tensors import on_pairs
 
@@ -39,24 +39,24 @@ class Spectrum(NamedTuple):
     vectors: Float[Array, "state level"]
 
 
-class Interaction:
+class PairHamiltonian:
     """The Hamiltonian of each symmetry, with Σ in each of its `orders`."""
 
     def __init__(
         self,
-        frame: Frame,
-        effective: Callable[[], Effective | None],
+        orbital_basis: OrbitalBasis,
+        effective: Callable[[], EffectiveHamiltonian | None],
         breit: bool,
         extrapolate: bool,
         breit_rank: float = math.inf,
     ) -> None:
         """Σ is asked for only when a matrix is, which spares it for the states of saved levels."""
-        self.frame, self._effective, self.breit, self.extrapolate = frame, effective, breit, extrapolate
+        self.orbital_basis, self._effective, self.breit, self.extrapolate = orbital_basis, effective, breit, extrapolate
         self._breit_rank = breit_rank
-        self.states = functools.cache(functools.partial(PairStates, frame.leg))
+        self.states = functools.cache(functools.partial(PairStates, orbital_basis.leg))
 
     @property
-    def effective(self) -> Effective | None:
+    def effective(self) -> EffectiveHamiltonian | None:
         return self._effective()
 
     @property
@@ -66,15 +66,15 @@ class Interaction:
     @functools.cached_property
     def _products(self) -> list[Product]:
         report("integrals of the valence electrons")
-        return repulsion(self.frame, self.breit, self._breit_rank)
+        return repulsion(self.orbital_basis, self.breit, self._breit_rank)
 
     @functools.cached_property
     def _retardation(self) -> Float[Array, "orbital orbital"]:
-        return scipy.linalg.block_diag(*map(self.frame.core.retardation, self.frame.sets))
+        return scipy.linalg.block_diag(*map(self.orbital_basis.core.retardation, self.orbital_basis.sets))
 
     def matrices(self, symmetry: Symmetry) -> Callable[[int], Float[Array, "state state"]]:
         """H as a function of the order."""
-        (span,), states, core = self.frame.spans, self.states(symmetry), self.frame.core
+        (span,), states, core = self.orbital_basis.spans, self.states(symmetry), self.orbital_basis.core
         require(4 * 8.0 * states.size**2, f"The CI of {states.size:,} states", "use a smaller count or l_max")
         report(f"CI of J = {symmetry.J} {'odd' if symmetry.odd else 'even'}, order {states.size:,}")
         V, F = states.matrix(self._products), {kappa: np.diag(positive(core, kappa).energies) for kappa in span}
@@ -86,8 +86,8 @@ class Interaction:
                 h = h + between_spans(span, span, sigma.one).matrix
                 if symmetry in sigma.two.blocks:
                     fit = between_spans(self.effective.fits, span)
-                    probes = on_pairs(fit, fit)[symmetry] @ states.in_rows
-                    H += probes.T @ (probes.T @ (sigma.two.blocks[symmetry] / 2)).T
+                    valence_orbitals = on_pairs(fit, fit)[symmetry] @ states.in_rows
+                    H += valence_orbitals.T @ (valence_orbitals.T @ (sigma.two.blocks[symmetry] / 2)).T
             one = states.one_electron(h).tocoo()
             H[one.coords] += one.data
             return H

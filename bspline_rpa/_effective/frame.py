@@ -1,7 +1,8 @@
-"""A few combinations of the B-spline states of each κ, and the natural orbitals that choose them.
+"""Core, valence and virtual orbitals as combinations of the B-spline states of each κ, and natural orbitals.
 
-The pair functions ⟨pq|V|vw⟩ / (ε_v + ε_w − ε_p − ε_q) are cheap in the whole basis. The leading eigenvectors of their
-density hold nearly all of their energy in a tenth as many pairs.
+The first-order pair functions ⟨pq|V|vw⟩ / (ε_v + ε_w − ε_p − ε_q) are cheap in the whole basis. The leading
+eigenvectors of their density, the frozen natural orbitals of Barr and Davidson, Phys. Rev. A 1, 644 (1970; recalled),
+hold nearly all of their energy in a tenth as many pairs.
 """
 
 import functools
@@ -33,7 +34,7 @@ def positive(core: Core, kappa: int) -> Orbitals:
     return (spectrum := core.spectrum(kappa)).states[: spectrum.positive]
 
 
-def empty(core: Core, kappa: int) -> Orbitals:
+def virtual(core: Core, kappa: int) -> Orbitals:
     return positive(core, kappa)[core.occupied(kappa) :]
 
 
@@ -56,8 +57,8 @@ def between_spans(new: Span, old: Span, matrices: Mapping[int, Array] | None = N
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
-    """The orbitals of several spans, in a row."""
+class OrbitalBasis:
+    """Core, virtual and valence orbitals, or some of these sets, numbered one set after the other."""
 
     core: Core
     spans: tuple[Span, ...]
@@ -90,9 +91,9 @@ class Frame:
 
 def pair_densities(
     core: Core, kappas: Sequence[int], pairs: Iterable[tuple[float, Orbitals, Orbitals]]
-) -> dict[int, Float[Array, "empty empty"]]:
+) -> dict[int, Float[Array, "virtual virtual"]]:
     """For pairs (weight, v, w). Each amplitude counts by the energy that it brings, and exchange is left out."""
-    states = {kappa: empty(core, kappa) for kappa in kappas}
+    states = {kappa: virtual(core, kappa) for kappa in kappas}
     densities = {kappa: np.zeros((len(one), len(one))) for kappa, one in states.items()}
 
     @functools.cache
@@ -112,32 +113,32 @@ def pair_densities(
     return densities
 
 
-def completed(given: Float[Array, "given empty"], density: Array, more: int) -> Float[Array, "orbital empty"]:
+def completed(given: Float[Array, "given virtual"], density: Array, more: int) -> Float[Array, "orbital virtual"]:
     """An orthonormal set of what is given and of `more` natural orbitals outside it."""
     rest = np.linalg.qr(given.T, mode="complete")[0].T
     kept, rest = rest[: len(given)], rest[len(given) :]
     return np.vstack([kept, np.linalg.eigh(rest @ density @ rest.T)[1].T[::-1][:more] @ rest])
 
 
-def diagonalized(orbitals: Float[Array, "orbital empty"], h: Float[Array, "empty empty"]) -> Array:
+def diagonalized(orbitals: Float[Array, "orbital virtual"], h: Float[Array, "virtual virtual"]) -> Array:
     return np.linalg.eigh(orbitals @ h @ orbitals.T)[1].T @ orbitals
 
 
-def with_core(core: Core, kappa: int, orbitals: Float[Array, "orbital empty"]) -> Float[Array, "orbital state"]:
+def with_core(core: Core, kappa: int, orbitals: Float[Array, "orbital virtual"]) -> Float[Array, "orbital state"]:
     return np.pad(orbitals, [(0, 0), (core.occupied(kappa), 0)])
 
 
-def local(core: Core, kappa: int, V: Float[Array, " r"]) -> Float[Array, "empty empty"]:
-    values = empty(core, kappa).values
+def local(core: Core, kappa: int, V: Float[Array, " r"]) -> Float[Array, "virtual virtual"]:
+    values = virtual(core, kappa).values
     return flat(values * V) @ flat(values).T
 
 
-def one_electron_matrix(core: Core, sigma: dict[int, Array], kappa: int) -> Float[Array, "empty empty"]:
+def one_electron_matrix(core: Core, sigma: dict[int, Array], kappa: int) -> Float[Array, "virtual virtual"]:
     first = core.occupied(kappa)
-    return np.diag(empty(core, kappa).energies) + (sigma[kappa][first:, first:] if kappa in sigma else 0.0)
+    return np.diag(virtual(core, kappa).energies) + (sigma[kappa][first:, first:] if kappa in sigma else 0.0)
 
 
-def lowest_states(h: Float[Array, "empty empty"], count: int) -> Float[Array, "count empty"]:
+def lowest_states(h: Float[Array, "virtual virtual"], count: int) -> Float[Array, "count virtual"]:
     """By the inverse, as the energies of the basis reach 1e12 hartree."""
     floor = 2 * min(np.diag(h).min(), 0.0) - 1
     return np.linalg.eigh(np.linalg.inv(h - floor * np.eye(len(h))))[1].T[::-1][:count]

@@ -1,4 +1,4 @@
-"""The antisymmetrized Coulomb integrals g among the orbitals of a frame, and the ladder of two empty ones."""
+"""The antisymmetrized Coulomb integrals g[pq, rs] = ⟨pq|1/r₁₂|rs − sr⟩, and the particle-particle ladder."""
 
 import numpy as np
 from jaxtyping import Float
@@ -6,31 +6,33 @@ from jaxtyping import Float
 from .._angular.symmetry import Symmetry
 from .._angular.wigner import j_of, sign
 from .._machine.arrays import Array
-from .frame import Frame
+from .frame import OrbitalBasis
 from .layout import coupled
 from .pairs import PairStates, Product
 from .tensors import Scalar, Tensor
 
-HOLE, EMPTY, PROBE = "o", "v", "p"  # the three spans of the frame; the probes are combinations of the empty orbitals
+HOLE, VIRTUAL, VALENCE = "o", "v", "p"  # the valence orbitals are combinations of the virtual ones
 
 
 class Integrals:
-    """The Coulomb integrals among holes, empty orbitals and probes."""
+    """The Coulomb integrals among core, virtual and valence orbitals."""
 
-    def __init__(self, frame: Frame, products: list[Product]) -> None:
-        self.frame, self.products = frame, products
-        ends = np.cumsum([0, *(sum(map(len, span.values())) for span in frame.spans)])
-        self.slices = {name: slice(*ends[i : i + 2]) for i, name in enumerate((HOLE, EMPTY, PROBE))}
+    def __init__(self, orbital_basis: OrbitalBasis, products: list[Product]) -> None:
+        self.orbital_basis, self.products = orbital_basis, products
+        ends = np.cumsum([0, *(sum(map(len, span.values())) for span in orbital_basis.spans)])
+        self.slices = {name: slice(*ends[i : i + 2]) for i, name in enumerate((HOLE, VIRTUAL, VALENCE))}
         self.slices["*"] = slice(ends[2])
-        self.legs = {name: frame.leg[place] for name, place in self.slices.items()}
+        self.legs = {name: orbital_basis.leg[place] for name, place in self.slices.items()}
         self._known: dict[str, Tensor] = {}
 
-    def turned(self, singles: Float[Array, "empty hole"]) -> "Integrals":
-        return Integrals(self.frame, [one._replace(vertex=self.turn(one.vertex, singles)) for one in self.products])
+    def t1_transformed(self, singles: Float[Array, "virtual hole"]) -> "Integrals":
+        return Integrals(
+            self.orbital_basis, [one._replace(vertex=self.t1_transform(one.vertex, singles)) for one in self.products]
+        )
 
-    def turn(self, matrix: Array, singles: Array) -> Array:
-        """(1 − t) matrix (1 + t). The probes are met as kets only, which do not turn."""
-        o, v, matrix = self.slices[HOLE], self.slices[EMPTY], matrix.copy()
+    def t1_transform(self, matrix: Array, singles: Array) -> Array:
+        """e^(−T₁) matrix e^(T₁). Valence orbitals occur only as kets, which it leaves as they are."""
+        o, v, matrix = self.slices[HOLE], self.slices[VIRTUAL], matrix.copy()
         matrix[:, o] += np.tensordot(singles, matrix[:, v], (0, 1)).swapaxes(0, 1)
         matrix[v] -= np.tensordot(singles, matrix[o], 1)
         return matrix
@@ -48,7 +50,7 @@ class Integrals:
             ]
             return sum(terms[1:], terms[0]) if terms else None
 
-        return Tensor.of((legs[0], legs[2], legs[3], legs[1]), block).uncrossed()
+        return Tensor.of((legs[0], legs[2], legs[3], legs[1]), block).particle_particle()
 
     def __getitem__(self, names: str) -> Tensor:
         """⟨pq|V|rs − sr⟩ for four of the letters o, v and p. A star is for o and v together."""
@@ -63,13 +65,13 @@ class Integrals:
 
 
 class Ladder:
-    """½ g[pq, ef] t[ef, rs], for p and q among the holes and the empty orbitals."""
+    """½ g[pq, ef] t[ef, rs], for p and q among the core and the virtual orbitals."""
 
     def __init__(self, g: Integrals) -> None:
-        every, (o, v) = g.legs["*"], (g.slices[name] for name in (HOLE, EMPTY))
-        self.empty, self.inside = g.scalar("v*", np.eye(len(every))[v]), g.scalar("*v", np.eye(len(every))[:, v])
+        every, (o, v) = g.legs["*"], (g.slices[name] for name in (HOLE, VIRTUAL))
+        self.virtual, self.inside = g.scalar("v*", np.eye(len(every))[v]), g.scalar("*v", np.eye(len(every))[:, v])
         self.holes, self.matrices = g.scalar("o*", np.eye(len(every))[o]), {}
-        for symmetry in coupled(g.legs[HOLE] + g.legs[PROBE], g.legs[HOLE]).keys() & coupled(every, every).keys():
+        for symmetry in coupled(g.legs[HOLE] + g.legs[VALENCE], g.legs[HOLE]).keys() & coupled(every, every).keys():
             states = PairStates(every, symmetry)
             self.matrices[symmetry] = states.in_rows, states.matrix(g.products)
 

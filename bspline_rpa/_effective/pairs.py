@@ -16,7 +16,7 @@ from .._machine.arrays import Array
 from .._radial.interaction import COULOMB, Modes, mode_operators, modes_up_to
 from .._radial.recoil import specific_modes
 from .._radial.retardation import transverse_modes, wave_numbers, weights
-from .frame import Frame
+from .frame import OrbitalBasis
 from .layout import Leg, coupled
 
 _RETARDED = 3  # the highest rank, which joins s to d and p to p
@@ -30,24 +30,24 @@ class Product(NamedTuple):
     vertex: Float[Array, "p r mu"]
 
 
-def repulsion(frame: Frame, breit: bool, breit_rank: float = math.inf) -> list[Product]:
+def repulsion(orbital_basis: OrbitalBasis, breit: bool, breit_rank: float = math.inf) -> list[Product]:
     """With the multipoles of Breit up to that rank, and the specific mass shift if the nucleus recoils."""
-    core, modes, found = frame.core, modes_up_to(2 * max(map(abs, frame.leg)) - 1, breit), []
+    core, modes, found = orbital_basis.core, modes_up_to(2 * max(map(abs, orbital_basis.leg)) - 1, breit), []
     modes = Modes(*(part[(modes.kind == COULOMB) | (modes.k <= breit_rank)] for part in modes))
     recoil = [(-strength, mode) for strength, mode in specific_modes(core.atom, core.grid)]  # T† = −T
     for sigma, mode in [*zip(modes.sigma, mode_operators(core.grid, modes), strict=True), *recoil]:
-        if (vertex := frame.matrix(mode)).any():
+        if (vertex := orbital_basis.matrix(mode)).any():
             found.append(Product(mode.symmetry, sigma, vertex))
-    return found + (list(_retarded(frame)) if breit and core.model.is_retarded else [])
+    return found + (list(_retarded(orbital_basis)) if breit and core.model.is_retarded else [])
 
 
-def _retarded(frame: Frame) -> Iterator[Product]:
+def _retarded(orbital_basis: OrbitalBasis) -> Iterator[Product]:
     """The frequency dependence of the Breit interaction: (W T)·T and its transpose, as a difference of two squares."""
-    grid, atom, energies = frame.core.grid, frame.core.atom, frame.energies
+    grid, atom, energies = orbital_basis.core.grid, orbital_basis.core.atom, orbital_basis.energies
     each = weights(wave_numbers(grid, atom._element), np.subtract.outer(energies, energies) / atom.c)
     for k in range(1, _RETARDED + 1):
         for sigma, mode in zip((-1.0, 1.0), transverse_modes(grid, atom._element, k), strict=True):
-            vertex = frame.matrix(mode)
+            vertex = orbital_basis.matrix(mode)
             yield from (Product(mode.symmetry, s * sigma, (1 + s * each) / 2 * vertex) for s in (1, -1))
 
 

@@ -1,7 +1,7 @@
 """Scalar two-electron operators ⟨(pq)J|X|(rs)J⟩, as one matrix for each J and parity.
 
-A product of two is the sum over all m of X[pq, rs] Y[rs, tu]. The crossed form X[(pr)K, (sq)K] couples each electron's
-own line instead (Pandya's transformation), and a product of two such sums over a particle and a hole.
+A product of two is the sum over all m of X[pq, rs] Y[rs, tu]. The particle-hole form X[(pr)K, (sq)K] couples each
+electron's own line instead (Pandya, Phys. Rev. 103, 956 (1956); recalled), and a product of two such is a ring diagram.
 """
 
 import functools
@@ -115,14 +115,14 @@ class Tensor:
         """X[qp, sr]."""
         return self.swapped().T.swapped().T
 
-    def crossed(self) -> "Tensor":
+    def particle_hole(self) -> "Tensor":
         p, q, r, s = self.legs
         old, new = self.flat, np.zeros(positions((p, r, s, q))[2])
         for ladder, ring, forward, _ in crossing(self.legs):
             new[ring] = forward @ old[ladder]
         return Tensor.unflattened((p, r, s, q), new)
 
-    def uncrossed(self) -> "Tensor":
+    def particle_particle(self) -> "Tensor":
         p, r, s, q = self.legs
         old, new = self.flat, np.zeros(positions((p, q, r, s))[2])
         for ladder, ring, _, backward in crossing((p, q, r, s)):
@@ -131,7 +131,7 @@ class Tensor:
 
     def ring(self, other: "Tensor") -> "Tensor":
         """Σ_me X[pm, re] Y[eq, ms]."""
-        return (self.crossed() @ other.crossed()).uncrossed()
+        return (self.particle_hole() @ other.particle_hole()).particle_particle()
 
     def trace(self) -> Float[Array, "p r"]:
         """Σ_q X[pq, rq]."""

@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from .._angular.wigner import j_of, l_of, six_j
 from .._machine.arrays import Array
-from .frame import Frame
+from .frame import OrbitalBasis
 
 Term = tuple[int, int, int, int]  # l of each electron, S and L
 
@@ -21,14 +21,19 @@ def _nine_j(l1: int, l2: int, L: Array, S: int, j1: float, j2: float, J: int) ->
     return np.sqrt((2 * L + 1) * (2 * S + 1) * (2 * j1 + 1) * (2 * j2 + 1)) * ((2 * x + 1) * terms).sum(0)
 
 
-class Coupling:
+class LsCoupling:
     """The large components of each l in one orthonormal set, in which the two j can be added."""
 
-    def __init__(self, frame: Frame) -> None:
-        kappa = np.array(frame.leg)
-        large = np.concatenate([one.values[:, 0] for one in frame.sets])
+    def __init__(self, orbital_basis: OrbitalBasis) -> None:
+        kappa = np.array(orbital_basis.leg)
+        large = np.concatenate([one.values[:, 0] for one in orbital_basis.sets])
         large = large / np.linalg.norm(large, axis=1, keepdims=True)
-        self.core, self.energies, self.kappa, self.radial = frame.core, frame.energies, kappa, dict[int, Array]()
+        self.core, self.energies, self.kappa, self.radial = (
+            orbital_basis.core,
+            orbital_basis.energies,
+            kappa,
+            dict[int, Array](),
+        )
         for l in set(l_of(kappa).tolist()):
             own = np.flatnonzero(l_of(kappa) == l)
             common = np.linalg.qr(large[own].T)[1]

@@ -82,7 +82,7 @@ def _recoupling(largest: int, total: int) -> Float[Array, "ja jb jc K L"]:
 
 
 @dataclass(frozen=True, eq=False)
-class Three:
+class TripleVectors:
     space: Space
     values: Float[Array, "state ket"]
 
@@ -90,31 +90,31 @@ class Three:
         states, first, pairs = self.space.blocks[key]
         return self.values[states].reshape(len(first), len(pairs), self.values.shape[1])
 
-    def acted(self, X: Tensor) -> "Three":
+    def acted(self, X: Tensor) -> "TripleVectors":
         assert X.legs[2:] == self.space.legs[1:]
         new = space((self.space.legs[0], *X.legs[:2]), self.space.total)
-        found = Three(new, np.zeros((new.size, self.values.shape[1])))
+        found = TripleVectors(new, np.zeros((new.size, self.values.shape[1])))
         for key in new.blocks.keys() & self.space.blocks.keys():
             np.matmul(X.blocks[key], self._block(key), out=found._block(key))
         return found
 
-    def cycled(self) -> "Three":
+    def cycled(self) -> "TripleVectors":
         """X[bca] from X[abc]."""
         new, matrix = self.space.cycle
-        return Three(new, matrix @ self.values)
+        return TripleVectors(new, matrix @ self.values)
 
-    def antisymmetrized(self) -> "Three":
+    def antisymmetrized(self) -> "TripleVectors":
         """P(a/bc) of what is antisymmetric in b and c."""
         once = self.cycled()
-        return Three(self.space, self.values + once.values + once.cycled().values)
+        return TripleVectors(self.space, self.values + once.values + once.cycled().values)
 
-    def __getitem__(self, kets: Array) -> "Three":
-        return Three(self.space, self.values.compress(kets, axis=1))
+    def __getitem__(self, kets: Array) -> "TripleVectors":
+        return TripleVectors(self.space, self.values.compress(kets, axis=1))
 
-    def __sub__(self, other: "Three") -> "Three":
-        return Three(self.space, self.values - other.values)
+    def __sub__(self, other: "TripleVectors") -> "TripleVectors":
+        return TripleVectors(self.space, self.values - other.values)
 
-    def overlap(self, other: "Three") -> Float[Array, "a d"]:
+    def overlap(self, other: "TripleVectors") -> Float[Array, "a d"]:
         """Σ X[abc] Y[dbc] over b, c and the kets."""
         legs = self.space.legs[0], other.space.legs[0]
         total = np.zeros(tuple(map(len, legs)))

@@ -73,5 +73,5 @@ def _sources(core: Core, parts: dict[int, tuple[Array, Array]], inner: int) -> l
     return pairs
 
 
-def _orbitals(core: Core, kappa: int, rows: Float[Array, "orbital empty"]) -> Orbitals:
+def _orbitals(core: Core, kappa: int, rows: Float[Array, "orbital virtual"]) -> Orbitals:
     return combination(core, kappa, with_core(core, kappa, rows))

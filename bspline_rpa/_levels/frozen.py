@@ -12,9 +12,9 @@ from jaxtyping import Float
 from .._angular.symmetry import Symmetry
 from .._atom.shells import Shell
 from .._bound.polarizability import solved
-from .._effective.dressing import Parts, dressed
-from .._effective.frame import Frame, Span, span_of
-from .._effective.hamiltonian import Effective, effective
+from .._effective.dressing import Parts, effective_elements
+from .._effective.frame import OrbitalBasis, Span, span_of
+from .._effective.hamiltonian import EffectiveHamiltonian, effective
 from .._errors import InputError, warn
 from .._machine.arrays import Array
 from .._one_electron.correlation import Correlation, waves_of
@@ -37,7 +37,7 @@ def closed_energy(core: Core) -> float:
     return float(core.solution.energy) if core.solution else 0.0
 
 
-def effective_of(core: Core, correlation: Correlation, kappa: int = 2) -> Effective | None:
+def effective_of(core: Core, correlation: Correlation, kappa: int = 2) -> EffectiveHamiltonian | None:
     """With the partial waves that an electron of this κ needs."""
     waves = waves_of(core.atom, (lowest_outside(core.shells, kappa),), "full", correlation)
     return waves and effective(core, waves)
@@ -52,7 +52,7 @@ class FrozenCore(Theory):
         raise NotImplementedError
 
     @property
-    def effective(self) -> Effective | None:
+    def effective(self) -> EffectiveHamiltonian | None:
         raise NotImplementedError
 
     @property
@@ -87,8 +87,8 @@ class FrozenCore(Theory):
         energies = np.r_[np.diag(closed.state.epsilon), energies]
         return Radial(self.space.core + shells, energies, lambda r: np.r_[closed.orbitals_at(r), at(r)])
 
-    def felt(self, span: Span, T: Operator, response: tuple[Problem, Array, Array] | None) -> Parts:
-        """The operator among the core's orbitals and these, with a `response` of the core that has its columns."""
+    def effective_operator(self, span: Span, T: Operator, response: tuple[Problem, Array, Array] | None) -> Parts:
+        """Among the core's orbitals and these, with a `response` of the core that has its columns."""
         fields, amounts = [], np.zeros((0, 1))
         if response:
             problem, both = response[0], np.vstack(response[1:])
@@ -97,8 +97,10 @@ class FrozenCore(Theory):
             shapes = shapes[:, weights > _SMOOTH * weights[0]]
             fields = [Field(self.grid, response_of(problem, *np.split(x[:, None], 2))) for x in shapes.T]
             amounts = shapes.T @ both
-        frame, effective = Frame(self.core, (span_of(self.core, self.core.shells), span)), self.effective
-        return dressed(frame, T, fields, amounts, (effective.radiation, effective.admixtures) if effective else None)
+        orbital_basis, effective = OrbitalBasis(self.core, (span_of(self.core, self.core.shells), span)), self.effective
+        return effective_elements(
+            orbital_basis, T, fields, amounts, (effective.radiation, effective.admixtures) if effective else None
+        )
 
     def static(self, T: Operator) -> tuple[Resolvent | None, tuple[Problem, Array, Array] | None]:
         if not is_polarizable(self.core, T.symmetry):
@@ -115,11 +117,12 @@ class FrozenCore(Theory):
         def alpha(*omega: complex) -> Array:
             return solved(resolvent, np.array(omega, complex))[0] if resolvent else np.zeros(len(omega))
 
-        return functools.reduce(np.add, self.felt(span, T, response).values())[..., 0], lambda omega: alpha(*omega)
+        t = functools.reduce(np.add, self.effective_operator(span, T, response).values())
+        return t[..., 0], lambda omega: alpha(*omega)
 
     def blocked(self, t: Array, electrons: Float[Array, "orbital natural"], energies: Array, J: float) -> tuple:
         """The core cannot be excited into occupied orbitals. Each has the root of its filling as its norm."""
-        holes = Frame(self.core, (span_of(self.core, self.core.shells),)).energies
+        holes = OrbitalBasis(self.core, (span_of(self.core, self.core.shells),)).energies
         strengths = (2 * J + 1) * (t[: len(holes), len(holes) :] @ electrons) ** 2
         return np.subtract.outer(holes, energies).ravel(), strengths.ravel(), np.nan, ()
 

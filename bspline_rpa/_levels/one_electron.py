@@ -17,7 +17,7 @@ from .._atom.configuration import filling
 from .._atom.lowest import warn_if_core_is_excited
 from .._atom.shells import Shell, subshells
 from .._effective.frame import leg_of, local, lowest_states, one_electron_matrix, positive
-from .._effective.hamiltonian import Effective
+from .._effective.hamiltonian import EffectiveHamiltonian
 from .._errors import ConvergenceError, InputError, IntruderError, warn
 from .._ground.model import Model
 from .._ground.solve import functions_at
@@ -69,7 +69,7 @@ class OneElectron(FrozenCore):
         return core_of(self.atom, self.basis, self.breit)
 
     @functools.cached_property
-    def effective(self) -> Effective | None:  # type: ignore[override]
+    def effective(self) -> EffectiveHamiltonian | None:  # type: ignore[override]
         """An `l_max` that has served the levels serves their polarizabilities."""
         return effective_of(self.core, self.correlation, 2 if self.correlation.l_max is None else -1)
 

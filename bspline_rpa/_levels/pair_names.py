@@ -12,7 +12,7 @@ from .._active.space import Space
 from .._active.terms import number_of
 from .._angular.wigner import l_of
 from .._atom.shells import Shell
-from .._effective.terms import Coupling
+from .._effective.terms import LsCoupling
 from .._machine.arrays import Array
 from .._valence.core import lowest_outside
 from .naming import Name, purer, subshell
@@ -21,7 +21,7 @@ from .space import j_text
 _INNER = 3  # shells of each l that the inner electron may be in
 
 
-def _inner(coupling: Coupling, ls: tuple[int, int], amplitudes: Array) -> tuple[int, int, int]:
+def _inner(coupling: LsCoupling, ls: tuple[int, int], amplitudes: Array) -> tuple[int, int, int]:
     """The l of the inner electron, its place among the shells of that l, and the l of the other."""
     total, options = (amplitudes**2).sum(), []
     for l, other, rows in ((*ls, amplitudes), (*ls[::-1], amplitudes.T)):
@@ -32,7 +32,7 @@ def _inner(coupling: Coupling, ls: tuple[int, int], amplitudes: Array) -> tuple[
     return min(options)[2:]
 
 
-def pair_names(coupling: Coupling, J: int, states: Sequence[Float[Array, "p q"]]) -> tuple[Name, ...]:
+def pair_names(coupling: LsCoupling, J: int, states: Sequence[Float[Array, "p q"]]) -> tuple[Name, ...]:
     """For the lowest levels of one symmetry, in rising order."""
     core, seen, names = coupling.core, set[tuple](), []
     space = Space(core.shells)
@@ -57,7 +57,7 @@ def pair_names(coupling: Coupling, J: int, states: Sequence[Float[Array, "p q"]]
     return _told_apart(names)
 
 
-def _jj(coupling: Coupling, C: Array, J: int, shells: tuple[Shell, Shell]) -> Label:
+def _jj(coupling: LsCoupling, C: Array, J: int, shells: tuple[Shell, Shell]) -> Label:
     """Within the configuration of the LS label."""
     weights: dict[tuple[Shell, ...], float] = defaultdict(float)
     for a, b in itertools.product(coupling.radial, repeat=2):

@@ -11,7 +11,7 @@ from .._atom.atom import Atom
 from .._atom.lowest import warn_if_core_is_excited
 from .._atom.shells import Shell
 from .._effective.frame import local, one_electron_matrix
-from .._effective.hamiltonian import Effective
+from .._effective.hamiltonian import EffectiveHamiltonian
 from .._errors import ConvergenceError, InputError, warn
 from .._ground.box import DISTORTED
 from .._machine.arrays import Array
@@ -24,7 +24,7 @@ from .pair_names import pair_names
 from .pair_sweep import sweep
 from .poles import SHARE
 from .space import Selection
-from .two_electrons import PairLevel, TwoElectrons, interaction_of, ion_of
+from .two_electrons import PairLevel, TwoElectrons, hamiltonian_of, ion_of
 
 _L_MAX, _ASYMPTOTIC = 6, 3
 
@@ -38,7 +38,7 @@ def _at_wall(theory: TwoElectrons) -> float:
     return max(2 * (C * (outer @ C)).sum() for C in map(theory.amplitudes, range(len(theory.levels))))
 
 
-def _errors(levels: list[PairLevel], effective: Effective | None) -> Float[Array, " level"]:
+def _errors(levels: list[PairLevel], effective: EffectiveHamiltonian | None) -> Float[Array, " level"]:
     """Of the energies above the lowest. The floor is for where the step from the order before happens to vanish."""
     found = np.reshape([(one.energies[0], one.energies[0] - one.energies[-1], one.tail) for one in levels], (-1, 3))
     energy, step, tail = abs(found - found[:1]).T
@@ -56,8 +56,8 @@ def _attempt(
     core = core_of(ion, basis or automatic, breit)
     l_max = max(_L_MAX, math.ceil(top)) if correlation.l_max is None else correlation.l_max
     series = tuple(above + 4 if l < 3 else max(math.ceil(top) + 2 - l - (l > 3), 0) for l in range(l_max + 1))
-    CI = interaction_of(core, correlation, series, breit)
-    (span,), sigma = CI.frame.spans, CI.effective.orders[0].one if CI.effective else {}
+    CI = hamiltonian_of(core, correlation, series, breit)
+    (span,), sigma = CI.orbital_basis.spans, CI.effective.orders[0].one if CI.effective else {}
     own = {kappa: rows[:, core.occupied(kappa) :] for kappa, rows in span.items()}
     energies = np.concatenate([((rows @ one_electron_matrix(core, sigma, k)) * rows).sum(1) for k, rows in own.items()])
     limit, closed = energies.min() + core.model.vacuum, closed_energy(core)
@@ -66,7 +66,7 @@ def _attempt(
     common = atom, Space(core.shells, (), 2), core.basis, breit, basis is None, missed, closed + limit
     coefficients = np.vstack([rows @ core.spectrum(k).coefficients[: rows.shape[1]] for k, rows in span.items()])
     resolved = limit - (atom.charge + 1) ** 2 / (2 * (top + 1) ** 2)
-    orbitals = CI.frame.leg, coefficients, energies, core.model
+    orbitals = CI.orbital_basis.leg, coefficients, energies, core.model
     return TwoElectrons(*common, correlation, series, resolved, *orbitals, tuple(levels), _errors(levels, CI.effective))
 
 

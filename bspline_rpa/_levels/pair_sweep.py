@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from .._angular.symmetry import Symmetry
-from .._effective.ci import Interaction
+from .._effective.ci import PairHamiltonian
 from .._effective.valence import highest_low_l
 from .._errors import InputError
 from .space import Selection, symmetry_name
@@ -15,7 +15,7 @@ _FEW = 4
 _INVERTED = 0.1  # the share of the span of the levels by which a higher J may lie below a lower one
 
 
-def _solved(CI: Interaction, symmetry: Symmetry, least: int, most: int, edge: float) -> list[PairLevel]:
+def _solved(CI: PairHamiltonian, symmetry: Symmetry, least: int, most: int, edge: float) -> list[PairLevel]:
     """At `least` so many levels, and up to `most` as long as they lie below the `edge`."""
     if not CI.states(symmetry).size:
         return []
@@ -32,7 +32,7 @@ def _solved(CI: Interaction, symmetry: Symmetry, least: int, most: int, edge: fl
     return [PairLevel(symmetry, i, *row) for i, row in enumerate(rows)]
 
 
-def sweep(CI: Interaction, wanted: int | Selection, limit: float) -> tuple[list[PairLevel], list[PairLevel]]:
+def sweep(CI: PairHamiltonian, wanted: int | Selection, limit: float) -> tuple[list[PairLevel], list[PairLevel]]:
     """The levels that are wanted, and the others below the highest of them."""
     chosen = {} if isinstance(wanted, int) else dict(wanted)
     found = [level for symmetry, count in chosen.items() for level in _solved(CI, symmetry, count, count, limit)]
@@ -41,7 +41,8 @@ def sweep(CI: Interaction, wanted: int | Selection, limit: float) -> tuple[list[
             raise InputError(f"These partial waves have not {count} levels {symmetry_name(symmetry)}: raise l_max.")
     most, parities = wanted if isinstance(wanted, int) else 100, {False, True}
 
-    surely = max(2, 2 * highest_low_l(CI.frame.leg, CI.frame.energies))  # Hund's rules put a high J lowest in d² and f²
+    # Hund's rules put a high J lowest in d² and f².
+    surely = max(2, 2 * highest_low_l(CI.orbital_basis.leg, CI.orbital_basis.energies))
 
     def edge() -> float:
         energies = sorted(level.energies[0] for level in found)
@@ -49,7 +50,7 @@ def sweep(CI: Interaction, wanted: int | Selection, limit: float) -> tuple[list[
             return max(level.energies[0] for level in found if level.number < chosen.get(level.symmetry, 0))
         return min([limit, *energies[most - 1 :]])
 
-    for J, odd in itertools.product(range(2 * max(map(abs, CI.frame.leg))), (False, True)):
+    for J, odd in itertools.product(range(2 * max(map(abs, CI.orbital_basis.leg))), (False, True)):
         if odd in parities:
             symmetry = Symmetry(J, odd)
             own = [level for level in found if level.symmetry == symmetry]

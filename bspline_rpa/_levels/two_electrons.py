@@ -12,11 +12,11 @@ from jaxtyping import Float
 from .._angular.symmetry import Symmetry
 from .._angular.wigner import l_of
 from .._atom.atom import Atom
-from .._effective.ci import Interaction, pseudostates
+from .._effective.ci import PairHamiltonian, pseudostates
 from .._effective.dressing import Parts
-from .._effective.frame import Frame, Span, positive
-from .._effective.hamiltonian import Effective
-from .._effective.terms import Coupling
+from .._effective.frame import OrbitalBasis, Span, positive
+from .._effective.hamiltonian import EffectiveHamiltonian
+from .._effective.terms import LsCoupling
 from .._effective.valence import valence_span
 from .._errors import InputError
 from .._ground.model import Model
@@ -37,7 +37,7 @@ _TRUNCATED = 3e-4  # what the natural orbitals miss of an element, as in helium
 _WEAKEST = 1e-3  # the strength of a weak allowed line, beside the strongest
 _HIGHEST_RANK = 2
 _BREIT_RANK = 2  # the multipoles that serve for an estimate
-_SOLVED = {"core", "effective", "span", "interaction", "coupling", "complete"}
+_SOLVED = {"core", "effective", "span", "hamiltonian", "coupling", "complete"}
 _NAMED = 12  # levels of each symmetry in a polarizability
 
 
@@ -55,11 +55,11 @@ def ion_of(atom: Atom) -> Atom:
     return dataclasses.replace(atom, electrons=atom.electrons - 1)
 
 
-def interaction_of(core: Core, correlation: Correlation, series: Sequence[int], breit: bool) -> Interaction:
+def hamiltonian_of(core: Core, correlation: Correlation, series: Sequence[int], breit: bool) -> PairHamiltonian:
     """`series` has the number of Rydberg states for each l."""
     sigma = effective_of(core, correlation)
     span = valence_span(core, sigma.orders[0].one if sigma else {}, list(series))
-    return Interaction(Frame(core, (span,)), lambda: sigma, breit, correlation.extrapolate)
+    return PairHamiltonian(OrbitalBasis(core, (span,)), lambda: sigma, breit, correlation.extrapolate)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +79,8 @@ class TwoElectrons(FrozenCore):
         return core_of(ion_of(self.atom), self.basis, self.breit)
 
     @functools.cached_property
-    def effective(self) -> Effective | None:  # type: ignore[override]
-        return self.interaction.effective
+    def effective(self) -> EffectiveHamiltonian | None:  # type: ignore[override]
+        return self.hamiltonian.effective
 
     def _at(self, r: Array, rows: Array = slice(None)) -> Array:
         return functions_at(self.model, np.array(self.kappas)[rows], self.coefficients[rows], r)
@@ -91,19 +91,20 @@ class TwoElectrons(FrozenCore):
         return {k: values[np.equal(self.kappas, k)] @ flat(positive(self.core, k).values).T for k in self.kappas}
 
     @functools.cached_property
-    def interaction(self) -> Interaction:
+    def hamiltonian(self) -> PairHamiltonian:
         sigma = functools.cache(functools.partial(effective_of, self.core, self.correlation))
-        return Interaction(Frame(self.core, (self.span,)), sigma, self.breit, self.correlation.extrapolate)
+        return PairHamiltonian(OrbitalBasis(self.core, (self.span,)), sigma, self.breit, self.correlation.extrapolate)
 
     @functools.cached_property
-    def coupling(self) -> Coupling:
-        return Coupling(self.interaction.frame)
+    def coupling(self) -> LsCoupling:
+        return LsCoupling(self.hamiltonian.orbital_basis)
 
     def _completed(self, found: Self) -> Self:
         """The orbitals are the same combinations of the core's states, and so follow its change."""
         vars(found)["span"] = self.span
-        frame, sigma, extrapolate = Frame(found.core, (self.span,)), self.effective, self.correlation.extrapolate
-        vars(found)["interaction"] = CI = Interaction(frame, lambda: sigma, True, extrapolate, _BREIT_RANK)
+        orbital_basis = OrbitalBasis(found.core, (self.span,))
+        sigma, extrapolate = self.effective, self.correlation.extrapolate
+        vars(found)["hamiltonian"] = CI = PairHamiltonian(orbital_basis, lambda: sigma, True, extrapolate, _BREIT_RANK)
         levels = list(self.levels)
         for symmetry in {level.symmetry for level in levels}:
             own = [i for i, level in enumerate(levels) if level.symmetry == symmetry]
@@ -127,7 +128,7 @@ class TwoElectrons(FrozenCore):
 
     def amplitudes(self, number: int, order: int = 0) -> Float[Array, "p q"]:
         level = self.levels[number]
-        return self.interaction.states(level.symmetry).amplitudes(level.vectors[order])
+        return self.hamiltonian.states(level.symmetry).amplitudes(level.vectors[order])
 
     @property
     def total_energy(self) -> Float[Array, " level"]:
@@ -158,17 +159,17 @@ class TwoElectrons(FrozenCore):
     def _elements(self, pairs: Sequence[Pair], t: Array, rank: int, order: int = 0) -> Float[Array, " pair"]:
         t, found = t[-len(self.kappas) :, -len(self.kappas) :], []
         for n, (f, i) in enumerate(pairs):
-            final, states = self.levels[f], self.interaction.states(self.levels[f].symmetry)
+            final, states = self.levels[f], self.hamiltonian.states(self.levels[f].symmetry)
             image = states.image(t[..., n % t.shape[2]], rank, self.levels[i].symmetry.J, self.amplitudes(i, order))
             found.append(final.vectors[order] @ image)
         return np.array(found)
 
     def bare(self, pairs: Sequence[Pair], T: Operator) -> Float[Array, " pair"]:
-        return self._elements(pairs, self.interaction.frame.matrix(T), T.symmetry.J)
+        return self._elements(pairs, self.hamiltonian.orbital_basis.matrix(T), T.symmetry.J)
 
     def parts(self, pairs: Sequence[Pair], T: Operator, response: tuple | None) -> tuple[Parts, Float[Array, " pair"]]:
         """Each part of the elements, and the uncertainty of their sum."""
-        matrices, rank = self.felt(self.span, T, response), T.symmetry.J
+        matrices, rank = self.effective_operator(self.span, T, response), T.symmetry.J
         parts = {name: self._elements(pairs, t, rank) for name, t in matrices.items()}
         total, before = sum(parts.values()), self._elements(pairs, sum(matrices.values()), rank, -1)
         beyond = total - parts[LOWEST] - parts[POLARIZATION]
@@ -198,7 +199,7 @@ class TwoElectrons(FrozenCore):
 
     def moved(self, atom: Atom) -> Float[Array, " level"]:
         core = Core(ion_of(atom), self.basis, self.breit)
-        CI, energies = interaction_of(core, self.correlation, self.series, self.breit), {}
+        CI, energies = hamiltonian_of(core, self.correlation, self.series, self.breit), {}
         for symmetry in {level.symmetry for level in self.levels}:
             count = 1 + max(level.number for level in self.levels if level.symmetry == symmetry)
             energies[symmetry] = CI.solved(symmetry, CI.matrices(symmetry)(0), count).energies
@@ -216,7 +217,7 @@ class TwoElectrons(FrozenCore):
             )
         if (needed := self.highest_l(number) + rank) >= len(self.series):
             raise InputError(f"This polarizability needs the waves up to l = {needed}: raise l_max.")
-        level, CI, (t, core) = self.levels[number], self.interaction, self.in_field(self.span, rank)
+        level, CI, (t, core) = self.levels[number], self.hamiltonian, self.in_field(self.span, rank)
         J, orders, own, reach = (
             level.symmetry.J,
             range(len(level.energies)),

@@ -49,8 +49,10 @@ def held_electron(core: Core, orbitals: Orbitals, atom: Atom) -> Float[Array, "p
 
 def held_pairs(theory: TwoElectrons, atom: Atom) -> Float[Array, " level"]:
     """The same for two electrons."""
-    CI, frame = theory.interaction, theory.interaction.frame
-    h = scipy.linalg.block_diag(*(held_electron(theory.core, one, atom) for one in frame.sets))
-    recoil = [Product(T.symmetry, -strength, frame.matrix(T)) for strength, T in specific_modes(atom, theory.grid)]
+    CI, orbital_basis = theory.hamiltonian, theory.hamiltonian.orbital_basis
+    h = scipy.linalg.block_diag(*(held_electron(theory.core, one, atom) for one in orbital_basis.sets))
+    recoil = [
+        Product(T.symmetry, -strength, orbital_basis.matrix(T)) for strength, T in specific_modes(atom, theory.grid)
+    ]
     H = functools.cache(lambda symmetry: CI.states(symmetry).one_electron(h) + CI.states(symmetry).matrix(recoil))
     return np.array([level.vectors[0] @ H(level.symmetry) @ level.vectors[0] for level in theory.levels])
