@@ -14,11 +14,11 @@ import numpy as np
 from timing import in_new_process, main, peak_mb, report, seconds
 
 import bspline_rpa as br
-from bspline_rpa._active.space import count_determinants, count_states
-from bspline_rpa._angular.symmetry import SCALAR
-from bspline_rpa._couplings.second_order import DIPOLE
-from bspline_rpa._ground import factors, room
-from bspline_rpa._machine import kernels
+from bspline_rpa._basis.symmetry import SCALAR
+from bspline_rpa._ci.space import count_determinants, count_states
+from bspline_rpa._mcdf import factors, room
+from bspline_rpa._mcdf.two_photon_tables import DIPOLE
+from bspline_rpa._numerics import kernels
 from bspline_rpa._response.problem import MATRICES
 
 NEON = "2s 2p 3s 3p 3d"

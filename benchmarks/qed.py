@@ -9,7 +9,7 @@ import bspline_rpa as br
 
 TARGET = 1.3
 # What belongs to one atom or one grid. Angular tables and compiled kernels stay, as they do along a sequence.
-_PER_ATOM = "bspline_rpa._radial", "bspline_rpa._ground.solve", "bspline_rpa._valence"
+_PER_ATOM = "bspline_rpa._basis", "bspline_rpa._mcdf.solve", "bspline_rpa._mbpt"
 
 
 def compare(what, call, repeats=5):

@@ -10,9 +10,9 @@ import numpy as np
 from timing import in_new_process, main, peak_mb, report, seconds
 
 import bspline_rpa as br
-from bspline_rpa._couplings.second_order import DIPOLE
+from bspline_rpa._mcdf.two_photon_tables import DIPOLE
 from bspline_rpa._response.problem import Problem
-from bspline_rpa._results.calculation import setting
+from bspline_rpa._states.calculation import setting
 
 BASIS = br.Basis(60, 8, 40.0)
 SIZES = {1200: 27, 2500: 60, 6000: 147, 12000: 298}  # knot intervals that give about this order for Xe E1

@@ -14,8 +14,8 @@ import numpy as np
 from timing import main, report, run, seconds
 
 import bspline_rpa as br
-from bspline_rpa._couplings.second_order import DIPOLE, FINAL
-from bspline_rpa._results.calculation import setting
+from bspline_rpa._mcdf.two_photon_tables import DIPOLE, FINAL
+from bspline_rpa._states.calculation import setting
 
 START = [sys.executable, "-c", "import jax; jax.numpy.ones(1)"]
 

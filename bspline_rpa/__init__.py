@@ -8,37 +8,37 @@ import jax
 from . import operators, units
 from ._atom.atom import Atom
 from ._atom.nucleus import Fermi, Point, Uniform
-from ._bound.ground import GroundState
-from ._bound.lines import Lines
-from ._bound.transitions import Transitions
-from ._checks.compare import Comparison, compare
-from ._checks.convergence import Check, check
-from ._clocks.blackbody import BlackbodyShift, blackbody_shift
-from ._clocks.breakdown import PolarizabilityBreakdown, polarizability_breakdown
-from ._clocks.crossings import Crossings, magic_wavelengths, tune_out_wavelengths
-from ._derivatives.rules import excitations, ground_state, photoionization
-from ._derivatives.sensitivities import Sensitivities
-from ._either import c6, hyperfine, polarizability, sensitivities, transitions
+from ._basis.splines import Basis
 from ._errors import ConvergenceError, InputError, PhysicsWarning
-from ._io.codes.chianti import write_chianti
-from ._io.codes.grasp import read_grasp, write_grasp
-from ._io.saving.saved import load, save
-from ._ionization.photoionization import Photoionization
-from ._ionization.quantum_defects import QuantumDefects, quantum_defects
-from ._ionization.resonances import Resonances, resonances
-from ._ionization.stieltjes import Stieltjes, stieltjes
-from ._ionization.two_photon import TwoPhotonIonization, two_photon_ionization
-from ._ionization.two_photon_lines import TwoPhotonLines, two_photon_lines
-from ._levels.levels import Level, Levels
-from ._levels.lowest import levels
-from ._one_electron.breakdown import Breakdown
-from ._one_electron.correlation import Correlation
-from ._one_electron.hyperfine import Hyperfine
-from ._one_electron.valence import MatrixElement, ValenceState, matrix_element, valence_state
-from ._radial.splines import Basis
-from ._scan.run import Scan, scan
-from ._shifts.breakdown import EnergyBreakdown, energy_breakdown
-from ._shifts.isotopes import IsotopeShifts, isotope_shifts
+from ._properties.blackbody import BlackbodyShift, blackbody_shift
+from ._properties.contributions import Breakdown
+from ._properties.crossings import Crossings, magic_wavelengths, tune_out_wavelengths
+from ._properties.derivatives.rules import excitations, ground_state, photoionization
+from ._properties.derivatives.sensitivities import Sensitivities
+from ._properties.either import c6, hyperfine, polarizability, sensitivities, transitions
+from ._properties.energy_breakdown import EnergyBreakdown, energy_breakdown
+from ._properties.hyperfine import Hyperfine
+from ._properties.isotope_shifts import IsotopeShifts, isotope_shifts
+from ._properties.lines import Lines
+from ._properties.photoionization import Photoionization
+from ._properties.polarizability_breakdown import PolarizabilityBreakdown, polarizability_breakdown
+from ._properties.quantum_defects import QuantumDefects, quantum_defects
+from ._properties.resonances import Resonances, resonances
+from ._properties.stieltjes import Stieltjes, stieltjes
+from ._properties.transitions import Transitions
+from ._properties.two_photon import TwoPhotonIonization, two_photon_ionization
+from ._properties.two_photon_lines import TwoPhotonLines, two_photon_lines
+from ._properties.valence_state import MatrixElement, ValenceState, matrix_element, valence_state
+from ._states.correlation import Correlation
+from ._states.ground import GroundState
+from ._states.levels import Level, Levels
+from ._states.lowest import levels
+from ._tools.checks.compare import Comparison, compare
+from ._tools.checks.convergence import Check, check
+from ._tools.codes.chianti import write_chianti
+from ._tools.codes.grasp import read_grasp, write_grasp
+from ._tools.saving.saved import load, save
+from ._tools.scan.run import Scan, scan
 from ._version import __version__
 
 jax.config.update("jax_enable_x64", True)

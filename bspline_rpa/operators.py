@@ -12,18 +12,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from . import units
-from ._angular.symmetry import Symmetry, connects
-from ._angular.wigner import j_of, reduced_c, sign
 from ._atom.atom import Atom
 from ._atom.nucleus import Fermi, Point, Uniform
+from ._basis import multipoles
+from ._basis import operators as radial
+from ._basis.multipoles import LARGEST_RANK, multipole_name, parse_multipole
+from ._basis.splines import Grid
+from ._basis.symmetry import Symmetry, connects
+from ._basis.wigner import j_of, reduced_c, sign
 from ._errors import InputError, flag, integer, one_of
-from ._machine.arrays import Array
-from ._radial import multipoles
-from ._radial import operators as radial
-from ._radial.multipoles import LARGEST_RANK, multipole_name, parse_multipole
-from ._radial.splines import Grid
-from ._valence.polarization import adjoint
-from ._valence.sampling import inverse_cube, inverse_square_at_point, momentum_squared, sampled
+from ._mbpt.core_polarization import adjoint
+from ._mbpt.sampling import inverse_cube, inverse_square_at_point, momentum_squared, sampled
+from ._numerics.arrays import Array
 
 __all__ = [
     "Operator",

@@ -13,8 +13,8 @@ from scipy.special import sph_harm_y
 from sympy import Rational as S
 from sympy.physics.wigner import wigner_3j
 
-from bspline_rpa._active.states import listed
-from bspline_rpa._ground.variables import position
+from bspline_rpa._ci.states import listed
+from bspline_rpa._mcdf.variables import position
 
 THETA, THETA_WEIGHT = np.polynomial.legendre.leggauss(12)
 PHI = 2 * np.pi * np.arange(24) / 24

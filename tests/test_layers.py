@@ -11,7 +11,7 @@ LAYERS = re.findall(r"^\| `([\w/]+)(?:\.py)?` \|", (ROOT / "docs" / "contributin
 MODULES = sorted(
     path
     for path in (ROOT / "bspline_rpa").rglob("*.py")
-    if not path.name.startswith("__") or path.parent.name != "bspline_rpa"
+    if not path.name.startswith("__") or path.parent.name not in ("bspline_rpa", "_tools")
 )
 
 

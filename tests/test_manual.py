@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from saved_examples import FOLDER, NAMES
 
 import bspline_rpa as br
-from bspline_rpa import _cli
+from bspline_rpa._tools import cli
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,9 +29,9 @@ def test_notebooks_run_and_draw(path):
 @pytest.mark.parametrize("line", re.findall(r"\| `bspline-rpa (.*?)`", (ROOT / "docs" / "command.md").read_text()))
 def test_the_example_of_each_command(line, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(_cli, "use_compilation_cache", lambda: None)
+    monkeypatch.setattr(cli, "use_compilation_cache", lambda: None)
     br.write_grasp(br.ground_state("Be", "2s 2p"), "rwfn.out")
-    assert _cli.main(shlex.split(line)) == 0
+    assert cli.main(shlex.split(line)) == 0
     assert capsys.readouterr().err == ""
 
 
@@ -40,7 +40,7 @@ def test_links_and_commands(page):
     text = page.read_text()
     assert [link for link in re.findall(r"\]\(([\w./-]+)[#)]", text) if not (page.parent / link).exists()] == []
     for line in re.findall(r"^bspline-rpa (.*)", text, re.MULTILINE):
-        _cli.parser().parse_args(shlex.split(line, comments=True))
+        cli.parser().parse_args(shlex.split(line, comments=True))
 
 
 def anchors(page):

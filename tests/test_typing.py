@@ -9,13 +9,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bspline_rpa as br
-from bspline_rpa import _cli
-from bspline_rpa._active.labels import Label
 from bspline_rpa._atom.configuration import parse_core
 from bspline_rpa._atom.shells import LETTERS, subshells
+from bspline_rpa._ci.labels import Label
 from bspline_rpa._io.quantities import spin_in
-from bspline_rpa._levels.lookup import names_level
-from bspline_rpa._levels.naming import Name, number_named
+from bspline_rpa._properties.lookup import names_level
+from bspline_rpa._states.naming import Name, number_named
+from bspline_rpa._tools import cli
 
 STRONTIUM = [
     Name(*2 * [Label(*name.rsplit(" ", 1), 1.0)])
@@ -25,10 +25,10 @@ STRONTIUM = [
 
 @pytest.fixture
 def command(capsys, monkeypatch):
-    monkeypatch.setattr(_cli, "use_compilation_cache", lambda: None)
+    monkeypatch.setattr(cli, "use_compilation_cache", lambda: None)
 
     def run(*words):
-        assert _cli.main([*words, "--json"]) == 0
+        assert cli.main([*words, "--json"]) == 0
         return json.loads(capsys.readouterr().out)
 
     return run

@@ -10,7 +10,7 @@ import numpy as np
 from .. import units
 from .._deferred import accepts_tracers
 from .._errors import InputError, positive
-from .._machine.arrays import Array, xp
+from .._numerics.arrays import Array, xp
 
 SKIN_FM = 2.3
 _LARGEST_FM = 100.0

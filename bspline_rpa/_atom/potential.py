@@ -17,7 +17,7 @@ from numpy.polynomial import legendre
 
 from .._deferred import is_tracer
 from .._errors import InputError
-from .._machine.arrays import Array, xp
+from .._numerics.arrays import Array, xp
 from .potential_derivatives import differentiable
 
 # Panels that each carry a cubic. Between 0.01 and 1000 bohr they are 0.1% of their radius wide. Saved files rely on it.

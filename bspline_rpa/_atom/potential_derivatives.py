@@ -15,8 +15,8 @@ import numpy as np
 
 from .._deferred import concrete, is_tracer
 from .._errors import InputError, warn
-from .._machine.arrays import Array
-from .._machine.interpreter import is_literal, through_jax
+from .._numerics.arrays import Array
+from .._numerics.interpreter import is_literal, through_jax
 
 _ELEMENTWISE = "add sub mul div exp exp2 expm1 sinh cosh log log1p pow integer_pow square sqrt rsqrt cbrt".split()
 _LOOPS = "scan while cond custom_jvp_call".split()

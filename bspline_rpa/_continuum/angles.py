@@ -9,8 +9,8 @@ import math
 import numpy as np
 from scipy.special import sph_harm_y
 
-from .._angular.wigner import clebsch_gordan, j_of, l_of, sign, three_j
-from .._machine.arrays import Array, xp
+from .._basis.wigner import clebsch_gordan, j_of, l_of, sign, three_j
+from .._numerics.arrays import Array, xp
 
 _PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 Wave = tuple[int, int]  # (J, κ)

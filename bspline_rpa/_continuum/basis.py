@@ -6,9 +6,9 @@ import numpy as np
 
 from .._atom.atom import Atom
 from .._atom.potential import MESH
+from .._basis.splines import LARGEST_SIZE, Basis, size_for_spacing, stepped
 from .._errors import InputError, warn
-from .._ground.solve import Solution
-from .._radial.splines import LARGEST_SIZE, Basis, size_for_spacing, stepped
+from .._mcdf.solve import Solution
 from .box import WINDOW
 
 _PHASE_PER_KNOT = 1.5  # k times the knot spacing, for splines of order 10

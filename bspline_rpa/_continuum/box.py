@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._basis.spinors import Spinors, Splines, expanded, flat
+from .._basis.splines import bsplines
 from .._errors import InputError
-from .._machine.arrays import Array, xp
-from .._machine.kernels import offloaded, put
-from .._radial.spinors import Spinors, Splines, expanded, flat
-from .._radial.splines import bsplines
+from .._numerics.arrays import Array, xp
+from .._numerics.kernels import offloaded, put
 from .._response.problem import Problem
 from .channels import asymptotic_channels
 from .coulomb import decaying_wave, standing_waves

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._angular.sparse import Sparse
 from .._atom.shells import Shell, channel_name
-from .._ground.ionization import ion_states
-from .._ground.solve import Solution
-from .._machine.arrays import Array, added, placed, xp
+from .._basis.sparse import Sparse
+from .._mcdf.ionization import ion_states
+from .._mcdf.solve import Solution
+from .._numerics.arrays import Array, added, placed, xp
 
 
 class Channels(NamedTuple):

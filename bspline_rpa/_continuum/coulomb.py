@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import loggamma
 
 from .._errors import ConvergenceError, InputError
-from .._machine.arrays import Array
+from .._numerics.arrays import Array
 from .whittaker import THRESHOLD, Equation, decaying, standing
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._machine.arrays import Array
+from .._numerics.arrays import Array
 
 
 def unitary(S: Array) -> Array:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from .. import units
-from .._angular.wigner import l_of
-from .._machine.arrays import Array
-from .._radial.multipoles import GAUGES, multipole_in
-from .._radial.operators import Operator
+from .._basis.multipoles import GAUGES, multipole_in
+from .._basis.operators import Operator
+from .._basis.wigner import l_of
+from .._numerics.arrays import Array
 from .._response.problem import Problem
 from .box import Box, Source, Waves
 from .coulomb import coulomb_phase, relative_phase

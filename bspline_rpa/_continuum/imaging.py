@@ -7,7 +7,7 @@ eigenvalues and weights are the Gauss rule of each order, and df/dω = weight / 
 import numpy as np
 import scipy.linalg
 
-from .._machine.arrays import Array
+from .._numerics.arrays import Array
 
 
 def jacobi_matrix(x: Array, weights: Array, order: int) -> tuple[Array, Array]:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Complex, Float
 
-from .._machine.arrays import Array
-from .._machine.memory import require
-from .._machine.progress import batches
-from .._machine.threads import in_threads
-from .._radial.multipoles import GAUGES
+from .._basis.multipoles import GAUGES
+from .._numerics.arrays import Array
+from .._numerics.memory import require
+from .._numerics.progress import batches
+from .._numerics.threads import in_threads
 from .emission import Emission, outgoing_phase
 from .sampling import coulomb_delay
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._machine.arrays import Array
+from .._numerics.arrays import Array
 from .box import Box
 from .emission import Emission
 

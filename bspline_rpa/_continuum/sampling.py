@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._machine.arrays import Array
+from .._numerics.arrays import Array
 from .coulomb import coulomb_phase, relative_phase
 
 _MISFIT = 0.05  # reached at about four points to a width, where a sampled peak is up to 6% low

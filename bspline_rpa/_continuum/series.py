@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._active.labels import Label
-from .._machine.arrays import Array
+from .._ci.labels import Label
+from .._numerics.arrays import Array
 from .._response.labels import Labeller
 from .box import Box
 

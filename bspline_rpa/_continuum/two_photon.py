@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._basis.multipoles import GAUGES
 from .._errors import warn
-from .._machine.arrays import Array
-from .._machine.progress import batches
-from .._machine.threads import in_threads
-from .._radial.multipoles import GAUGES
+from .._numerics.arrays import Array
+from .._numerics.progress import batches
+from .._numerics.threads import in_threads
 from .._response.second_order import second_order_source, skeleton
 from .box import Box, asymmetry
 from .emission import Driven, outgoing_phase, per_photon

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import gammaln, loggamma
 
 from .._errors import ConvergenceError
-from .._machine.arrays import Array
+from .._numerics.arrays import Array
 
 THRESHOLD = 2e-3  # below this |k|/Z, three terms of Stirling's series beat the round-off of ln Γ
 TAYLOR_TERMS, SERIES_TERMS, MAX_STEPS = 30, 40, 5000

@@ -1,1 +1,1 @@
-"""Files and output: tables, plots and text here, the formats of other codes in `codes`, HDF5 in `saving`."""
+"""Tables, plots, text and quantities, writing a file safely, and the lists of NIST, CHIANTI and GRASP."""

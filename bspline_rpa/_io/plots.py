@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import units
 from .._errors import optional
-from .._machine.arrays import Array
+from .._numerics.arrays import Array
 
 Axes = Any
 CAPTION_PT = 8.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import units
 from .._errors import InputError, suggestion
-from .._machine.arrays import Array
+from .._numerics.arrays import Array
 
 MOST_ENERGIES = 100_000
 _DEFAULT_POINTS = 101

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from .._errors import InputError
-from .._machine.memory import require
+from .._numerics.memory import require
 from .files import readable
 from .quantities import ENERGY_UNITS, LENGTH_UNITS, plain
 from .table import FORMULA

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._active.products import one_electron_density
-from .._angular.symmetry import SCALAR, Symmetry
-from .._angular.wigner import j_of, sign, three_j
-from .._ground.variables import position
-from .._machine.arrays import Array
-from .._radial.operators import Operator, reduced
+from .._basis.operators import Operator, reduced
+from .._basis.symmetry import SCALAR, Symmetry
+from .._basis.wigner import j_of, sign, three_j
+from .._ci.products import one_electron_density
+from .._mcdf.variables import position
+from .._numerics.arrays import Array
 from .problem import Problem
 
 

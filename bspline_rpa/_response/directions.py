@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float
 
-from .._machine.arrays import Array, with_zero, xp
+from .._numerics.arrays import Array, with_zero, xp
 
 
 @dataclass(frozen=True)

@@ -11,16 +11,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._active.determinants import in_order
-from .._active.labels import OUTER, Label, label_of, leading_part, leading_terms, written_out
-from .._active.products import one_electron_density
-from .._active.terms import Electrons, Term, Vector, number_of, spinors_in, term_weights
-from .._angular.symmetry import SCALAR
-from .._angular.wigner import l_of, sign, three_j
 from .._atom.shells import Shell
-from .._ground.orbitals import upright
-from .._ground.variables import position
-from .._machine.arrays import Array
+from .._basis.symmetry import SCALAR
+from .._basis.wigner import l_of, sign, three_j
+from .._ci.determinants import in_order
+from .._ci.labels import OUTER, Label, label_of, leading_part, leading_terms, written_out
+from .._ci.products import one_electron_density
+from .._ci.terms import Electrons, Term, Vector, number_of, spinors_in, term_weights
+from .._mcdf.orbitals import upright
+from .._mcdf.variables import position
+from .._numerics.arrays import Array
 from .problem import Problem
 
 _LEAST = 2e-3  # of the norm: smaller parts change no label, and no weight by much

@@ -8,12 +8,12 @@ import functools
 
 import numpy as np
 
-from .._angular.symmetry import Symmetry
-from .._ground.hessian import Hessian
-from .._ground.room import is_large
-from .._ground.solve import Solution
-from .._machine.arrays import Array
-from .._radial.spinors import Spinors
+from .._basis.spinors import Spinors
+from .._basis.symmetry import Symmetry
+from .._mcdf.hessian import Hessian
+from .._mcdf.room import is_large
+from .._mcdf.solve import Solution
+from .._numerics.arrays import Array
 from .problem import Problem
 from .spectrum import Spectrum
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._basis.multipoles import GAUGES, is_electric, multipole_in
 from .._errors import ConvergenceError, InputError
-from .._machine.arrays import Array
-from .._radial.multipoles import GAUGES, is_electric, multipole_in
+from .._numerics.arrays import Array
 from .problem import Problem
 from .roots import refined_roots
 from .spectrum import Spectrum, irregular_roots

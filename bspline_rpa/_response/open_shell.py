@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._active.labels import ground_label
 from .._atom.configuration import open_shells, written
 from .._atom.lowest import nearest_filling
 from .._atom.shells import Shell
-from .._ground.solve import Solution
-from .._ground.variables import position
-from .._machine.arrays import Array
+from .._ci.labels import ground_label
+from .._mcdf.solve import Solution
+from .._mcdf.variables import position
+from .._numerics.arrays import Array
 
 _NEARLY = 0.1  # electrons
 _SPIN_ORBIT_DOUBT = 0.5  # a local potential gives the splitting to within this share

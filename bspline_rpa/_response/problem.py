@@ -9,24 +9,24 @@ import functools
 
 import numpy as np
 
-from .._active.products import one_electron_products
-from .._active.space import count_states
-from .._angular.symmetry import SCALAR, Symmetry
 from .._atom.shells import channel_name
-from .._couplings.channels import channels
-from .._ground.box import tail
-from .._ground.factors import Factors, factorize
-from .._ground.hessian import Hessian, hessian
-from .._ground.matrices import apply, dense
-from .._ground.room import require_diagonalizable
-from .._ground.solve import Solution
-from .._ground.variables import gather, scatter, variables_of
-from .._ground.weights import Weights
-from .._machine.arrays import Array, each_kappa, transpose, xp
-from .._machine.kernels import put
-from .._machine.progress import report
-from .._radial.operators import Operator, between, reduced
-from .._radial.spinors import Spinors
+from .._basis.operators import Operator, between, reduced
+from .._basis.spinors import Spinors
+from .._basis.symmetry import SCALAR, Symmetry
+from .._ci.products import one_electron_products
+from .._ci.space import count_states
+from .._mcdf.box import tail
+from .._mcdf.channels import channels
+from .._mcdf.factors import Factors, factorize
+from .._mcdf.hessian import Hessian, hessian
+from .._mcdf.matrices import apply, dense
+from .._mcdf.room import require_diagonalizable
+from .._mcdf.solve import Solution
+from .._mcdf.variables import gather, scatter, variables_of
+from .._mcdf.weights import Weights
+from .._numerics.arrays import Array, each_kappa, transpose, xp
+from .._numerics.kernels import put
+from .._numerics.progress import report
 from .directions import Directions
 from .spectrum import Spectrum, all_roots, lowest_roots
 

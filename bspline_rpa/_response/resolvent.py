@@ -11,10 +11,10 @@ from collections.abc import Callable
 import numpy as np
 
 from .._errors import ConvergenceError
-from .._ground.room import require_room
-from .._machine.arrays import Array
-from .._machine.davidson import orthonormal_outside
-from .._machine.progress import report
+from .._mcdf.room import require_room
+from .._numerics.arrays import Array
+from .._numerics.davidson import orthonormal_outside
+from .._numerics.progress import report
 from .problem import MATRICES, Problem
 from .spectrum import Spectrum
 

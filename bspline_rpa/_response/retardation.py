@@ -2,7 +2,7 @@
 
     δω = Xᵀ δP X / XᵀX.
 
-δP is the second derivative of the energy of `_ground/retardation.py`, with the orbital energies of the excited state.
+δP is the second derivative of the energy of `_mcdf/retardation.py`, with the orbital energies of the excited state.
 Left out are the backward amplitudes, the relaxation of the ground state, and the local terms and off-diagonal
 multipliers, which need two different holes or an integral at zero frequency.
 """
@@ -12,19 +12,19 @@ import dataclasses
 import numpy as np
 from jaxtyping import Float
 
-from .._active.entries import entries_of
-from .._active.products import density, products_of
-from .._angular.symmetry import SCALAR
-from .._couplings.energy import energy_tables
-from .._couplings.hessian import couplings
-from .._couplings.weights import weight_couplings
-from .._ground.energy import pair_integrals, repulsion_coefficients
-from .._ground.hessian import vertices_of
-from .._ground.matrices import nonlocal_fields
-from .._ground.retardation import Waves, waves_of
-from .._ground.variables import position, scatter
-from .._machine.arrays import Array, each, each_kappa, like, segment_sum, transpose, xp
-from .._radial.retardation import weights
+from .._basis.retardation import weights
+from .._basis.symmetry import SCALAR
+from .._ci.entries import entries_of
+from .._ci.products import density, products_of
+from .._mcdf.energy import pair_integrals, repulsion_coefficients
+from .._mcdf.energy_tables import energy_tables
+from .._mcdf.hessian import vertices_of
+from .._mcdf.hessian_tables import couplings
+from .._mcdf.matrices import nonlocal_fields
+from .._mcdf.retardation import Waves, waves_of
+from .._mcdf.variables import position, scatter
+from .._mcdf.weight_tables import weight_couplings
+from .._numerics.arrays import Array, each, each_kappa, like, segment_sum, transpose, xp
 from .lowest import Roots
 from .problem import Problem
 

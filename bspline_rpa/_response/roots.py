@@ -12,9 +12,9 @@ import numpy as np
 import scipy.linalg
 from jaxtyping import Bool, Float
 
-from .._machine.arrays import Array
-from .._machine.davidson import orthonormal_outside
-from .._machine.progress import report
+from .._numerics.arrays import Array
+from .._numerics.davidson import orthonormal_outside
+from .._numerics.progress import report
 from .large import LargeProblem
 from .problem import Problem
 from .spectrum import Spectrum

@@ -10,12 +10,12 @@ Together they are the third derivative of the energy, taken twice along the firs
 import numpy as np
 import scipy.linalg
 
-from .._couplings.second_order import SecondOrder, second_order
-from .._ground.variables import gather
-from .._machine.arrays import Array, sparse_dot
-from .._machine.threads import in_threads
-from .._radial.operators import DIRAC, Operator
-from .._radial.spinors import flat
+from .._basis.operators import DIRAC, Operator
+from .._basis.spinors import flat
+from .._mcdf.two_photon_tables import SecondOrder, second_order
+from .._mcdf.variables import gather
+from .._numerics.arrays import Array, sparse_dot
+from .._numerics.threads import in_threads
 from .problem import Problem
 
 _TOLERANCE = 1e-8

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from .._ground.factors import Factors, cholesky, eigenpairs
-from .._machine.arrays import Array, on_device
-from .._machine.kernels import offloaded
+from .._mcdf.factors import Factors, cholesky, eigenpairs
+from .._numerics.arrays import Array, on_device
+from .._numerics.kernels import offloaded
 
 _BLOCK = 16
 _NOISE = 1e-14  # roots whose 1/ω² is below this share of the largest sit on the nucleus, at ω ≫ c²

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._angular.symmetry import SCALAR, Symmetry
-from .._ground.energy import hamiltonian
-from .._ground.variables import position
-from .._machine.arrays import Array
+from .._basis.symmetry import SCALAR, Symmetry
+from .._mcdf.energy import hamiltonian
+from .._mcdf.variables import position
+from .._numerics.arrays import Array
 from .open_shell import OpenShell, open_shell
 from .problem import Problem
 

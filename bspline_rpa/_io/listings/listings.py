@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._atom.designations import Designation
-from ..._machine.arrays import Array
+from ..._numerics.arrays import Array
 
 MOST_ROWS = 2_000_000
 Ion = tuple[int, int]  # Z and the charge

@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from ..._atom.designations import Designation, namesakes
-from ..._machine.arrays import Array
+from ..._numerics.arrays import Array
 from .listings import FileLevel
 
 _ENERGY_SCALE = 0.05  # relative; it weighs as much as a factor of ten in strength

@@ -1,1 +1,0 @@
-"""Wigner symbols, and the sparse tensors in which angular coefficients are written."""

@@ -1,0 +1,1 @@
+"""Angular algebra, B-splines, kinetically balanced spinors, one-body operators and the interaction."""

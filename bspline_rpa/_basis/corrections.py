@@ -1,0 +1,27 @@
+"""The part of the one-electron operator h that depends on κ: the self-energy and the normal mass shift."""
+
+from jaxtyping import Float
+
+from .._numerics.arrays import Array
+from .recoil import normal_matrix
+from .self_energy import KAPPAS, self_energy, size_strength
+from .splines import Splines, flat
+from .surroundings import Surroundings
+
+
+def has_nonlocal(around: Surroundings, kappa: int) -> bool:
+    return around.normal is not None or (around.inside is not None and kappa in KAPPAS)
+
+
+def nonlocal_matrix(around: Surroundings, kappa: int, spinors: Float[Array, "p 2 r"], splines: Splines) -> Array:
+    """Its matrix among these spinors."""
+    Z, c = around.Z, around.c
+    total: Array = 0.0
+    if around.inside is not None and kappa in KAPPAS:
+        local, functions, B = self_energy(kappa, Z, c, splines.r)
+        local = local + size_strength(kappa, Z / c) * around.inside
+        overlaps = flat(spinors) @ flat(functions * splines.root).T
+        total = flat(spinors * local) @ flat(spinors).T + overlaps @ B @ overlaps.T
+    if around.normal is not None:
+        total = total + normal_matrix(kappa, spinors, around.normal, Z, c, splines)
+    return total

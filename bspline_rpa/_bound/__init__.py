@@ -1,1 +1,0 @@
-"""The public calculations below the threshold: ground states, lines, lifetimes and polarizabilities."""

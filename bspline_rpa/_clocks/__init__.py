@@ -1,1 +1,0 @@
-"""How light and heat shift levels and the lines between them."""

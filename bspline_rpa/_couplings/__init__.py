@@ -1,1 +1,0 @@
-"""The angular coefficients of the energy and of its derivatives: plain NumPy, computed once and cached."""

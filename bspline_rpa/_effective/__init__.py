@@ -1,1 +1,0 @@
-"""The effective Hamiltonian of electrons outside a correlated core, and the CI of two such electrons."""

@@ -1,1 +1,0 @@
-"""The energy functional, its second derivative and its stationary point."""

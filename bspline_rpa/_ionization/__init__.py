@@ -1,1 +1,0 @@
-"""The public calculations above the threshold: cross sections, resonances and quantum defects."""

@@ -1,1 +1,0 @@
-"""Levels of any J and parity, and what is worked out from them."""

@@ -1,1 +1,0 @@
-"""Arrays, devices, threads, memory and the progress display: where and how the work runs."""

@@ -1,0 +1,141 @@
+"""The core and valence doubles t and ρ, in second order or to all orders, and the Σ₁ and Σ₂ that they give.
+
+    Σ₂[wx, vy] = P(wx) (ρ[we, vm] g[mx, ey] + g[wm, ve] ρ[ex, my]) + ½ t[wx, mn] g[mn, vy] + higher orders.
+
+The first two terms hold the screening diagram, its exchange partners and the boxes with one hole, the third the box
+with two (Safronova, Kozlov, Johnson and Jiang, Phys. Rev. A 80, 012516 (2009); recalled).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from .._basis.symmetry import SCALAR
+from .._basis.wigner import l_of
+from .._numerics.arrays import Array
+from .coupled_cluster import Intermediates, converged
+from .integrals import HOLE, VALENCE, VIRTUAL, Integrals, Ladder
+from .orbital_basis import between_spans
+from .tensor_layout import shared
+from .tensors import Scalar, Tensor, identity, summed
+
+
+class Amplitudes(NamedTuple):
+    singles: Float[Array, "virtual hole"]
+    core: Tensor  # t[ab, ij]
+    valence: Tensor  # ρ[ab, vj]
+    ladder_term: Tensor  # ½ g[pq, ef] ρ[ef, vj]
+    sigma: Float[Array, "virtual valence"]
+    sigma2: Tensor  # among the valence orbitals
+
+
+def _valence_orbitals(g: Integrals) -> Scalar:
+    return between_spans(g.orbital_basis.spans[2], g.orbital_basis.spans[1])
+
+
+def _gaps(g: Integrals, ket: str, energies: Array) -> Tensor:
+    holes, virtual = (g.orbital_basis.energies[g.slices[name]] for name in (HOLE, VIRTUAL))
+    legs = g.legs[VIRTUAL], g.legs[VIRTUAL], g.legs[ket], g.legs[HOLE]
+    return summed(legs, -np.add.outer(virtual, virtual), np.add.outer(energies, holes))
+
+
+def _monopoles(g: Integrals) -> Float[Array, "orbital orbital"]:
+    """The repulsion of the spherical charges."""
+    vertex = next(product.vertex for product in g.products if product.symmetry == SCALAR)
+    charges = np.einsum("ppx->px", vertex) / np.sqrt(2 * np.abs(g.orbital_basis.leg))[:, None]
+    return charges @ charges.T
+
+
+def _excited_core(g: Integrals) -> Tensor:
+    """The mean energy of two electrons and a hole, as [ab, vj]."""
+    (o, v), energies, F = (g.slices[name] for name in (HOLE, VIRTUAL)), g.orbital_basis.energies, _monopoles(g)
+    pairs, hole = np.add.outer(energies[v], energies[v]) + F[v, v], F[v, o] + energies[o] / 2
+    count, holes = hole.shape
+
+    def block(_: object, rows: Array, columns: Array) -> Array:
+        a, b = np.divmod(rows, count)
+        return (pairs[a, b, None] - hole[a] - hole[b])[:, columns % holes]
+
+    return Tensor.of((g.legs[VIRTUAL], g.legs[VIRTUAL], g.legs[VALENCE], g.legs[HOLE]), block)
+
+
+def highest_energies(g: Integrals, ground: float) -> Float[Array, " valence"]:
+    """Σ is taken no further than halfway from the ground state to its first pole, which belongs to an excited core."""
+    excited, poles = _excited_core(g), np.full(len(g.legs[VALENCE]), np.inf)
+    for key, _, columns in shared(excited.legs):
+        np.minimum.at(poles, columns // len(g.legs[HOLE]), excited.blocks[key].min(0))
+    l = l_of(np.array(g.legs[VALENCE]))  # both j get the same, or it would add to their fine structure
+    return (ground + np.array([poles[l == own].min() for own in l])) / 2
+
+
+def _sigma2(g: Integrals, t: Tensor, rho: Tensor, all_orders: bool) -> Tensor:
+    valence_orbitals = _valence_orbitals(g)
+    own = rho.on_bra(valence_orbitals, identity(valence_orbitals.old))
+    mirror, W = own.mirrored().particle_hole(), g["opvp"].particle_hole()
+    if all_orders:
+        W += g["oovv"].particle_hole() @ mirror
+    ring = (own.particle_hole() @ W + g["popv"].particle_hole() @ mirror).particle_particle()
+    return ring.antisymmetrized() + 0.5 * (t.on_bra(valence_orbitals, valence_orbitals) @ g["oopp"])
+
+
+def _hermitian(X: Tensor) -> Tensor:
+    return 0.5 * (X + X.T)
+
+
+def second_order(g: Integrals, ladder: Ladder, energies: Float[Array, " valence"]) -> Amplitudes:
+    t = g["vvoo"] / _gaps(g, HOLE, g.orbital_basis.energies[g.slices[HOLE]])
+    rho = g["vvpo"] / _gaps(g, VALENCE, energies)
+    ladder_term = ladder(rho)
+    sigma = ladder_term.on_bra(ladder.virtual, ladder.holes).trace() - t.overlap(g["oopv"].T) / 2
+    singles = np.zeros((len(sigma), len(t.legs[2])))
+    return Amplitudes(singles, t, rho, ladder_term, sigma, _hermitian(_sigma2(g, t, rho, all_orders=False)))
+
+
+def _core(bare: Integrals, ladder: Ladder, start: Tensor) -> Intermediates:
+    holes, virtual = (bare.orbital_basis.energies[bare.slices[name]] for name in (HOLE, VIRTUAL))
+    single_gaps, gaps = holes - virtual[:, None], _gaps(bare, HOLE, holes)
+
+    def intermediates(x: Array) -> Intermediates:
+        singles, doubles = np.split(x, [single_gaps.size])
+        return Intermediates(bare, ladder, singles.reshape(single_gaps.shape), Tensor.unflattened(start.legs, doubles))
+
+    def step(x: Array) -> Array:
+        now = intermediates(x)
+        singles, doubles, _ = now.sums(HOLE, now.f[:, bare.slices[HOLE]], now.doubles)
+        return np.r_[(singles / single_gaps).ravel(), (doubles / gaps).flat]
+
+    return intermediates(converged(step, np.r_[np.zeros(single_gaps.size), start.flat], "pairs of the core"))
+
+
+def _lowest(g: Integrals, H: Float[Array, "valence valence"]) -> Float[Array, " valence"]:
+    """For each valence orbital, the lowest eigenvalue of its κ."""
+    kappa, energies = np.array(g.legs[VALENCE]), np.zeros(len(H))
+    for own in (kappa == one for one in set(g.legs[VALENCE])):
+        energies[own] = np.linalg.eigvalsh((H + H.T)[own][:, own] / 2)[0]
+    return energies
+
+
+def all_orders(bare: Integrals, ladder: Ladder, start: Amplitudes, rest: Float[Array, " valence"]) -> Amplitudes:
+    """Each κ is solved at the energy of its lowest correlated state. `rest` is what these orbitals miss of that."""
+    core, valence_orbitals, excited = _core(bare, ladder, start.core), _valence_orbitals(bare), _excited_core(bare)
+    g, v, legs = core.g, bare.slices[VIRTUAL], start.valence.legs
+    f, plain = (
+        core.f[:, v] @ valence_orbitals.matrix.T,
+        bare.orbital_basis.energies[v, None] * valence_orbitals.matrix.T,
+    )
+    highest = highest_energies(bare, _lowest(g, valence_orbitals.matrix @ plain).min())
+
+    def step(x: Array) -> Array:
+        singles, doubles, _ = core.sums(VALENCE, f, rho := Tensor.unflattened(legs, x))
+        energies = np.minimum(_lowest(g, valence_orbitals.matrix @ singles) + rest, highest)
+        epsilon = summed(legs, np.zeros((len(plain),) * 2), np.add.outer(energies, np.zeros(len(legs[3]))))
+        return (doubles.flat - epsilon.flat * rho.flat) / (epsilon - excited).flat
+
+    rho = Tensor.unflattened(legs, converged(step, start.valence.flat, "pairs of a valence electron with the core"))
+    (singles, _, F), same = core.sums(VALENCE, f, rho), identity(valence_orbitals.new)
+    # The core's singles, and the Fock matrix from the core to a valence orbital, act on a second electron too.
+    with_singles = bare["oppp"].on_bra(g.scalar("po", valence_orbitals.matrix @ core.singles), same).antisymmetrized()
+    blocked = rho.on_bra(valence_orbitals, valence_orbitals).T.on_bra(same, g.scalar("po", F.T)).antisymmetrized().T
+    sigma2 = _sigma2(g, core.doubles, rho, all_orders=True) - with_singles - blocked
+    return Amplitudes(core.singles, core.doubles, rho, ladder(rho), singles - plain, _hermitian(sigma2))

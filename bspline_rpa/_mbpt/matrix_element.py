@@ -1,0 +1,111 @@
+"""A reduced matrix element ⟨w‖T‖v⟩ as a sum of named parts, at each level of theory."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from .._atom.shells import Shell
+from .._basis.symmetry import connects
+from .._errors import warn
+from .._numerics.arrays import Array
+from .brueckner import Brueckner, Waves, brueckner
+from .core import place
+from .core_polarization import Vertex
+from .second_order import Pairs, Tally, pairs_of, require_pairs
+from .structure_radiation import Insertion, Leg, combine, ends, energy_derivative, sandwich
+
+LEVELS = "df", "df+rpa", "brueckner", "brueckner+rpa", "full"
+PARTS = LOWEST, POLARIZATION, CONSISTENCY, SANDWICH, SEQUENTIAL, SCREENING, ITERATED, NORMALIZATION, TAIL = (
+    "lowest order",
+    "core polarization",
+    "consistency",
+    "correlation (1)",
+    "correlation (2)",
+    "screening",
+    "higher-order Brueckner",
+    "normalization",
+    "partial-wave tail",
+)
+_LARGEST_PAIR_WEIGHT = 0.25
+
+Rows = dict[tuple[str, str, str], Array]  # by (part, shells, excitation)
+
+
+class Sum(NamedTuple):
+    rows: Rows
+    error: float = 0.0  # from the partial waves beyond the last
+
+
+def is_polarized(level: str) -> bool:
+    return level in ("df+rpa", "brueckner+rpa", "full")
+
+
+def is_correlated(level: str) -> bool:
+    return level in ("brueckner", "brueckner+rpa", "full")
+
+
+def by_excitation(part: str, tally: Tally) -> Rows:
+    rows: Rows = defaultdict(float)
+    for excitation, value in tally.items():
+        rows[part, excitation.shells, excitation.into] += value
+    return dict(rows)
+
+
+def mean_field(vertex: Vertex, bra: Shell, ket: Shell) -> Rows:
+    w, v = vertex.core.orbital(bra), vertex.core.orbital(ket)
+    rows: Rows = {(LOWEST, "", ""): vertex.bare(w, v)[0, 0]}
+    if vertex.polarized:
+        rows |= {(POLARIZATION, *name): value for name, value in vertex.first_order(w, v).items()}
+        rows[CONSISTENCY, "", ""] = vertex(w, v)[0, 0] - sum(rows.values())
+    return rows
+
+
+def correlated(vertex: Vertex, bra: Shell, ket: Shell, waves: Waves, full: bool) -> Sum:
+    core, rows = vertex.core, mean_field(vertex, bra, ket)
+    w, v = brueckner(core, bra, waves), brueckner(core, ket, waves)
+    t = vertex.matrices({(bra.kappa, ket.kappa)})[bra.kappa, ket.kappa]
+    element = w.vector @ t @ v.vector
+    left, right = t[:, place(ket)] / core.gaps(bra), t[place(bra)] / core.gaps(ket)
+    linear, screened = combine((left, w.sigma), (right, v.sigma)), left @ w.screening + right @ v.screening
+    iterated = element - t[place(bra), place(ket)] - waves.total(linear) - screened
+    tallies = _inside_sigma(vertex, bra, w, ket, v, waves, element) if full else {}
+    tallies[SEQUENTIAL] = combine((1.0, linear), (1.0, tallies.get(SEQUENTIAL, {})))
+    for part, tally in tallies.items():
+        rows |= by_excitation(part, tally)
+    everything = combine(*((1.0, tally) for tally in tallies.values()))
+    rows[ITERATED, "", ""] = iterated
+    if waves.screened:
+        rows[SCREENING, "", ""] = screened
+    if waves.extrapolate:
+        rows[TAIL, "", ""] = waves.tail(everything)
+    return Sum(rows, waves.error(everything))
+
+
+def insertion(vertex: Vertex, pairs: Pairs) -> Insertion:
+    kappas = {kappa for sets in pairs.sets for kappa in sets}
+    matrices = vertex.matrices({(a, b) for a in kappas for b in kappas if connects(a, *vertex.symmetry, b)})
+    return Insertion(vertex.symmetry, lambda a, b: matrices[a, b])
+
+
+def _inside_sigma(
+    vertex: Vertex, bra: Shell, w: Brueckner, ket: Shell, v: Brueckner, waves: Waves, element: float
+) -> dict[str, Tally]:
+    """Structure radiation and normalization, between the Brueckner orbitals."""
+    require_pairs(vertex.core, waves.shells, waves.l_max, max(bra.size, ket.size), vertex.symmetry.J)
+    pairs = pairs_of(vertex.core, waves.shells, waves.l_max)
+    t, left, right = insertion(vertex, pairs), Leg(bra, w.orbital), Leg(ket, v.orbital)
+    try:
+        slopes = {leg: _slope(pairs, leg) for leg in {left, right}}
+        return {
+            SANDWICH: sandwich(pairs, t, left, right),
+            SEQUENTIAL: ends(pairs, t, left, right, vertex.is_hermitian and vertex.omega == 0),
+            NORMALIZATION: combine((element / 2, slopes[left]), (element / 2, slopes[right])),
+        }
+    finally:
+        pairs.forget({w.orbital, v.orbital})
+
+
+def _slope(pairs: Pairs, leg: Leg) -> Tally:
+    slope = energy_derivative(pairs, leg)
+    if (weight := -sum(slope.values())) > _LARGEST_PAIR_WEIGHT:
+        warn(f"Pair excitations have the weight {weight:.2f} in {leg.shell}, too much for second order to hold.")
+    return slope

@@ -1,0 +1,154 @@
+"""Core, valence and virtual orbitals as combinations of the B-spline states of each κ, and natural orbitals.
+
+The first-order pair functions ⟨pq|V|vw⟩ / (ε_v + ε_w − ε_p − ε_q) are cheap in the whole basis. The leading
+eigenvectors of their density, the frozen natural orbitals of Barr and Davidson, Phys. Rev. A 1, 644 (1970; recalled),
+hold nearly all of their energy in a tenth as many pairs.
+"""
+
+import functools
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float
+
+from .._atom.shells import Shell
+from .._basis.operators import Operator
+from .._basis.spinors import flat
+from .._basis.symmetry import connects
+from .._numerics.arrays import Array
+from .core import Core, place
+from .fields import Orbitals, coulomb, elements, vertices
+from .tensor_layout import Leg
+from .tensors import Scalar
+
+Span = dict[int, Float[Array, "orbital state"]]  # by κ, in the states of positive energy of the frozen core
+
+
+def kappas_up_to(l_max: int) -> list[int]:
+    return [kappa for l in range(l_max + 1) for kappa in (l, -l - 1) if kappa]
+
+
+def positive(core: Core, kappa: int) -> Orbitals:
+    return (spectrum := core.spectrum(kappa)).states[: spectrum.positive]
+
+
+def virtual(core: Core, kappa: int) -> Orbitals:
+    return positive(core, kappa)[core.occupied(kappa) :]
+
+
+def combination(core: Core, kappa: int, coefficients: Float[Array, "orbital state"]) -> Orbitals:
+    return (states := positive(core, kappa)).combined(coefficients, coefficients**2 @ states.energies)
+
+
+def leg_of(span: Span) -> Leg:
+    return tuple(kappa for kappa, rows in span.items() for _ in rows)
+
+
+def between_spans(new: Span, old: Span, matrices: Mapping[int, Array] | None = None) -> Scalar:
+    """The overlaps, or the elements of these matrices among the B-spline states."""
+    legs = leg_of(new), leg_of(old)
+    matrix = np.zeros(tuple(map(len, legs)))
+    for kappa in new.keys() & old.keys() & (new if matrices is None else matrices).keys():
+        kets = old[kappa].T if matrices is None else matrices[kappa] @ old[kappa].T
+        matrix[np.ix_(*(np.equal(leg, kappa) for leg in legs))] = new[kappa] @ kets
+    return Scalar(*legs, matrix)
+
+
+@dataclass(frozen=True, eq=False)
+class OrbitalBasis:
+    """Core, virtual and valence orbitals, or some of these sets, numbered one set after the other."""
+
+    core: Core
+    spans: tuple[Span, ...]
+
+    @functools.cached_property
+    def sets(self) -> list[Orbitals]:
+        return [combination(self.core, kappa, rows) for span in self.spans for kappa, rows in span.items()]
+
+    @functools.cached_property
+    def leg(self) -> Leg:
+        return sum(map(leg_of, self.spans), ())
+
+    @property
+    def energies(self) -> Float[Array, " orbital"]:
+        return np.concatenate([np.zeros(0), *(one.energies for one in self.sets)])
+
+    @property
+    def places(self) -> list[tuple[slice, Orbitals]]:
+        ends = itertools.accumulate(map(len, self.sets))
+        return [(slice(end - len(one), end), one) for end, one in zip(ends, self.sets, strict=True)]
+
+    def matrix(self, T: Operator) -> Float[Array, "orbital orbital batch"]:
+        """⟨p‖T‖q⟩."""
+        found = np.zeros((len(self.leg), len(self.leg), T.terms[0].radial.shape[1]))
+        for (rows, bra), (columns, ket) in itertools.product(self.places, repeat=2):
+            if connects(bra.kappa, *T.symmetry, ket.kappa):
+                found[rows, columns] = elements(T, bra, ket)
+        return found
+
+
+def pair_densities(
+    core: Core, kappas: Sequence[int], pairs: Iterable[tuple[float, Orbitals, Orbitals]]
+) -> dict[int, Float[Array, "virtual virtual"]]:
+    """For pairs (weight, v, w). Each amplitude counts by the energy that it brings, and exchange is left out."""
+    states = {kappa: virtual(core, kappa) for kappa in kappas}
+    densities = {kappa: np.zeros((len(one), len(one))) for kappa, one in states.items()}
+
+    @functools.cache
+    def legs(k: int, v: Orbitals) -> dict[int, Array]:
+        reached = (one for one in states.values() if connects(one.kappa, k, k % 2, v.kappa))
+        return {p.kappa: vertices(core.grid, k, p.kappa, p.values, v.kappa, v.values)[0] for p in reached}
+
+    for (weight, v, w), k in itertools.product(pairs, range(max(map(abs, kappas)) + 1)):
+        for (p, left), (q, right) in itertools.product(legs(k, v).items(), legs(k, w).items()):
+            gaps = states[p].energies[:, None] + states[q].energies - v.energies[0] - w.energies[0]
+            # A pair that lies no higher than its source is no correlation, and must not swamp the rest.
+            amplitude = (
+                left @ right.T / np.sqrt(np.maximum(gaps, (abs(v.energies[0]) + abs(w.energies[0])) / 4) * (2 * k + 1))
+            )
+            densities[p] += weight * amplitude @ amplitude.T
+            densities[q] += weight * amplitude.T @ amplitude
+    return densities
+
+
+def completed(given: Float[Array, "given virtual"], density: Array, more: int) -> Float[Array, "orbital virtual"]:
+    """An orthonormal set of what is given and of `more` natural orbitals outside it."""
+    rest = np.linalg.qr(given.T, mode="complete")[0].T
+    kept, rest = rest[: len(given)], rest[len(given) :]
+    return np.vstack([kept, np.linalg.eigh(rest @ density @ rest.T)[1].T[::-1][:more] @ rest])
+
+
+def diagonalized(orbitals: Float[Array, "orbital virtual"], h: Float[Array, "virtual virtual"]) -> Array:
+    return np.linalg.eigh(orbitals @ h @ orbitals.T)[1].T @ orbitals
+
+
+def with_core(core: Core, kappa: int, orbitals: Float[Array, "orbital virtual"]) -> Float[Array, "orbital state"]:
+    return np.pad(orbitals, [(0, 0), (core.occupied(kappa), 0)])
+
+
+def local(core: Core, kappa: int, V: Float[Array, " r"]) -> Float[Array, "virtual virtual"]:
+    values = virtual(core, kappa).values
+    return flat(values * V) @ flat(values).T
+
+
+def one_electron_matrix(core: Core, sigma: dict[int, Array], kappa: int) -> Float[Array, "virtual virtual"]:
+    first = core.occupied(kappa)
+    return np.diag(virtual(core, kappa).energies) + (sigma[kappa][first:, first:] if kappa in sigma else 0.0)
+
+
+def lowest_states(h: Float[Array, "virtual virtual"], count: int) -> Float[Array, "count virtual"]:
+    """By the inverse, as the energies of the basis reach 1e12 hartree."""
+    floor = 2 * min(np.diag(h).min(), 0.0) - 1
+    return np.linalg.eigh(np.linalg.inv(h - floor * np.eye(len(h))))[1].T[::-1][:count]
+
+
+def spherical_field(core: Core, density: Array) -> Array:
+    mode = coulomb(core.grid, 0).terms[0].radial
+    return mode @ (density @ mode)
+
+
+def span_of(core: Core, shells: Iterable[Shell]) -> Span:
+    by_kappa = itertools.groupby(sorted(shells, key=lambda shell: shell.kappa), lambda shell: shell.kappa)
+    return {kappa: np.eye(len(positive(core, kappa)))[list(map(place, own))] for kappa, own in by_kappa}

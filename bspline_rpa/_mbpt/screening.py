@@ -1,0 +1,116 @@
+"""The roots of the core's RPA, which screen what the electrons outside it do to one another:
+
+    (P + Q)(X + Y) = ω (X − Y),    (P − Q)(X − Y) = ω (X + Y),    Σ (X² − Y²) = 1,
+
+among the states of positive energy. Their effect lies in the outer shells and the low multipoles.
+"""
+
+import contextlib
+import dataclasses
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from .._atom.shells import Shell
+from .._basis.spinors import Spinors, flat
+from .._basis.symmetry import Symmetry
+from .._errors import IntruderError
+from .._mcdf.hessian import Hessian, hessian
+from .._mcdf.room import require_room
+from .._mcdf.solve import Solution
+from .._mcdf.variables import Variables
+from .._numerics.arrays import Array
+from .._numerics.devices import choice, on_host
+from .._response.problem import MATRICES, Problem
+from .core import Core
+from .fields import Orbitals
+
+# For each rank, the largest binding energy of a shell that takes part, in units of the outermost one's.
+# The dipole has nearly all of the effect. For Ra+ the shells that this leaves out change Σ by 0.5%.
+_DEEPEST = 5.0, 15.0, 5.0, 5.0, 5.0
+_HIGHEST = 3e3  # the energy of the last empty state, in binding energies of the deepest shell that takes part
+CURE = "use Correlation(screening=False)"
+
+
+class Roots(NamedTuple):
+    """The amplitudes of each root as [λ, excitation], in the order of the channels (hole, empty states)."""
+
+    rank: int
+    channels: list[tuple[Orbitals, Orbitals]]
+    omega: Array
+    forward: Array
+    backward: Array
+
+
+def outer_shells(core: Core, shells: tuple[Shell, ...], depth: float) -> tuple[Shell, ...]:
+    energies = {shell: core.orbital(shell).energies[0] for shell in shells}
+    return tuple(shell for shell in shells if energies[shell] >= depth * max(energies.values()))
+
+
+class _Lower(Problem):
+    """The problem among the first `count` states of each κ. It can be diagonalized, and no more."""
+
+    def __init__(self, ground: Solution, symmetry: Symmetry, frozen: frozenset[int], count: int) -> None:
+        super().__init__(ground, symmetry, "rpa", frozen, _spinors(ground, max(symmetry.J, len(_DEEPEST) - 1)))
+        kept = np.flatnonzero(self.variables.state[0] < count)
+        self.variables = Variables._make([*(x[..., kept] for x in self.variables[:-1]), self.variables.filling])
+        self.positive, self.count = len(kept), count
+
+    @functools.cached_property
+    def orbital_block(self) -> Hessian:
+        spinors = self.spinors._replace(values=self.spinors.values[:, : self.count])
+        H = hessian(self.ground.model, spinors, self.ground.state, self.symmetry, self.frozen, negative=False)
+        return dataclasses.replace(H, variables=self.variables, positive=self.positive, padded=self.count)
+
+
+@functools.lru_cache(maxsize=1)
+def _spinors(ground: Solution, rank: int) -> Spinors:
+    """For every κ that the ranks up to this one lead to."""
+    largest = abs(ground.model.space.kappa).max() + rank
+    return ground.framed(np.r_[-largest:0, 1 : largest + 1])
+
+
+def _state_count(core: Core, shells: tuple[Shell, ...]) -> int:
+    """How many states of each κ take part. The others lie too close to the nucleus to feel these shells."""
+    spectrum, vacuum = core.spectrum(-1), core.model.vacuum
+    binding = vacuum - min(core.orbital(shell).energies[0] for shell in shells)
+    return int((spectrum.states.energies[: spectrum.positive] < vacuum + _HIGHEST * binding).sum())
+
+
+def _modes(core: Core, problem: Problem) -> tuple[Array, Array, Array]:
+    """ω, and X + Y and X − Y as [variable, λ]. Each shape is assembled once, which does not repay compiling it."""
+    with on_host() if choice() is None else contextlib.nullcontext():
+        spectrum = problem.spectrum()
+    if len(spectrum.irregular):
+        raise IntruderError(f"The core of {core.atom.name} is unstable, and so cannot screen: {CURE}.")
+    omega, *pair = spectrum.modes(spectrum.regular)
+    return omega, *problem.as_a_and_b(*pair)
+
+
+@functools.lru_cache(maxsize=len(_DEEPEST))
+def core_roots(core: Core, shells: tuple[Shell, ...], rank: int) -> Roots:
+    assert core.solution is not None
+    symmetry, frozen = Symmetry(rank, rank % 2 == 1), frozenset(a for a, s in enumerate(core.shells) if s not in shells)
+    require_room(core.model, symmetry, frozen, MATRICES)
+    count = _state_count(core, shells)
+    problem, channels, amplitudes = _Lower(core.solution, symmetry, frozen, count), [], []
+    (omega, u, v), variables = _modes(core, problem), problem.variables
+    for alpha, (a, kappa) in enumerate(zip(problem.channels.a, problem.channels.kappa.tolist(), strict=True)):
+        if a not in frozen:
+            hole, states, own = core.orbital(core.shells[a]), core.spectrum(kappa), variables.channel[0] == alpha
+            channels.append((hole, empty := states.states[core.occupied(kappa) : min(count, states.positive)]))
+            overlap = flat(problem.spinors.values[problem.H.row[alpha], variables.state[0, own]]) @ flat(empty.values).T
+            overlap *= np.sign(np.vdot(hole.values, core.solution.state.integrals.orbitals[a]))
+            real, imaginary = (x[own].T * variables.weight[i, 0, own] @ overlap for i, x in enumerate((u, v)))
+            amplitudes.append(np.array([real + imaginary, real - imaginary]) / 2)
+    return Roots(rank, channels, omega, *np.concatenate(amplitudes, axis=-1))
+
+
+def bare_energies(roots: Roots) -> Array:
+    return np.concatenate([empty.energies - hole.energies for hole, empty in roots.channels])
+
+
+def bare_roots(roots: Roots) -> Roots:
+    gaps = bare_energies(roots)
+    return roots._replace(omega=gaps, forward=np.eye(len(gaps)), backward=np.zeros((len(gaps), len(gaps))))

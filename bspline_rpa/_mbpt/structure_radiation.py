@@ -1,0 +1,178 @@
+"""The terms of second order in which the field t acts on a line inside Σ, and the normalization.
+
+    sandwich    ρ_w† (t_p + t_q − t_s) ρ_v           t keeps the line empty, or keeps it in the core
+    end         δ⟨ws|V|pq⟩ ρ_v + its mirror image    t mixes core and empty states: δp = Σ_i |i⟩ t_ip/(ε_p + ω − ε_i)
+    norm        ½ t_wv (∂Σ_ww/∂ε + ∂Σ_vv/∂ε)
+
+With ω = ε_w − ε_v. Together with the Brueckner orbitals they are the derivative of Σ by the field.
+"""
+
+import functools
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._atom.shells import Shell
+from .._basis.symmetry import Symmetry, connects
+from .._basis.wigner import j_of, sign, spectator
+from .._numerics.arrays import Array
+from .._numerics.progress import report
+from .fields import Orbitals
+from .second_order import Block, Pairs, Tally, pair_momenta
+
+
+class Leg(NamedTuple):
+    shell: Shell
+    orbital: Orbitals
+
+
+class Insertion(NamedTuple):
+    """The field: its symmetry, and its reduced matrices between the positive-energy states of two κ."""
+
+    symmetry: Symmetry
+    matrix: Callable[[int, int], Array]
+
+    def adjoint(self) -> "Insertion":
+        return Insertion(self.symmetry, lambda a, b: sign(abs(a) - abs(b)) * self.matrix(b, a).T)
+
+    def partners(self, sets: dict[int, Orbitals], kappa: int) -> list[Orbitals]:
+        return [other for other in sets.values() if _connected(other.kappa, self.symmetry, kappa)]
+
+
+@functools.cache
+def _connected(bra: int, symmetry: Symmetry, ket: int) -> bool:
+    return bool(connects(bra, *symmetry, ket))
+
+
+@functools.cache
+def _spectator(K: int, w: int, v: int, s: int, new: int, p: int, q: int) -> Array:
+    return spectator(j_of(new), j_of(p), j_of(q), pair_momenta(w, s)[:, None], pair_momenta(v, s), K)
+
+
+def _on_pair(K: int, *kappas: int) -> Array:
+    """Recoupling [J of ws, J of vs] for a field that turns p into `new`, from the κ of w, v, s, new, p and q."""
+    w, v, s, new, p, q = map(abs, kappas)
+    return _spectator(K, w, v, s, w, v, s) * _spectator(K, w, v, s, new, p, q)
+
+
+@functools.cache
+def _on_spectator(K: int, w: int, v: int, s: int, new: int) -> Array:
+    """Recoupling [J of w new, J of vs] for a field that turns `new` into s. The pair keeps its J."""
+    (jw, jv, js, jn), J1, J2 = j_of(np.array([w, v, s, new])), pair_momenta(w, s)[:, None], pair_momenta(v, s)
+    terms = spectator(jw, jv, js, J1, J2, K) * sign(js - jn + J1 - J2) * spectator(js, jn, jw, J1, J2, K)
+    return (pair_momenta(w, new)[:, None] == J2) * terms.sum(0)
+
+
+def _by_class(block: Block, angular: Array, left: Array, right: Array) -> Array:
+    """The product of two blocks, summed over all but the core orbitals."""
+    left, right = (x.reshape(*x.shape[:2], -1) for x in (left, right))
+    order = (2, 0, 1) if block.from_core else (1, 0, 2)
+    return (left.transpose(order) @ right.transpose(order).mT).reshape(-1, angular.size) @ angular.ravel()
+
+
+class _Turned(NamedTuple):
+    """What the field makes of a set of orbitals: `matrix` [old, new] times the `new` ones. They bring in a `wave`."""
+
+    new: Orbitals
+    matrix: Array
+    wave: int
+
+
+_Lines = dict[Orbitals, list[_Turned]]  # for each set of core or empty states, one entry for each κ that it turns into
+
+
+def _inserted(
+    pairs: Pairs, K: int, w: Leg, v: Leg, bra: Callable[[Orbitals, Block], Array], on_p: _Lines, on_s: _Lines
+) -> Tally:
+    """The `bra` of w, with one line turned, times the amplitude of v."""
+    tally: Tally = defaultdict(float)
+    kappas = w.shell.kappa, v.shell.kappa
+    for block in pairs.blocks(v.shell.kappa):
+        _, s, p, q = block
+        rho = pairs.stored(v.orbital, block)
+        for new, matrix, wave in on_p[p]:
+            if (angular := _on_pair(K, *kappas, s.kappa, new.kappa, p.kappa, q.kappa)).any():
+                left = matrix @ bra(w.orbital, block._replace(p=new))
+                pairs.add(tally, v.shell, block, _by_class(block, angular, left, rho), wave)
+        for new, matrix, wave in on_s[s] if block.share else ():
+            if (angular := block.share / 2 * _on_spectator(K, *kappas, s.kappa, new.kappa)).any():
+                left = bra(w.orbital, block._replace(s=new))
+                left = matrix @ left.reshape(len(left), len(new), -1)
+                pairs.add(tally, v.shell, block, _by_class(block, angular, left, rho), wave)
+    return tally
+
+
+def _among(pairs: Pairs, t: Insertion, old: Orbitals, old_in_core: bool, in_core: bool) -> Iterator[_Turned]:
+    """The elements ⟨new‖t‖old⟩, for the new states in the core or outside it."""
+    for new in t.partners(pairs.sets[in_core], old.kappa):
+        rows, columns = pairs.rows[in_core][new.kappa], pairs.rows[old_in_core][old.kappa]
+        yield _Turned(new, t.matrix(new.kappa, old.kappa)[np.ix_(rows, columns)].T, 0 if in_core else new.l)
+
+
+def _kept(pairs: Pairs, t: Insertion) -> _Lines:
+    return {old: list(_among(pairs, t, old, side, side)) for side in (False, True) for old in pairs.sets[side].values()}
+
+
+def _mixed(pairs: Pairs, t: Insertion, omega: float) -> _Lines:
+    """δp. For the core orbitals it is summed at once, as they are fewer than the states that they mix with."""
+
+    def mixed(old: Orbitals, in_core: bool) -> Iterator[_Turned]:
+        for new, matrix, wave in _among(pairs, t, old, in_core, not in_core):
+            mixing = matrix / (old.energies[:, None] + omega - new.energies)
+            if in_core:
+                yield _Turned(new.combined(mixing, old.energies), np.eye(len(old)), wave)
+            else:
+                yield _Turned(new, mixing, wave)
+
+    return {old: list(mixed(old, side)) for side in (False, True) for old in pairs.sets[side].values()}
+
+
+def _backward(lines: _Lines, factor: int) -> _Lines:
+    """For the line s, which runs the other way."""
+    return {
+        old: [one._replace(matrix=factor * sign(old.j - one.new.j) * one.matrix) for one in turned]
+        for old, turned in lines.items()
+    }
+
+
+def sandwich(pairs: Pairs, t: Insertion, w: Leg, v: Leg) -> Tally:
+    return _inserted(pairs, t.symmetry.J, w, v, pairs.stored, _kept(pairs, t), _backward(_kept(pairs, t.adjoint()), -1))
+
+
+def _one_end(pairs: Pairs, t: Insertion, w: Leg, v: Leg, symmetric: bool) -> Tally:
+    omega = w.orbital.energies[0] - v.orbital.energies[0]
+    kets = _mixed(pairs, t, omega)
+    bras = kets if symmetric else _mixed(pairs, t.adjoint(), -omega)
+    try:
+        return _inserted(pairs, t.symmetry.J, w, v, pairs.interaction, kets, _backward(bras, 1))
+    finally:
+        pairs.forget({one.new for lines in (kets, bras) for old in pairs.sets[True].values() for one in lines[old]})
+
+
+def ends(pairs: Pairs, t: Insertion, w: Leg, v: Leg, hermitian: bool = False) -> Tally:
+    """Both ends. They are equal for the expectation value of a `hermitian` operator."""
+    report(f"structure radiation of {w.shell}, {v.shell}")
+    left = _one_end(pairs, t, w, v, symmetric := hermitian and w == v)
+    right = left if symmetric else _one_end(pairs, t.adjoint(), v, w, symmetric)
+    return combine((1.0, left), (sign(w.orbital.j - v.orbital.j), right))
+
+
+def energy_derivative(pairs: Pairs, v: Leg) -> Tally:
+    """∂Σ_vv/∂ε, which is minus the weight of the pair excitations."""
+    tally: Tally = defaultdict(float)
+    for block in filter(lambda block: block.share, pairs.blocks(v.shell.kappa)):
+        rho, J = pairs.stored(v.orbital, block), pair_momenta(v.shell.kappa, block.s.kappa)
+        angular = -block.share * np.diag(2 * J + 1) / (2 * v.shell.size)
+        pairs.add(tally, v.shell, block, _by_class(block, angular, rho, rho))
+    return tally
+
+
+def combine(*terms: tuple[Array, Tally]) -> Tally:
+    """Σ factor · tally, where a vector as the factor is contracted with the vectors of its tally."""
+    total: Tally = defaultdict(float)
+    for factor, tally in terms:
+        for excitation, value in tally.items():
+            total[excitation] += np.dot(factor, value)
+    return total

@@ -1,0 +1,1 @@
+"""The MCDF energy, its angular tables, its second derivative and its stationary point."""

@@ -1,0 +1,123 @@
+"""The search for the low configurations of an ion: from the ground configuration, one electron at a time."""
+
+import functools
+import heapq
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from .. import units
+from .._atom.atom import Atom
+from .._atom.configuration import Filling, capacity, filling
+from .._atom.shells import Shell, subshells
+from .._basis.splines import Basis
+from .configuration_average import Average, Field
+
+_HIGHEST_L, _RYDBERG = 3, 3  # an electron goes up to f, and so many n beyond the outermost shell
+# A configuration lies above its parent by at least this share of the gap in the parent's field, less the relaxation
+# of a d or f shell in hartree. Those that lie too high even so are never solved.
+_SHARE_OF_GAP, _RELAXATION = 0.35, 0.06
+_MOST = 400
+Occupations = tuple[tuple[tuple[Shell, ...], int], ...]
+
+
+class Configuration(NamedTuple):
+    """`energy` estimates its lowest level, above that of the ground configuration."""
+
+    occupations: Occupations
+    energy: float
+
+    @property
+    def filled(self) -> Filling:
+        return dict(self.occupations)
+
+    @property
+    def odd(self) -> bool:
+        return sum(group[0].l * count for group, count in self.occupations) % 2 == 1
+
+    @property
+    def uncertainty(self) -> float:
+        return 0.03 * abs(self.energy) + 3000 * units.inverse_cm
+
+    def name(self, ground: Filling) -> str:
+        """The shells that are open or that the two do not share, and an outermost s²."""
+        shown = [
+            (group, count)
+            for group, count in self.occupations
+            if not count == ground.get(group) == capacity(group) or (group == self.occupations[-1][0] and count == 2)
+        ]
+        return " ".join(group[0].nl + f"{count}" * (count > 1) for group, count in shown or self.occupations[-1:])
+
+
+def _place(group: tuple[Shell, ...]) -> tuple[int, int]:
+    return group[0].n, group[0].l
+
+
+def _key(filled: Filling) -> Occupations:
+    return tuple((group, filled[group]) for group in sorted(filled, key=_place) if filled[group])
+
+
+class Search:
+    """It remembers what it has solved."""
+
+    def __init__(self, atom: Atom, basis: Basis | None) -> None:
+        self.ground = filling(atom._element, atom.electrons)
+        self._outer, z = max(group[0].n for group in self.ground), max(atom.charge + 1, 1)
+        reach = min(self._outer, 1 + math.sqrt(z)) + _RYDBERG - 1
+        own = Basis(26 + 2 * self._outer, 6, reach * (2 * reach + 12) / z)  # a coarse one serves for differences
+        self._average = Average(atom if basis else Atom(Z=atom.Z, electrons=atom.electrons, c=atom.c), basis or own)
+        self._solved: dict[Occupations, tuple[float, Field]] = {}
+        self._children = functools.cache(self._excitations)
+        self._origin, field = self._solve(_key(self.ground), None)
+        self.binding = -max(field.eigenvalue(group[-1]) for group in self.ground)  # about the ionization energy
+
+    def _solve(self, key: Occupations, parent: Occupations | None) -> tuple[float, Field]:
+        if key not in self._solved:
+            field = self._average.field(dict(key), self._solved[parent][1].potential if parent else None)
+            self._solved[key] = self._average.lowest(dict(key), field), field
+        return self._solved[key]
+
+    def estimate(self, filled: Filling) -> Configuration:
+        return Configuration(key := _key(filled), self._solve(key, _key(self.ground))[0] - self._origin)
+
+    def _excitations(self, key: Occupations) -> list[tuple[float, Occupations]]:
+        """Each with the least that it may add. A Rydberg series is climbed one n at a time."""
+        filled, targets = dict(key), []
+        for l in range(_HIGHEST_L + 1):
+            for group in (subshells(n, l) for n in range(l + 1, self._outer + _RYDBERG + 1)):
+                inner = filled.get(subshells(group[0].n - 1, l)) if group[0].n > l + 1 else True
+                targets += [group] * bool(inner and filled.get(group, 0) < capacity(group))
+        kappas = {shell.kappa for group in (*filled, *targets) for shell in group}
+        field, found = self._average.in_potential(self._solved[key][1].potential, kappas), []
+        for hole, into in ((hole, into) for hole in filled for into in targets if hole != into):
+            gap = field.eigenvalue(into[0]) - field.eigenvalue(hole[-1])
+            least = min(gap, _SHARE_OF_GAP * gap) - _RELAXATION * (hole[0].l >= 2 and filled[hole] > 1)
+            found.append((least, _key(filled | {hole: filled[hole] - 1, into: filled.get(into, 0) + 1})))
+        return found
+
+    def below(self, ceiling: float, wanted: Callable[[Filling], bool] = lambda _: True) -> Iterator[Configuration]:
+        """In about rising order, up to this energy and its uncertainty. Only those `wanted` are followed further."""
+        start = _key(self.ground)
+        waiting: list[tuple[float, bool, Occupations, Occupations]] = [(0.0, True, start, start)]
+        seen, top = set[Occupations](), ceiling + Configuration((), ceiling).uncertainty
+        while waiting and len(seen) < _MOST:
+            energy, is_solved, key, parent = heapq.heappop(waiting)
+            if is_solved:
+                yield from [Configuration(key, energy)] * wanted(dict(key))
+                for least, child in self._children(key):
+                    if energy + least < top and child not in seen and child != start and wanted(dict(child)):
+                        heapq.heappush(waiting, (energy + least, False, child, key))
+            elif key not in seen:
+                seen.add(key)
+                if (energy := self._solve(key, parent)[0] - self._origin) < top:
+                    heapq.heappush(waiting, (energy, True, key, parent))
+
+
+@functools.lru_cache(maxsize=4)
+def _search(atom: Atom, basis: Basis | None) -> Search:
+    return Search(atom, basis)
+
+
+def search_of(atom: Atom, basis: Basis) -> Search:
+    """`basis` is that of the calculation, and serves only with a further potential, which it is known to hold."""
+    return _search(atom, basis if atom.potential else None)

@@ -1,0 +1,82 @@
+"""First orbitals: a self-consistent local potential, and natural orbitals of first-order pair functions."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._basis.operators import reduced
+from .._basis.spinors import Spinors, dirac_spinors, live_size
+from .._basis.symmetry import connects
+from .._numerics.arrays import Array, xp
+from .model import Model
+from .variables import position
+
+
+class LocalField(NamedTuple):
+    """Hartree's potential with local exchange, kept below the Coulomb `tail` that one electron sees."""
+
+    monopole: Array
+    volume: Array
+    tail: Array
+
+    @classmethod
+    def of(cls, model: Model) -> "LocalField":
+        grid, others = model.grid, min(model.atom.electrons, model.atom._element) - 1
+        return cls(model.interaction()[0].terms[0].radial, 4 * np.pi * grid.r**2 * grid.w, others / grid.r)
+
+    def potential(self, orbitals: Array, electrons: Array) -> Array:
+        charge = electrons @ (orbitals**2).sum(1)
+        exchange = -1.2 * (3 / np.pi * charge / self.volume + 1e-30) ** (1 / 3)
+        found = self.monopole @ (charge @ self.monopole) + exchange
+        return xp.where(found < self.tail, found, self.tail)
+
+
+def screening(model: Model, orbitals: Array, electrons: Array) -> Array:
+    return LocalField.of(model).potential(orbitals, electrons)
+
+
+def thomas_fermi(model: Model) -> Array:
+    r, atom = model.grid.r, model.atom
+    return (min(atom.electrons, atom._element) - 1) * (1 - (1 + 0.6 * np.cbrt(atom.Z) * r) ** -2) / r
+
+
+def first_orbitals(model: Model) -> tuple[Spinors, Array]:
+    spinors = local_spinors(model, model.reference)
+    return spinors, with_correlation_orbitals(model, spinors, model.reference)
+
+
+def local_spinors(model: Model, electrons: Array) -> Spinors:
+    """The eigenstates of the local potential that so many electrons in each orbital make."""
+    space, atom = model.space, model.atom
+    kappa, place = np.unique(space.kappa), position(space)
+    start = potential = thomas_fermi(model)
+    spinors = dirac_spinors(atom, model.grid, kappa, start)
+    row, low = spinors.row(space.kappa), live_size(spinors.h.shape[1] // 2, kappa).min() * 3 // 4
+    values, energies = spinors.values[:, :low], spinors.energies[:, :low]
+    for _ in range(12):  # a start need not converge
+        change = (values * (potential - start)).reshape(len(kappa), low, -1) @ values.reshape(len(kappa), low, -1).mT
+        vectors = np.linalg.eigh(change + energies[..., None] * np.eye(low))[1]
+        orbitals = np.einsum("ap,apcr->acr", vectors[row, :, place], values[row])
+        potential = 0.65 * potential + 0.35 * screening(model, orbitals, electrons)
+    return dirac_spinors(atom, model.grid, kappa, potential)
+
+
+def with_correlation_orbitals(model: Model, spinors: Spinors, electrons: Array) -> Array:
+    """Empty active orbitals must overlap the valence shell. The Rydberg states of their names do not."""
+    space, place, row = model.space, position(model.space), spinors.row(model.space.kappa)
+    expansion = np.eye(spinors.h.shape[1])[place]
+    valence = [a for a in range(len(space.core), len(place)) if electrons[a]]
+    for kappa in np.unique(space.kappa[electrons == 0]):
+        empty, i = np.flatnonzero((space.kappa == kappa) & (electrons == 0)), spinors.row(kappa)
+        free = slice(place[empty[0]], live_size(spinors.h.shape[1] // 2, kappa))
+        density = 0.0
+        for a in valence:
+            orbital, energy = spinors.values[row[a], place[a]], spinors.energies[row[a], place[a]]
+            gap = abs(spinors.energies[i, free] - energy) + 0.05 * abs(energy)
+            for mode in (m for m in model.interaction() if connects(kappa, *m.symmetry, space.kappa[a])):
+                vertex = reduced(mode, kappa, spinors.values[i, free], space.kappa[[a]], orbital[None])[0]
+                pair = vertex @ vertex.T / (gap[:, None] + gap)
+                density += pair @ pair
+        expansion[empty] = 0.0
+        expansion[empty, free] = np.linalg.eigh(density)[1].T[::-1][: len(empty)]
+    return expansion

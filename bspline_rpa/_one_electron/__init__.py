@@ -1,1 +1,0 @@
-"""The public calculations for one electron outside closed shells."""

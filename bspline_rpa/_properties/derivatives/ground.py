@@ -1,0 +1,232 @@
+"""The ground state as a function of the atom's parameters.
+
+Its variables are the changes z of the CI vector and the rotations κ of the orbitals, away from what the search found.
+They keep the gradient of the energy zero, so their derivatives solve equations with the Newton matrix P + Q.
+"""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple, cast
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float
+
+from ..._atom.potential import limit_of
+from ..._basis.interaction import Fields, Forces
+from ..._basis.spinors import Spinors, flat
+from ..._basis.surroundings import Surroundings
+from ..._basis.symmetry import SCALAR, Symmetry
+from ..._ci.eigenstates import Hamiltonian
+from ..._ci.space import Space
+from ..._mcdf.channels import channels
+from ..._mcdf.energy import State, state_of
+from ..._mcdf.energy_tables import energy_tables
+from ..._mcdf.hessian import frame as frame_of
+from ..._mcdf.model import Model
+from ..._mcdf.retardation import Waves, retarded, waves_of
+from ..._mcdf.solve import Solution
+from ..._mcdf.start import LocalField
+from ..._mcdf.step import change_of, gradient_of
+from ..._mcdf.variables import Variables, position, variables_of
+from ..._numerics.arrays import Array, xp
+from ..._numerics.kernels import pytree, static
+from ..._response.directions import Directions
+from ..._response.large import problem_of
+from ..._response.resolvent import Resolvent
+from . import searches
+from .atom import AtomPoint, Parameters
+from .searches import Search, change_in, root
+
+_TOLERANCE = 1e-10
+
+
+@pytree
+class TracedModel:
+    """What the functional reads of a `Model`, with the radial functions as arrays."""
+
+    radial: dict[int, Fields]  # for each rank of a response
+    vacuum: Float[Array, ""]
+    space: Space = static()
+    forces: Forces = static()
+    levels: tuple[tuple[Symmetry, int], ...] = static()
+    padded: int = static()
+    held: tuple[bool, ...] = static()  # the orbitals that are confined
+    entries, shares, confined = Model.entries, Model.shares, True
+
+    @property
+    def correlating(self) -> Array:
+        return np.array(self.held)
+
+    def fields(self, J: int = 0) -> Fields:
+        return self.radial[J]
+
+    def dragged(self, factor: Array) -> "TracedModel":
+        """With Z/c larger by this factor, on which the modes of recoil depend."""
+
+        def scaled(fields: Fields) -> Fields:
+            return dataclasses.replace(
+                fields, radial=fields.radial * (1 + (factor - 1) * fields.dragging)[:, None, None]
+            )
+
+        return dataclasses.replace(self, radial={J: scaled(fields) for J, fields in self.radial.items()})
+
+
+@dataclasses.dataclass(frozen=True)
+class TracedGround:
+    """What a response problem reads of a `Solution`. The spinors are in the frame of the orbitals."""
+
+    model: Any
+    state: State
+    spinors: Spinors
+    c: Float[Array, ""]
+
+
+class _Rotations(NamedTuple):
+    row: Array
+    variables: Variables
+
+
+@pytree
+class GroundPoint:
+    atom: AtomPoint
+    model: TracedModel
+    coefficients: Float[Array, "kappa p primitive"]
+    energies: Float[Array, "kappa p"]
+    frame: Float[Array, "kappa p p"]  # from the states of the mean field to these
+    field: LocalField
+    ci: Float[Array, " state"]
+    rho: Float[Array, "a b"]
+    waves: Waves | None
+    kappa: tuple[int, ...] = static()
+
+    def _vacuum(self, given: Parameters) -> Float[Array, ""]:
+        """Where a traced potential ends, the thresholds follow it."""
+        return self.model.vacuum + (limit_of(change_in(given["potential"])) if "potential" in given else 0.0)
+
+    def relaxed(self, given: Parameters, token: Array, decoupled: bool = False) -> TracedGround:
+        """If `decoupled`, the spinors keep the signs of energy apart, for a problem among positive ones."""
+        around = Around(self, self.atom.surroundings(given))
+        ground = around.ground(root(token, "ground", around.gradient, jnp.zeros(around.size)), decoupled)
+        # These energies only stand in for the diagonal among negative ones, so h alone may move them.
+        spinors = ground.spinors._replace(energies=self.energies + change_in(jnp.diagonal(ground.spinors.h, 0, 1, 2)))
+        return dataclasses.replace(
+            ground, model=dataclasses.replace(ground.model, vacuum=self._vacuum(given)), spinors=spinors
+        )
+
+
+class Around:
+    """The states near a point, in other surroundings. Their variables x are the changes z, then the rotations κ."""
+
+    def __init__(self, point: GroundPoint, surroundings: Surroundings) -> None:
+        self.point, self.c, self.space = point, surroundings.c, point.model.space
+        self.spinors = point.atom.spinors(surroundings, point.kappa, point.coefficients)._replace(
+            energies=point.energies
+        )
+        self.model: Any = point.model
+        if point.model.forces.recoil:
+            self.model = point.model.dragged(
+                surroundings.Z / self.c * point.atom.numbers["c"] / point.atom.numbers["Z"]
+            )
+        alphas, self.directions = channels(self.space, SCALAR), Directions.orthogonal_to(point.ci)
+        self.rotations: Any = _Rotations(
+            self.spinors.row(alphas.kappa), variables_of(cast(Model, self.model), point.rho, alphas, frozenset())[0]
+        )
+        self.size = self.directions.count + len(self.rotations.variables.metric)
+
+    def _frame(self, angles: Array) -> Float[Array, "kappa p p"]:
+        """The exponential of the generator, which is zero at the point: these terms are exact for two derivatives."""
+        space, spinors = self.space, self.spinors
+        unit = np.broadcast_to(np.eye(spinors.h.shape[1]), spinors.h.shape)
+        places = np.zeros((*unit.shape[:2], len(space.kappa)))
+        places[spinors.row(space.kappa), position(space), np.arange(len(space.kappa))] = 1
+        rows = places @ change_of(space, self.rotations, unit, angles)
+        generator = rows - (rows * (places.sum(2) == 0)[:, None]).mT
+        return unit + generator + generator @ generator / 2
+
+    def _displaced(self, x: Array) -> tuple[Array, State, Array]:
+        """The frame of the orbitals, the state, and (H − E) c."""
+        z, angles = xp.split(x, [self.directions.count])
+        frame, ci, residuals = self._frame(angles), self.point.ci + self.directions @ z, []
+        ci = ci[:, None] / xp.sqrt(ci @ ci)
+
+        def levels(_: int, H: Hamiltonian) -> tuple[Array, Array]:
+            energy = (ci * (image := H @ ci)).sum(0)
+            residuals.append((image - energy * ci)[:, 0])
+            return energy, ci
+
+        expansion = frame[self.spinors.row(self.space.kappa), position(self.space)]
+        return frame, state_of(self.model, self.spinors, expansion, levels), residuals[0]
+
+    def gradient(self, x: Array) -> Array:
+        frame, state, residual = self._displaced(x)
+        return xp.concatenate(
+            [self.directions.T @ residual, gradient_of(self.space, self.rotations, frame, state.residual)]
+        )
+
+    def _decoupled(self, frame: Array, state: State) -> Float[Array, "kappa p p"]:
+        """The frame that the search would build, to first order, from the moved states of the mean field."""
+        point, space, U = self.point, self.space, self.point.frame
+        V = point.field.potential(state.integrals.orbitals, xp.diag(state.rho) * (2 * space.j + 1))
+        change = U.mT @ change_in(self.spinors.h + flat(self.spinors.values * V) @ flat(self.spinors.values).mT) @ U
+        sign = np.arange(U.shape[1]) < self.model.padded
+        gaps = jnp.where(sign[:, None] != sign, point.energies[..., None] - point.energies[:, None], 0.0)
+        states = (np.eye(len(sign)) + change * (gaps != 0) / (gaps + (gaps == 0))) @ U.mT
+        expansion = (frame @ states.mT)[self.spinors.row(space.kappa), position(space)]
+        return frame_of(self.model, self.spinors, expansion) @ states
+
+    def ground(self, x: Array, decoupled: bool = False) -> TracedGround:
+        frame, state, _ = self._displaced(x)
+        frame = self._decoupled(frame, state) if decoupled else frame
+        return TracedGround(self.model, state, self.spinors.rotated(frame), self.c)
+
+
+def ground_search(
+    solution: Solution, names: tuple[str, ...], *ranks: Symmetry, frozen: frozenset[int] = frozenset()
+) -> tuple[Search, Spinors]:
+    """With room for responses of these ranks, which must use the spinors that come with it."""
+    model = solution.model
+    kappa = np.unique(np.concatenate([model.space.kappa, *(channels(model.space, one, frozen).kappa for one in ranks)]))
+    spinors, radial = solution.framed(kappa), {J: model.fields(J) for J in {0, *(one.J for one in ranks)}}
+    held = tuple((model.confined & model.correlating).tolist())
+    outline = TracedModel(radial, np.asarray(model.vacuum), model.space, model.forces, model.levels, model.padded, held)
+    atom = AtomPoint.of(model.atom, model.grid, names)
+    point = GroundPoint(
+        atom,
+        outline,
+        spinors.coefficients,
+        spinors.energies,
+        solution.frame(kappa),
+        LocalField.of(model),
+        solution.state.ci,
+        solution.state.rho,
+        waves_of(model),
+        tuple(kappa.tolist()),
+    )
+    resolvent = functools.cache(lambda: Resolvent(problem_of(solution, SCALAR, spinors=spinors)))
+
+    def solve(right: Array, _: bool) -> Array:
+        return resolvent()(right[:, None], 0 * right[:, None], np.zeros(1), np.zeros(1), _TOLERANCE)[0][:, 0]
+
+    return Search(point, {"ground": solve}, model.basis.size), spinors
+
+
+def ground_fields(point: GroundPoint, token: Array, given: Parameters) -> searches.Fields:
+    ground, space = point.relaxed(given, token), point.model.space
+    state, in_core, rotation = ground.state, np.arange(len(space.kappa)) < len(space.core), jnp.zeros_like(point.rho)
+    for kappa in np.unique(space.kappa):  # to canonical orbitals. Those of one κ are never degenerate.
+        for group, matrix in ((in_core, state.epsilon), (~in_core, -state.rho)):
+            if len(a := np.flatnonzero(group & (space.kappa == kappa))):
+                block = jnp.linalg.eigh(matrix[np.ix_(a, a)])[1].T if len(a) > 1 else 1.0
+                rotation = rotation.at[np.ix_(a, a)].set(block)
+    rho, epsilon = (((rotation @ matrix) * rotation).sum(1) for matrix in (state.rho, state.epsilon))
+    radii = (jnp.tensordot(rotation, state.integrals.orbitals, 1) ** 2).sum(1) @ point.atom.splines.r
+    by_orbital = {"orbital_energies": epsilon / rho, "occupations": rho * (2 * space.j + 1), "mean_radii": radii}
+    energy = state.energy
+    if point.waves:  # Natural orbitals of one κ turn into one another too little to matter in so small a term.
+        orbitals = jnp.tensordot(jnp.where(in_core[:, None], rotation, np.eye(len(rho))), state.integrals.orbitals, 1)
+        E = energy_tables(ground.model.entries(), ground.model.forces)
+        energy += state.density @ retarded(E, point.waves, orbitals, epsilon / rho, ground.c)
+    return {"energy": energy} | {
+        name: dict(zip(map(str, space.orbitals), values, strict=True)) for name, values in by_orbital.items()
+    }

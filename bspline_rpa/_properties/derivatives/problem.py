@@ -1,0 +1,62 @@
+"""A response problem about a traced ground state: products with P ± Q, and nothing that is factorized.
+
+Its orbitals are natural ones only where the search left them, so the metric S is a matrix, with ones on its diagonal:
+
+    (P + Q) u = ω S v,        (P − Q) v = ω Sᵀ u.
+"""
+
+from typing import Any
+
+from ..._basis.symmetry import Symmetry
+from ..._mcdf.hessian import Hessian
+from ..._mcdf.matrices import apply
+from ..._mcdf.variables import gather, scatter
+from ..._numerics.arrays import Array, xp
+from ..._numerics.kernels import pytree, static
+from ..._response.problem import Problem
+from .ground import TracedGround
+
+
+class TracedProblem(Problem):
+    @property
+    def H(self) -> Hessian:  # type: ignore[override]
+        return self.orbital_block
+
+    def times(self, which: int, x: Array) -> Array:
+        ci, rotations = xp.split(x, [self.states])
+        turned = apply(self.H, rotations, sign=self.signs[which])
+        if self.weights is None:
+            return turned
+        changed, more = self.weights.times(self.ci_directions @ ci, rotations, self.signs[which])
+        return xp.concatenate([self.ci_directions.T @ changed, turned + more])
+
+    def overlap(self, which: int, x: Array) -> Array:
+        """S x, in the equation of P + Q, or Sᵀ x in the other."""
+        space = self.ground.model.space
+        if len({shell.kappa for shell in space.active}) == len(space.active):
+            return x
+        ci, rotations = xp.split(x, [self.states])
+        w = scatter(self.variables, 1 - which, rotations, (len(self.channels), self.spinors.h.shape[1]))
+        return xp.concatenate([ci, gather(self.variables, which, xp.tensordot(self.rho, w, 1))])
+
+    def equations(self, u: Array, v: Array, s: Array, t: Array) -> tuple[Array, Array]:
+        return self.times(0, u) - s * self.overlap(0, v), self.times(1, v) - t * self.overlap(1, u)
+
+
+@pytree
+class Options:
+    """What tells one response problem of a ground state from another."""
+
+    symmetry: Symmetry = static()
+    method: str = static()
+    frozen: frozenset[int] = static()
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Options":
+        return cls(problem.symmetry, problem.method, problem.frozen)
+
+    def about(self, ground: TracedGround | Any) -> TracedProblem:
+        problem = TracedProblem(ground, self.symmetry, self.method, self.frozen, ground.spinors)  # type: ignore[arg-type]
+        problem.weights  # noqa: B018  (the factors are traced here, once, and not inside a loop or a solve)
+        problem.H  # noqa: B018
+        return problem

@@ -1,0 +1,197 @@
+"""How each line moves with the fine-structure constant and with the size of the nucleus:
+
+ω = ω₀ + q (α²/α₀² − 1),        K = 2q/ω,        δν = F δ⟨r²⟩.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from ... import units
+from ..._atom.nucleus import Point
+from ..._io import plots
+from ..._io.table import Column, Table
+from ..._mcdf.retardation import Waves, waves_of
+from ..._numerics.arrays import Array
+from ..._numerics.devices import Device, on_host
+from ..._response.lowest import Roots, require_refined
+from ..._response.problem import Problem
+from ..._response.retardation import root_shifts
+from ..._states.calculation import calculation
+from ..._states.ground import GroundState
+from ..._states.result import Result, result
+from ..excitations import solve_lines
+from ..lines import Lines
+from .ground import Around, ground_search
+from .problem import Options, TracedProblem
+from .response import root_changes
+
+_ANGLE, _STEP, _HUGE = 3e-5, 3e-4, 1e9
+_ROUGH = 1e-3  # the error of the changes of the roots, which only retardation needs
+
+
+@result
+class Sensitivities(Result):
+    """`q` is in hartree, and `field_shift` in hartree/fm², NaN for a point nucleus."""
+
+    lines: Lines
+    q: Array
+    field_shift: Array
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.lines.labels
+
+    @property
+    def energy(self) -> Array:
+        return self.lines.energy
+
+    @property
+    def physical(self) -> Array:
+        return self.lines.physical
+
+    @property
+    def K(self) -> Array:
+        """δω/ω = K δα/α, with ω in atomic units."""
+        return 2 * self.q / self.energy
+
+    @property
+    def field_shift_mhz_per_fm2(self) -> Array:
+        return self.field_shift / units.MHz
+
+    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+        """K against the energy of each line."""
+        ax = plots.axes(ax, self._table().heading[0], "photon energy [eV]", "|K|")
+        shown = np.flatnonzero(self.physical)
+        return plots.sticks(ax, self.energy[shown] / units.eV, abs(self.K)[shown], [self.labels[i] for i in shown])
+
+    def _table(self) -> Table:
+        columns = (
+            Column("state", "state", "", self.labels),
+            Column("energy_hartree", "energy", "hartree", self.energy, ".7f"),
+            Column("energy_cm", "energy", "1/cm", self.energy / units.inverse_cm, ".1f"),
+            Column("q_cm", "q", "1/cm", self.q / units.inverse_cm, "#.6g"),
+            Column("K", "K", "", self.K, "#.6g"),
+            Column("field_shift_mhz_per_fm2", "F", "MHz/fm^2", self.field_shift_mhz_per_fm2, "#.6g"),
+            Column("physical", "physical", "", self.physical),
+        )
+        request, multipole = self.lines._request, self.lines.multipole
+        heading = request.heading(f"sensitivities of the {multipole} lines")
+        return Table(heading, columns, request.facts() | {"multipole": multipole}, "lines")
+
+
+class _Moved(NamedTuple):
+    problem: TracedProblem
+    c: Array
+    plus: Array  # (P + Q) u and (P − Q) v, for the roots at the point
+    minus: Array
+
+
+class _Slopes:
+    """dω along a change of the surroundings, from Rayleigh's quotient about the relaxed ground state.
+
+    This is the path that JAX differentiates, but compiling it takes ten times as long as the lines do. So NumPy runs it
+    on both sides of the point, with a step that turns the orbitals by a set angle, however weak the cause.
+    """
+
+    def __init__(self, problem: Problem, roots: Roots) -> None:
+        self.problem, self.options, self.roots = problem, Options.of(problem), roots
+        self.waves = waves_of(problem.ground.model, problem.symmetry.J)
+        self.search = ground_search(problem.ground, ("c",), problem.symmetry, frozen=problem.frozen)[0]
+
+    def _around(self, **numbers: Array) -> Around:
+        return Around(self.search.point, self.search.point.atom.surroundings(numbers))
+
+    def _moved(self, around: Around, x: Array) -> _Moved:
+        problem, u, v = self.options.about(around.ground(x)), self.roots.u, self.roots.v
+        return _Moved(problem, around.c, *problem.multiply(u, v))
+
+    def _energies(self, moved: _Moved) -> Array:
+        u, v = self.roots.u, self.roots.v
+        return (u * moved.plus + v * moved.minus).sum(0) / (2 * (u * moved.problem.overlap(0, v)).sum(0))
+
+    def _residuals(self, moved: _Moved) -> tuple[Array, Array, Array]:
+        u, v, omega = self.roots.u, self.roots.v, self.roots.energy
+        Sv, Su = moved.problem.overlap(0, v), moved.problem.overlap(1, u)
+        return moved.plus - omega * Sv, moved.minus - omega * Su, 1 - (u * Sv).sum(0)
+
+    def _retardation(self, waves: Waves, sides: list[_Moved]) -> Array:
+        """Its difference between two sides. It is not stationary in the vectors of the roots, so these move too."""
+        right = jax.tree.map(lambda above, below: (below - above) / 2, *map(self._residuals, sides))
+        found = self.roots.u, self.roots.v, self.roots.energy
+        changes = root_changes(self.problem, self.roots, right, False, _ROUGH)
+        above, below = (
+            root_shifts(one.problem, waves, one.c, *(x + sign * dx for x, dx in zip(found, changes, strict=True)))
+            for one, sign in zip(sides, (1, -1), strict=True)
+        )
+        return above - below
+
+    def _relaxed(
+        self, along: Callable[[float], Around], force: Array, longest: float, whole: Callable[[float], Around]
+    ) -> Array:
+        """The slope along these surroundings, while the ground state yields to this slope of its gradient.
+
+        Retardation is not linear in the potential, and follows the `whole` change.
+        """
+        x = -self.search.solvers["ground"](force, False)
+        h = min(_ANGLE / np.linalg.norm(x), longest)
+        sides = [self._moved(along(t), t * x) for t in (h, -h)]
+        change = self._energies(sides[0]) - self._energies(sides[1])
+        if self.waves:
+            sides = sides if whole is along else [self._moved(whole(t), t * x) for t in (h, -h)]
+            change += self._retardation(self.waves, sides)
+        return change / (2 * h)
+
+    def by_alpha_squared(self, c: float) -> Array:
+        def along(t: float) -> Around:
+            return self._around(c=np.asarray(c / np.sqrt(1 + t)))
+
+        above, below = (one.gradient(np.zeros(one.size)) for one in (along(_STEP), along(-_STEP)))
+        return self._relaxed(along, (above - below) / (2 * _STEP), 0.02, along)
+
+    def by_radius_squared(self, rms_fm: float) -> Array:
+        """With the orbitals held, all is linear in the potential, so a huge change lifts its part above round-off."""
+        atom, here = self.search.point.atom, self._around()
+        larger, smaller = (atom.surroundings({"rms_fm": np.sqrt(rms_fm**2 * (1 + t))}) for t in (_STEP, -_STEP))
+
+        def along(t: float) -> Around:
+            step, start = t / (2 * _STEP * rms_fm**2), atom.surroundings({})
+            changed = jax.tree.map(lambda x, above, below: x + step * (above - below), start, larger, smaller)
+            return Around(self.search.point, changed)
+
+        far, still = along(_HUGE), np.zeros(here.size)
+        direct = (self._energies(self._moved(far, still)) - self.roots.energy) / _HUGE
+        return direct + self._relaxed(lambda _: here, far.gradient(still) / _HUGE, np.inf, along)
+
+
+def field_shift_of(problem: Problem, roots: Roots) -> Array:
+    with on_host():
+        return _Slopes(problem, roots).by_radius_squared(problem.ground.model.atom.nucleus.rms_fm)  # type: ignore[union-attr]
+
+
+@calculation
+def sensitivities(
+    ground: GroundState,
+    multipole: str = "E1",
+    count: int = 6,
+    method: str = "rpa",
+    frozen: str | None = None,
+    *,
+    device: Device = None,
+) -> Sensitivities:
+    """q = −(c/2) dω/dc and F = dω/d⟨r²⟩ for the lines that `excitations` gives for the same arguments.
+
+    >>> from bspline_rpa import ground_state
+    >>> found = sensitivities(ground_state("Al+", "3s 3p"), "M0", count=1)
+    >>> print(found.labels[0], f"{found.K[0]:.4f} {found.field_shift_mhz_per_fm2[0]:.0f}")
+    3s3p 3P0 0.0074 -179
+    """
+    lines, problem, roots = solve_lines(ground, multipole, count, method, frozen)
+    require_refined(roots)
+    atom, slopes, field_shift = lines.ground.atom, _Slopes(problem, roots), np.full(len(lines), np.nan)
+    with on_host():
+        if not isinstance(atom.nucleus, Point):
+            field_shift = slopes.by_radius_squared(atom.nucleus.rms_fm)
+        return Sensitivities(lines, slopes.by_alpha_squared(atom.c), field_shift)

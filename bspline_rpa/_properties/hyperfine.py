@@ -1,0 +1,223 @@
+"""Hyperfine constants and the levels that they split a state into:
+
+E_F = A K/2 + B [3K(K + 1)/2 − 2I(I + 1) j(j + 1)] / [4I(2I − 1) j(2j − 1)],    K = F(F + 1) − I(I + 1) − j(j + 1).
+"""
+
+import functools
+import itertools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from .. import operators, units
+from .._atom.atom import Atom
+from .._atom.shells import Shell
+from .._basis.splines import Basis
+from .._basis.wigner import three_j
+from .._errors import InputError, one_of
+from .._io import plots
+from .._io.quantities import spin_in
+from .._io.table import Table
+from .._mbpt.core import Core
+from .._mbpt.core_polarization import Vertex
+from .._mbpt.matrix_element import LOWEST, Sum, is_polarized
+from .._numerics.devices import Device
+from .._states.calculation import calculation
+from .._states.correlation import Correlation
+from .._states.ground import corrected
+from .._states.result import result, static
+from .._states.valence_request import ValenceRequest, finite
+from .contributions import Breakdown, breakdown, columns_of
+from .valence_state import ValenceResult
+
+_BARN = 100 * units.fm**2
+
+
+class Moments(NamedTuple):
+    g_factor: float
+    spin: float | None
+    quadrupole_barn: float | None
+
+
+def moments_of(state: str, J: float, **given: object) -> Moments:
+    g, spin, mu, Q = (finite(name, spin_in(value) if name == "spin" else value) for name, value in given.items())
+    if spin is not None and (not 0 < spin <= 50 or 2 * spin % 1):
+        raise InputError(f"spin must be 0.5, 1, 1.5, ... up to 50, not {spin:g}: a nucleus of spin 0 has no moments.")
+    if mu is not None:
+        if g is not None or spin is None:
+            raise InputError("Give the magnetic moment as g_factor, or as moment together with spin.")
+        g = mu / spin
+    if spin is not None and g is None:
+        raise InputError("The levels of a nucleus with this spin need its moment or its g_factor: give one.")
+    if spin == 0.5 and Q:
+        raise InputError("A nucleus of spin 1/2 has no quadrupole moment: drop it or correct the spin.")
+    if spin is not None and spin > 0.5 and J > 0.5 and Q is None:
+        raise InputError(f"The levels of {state} depend on the quadrupole moment: give it in barn, or 0 to neglect it.")
+    return Moments(1.0 if g is None else g, spin, Q)
+
+
+@result
+class Hyperfine(ValenceResult):
+    """The constants A and B/Q, their contributions, and what the sum over partial waves leaves uncertain."""
+
+    a_mhz: float
+    b_mhz_per_barn: float
+    a_error_mhz: float
+    b_error_mhz_per_barn: float
+    a_breakdown: Breakdown
+    b_breakdown: Breakdown
+    energy: float
+    magnetization: str = static()
+    _moments: Moments = static()
+
+    @property
+    def state(self) -> str:
+        return str(self._request.states[0])
+
+    @property
+    def J(self) -> float:
+        return (self._request.states[0].size - 1) / 2
+
+    @property
+    def _has_waves(self) -> bool:
+        return bool(self._request.waves)
+
+    @property
+    def b_mhz(self) -> float | None:
+        """None without a quadrupole moment."""
+        return None if (Q := self._moments.quadrupole_barn) is None else Q * self.b_mhz_per_barn
+
+    @property
+    def levels_mhz(self) -> dict[float, float]:
+        """The shift of each level F, to first order in the moments. Empty without a nuclear spin."""
+        if (I := self._moments.spin) is None:
+            return {}
+        j, levels = self.J, {}
+        for F in (abs(I - j) + step for step in range(round(2 * min(I, j)) + 1)):
+            K = F * (F + 1) - I * (I + 1) - j * (j + 1)
+            levels[F] = self.a_mhz * K / 2
+            if self.b_mhz and min(I, j) > 0.5:
+                shape = 1.5 * K * (K + 1) - 2 * I * (I + 1) * j * (j + 1)
+                levels[F] += self.b_mhz * shape / (4 * I * (2 * I - 1) * j * (2 * j - 1))
+        return levels
+
+    @property
+    def splittings_mhz(self) -> dict[tuple[float, float], float]:
+        """E(F + 1) − E(F), keyed (F + 1, F)."""
+        levels = self.levels_mhz
+        return {(upper, lower): levels[upper] - levels[lower] for lower, upper in itertools.pairwise(levels)}
+
+    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+        """The parts of A as bars that add up to it. `b_breakdown.plot()` shows those of B/Q."""
+        return self.a_breakdown._plot(ax, self._table().heading[0], "A")
+
+    def _inputs(self) -> dict[str, Any]:
+        return self._request.facts() | {"magnetization": self.magnetization} | self._moments._asdict()
+
+    def _heading(self, what: str) -> tuple[str, ...]:
+        g, spin, Q = self._moments
+        given = "".join(
+            f", {name} = {x:g}{unit}" for name, x, unit in (("I", spin, ""), ("Q", Q, " barn")) if x is not None
+        )
+        return (
+            *self._request.heading(what),
+            f'magnetization "{self.magnetization}"; mu/I = {g:g} nuclear magnetons{given}',
+        )
+
+    def _table(self, itemized: bool = False) -> Table:
+        names = "state", "a_mhz", "a_error_mhz", "b_mhz_per_barn", "b_error_mhz_per_barn", "b_mhz"
+        facts = self._inputs() | {name: getattr(self, name) for name in names} | {"energy_hartree": self.energy}
+        facts["levels"] = [{"F": F, "shift_mhz": shift} for F, shift in self.levels_mhz.items()]
+        heading = self._heading(f"hyperfine constants of {self.state}")
+        if self._has_waves:
+            heading += (
+                f"partial-wave error {self.a_error_mhz:.2g} MHz in A, {self.b_error_mhz_per_barn:.2g} MHz/barn in B/Q",
+            )
+        heading += tuple(f"E(F={a:g}) - E(F={b:g}) = {gap:#.7g} MHz" for (a, b), gap in self.splittings_mhz.items())
+        columns = ("a_mhz", "A", self.a_breakdown), ("b_mhz_per_barn", "B/Q", self.b_breakdown)
+        return Table(heading, columns_of(*columns, itemized=itemized), facts, "parts")
+
+
+_DIPOLES = {kind: operators.magnetic_hyperfine(kind) for kind in operators._MAGNETIZATIONS}
+_QUADRUPOLE = operators.quadrupole_hyperfine()
+
+
+def couplings(shell: Shell, magnetization: str, g_factor: float) -> dict[str, tuple[operators.Operator, float]]:
+    return couplings_of((shell.size - 1) / 2, magnetization, g_factor)
+
+
+def couplings_of(J: float, magnetization: str, g_factor: float) -> dict[str, tuple[operators.Operator, float]]:
+    """For each constant that a state of this J has, its operator and the factor to the reduced element."""
+    found = {}
+    if J > 0:
+        found["a_mhz"] = _DIPOLES[magnetization], g_factor * float(three_j(J, 1, J, -J, 0, J)) / J / units.MHz
+    if J > 0.5:
+        found["b_mhz_per_barn"] = _QUADRUPOLE, 2 * _BARN * float(three_j(J, 2, J, -J, 0, J)) / units.MHz
+    return found
+
+
+def constants(
+    J: float, magnetization: str, g_factor: float, element: Callable[[operators.Operator], Sum]
+) -> tuple[float, float, float, float, Breakdown, Breakdown]:
+    """The first fields of a `Hyperfine`, from the reduced elements of the two operators."""
+
+    def constant(key: str, unit: str) -> tuple[Breakdown, float]:
+        if (coupling := couplings_of(J, magnetization, g_factor).get(key)) is None:
+            return breakdown({(LOWEST, "", ""): 0.0}, unit), 0.0
+        rows, error = element(coupling[0])
+        return breakdown(rows, unit, coupling[1]), abs(coupling[1]) * error
+
+    (A, a_error), (B, b_error) = constant("a_mhz", "MHz"), constant("b_mhz_per_barn", "MHz/barn")
+    return A.sum(), B.sum(), a_error, b_error, A, B
+
+
+@functools.lru_cache(maxsize=4)
+def shared_vertex(core: Core, operator: operators.Operator, polarized: bool) -> Vertex:
+    """All states and levels of an ion share the response of its core."""
+    return Vertex(core, operator._build(core.atom, core.grid, 0.0), 0.0, polarized)
+
+
+@calculation
+def hyperfine(
+    atom: Atom | str,
+    state: str,
+    level: str = "df+rpa",
+    g_factor: float | None = None,
+    magnetization: str = "point",
+    *,
+    spin: float | str | None = None,
+    moment: float | None = None,
+    quadrupole_barn: float | None = None,
+    relaxed: bool = False,
+    breit: bool = False,
+    qed: bool = False,
+    recoil: bool = False,
+    correlation: Correlation | None = None,
+    basis: Basis | None = None,
+    device: Device = None,
+) -> Hyperfine:
+    """A = g ⟨jj|T₀|jj⟩/j and B/Q = −2 ⟨jj|C²₀/r³|jj⟩ of one electron outside closed shells.
+
+    `level` is "df", "df+rpa", "brueckner", "brueckner+rpa" or "full". `g_factor` is μ/I in nuclear magnetons, by
+    default 1; or give the `moment` μ and the `spin` I. With a spin the result has the levels F as well.
+    `magnetization` is "point", "ball" or "outside", as in `operators.magnetic_hyperfine`.
+
+    >>> hfs = hyperfine("Li", "2s", spin=1.5, moment=3.256427)
+    >>> print(f"{hfs.a_mhz:.2f} {hfs.splittings_mhz[2, 1]:.2f}")
+    389.93 779.85
+    """
+    request = ValenceRequest.of(corrected(atom, qed, recoil), (state,), level, relaxed, correlation, basis, breit)
+    given = {"g_factor": g_factor, "spin": spin, "moment": moment, "quadrupole_barn": quadrupole_barn}
+    return valence_hyperfine(request, magnetization, given)
+
+
+def check_magnetization(magnetization: object) -> str:
+    return one_of("magnetization", magnetization, tuple(_DIPOLES))
+
+
+def valence_hyperfine(request: ValenceRequest, magnetization: str, given: dict[str, Any]) -> Hyperfine:
+    (shell,), magnetization, polarized = request.states, check_magnetization(magnetization), is_polarized(request.level)
+    moments = moments_of(str(shell), J := (shell.size - 1) / 2, **given)
+    found = constants(
+        J, magnetization, moments.g_factor, lambda T: request.element(shared_vertex(request.core, T, polarized))
+    )
+    return Hyperfine(request, *found, request.energy(shell), magnetization, moments)

@@ -1,0 +1,148 @@
+"""Positions, widths and profiles of autoionizing resonances."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .. import units
+from .._basis.multipoles import multipole_name, parse_multipole
+from .._basis.symmetry import Symmetry
+from .._ci.labels import Label
+from .._continuum.emission import Emission, cross_section_mb
+from .._continuum.poles import Pole, intervals, poles
+from .._continuum.series import series_of
+from .._errors import InputError, positive
+from .._io import plots
+from .._io.table import Column, Table
+from .._mcdf.two_photon_tables import DIPOLE
+from .._numerics.arrays import Array
+from .._numerics.devices import Device
+from .._numerics.progress import report
+from .._response.labels import Labeller
+from .._states.calculation import calculation
+from .._states.ground import GroundState
+from .._states.result import result, static
+from .continuum_omissions import doubly_excited_from, doubly_excited_note, missing_decays
+from .continuum_request import Continuum, Ionization, one_energy, photon_columns
+
+
+@result
+class Resonances(Continuum):
+    """Near each, σ = σ₀ [1 − ρ² + ρ² (q + ε)²/(1 + ε²)] with ε = 2(ω − energy)/width, in the length gauge.
+
+    `limit` is the threshold of its series, `effective_n` its ν from there, and `peak_mb` the cross
+    section at the top of the profile (E1 only).
+    """
+
+    energy: Array
+    width: Array
+    q: Array
+    rho_squared: Array
+    limit: Array
+    peak_mb: Array
+    _labels: tuple[Label, ...] = static()
+    _symmetry: Symmetry = static()
+    _stop: float = static(default=0.0)
+
+    def __len__(self) -> int:
+        return len(self._labels)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The series and its leading LS term, such as "2pnd 1P1"."""
+        return tuple(map(str, self._labels))
+
+    @property
+    def effective_n(self) -> Array:
+        return (self.ground.atom._residual_charge or np.nan) / np.sqrt(2 * (self.limit - self.energy))
+
+    @property
+    def missing_decays(self) -> tuple[str, ...]:
+        """For each, in words, the decays that `width` leaves out and that may add a tenth or more."""
+        return missing_decays(self._setup, self.limit, self.width)
+
+    @property
+    def doubly_excited_from(self) -> float:
+        """About the energy from which there are doubly excited states, whose resonances this theory has not."""
+        return doubly_excited_from(self._setup)
+
+    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+        """The widths as a stick spectrum."""
+        ax = plots.axes(ax, self._table().heading[0], "photon energy [eV]", "width [eV]")
+        return plots.thresholds(
+            plots.sticks(ax, self.energy / units.eV, self.width / units.eV, list(self.labels)), self.thresholds
+        )
+
+    def _table(self) -> Table:
+        columns = (
+            Column("series", "series", "", self.labels),
+            Column("weight", "weight", "", [label.weight for label in self._labels], ".2f"),
+            *photon_columns(self.energy),
+            Column("effective_n", "nu", "", self.effective_n, ".3f"),
+            Column("width_ev", "width", "eV", self.width / units.eV, ".3e"),
+            Column("q", "q", "", self.q, ".3g"),
+            Column("rho_squared", "rho^2", "", self.rho_squared, ".2f"),
+            Column("peak_mb", "peak", "Mb", self.peak_mb, "#.4g"),
+            Column("missing_decays", "the width lacks", "", self.missing_decays),
+        )
+        name = multipole_name(self._symmetry)
+        heading = self._setup.heading(f"{name} resonances", self.limit.max(initial=0))
+        notes = doubly_excited_note(self._setup, self._stop)
+        if not len(self):
+            notes = (
+                "No resonance of a single excitation is in this range, but"
+                if notes
+                else "No resonance lies in this range.",
+                *notes,
+            )
+        return Table(heading + notes, columns, self._setup.facts() | {"multipole": name, "notes": notes}, "resonances")
+
+    def _printed(self) -> Table:
+        """Where a decay is missing, the width is a lower limit."""
+        table, lacking = self._table(), self.missing_decays
+        widths = [
+            f"{'> ' * bool(missing)}{width:.3e}" for missing, width in zip(lacking, self.width / units.eV, strict=True)
+        ]
+        return table.with_cells("width_ev", widths) if any(lacking) else table.without("missing_decays")
+
+
+@calculation
+def resonances(
+    ground: GroundState,
+    start: float,
+    stop: float,
+    multipole: str = "E1",
+    n_max: float = 20,
+    method: str = "rpa",
+    frozen: str | None = None,
+    coupled: str | None = None,
+    thresholds: Mapping[str, float] | None = None,
+    *,
+    device: Device = None,
+) -> Resonances:
+    """The poles of S between the energies `start` and `stop`, up to ν = `n_max` below each threshold.
+
+    >>> from bspline_rpa import ground_state, units
+    >>> found = resonances(ground_state("Be", "2s 2p"), 12.0 * units.eV, 12.1 * units.eV)
+    >>> print(f"{found.energy[found.labels.index('2pnd 1P1')] / units.eV:.2f}")
+    12.04
+    """
+    symmetry = parse_multipole(multipole)
+    start, stop = one_energy("start", start), one_energy("stop", stop)
+    if start >= stop or positive("n_max", n_max) > 500:
+        raise InputError("start must lie below stop, both in hartree, and n_max must not exceed 500.")
+    setup = Ionization.of(ground, method, frozen, coupled, thresholds).up_to(stop, symmetry)
+    box = setup.box(symmetry, 1.1 * stop)
+    emission, found = Emission(box) if symmetry.J else None, list[Pole]()
+    for low, high in intervals(box, start, stop, n_max):
+        report(f"resonances: {len(found)} below {low / units.eV:.4f} eV")
+        found += sorted(pole for pole in poles(box, emission, low, high) if start <= pole.energy < stop)
+    energy, width, q, rho_squared = np.array(found).reshape(-1, 4).T
+    labeller, peak = Labeller(box.problem), np.full(len(found), np.nan)
+    named = [series_of(box, labeller, np.array([omega])) for omega in energy]
+    if emission and symmetry == DIPOLE:
+        for i, top in enumerate(np.clip(energy + width / 2 * np.clip(1 / q, -3, 3), setup.lowest, box.highest)):
+            waves = box.solve(top[None], box.is_open(top[None]))
+            peak[i] = cross_section_mb(top, emission.amplitudes(waves)[0, 0], box.c).sum()
+    limits, labels = np.array([limit for limit, _ in named]), tuple(label for _, label in named)
+    return Resonances(setup, energy, width, q, rho_squared, limits, peak, labels, symmetry, stop)

@@ -1,0 +1,128 @@
+"""The results that have energies, behind one interface: the same states in a slightly different atom."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from .._atom.atom import Atom
+from .._errors import InputError
+from .._mbpt.fields import Orbitals
+from .._mcdf.solve import Solution, solve
+from .._numerics.arrays import Array
+from .._response.lowest import find_roots, require_refined
+from .._response.retardation import line_energies
+from .._states.averaged import Averaged
+from .._states.ground import GroundState, refuse_traced, wrap
+from .._states.levels import Levels
+from .._states.one_electron import OneElectron
+from .._states.two_electrons import TwoElectrons
+from .derivatives.sensitivities import field_shift_of
+from .expectation_values import held_core, held_electron, held_levels, held_pairs
+from .lines import Lines
+from .valence_state import ValenceState
+
+Source = Levels | GroundState | Lines | ValenceState
+Energies = Callable[[Atom], Float[Array, " state"]]
+
+
+@dataclass(frozen=True)
+class Subject:
+    atom: Atom
+    breit: bool
+    labels: tuple[str, ...]
+    energy: Float[Array, " state"]
+    heading: Callable[[str], tuple[str, ...]]
+    facts: dict[str, Any]
+    moved: Callable[[Atom, bool], Float[Array, " state"]]  # solved anew, with or without the Breit interaction
+    held: Energies | None  # None where there is no wave function to take an expectation value with
+    field_shift: Callable[[], Float[Array, " state"]] | None = None  # where differences would drown in round-off
+    from_lowest: bool = False  # whether a line ends on the first state
+
+
+def _solved(solution: Solution, atom: Atom, breit: bool) -> Solution:
+    return solve(dataclasses.replace(solution.model, atom=atom, breit=breit), solution)
+
+
+def _of_ground(ground: GroundState) -> Subject:
+    solution, names = ground._solution, (ground._heading, ground._facts())
+
+    def moved(atom: Atom, breit: bool) -> Array:
+        return _solved(solution, atom, breit).energies
+
+    held = functools.partial(held_levels, solution)
+    return Subject(ground.atom, ground.breit, (ground.label,), np.array([ground.energy]), *names, moved, held)
+
+
+def _of_lines(lines: Lines) -> Subject:
+    request, ground = lines._request, lines.ground
+
+    def roots(solution: Solution) -> Any:
+        problem = dataclasses.replace(request, ground=wrap(solution, False)).problem(lines._symmetry)
+        require_refined(found := find_roots(problem, len(lines)))
+        return problem, found
+
+    def moved(atom: Atom, breit: bool) -> Array:
+        return line_energies(*roots(_solved(ground._solution, atom, breit)))
+
+    names = lines.labels, lines.energy, request.heading, request.facts() | {"multipole": lines.multipole}
+    return Subject(ground.atom, ground.breit, *names, moved, None, lambda: field_shift_of(*roots(ground._solution)))
+
+
+def _of_levels(found: Levels) -> Subject:
+    theory = found._theory
+
+    def moved(atom: Atom, breit: bool) -> Array:
+        return (theory if breit == theory.breit else dataclasses.replace(theory, breit=breit)).moved(atom)
+
+    def held(atom: Atom) -> Array:
+        if isinstance(theory, Averaged):
+            return theory.in_order(held_levels(theory.solution, atom))
+        if isinstance(theory, TwoElectrons):
+            return held_core(theory.core, atom) + held_pairs(theory, atom)
+        assert isinstance(theory, OneElectron)
+        return held_core(theory.core, atom) + np.ravel(
+            [held_electron(theory.core, one, atom) for one in theory.orbitals]
+        )
+
+    names = found.labels, found.total_energy, theory.heading, theory.facts()
+    return Subject(found.atom, found.breit, *names, moved, held, from_lowest=True)
+
+
+def _of_valence_state(state: ValenceState) -> Subject:
+    request, grid = state._request, state._request.core.grid
+    same, (shell,) = functools.partial(dataclasses.replace, request, given_basis=state.basis), request.states
+
+    def moved(atom: Atom, breit: bool) -> Array:
+        return np.array([same(atom=atom, breit=breit).energy(shell)])
+
+    def held(atom: Atom) -> Array:
+        orbital = Orbitals(shell.kappa, None, (state.orbital(grid.r) * np.sqrt(grid.w))[None])
+        return held_electron(same().core, orbital, atom)[0]
+
+    if request.relaxed:
+        raise InputError("The energy of a relaxed valence state is a Lagrange multiplier: use levels with active.")
+    names = (state.state,), np.array([state.energy]), request.heading, request.facts()
+    return Subject(state.atom, request.breit, *names, moved, held)
+
+
+_KINDS: dict[type, Callable[[Any], Subject]] = {
+    Levels: _of_levels,
+    GroundState: _of_ground,
+    Lines: _of_lines,
+    ValenceState: _of_valence_state,
+}
+
+
+def subject_of(found: object) -> Subject:
+    refuse_traced(found)
+    if not (make := _KINDS.get(type(found))):
+        raise InputError(
+            f"A {type(found).__name__} will not do here: pass the whole result of levels, ground_state, excitations "
+            "or valence_state."
+        )
+    return make(found)

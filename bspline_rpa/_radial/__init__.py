@@ -1,1 +1,0 @@
-"""Knots, kinetically balanced spinors, one-body operators and the interaction."""

@@ -1,0 +1,163 @@
+"""Levels of a complete active space, on orbitals that make their mean energy stationary."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float
+
+from .._atom.atom import Atom
+from .._atom.shells import spell
+from .._basis.operators import Operator, between
+from .._basis.splines import Basis, Grid
+from .._basis.symmetry import SCALAR, Symmetry
+from .._ci.products import one_electron_density
+from .._ci.space import Space
+from .._errors import InputError, warn
+from .._mcdf.box import DISTORTED, automatic_basis
+from .._mcdf.solve import Solution, rebased, solve
+from .._mcdf.weights import Couplers
+from .._numerics.arrays import Array
+from .._response.of_levels import Rotations, whole_problem
+from .._response.polarizability import solved
+from .._response.problem import Problem
+from .._response.resolvent import Resolvent
+from .ground import check_bound
+from .naming import Name, names_of
+from .search import search
+from .space import Selection, space_for, valence_complex
+from .survey import Root, ionization_limit, occupations, roots_of
+from .theory import Pair, Radial, Theory, for_each
+
+_DISPERSIVE = 0.3  # the share by which α(ω) leaves α(0) where the nearest pole begins to decide it
+
+
+@dataclass(frozen=True, eq=False)
+class Averaged(Theory):
+    solution: Solution
+
+    method = "mcdf"
+
+    @functools.cached_property
+    def roots(self) -> list[Root]:
+        return roots_of(self.solution.model.levels, self.solution.energies, self.solution.state.vectors)
+
+    @property
+    def grid(self) -> Grid:
+        return self.solution.model.grid
+
+    @property
+    def radial(self) -> Radial:
+        model, state = self.solution.model, self.solution.state
+        return Radial(model.space.orbitals, np.diag(state.epsilon) / np.diag(state.rho), self.solution.orbitals_at)
+
+    @property
+    def mean_radius(self) -> float:
+        held = occupations(self.solution.model.space, self.roots[0]) > 0.5
+        return float(((self.solution.state.integrals.orbitals[held] ** 2).sum(1) @ self.grid.r).max())
+
+    def _described(self) -> str:
+        mean = f", orbitals for the mean of {len(self.roots)} levels" * (len(self.roots) > 1)
+        return f"MCDF in the active space {spell(self.space.active)}{mean}" if self.space.active else "Dirac-Fock"
+
+    def _ends(self, pair: Pair) -> tuple[Symmetry, Array, Symmetry, Array]:
+        final, initial = self.roots[pair[0]], self.roots[pair[1]]
+        return final.symmetry, final.vector, initial.symmetry, initial.vector
+
+    def bare(self, pairs: Sequence[Pair], T: Operator) -> Float[Array, " pair"]:
+        space = self.solution.model.space
+        elements = for_each(between((T,), space.kappa, self.solution.state.integrals.orbitals)[0], pairs)
+        densities = [one_electron_density(space, T.symmetry.J, *self._ends(pair)) for pair in pairs]
+        return (np.array(densities) * elements).sum((1, 2))
+
+    def core_problem(self, symmetry: Symmetry) -> Problem:
+        """Core electrons move into the active orbitals too, as far as these have room."""
+        orbitals = self.solution.model.space.orbitals
+        return Rotations(
+            self.solution, symmetry, frozenset(a for a, s in enumerate(orbitals) if s in self.space.active)
+        )
+
+    def induced(self, pairs: Sequence[Pair], problem: Problem, u: Array, v: Array) -> Float[Array, " pair"]:
+        ends, model = [self._ends(pair) for pair in pairs], self.solution.model
+        links = tuple(sorted({(bra, ket) for bra, _, ket, _ in ends}))
+        couplers = Couplers(model, self.solution.state, problem.H, problem.symmetry, problem.frozen, links)
+        slopes = np.array([math.sqrt(2 * end[2].J + 1) * couplers.between(*end) for end in ends])
+        return -(slopes[:, 0] * u.T + slopes[:, 1] * v.T).sum(1)
+
+    def binding(self, number: int) -> float:
+        return self.solution.threshold(frozenset())
+
+    def moved(self, atom: Atom) -> Float[Array, " level"]:
+        model = self.solution.model
+        return self.in_order(solve(dataclasses.replace(model, atom=atom, breit=self.breit), self.solution).energies)
+
+    def in_order(self, energies: Float[Array, " level"]) -> Float[Array, " level"]:
+        """From the order of the model, which is by symmetry, to that of the roots."""
+        model = self.solution.model
+        starts = dict(zip(dict(model.levels), np.cumsum([0, *dict(model.levels).values()]), strict=False))
+        return energies[[starts[root.symmetry] + root.number for root in self.roots]]
+
+    def _alone(self, number: int) -> Solution:
+        """The level on orbitals of its own, since a second derivative of its energy needs a stationary point."""
+        root = self.roots[number]
+        lower = [one for energy, one in (*self.missed, *(r[:2] for r in self.roots)) if energy < root.energy]
+        if root.number or any(one.odd != root.symmetry.odd for one in lower):
+            raise InputError(
+                f"Level {number} of {self.atom.name} has a level of its own symmetry or of the other parity below it, "
+                "so it is no minimum of the energy in a field: choose a level of the ground term."
+            )
+        if len(self.roots) == 1:
+            return self.solution
+        wanted, basis = ((root.symmetry, 1),), None if self.automatic else self.basis
+        # Shells that were opened only to hold excited levels close again.
+        opened = valence_complex(self.atom, excited=True) == self.space.active and root.symmetry == SCALAR
+        space = space_for(self.atom, None, excited=False) if opened else self.space
+        return search(self.atom, space, wanted, self.breit, basis).solution
+
+    def polarizability(self, number: int, omega: Array, rank: int) -> Array:
+        solution = self._alone(number)
+        if (highest := abs(omega.real).max()) >= (threshold := solution.threshold(frozenset())):
+            raise InputError(
+                f"omega = {highest:g} is above the ionization threshold of {self.atom.name}, {threshold:.6f} hartree, "
+                "where the polarizability is complex: use a lower or an imaginary frequency."
+            )
+        for above in (0, 2, 5, 9) if self.automatic else (0,):
+            wider = automatic_basis(self.atom, solution.model.space, above)
+            solution = rebased(solution, wider) if above and wider.radius > solution.model.basis.radius else solution
+            alpha, outside = solved(
+                resolvent := Resolvent(whole_problem(solution, Symmetry(rank, True))), np.r_[omega, 0.0]
+            )
+            if outside < 1e-8:
+                break
+        if not resolvent.is_stable():
+            raise InputError(
+                f"In the active space {spell(self.space.active)} this level of {self.atom.name} is unstable in a "
+                "field, so it has no polarizability: use its valence shells alone, or add every l of the outermost n."
+            )
+        if outside > DISTORTED:
+            warn("The box distorts this polarizability: use a larger radius or a lower omega.")
+        if self.roots[number].symmetry.J and (abs(alpha[:-1] / alpha[-1] - 1) > _DISPERSIVE)[omega.real != 0].any():
+            warn(
+                f"The response of an open shell has its poles at averages of the lines of {self.atom.name}, and "
+                "omega is near or among them: use this polarizability only well below the first line."
+            )
+        return alpha[:-1]
+
+
+def averaged(
+    atom: Atom, space: Space, wanted: int | Selection, breit: bool, basis: Basis | None
+) -> tuple[Averaged, tuple[Name, ...]]:
+    found = search(atom, space, wanted, breit, basis)
+    check_bound(solution := found.solution, basis is None)
+    own, energies = dict(solution.model.levels), solution.state.energies
+    missed = tuple(root[:2] for root in found.lowest if root.number >= own.get(root.symmetry, 0))
+    retardation = float(solution.energy - solution.state.energy)  # which the survey leaves out
+    span = energies.max() - min([energies.min(), *(energy for energy, _ in missed)])
+    # The least bound orbital tells the limit within a factor of two, which spares most ions the second set of tables.
+    near = space.electrons > 1 and (span > solution.threshold(frozenset()) / 2 or atom.charge < 0)
+    limit = ionization_limit(found.model, found.integrals) if near else math.inf
+    beyond = tuple((energy + retardation, symmetry) for energy, symmetry in missed), limit + retardation
+    return Averaged(atom, space, solution.model.basis, breit, basis is None, *beyond, solution), names_of(found)

@@ -1,0 +1,170 @@
+"""What the levels of one and of two electrons outside a frozen core share."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from jaxtyping import Float
+
+from .._atom.shells import Shell
+from .._basis.operators import Operator, scalar_potential
+from .._basis.splines import Grid
+from .._basis.symmetry import Symmetry
+from .._errors import InputError, warn
+from .._mbpt.core import Core, lowest_outside
+from .._mbpt.core_polarization import is_polarizable, response_of
+from .._mbpt.effective_hamiltonian import EffectiveHamiltonian, effective
+from .._mbpt.effective_operator import Parts, effective_elements
+from .._mbpt.fields import Field
+from .._mbpt.orbital_basis import OrbitalBasis, Span, span_of
+from .._numerics.arrays import Array
+from .._response.of_levels import Rotations, answer
+from .._response.polarizability import solved
+from .._response.problem import Problem
+from .._response.resolvent import Resolvent
+from .correlation import Correlation, waves_of
+from .poles import Poles
+from .theory import Radial, Theory
+
+_DEGENERATE, _CLOSE = 1e-5, 0.02  # gaps, over the binding energy of the level
+_SMOOTH = 1e-4  # the share of a response that is lost when many frequencies share a few fields
+
+
+def closed_energy(core: Core) -> float:
+    return float(core.solution.energy) if core.solution else 0.0
+
+
+def effective_of(core: Core, correlation: Correlation, kappa: int = 2) -> EffectiveHamiltonian | None:
+    """With the partial waves that an electron of this κ needs."""
+    waves = waves_of(core.atom, (lowest_outside(core.shells, kappa),), "full", correlation)
+    return waves and effective(core, waves)
+
+
+@dataclass(frozen=True, eq=False)
+class FrozenCore(Theory):
+    method = "valence"
+
+    @property
+    def core(self) -> Core:
+        raise NotImplementedError
+
+    @property
+    def effective(self) -> EffectiveHamiltonian | None:
+        raise NotImplementedError
+
+    @property
+    def grid(self) -> Grid:
+        return self.core.grid
+
+    @functools.cached_property
+    def complete(self) -> Self | None:
+        """The same with Breit, QED and recoil, to which Σ is carried over. None if all three are on.
+
+        It tells what those that are switched off would change, for the uncertainties.
+        """
+        atom = self.atom._corrected(self.atom._has_qed, True)
+        if self.breit and atom == self.atom:
+            return None
+        atom = atom._with(retardation=self.atom._corrections.retardation and self.breit)  # small beside Breit, and dear
+        found = dataclasses.replace(self, atom=atom, breit=True)
+        core = Core(dataclasses.replace(self.core.atom, _corrections=atom._corrections), self.basis, True)
+        vars(found).update(core=core, effective=self.effective, complete=None)
+        return self._completed(found)
+
+    def _completed(self, found: Self) -> Self:
+        return found
+
+    def core_problem(self, symmetry: Symmetry) -> Problem:
+        assert self.core.solution
+        return Rotations(self.core.solution, symmetry, frozenset())
+
+    def with_core(self, shells: tuple[Shell, ...], energies: Array, at: Callable[[Array], Array]) -> Radial:
+        if (closed := self.core.solution) is None:
+            return Radial(shells, energies, at)
+        energies = np.r_[np.diag(closed.state.epsilon), energies]
+        return Radial(self.space.core + shells, energies, lambda r: np.r_[closed.orbitals_at(r), at(r)])
+
+    def effective_operator(self, span: Span, T: Operator, response: tuple[Problem, Array, Array] | None) -> Parts:
+        """Among the core's orbitals and these, with a `response` of the core that has its columns."""
+        fields, amounts = [], np.zeros((0, 1))
+        if response:
+            problem, both = response[0], np.vstack(response[1:])
+            sizes = np.maximum(np.linalg.norm(both, axis=0), 1e-300)
+            shapes, weights, _ = np.linalg.svd(both / sizes, full_matrices=False)
+            shapes = shapes[:, weights > _SMOOTH * weights[0]]
+            fields = [Field(self.grid, response_of(problem, *np.split(x[:, None], 2))) for x in shapes.T]
+            amounts = shapes.T @ both
+        orbital_basis, effective = OrbitalBasis(self.core, (span_of(self.core, self.core.shells), span)), self.effective
+        return effective_elements(
+            orbital_basis, T, fields, amounts, (effective.radiation, effective.admixtures) if effective else None
+        )
+
+    def static(self, T: Operator) -> tuple[Resolvent | None, tuple[Problem, Array, Array] | None]:
+        if not is_polarizable(self.core, T.symmetry):
+            return None, None
+        resolvent = Resolvent(self.core_problem(T.symmetry))
+        return resolvent, (resolvent.problem, *answer(resolvent, T, np.zeros(1)))
+
+    def in_field(self, span: Span, rank: int) -> tuple[Float[Array, "orbital orbital"], Callable[[Array], Array]]:
+        """r^k C^k with the static answer of the core, and the core's own polarizability."""
+        T = scalar_potential(rank, self.grid.r[:, None] ** rank)
+        resolvent, response = self.static(T)
+
+        @functools.lru_cache(maxsize=8)
+        def alpha(*omega: complex) -> Array:
+            return solved(resolvent, np.array(omega, complex))[0] if resolvent else np.zeros(len(omega))
+
+        t = functools.reduce(np.add, self.effective_operator(span, T, response).values())
+        return t[..., 0], lambda omega: alpha(*omega)
+
+    def blocked(self, t: Array, electrons: Float[Array, "orbital natural"], energies: Array, J: float) -> tuple:
+        """The core cannot be excited into occupied orbitals. Each has the root of its filling as its norm."""
+        holes = OrbitalBasis(self.core, (span_of(self.core, self.core.shells),)).energies
+        strengths = (2 * J + 1) * (t[: len(holes), len(holes) :] @ electrons) ** 2
+        return np.subtract.outer(holes, energies).ravel(), strengths.ravel(), np.nan, ()
+
+    @functools.cached_property
+    def _known_poles(self) -> dict[tuple[int, int], Poles]:
+        return {}
+
+    def poles(self, number: int, rank: int) -> Poles:
+        if (key := (number, rank)) not in self._known_poles:
+            complete = self.complete._poles(*key) if self.complete else None
+            self._known_poles[key] = dataclasses.replace(self._poles(*key), complete=complete)
+        return self._known_poles[key]
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The weight of an excited core in the lowest level, and the energy that this leaves uncertain."""
+        return (self.effective.weight, self.effective.floor) if self.effective else (0.0, 0.0)
+
+    def highest_l(self, number: int) -> int:
+        """That of the level's own electrons."""
+        raise NotImplementedError
+
+    def _poles(self, number: int, rank: int) -> Poles:
+        raise NotImplementedError
+
+    def check_frequencies(self, number: int, poles: Poles, omega: Array) -> None:
+        if (highest := abs(np.real(omega)).max()) >= self.binding(number):
+            raise InputError(
+                f"omega = {highest:g} ionizes this level of {self.atom.name}, which is bound by "
+                f"{self.binding(number):.6f} hartree: use a lower or an imaginary frequency."
+            )
+        nearest = abs(poles.gaps[poles.strengths > 1e-8 * poles.strengths.max()]).min() / self.binding(number)
+        if abs(np.asarray(omega)).min() < 10 * _CLOSE * self.binding(number):
+            if nearest < _DEGENERATE:
+                raise InputError(
+                    f"This level of {self.atom.name} is degenerate with one that the field reaches, so its Stark shift "
+                    "is linear: it has a polarizability only at optical frequencies."
+                )
+            if nearest < _CLOSE and self.effective and self.highest_l(number) >= 3:
+                warn("This polarizability rests on a small gap to a level of l > 3, which lacks Σ here: give energies.")
+        if highest > poles.reach:
+            warn(
+                f"From omega = {poles.reach:.5f} on, this level of {self.atom.name} reaches levels that the basis "
+                "does not hold, so its polarizability is off near them: ask for more levels, or use a lower omega."
+            )

@@ -1,0 +1,241 @@
+"""A set of levels, and one of them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .. import units
+from .._atom.atom import Atom
+from .._atom.shells import spell
+from .._basis.splines import Basis, Grid
+from .._basis.symmetry import Symmetry
+from .._errors import integer
+from .._io import plots
+from .._io.table import Column, Table
+from .._numerics.arrays import Array
+from .._numerics.devices import Device
+from .calls import recorded
+from .completeness import Gap, about
+from .grotrian import grotrian
+from .ground import radii
+from .naming import Name, number_named
+from .result import Result, result, static
+from .theory import Theory
+
+
+@result
+class Levels(Result):
+    """Levels in rising order. `found[1]` or `found["3s2 3p 2P3/2"]` is one of them.
+
+    `g_factor` has the anomalous moment if there is `qed`, and is NaN for J=0.
+    """
+
+    total_energy: Array
+    g_factor: Array
+    _names: tuple[Name, ...] = static()
+    _symmetries: tuple[Symmetry, ...] = static()
+    _theory: Theory = static()
+    _device: Device = static(default=None)
+    _gaps: tuple[Gap, ...] = static(default=())
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __iter__(self) -> Iterator["Level"]:
+        return (self[i] for i in range(len(self)))
+
+    def __getitem__(self, key: int | str) -> "Level":
+        return level_of(self, self._number(key))
+
+    def _number(self, key: Any) -> int:
+        if isinstance(key, str):
+            return number_named(self._names, key)
+        return integer("The number of a level", key, -len(self), len(self) - 1) % len(self)
+
+    @property
+    def atom(self) -> Atom:
+        return self._theory.atom
+
+    @property
+    def basis(self) -> Basis:
+        return self._theory.basis
+
+    @property
+    def breit(self) -> bool:
+        return self._theory.breit
+
+    @property
+    def qed(self) -> bool:
+        return self.atom._corrections.qed
+
+    @property
+    def recoil(self) -> bool:
+        return self.atom._corrections.recoil
+
+    @property
+    def method(self) -> str:
+        """Either "mcdf", or "valence" for one or two electrons that are correlated with a frozen core."""
+        return self._theory.method
+
+    @property
+    def core(self) -> str:
+        return spell(self._theory.space.core)
+
+    @property
+    def active(self) -> str | None:
+        return spell(self._theory.space.active) or None
+
+    @property
+    def energy(self) -> Array:
+        """Above the lowest of these levels."""
+        return self.total_energy - self.total_energy[0]
+
+    @property
+    def uncertainty(self) -> Array:
+        """Of `energy`, for two electrons outside a core: what the orders and terms left out may add. Otherwise NaN."""
+        return np.full(len(self), np.nan) if (known := self._theory.uncertainty) is None else known
+
+    @property
+    def J(self) -> Array:
+        return np.array([symmetry.J for symmetry in self._symmetries], dtype=float)
+
+    @property
+    def parity(self) -> Array:
+        """+1 or −1."""
+        return np.array([-1 if symmetry.odd else 1 for symmetry in self._symmetries])
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """In LS coupling, or in jj where that is purer."""
+        return tuple(str(name.shown) for name in self._names)
+
+    @property
+    def ls_labels(self) -> tuple[str, ...]:
+        return tuple(str(name.ls) for name in self._names)
+
+    @property
+    def weights(self) -> Array:
+        """The share of each level that its label describes."""
+        return np.array([name.shown.weight for name in self._names])
+
+    @property
+    def missing(self) -> dict[str, float]:
+        """The configurations that lie among these levels and are not in the list, each with about its lowest energy."""
+        return {gap.configuration: gap.energy - float(self.total_energy[0]) for gap in self._gaps if not gap.misplaced}
+
+    @property
+    def misplaced(self) -> tuple[str, ...]:
+        """The configurations whose gap from the ground configuration is spoilt by the orbitals that they share."""
+        return tuple(gap.configuration for gap in self._gaps if gap.misplaced)
+
+    @property
+    def _remarks(self) -> tuple[str, ...]:
+        missing = ", ".join(f"{name} (from about {about(energy)})" for name, energy in self.missing.items())
+        misplaced = f"misplaced by the shared orbitals: the levels of {', '.join(self.misplaced)}"
+        return (f"missing: the levels of {missing}",) * bool(missing) + (misplaced,) * bool(self.misplaced)
+
+    def _by_orbital(self, values: Array) -> dict[str, Any]:
+        return dict(zip(map(str, self._theory.radial.shells), values, strict=True))
+
+    @property
+    def orbital_energies(self) -> dict[str, float]:
+        """The diagonal Lagrange multipliers, for one electron. An orbital that no level occupies is left out."""
+        return self._by_orbital(self._theory.radial.energies)
+
+    @property
+    def mean_radii(self) -> dict[str, float]:
+        grid = self._grid
+        return {name: (values**2).sum(0) @ (grid.r * grid.w) for name, values in self.orbitals(grid.r).items()}
+
+    def orbitals(self, r: Array) -> dict[str, Array]:
+        """The large and small components at the radii `r`, each orbital as an array [(P, Q), r]."""
+        return self._by_orbital(self._theory.radial.at(radii(r)))
+
+    @property
+    def _grid(self) -> Grid:
+        return self._theory.grid
+
+    def _heading(self, what: str) -> tuple[str, ...]:
+        return self._theory.heading(what)
+
+    def _facts(self) -> dict[str, Any]:
+        return self._theory.facts()
+
+    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+        """A Grotrian diagram."""
+        return grotrian(ax, f"{self.atom.name}: levels", self.energy, self._names, self._symmetries)
+
+    def _table(self, rows: slice = slice(None)) -> Table:
+        uncertain = self._theory.uncertainty is not None
+        columns = (
+            Column("state", "level", "", self.labels[rows]),
+            Column("J", "J", "", self.J[rows], "g"),
+            Column("parity", "parity", "", self.parity[rows], "+d"),
+            Column("weight", "weight", "", self.weights[rows], ".3f"),
+            Column("energy_hartree", "energy", "hartree", self.energy[rows], ".8f"),
+            Column("energy_cm", "energy", "1/cm", self.energy[rows] / units.inverse_cm, ".2f"),
+            *[Column("uncertainty_cm", "+-", "1/cm", self.uncertainty[rows] / units.inverse_cm, ".1f")] * uncertain,
+            Column("g_factor", "g", "", self.g_factor[rows], ".6f"),
+        )
+        lowest = float(self.total_energy[0])
+        heading = *self._theory.heading("levels"), f"total energy of {self.labels[0]}: {lowest:.9f} hartree"
+        gaps = {"missing_configurations": list(self.missing), "misplaced_configurations": list(self.misplaced)}
+        facts = self._theory.facts() | {"lowest_energy_hartree": lowest} | gaps
+        return Table((*heading, *self._remarks), columns, facts, "levels")
+
+
+@result
+class Level(Result):
+    """One of `levels`, for `hyperfine`, `polarizability` and `c6`."""
+
+    levels: Levels
+    number: int = static()
+
+    @property
+    def atom(self) -> Atom:
+        return self.levels.atom
+
+    @property
+    def basis(self) -> Basis:
+        return self.levels.basis
+
+    @property
+    def label(self) -> str:
+        return self.levels.labels[self.number]
+
+    @property
+    def weight(self) -> float:
+        return float(self.levels.weights[self.number])
+
+    @property
+    def J(self) -> float:
+        return float(self.levels.J[self.number])
+
+    @property
+    def parity(self) -> int:
+        return int(self.levels.parity[self.number])
+
+    @property
+    def energy(self) -> float:
+        return self.levels.energy[self.number]
+
+    @property
+    def total_energy(self) -> float:
+        return self.levels.total_energy[self.number]
+
+    @property
+    def g_factor(self) -> float:
+        return self.levels.g_factor[self.number]
+
+    @property
+    def _device(self) -> Device:
+        return self.levels._device
+
+    def _table(self) -> Table:
+        return self.levels._table(slice(self.number, self.number + 1))
+
+
+@recorded
+def level_of(found: Levels, number: int) -> Level:
+    return Level(found, number)

@@ -1,0 +1,257 @@
+"""The levels of one electron outside closed shells: Brueckner orbitals in the frozen core."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float
+
+from .._atom.atom import Atom
+from .._atom.configuration import filling
+from .._atom.lowest import warn_if_core_is_excited
+from .._atom.shells import Shell, subshells
+from .._basis.operators import Operator
+from .._basis.splines import Basis
+from .._basis.symmetry import Symmetry, connects
+from .._ci.labels import label_of
+from .._ci.space import Space
+from .._ci.terms import number_of
+from .._errors import ConvergenceError, InputError, IntruderError, warn
+from .._mbpt.brueckner import brueckner
+from .._mbpt.core import Core, closed_shells, core_of, lowest_outside, place, valence_basis
+from .._mbpt.core_polarization import response_of
+from .._mbpt.effective_hamiltonian import EffectiveHamiltonian
+from .._mbpt.fields import Field, Orbitals, elements
+from .._mbpt.matrix_element import is_correlated
+from .._mbpt.orbital_basis import leg_of, local, lowest_states, one_electron_matrix, positive
+from .._mbpt.removal import removal_energy
+from .._mcdf.model import Model
+from .._mcdf.solve import functions_at
+from .._numerics.arrays import Array
+from .._response.problem import Problem
+from .completeness import announced, first_intruder
+from .correlation import Correlation, waves_of
+from .frozen import FrozenCore, closed_energy, effective_of
+from .naming import Name
+from .poles import Poles, joined
+from .space import Selection, symmetry_name
+from .theory import Pair, Radial
+from .valence_request import ValenceRequest, core_for
+
+_HIGHEST_L = 11
+_STRONG = 0.04  # the share of the binding energy that is correlation: 0.03 in Na and 0.09 in K
+_SQUEEZED = 1e-3  # the share of a state at the wall from which it is no level
+
+
+def symmetry_of(shell: Shell) -> Symmetry:
+    return Symmetry((shell.size - 1) / 2, shell.l % 2 == 1)  # type: ignore[arg-type]
+
+
+def _correlated(core: Core, shell: Shell, correlation: Correlation) -> tuple[float, Array]:
+    """The energy, and the orbital in the states of positive energy of the frozen core."""
+    if waves := waves_of(core.atom, (shell,), "full", correlation):
+        return removal_energy(core, shell, waves), brueckner(core, shell, waves).vector
+    return removal_energy(core, shell, None), np.eye(core.spectrum(shell.kappa).positive)[place(shell)]
+
+
+@dataclass(frozen=True, eq=False)
+class OneElectron(FrozenCore):
+    shells: tuple[Shell, ...]  # of the levels, in rising order
+    correlation: Correlation
+    removal: Float[Array, " level"]  # the energies, counted from the closed ion
+    coefficients: Float[Array, "level primitive"]
+    model: Model  # of the closed ion, whose splines these coefficients belong to
+
+    @functools.cached_property
+    def core(self) -> Core:  # type: ignore[override]
+        return core_of(self.atom, self.basis, self.breit)
+
+    @functools.cached_property
+    def effective(self) -> EffectiveHamiltonian | None:  # type: ignore[override]
+        """An `l_max` that has served the levels serves their polarizabilities."""
+        return effective_of(self.core, self.correlation, 2 if self.correlation.l_max is None else -1)
+
+    @functools.cached_property
+    def orbitals(self) -> list[Orbitals]:
+        values = self._at(self.grid.r) * np.sqrt(self.grid.w)
+        return [Orbitals(s.kappa, self.removal[[i]], values[[i]]) for i, s in enumerate(self.shells)]
+
+    @property
+    def radial(self) -> Radial:
+        return self.with_core(self.shells, self.removal, self._at)
+
+    def _at(self, r: Array) -> Array:
+        return functions_at(self.model, np.array([shell.kappa for shell in self.shells]), self.coefficients, r)
+
+    @property
+    def mean_radius(self) -> float:
+        return float((self.orbitals[0].values[0] ** 2).sum(0) @ self.grid.r)
+
+    def _described(self) -> str:
+        how = " outside it, correlated with it" + ", screened" * self.correlation.screening
+        how += f", {self.correlation.orbitals} orbital pair(s) for each excitation" * bool(self.correlation.orbitals)
+        return "one electron" + how * bool(self.space.core)
+
+    def request(self, number: int, level: str) -> ValenceRequest:
+        shell, correlation = str(self.shells[number]), self.correlation if is_correlated(level) else None
+        return ValenceRequest.of(self.atom, (shell,), level, False, correlation, self.basis, self.breit)
+
+    def bare(self, pairs: Sequence[Pair], T: Operator) -> Float[Array, " pair"]:
+        found = (elements(T, self.orbitals[f], self.orbitals[i])[0, 0] for f, i in pairs)
+        return np.array([batch[n % len(batch)] for n, batch in enumerate(found)])
+
+    def induced(self, pairs: Sequence[Pair], problem: Problem, u: Array, v: Array) -> Float[Array, " pair"]:
+        fields = (Field(self.grid, response_of(problem, u[:, [n]], v[:, [n]])) for n in range(len(pairs)))
+        return np.array([V(self.orbitals[f], self.orbitals[i]).item() for V, (f, i) in zip(fields, pairs, strict=True)])
+
+    def binding(self, number: int) -> float:
+        return self.model.vacuum - float(self.removal[number])
+
+    def moved(self, atom: Atom) -> Float[Array, " level"]:
+        core = Core(atom, self.basis, self.breit)
+        return closed_energy(core) + np.array([_correlated(core, s, self.correlation)[0] for s in self.shells])
+
+    def highest_l(self, number: int) -> int:
+        return self.shells[number].l
+
+    @property
+    def lowest(self) -> float:
+        """Of the ground state, which need not be among the levels."""
+        return float(min(self.removal[0], self.core.orbital(ground_shell(self.atom)).energies[0]))
+
+    def check_frequencies(self, number: int, poles: Poles, omega: Array) -> None:
+        super().check_frequencies(number, poles, omega)
+        limit = self.model.vacuum - self.lowest
+        if self.core.shells and (intruder := first_intruder(self, limit)) and intruder.energy < limit:
+            warn(
+                f"{announced(self, intruder)} The polarizability has them only as lines of the bare "
+                "core, so it may err by far more than its uncertainty says: compare with an active space."
+            )
+
+    def _poles(self, number: int, rank: int) -> Poles:
+        core, shell, effective, found = self.core, self.shells[number], self.effective, None
+        reached = (k for k in range(-abs(shell.kappa) - rank, abs(shell.kappa) + rank + 1) if k)
+        kappas = [kappa for kappa in reached if connects(kappa, rank, rank % 2, shell.kappa)]
+        span = {k: np.eye(len(positive(core, k)))[core.occupied(k) :] for k in dict.fromkeys([shell.kappa, *kappas])}
+        (t, alpha), leg, J = self.in_field(span, rank), np.array(leg_of(span)), symmetry_of(shell).J
+        for sigma in [order.one for order in effective.orders][::-1] if effective else [{}]:
+            h = {kappa: one_electron_matrix(core, sigma, kappa) for kappa in span}
+            states = {kappa: lowest_states(matrix, len(matrix)) for kappa, matrix in h.items()}
+            energies = {kappa: ((rows @ h[kappa]) * rows).sum(1) for kappa, rows in states.items()}
+            own, reach = place(shell) - core.occupied(shell.kappa), np.inf
+            v, energy = np.zeros(len(leg)), energies[shell.kappa][own]
+            v[leg == shell.kappa] = states[shell.kappa][own]
+            parts = [self.blocked(t, v[:, None] / math.sqrt(shell.size), np.array([energy]), J)]
+            for kappa in kappas:
+                rows, first = states[kappa], lowest_outside(core.shells, kappa)
+                outside = ((rows @ local(core, kappa, core.grid.r > 0.9 * core.grid.radius)) * rows).sum(1)
+                held = int(np.argmax(outside > _SQUEEZED))
+                names = tuple(_name(core.shells, Shell(first.n + i, kappa)) for i in range(held))
+                strengths = (rows @ (t[-len(leg) :, -len(leg) :] @ v)[leg == kappa]) ** 2
+                parts.append((energies[kappa] - energy, strengths, abs(kappa) - 0.5, names))
+                reach = min(reach, energies[kappa][held] - energy)
+            found = Poles(J, rank, *joined(parts), alpha, reach, self.limits[0], self.limits[1] / 4, found)
+        assert found
+        return found
+
+
+def _name(core: tuple[Shell, ...], shell: Shell) -> Name:
+    return Name(label := label_of(Space(core), (number_of(shell),), (2, shell.l), symmetry_of(shell).J, 1.0), label)
+
+
+def ground_shell(atom: Atom) -> Shell:
+    """That of the valence electron in the ground configuration, or else the first s outside the core."""
+    closed = closed_shells(atom)
+    single = [shells[0] for shells, count in filling(atom._element, atom.electrons).items() if count == 1]
+    return next((shell for shell in single if shell not in closed), lowest_outside(closed, -1))
+
+
+def _candidates(atom: Atom, count: int, basis: Basis | None, breit: bool) -> list[Shell]:
+    """More states than `count`, in the order of their Dirac-Fock energies."""
+    closed = closed_shells(atom)
+    top = max(lowest_outside(closed, -1).n + math.isqrt(count), 2)
+    core = core_of(atom, basis or valence_basis(atom, (Shell(top, -1),)), breit)
+    every = (s for n in range(1, top + 1) for l in range(min(n, _HIGHEST_L + 1)) for s in subshells(n, l))
+    return sorted((s for s in every if s not in closed), key=lambda shell: core.orbital(shell).energies[0])
+
+
+def _lowest(core: Core, candidates: list[Shell], count: int, correlation: Correlation) -> list[Shell]:
+    """Correlation may lift a state past others, but by no larger a share than it lifts a lower one of the same l.
+
+    The list ends at the first state that lies among those of an excited core.
+    """
+    energies, gains = dict[Shell, float](), dict[int, float]()
+    for shell in candidates:
+        plain, edge = (
+            core.orbital(shell).energies[0] - core.model.vacuum,
+            sorted([*energies.values()] + [0.0] * count)[count - 1],
+        )
+        if plain * gains.get(shell.l, max(gains.values(), default=1.0)) < edge:
+            try:
+                energies[shell] = _correlated(core, shell, correlation)[0] - core.model.vacuum
+            except (IntruderError, ConvergenceError):
+                if not energies:
+                    raise
+                break
+            gains[shell.l] = max(gains.get(shell.l, 1.0), energies[shell] / plain)
+    return sorted(energies, key=energies.__getitem__)[:count]
+
+
+def selected_shells(atom: Atom, selection: Selection) -> list[Shell]:
+    shells = []
+    for symmetry, count in selection:
+        size = round(symmetry.J + 0.5)
+        first = lowest_outside(closed_shells(atom), size if size % 2 == symmetry.odd else -size)
+        if first.l > _HIGHEST_L:
+            raise InputError(f"A level {symmetry_name(symmetry)} has l = {first.l}, above the limit of {_HIGHEST_L}.")
+        shells += [Shell(first.n + step, first.kappa) for step in range(count)]
+    return shells
+
+
+def _missed(core: Core, shells: Sequence[Shell]) -> tuple[tuple[float, Symmetry], ...]:
+    """The states below the highest of these, as Dirac-Fock has them, that a photon of rank one or two reaches."""
+    top, found = max(core.orbital(shell).energies[0] for shell in shells), []
+    for l in range(max(shell.l for shell in shells) + 3):
+        for shell in (s for n in range(l + 1, max(shells).n + 2) for s in subshells(n, l)):
+            if shell not in (*core.shells, *shells) and (energy := core.orbital(shell).energies[0]) < top:
+                found.append((closed_energy(core) + float(energy), symmetry_of(shell)))
+    return tuple(found)
+
+
+def _usual(core: Core) -> Correlation:
+    """Screening takes four fifths of the time, and is a small part of a correlation energy that is itself small."""
+    plain, shell = Correlation(screening=False), ground_shell(core.atom)
+    lowest = core.orbital(shell).energies[0]
+    return (
+        Correlation() if lowest - _correlated(core, shell, plain)[0] > _STRONG * (core.model.vacuum - lowest) else plain
+    )
+
+
+def one_electron(
+    atom: Atom, wanted: int | Selection, breit: bool, basis: Basis | None, correlation: Correlation | None
+) -> tuple[OneElectron, tuple[Name, ...]]:
+    if atom.charge < 0:
+        raise InputError(f"The neutral core of {atom.name} binds no electron without correlation: use active.")
+    warn_if_core_is_excited(atom, closed := closed_shells(atom))
+    shells = _candidates(atom, wanted, basis, breit) if isinstance(wanted, int) else selected_shells(atom, wanted)
+    core = core_for(atom, tuple(shells[: wanted + 2] if isinstance(wanted, int) else shells), basis, breit)
+    correlation = _usual(core) if correlation is None else correlation
+    shells = _lowest(core, shells, wanted, correlation) if isinstance(wanted, int) else shells
+    solved_states = {shell: _correlated(core, shell, correlation) for shell in shells}
+    shells.sort(key=lambda shell: solved_states[shell][0])
+    energies, vectors = zip(*map(solved_states.__getitem__, shells), strict=True)
+    coefficients = [c @ core.spectrum(s.kappa).coefficients[: len(c)] for s, c in zip(shells, vectors, strict=True)]
+    missed = () if isinstance(wanted, int) else _missed(core, shells)
+    common = (
+        atom,
+        Space(closed, (), 1),
+        core.basis,
+        breit,
+        basis is None,
+        missed,
+        closed_energy(core) + core.model.vacuum,
+    )
+    theory = OneElectron(*common, tuple(shells), correlation, np.array(energies), np.array(coefficients), core.model)
+    return theory, tuple(_name(closed, shell) for shell in shells)

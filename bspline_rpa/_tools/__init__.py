@@ -1,0 +1,1 @@
+"""The command, scans, checks, and the files that hold whole results."""

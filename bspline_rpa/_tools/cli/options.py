@@ -1,0 +1,133 @@
+"""The options that the commands share, and the objects they stand for."""
+
+import argparse
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from ... import units
+from ..._atom.atom import Atom, nucleus_of
+from ..._atom.nucleus import Fermi, Nucleus
+from ..._atom.potential import debye_screening, square_well
+from ..._basis.splines import Basis
+from ..._errors import InputError, positive
+from ..._states.ground import GroundState, ground_state
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)  # an abbreviation would break when an option is added
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def add_ion(command: Parser) -> None:
+    command.add_argument("ion", help='an atom or ion, such as Be, Fe22+ or "56Fe22+"')
+    group = command.add_argument_group("ion")
+    group.add_argument("--charge", type=int, help="the charge, if the name has none")
+    group.add_argument("--electrons", type=int, help="the number of electrons, in place of the charge")
+    group.add_argument("--isotope", type=int, metavar="A", help="the mass number (default: the commonest)")
+    group.add_argument("--nucleus", choices=("fermi", "uniform", "point"), type=str.lower, default="fermi")
+    group.add_argument("--rms-fm", type=float, help="the rms charge radius (default: that of the isotope)")
+    group.add_argument("--skin-fm", type=float, help="the skin thickness of a Fermi nucleus (default: 2.3)")
+    group = command.add_argument_group("surroundings")
+    well = "a spherical square well of this depth in hartree, between two radii in bohr"
+    group.add_argument("--well", type=float, nargs=3, metavar=("DEPTH", "INNER", "OUTER"), help=well)
+    group.add_argument("--debye-length", type=float, metavar="BOHR", help="screen the nucleus as a plasma does")
+
+
+def add_core(group: argparse._ArgumentGroup) -> None:
+    group.add_argument("--core", metavar="SHELLS", help='the closed core, such as "[Ar] 3d" (default: from the ion)')
+    group.add_argument("--c", type=float, default=units.c, help="the speed of light in atomic units")
+
+
+def add_corrections(group: argparse._ActionsContainer) -> None:
+    qed = "add self-energy, vacuum polarization, the anomalous moment and the frequency dependence of --breit"
+    group.add_argument("--qed", action="store_true", help=qed)
+    group.add_argument("--recoil", action="store_true", help="give the nucleus the finite mass of its isotope")
+
+
+def corrections_of(arguments: Any) -> dict[str, Any]:
+    return {"qed": arguments.qed, "recoil": arguments.recoil}
+
+
+def add_model(command: Parser) -> None:
+    group = command.add_argument_group("ground state")
+    group.add_argument("--active", metavar="SHELLS", help='a complete active space, such as "2s 2p"')
+    add_core(group)
+    group.add_argument("--breit", action="store_true", help="add the zero-frequency Breit interaction")
+    add_corrections(group)
+    add_basis(command)
+
+
+def add_basis(command: Parser) -> None:
+    group = command.add_argument_group("basis", "Chosen automatically unless one of these is given.")
+    group.add_argument("--size", "--basis-size", type=int, help="knot intervals (default: 60)")
+    group.add_argument("--order", "--basis-order", type=int, help="spline order (default: 8)")
+    group.add_argument("--radius", "--basis-radius", type=float, help="box radius in bohr (default: 40)")
+
+
+def add_method(command: Parser) -> None:
+    command.add_argument("--method", choices=("rpa", "tda"), type=str.lower, default="rpa")
+
+
+def add_frozen(command: Parser) -> None:
+    command.add_argument("--frozen", metavar="SHELLS", help='shells that are not excited, such as "1s", or "core"')
+
+
+def add_plot(command: Parser) -> None:
+    command.add_argument(
+        "--plot", nargs="?", const="", metavar="FILE", help="draw the result in a window, or into FILE"
+    )
+
+
+def add_device(command: Parser) -> None:
+    command.add_argument("--device", help='where the matrices are built and solved: "cpu", "gpu", "gpu:1" or "all"')
+
+
+def add_formats(command: Parser) -> None:
+    group = command.add_mutually_exclusive_group()
+    group.add_argument("--json", action="store_true", help="print JSON, with all inputs and units")
+    group.add_argument("--csv", action="store_true", help="print CSV")
+
+
+def _nucleus(arguments: Any, plain: Atom) -> Nucleus:
+    kind, rms, skin = arguments.nucleus, arguments.rms_fm, arguments.skin_fm
+    if kind == "point" and rms is not None:
+        raise InputError("A point nucleus has no radius: drop --rms-fm or choose another --nucleus.")
+    if kind != "fermi" and skin is not None:
+        raise InputError("Only a Fermi nucleus has a skin: drop --skin-fm or use --nucleus fermi.")
+    nucleus = nucleus_of(kind, plain._element, plain.isotope, rms)
+    return dataclasses.replace(nucleus, skin_fm=skin) if skin is not None and isinstance(nucleus, Fermi) else nucleus
+
+
+def _potential(arguments: Any, plain: Atom) -> Callable[[Any], Any] | None:
+    parts = [square_well(*arguments.well)] if arguments.well else []
+    if arguments.debye_length is not None:
+        parts.append(debye_screening(plain.Z, positive("The Debye length", arguments.debye_length)))
+    return (lambda r: sum(part(r) for part in parts)) if parts else None
+
+
+def atom_of(arguments: Any) -> Atom:
+    given = {name: getattr(arguments, name) for name in ("charge", "electrons", "isotope", "core")}
+    plain = Atom(arguments.ion, **given)
+    return Atom(
+        arguments.ion,
+        nucleus=_nucleus(arguments, plain),
+        c=arguments.c,
+        potential=_potential(arguments, plain),
+        **given,
+    )
+
+
+def basis_of(arguments: Any) -> Basis | None:
+    names = (field.name for field in dataclasses.fields(Basis))
+    given = {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+    return Basis(**given) if given else None
+
+
+def ground_of(arguments: Any) -> GroundState:
+    return ground_state(
+        atom_of(arguments), arguments.active, arguments.breit, basis_of(arguments), **corrections_of(arguments)
+    )

@@ -1,0 +1,107 @@
+"""Levels and lines as CHIANTI's .elvlc and .wgfa files."""
+
+import itertools
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ... import units
+from ..._errors import USE_LEVELS, InputError, warn
+from ..._io.files import FilePath, path_of, replace, writable
+from ..._properties.level_transitions import level_transitions
+from ..._properties.lines import Lines, wavelength_nm
+from ..._properties.transitions import Transitions
+from ..._states.levels import Levels
+from ..._version import __version__
+from .line_list import LineList, line_list
+
+_SUFFIXES = ".elvlc", ".wgfa"
+_SHELL = re.compile(r"(?:[0-9]+|n)[a-z](?:[0-9]+(?=[ (]|$))?")  # an occupation is followed by a space
+_TERM = re.compile(r"([0-9]+)([A-Z])[0-9]+")
+_UNOBSERVED = -1.0
+
+
+def chianti_paths(name: object) -> tuple[Path, Path]:
+    stem = path_of(name)
+    if stem.is_dir():
+        raise InputError(f"{name} is a folder: name the files in it without their ending, as in {stem / 'fe_25'}.")
+    stem = stem.with_suffix("") if stem.suffix in _SUFFIXES else stem
+    levels, lines = (writable(f"{stem}{suffix}") for suffix in _SUFFIXES)
+    return levels, lines
+
+
+def _fixed(value: float) -> str:
+    """F15.3 with a space before it. Fortran reads a number that is too wide for that in exponent form as well."""
+    return f"{value:15.3f}" if abs(value) < 9e8 else f"{value:15.6e}"
+
+
+def _levels(listed: LineList) -> list[str]:
+    """(I7, A30, A5, I5, A5, F5.1, 2F15.3)"""
+    rows = []
+    for i, (label, J, energy) in enumerate(zip(listed.labels, listed.J, listed.level_energy, strict=True), start=1):
+        configuration, _, term = label.rpartition(" ")
+        shells, (multiplicity, L) = _SHELL.findall(configuration), _TERM.findall(term)[0]
+        while len(" ".join(shells)) > 29:
+            shells.pop(0)
+        if np.isnan(computed := listed.computed[i - 1]):
+            energies = _fixed(_UNOBSERVED if i > 1 else 0.0) + _fixed(energy / units.inverse_cm)
+        else:
+            energies = _fixed(energy / units.inverse_cm) + _fixed(computed / units.inverse_cm)
+        rows.append(f"{i:7d}{' '.join(shells):>30}{'':5}{multiplicity:>5}{L:>5}{J:5.1f}{energies}")
+    return rows
+
+
+def _lines(listed: LineList) -> list[str]:
+    """(2I5, F15.3, 2E15.3). A negative wavelength marks one that is not observed."""
+    known = ~np.isnan(listed.computed) | (listed.level_energy == 0)
+    angstrom = np.where(known[listed.lower] & known[listed.upper], 10, -10) * wavelength_nm(listed.energy)
+    columns = listed.lower + 1, listed.upper + 1, angstrom, listed.gf, listed.rate_per_s
+    return [
+        f"{lower:5d}{upper:5d}{_fixed(wavelength)}{gf:15.3e}{rate:15.3e}"
+        for lower, upper, wavelength, gf, rate in zip(*columns, strict=True)
+        if min(gf, rate) > 1e-99
+    ]
+
+
+def _gaps(result: Lines | Transitions) -> list[str]:
+    """What the files lack."""
+    is_level = result._is_level if isinstance(result, Lines) else np.ones(len(result.labels), bool)
+    remarks = []
+    if left_out := int((~is_level).sum()):
+        remarks.append(f"{left_out} pseudo-states of the box are left out of the CHIANTI files.")
+    if doubtful := ", ".join(itertools.compress(result.labels, is_level & ~result.physical)):
+        remarks.append(f"The CHIANTI files leave out {doubtful}, which this theory cannot give. {USE_LEVELS}")
+    if lost := len(result.irregular) if isinstance(result, Lines) else result._lost:
+        remarks.append(f"The CHIANTI files may lack {lost} of the lowest levels, which an unstable reference loses.")
+    return remarks
+
+
+def write_chianti(result: Lines | Transitions | Levels, name: FilePath) -> tuple[Path, Path]:
+    """Write `name`.elvlc and `name`.wgfa, and return their paths. Strengths are those of the length gauge.
+
+    >>> import pathlib, tempfile
+    >>> from bspline_rpa import excitations, ground_state
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     levels, lines = write_chianti(excitations(ground_state("Fe24+"), count=2), pathlib.Path(folder, "fe_25"))
+    ...     print(lines.read_text().splitlines()[1].split()[:3])
+    ['1', '3', '-1.848']
+    """
+    result = level_transitions(result) if isinstance(result, Levels) else result
+    if not isinstance(result, Lines | Transitions):
+        raise InputError(f"write_chianti takes a result of transitions or excitations, not {type(result).__name__}.")
+    paths, listed = chianti_paths(name), line_list(result)
+    for remark in (remarks := _gaps(result)):
+        warn(remark)
+    what = f"{result.multipole} lines to the ground level only" if isinstance(result, Lines) else "one-photon decays"
+    lacking = zip(result.labels, result.missing_decays, strict=True) if isinstance(result, Transitions) else ()
+    remarks += [f"{label} lacks {missing}" for label, missing in lacking if missing]
+    comments = [
+        f"%{line}" for line in (*result._request.heading(what), *remarks, f"computed by bspline-rpa {__version__}")
+    ]
+    texts = {
+        path: "\n".join([*rows, " -1", f"%filename: {path.name}", *comments, " -1", ""])
+        for path, rows in zip(paths, (_levels(listed), _lines(listed)), strict=True)
+    }
+    replace({path: text.encode("ascii", "replace") for path, text in texts.items()})
+    return paths

@@ -1,0 +1,293 @@
+"""Everything that a saved file can hold: each kind of object, and the names of its fields in the file.
+
+These names are the file format. When an attribute is renamed, change only its side of the pair here.
+A field that is added later needs a default, which the files of earlier releases will get.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+from ..._atom.atom import Atom
+from ..._atom.corrections import Corrections
+from ..._atom.masses import Pair
+from ..._atom.nucleus import Fermi, Point, Uniform
+from ..._atom.potential import Potential
+from ..._atom.shells import Shell
+from ..._basis.splines import Basis
+from ..._basis.symmetry import Symmetry
+from ..._ci.labels import Label
+from ..._ci.space import Space
+from ..._io.table import Column, Table
+from ..._mbpt.brueckner import Waves
+from ..._mcdf.model import Model
+from ..._mcdf.solve import Solution
+from ..._properties.blackbody import BlackbodyShift
+from ..._properties.continuum_request import Ionization
+from ..._properties.contributions import Breakdown
+from ..._properties.crossings import Crossings
+from ..._properties.derivatives.sensitivities import Sensitivities
+from ..._properties.energy_breakdown import EnergyBreakdown
+from ..._properties.hyperfine import Hyperfine, Moments
+from ..._properties.isotope_shifts import IsotopeShifts
+from ..._properties.level_hyperfine import LevelHyperfine, OfLevel
+from ..._properties.level_sensitivities import LevelSensitivities
+from ..._properties.level_transitions import Among, LevelTransitions
+from ..._properties.lines import Lines
+from ..._properties.photoionization import Photoionization
+from ..._properties.polarizability_breakdown import PolarizabilityBreakdown
+from ..._properties.quantum_defects import QuantumDefects
+from ..._properties.resonances import Resonances
+from ..._properties.response_request import Request
+from ..._properties.stieltjes import Stieltjes
+from ..._properties.transitions import Transitions
+from ..._properties.two_photon import TwoPhotonIonization
+from ..._properties.two_photon_lines import TwoPhotonLines
+from ..._properties.valence_state import MatrixElement, ValenceState
+from ..._states.averaged import Averaged
+from ..._states.calls import Call, Opaque
+from ..._states.completeness import Gap
+from ..._states.correlation import Correlation
+from ..._states.ground import GroundState
+from ..._states.levels import Level, Levels
+from ..._states.naming import Name
+from ..._states.one_electron import OneElectron
+from ..._states.result import Tabulated
+from ..._states.two_electrons import PairLevel, TwoElectrons
+from ..._states.valence_request import ValenceRequest
+from ..checks.compare import Comparison
+from ..checks.convergence import Check
+from ..scan.run import Scan
+from . import states
+
+Fields = dict[str, Any]
+
+
+@dataclasses.dataclass(frozen=True)
+class Kind:
+    """`plain` lists the attributes that are saved as they are, each as "attribute" or "name in the file=attribute".
+
+    Those in `converted` are left out or take another form:
+    `pack(object)` gives their fields, and `unpack(**all fields)` the object.
+    """
+
+    cls: type
+    plain: str
+    converted: str = ""
+    pack: Callable[[Any], Fields] = lambda _: {}
+    unpack: Callable[..., Any] | None = None
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        return {word.partition("=")[0]: word.rpartition("=")[2] for word in self.plain.split()}
+
+    def fields(self, value: Any) -> Fields:
+        return {name: getattr(value, attribute) for name, attribute in self.attributes.items()} | self.pack(value)
+
+    def build(self, fields: Fields) -> Any:
+        attributes = self.attributes
+        return (self.unpack or self.cls)(**{attributes.get(name, name): value for name, value in fields.items()})
+
+
+def _atom(atom: Atom) -> Fields:
+    unusual = {"potential": atom.potential, "corrections": any(atom._corrections) and atom._corrections}
+    return {name: value for name, value in unusual.items() if value}
+
+
+def _model(model: Model) -> Fields:
+    """A field is left out where it has its default, so that earlier releases still open those files."""
+    unusual = {
+        name: value for name in ("levels", "confined") if (value := getattr(model, name)) != getattr(Model, name)
+    }
+    return {"knots_bohr": model.grid.points} | unusual
+
+
+def _orbitals(chosen: Correlation | Waves) -> Fields:
+    return {"orbitals": chosen.orbitals} if chosen.orbitals else {}
+
+
+def _frozen(request: Request) -> Fields:
+    return {"frozen": [request.ground._solution.model.space.orbitals[a] for a in sorted(request.frozen)]}
+
+
+def _request(ground: GroundState, method: str, frozen: tuple[Shell, ...]) -> Request:
+    return Request(ground, method, frozenset(map(ground._solution.model.space.orbitals.index, frozen)))
+
+
+def _roots(lines: Lines) -> Fields:
+    return {"roots": states.root_fields(lines._request.problem(lines._symmetry), lines._u, lines._v)}
+
+
+def _lines(roots: Fields, **rest: Any) -> Lines:
+    u, v = states.roots_of(rest["_request"].problem(rest["_symmetry"]), **roots)
+    return Lines(_u=u, _v=v, **rest)
+
+
+def _core(request: ValenceRequest) -> Fields:
+    return {"core": request.core.shells, "basis": request.core.basis, "knots_bohr": request.core.grid.points}
+
+
+def _valence_request(core: tuple[Shell, ...], basis: Basis, knots_bohr: Any, **rest: Any) -> ValenceRequest:
+    request = ValenceRequest(**rest)
+    vars(request)["core"] = states.SavedCore(request.atom, basis, core, knots_bohr)
+    return request
+
+
+def _valence_orbital(state: ValenceState) -> Fields:
+    spectrum = state._request.core.spectrum(state._request.states[0].kappa)
+    return {"coefficients": state._vector @ spectrum.coefficients[: len(state._vector)]}
+
+
+def _two_electrons(switched_off_hartree: Any = 0.0, **rest: Any) -> TwoElectrons:
+    vars(theory := TwoElectrons(**rest))["shifts"] = switched_off_hartree
+    return theory
+
+
+_THEORY = "atom space basis breit automatic_basis=automatic missed_levels=missed limit_hartree=limit"
+_SETUP, _REQUEST, _OMEGA = "setup=_setup", "request=_request", "omega_hartree=omega"
+_TRANSITIONS = (
+    "level_energy_hartree=level_energy upper lower amplitudes=_amplitudes labels symmetries=_symmetries "
+    f"multipoles=_multipoles {_REQUEST} doubtful_levels=_doubtful missed_levels=_missed omitted_decays=_omitted"
+)
+_HYPERFINE = (
+    f"{_REQUEST} a_mhz b_mhz_per_barn a_error_mhz b_error_mhz_per_barn a_breakdown b_breakdown "
+    "energy_hartree=energy magnetization moments=_moments"
+)
+KINDS = {
+    # Inputs
+    "atom": Kind(
+        Atom,
+        "Z electrons isotope nucleus c core",
+        "potential _corrections",
+        _atom,
+        lambda corrections=None, **rest: Atom(_corrections=corrections or Corrections(), **rest),
+    ),
+    "corrections": Kind(Corrections, "retardation self_energy vacuum_polarization normal specific"),
+    "pair of isotopes": Kind(Pair, "first second delta_mass_ratio delta_r2_fm2"),
+    "potential": Kind(Potential, "values_hartree=values", "digest", unpack=Potential.of),
+    "point nucleus": Kind(Point, ""),
+    "uniform nucleus": Kind(Uniform, "rms_fm estimated"),
+    "Fermi nucleus": Kind(Fermi, "rms_fm skin_fm estimated"),
+    "basis": Kind(Basis, "size order radius_bohr=radius"),
+    "shell": Kind(Shell, "n kappa"),
+    "space": Kind(Space, "core active active_electrons=electrons"),
+    "symmetry": Kind(Symmetry, "J odd"),
+    "correlation": Kind(Correlation, "shells l_max extrapolate screening", "orbitals", _orbitals),
+    "partial waves": Kind(Waves, "shells l_max extrapolate asymptotic screened", "orbitals", _orbitals),
+    "nuclear moments": Kind(Moments, "g_factor spin quadrupole_barn"),
+    "call": Kind(Call, "function arguments basis"),
+    "opaque": Kind(Opaque, "description", "value"),
+    "complex": Kind(complex, "real imag"),
+    "model": Kind(
+        Model,
+        "atom space basis breit",
+        "levels confined",
+        pack=_model,
+        unpack=lambda knots_bohr, **rest: states.model_on(knots_bohr, **rest),
+    ),
+    "request": Kind(Request, "ground method", "frozen", _frozen, _request),
+    "ionization request": Kind(Ionization, "request measured_thresholds_hartree=measured"),
+    "valence request": Kind(
+        ValenceRequest, "atom states level relaxed waves given_basis breit", pack=_core, unpack=_valence_request
+    ),
+    "transitions request": Kind(Among, "levels=ground polarization measured_levels=measured tuned shown_lines=shown"),
+    "level request": Kind(OfLevel, "state level"),
+    # Parts of results
+    "averaged state": Kind(Averaged, f"{_THEORY} wave_function=solution"),
+    "valence levels": Kind(OneElectron, f"{_THEORY} shells correlation energies_hartree=removal coefficients model"),
+    "levels of two electrons": Kind(
+        TwoElectrons,
+        f"{_THEORY} correlation series resolved_hartree=resolved kappas coefficients ion_energies_hartree=ion_energies "
+        "model levels uncertainty_hartree=errors",
+        pack=lambda theory: {"switched_off_hartree": theory.shifts},
+        unpack=_two_electrons,
+    ),
+    "level of two electrons": Kind(PairLevel, "symmetry number energies_hartree=energies tail_hartree=tail vectors"),
+    "gap among levels": Kind(Gap, "configuration odd energy_hartree=energy misplaced"),
+    "level name": Kind(Name, "shown ls"),
+    "wave function": Kind(
+        Solution, "", "model coefficients state last_step", states.solution_fields, states.solution_of
+    ),
+    "label": Kind(Label, "configuration term weight"),
+    "column": Kind(Column, "key title unit values style"),
+    "table": Kind(Table, "heading columns facts name"),
+    # Results
+    "ground state": Kind(
+        GroundState,
+        "energy_hartree=energy orbital_energies_hartree=_energies occupations=_occupations "
+        "mean_radii_bohr=_mean_radii wave_function=_solution automatic_basis=_automatic",
+        "_device",  # left behind: the machine that loads the file may lack it
+    ),
+    "lines": Kind(
+        Lines,
+        "energy_hartree=energy physical irregular_hartree=irregular threshold_hartree=threshold "
+        f"amplitudes=_amplitudes labels=_labels symmetry=_symmetry {_REQUEST}",
+        "_u _v",
+        _roots,
+        _lines,
+    ),
+    "transitions": Kind(Transitions, _TRANSITIONS),
+    "levels": Kind(
+        Levels,
+        "total_energy_hartree=total_energy g_factor names=_names symmetries=_symmetries theory=_theory gaps=_gaps",
+        "_device",
+    ),
+    "level": Kind(Level, "levels number"),
+    "transitions among levels": Kind(LevelTransitions, f"{_TRANSITIONS} amplitude_uncertainty=_errors"),
+    "polarizability by levels": Kind(
+        PolarizabilityBreakdown,
+        "level omega_hartree=omega labels gaps_hartree=gaps reduced scalar_terms tensor_terms scalar_uncertainty "
+        "tensor_uncertainty c6 c6_uncertainty",
+    ),
+    "crossings": Kind(
+        Crossings,
+        "levels energy_hartree=energy uncertainty_hartree=uncertainty alpha detuning_hartree=detuning "
+        "curve_omega_hartree=_omega curves=_curves m angle_deg",
+    ),
+    "blackbody shift": Kind(BlackbodyShift, "lower upper temperature_k alpha delta_alpha_uncertainty"),
+    "sensitivities of levels": Kind(LevelSensitivities, "levels q_hartree=q field_shift_hartree_per_fm2=field_shift"),
+    "hyperfine of a level": Kind(LevelHyperfine, _HYPERFINE),
+    "photoionization": Kind(
+        Photoionization,
+        f"{_SETUP} {_OMEGA} amplitudes=_amplitudes shared_phase=_shared_phase delays=_delays open=_open s_matrix "
+        "gauge channels=_channels unresolved_hartree=_unresolved",
+    ),
+    "quantum defects": Kind(
+        QuantumDefects,
+        f"{_SETUP} {_OMEGA} mu U eigenamplitudes asymmetry limits_hartree=_limits channels kappa=_kappa "
+        "symmetry=_symmetry",
+    ),
+    "resonances": Kind(
+        Resonances,
+        f"{_SETUP} energy_hartree=energy width_hartree=width q rho_squared limit_hartree=limit peak_mb "
+        "labels=_labels symmetry=_symmetry stop_hartree=_stop",
+    ),
+    "Stieltjes imaging": Kind(Stieltjes, f"{_SETUP} {_OMEGA} cross_section_mb spread_mb gauge"),
+    "two-photon ionization": Kind(
+        TwoPhotonIonization, f"{_SETUP} {_OMEGA} asymmetry amplitudes=_amplitudes gauge channels=_channels"
+    ),
+    "two-photon lines": Kind(TwoPhotonLines, "states delta_length delta_velocity"),
+    "sensitivities": Kind(Sensitivities, "lines q_hartree=q field_shift_hartree_per_fm2=field_shift"),
+    "isotope shifts": Kind(
+        IsotopeShifts, "source normal specific field_hartree_per_fm2=field relaxation isotopes=_pair"
+    ),
+    "energy breakdown": Kind(
+        EnergyBreakdown,
+        "source coulomb_hartree=coulomb breit_hartree=breit retardation_hartree=retardation "
+        "self_energy_hartree=self_energy vacuum_polarization_hartree=vacuum_polarization recoil_hartree=recoil",
+    ),
+    "breakdown": Kind(Breakdown, "values labels unit"),
+    "hyperfine": Kind(Hyperfine, _HYPERFINE),
+    "valence state": Kind(
+        ValenceState,
+        f"{_REQUEST} energy_hartree=energy second_order_shift_hartree=second_order_shift error_hartree=error breakdown",
+        "_vector",
+        _valence_orbital,
+        lambda coefficients, **rest: ValenceState(_vector=coefficients, **rest),
+    ),
+    "matrix element": Kind(MatrixElement, f"{_REQUEST} reduced error {_OMEGA} breakdown operator=_name rank=_rank"),
+    "scan": Kind(Scan, "rows=_rows"),
+    "tabulated": Kind(Tabulated, "table"),
+    "comparison": Kind(Comparison, "table"),
+    "check": Kind(Check, "table summary=_summary basis larger_basis"),
+}

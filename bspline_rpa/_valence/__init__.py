@@ -1,1 +1,0 @@
-"""One electron outside closed shells: its orbitals, core polarization and second-order correlation."""
