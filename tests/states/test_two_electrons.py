@@ -175,9 +175,21 @@ def test_two_electrons_in_a_trap():
 
 
 def test_a_scan_keeps_one_method_along_a_sequence():
-    options = {"count": 1, "correlation": S_WAVES, "basis": br.Basis(30, 6, 10.0), "progress": False}
-    scan = br.scan(["Be2+", "B3+"], "levels", **options)
-    assert [row["uncertainty_cm"] for row in scan.rows] == [0.0, 0.0]
+    options = {"count": 2, "correlation": S_WAVES, "basis": br.Basis(30, 6, 20.0)}
+    scan = br.scan(["Be2+", "B3+"], "levels", progress=False, **options)
+    expected = [br.levels(ion, **options) for ion in ("Be2+", "B3+")]
+    assert [found.method for found in expected] == ["valence"] * 2
+    np.testing.assert_allclose(scan["energy_hartree"], np.concatenate([found.energy for found in expected]), rtol=1e-9)
+    assert (scan["uncertainty_cm"][1::2] > 0).all()  # which MCDF has not
+
+
+def test_all_orders_bind_the_electron_of_lithium_as_nature_does():
+    """NIST's 43,487.114 cm⁻¹. Second order has 90% of the correlation, and all orders are to miss under 2% of it."""
+    theory = br.levels("Li", count=1, correlation=br.Correlation(), basis=br.Basis(36, 6, 30.0))._theory
+    whole, second = (one_electron_matrix(theory.core, sigma.one, -1) for sigma in theory.effective.orders)
+    plain, measured = theory.core.orbital(theory.shells[0]).energies[0], -43487.114 * br.units.inverse_cm
+    shares = [((v := lowest_states(h, 1)[0]) @ h @ v - plain) / (measured - plain) for h in (whole, second)]
+    assert shares == [pytest.approx(1, abs=0.02), pytest.approx(0.9, abs=0.03)]
 
 
 def test_blackbody_shift_is_that_of_the_mean_square_field():
