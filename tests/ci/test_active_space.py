@@ -143,6 +143,10 @@ def test_davidson_finds_a_level_that_the_diagonal_hides():
     diagonal, block = np.r_[np.linspace(0, 1, 150), np.linspace(0.3, 1, 150)], np.arange(300) >= 150
     matrix = np.diag(diagonal) - 0.006 * np.outer(block, block)
     guess = eigenstates.seeds(diagonal, 0.05, 2)
-    energies, _ = eigenstates._davidson(lambda x: matrix @ x, diagonal, 0.05, guess, 2, 1e-8)
+
+    def precondition(residuals, energies):
+        return residuals / np.maximum(abs(diagonal[:, None] - energies), 0.05)
+
+    energies = davidson(lambda x: matrix @ x, precondition, guess, 2, 1e-8, "vectors", "").energies
     np.testing.assert_allclose(energies, np.linalg.eigvalsh(matrix)[:2], atol=1e-12)
     assert energies[0] < -0.1

@@ -39,6 +39,8 @@ def messages():
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Call) and re.fullmatch(r"\w+Error|warn", getattr(node.func, "id", "")):
                 yield from map(text_of, node.args[:1])
+            elif isinstance(node, ast.Call) and getattr(node.func, "id", "") == "davidson":
+                yield ": ".join(map(text_of, node.args[5:]))
             elif isinstance(node, ast.Assign) and getattr(node.targets[0], "id", "") in (
                 "CURE",
                 "USE_LEVELS",
@@ -299,7 +301,7 @@ PYTHON = {
         lambda: br.isotope_shifts(helium()).shift_mhz,
         lambda _: [br.isotope_shifts(helium(), isotopes=(3, 4)).shift_mhz, br.isotope_shifts(helium()).between(3, 4)],
     ),
-    "The Brueckner orbital": patched(
+    "Brueckner orbital {} of": patched(
         "bspline_rpa._numerics.davidson._MOST_STEPS",
         1,
         with_level(lambda level: br.hyperfine("B2+", "2s", level), level="full"),

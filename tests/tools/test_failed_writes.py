@@ -17,12 +17,12 @@ WRITERS = {
 }
 LIMITED = """
 import resource, sys
-from bspline_rpa import _cli
-_cli.use_compilation_cache = lambda: None
+from bspline_rpa._tools import cli
+cli.use_compilation_cache = lambda: None
 if "--plot" in sys.argv:
     import matplotlib.pyplot  # which may write its list of fonts
 resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[1]),) * 2)
-sys.exit(_cli.main(sys.argv[2:]))
+sys.exit(cli.main(sys.argv[2:]))
 """
 
 
