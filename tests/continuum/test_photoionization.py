@@ -175,6 +175,7 @@ def test_memory_does_not_grow_with_the_number_of_energies():
 
 
 @pytest.mark.parametrize(("ion", "omega"), [("He", [30, 35, 50, 75, 100]), ("Ne", [28.1, 35, 42, 60, 80, 100])])
+@pytest.mark.slow
 def test_stieltjes_imaging(ion, omega):
     omega = np.r_[10, omega] * eV
     image, exact = br.stieltjes(ground(ion), omega), br.photoionization(ground(ion), omega).cross_section_mb

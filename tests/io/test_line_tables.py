@@ -155,6 +155,7 @@ def test_a_line_without_partner_is_kept_and_reported(file):
 
 
 @pytest.mark.parametrize("name", ["lines", "transitions"])
+@pytest.mark.slow
 def test_our_own_csv_matches_itself(name, file):
     ours = example(name)
     found = br.compare(ours, file(ours.to_csv()))

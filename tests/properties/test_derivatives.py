@@ -41,9 +41,9 @@ slow = pytest.mark.slow
 CASES = {
     "ground": ("Kr32+", {"active": "2s 2p"}, of_ground, None),
     "ground with Breit": ("Kr26+", {"breit": True}, of_ground, None),
-    "lines": ("Kr32+", {"active": "2s 2p"}, of_lines(), None),
 }
 SLOW_CASES = {
+    "lines": ("Kr32+", {"active": "2s 2p"}, of_lines(), None),
     "polarizability": ("Kr32+", {"active": "2s 2p"}, of_polarizability, 8.0),
     "photoionization": ("Kr34+", {}, of_spectrum("1s1/2"), 700.0),
     "magnetic lines with Breit": ("Kr26+", {"breit": True}, of_lines("M2"), None),
@@ -92,7 +92,7 @@ def test_the_continuum_with_a_correlation_orbital():
     ("ion", "state", "level", "magnetization"),
     [
         ("Kr35+", "2p3/2", "df", "point"),
-        ("Kr33+", "2s", "df+rpa", "ball"),
+        pytest.param("Kr33+", "2s", "df+rpa", "ball", marks=slow),
         ("Kr33+", "2p1/2", "df", "outside"),
         pytest.param("Kr25+", "3p3/2", "df+rpa", "point", marks=slow),
     ],
@@ -246,7 +246,8 @@ SECOND = {
 }
 
 
-@pytest.mark.parametrize("name", ["energy", *(pytest.param(name, marks=slow) for name in list(SECOND)[1:])])
+@pytest.mark.parametrize("name", SECOND)
+@pytest.mark.slow
 def test_second_derivatives_against_differences_of_the_first(name):
     function, point = functools.partial(of_neon, read=SECOND[name]), np.array([10.0, 40.0, 0.3])
     found = jax.hessian(function)(point)

@@ -126,6 +126,7 @@ def test_states_that_the_box_distorts_are_marked():
     ("ion", "cure"),
     [("Be", "2s 2p"), ("Ca", "3d 4s 4p"), pytest.param("Ba", "5d 6s 6p", marks=pytest.mark.slow)],
 )
+@pytest.mark.slow
 def test_imaginary_roots_are_reported_with_their_cure(ion, cure):
     with pytest.warns(br.PhysicsWarning, match=f'imaginary.*active="{cure}"'):
         lines = br.excitations(ground(ion), count=2)

@@ -103,6 +103,7 @@ def test_polarizability_against_a_finite_field(label, M):
     assert J == 0 or abs(tensor) > 0.1
 
 
+@pytest.mark.slow
 def test_a_crossing_is_where_the_polarizabilities_meet():
     found = beryllium()
     options = {"energies": {"3P1": "21978.925 cm-1", "2s3s 3S1": "52080.943 cm-1", "2s3d 3D1": "62053.7 cm-1"}}
