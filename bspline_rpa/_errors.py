@@ -15,6 +15,9 @@ from ._deferred import is_tracer
 
 # The cure for all that a reference of J=0 cannot give.
 USE_LEVELS = "Use br.levels, which gives levels of any J from orbitals that they share."
+# Those for a Σ that fails in second order, and in the orders beyond it.
+USE_FROZEN_CORE = 'use method=br.CI(core="frozen")'
+USE_SECOND_ORDER = 'use method=br.CI(core="second-order")'
 
 
 class InputError(ValueError):

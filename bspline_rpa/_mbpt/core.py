@@ -25,7 +25,7 @@ from .._mcdf.model import Model
 from .._mcdf.orbitals import upright
 from .._mcdf.solve import functions_at, solve
 from .._mcdf.space import space_of
-from .._mcdf.start import screening
+from .._mcdf.start import direct_potential
 from .._numerics.arrays import Array, linalg, xp
 from .fields import Field, Orbitals, breit_exchange, exchange, spherical
 
@@ -89,13 +89,13 @@ class Core:
         self._spectra: dict[int, Spectrum] = {}
         if not self.shells:
             self.model, self.solution = Model(atom, Space(()), basis, breit), None
-            self.grid, self._screening = self.model.grid, 0.0
+            self.grid, self._direct = self.model.grid, 0.0
             return
         ion = dataclasses.replace(atom, electrons=atom.electrons - 1, core=spell(self.shells))
         self.model = Model(ion, space_of(ion, None), basis, breit)
         self.grid, self.solution = self.model.grid, solve(self.model)
         orbitals, electrons = self.solution.state.integrals.orbitals, self.solution.occupations
-        self._screening = screening(self.model, orbitals, electrons)
+        self._direct = direct_potential(self.model, orbitals, electrons)
         self._density = spherical(self.model.space.kappa, orbitals, electrons)
 
     def spectrum(self, kappa: int) -> Spectrum:
@@ -107,7 +107,7 @@ class Core:
         padded = padded_size(self.grid.splines.shape[1])
         if (live := int(live_size(padded, kappa))) < self.occupied(kappa) + 4:
             raise InputError(f"A basis of {self.basis.size} intervals cannot hold κ = {kappa}: use a larger size.")
-        spinors = dirac_spinors(self.model.atom, self.grid, np.array([kappa]), self._screening)
+        spinors = dirac_spinors(self.model.atom, self.grid, np.array([kappa]), self._direct)
         used = np.r_[:live, padded : padded + live]
         start, h = Orbitals(kappa, spinors.energies[0, used], spinors.values[0, used]), spinors.h[0][used][:, used]
         repulsion = Field(self.grid, self._density).scalar(start) if self.shells else 0.0

@@ -81,7 +81,7 @@ class Vertex:
         if abs(self.omega) >= (threshold := self._solution.threshold(frozenset())):
             raise InputError(
                 f"A photon of {abs(self.omega):.4g} hartree ionizes the core of {self.core.atom.name} (threshold "
-                f'{threshold:.4g}), so its response is complex: use closer states or the level "df".'
+                f'{threshold:.4g}), so its response is complex: use closer states, or approximation="df".'
             )
         require_room(self.core.model, self.symmetry, frozenset(), matrices=0)
         report(f"polarizing the core with rank {self.symmetry.J}")

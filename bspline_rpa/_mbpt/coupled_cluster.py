@@ -15,7 +15,7 @@ from collections.abc import Callable
 import numpy as np
 from jaxtyping import Float
 
-from .._errors import ConvergenceError
+from .._errors import USE_SECOND_ORDER, ConvergenceError
 from .._numerics.arrays import Array
 from .._numerics.extrapolation import Diis
 from .._numerics.progress import report
@@ -72,6 +72,4 @@ def converged(step: Callable[[Array], Array], start: Array, what: str) -> Array:
         if not error < 1e3:
             break
         x = diis(x + change, change)
-    raise ConvergenceError(
-        f"The {what} did not converge (residual {error:.1e}): use Correlation(screening=False), or active."
-    )
+    raise ConvergenceError(f"The {what} did not converge (residual {error:.1e}): {USE_SECOND_ORDER}.")

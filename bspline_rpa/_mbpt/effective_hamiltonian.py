@@ -23,7 +23,6 @@ from .._numerics.memory import require
 from .._numerics.progress import report
 from . import tensors
 from .amplitudes import Amplitudes, all_orders, highest_energies, second_order
-from .brueckner import Waves
 from .core import Core, lowest_outside
 from .effective_operator import StructureRadiation
 from .integrals import VALENCE, Integrals, Ladder
@@ -43,9 +42,9 @@ from .orbital_basis import (
     with_core,
 )
 from .pair_states import repulsion
-from .removal import recoil_of_pairs
+from .partial_waves import ALL_ORDER, SECOND_ORDER, PartialWaves
 from .screening import outer_shells
-from .second_order import Pairs, require_pairs
+from .second_order import Pairs, recoil_of_pairs, require_pairs
 from .tensors import Tensor
 from .triples import triples
 
@@ -67,7 +66,7 @@ class Sigma(NamedTuple):
 class EffectiveHamiltonian:
     """`orders` holds Σ as it was asked for, and in the order before: the second, or none."""
 
-    def __init__(self, core: Core, waves: Waves) -> None:
+    def __init__(self, core: Core, waves: PartialWaves) -> None:
         if waves.orbitals:
             raise InputError("A polarizability takes the whole basis, and no correlation orbitals: drop orbitals.")
         self.core, self.waves, self.shells = core, waves, outer_shells(core, waves.shells, _DEPTH)
@@ -149,7 +148,7 @@ class EffectiveHamiltonian:
                 report(f"second order in the whole basis: {(shell := lowest_outside(core.shells, kappa))}")
                 v = core.orbital(shell).combined(np.eye(1), np.array([energy]))
                 found[kappa] = waves.total(pairs.self_energy(shell, v, positive(core, kappa)))
-                found[kappa] += recoil_of_pairs(core, v, waves) * self._like_lowest(kappa)
+                found[kappa] += recoil_of_pairs(core, v, waves.shells, waves.l_max) * self._like_lowest(kappa)
         return found
 
     def _with_triples(self, g: Integrals, amplitudes: Amplitudes, sigma: dict[int, Array]) -> dict[int, Array]:
@@ -178,17 +177,22 @@ class EffectiveHamiltonian:
             rest[kappa] = (half := np.outer(missed - fit * missed[v] / 2, fit)) + half.T
             # A Brueckner orbital has an admixture of the core, which an operator sees but the CI must not.
             admixtures[kappa] = np.outer(np.pad(column[:v] / (at[kappa] - states.energies[:v]), (0, len(fit) - v)), fit)
-        if self.waves.screened:
+        if self.waves.order == ALL_ORDER:
             shifts = np.array([rest[kappa][(core.occupied(kappa),) * 2] for kappa in leg])
             solved.insert(0, all_orders(g, ladder, second, shifts))
         ones = (self._extended(g, amplitudes.sigma) for amplitudes in solved)
         orders = [Sigma({k: one[k] + rest[k] for k in one}, a.sigma2) for one, a in zip(ones, solved, strict=True)]
-        if self.waves.screened:
+        if self.waves.order == ALL_ORDER:
             orders[0] = orders[0]._replace(one=self._with_triples(g, solved[0], orders[0].one))
         orders.append(Sigma({k: 0 * one for k, one in rest.items()}, 0.0 * second.sigma2))
         return solved[0], orders[:2], admixtures
 
 
-@functools.lru_cache(maxsize=2)
-def effective(core: Core, waves: Waves) -> EffectiveHamiltonian:
-    return EffectiveHamiltonian(core, waves)
+_remembered = functools.lru_cache(maxsize=2)(EffectiveHamiltonian)
+
+
+def effective(core: Core, waves: PartialWaves) -> EffectiveHamiltonian:
+    """That which goes with the waves of any one state. The screened Σ has none of its own, and takes all orders."""
+    order = SECOND_ORDER if waves.order == SECOND_ORDER else ALL_ORDER
+    l_max = waves.shared_l_max or waves.l_max
+    return _remembered(core, waves._replace(l_max=l_max, asymptotic=True, order=order, shared_l_max=None))

@@ -21,10 +21,10 @@ from .._numerics.arrays import Array
 from .amplitudes import Amplitudes
 from .fields import Field
 from .integrals import HOLE, VIRTUAL, Integrals
-from .matrix_element import LOWEST, NORMALIZATION, POLARIZATION, SANDWICH, SEQUENTIAL
 from .orbital_basis import OrbitalBasis, Span, between_spans
 from .tensor_layout import coupled
 from .tensors import Tensor, identity
+from .terms import LOWEST, NORMALIZATION, POLARIZATION, SANDWICH, SEQUENTIAL
 
 Parts = dict[str, Float[Array, "orbital orbital batch"]]
 _PENETRATING = 3  # the highest l that feels δV

@@ -1,46 +1,19 @@
-"""A reduced matrix element ⟨w‖T‖v⟩ as a sum of named parts, at each level of theory."""
+"""A reduced matrix element ⟨w‖T‖v⟩ as a sum of named parts, in each approximation."""
 
 from collections import defaultdict
-from typing import NamedTuple
 
 from .._atom.shells import Shell
 from .._basis.symmetry import connects
 from .._errors import warn
-from .._numerics.arrays import Array
-from .brueckner import Brueckner, Waves, brueckner
+from .brueckner import Brueckner, brueckner
 from .core import place
 from .core_polarization import Vertex
+from .partial_waves import SECOND_ORDER, PartialWaves
 from .second_order import Pairs, Tally, pairs_of, require_pairs
 from .structure_radiation import Insertion, Leg, combine, ends, energy_derivative, sandwich
+from .terms import CONSISTENCY, ITERATED, LOWEST, NORMALIZATION, POLARIZATION, SANDWICH, SEQUENTIAL, TAIL, Rows, Sum
 
-LEVELS = "df", "df+rpa", "brueckner", "brueckner+rpa", "full"
-PARTS = LOWEST, POLARIZATION, CONSISTENCY, SANDWICH, SEQUENTIAL, SCREENING, ITERATED, NORMALIZATION, TAIL = (
-    "lowest order",
-    "core polarization",
-    "consistency",
-    "correlation (1)",
-    "correlation (2)",
-    "screening",
-    "higher-order Brueckner",
-    "normalization",
-    "partial-wave tail",
-)
 _LARGEST_PAIR_WEIGHT = 0.25
-
-Rows = dict[tuple[str, str, str], Array]  # by (part, shells, excitation)
-
-
-class Sum(NamedTuple):
-    rows: Rows
-    error: float = 0.0  # from the partial waves beyond the last
-
-
-def is_polarized(level: str) -> bool:
-    return level in ("df+rpa", "brueckner+rpa", "full")
-
-
-def is_correlated(level: str) -> bool:
-    return level in ("brueckner", "brueckner+rpa", "full")
 
 
 def by_excitation(part: str, tally: Tally) -> Rows:
@@ -59,22 +32,22 @@ def mean_field(vertex: Vertex, bra: Shell, ket: Shell) -> Rows:
     return rows
 
 
-def correlated(vertex: Vertex, bra: Shell, ket: Shell, waves: Waves, full: bool) -> Sum:
+def correlated(vertex: Vertex, bra: Shell, ket: Shell, waves: PartialWaves, full: bool) -> Sum:
     core, rows = vertex.core, mean_field(vertex, bra, ket)
     w, v = brueckner(core, bra, waves), brueckner(core, ket, waves)
     t = vertex.matrices({(bra.kappa, ket.kappa)})[bra.kappa, ket.kappa]
     element = w.vector @ t @ v.vector
     left, right = t[:, place(ket)] / core.gaps(bra), t[place(bra)] / core.gaps(ket)
-    linear, screened = combine((left, w.sigma), (right, v.sigma)), left @ w.screening + right @ v.screening
-    iterated = element - t[place(bra), place(ket)] - waves.total(linear) - screened
+    linear, higher = combine((left, w.sigma), (right, v.sigma)), left @ w.higher_orders + right @ v.higher_orders
+    iterated = element - t[place(bra), place(ket)] - waves.total(linear) - higher
     tallies = _inside_sigma(vertex, bra, w, ket, v, waves, element) if full else {}
     tallies[SEQUENTIAL] = combine((1.0, linear), (1.0, tallies.get(SEQUENTIAL, {})))
     for part, tally in tallies.items():
         rows |= by_excitation(part, tally)
     everything = combine(*((1.0, tally) for tally in tallies.values()))
     rows[ITERATED, "", ""] = iterated
-    if waves.screened:
-        rows[SCREENING, "", ""] = screened
+    if waves.order != SECOND_ORDER:
+        rows[waves.higher_part, "", ""] = higher
     if waves.extrapolate:
         rows[TAIL, "", ""] = waves.tail(everything)
     return Sum(rows, waves.error(everything))
@@ -87,7 +60,7 @@ def insertion(vertex: Vertex, pairs: Pairs) -> Insertion:
 
 
 def _inside_sigma(
-    vertex: Vertex, bra: Shell, w: Brueckner, ket: Shell, v: Brueckner, waves: Waves, element: float
+    vertex: Vertex, bra: Shell, w: Brueckner, ket: Shell, v: Brueckner, waves: PartialWaves, element: float
 ) -> dict[str, Tally]:
     """Structure radiation and normalization, between the Brueckner orbitals."""
     require_pairs(vertex.core, waves.shells, waves.l_max, max(bra.size, ket.size), vertex.symmetry.J)

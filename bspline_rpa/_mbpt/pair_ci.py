@@ -125,7 +125,7 @@ def lowest(H: Float[Array, "state state"], count: int, guess: Array | None = Non
         corrections[leading] = turn @ corrections[leading]
         return corrections
 
-    what, cure = "CI vectors of two electrons", "use another basis, or active"
+    what, cure = "CI vectors of two electrons", "use another basis, or another method"
     energies, vectors, *_ = davidson(
         functools.partial(_times, placed), precondition, guess, count, _TOLERANCE, what, cure
     )

@@ -18,12 +18,12 @@ from .._basis.spinors import flat
 from .._basis.splines import Grid
 from .._basis.symmetry import connects
 from .._basis.wigner import reduced_c, sign, spectator
-from .._errors import IntruderError
+from .._errors import USE_SECOND_ORDER, IntruderError
 from .._numerics.arrays import Array
 from .._numerics.progress import report
 from .core import Core, place
 from .fields import Orbitals, coulomb, vertices
-from .screening import _DEEPEST, CURE, Roots, bare_energies, core_roots, outer_shells
+from .screening import _DEEPEST, Roots, bare_energies, core_roots, outer_shells
 
 
 class Emission(NamedTuple):
@@ -104,7 +104,7 @@ class Screened(NamedTuple):
         gaps = energy - one.n.energies[:, None] + (one.omega if one.in_core else -one.omega)
         if not one.in_core and (gaps >= 0).any():
             raise IntruderError(
-                f"{self.shell} of {self.core.atom.name} lies among states with an excited core: {CURE}."
+                f"{self.shell} of {self.core.atom.name} lies among states with an excited core: {USE_SECOND_ORDER}."
             )
         return one.weight / self.shell.size / gaps
 

@@ -15,7 +15,7 @@ import numpy as np
 from .._atom.shells import Shell
 from .._basis.spinors import Spinors, flat
 from .._basis.symmetry import Symmetry
-from .._errors import IntruderError
+from .._errors import USE_SECOND_ORDER, IntruderError
 from .._mcdf.hessian import Hessian, hessian
 from .._mcdf.room import require_room
 from .._mcdf.solve import Solution
@@ -30,7 +30,6 @@ from .fields import Orbitals
 # The dipole has nearly all of the effect. For Ra+ the shells that this leaves out change Σ by 0.5%.
 _DEEPEST = 5.0, 15.0, 5.0, 5.0, 5.0
 _HIGHEST = 3e3  # the energy of the last empty state, in binding energies of the deepest shell that takes part
-CURE = "use Correlation(screening=False)"
 
 
 class Roots(NamedTuple):
@@ -83,7 +82,7 @@ def _modes(core: Core, problem: Problem) -> tuple[Array, Array, Array]:
     with on_host() if choice() is None else contextlib.nullcontext():
         spectrum = problem.spectrum()
     if len(spectrum.irregular):
-        raise IntruderError(f"The core of {core.atom.name} is unstable, and so cannot screen: {CURE}.")
+        raise IntruderError(f"The core of {core.atom.name} is unstable, and so cannot screen: {USE_SECOND_ORDER}.")
     omega, *pair = spectrum.modes(spectrum.regular)
     return omega, *problem.as_a_and_b(*pair)
 

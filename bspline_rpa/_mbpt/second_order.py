@@ -15,14 +15,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._atom.shells import LETTERS, Shell
+from .._basis.recoil import specific_modes
 from .._basis.spinors import flat
 from .._basis.splines import Grid
 from .._basis.wigner import j_of, l_of, reduced_c, scalar_product, sign
-from .._errors import IntruderError
+from .._errors import USE_FROZEN_CORE, IntruderError
 from .._numerics.arrays import Array
 from .._numerics.memory import require
 from .core import Core, place
-from .fields import Orbitals, vertices
+from .fields import Orbitals, elements, vertices
 from .stretches import potentials
 from .variational import Restricted
 
@@ -137,7 +138,7 @@ class Pairs:
         if gap.min() <= 0 if from_core else gap.max() >= 0:
             raise IntruderError(
                 f"This state of {self.core.atom.name} lies among states with an excited core, where second order "
-                'has no meaning: use a lower state, or the level "df+rpa".'
+                f"has no meaning: take a lower state, or {USE_FROZEN_CORE}."
             )
         return gap
 
@@ -221,3 +222,20 @@ def require_pairs(core: Core, shells: tuple[Shell, ...], l_max: int, size: int, 
     dressing = 12 * sum(s.size for s in core.shells) * (4 * rank + 3)
     needed = 8.0 * states**2 * (2 * waves * functions + dressing + 8 * waves * (core.basis.order + 2))
     require(needed, f"Correlation up to l = {l_max}", "use a smaller basis or l_max, or fewer core shells")
+
+
+def recoil_of_pairs(core: Core, v: Orbitals, shells: tuple[Shell, ...], l_max: int) -> float:
+    """The specific mass shift S in the self-energy, δ⟨v|Σ|v⟩ = 2 Σ ⟨vs|S|pq⟩ ρ_v(pq; s)."""
+    if not core.model.forces.recoil:
+        return 0.0
+    pairs, total = Pairs(core, shells, l_max), 0.0
+    modes = specific_modes(core.atom, core.grid)
+    leg = functools.cache(lambda x, bra, ket: elements(modes[x][1], bra, ket)[..., 0])
+    for block in pairs.blocks(v.kappa):
+        _, s, p, q = block
+        if 1 in (ranks := multipoles(v.kappa, s.kappa, p.kappa, q.kappa))[0]:
+            weights = (2 * pair_momenta(v.kappa, s.kappa) + 1) / (2 * abs(v.kappa)) * ranks[1][:, ranks[0].index(1)]
+            rho = np.tensordot(weights, pairs.amplitude(v, block), 1)
+            for x, (strength, _) in enumerate(modes):  # T† = −T
+                total -= 2 * strength * np.einsum("spq,p,qs", rho, leg(x, p, v)[:, 0], leg(x, q, s))
+    return float(total)

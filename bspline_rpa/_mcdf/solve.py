@@ -18,7 +18,7 @@ from .model import Model
 from .newton import stationary_point
 from .retardation import retardation
 from .room import require_room
-from .start import first_orbitals, screening
+from .start import direct_potential, first_orbitals
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class Solution:
         grid, kappa = model.grid, np.union1d(kappa, model.space.kappa)
         same = model == self.model
         orbitals = self.state.integrals.orbitals if same else self.orbitals_at(grid.r) * np.sqrt(grid.w)
-        spinors = _eigenstates(model, tuple(kappa), screening(model, orbitals, self.occupations).tobytes())
+        spinors = _eigenstates(model, tuple(kappa), direct_potential(model, orbitals, self.occupations).tobytes())
         rows = spinors.row(model.space.kappa)
         return spinors, (flat(orbitals) @ flat(spinors.values).mT)[rows, np.arange(len(rows))]
 

@@ -31,7 +31,7 @@ class LocalField(NamedTuple):
         return xp.where(found < self.tail, found, self.tail)
 
 
-def screening(model: Model, orbitals: Array, electrons: Array) -> Array:
+def direct_potential(model: Model, orbitals: Array, electrons: Array) -> Array:
     return LocalField.of(model).potential(orbitals, electrons)
 
 
@@ -57,7 +57,7 @@ def local_spinors(model: Model, electrons: Array) -> Spinors:
         change = (values * (potential - start)).reshape(len(kappa), low, -1) @ values.reshape(len(kappa), low, -1).mT
         vectors = np.linalg.eigh(change + energies[..., None] * np.eye(low))[1]
         orbitals = np.einsum("ap,apcr->acr", vectors[row, :, place], values[row])
-        potential = 0.65 * potential + 0.35 * screening(model, orbitals, electrons)
+        potential = 0.65 * potential + 0.35 * direct_potential(model, orbitals, electrons)
     return dirac_spinors(atom, model.grid, kappa, potential)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._errors import InputError, suggestion
 from .._io import plots
 from .._io.table import Column, Table
-from .._mbpt.matrix_element import PARTS, Rows
+from .._mbpt.terms import PARTS, Rows
 from .._numerics.arrays import Array, xp
 from .._states.result import Result, result, static
 

@@ -19,7 +19,7 @@ from .._io.quantities import spin_in
 from .._io.table import Table
 from .._mbpt.core import Core
 from .._mbpt.core_polarization import Vertex
-from .._mbpt.matrix_element import LOWEST, Sum, is_polarized
+from .._mbpt.terms import LOWEST, Sum, is_polarized
 from .._numerics.devices import Device
 from .._states.calculation import calculation
 from .._states.correlation import Correlation

@@ -9,7 +9,7 @@ import numpy as np
 from .. import operators
 from .._basis.splines import Basis
 from .._errors import InputError, one_of
-from .._mbpt.matrix_element import LEVELS, LOWEST, POLARIZATION, Sum
+from .._mbpt.terms import APPROXIMATIONS, LOWEST, POLARIZATION, Sum
 from .._numerics.devices import Device
 from .._response.of_levels import Rotations, answer
 from .._response.resolvent import Resolvent
@@ -105,9 +105,9 @@ def level_hyperfine(
     theory, given = ground.levels._theory, {"g_factor": g_factor, "spin": spin, "moment": moment}
     given["quadrupole_barn"] = quadrupole_barn
     if isinstance(theory, OneElectron):
-        request = theory.request(ground.number, one_of("level", "full" if level is None else level, LEVELS))
+        request = theory.request(ground.number, one_of("level", "full" if level is None else level, APPROXIMATIONS))
         return valence_hyperfine(request, magnetization, given)
-    allowed = LEVELS[:2] if isinstance(theory, Averaged) else (*LEVELS[:2], "full")
+    allowed = APPROXIMATIONS[:2] if isinstance(theory, Averaged) else (*APPROXIMATIONS[:2], "full")
     level, magnetization = (
         one_of("level", allowed[-1] if level is None else level, allowed),
         check_magnetization(magnetization),

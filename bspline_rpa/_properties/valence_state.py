@@ -10,12 +10,12 @@ from .._basis.wigner import j_of, sign, three_j
 from .._errors import InputError
 from .._io import plots
 from .._io.table import Table
-from .._mbpt.brueckner import brueckner
+from .._mbpt.brueckner import brueckner, removal_energy
 from .._mbpt.core import place
 from .._mbpt.core_polarization import Vertex
-from .._mbpt.matrix_element import ITERATED, LOWEST, SCREENING, SEQUENTIAL, TAIL, Rows, by_excitation, is_polarized
-from .._mbpt.removal import removal_energy
+from .._mbpt.matrix_element import by_excitation
 from .._mbpt.structure_radiation import combine
+from .._mbpt.terms import ITERATED, LOWEST, SCREENING, SEQUENTIAL, TAIL, Rows, is_polarized
 from .._numerics.arrays import Array
 from .._numerics.devices import Device
 from .._states.calculation import calculation
@@ -109,8 +109,8 @@ def valence_state(
     solved, lowest = brueckner(core, shell, waves), removal_energy(core, shell, None)
     second = combine((unit, solved.sigma))
     shift = float(waves.total(second))
-    rows: Rows = {(LOWEST, "", ""): lowest, (ITERATED, "", ""): energy - lowest - shift - unit @ solved.screening}
-    rows |= {(SCREENING, "", ""): unit @ solved.screening} if waves.screened else {}
+    rows: Rows = {(LOWEST, "", ""): lowest, (ITERATED, "", ""): energy - lowest - shift - unit @ solved.higher_orders}
+    rows |= {(SCREENING, "", ""): unit @ solved.higher_orders} if waves.order != "second-order" else {}
     rows |= by_excitation(SEQUENTIAL, second) | ({(TAIL, "", ""): waves.tail(second)} if waves.extrapolate else {})
     return ValenceState(request, energy, shift, waves.error(second), breakdown(rows, "hartree"), solved.vector)
 

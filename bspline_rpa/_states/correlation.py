@@ -6,9 +6,9 @@ from .._atom.atom import Atom
 from .._atom.shells import Shell, parse_shells, spell
 from .._basis.splines import LARGEST_SIZE
 from .._errors import InputError, flag, integer
-from .._mbpt.brueckner import Waves
 from .._mbpt.core import closed_shells
-from .._mbpt.matrix_element import is_correlated
+from .._mbpt.partial_waves import PartialWaves
+from .._mbpt.terms import is_correlated
 
 _LARGEST_L = 16
 
@@ -51,7 +51,7 @@ def check_correlation(correlation: object) -> Correlation | None:
     return correlation
 
 
-def waves_of(atom: Atom, states: tuple[Shell, ...], level: str, correlation: object) -> Waves | None:
+def waves_of(atom: Atom, states: tuple[Shell, ...], level: str, correlation: object) -> PartialWaves | None:
     correlation = check_correlation(correlation)
     if correlation is not None and not is_correlated(level):
         raise InputError(f'The level "{level}" has no correlation to restrict: use "brueckner" or a higher level.')
@@ -66,4 +66,11 @@ def waves_of(atom: Atom, states: tuple[Shell, ...], level: str, correlation: obj
     asymptotic = l_max >= highest + 3
     if chosen.extrapolate and not asymptotic:
         raise InputError(f"Extrapolation needs l_max ≥ {highest + 3} here: raise l_max or turn extrapolation off.")
-    return Waves(shells, l_max, chosen.extrapolate, asymptotic, chosen.screening and level == "full", chosen.orbitals)
+    return PartialWaves(
+        shells,
+        l_max,
+        chosen.extrapolate,
+        asymptotic,
+        "screened" if chosen.screening and level == "full" else "second-order",
+        chosen.orbitals,
+    )

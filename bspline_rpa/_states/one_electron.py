@@ -19,14 +19,13 @@ from .._ci.labels import label_of
 from .._ci.space import Space
 from .._ci.terms import number_of
 from .._errors import ConvergenceError, InputError, IntruderError, warn
-from .._mbpt.brueckner import brueckner
+from .._mbpt.brueckner import brueckner, removal_energy
 from .._mbpt.core import Core, closed_shells, core_of, lowest_outside, place, valence_basis
 from .._mbpt.core_polarization import response_of
 from .._mbpt.effective_hamiltonian import EffectiveHamiltonian
 from .._mbpt.fields import Field, Orbitals, elements
-from .._mbpt.matrix_element import is_correlated
 from .._mbpt.orbital_basis import leg_of, local, lowest_states, one_electron_matrix, positive
-from .._mbpt.removal import removal_energy
+from .._mbpt.terms import is_correlated
 from .._mcdf.model import Model
 from .._mcdf.solve import functions_at
 from .._numerics.arrays import Array

@@ -20,9 +20,9 @@ from .._mbpt.core import Core, core_of, lowest_outside
 from .._mbpt.effective_hamiltonian import EffectiveHamiltonian
 from .._mbpt.effective_operator import Parts
 from .._mbpt.ls_coupling import LsCoupling
-from .._mbpt.matrix_element import LOWEST, POLARIZATION
 from .._mbpt.orbital_basis import OrbitalBasis, Span, positive
 from .._mbpt.pair_ci import PairHamiltonian, pseudostates
+from .._mbpt.terms import LOWEST, POLARIZATION
 from .._mcdf.model import Model
 from .._mcdf.solve import functions_at
 from .._numerics.arrays import Array

@@ -12,12 +12,13 @@ from .._atom.lowest import warn_if_core_is_excited
 from .._atom.shells import Shell, parse_shells, spell
 from .._basis.splines import Basis, warn_if_coarse
 from .._errors import ConvergenceError, InputError, flag, one_of, scalar, warn
-from .._mbpt.brueckner import Waves
+from .._mbpt.brueckner import removal_energy
 from .._mbpt.core import Core, closed_shells, core_of, valence_basis
 from .._mbpt.core_polarization import Vertex
-from .._mbpt.matrix_element import LEVELS, LOWEST, Sum, correlated, mean_field
+from .._mbpt.matrix_element import correlated, mean_field
+from .._mbpt.partial_waves import PartialWaves
 from .._mbpt.relaxed import relaxed_orbital
-from .._mbpt.removal import removal_energy
+from .._mbpt.terms import APPROXIMATIONS, LOWEST, Sum
 from .._mcdf.box import COMFORTABLE, DISTORTED, tail
 from .._numerics.arrays import Array
 from .._version import __version__
@@ -71,7 +72,7 @@ class ValenceRequest:
     states: tuple[Shell, ...]
     level: str
     relaxed: bool
-    waves: Waves | None  # None where there is no correlation
+    waves: PartialWaves | None  # None where there is no correlation
     given_basis: Basis | None
     breit: bool = False
 
@@ -86,7 +87,7 @@ class ValenceRequest:
         basis: object,
         breit: object = False,
     ) -> "ValenceRequest":
-        shells, name = tuple(valence_shell(atom, state) for state in states), one_of("level", level, LEVELS)
+        shells, name = tuple(valence_shell(atom, state) for state in states), one_of("level", level, APPROXIMATIONS)
         basis = check_basis(basis)
         if flag("relaxed", relaxed) and name != "df":
             raise InputError(f'The level "{name}" builds on the frozen core: use the level "df" with a relaxed one.')
@@ -152,6 +153,6 @@ class ValenceRequest:
                 f"pairs from {spell(waves.shells)} into l <= {waves.l_max}"
                 + f", {waves.orbitals} orbital pair(s) each" * bool(waves.orbitals)
                 + ", extrapolated" * waves.extrapolate
-                + ", screened" * waves.screened
+                + ", screened" * (waves.order == "screened")
             )
         return tuple(lines)

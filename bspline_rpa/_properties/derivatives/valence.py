@@ -20,7 +20,7 @@ from ..._errors import InputError
 from ..._mbpt.core import Core, place
 from ..._mbpt.core_polarization import TOLERANCE, is_polarizable, response_of
 from ..._mbpt.fields import Field, Orbitals, elements, spherical
-from ..._mbpt.matrix_element import is_polarized
+from ..._mbpt.terms import is_polarized
 from ..._numerics.arrays import Array
 from ..._numerics.kernels import pytree, static
 from ..._response.problem import Problem

@@ -5,7 +5,7 @@ from typing import Any
 from ..._atom.shells import Shell
 from ..._errors import InputError
 from ..._io.quantities import spin_in
-from ..._mbpt.matrix_element import LEVELS
+from ..._mbpt.terms import APPROXIMATIONS
 from ..._properties.hyperfine import hyperfine
 from ..._properties.level_hyperfine import level_hyperfine
 from ..._properties.lookup import names_level
@@ -26,7 +26,7 @@ def add_options(command: Parser) -> None:
         "state", nargs="?", help='of the valence electron, as 7p3/2, or a level, as "2p3 4S3/2" (default: the lowest)'
     )
     command.add_argument(
-        "--level", choices=LEVELS, type=str.lower, help="(default: df+rpa, and full for two valence electrons)"
+        "--level", choices=APPROXIMATIONS, type=str.lower, help="(default: df+rpa, and full for two valence electrons)"
     )
     command.add_argument("--breakdown", action="store_true", help="list the contributions by shell and excitation")
     group = command.add_argument_group("nuclear moments")

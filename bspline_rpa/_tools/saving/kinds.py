@@ -19,7 +19,7 @@ from ..._basis.symmetry import Symmetry
 from ..._ci.labels import Label
 from ..._ci.space import Space
 from ..._io.table import Column, Table
-from ..._mbpt.brueckner import Waves
+from ..._mbpt.partial_waves import SCREENED, SECOND_ORDER, PartialWaves
 from ..._mcdf.model import Model
 from ..._mcdf.solve import Solution
 from ..._properties.blackbody import BlackbodyShift
@@ -102,8 +102,13 @@ def _model(model: Model) -> Fields:
     return {"knots_bohr": model.grid.points} | unusual
 
 
-def _orbitals(chosen: Correlation | Waves) -> Fields:
+def _orbitals(chosen: Correlation) -> Fields:
     return {"orbitals": chosen.orbitals} if chosen.orbitals else {}
+
+
+def _waves(screened: bool = False, order: str = SECOND_ORDER, **rest: Any) -> PartialWaves:
+    """Earlier files have `screened` in place of the order."""
+    return PartialWaves(order=SCREENED if screened else order, **rest)
 
 
 def _frozen(request: Request) -> Fields:
@@ -173,7 +178,9 @@ KINDS = {
     "space": Kind(Space, "core active active_electrons=electrons"),
     "symmetry": Kind(Symmetry, "J odd"),
     "correlation": Kind(Correlation, "shells l_max extrapolate screening", "orbitals", _orbitals),
-    "partial waves": Kind(Waves, "shells l_max extrapolate asymptotic screened", "orbitals", _orbitals),
+    "partial waves": Kind(
+        PartialWaves, "shells l_max extrapolate asymptotic order orbitals shared_l_max", unpack=_waves
+    ),
     "nuclear moments": Kind(Moments, "g_factor spin quadrupole_barn"),
     "call": Kind(Call, "function arguments basis"),
     "opaque": Kind(Opaque, "description", "value"),

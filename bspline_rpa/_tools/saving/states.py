@@ -22,7 +22,7 @@ from ..._mcdf.energy import evaluate
 from ..._mcdf.model import Model
 from ..._mcdf.orbitals import orthonormal
 from ..._mcdf.solve import Solution, functions_at
-from ..._mcdf.start import screening
+from ..._mcdf.start import direct_potential
 from ..._numerics.arrays import Array
 from ..._response.problem import Problem
 
@@ -91,7 +91,7 @@ def solution_of(
     """The integrals are worked out anew, and must give the numbers that were saved."""
     space, grid = model.space, model.grid
     orbitals = functions_at(model, space.kappa, coefficients, grid.r) * np.sqrt(grid.w)
-    potential = screening(model, orbitals, np.diag(density_matrix) * (2 * space.j + 1))
+    potential = direct_potential(model, orbitals, np.diag(density_matrix) * (2 * space.j + 1))
     spinors = dirac_spinors(model.atom, grid, np.unique(space.kappa), potential)
     expansion = np.einsum("ax,apx->ap", flat(orbitals), flat(spinors.values)[spinors.row(space.kappa)])
     parts = zip(model.levels, ci.get("levels", [ci]), strict=True)
