@@ -13,26 +13,36 @@ from ._errors import ConvergenceError, InputError, PhysicsWarning
 from ._properties.blackbody import BlackbodyShift, blackbody_shift
 from ._properties.contributions import Breakdown
 from ._properties.crossings import Crossings, magic_wavelengths, tune_out_wavelengths
+from ._properties.decays import Transitions
 from ._properties.derivatives.rules import excitations, ground_state, photoionization
-from ._properties.derivatives.sensitivities import Sensitivities
-from ._properties.either import c6, hyperfine, polarizability, sensitivities, transitions
 from ._properties.energy_breakdown import EnergyBreakdown, energy_breakdown
 from ._properties.hyperfine import Hyperfine
 from ._properties.isotope_shifts import IsotopeShifts, isotope_shifts
-from ._properties.lines import Lines
+from ._properties.matrix_element import MatrixElement
 from ._properties.photoionization import Photoionization
 from ._properties.polarizability_breakdown import PolarizabilityBreakdown, polarizability_breakdown
 from ._properties.quantum_defects import QuantumDefects, quantum_defects
 from ._properties.resonances import Resonances, resonances
+from ._properties.sensitivities import Sensitivities
 from ._properties.stieltjes import Stieltjes, stieltjes
-from ._properties.transitions import Transitions
 from ._properties.two_photon import TwoPhotonIonization, two_photon_ionization
 from ._properties.two_photon_lines import TwoPhotonLines, two_photon_lines
-from ._properties.valence_state import MatrixElement, ValenceState, matrix_element, valence_state
-from ._states.correlation import Correlation
+from ._properties.valence_state import ValenceState
+from ._released import (
+    Correlation,
+    c6,
+    hyperfine,
+    levels,
+    matrix_element,
+    polarizability,
+    sensitivities,
+    transitions,
+    valence_state,
+)
 from ._states.ground import GroundState
 from ._states.levels import Level, Levels
-from ._states.lowest import levels
+from ._states.lines import Lines
+from ._states.methods import CI, MCDF, MCRRPA
 from ._tools.checks.compare import Comparison, compare
 from ._tools.checks.convergence import Check, check
 from ._tools.codes.chianti import write_chianti
@@ -44,6 +54,9 @@ from ._version import __version__
 jax.config.update("jax_enable_x64", True)
 
 __all__ = [
+    "CI",
+    "MCDF",
+    "MCRRPA",
     "Atom",
     "Basis",
     "BlackbodyShift",

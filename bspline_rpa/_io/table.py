@@ -14,6 +14,7 @@ import numpy as np
 
 # A spreadsheet would run such a cell, unless an apostrophe stands before it. A lone dash marks a gap.
 FORMULA = re.compile(r"'*\s*[-=+@＝＋－＠].", re.DOTALL)
+_STYLE = re.compile(r"([#+]*)\.([0-9]+)([efg])")
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,24 @@ class Column:
     unit: str
     values: Sequence[Any] | np.ndarray
     style: str = ""
+    error: Any = 0.0  # of each value or of all, beyond which no digit is printed
+
+
+def rounded(value: Any, style: str, error: float) -> str:
+    """In this style, but with no digit beyond the second of the error."""
+    if not (error > 0 and math.isfinite(error) and math.isfinite(value) and (match := _STYLE.fullmatch(style))):
+        return format(value, style)
+    last, (flags, digits, kind) = math.floor(math.log10(error)) - 1, match.groups()
+    if kind == "f":
+        return format(round(value, -last) + 0.0, f"{flags}.{min(int(digits), max(-last, 0))}f")
+    significant = max(math.floor(math.log10(abs(value) or error)) - last + 1, 1)
+    if kind == "g" and significant < int(digits) and 1 <= abs(value) < 10 ** int(digits):
+        return format(round(value, -last), f".{max(-last, 0)}f")
+    return format(value, f"{flags}.{min(int(digits), significant - (kind == 'e'))}{kind}").replace(".e", "e")
+
+
+def plus_minus(value: float, error: float) -> str:
+    return f"{rounded(value, '#.7g', error)} +- {rounded(error, '#.7g', error)}"
 
 
 def _plain(value: Any) -> Any:
@@ -46,9 +65,19 @@ class Table:
     def without(self, key: str) -> "Table":
         return replace(self, columns=tuple(column for column in self.columns if column.key != key))
 
+    def only(self, rows: Sequence[int]) -> "Table":
+        def some(column: Column) -> Column:
+            error = np.broadcast_to(column.error, len(column.values))[rows]
+            return replace(column, values=[column.values[i] for i in rows], error=error)
+
+        return replace(self, columns=tuple(map(some, self.columns)))
+
     def with_cells(self, key: str, cells: Sequence[str]) -> "Table":
         """With this text in place of the numbers of a column."""
-        changed = (replace(column, values=cells, style="s") if column.key == key else column for column in self.columns)
+        changed = (
+            replace(column, values=cells, style="s", error=0.0) if column.key == key else column
+            for column in self.columns
+        )
         return replace(self, columns=tuple(changed))
 
     def rows(self) -> list[dict[str, Any]]:
@@ -62,8 +91,12 @@ class Table:
         """Titles, units and rows as text, and a remark if rows are left out."""
         rows = self.rows()
         cells = [[c.title for c in self.columns], [f"[{c.unit}]" if c.unit else "" for c in self.columns]]
-        for row in rows[:most_rows]:
-            cells.append(["-" if row[c.key] is None else format(row[c.key], c.style) for c in self.columns])
+        errors = [np.broadcast_to(column.error, len(rows)) for column in self.columns]
+        for i, row in enumerate(rows[:most_rows]):
+            values = (
+                (row[column.key], column.style, error[i]) for column, error in zip(self.columns, errors, strict=True)
+            )
+            cells.append(["-" if value is None else rounded(value, style, error) for value, style, error in values])
         left_out = len(rows) + 2 - len(cells)
         return cells, [f"... and {left_out} more rows"] * bool(left_out)
 

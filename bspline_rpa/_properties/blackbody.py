@@ -1,6 +1,8 @@
 """The shift of a line in thermal radiation, while kT lies far below the lines of its levels:
 
 δE = −(2/15) (π/c)³ (kT)⁴ Δα(0).
+
+See Porsev and Derevianko, Phys. Rev. A 74, 020502 (2006); recalled.
 """
 
 import math
@@ -49,14 +51,18 @@ class BlackbodyShift(Result):
         return self._hz_per_au * self.delta_alpha_uncertainty
 
     def _table(self) -> Table:
-        theory = self.lower.levels._theory
+        theory, error = self.lower.levels._theory, self.delta_alpha_uncertainty
         columns = (
-            Column("alpha_lower_au", "alpha lower", "a.u.", self.alpha[:1], "#.6g"),
-            Column("alpha_upper_au", "alpha upper", "a.u.", self.alpha[1:], "#.6g"),
-            Column("delta_alpha_au", "difference", "a.u.", [self.delta_alpha], "#.6g"),
-            Column("delta_alpha_uncertainty_au", "+-", "a.u.", [self.delta_alpha_uncertainty], ".2g"),
-            Column("shift_hz", "shift", "Hz", [self.shift_hz], "#.5g"),
-            Column("uncertainty_hz", "+-", "Hz", [self.uncertainty_hz], ".2g"),
+            Column(
+                "alpha_lower_au", "alpha lower", "a.u.", self.alpha[:1], "#.6g", theory.precision * abs(self.alpha[0])
+            ),
+            Column(
+                "alpha_upper_au", "alpha upper", "a.u.", self.alpha[1:], "#.6g", theory.precision * abs(self.alpha[1])
+            ),
+            Column("delta_alpha_au", "difference", "a.u.", [self.delta_alpha], "#.6g", error),
+            Column("delta_alpha_uncertainty_au", "+-", "a.u.", [error], "#.6g", error),
+            Column("shift_hz", "shift", "Hz", [self.shift_hz], "#.5g", self.uncertainty_hz),
+            Column("uncertainty_hz", "+-", "Hz", [self.uncertainty_hz], "#.5g", self.uncertainty_hz),
         )
         what = f"static blackbody shift of {self.upper.label} - {self.lower.label} at {self.temperature_k:g} K"
         facts = {"lower": self.lower.label, "upper": self.upper.label, "temperature_k": self.temperature_k}

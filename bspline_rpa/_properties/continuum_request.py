@@ -23,8 +23,8 @@ from .._response.large import problem_of
 from .._response.open_shell import open_shell
 from .._response.problem import MATRICES, Problem
 from .._states.ground import GroundState
+from .._states.response_request import Request
 from .._states.result import Result, result, static
-from .response_request import Request
 
 _ASYMMETRIC = 0.1
 _FALSE_SPLIT = 1e-3  # of the threshold
@@ -112,7 +112,7 @@ class Ionization:
         reached = [
             f"{name} {e / units.eV:.4f}" for i, (name, e) in enumerate(self.thresholds.items()) if e <= highest or not i
         ]
-        return (*self.request.heading(what, lines=False), f"thresholds [eV]: {', '.join(reached)}")
+        return (*self.request.heading(what, lines=False, bound=False), f"thresholds [eV]: {', '.join(reached)}")
 
 
 def _warn_if_open(request: Request) -> None:

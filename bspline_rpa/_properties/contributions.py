@@ -67,16 +67,16 @@ def _label_columns(labels: list[Label]) -> tuple[Column, ...]:
     return tuple(Column(name, name, "", [label[i] for label in labels]) for i, name in enumerate(_FIELDS))
 
 
-def columns_of(*columns: tuple[str, str, Breakdown], itemized: bool = False) -> tuple[Column, ...]:
-    """A column for each (key, title, breakdown): a row for each part or, if `itemized`, each label; then the total."""
+def columns_of(*columns: tuple[str, str, Breakdown, float], itemized: bool = False) -> tuple[Column, ...]:
+    """A column for each (key, title, breakdown, error): a row for each part or `itemized` label, then the total."""
     tables = [
         dict(zip(one.labels, one.values, strict=True)) if itemized else {(p, "", ""): x for p, x in one.parts.items()}
-        for *_, one in columns
+        for _, _, one, _ in columns
     ]
     labels = sorted(dict.fromkeys(itertools.chain(*tables)), key=lambda label: PARTS.index(label[0]))
     numbers = (
-        Column(key, title, one.unit, [*(table.get(label, 0.0) for label in labels), one.sum()], "#.7g")
-        for (key, title, one), table in zip(columns, tables, strict=True)
+        Column(key, title, one.unit, [*(table.get(label, 0.0) for label in labels), one.sum()], "#.6g", error)
+        for (key, title, one, error), table in zip(columns, tables, strict=True)
     )
     return *_label_columns([*labels, ("total", "", "")])[: None if itemized else 1], *numbers
 

@@ -1,4 +1,6 @@
-"""The wavelengths at which two levels have the same polarizability, or at which that of one level vanishes."""
+"""Magic wavelengths, α_lower(ω) = α_upper(ω) (Katori et al., Phys. Rev. Lett. 91, 173005 (2003); recalled), and
+tune-out wavelengths, α(ω) = 0.
+"""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -17,10 +19,10 @@ from .._numerics.arrays import Array
 from .._numerics.devices import Device
 from .._states.calculation import calculation
 from .._states.levels import Level
+from .._states.lines import wavelength_nm
 from .._states.poles import uncertainty_between
 from .._states.result import Result, result, static
 from .clock_lines import check_line, sublevel, tensor_share
-from .lines import wavelength_nm
 from .measured import Energies, poles_of, whole_spectrum
 
 _NEAREST = 1e-7  # the detuning from a line, over its frequency, within which nothing is sought
@@ -80,10 +82,10 @@ class Crossings(Result):
     def _table(self) -> Table:
         theory, kind = self.levels[0].levels._theory, "magic" if len(self.levels) > 1 else "tune-out"
         columns = (
-            Column("wavelength_nm", "wavelength", "nm", self.wavelength_nm, ".4f"),
-            Column("uncertainty_nm", "+-", "nm", self.uncertainty_nm, ".2g"),
-            Column("frequency_thz", "frequency", "THz", self.frequency_thz, ".4f"),
-            Column("alpha_au", "alpha", "a.u.", self.alpha, ".3f"),
+            Column("wavelength_nm", "wavelength", "nm", self.wavelength_nm, ".4f", self.uncertainty_nm),
+            Column("uncertainty_nm", "+-", "nm", self.uncertainty_nm, ".4f", self.uncertainty_nm),
+            Column("frequency_thz", "frequency", "THz", self.frequency_thz, ".4f", self.uncertainty / units.MHz / 1e6),
+            Column("alpha_au", "alpha", "a.u.", self.alpha, ".3f", theory.precision * abs(self.alpha)),
             Column("detuning_cm", "from a line", "1/cm", self.detuning / units.inverse_cm, "#.4g"),
         )
         heading = theory.heading(f"{kind} wavelengths of {' and '.join(self._names)}")

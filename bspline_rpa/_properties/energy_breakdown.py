@@ -65,12 +65,12 @@ class EnergyBreakdown(Result):
 
 @calculation
 def energy_breakdown(ground: Source, *, device: Device = None) -> EnergyBreakdown:
-    """The breakdown of each energy, for the result of `levels`, `excitations`, `ground_state` or `valence_state`.
+    """The breakdown of each energy, for the result of `levels`, `excitations` or `ground_state`.
 
     A term that the calculation did not have is zero.
 
-    >>> from bspline_rpa import units, valence_state
-    >>> terms = energy_breakdown(valence_state("U91+", "1s", qed=True))
+    >>> from bspline_rpa import levels, units
+    >>> terms = energy_breakdown(levels("U91+", 1))
     >>> print(f"{terms.self_energy[0] / units.eV:.0f} {terms.vacuum_polarization[0] / units.eV:.0f}")
     354 -88
     """

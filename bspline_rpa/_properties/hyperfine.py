@@ -1,33 +1,27 @@
 """Hyperfine constants and the levels that they split a state into:
 
 E_F = A K/2 + B [3K(K + 1)/2 − 2I(I + 1) j(j + 1)] / [4I(2I − 1) j(2j − 1)],    K = F(F + 1) − I(I + 1) − j(j + 1).
+
+The operators are those of Andriessen et al. (1992).
 """
 
-import functools
 import itertools
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from .. import operators, units
-from .._atom.atom import Atom
-from .._atom.shells import Shell
-from .._basis.splines import Basis
 from .._basis.wigner import three_j
 from .._errors import InputError, one_of
 from .._io import plots
 from .._io.quantities import spin_in
-from .._io.table import Table
-from .._mbpt.core import Core
-from .._mbpt.core_polarization import Vertex
-from .._mbpt.terms import LOWEST, Sum, is_polarized
+from .._io.table import Table, rounded
+from .._mbpt.terms import LOWEST
 from .._numerics.devices import Device
 from .._states.calculation import calculation
-from .._states.correlation import Correlation
-from .._states.ground import corrected
+from .._states.levels import Level
 from .._states.result import result, static
-from .._states.valence_request import ValenceRequest, finite
+from .._states.valence_request import finite
 from .contributions import Breakdown, breakdown, columns_of
-from .valence_state import ValenceResult
+from .matrix_element import ElementRequest, ElementResult, request_for
 
 _BARN = 100 * units.fm**2
 
@@ -39,7 +33,8 @@ class Moments(NamedTuple):
 
 
 def moments_of(state: str, J: float, **given: object) -> Moments:
-    g, spin, mu, Q = (finite(name, spin_in(value) if name == "spin" else value) for name, value in given.items())
+    given["spin"] = spin_in(given["spin"])
+    g, spin, mu, Q = (finite(name, given[name]) for name in ("g_factor", "spin", "moment", "quadrupole_barn"))
     if spin is not None and (not 0 < spin <= 50 or 2 * spin % 1):
         raise InputError(f"spin must be 0.5, 1, 1.5, ... up to 50, not {spin:g}: a nucleus of spin 0 has no moments.")
     if mu is not None:
@@ -56,8 +51,8 @@ def moments_of(state: str, J: float, **given: object) -> Moments:
 
 
 @result
-class Hyperfine(ValenceResult):
-    """The constants A and B/Q, their contributions, and what the sum over partial waves leaves uncertain."""
+class Hyperfine(ElementResult):
+    """The constants A and B/Q with their contributions. Their errors are as in `MatrixElement`."""
 
     a_mhz: float
     b_mhz_per_barn: float
@@ -71,15 +66,11 @@ class Hyperfine(ValenceResult):
 
     @property
     def state(self) -> str:
-        return str(self._request.states[0])
+        return self._request.labels[0]
 
     @property
     def J(self) -> float:
-        return (self._request.states[0].size - 1) / 2
-
-    @property
-    def _has_waves(self) -> bool:
-        return bool(self._request.waves)
+        return float(self._request.symmetries[0].J)
 
     @property
     def b_mhz(self) -> float | None:
@@ -128,21 +119,19 @@ class Hyperfine(ValenceResult):
         facts = self._inputs() | {name: getattr(self, name) for name in names} | {"energy_hartree": self.energy}
         facts["levels"] = [{"F": F, "shift_mhz": shift} for F, shift in self.levels_mhz.items()]
         heading = self._heading(f"hyperfine constants of {self.state}")
-        if self._has_waves:
-            heading += (
-                f"partial-wave error {self.a_error_mhz:.2g} MHz in A, {self.b_error_mhz_per_barn:.2g} MHz/barn in B/Q",
-            )
-        heading += tuple(f"E(F={a:g}) - E(F={b:g}) = {gap:#.7g} MHz" for (a, b), gap in self.splittings_mhz.items())
-        columns = ("a_mhz", "A", self.a_breakdown), ("b_mhz_per_barn", "B/Q", self.b_breakdown)
+        errors = f" {self.a_error_mhz:.2g} MHz in A, {self.b_error_mhz_per_barn:.2g} MHz/barn in B/Q"
+        heading += (self._request.error_name + errors,) * bool(self.a_error_mhz > 0)
+        for (a, b), gap in self.splittings_mhz.items():
+            heading += (f"E(F={a:g}) - E(F={b:g}) = {rounded(gap, '#.6g', a * self.a_error_mhz)} MHz",)
+        columns = (
+            ("a_mhz", "A", self.a_breakdown, self.a_error_mhz),
+            ("b_mhz_per_barn", "B/Q", self.b_breakdown, self.b_error_mhz_per_barn),
+        )
         return Table(heading, columns_of(*columns, itemized=itemized), facts, "parts")
 
 
 _DIPOLES = {kind: operators.magnetic_hyperfine(kind) for kind in operators._MAGNETIZATIONS}
 _QUADRUPOLE = operators.quadrupole_hyperfine()
-
-
-def couplings(shell: Shell, magnetization: str, g_factor: float) -> dict[str, tuple[operators.Operator, float]]:
-    return couplings_of((shell.size - 1) / 2, magnetization, g_factor)
 
 
 def couplings_of(J: float, magnetization: str, g_factor: float) -> dict[str, tuple[operators.Operator, float]]:
@@ -155,69 +144,43 @@ def couplings_of(J: float, magnetization: str, g_factor: float) -> dict[str, tup
     return found
 
 
-def constants(
-    J: float, magnetization: str, g_factor: float, element: Callable[[operators.Operator], Sum]
-) -> tuple[float, float, float, float, Breakdown, Breakdown]:
-    """The first fields of a `Hyperfine`, from the reduced elements of the two operators."""
+def hyperfine_of(request: ElementRequest, magnetization: object, **nucleus: object) -> Hyperfine:
+    J, magnetization = request.symmetries[0].J, one_of("magnetization", magnetization, tuple(_DIPOLES))
+    moments = moments_of(request.labels[0], J, **nucleus)
 
     def constant(key: str, unit: str) -> tuple[Breakdown, float]:
-        if (coupling := couplings_of(J, magnetization, g_factor).get(key)) is None:
+        if (coupling := couplings_of(J, magnetization, moments.g_factor).get(key)) is None:
             return breakdown({(LOWEST, "", ""): 0.0}, unit), 0.0
-        rows, error = element(coupling[0])
+        rows, error = request.element(coupling[0], 0.0)
         return breakdown(rows, unit, coupling[1]), abs(coupling[1]) * error
 
     (A, a_error), (B, b_error) = constant("a_mhz", "MHz"), constant("b_mhz_per_barn", "MHz/barn")
-    return A.sum(), B.sum(), a_error, b_error, A, B
-
-
-@functools.lru_cache(maxsize=4)
-def shared_vertex(core: Core, operator: operators.Operator, polarized: bool) -> Vertex:
-    """All states and levels of an ion share the response of its core."""
-    return Vertex(core, operator._build(core.atom, core.grid, 0.0), 0.0, polarized)
+    return Hyperfine(request, A.sum(), B.sum(), a_error, b_error, A, B, request.energies[0], magnetization, moments)
 
 
 @calculation
 def hyperfine(
-    atom: Atom | str,
-    state: str,
-    level: str = "df+rpa",
+    level: Level,
+    approximation: str | None = None,
     g_factor: float | None = None,
     magnetization: str = "point",
     *,
     spin: float | str | None = None,
     moment: float | None = None,
     quadrupole_barn: float | None = None,
-    relaxed: bool = False,
-    breit: bool = False,
-    qed: bool = False,
-    recoil: bool = False,
-    correlation: Correlation | None = None,
-    basis: Basis | None = None,
     device: Device = None,
 ) -> Hyperfine:
-    """A = g ⟨jj|T₀|jj⟩/j and B/Q = −2 ⟨jj|C²₀/r³|jj⟩ of one electron outside closed shells.
+    """A = g ⟨JJ|T₀|JJ⟩/J and B/Q = −2 ⟨JJ|C²₀/r³|JJ⟩ of a `level`, with every term that its method has.
 
-    `level` is "df", "df+rpa", "brueckner", "brueckner+rpa" or "full". `g_factor` is μ/I in nuclear magnetons, by
-    default 1; or give the `moment` μ and the `spin` I. With a spin the result has the levels F as well.
+    `approximation` stops earlier: "df" is the plain expectation value, and "df+rpa" adds the core's polarization.
+    `g_factor` is μ/I in nuclear magnetons, by default 1; or give the `moment` μ and the `spin` I. With a spin the
+    result has the levels F as well, which need `quadrupole_barn` if both I and J exceed 1/2.
     `magnetization` is "point", "ball" or "outside", as in `operators.magnetic_hyperfine`.
 
-    >>> hfs = hyperfine("Li", "2s", spin=1.5, moment=3.256427)
-    >>> print(f"{hfs.a_mhz:.2f} {hfs.splittings_mhz[2, 1]:.2f}")
-    389.93 779.85
+    >>> from bspline_rpa import levels
+    >>> hfs = hyperfine(levels("Li", 1)[0], spin=1.5, moment=3.256427)
+    >>> print(f"{hfs.a_mhz:.0f} {hfs.splittings_mhz[2, 1]:.0f}")
+    403 805
     """
-    request = ValenceRequest.of(corrected(atom, qed, recoil), (state,), level, relaxed, correlation, basis, breit)
-    given = {"g_factor": g_factor, "spin": spin, "moment": moment, "quadrupole_barn": quadrupole_barn}
-    return valence_hyperfine(request, magnetization, given)
-
-
-def check_magnetization(magnetization: object) -> str:
-    return one_of("magnetization", magnetization, tuple(_DIPOLES))
-
-
-def valence_hyperfine(request: ValenceRequest, magnetization: str, given: dict[str, Any]) -> Hyperfine:
-    (shell,), magnetization, polarized = request.states, check_magnetization(magnetization), is_polarized(request.level)
-    moments = moments_of(str(shell), J := (shell.size - 1) / 2, **given)
-    found = constants(
-        J, magnetization, moments.g_factor, lambda T: request.element(shared_vertex(request.core, T, polarized))
-    )
-    return Hyperfine(request, *found, request.energy(shell), magnetization, moments)
+    nucleus = {"g_factor": g_factor, "spin": spin, "moment": moment, "quadrupole_barn": quadrupole_barn}
+    return hyperfine_of(request_for((level,), approximation), magnetization, **nucleus)

@@ -1,7 +1,9 @@
-"""Isotope shifts: δE = (K_normal + K_specific) δ(mₑ/M) + F δ⟨r²⟩, where each factor is a central difference."""
+"""Isotope shifts: δE = (K_normal + K_specific) δ(mₑ/M) + F δ⟨r²⟩, where each factor is a central difference.
 
-import dataclasses
-from collections.abc import Callable, Sequence
+See King, Isotope Shifts in Atomic Spectra (1984); recalled.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,12 +16,11 @@ from .._io import plots
 from .._io.table import Column, Table
 from .._numerics.arrays import Array
 from .._numerics.devices import Device
-from .._numerics.progress import report
 from .._states.calculation import calculation
 from .._states.result import Result, result, static
-from .shift_subjects import Energies, Source, subject_of
+from .differences import RADIUS, Difference, by_mass, by_radius_squared
+from .shift_subjects import Source, subject_of
 
-_MASS, _RADIUS = 5e-6, 0.04  # steps in mₑ/M, and relative ones in ⟨r²⟩, in which the energy is nearly linear
 _BEND, _ROUND_OFF = 1e-3, 1e-13
 _GHZ_U = 1e3 * units.MHz * DALTON
 
@@ -81,16 +82,16 @@ class IsotopeShifts(Result):
         subject = subject_of(self.source)
         columns = [
             Column("state", "state", "", subject.labels),
-            Column("normal_au", "normal", "a.u.", self.normal, ".6f"),
-            Column("specific_au", "specific", "a.u.", self.specific, ".6f"),
-            Column("mass_shift_ghz_u", "K", "GHz u", self.mass_shift_ghz_u, "#.6g"),
-            Column("field_shift_mhz_per_fm2", "F", "MHz/fm^2", self.field_shift_mhz_per_fm2, "#.5g"),
+            Column("normal_au", "normal", "a.u.", self.normal, "#.7g"),
+            Column("specific_au", "specific", "a.u.", self.specific, "#.7g"),
+            Column("mass_shift_ghz_u", "K", "GHz u", self.mass_shift_ghz_u, subject.style),
+            Column("field_shift_mhz_per_fm2", "F", "MHz/fm^2", self.field_shift_mhz_per_fm2, subject.style),
         ]
         heading = subject.heading("isotope shifts" + " without relaxation" * (not self.relaxation))
         facts = subject.facts | {"relaxation": self.relaxation}
         if pair := self._pair:
             parts = zip(("mass", "field", "shift"), (*self._parts(pair), self.shift_mhz), strict=True)
-            columns += [Column(f"{name}_mhz", name, "MHz", values, "#.6g") for name, values in parts]
+            columns += [Column(f"{name}_mhz", name, "MHz", values, subject.style) for name, values in parts]
             heading += (f"isotope {pair.second} less {pair.first}, with d<r^2> = {pair.delta_r2_fm2:.5g} fm^2",)
             facts |= {"isotopes": list(pair[:2]), "delta_r2_fm2": pair.delta_r2_fm2}
         return Table(heading, tuple(columns), facts, "shifts")
@@ -103,30 +104,14 @@ def _pair_for(atom: Atom, isotopes: object, delta_r2_fm2: object) -> Pair:
     return pair
 
 
-def _either_side(what: str, energies: Energies, atom_at: Callable[[float], Atom], step: float) -> Array:
-    report(f"isotope shifts: the {what}")
-    return np.array([energies(atom_at(step)), energies(atom_at(-step))])
-
-
-def _slope(sides: Array, step: float, middle: Array, bend: Array) -> Array:
+def _slope(found: Difference, middle: Array, bend: Array) -> Array:
     """The two sides must lie on one smooth curve with the `middle`."""
-    if (abs(sides.mean(0) - middle) > bend + _ROUND_OFF * (1e4 + abs(middle))).any():
+    if (abs(found.sides.mean(0) - middle) > bend + _ROUND_OFF * (1e4 + abs(middle))).any():
         raise ConvergenceError(
             "The energies jump between nearly equal nuclei, so they have no derivative: use another active space, "
             "or relaxation=False."
         )
-    return (sides[0] - sides[1]) / (2 * step)
-
-
-def _field_shift(energies: Energies, atom: Atom, middle: Array, bend: Array) -> Array:
-    nucleus = atom.nucleus
-    assert not isinstance(nucleus, Point)
-
-    def larger(step: float) -> Atom:
-        return dataclasses.replace(atom, nucleus=dataclasses.replace(nucleus, rms_fm=np.sqrt(nucleus.rms_fm**2 + step)))
-
-    sides = _either_side("size of the nucleus", energies, larger, step := _RADIUS * nucleus.rms_fm**2)
-    return _slope(sides, step, middle, bend + _RADIUS * np.ptp(sides, 0).max())
+    return found.slope
 
 
 @calculation
@@ -138,8 +123,7 @@ def isotope_shifts(
     delta_r2_fm2: float | None = None,
     device: Device = None,
 ) -> IsotopeShifts:
-    """The factors of the mass and field shifts, for the result of `levels`, `excitations`, `ground_state` or
-    `valence_state`.
+    """The factors of the mass and field shifts, for the result of `levels`, `excitations` or `ground_state`.
 
     With `relaxation` they are derivatives of the energies, and without it plain expectation values. Two mass numbers
     as `isotopes` add the shift in MHz, from the published masses and radii or from your `delta_r2_fm2`.
@@ -157,13 +141,12 @@ def isotope_shifts(
     if energies is None:
         raise InputError("These energies are no expectation values of a wave function: use relaxation=True.")
     fixed = atom._with(normal=0.0, specific=0.0)
-    normal = _either_side("normal mass shift", energies, lambda step: fixed._with(normal=step), _MASS)
-    specific = _either_side("specific mass shift", energies, lambda step: fixed._with(specific=step), _MASS)
-    curve = normal.mean(0), _BEND * np.ptp([normal, specific], 1).max()
-    if isinstance(atom.nucleus, Point):
-        field = np.full(len(subject.labels), np.nan)
+    normal, specific = by_mass(energies, fixed, "normal"), by_mass(energies, fixed, "specific")
+    middle, bend = normal.sides.mean(0), _BEND * np.ptp([normal.sides, specific.sides], 1).max()
+    if isinstance(atom.nucleus, Point) or subject.slopes:
+        field = subject.by_radius_squared()
     else:
-        field = subject.field_shift() if subject.field_shift else _field_shift(energies, fixed, *curve)
-    return IsotopeShifts(
-        ground, _slope(normal, _MASS, *curve), _slope(specific, _MASS, *curve), field, bool(relaxation), pair
-    )
+        size = by_radius_squared(energies, fixed)
+        field = _slope(size, middle, bend + RADIUS * np.ptp(size.sides, 0).max())
+    masses = _slope(normal, middle, bend), _slope(specific, middle, bend)
+    return IsotopeShifts(ground, *masses, field, bool(relaxation), pair)

@@ -1,17 +1,14 @@
 """From the name of a level, such as "5s5p 3P1", to a set of levels that holds it."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from .._atom.atom import Atom
 from .._errors import InputError, collecting, warn
 from .._states.completeness import OfTheSet
 from .._states.levels import Level, Levels
-from .._states.lowest import levels
+from .._states.methods import MCDF
 from .._states.naming import fitting, has_term, whole_terms
 from .._states.space import has_one_valence_electron
-from .hyperfine import Hyperfine
-from .level_hyperfine import level_hyperfine
 
 _COUNTS = 10, 20, 40
 
@@ -28,7 +25,7 @@ def levels_named(lowest: Callable[[int], Levels], names: Sequence[str]) -> list[
     for count in _COUNTS:
         with collecting() as warnings:
             found = lowest(count)
-        whole = whole_terms(found._names) if found.method == "mcdf" else len(found)
+        whole = whole_terms(found._names) if isinstance(found.method, MCDF) else len(found)
         absent = [name for name in names if not fitting(found._names, name)]
         last = len(found) if absent else max(max(fitting(found._names, name)) for name in names)
         if last < whole < len(found):
@@ -43,17 +40,3 @@ def levels_named(lowest: Callable[[int], Levels], names: Sequence[str]) -> list[
     for message in (message for message in warnings if not isinstance(message, OfTheSet)):
         warn(message)
     return list(map(found.__getitem__, names))
-
-
-def named_hyperfine(atom: Atom | str, state: str, *args: Any, **options: Any) -> Hyperfine:
-    """`hyperfine` for a level by its name."""
-    if options.pop("relaxed", False):
-        raise InputError(f"A relaxed core belongs to one valence electron, not to the level {state}: drop relaxed.")
-    theory = {
-        name: options.pop(name)
-        for name in ("breit", "qed", "recoil", "correlation", "basis", "device")
-        if name in options
-    }
-    return level_hyperfine(
-        levels_named(lambda count: levels(atom, count=count, **theory), [state])[0], *args, **options
-    )

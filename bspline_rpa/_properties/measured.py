@@ -65,8 +65,8 @@ def whole_spectrum(level: object, what: str) -> FrozenCore:
         raise InputError(f"{what} belongs to single levels: pass found[0], or found[label].")
     if not isinstance(theory := level.levels._theory, FrozenCore):
         raise InputError(
-            f"{what} needs the whole spectrum, which an active space has not: use levels with "
-            "correlation=Correlation(), for one or two electrons outside closed shells."
+            f"{what} needs the whole spectrum, which only CI has: use levels with method=br.CI(), for one or two "
+            "electrons outside closed shells."
         )
     return theory
 

@@ -1,130 +1,92 @@
-"""Polarizabilities and the van der Waals coefficient: the resolvent of the response."""
+"""Polarizabilities, and the van der Waals coefficient of Casimir and Polder (Phys. Rev. 73, 360 (1948); recalled):
+
+α(ω) = Σ_n 2ω_n |⟨n|Σ r^k C^k_0|0⟩|² / (ω_n² − ω²),        C₆ = (3/π) ∫ α(iη) α′(iη) dη.
+"""
 
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
 from .._basis.multipoles import LARGEST_RANK
-from .._basis.symmetry import Symmetry
-from .._errors import USE_LEVELS, InputError, integer, warn
-from .._io.quantities import energies
+from .._basis.wigner import triangle
+from .._deferred import is_pending
+from .._errors import InputError, collecting, integer, one_of
 from .._io.table import Column, Table
-from .._mcdf.box import DISTORTED
 from .._numerics.arrays import Array
 from .._numerics.devices import Device
-from .._response.lowest import find_roots
-from .._response.open_shell import open_shell
-from .._response.polarizability import TOLERANCE, responses, solved, static_field
-from .._response.problem import Problem
-from .._response.resolvent import Resolvent
-from .._response.trust import FROM_CI, judge
 from .._states.calculation import calculation
-from .._states.ground import GroundState, checked
+from .._states.frozen import FrozenCore
+from .._states.ground import GroundState
+from .._states.levels import Level, Levels
+from .._states.lowest import levels_from
+from .._states.mcrrpa import roots_about
+from .._states.poles import EVEN_RANK, Poles
+from .._states.response_polarizability import frequencies
+from .._states.response_request import Request
 from .._states.result import Tabulated
-from .doubts import warn_of_soft_orbitals
-from .response_request import Request
+from .derivatives.rules import ground_polarizability
+from .measured import Energies, poles_of, whole_spectrum
 
-_POLES = 8  # that are judged on an open shell
-_SPOILED = 0.2  # the share of the static response in correlation orbitals, which is a few percent if all is well
-
-
-def frequencies(omega: object) -> Array:
-    array = energies(omega)
-    if (array.real * array.imag != 0).any():
-        raise InputError("Each omega must be real or purely imaginary, such as 0.3 or 0.3j.")
-    return array.astype(complex)
+Subject = Level | Levels | GroundState
 
 
-@calculation
+def level_in(subject: Subject, method: str = "rpa", frozen: str | None = None) -> Level:
+    """A set stands for its lowest level, and a ground state for the lowest level of the MCRRPA."""
+    if isinstance(subject, Level | Levels):
+        return subject[0] if isinstance(subject, Levels) else subject
+    return levels_from(roots_about(Request.of(subject, method, frozen), 1))[0]
+
+
 def polarizability(
-    ground: GroundState,
+    level: Subject,
     omega: Array = 0.0,
     rank: int = 1,
-    method: str = "rpa",
-    frozen: str | None = None,
     *,
+    part: str = "scalar",
+    energies: Energies = None,
     device: Device = None,
 ) -> Array:
-    """α(ω) = Σ_n 2ω_n |⟨n|Σ r^k C^k_0|0⟩|² / (ω_n² − ω²) for k = `rank`, in the shape of `omega`.
+    """α(ω) of a `level` by its method, for the multipole of this `rank`, in the shape of `omega`.
 
-    Each frequency is real and below the ionization threshold, or imaginary.
+    A set stands for its lowest level, and a `ground_state` for that of the MCRRPA, which JAX can differentiate.
+    Each frequency is real and below the ionization threshold, or imaginary. A CI level has the `part` "tensor" too,
+    and `energies` can map labels to measured energies. In MCDF an open shell must be in its ground term.
 
-    >>> from bspline_rpa import ground_state
-    >>> polarizability(ground_state("He"), [0.0, 0.5, 0.5j]).round(4)
+    >>> from bspline_rpa import MCRRPA, levels
+    >>> polarizability(levels("He", 1, MCRRPA()), [0.0, 0.5, 0.5j]).round(4)
     array([1.322 , 1.8339, 1.0565])
     """
-    return solve_polarizability(ground, omega, rank, method, frozen)[0]
-
-
-def solve_polarizability(
-    ground: GroundState, omega: Array, rank: int, method: str, frozen: str | None
-) -> tuple[Array, Resolvent]:
-    request, omega = Request.of(ground, method, frozen), frequencies(omega)
-    symmetry = Symmetry(k := integer("rank", rank, 1, LARGEST_RANK), k % 2 == 1)
-    highest, threshold = abs(omega.real).max(), ground._solution.threshold(request.frozen)
-    if highest >= threshold:
-        raise InputError(
-            f"omega = {highest:g} is above the ionization threshold of {ground.atom.name}, {threshold:.6f} hartree, "
-            "where the polarizability is complex: use a lower or an imaginary frequency."
-        )
-    # The response decays like a bound state at the energy of the photon, and each rank pushes it further out.
-    reach = [max(ground.atom.charge + 1, 1) / math.sqrt(2 * (threshold - w)) for w in (highest, 0)]
-    for basis in request.bases(min(math.ceil(reach[0] - reach[1] - 0.5), 40) + (k - 1) // 2):
-        alpha, outside = solved(resolvent := Resolvent(request.problem(symmetry, basis)), omega.ravel())
-        if outside < 1e-8:
-            break
-    if outside > DISTORTED:
-        warn(f"The box of {basis.radius:g} bohr distorts this polarizability: use a larger radius or a lower omega.")
-    problem = resolvent.problem
-    if problem.ground.model.correlating.any():
-        _, static, _ = next(responses(resolvent, static_field(problem), np.zeros(1, complex), TOLERANCE))
-        if problem.in_correlation_orbitals(static)[0] > _SPOILED:
-            warn_of_soft_orbitals(ground, "this polarizability")
-    if open_shell(problem.ground):
-        _warn_if_doubtful(problem, omega.ravel(), alpha)
-    return alpha.reshape(omega.shape)[()], resolvent
-
-
-def _warn_if_doubtful(problem: Problem, omega: Array, alpha: Array) -> None:
-    """Move each pole that is not to be trusted by its error, and see what that does to α."""
-    roots = find_roots(problem, _POLES, problem.threshold)
-    verdict = judge(problem, roots.energy, roots.u, roots.v, roots.irregular)
-    f = 2 / (2 * problem.symmetry.J + 1) * roots.energy * (static_field(problem)[:, 0] @ roots.u) ** 2
-    here, moved = (f / (pole**2 - (omega**2).real[:, None]) for pole in (roots.energy, roots.energy + verdict.error))
-    shaky = abs(moved - here) @ ~verdict.sound > FROM_CI * abs(alpha)
-    shaky |= (abs(omega.real) > roots.energy[-1]) & (not verdict.sound.all())  # among poles that were not judged
-    lost = len(verdict.lost) or (abs(roots.irregular) < problem.threshold).any()
-    if verdict.shell and (lost or shaky.any()):
-        cause = "the reference is unstable in such a field" if lost else "it rests on misplaced poles"
-        warn(
-            f"The RPA on the open shell {verdict.shell.name} of {problem.ground.model.atom.name} cannot give this "
-            f"polarizability: {cause}. {USE_LEVELS}"
-        )
+    if not isinstance(level, Level | Levels) and (part, energies) == ("scalar", None):
+        return ground_polarizability(level, omega, rank, device=device)
+    if is_pending(omega):
+        raise InputError("Only a ground state has derivatives, and levels have none: pass plain frequencies.")
+    return _polarizability(level, omega, rank, part, energies, device)
 
 
 @calculation
-def c6(
-    ground: GroundState,
-    other: GroundState | None = None,
-    method: str = "rpa",
-    frozen: str | None = None,
-    *,
-    device: Device = None,
-) -> float:
-    """C₆ = (3/π) ∫ α(iη) α′(iη) dη between two atoms, by default of one kind.
+def _polarizability(level: Subject, omega: Array, rank: int, part: str, energies: Energies, device: Device) -> Array:
+    level, omega, rank = level_in(level), frequencies(omega), integer("rank", rank, 1, LARGEST_RANK)
+    if (tensor := one_of("part", part, ("scalar", "tensor")) == "tensor") and rank != 1:
+        raise InputError("The tensor part is that of the dipole: use rank=1.")
+    if rank % 2 == 0 and rank <= 2 * level.J:
+        raise InputError(EVEN_RANK)
+    if tensor and level.J < 1:
+        return np.zeros(omega.shape)[()]
+    if not tensor and energies is None:
+        return level.levels._theory.polarizability(level.number, omega.ravel(), rank).reshape(omega.shape)[()]
+    what = "A tensor polarizability" if tensor else "A polarizability at given energies"
+    (poles,) = poles_of([level], energies, rank, what)
+    whole_spectrum(level, what).check_frequencies(level.number, poles, omega.ravel())
+    return poles.alpha(omega.ravel(), not tensor, tensor).reshape(omega.shape)[()]
 
-    >>> from bspline_rpa import ground_state
-    >>> print(f"{c6(ground_state('He')):.4f}")
-    1.3753
-    """
-    pair = [checked(ground)] if other is None else [checked(ground), checked(other)]
-    thresholds = [one._solution.threshold(frozenset()) for one in pair]
-    return casimir_polder(
-        [functools.partial(polarizability, one, method=method, frozen=frozen) for one in pair], thresholds
-    )
+
+def _can_emit(level: Level) -> bool:
+    found = level.levels
+    lower = (*found._theory.missed, *zip(found.total_energy, found._symmetries, strict=True))
+    other = [one for energy, one in lower if energy < level.total_energy and (-1) ** one.odd != level.parity]
+    return any(not isinstance(found._theory, FrozenCore) or triangle(one.J, 1, level.J) for one in other)
 
 
 def casimir_polder(polarizabilities: Sequence[Callable[[Array], Array]], thresholds: Sequence[float]) -> float:
@@ -135,38 +97,65 @@ def casimir_polder(polarizabilities: Sequence[Callable[[Array], Array]], thresho
     return float(3 / math.pi * np.trapezoid(alphas[0] * alphas[-1] * scale * np.cosh(t), t))
 
 
-def polarizability_table(
-    ground: GroundState,
-    omega: Array = 0.0,
-    rank: int = 1,
-    method: str = "rpa",
-    frozen: str | None = None,
-    with_c6: bool = False,
-) -> Table:
-    request, omega = Request.of(ground, method, frozen), frequencies(omega).ravel()
-    alpha, C6 = (
-        polarizability(ground, omega, rank, method, frozen),
-        c6(ground, None, method, frozen) if with_c6 else None,
-    )
-    return alpha_table(request, omega, rank, alpha, C6)
+@calculation
+def c6(level: Subject, other: Subject | None = None, *, energies: Energies = None, device: Device = None) -> float:
+    """The isotropic C₆ between an atom in this `level` and an `other`, by default a like one.
+
+    Each follows its own method. The arguments are as in `polarizability`, and `energies` need two atoms of one kind.
+
+    >>> from bspline_rpa import MCRRPA, levels
+    >>> print(f"{c6(levels('He', 1, MCRRPA())):.4f}")
+    1.3753
+    """
+    pair = [level_in(one) for one in ([level] if other is None else [level, other])]
+    if emitting := list(filter(_can_emit, pair)):
+        raise InputError(
+            f"{emitting[0].label} can give a photon to the other atom, which C6 leaves out: use the ground term."
+        )
+    alphas: list[Callable[[Array], Array]] = [functools.partial(polarizability, one) for one in pair]
+    if energies is not None:
+        if pair[0].atom != pair[-1].atom:
+            raise InputError("energies belong to one atom, and these are two different ones: drop them.")
+        alphas = [poles.alpha for poles in poles_of(pair, energies, 1, "C6 at given energies")]
+    return casimir_polder(alphas, [one.levels._theory.binding(one.number) for one in pair])
 
 
-def alpha_table(request: Any, omega: Array, rank: int, alpha: Array, C6: float | None) -> Table:
-    columns = [
-        Column("omega_hartree", "Re omega", "hartree", omega.real, ".6f"),
-        Column("omega_imaginary_hartree", "Im omega", "hartree", omega.imag, ".6f"),
-        Column("alpha_au", "alpha", f"a0^{2 * rank + 1}", alpha, "#.8g"),
-    ]
-    if C6 is not None:
-        columns.append(Column("c6_au", "C6", "hartree a0^6", [C6] * len(omega), "#.7g"))
-    what = f"polarizability of rank {rank}"
-    heading = request.heading(what, lines=False) if isinstance(request, Request) else request.heading(what)
-    return Table(heading, tuple(columns), request.facts() | {"rank": rank}, "polarizabilities")
+def c6_of(level: Level, poles: Poles) -> tuple[float, float]:
+    """Between two such atoms, with its uncertainty."""
+    binding = [level.levels._theory.binding(level.number)]
+    return casimir_polder([poles.alpha], binding), 2 * casimir_polder([poles.alpha, poles.uncertainty], binding)
 
 
 @calculation
-def polarizabilities(
-    ground: GroundState, omega: Array, rank: int, method: str, frozen: str | None, with_c6: bool
+def polarizability_table(
+    level: Subject, omega: Array = 0.0, rank: int = 1, with_c6: bool = False, energies: Energies = None
 ) -> Tabulated:
-    """The table as a result, which the command prints, saves and checks."""
-    return Tabulated(polarizability_table(ground, omega, rank, method, frozen, with_c6))
+    """What the command prints, saves and checks."""
+    level, omega = level_in(level), frequencies(omega).ravel()
+    theory, alpha = level.levels._theory, polarizability(level, omega, rank, energies=energies)
+    with collecting():  # these warnings have been given
+        poles = poles_of([level], energies, rank, "")[0] if isinstance(theory, FrozenCore) else None
+
+    def columns(key: str, title: str, unit: str, values: Array, errors: Array | None, error_key: str) -> list[Column]:
+        if errors is None:
+            return [Column(key, title, unit, values, "#.7g", theory.precision * abs(values))]
+        return [Column(key, title, unit, values, "#.7g", errors), Column(error_key, "+-", "", errors, "#.7g", errors)]
+
+    listed = [
+        Column("omega_hartree", "Re omega", "hartree", omega.real, ".6f"),
+        Column("omega_imaginary_hartree", "Im omega", "hartree", omega.imag, ".6f"),
+        *columns(
+            "alpha_au", "alpha", f"a0^{2 * rank + 1}", alpha, poles and poles.uncertainty(omega), "uncertainty_au"
+        ),
+    ]
+    if poles and level.J >= 1 and rank == 1:
+        tensor = poles.alpha(omega, 0, 1), poles.uncertainty(omega, 0, 1)
+        listed += columns("tensor_au", "tensor", "a0^3", *tensor, "tensor_uncertainty_au")
+    if with_c6:
+        error = np.full(len(omega), c6_of(level, poles)[1]) if poles and rank == 1 else None
+        value = np.full(len(omega), c6(level, energies=energies))
+        listed += columns("c6_au", "C6", "hartree a0^6", value, error, "c6_uncertainty_au")
+    heading = theory.heading(f"polarizability of rank {rank}, for {level.label}")
+    return Tabulated(
+        Table(heading, tuple(listed), theory.facts() | {"state": level.label, "rank": rank}, "polarizabilities")
+    )

@@ -7,16 +7,16 @@ import numpy as np
 from .. import units
 from .._errors import InputError
 from .._io import plots
-from .._io.table import Column, Table
+from .._io.table import Column, Table, plus_minus
 from .._numerics.arrays import Array
 from .._numerics.devices import Device
 from .._states.calculation import calculation
 from .._states.levels import Level
 from .._states.poles import Poles
+from .._states.response_polarizability import frequencies
 from .._states.result import Result, result, static
-from .level_polarizability import c6_of
 from .measured import Energies, poles_of, whole_spectrum
-from .polarizability import frequencies
+from .polarizability import c6_of
 
 _WHAT = "A polarizability by levels"
 _MAIN = 1e-3  # the share of the largest term from which a level has a row of its own
@@ -58,15 +58,15 @@ class PolarizabilityBreakdown(Result):
     def _table(self) -> Table:
         theory, omega = self.level.levels._theory, self.omega
         at = f"omega = {abs(omega):.6g}{'i' * bool(omega.imag)} hartree"
-        sums = f"scalar {self.scalar:#.6g} +- {self.scalar_uncertainty:.2g} a.u."
-        sums += f", tensor {self.tensor:#.5g} +- {self.tensor_uncertainty:.2g} a.u." * (self.level.J >= 1)
-        sums += f"; C6 {self.c6:#.5g} +- {self.c6_uncertainty:.2g} a.u." * (not math.isnan(self.c6))
+        sums = f"scalar {plus_minus(self.scalar, self.scalar_uncertainty)} a.u."
+        sums += f", tensor {plus_minus(self.tensor, self.tensor_uncertainty)} a.u." * (self.level.J >= 1)
+        sums += f"; C6 {plus_minus(self.c6, self.c6_uncertainty)} a.u." * (not math.isnan(self.c6))
         columns = (
             Column("term", "level", "", self.labels),
-            Column("gap_cm", "gap", "1/cm", self.gaps / units.inverse_cm, ".1f"),
-            Column("reduced_au", "|D|", "a.u.", self.reduced, ".4f"),
-            Column("scalar_au", "scalar", "a.u.", self.scalar_terms, ".4f"),
-            Column("tensor_au", "tensor", "a.u.", self.tensor_terms, ".4f"),
+            Column("gap_cm", "gap", "1/cm", self.gaps / units.inverse_cm, ".0f"),
+            Column("reduced_au", "|D|", "a.u.", self.reduced, ".4f", theory.precision * self.reduced),
+            Column("scalar_au", "scalar", "a.u.", self.scalar_terms, ".4f", theory.precision * abs(self.scalar_terms)),
+            Column("tensor_au", "tensor", "a.u.", self.tensor_terms, ".4f", theory.precision * abs(self.tensor_terms)),
         )
         names = "scalar", "scalar_uncertainty", "tensor", "tensor_uncertainty", "c6", "c6_uncertainty"
         facts = theory.facts() | {"state": self.level.label} | {f"{name}_au": getattr(self, name) for name in names}

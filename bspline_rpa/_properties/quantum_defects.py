@@ -21,9 +21,9 @@ from .._numerics.devices import Device
 from .._numerics.progress import batches
 from .._states.calculation import calculation
 from .._states.ground import GroundState
+from .._states.response_request import occupied_shells
 from .._states.result import result, static
 from .continuum_request import Continuum, Ionization, photon_columns, photon_energies, warn_if_asymmetric
-from .response_request import occupied_shells
 
 
 @result

@@ -10,24 +10,29 @@ import numpy as np
 from jaxtyping import Float
 
 from .._atom.atom import Atom
+from .._atom.nucleus import Point
 from .._errors import InputError
 from .._mbpt.fields import Orbitals
 from .._mcdf.solve import Solution, solve
 from .._numerics.arrays import Array
-from .._response.lowest import find_roots, require_refined
+from .._numerics.devices import on_host
+from .._response.lowest import Roots, find_roots, require_refined
+from .._response.problem import Problem
 from .._response.retardation import line_energies
 from .._states.averaged import Averaged
 from .._states.ground import GroundState, refuse_traced, wrap
 from .._states.levels import Levels
+from .._states.lines import Lines
+from .._states.mcrrpa import Mcrrpa
 from .._states.one_electron import OneElectron
 from .._states.two_electrons import TwoElectrons
-from .derivatives.sensitivities import field_shift_of
+from . import differences
+from .derivatives.slopes import Slopes
+from .differences import Energies
 from .expectation_values import held_core, held_electron, held_levels, held_pairs
-from .lines import Lines
 from .valence_state import ValenceState
 
 Source = Levels | GroundState | Lines | ValenceState
-Energies = Callable[[Atom], Float[Array, " state"]]
 
 
 @dataclass(frozen=True)
@@ -40,8 +45,21 @@ class Subject:
     facts: dict[str, Any]
     moved: Callable[[Atom, bool], Float[Array, " state"]]  # solved anew, with or without the Breit interaction
     held: Energies | None  # None where there is no wave function to take an expectation value with
-    field_shift: Callable[[], Float[Array, " state"]] | None = None  # where differences would drown in round-off
+    slopes: Callable[[str], Float[Array, " state"]] | None = None  # by name, where differences would drown in round-off
     from_lowest: bool = False  # whether a line ends on the first state
+    style: str = "#.5g"  # the digits that a shift holds against the limit of its method
+
+    def _by(self, name: str) -> Float[Array, " state"]:
+        if self.slopes:
+            return self.slopes(name)
+        return getattr(differences, name)(lambda atom: self.moved(atom, self.breit), self.atom).slope
+
+    def by_alpha_squared(self) -> Float[Array, " state"]:
+        return self._by("by_alpha_squared")
+
+    def by_radius_squared(self) -> Float[Array, " state"]:
+        is_point = isinstance(self.atom.nucleus, Point)
+        return np.full(len(self.labels), np.nan) if is_point else self._by("by_radius_squared")
 
 
 def _solved(solution: Solution, atom: Atom, breit: bool) -> Solution:
@@ -58,7 +76,8 @@ def _of_ground(ground: GroundState) -> Subject:
     return Subject(ground.atom, ground.breit, (ground.label,), np.array([ground.energy]), *names, moved, held)
 
 
-def _of_lines(lines: Lines) -> Subject:
+def of_lines(lines: Lines, solved: tuple[Problem, Roots] | None = None) -> Subject:
+    """`solved` spares finding the roots again."""
     request, ground = lines._request, lines.ground
 
     def roots(solution: Solution) -> Any:
@@ -69,12 +88,39 @@ def _of_lines(lines: Lines) -> Subject:
     def moved(atom: Atom, breit: bool) -> Array:
         return line_energies(*roots(_solved(ground._solution, atom, breit)))
 
+    @functools.cache
+    def prepared() -> Slopes:
+        problem, found = solved or roots(ground._solution)
+        require_refined(found)
+        return Slopes(problem, found)
+
+    def slopes(name: str) -> Array:
+        own = prepared()
+        with on_host():
+            return getattr(own, name)()
+
     names = lines.labels, lines.energy, request.heading, request.facts() | {"multipole": lines.multipole}
-    return Subject(ground.atom, ground.breit, *names, moved, None, lambda: field_shift_of(*roots(ground._solution)))
+    return Subject(ground.atom, ground.breit, *names, moved, None, slopes)
+
+
+def _of_roots(found: Levels, theory: Mcrrpa) -> Subject:
+    """The ground level, and the lines of each symmetry on top of it."""
+    ground = _of_ground(theory.request.ground)
+
+    def total(part: Callable[[Subject], Array]) -> Array:
+        of = functools.cache(lambda lines: part(of_lines(lines)))
+        return part(ground) + np.array([0.0, *(of(one.lines)[one.number] for one in theory.excitations)])
+
+    def moved(atom: Atom, breit: bool) -> Array:
+        return total(lambda one: one.moved(atom, breit))
+
+    names = found.labels, found.total_energy, theory.heading, theory.facts()
+    return Subject(found.atom, found.breit, *names, moved, None, lambda name: total(lambda one: one._by(name)), True)
 
 
 def _of_levels(found: Levels) -> Subject:
-    theory = found._theory
+    if isinstance(theory := found._theory, Mcrrpa):
+        return _of_roots(found, theory)
 
     def moved(atom: Atom, breit: bool) -> Array:
         return (theory if breit == theory.breit else dataclasses.replace(theory, breit=breit)).moved(atom)
@@ -90,7 +136,9 @@ def _of_levels(found: Levels) -> Subject:
         )
 
     names = found.labels, found.total_energy, theory.heading, theory.facts()
-    return Subject(found.atom, found.breit, *names, moved, held, from_lowest=True)
+    return Subject(
+        found.atom, found.breit, *names, moved, held, None, True, "#.5g" if isinstance(theory, Averaged) else "#.3g"
+    )
 
 
 def _of_valence_state(state: ValenceState) -> Subject:
@@ -105,7 +153,7 @@ def _of_valence_state(state: ValenceState) -> Subject:
         return held_electron(same().core, orbital, atom)[0]
 
     if request.relaxed:
-        raise InputError("The energy of a relaxed valence state is a Lagrange multiplier: use levels with active.")
+        raise InputError("The energy of a relaxed valence state is a Lagrange multiplier: use levels with MCDF.")
     names = (state.state,), np.array([state.energy]), request.heading, request.facts()
     return Subject(state.atom, request.breit, *names, moved, held)
 
@@ -113,7 +161,7 @@ def _of_valence_state(state: ValenceState) -> Subject:
 _KINDS: dict[type, Callable[[Any], Subject]] = {
     Levels: _of_levels,
     GroundState: _of_ground,
-    Lines: _of_lines,
+    Lines: of_lines,
     ValenceState: _of_valence_state,
 }
 
@@ -122,7 +170,6 @@ def subject_of(found: object) -> Subject:
     refuse_traced(found)
     if not (make := _KINDS.get(type(found))):
         raise InputError(
-            f"A {type(found).__name__} will not do here: pass the whole result of levels, ground_state, excitations "
-            "or valence_state."
+            f"A {type(found).__name__} will not do here: pass the whole result of levels, ground_state or excitations."
         )
     return make(found)

@@ -1,6 +1,7 @@
 """Fine-tuning: the LS terms are shifted until H has the measured energies, which also corrects how they mix.
 
 A line between terms of different spin lives on an admixture ζ/ΔE, and so errs twice as much as the computed ΔE.
+See Hibbert, Phys. Scr. T65, 104 (1996); recalled.
 """
 
 import dataclasses
@@ -18,6 +19,7 @@ from .._errors import ConvergenceError, InputError
 from .._mcdf.weights import reached
 from .._numerics.arrays import Array
 from .._states.averaged import Averaged
+from .._states.mcrrpa import Mcrrpa
 from .._states.space import symmetry_name
 from .._states.theory import Theory
 from .._states.two_electrons import TwoElectrons
@@ -73,6 +75,8 @@ def _turn(symmetry: Symmetry, squares: list[Array], computed: Array, wanted: Arr
 
 def tuned(theory: Theory, wanted: Float[Array, " level"]) -> Theory:
     """`wanted` counts from the lowest level. One electron has no terms to mix."""
+    if isinstance(theory, Mcrrpa):
+        raise InputError("The roots of the MCRRPA are no eigenstates of a Hamiltonian that could be tuned: drop tune.")
     if isinstance(theory, TwoElectrons):
         return _tuned_pair(theory, wanted)
     return _tuned_space(theory, wanted) if isinstance(theory, Averaged) else theory

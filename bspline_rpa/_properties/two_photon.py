@@ -19,9 +19,9 @@ from .._numerics.arrays import Array
 from .._numerics.devices import Device, side_by_side
 from .._states.calculation import calculation
 from .._states.ground import GroundState
+from .._states.response_request import Request
 from .._states.result import result, static
 from .continuum_request import Continuum, Ionization, photon_columns, photon_energies, warn_if_asymmetric
-from .response_request import Request
 
 _CM4_S = (1e7 * units.nm) ** 4 * units.second
 _CIRCULAR = 1.5  # 1/⟨1 0, 1 0|2 0⟩²

@@ -14,12 +14,12 @@ from .._numerics.devices import Device
 from .._response.resolvent import Resolvent
 from .._response.second_order import second_order_source
 from .._states.calculation import calculation
+from .._states.excitations import excitations
 from .._states.ground import GroundState
+from .._states.lines import Lines
+from .._states.response_request import Request
 from .._states.result import Result, result
 from .continuum_request import photon_columns
-from .excitations import excitations
-from .lines import Lines
-from .response_request import Request
 from .two_photon import require_closed_shells
 
 
@@ -57,7 +57,7 @@ class TwoPhotonLines(Result):
             Column("delta_velocity_au", "delta velocity", "a.u.", self.delta_velocity, "#.6g"),
         )
         request = self.states._request
-        return Table(request.heading("two-photon absorption"), columns, request.facts(), "lines")
+        return Table(request.heading("two-photon absorption", bound=False), columns, request.facts(), "lines")
 
 
 @calculation

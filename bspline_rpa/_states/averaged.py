@@ -1,4 +1,9 @@
-"""Levels of a complete active space, on orbitals that make their mean energy stationary."""
+"""The levels of MCDF: a complete active space, on orbitals that make a mean energy stationary,
+
+    δ Σ_i (2J_i + 1) ⟨Ψ_i|H|Ψ_i⟩ = 0.
+
+This is the extended optimal level scheme of GRASP (Dyall et al., Comput. Phys. Commun. 55, 425 (1989); recalled).
+"""
 
 import dataclasses
 import functools
@@ -10,6 +15,7 @@ import numpy as np
 from jaxtyping import Float
 
 from .._atom.atom import Atom
+from .._atom.configuration import filling, open_shells
 from .._atom.shells import spell
 from .._basis.operators import Operator, between
 from .._basis.splines import Basis, Grid
@@ -21,17 +27,22 @@ from .._mcdf.box import DISTORTED, automatic_basis
 from .._mcdf.solve import Solution, rebased, solve
 from .._mcdf.weights import Couplers
 from .._numerics.arrays import Array
-from .._response.of_levels import Rotations, whole_problem
+from .._response.of_levels import Rotations, answer, whole_problem
 from .._response.polarizability import solved
 from .._response.problem import Problem
 from .._response.resolvent import Resolvent
 from .ground import check_bound
+from .heading import pointer_to, pointer_to_ci
+from .methods import MCDF
 from .naming import Name, names_of
+from .poles import EVEN_RANK
+from .response_polarizability import below_threshold
 from .search import search
 from .space import Selection, space_for, valence_complex
 from .survey import Root, ionization_limit, occupations, roots_of
-from .theory import Pair, Radial, Theory, for_each
+from .theory import Pair, Polarization, Radial, Theory, for_each
 
+HIGHLY_CHARGED = 3  # from this charge on, the valence complex alone is good to a few percent
 _DISPERSIVE = 0.3  # the share by which α(ω) leaves α(0) where the nearest pole begins to decide it
 
 
@@ -39,7 +50,9 @@ _DISPERSIVE = 0.3  # the share by which α(ω) leaves α(0) where the nearest po
 class Averaged(Theory):
     solution: Solution
 
-    method = "mcdf"
+    @property
+    def method(self) -> MCDF:
+        return MCDF(spell(self.space.active) or None)
 
     @functools.cached_property
     def roots(self) -> list[Root]:
@@ -59,9 +72,12 @@ class Averaged(Theory):
         held = occupations(self.solution.model.space, self.roots[0]) > 0.5
         return float(((self.solution.state.integrals.orbitals[held] ** 2).sum(1) @ self.grid.r).max())
 
-    def _described(self) -> str:
+    def _described(self) -> tuple[str, str]:
         mean = f", orbitals for the mean of {len(self.roots)} levels" * (len(self.roots) > 1)
-        return f"MCDF in the active space {spell(self.space.active)}{mean}" if self.space.active else "Dirac-Fock"
+        active = f"active space {spell(self.space.active)}{mean}" if self.space.active else "Dirac-Fock"
+        is_opened = len(self.roots) > 1 and not open_shells(filling(self.atom._element, self.atom.electrons))
+        better = pointer_to_ci(self.atom) or pointer_to("MCRRPA") * (is_opened and self.atom.charge < HIGHLY_CHARGED)
+        return f"MCDF; core {spell(self.space.core) or 'none'}; {active}", better
 
     def _ends(self, pair: Pair) -> tuple[Symmetry, Array, Symmetry, Array]:
         final, initial = self.roots[pair[0]], self.roots[pair[1]]
@@ -79,6 +95,13 @@ class Averaged(Theory):
         return Rotations(
             self.solution, symmetry, frozenset(a for a, s in enumerate(orbitals) if s in self.space.active)
         )
+
+    def response(self, T: Operator, omega: Array) -> Polarization | None:
+        """The active orbitals respond to a static field only, since their poles are no lines."""
+        if omega.any() and not self.space.core:
+            return None
+        problem = self.core_problem(T.symmetry) if omega.any() else Rotations(self.solution, T.symmetry, frozenset())
+        return problem, *answer(Resolvent(problem), T, omega)
 
     def induced(self, pairs: Sequence[Pair], problem: Problem, u: Array, v: Array) -> Float[Array, " pair"]:
         ends, model = [self._ends(pair) for pair in pairs], self.solution.model
@@ -118,12 +141,10 @@ class Averaged(Theory):
         return search(self.atom, space, wanted, self.breit, basis).solution
 
     def polarizability(self, number: int, omega: Array, rank: int) -> Array:
+        if rank % 2 == 0:
+            raise InputError(EVEN_RANK)
         solution = self._alone(number)
-        if (highest := abs(omega.real).max()) >= (threshold := solution.threshold(frozenset())):
-            raise InputError(
-                f"omega = {highest:g} is above the ionization threshold of {self.atom.name}, {threshold:.6f} hartree, "
-                "where the polarizability is complex: use a lower or an imaginary frequency."
-            )
+        below_threshold(self.atom, omega, solution.threshold(frozenset()))
         for above in (0, 2, 5, 9) if self.automatic else (0,):
             wider = automatic_basis(self.atom, solution.model.space, above)
             solution = rebased(solution, wider) if above and wider.radius > solution.model.basis.radius else solution

@@ -17,8 +17,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def device_of(arguments: dict[str, Any]) -> Device:
-    """The one asked for here, or around this call, or else for the ground state."""
-    named = arguments.get("device"), choice(), getattr(arguments.get("ground"), "_device", None)
+    """The one asked for here, or around this call, or else for the result that the call starts from."""
+    named = arguments.get("device"), choice(), *(getattr(one, "_device", None) for one in arguments.values())
     return next((device for device in named if device is not None), None)
 
 

@@ -14,6 +14,7 @@ from .._basis.symmetry import Symmetry
 from .._errors import warn
 from .._mcdf.low_configurations import Configuration, Search, search_of
 from .averaged import Averaged
+from .frozen import FrozenCore
 from .naming import Name
 from .survey import occupations
 from .theory import Theory
@@ -81,7 +82,7 @@ def active_with(atom: Atom, shells: Iterable[Shell], search: Search, other: Fill
     varied = [group for group in both if not search.ground.get(group) == other.get(group) == capacity(group)]
     if atom.core is not None and _holes(other, parse_core(atom.core)):
         return "state a smaller core, and put their shells in the active space"
-    return f'use active="{spell({*shells, *itertools.chain(*varied)})}"'
+    return f'use method=br.MCDF(active="{spell({*shells, *itertools.chain(*varied)})}")'
 
 
 def _filling(theory: Averaged, number: int) -> Filling | None:
@@ -203,7 +204,9 @@ def _missing(theory: Averaged, listed: Sequence[Listed], search: Search, origin:
 
 def gaps_of(theory: Theory, listed: Sequence[Listed], selected: bool) -> tuple[Gap, ...]:
     """With a warning for each kind. An anion binds no further configuration that a mean field could tell."""
-    if theory.atom.charge < 0 or not (isinstance(theory, Averaged) or theory.space.core):
+    if theory.atom.charge < 0 or not (
+        isinstance(theory, Averaged) or (isinstance(theory, FrozenCore) and theory.space.core)
+    ):
         return ()
     search = search_of(theory.atom, theory.basis)
     origin = _origin(theory, listed, search)

@@ -1,4 +1,4 @@
-"""What the levels of one and of two electrons outside a frozen core share."""
+"""What the CI levels of one and of two electrons share: H = Σ (F + Σ₁) + V + Σ₂, with F that of a closed core."""
 
 import dataclasses
 import functools
@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from jaxtyping import Float
 
-from .._atom.shells import Shell
+from .._atom.shells import Shell, spell
 from .._basis.operators import Operator, scalar_potential
 from .._basis.splines import Grid
 from .._basis.symmetry import Symmetry
@@ -25,9 +25,11 @@ from .._response.of_levels import Rotations, answer
 from .._response.polarizability import solved
 from .._response.problem import Problem
 from .._response.resolvent import Resolvent
-from .correlation import Correlation, waves_of
-from .poles import Poles
-from .theory import Radial, Theory
+from .heading import ORDERS, pointer_beyond
+from .methods import CI, waves_of
+from .poles import SHARE, Poles
+from .response_polarizability import below_threshold
+from .theory import Polarization, Radial, Theory
 
 _DEGENERATE, _CLOSE = 1e-5, 0.02  # gaps, over the binding energy of the level
 _SMOOTH = 1e-4  # the share of a response that is lost when many frequencies share a few fields
@@ -37,15 +39,53 @@ def closed_energy(core: Core) -> float:
     return float(core.solution.energy) if core.solution else 0.0
 
 
-def effective_of(core: Core, correlation: Correlation, kappa: int = 2) -> EffectiveHamiltonian | None:
+def effective_of(core: Core, method: CI, kappa: int = 2) -> EffectiveHamiltonian | None:
     """With the partial waves that an electron of this κ needs."""
-    waves = waves_of(core.atom, (lowest_outside(core.shells, kappa),), "full", correlation)
+    waves = waves_of(core.atom, (lowest_outside(core.shells, kappa),), method)
     return waves and effective(core, waves)
+
+
+def order_errors(
+    energies: Float[Array, " level"], steps: Array, tails: Array, sigma: EffectiveHamiltonian | None
+) -> Float[Array, " level"]:
+    """Of the energies above the lowest. The floor is for where the step from the order before happens to vanish."""
+    energy, step, tail = (abs(x - x[:1]) for x in (energies, steps, tails))
+    return SHARE * (step + tail) + (np.minimum(sigma.floor, 4 * sigma.weight * energy) if sigma else 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class FrozenCore(Theory):
-    method = "valence"
+    options: CI  # with the order of Σ filled in
+    errors: Float[Array, " level"] | None  # of the energies above the lowest, from the orders that are left out
+
+    precision, total_precision = 3e-3, 1e-5
+
+    @property
+    def method(self) -> CI:
+        return self.options
+
+    @property
+    def total_energy(self) -> Float[Array, " level"]:
+        raise NotImplementedError
+
+    @property
+    def uncertainty(self) -> Float[Array, " level"] | None:
+        return None if self.errors is None else self.errors + abs(self.shifts)
+
+    @functools.cached_property
+    def shifts(self) -> Float[Array, " level"]:
+        """What the terms that are switched off would add to the energies above the lowest."""
+        changes = (self.complete or self).total_energy - self.total_energy
+        return changes - changes[0]
+
+    def _electrons(self) -> str:
+        raise NotImplementedError
+
+    def _described(self) -> tuple[str, str]:
+        if not self.space.core:
+            return f"CI; {self._electrons()}", ""
+        order, some = self.options.core, f" in {self.options.shells}" * bool(self.options.shells)
+        return f"CI; {self._electrons()}; core {spell(self.space.core)}, {ORDERS[order]}{some}", pointer_beyond(order)
 
     @property
     def core(self) -> Core:
@@ -75,7 +115,7 @@ class FrozenCore(Theory):
         return self._completed(found)
 
     def _completed(self, found: Self) -> Self:
-        return found
+        raise NotImplementedError
 
     def core_problem(self, symmetry: Symmetry) -> Problem:
         assert self.core.solution
@@ -87,7 +127,7 @@ class FrozenCore(Theory):
         energies = np.r_[np.diag(closed.state.epsilon), energies]
         return Radial(self.space.core + shells, energies, lambda r: np.r_[closed.orbitals_at(r), at(r)])
 
-    def effective_operator(self, span: Span, T: Operator, response: tuple[Problem, Array, Array] | None) -> Parts:
+    def effective_operator(self, span: Span, T: Operator, response: Polarization | None) -> Parts:
         """Among the core's orbitals and these, with a `response` of the core that has its columns."""
         fields, amounts = [], np.zeros((0, 1))
         if response:
@@ -102,16 +142,18 @@ class FrozenCore(Theory):
             orbital_basis, T, fields, amounts, (effective.radiation, effective.admixtures) if effective else None
         )
 
-    def static(self, T: Operator) -> tuple[Resolvent | None, tuple[Problem, Array, Array] | None]:
-        if not is_polarizable(self.core, T.symmetry):
-            return None, None
-        resolvent = Resolvent(self.core_problem(T.symmetry))
-        return resolvent, (resolvent.problem, *answer(resolvent, T, np.zeros(1)))
+    def _resolvent(self, symmetry: Symmetry) -> Resolvent | None:
+        return Resolvent(self.core_problem(symmetry)) if is_polarizable(self.core, symmetry) else None
+
+    def response(self, T: Operator, omega: Array) -> Polarization | None:
+        resolvent = self._resolvent(T.symmetry)
+        return (resolvent.problem, *answer(resolvent, T, omega)) if resolvent else None
 
     def in_field(self, span: Span, rank: int) -> tuple[Float[Array, "orbital orbital"], Callable[[Array], Array]]:
         """r^k C^k with the static answer of the core, and the core's own polarizability."""
         T = scalar_potential(rank, self.grid.r[:, None] ** rank)
-        resolvent, response = self.static(T)
+        resolvent = self._resolvent(T.symmetry)
+        response = (resolvent.problem, *answer(resolvent, T, np.zeros(1))) if resolvent else None
 
         @functools.lru_cache(maxsize=8)
         def alpha(*omega: complex) -> Array:
@@ -136,6 +178,10 @@ class FrozenCore(Theory):
             self._known_poles[key] = dataclasses.replace(self._poles(*key), complete=complete)
         return self._known_poles[key]
 
+    def polarizability(self, number: int, omega: Array, rank: int) -> Array:
+        self.check_frequencies(number, poles := self.poles(number, rank), omega)
+        return poles.alpha(omega)
+
     @property
     def limits(self) -> tuple[float, float]:
         """The weight of an excited core in the lowest level, and the energy that this leaves uncertain."""
@@ -149,11 +195,7 @@ class FrozenCore(Theory):
         raise NotImplementedError
 
     def check_frequencies(self, number: int, poles: Poles, omega: Array) -> None:
-        if (highest := abs(np.real(omega)).max()) >= self.binding(number):
-            raise InputError(
-                f"omega = {highest:g} ionizes this level of {self.atom.name}, which is bound by "
-                f"{self.binding(number):.6f} hartree: use a lower or an imaginary frequency."
-            )
+        highest = below_threshold(self.atom, omega, self.binding(number))
         nearest = abs(poles.gaps[poles.strengths > 1e-8 * poles.strengths.max()]).min() / self.binding(number)
         if abs(np.asarray(omega)).min() < 10 * _CLOSE * self.binding(number):
             if nearest < _DEGENERATE:

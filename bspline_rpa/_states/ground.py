@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import units
 from .._atom.atom import Atom
 from .._atom.lowest import excited_configuration
 from .._atom.shells import spell
 from .._basis.splines import Basis, Grid, warn_if_coarse
 from .._ci.labels import ground_label, hund_gives_j0
+from .._ci.space import Space
 from .._deferred import Deferred, is_tracer
 from .._errors import USE_LEVELS, ConvergenceError, InputError, flag, warn
 from .._io import plots
@@ -22,14 +22,42 @@ from .._mcdf.solve import Solution, rebased, solve
 from .._mcdf.space import space_of
 from .._numerics.arrays import Array
 from .._numerics.devices import Device, choice
-from .._version import __version__
 from .calculation import calculation
 from .calls import note_basis
+from .heading import facts, heading, pointer_to_ci
 from .result import Result, result, static
 
 
+class InShells(Result):
+    """What a ground state and a set of levels both tell of their Hamiltonian and their shells."""
+
+    @property
+    def atom(self) -> Atom:
+        raise NotImplementedError
+
+    @property
+    def _space(self) -> Space:
+        raise NotImplementedError
+
+    @property
+    def qed(self) -> bool:
+        return self.atom._corrections.qed
+
+    @property
+    def recoil(self) -> bool:
+        return self.atom._corrections.recoil
+
+    @property
+    def core(self) -> str:
+        return spell(self._space.core)
+
+    @property
+    def active(self) -> str | None:
+        return spell(self._space.active) or None
+
+
 @result
-class GroundState(Result):
+class GroundState(InShells):
     """A converged J=0 state. Orbitals are keyed "1s1/2", "2p1/2", ..., and active ones are natural orbitals."""
 
     energy: float
@@ -53,20 +81,8 @@ class GroundState(Result):
         return self._solution.model.breit
 
     @property
-    def qed(self) -> bool:
-        return self.atom._corrections.qed
-
-    @property
-    def recoil(self) -> bool:
-        return self.atom._corrections.recoil
-
-    @property
-    def core(self) -> str:
-        return spell(self._solution.model.space.core)
-
-    @property
-    def active(self) -> str | None:
-        return spell(self._solution.model.space.active) or None
+    def _space(self) -> Space:
+        return self._solution.model.space
 
     @property
     def convergence(self) -> float:
@@ -110,27 +126,16 @@ class GroundState(Result):
         return self._by_orbital(self._solution.orbitals_at(radii(r)))
 
     def _facts(self) -> dict[str, Any]:
-        atom = self.atom
-        return {
-            "version": __version__,
-            "ion": atom.name,
-            "Z": atom.Z,
-            "electrons": atom.electrons,
-            **atom._facts,
-            "core": self.core,
-            "active": self.active,
-            "breit": self.breit,
-            "basis": self.basis._facts(),
-            "ground_energy_hartree": self.energy,
-        }
+        own = {"core": self.core, "active": self.active, "ground_energy_hartree": self.energy}
+        return facts(self.atom, self.breit, self.basis) | own
 
-    def _heading(self, what: str) -> tuple[str, ...]:
-        c = "" if self.atom.c == units.c else f", c = {self.atom.c:g}"
-        return (
-            f"{self.atom.name}: {what}",
-            f"{'Dirac-Coulomb-Breit' if self.breit else 'Dirac-Coulomb'}{c}; {self.atom._field}; {self.basis}",
-            f"core {self.core or 'none'}; active {self.active or 'none'}; ground energy {self.energy:.9f} hartree",
+    def _heading(self, what: str, method: str = "", better: str | None = None) -> tuple[str, ...]:
+        method = method or ("MCDF" if self.active else "Dirac-Fock")
+        method += (
+            f"; core {self.core or 'none'}; active {self.active or 'none'}; ground energy {self.energy:.9f} hartree"
         )
+        better = pointer_to_ci(self.atom) if better is None else better
+        return heading(self.atom, self.breit, self.basis, what, method, better)
 
     def plot(self, ax: plots.Axes = None) -> plots.Axes:
         """The large component of each orbital."""

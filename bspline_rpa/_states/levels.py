@@ -7,25 +7,26 @@ import numpy as np
 
 from .. import units
 from .._atom.atom import Atom
-from .._atom.shells import spell
 from .._basis.splines import Basis, Grid
 from .._basis.symmetry import Symmetry
+from .._ci.space import Space
 from .._errors import integer
 from .._io import plots
-from .._io.table import Column, Table
+from .._io.table import Column, Table, rounded
 from .._numerics.arrays import Array
 from .._numerics.devices import Device
 from .calls import recorded
 from .completeness import Gap, about
 from .grotrian import grotrian
-from .ground import radii
+from .ground import InShells, radii
+from .methods import Method
 from .naming import Name, number_named
 from .result import Result, result, static
 from .theory import Theory
 
 
 @result
-class Levels(Result):
+class Levels(InShells):
     """Levels in rising order. `found[1]` or `found["3s2 3p 2P3/2"]` is one of them.
 
     `g_factor` has the anomalous moment if there is `qed`, and is NaN for J=0.
@@ -38,6 +39,7 @@ class Levels(Result):
     _theory: Theory = static()
     _device: Device = static(default=None)
     _gaps: tuple[Gap, ...] = static(default=())
+    _method: Method | None = static(default=None)  # as it was asked for
 
     def __len__(self) -> int:
         return len(self._names)
@@ -66,25 +68,18 @@ class Levels(Result):
         return self._theory.breit
 
     @property
-    def qed(self) -> bool:
-        return self.atom._corrections.qed
+    def _space(self) -> Space:
+        return self._theory.space
 
     @property
-    def recoil(self) -> bool:
-        return self.atom._corrections.recoil
+    def method(self) -> Method:
+        """The `CI`, `MCDF` or `MCRRPA` that made them, and that their properties follow."""
+        return self._method or self._theory.method
 
     @property
-    def method(self) -> str:
-        """Either "mcdf", or "valence" for one or two electrons that are correlated with a frozen core."""
-        return self._theory.method
-
-    @property
-    def core(self) -> str:
-        return spell(self._theory.space.core)
-
-    @property
-    def active(self) -> str | None:
-        return spell(self._theory.space.active) or None
+    def physical(self) -> Array:
+        """False for a level that the MCRRPA cannot give from an open shell or in an anion."""
+        return ~np.isin(np.arange(len(self)), self._theory.doubtful)
 
     @property
     def energy(self) -> Array:
@@ -93,7 +88,7 @@ class Levels(Result):
 
     @property
     def uncertainty(self) -> Array:
-        """Of `energy`, for two electrons outside a core: what the orders and terms left out may add. Otherwise NaN."""
+        """Of `energy`: what the orders and terms that CI leaves out may add. NaN for a frozen core, or if not CI."""
         return np.full(len(self), np.nan) if (known := self._theory.uncertainty) is None else known
 
     @property
@@ -133,7 +128,8 @@ class Levels(Result):
     def _remarks(self) -> tuple[str, ...]:
         missing = ", ".join(f"{name} (from about {about(energy)})" for name, energy in self.missing.items())
         misplaced = f"misplaced by the shared orbitals: the levels of {', '.join(self.misplaced)}"
-        return (f"missing: the levels of {missing}",) * bool(missing) + (misplaced,) * bool(self.misplaced)
+        lost = (f"the unstable reference may have lost {self._theory.lost} more",) * bool(self._theory.lost)
+        return (f"missing: the levels of {missing}",) * bool(missing) + (misplaced,) * bool(self.misplaced) + lost
 
     def _by_orbital(self, values: Array) -> dict[str, Any]:
         return dict(zip(map(str, self._theory.radial.shells), values, strict=True))
@@ -167,19 +163,24 @@ class Levels(Result):
         return grotrian(ax, f"{self.atom.name}: levels", self.energy, self._names, self._symmetries)
 
     def _table(self, rows: slice = slice(None)) -> Table:
-        uncertain = self._theory.uncertainty is not None
+        uncertain, error = self._theory.uncertainty is not None, self.uncertainty[rows]
         columns = (
             Column("state", "level", "", self.labels[rows]),
             Column("J", "J", "", self.J[rows], "g"),
             Column("parity", "parity", "", self.parity[rows], "+d"),
             Column("weight", "weight", "", self.weights[rows], ".3f"),
-            Column("energy_hartree", "energy", "hartree", self.energy[rows], ".8f"),
-            Column("energy_cm", "energy", "1/cm", self.energy[rows] / units.inverse_cm, ".2f"),
-            *[Column("uncertainty_cm", "+-", "1/cm", self.uncertainty[rows] / units.inverse_cm, ".1f")] * uncertain,
-            Column("g_factor", "g", "", self.g_factor[rows], ".6f"),
+            Column("energy_hartree", "energy", "hartree", self.energy[rows], ".8f", error),
+            Column(
+                "energy_cm", "energy", "1/cm", self.energy[rows] / units.inverse_cm, ".2f", error / units.inverse_cm
+            ),
+            *[Column("uncertainty_cm", "+-", "1/cm", error / units.inverse_cm, ".2f", error / units.inverse_cm)]
+            * uncertain,
+            Column("g_factor", "g", "", self.g_factor[rows], ".6f", self._theory.precision / 10),
+            *[Column("physical", "physical", "", self.physical[rows])] * (not self.physical.all()),
         )
         lowest = float(self.total_energy[0])
-        heading = *self._theory.heading("levels"), f"total energy of {self.labels[0]}: {lowest:.9f} hartree"
+        total = rounded(lowest, ".9f", self._theory.total_precision * abs(lowest))
+        heading = *self._theory.heading("levels"), f"total energy of {self.labels[0]}: {total} hartree"
         gaps = {"missing_configurations": list(self.missing), "misplaced_configurations": list(self.misplaced)}
         facts = self._theory.facts() | {"lowest_energy_hartree": lowest} | gaps
         return Table((*heading, *self._remarks), columns, facts, "levels")
@@ -187,7 +188,7 @@ class Levels(Result):
 
 @result
 class Level(Result):
-    """One of `levels`, for `hyperfine`, `polarizability` and `c6`."""
+    """One of `levels`, for the properties of a single level."""
 
     levels: Levels
     number: int = static()
@@ -199,6 +200,10 @@ class Level(Result):
     @property
     def basis(self) -> Basis:
         return self.levels.basis
+
+    @property
+    def method(self) -> Method:
+        return self.levels.method
 
     @property
     def label(self) -> str:
@@ -223,6 +228,10 @@ class Level(Result):
     @property
     def total_energy(self) -> float:
         return self.levels.total_energy[self.number]
+
+    @property
+    def uncertainty(self) -> float:
+        return self.levels.uncertainty[self.number]
 
     @property
     def g_factor(self) -> float:

@@ -1,9 +1,12 @@
-"""The levels of one electron outside closed shells: Brueckner orbitals in the frozen core."""
+"""The levels of one electron outside closed shells: Brueckner orbitals, [F + Σ] φ = ε φ."""
 
+import contextlib
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from jaxtyping import Float
@@ -13,7 +16,7 @@ from .._atom.configuration import filling
 from .._atom.lowest import warn_if_core_is_excited
 from .._atom.shells import Shell, subshells
 from .._basis.operators import Operator
-from .._basis.splines import Basis
+from .._basis.splines import Basis, flat
 from .._basis.symmetry import Symmetry, connects
 from .._ci.labels import label_of
 from .._ci.space import Space
@@ -24,33 +27,33 @@ from .._mbpt.core import Core, closed_shells, core_of, lowest_outside, place, va
 from .._mbpt.core_polarization import response_of
 from .._mbpt.effective_hamiltonian import EffectiveHamiltonian
 from .._mbpt.fields import Field, Orbitals, elements
-from .._mbpt.orbital_basis import leg_of, local, lowest_states, one_electron_matrix, positive
-from .._mbpt.terms import is_correlated
+from .._mbpt.orbital_basis import Span, leg_of, local, lowest_states, one_electron_matrix, positive, virtual, with_core
+from .._mbpt.partial_waves import ALL_ORDER, SCREENED, SECOND_ORDER
+from .._mbpt.structure_radiation import combine
+from .._mbpt.terms import APPROXIMATIONS
 from .._mcdf.model import Model
 from .._mcdf.solve import functions_at
 from .._numerics.arrays import Array
 from .._response.problem import Problem
 from .completeness import announced, first_intruder
-from .correlation import Correlation, waves_of
-from .frozen import FrozenCore, closed_energy, effective_of
+from .frozen import FrozenCore, closed_energy, effective_of, order_errors
+from .methods import AUTO, CI, waves_of
 from .naming import Name
 from .poles import Poles, joined
 from .space import Selection, symmetry_name
-from .theory import Pair, Radial
-from .valence_request import ValenceRequest, core_for
+from .theory import Pair, Polarization, Radial, Solved
+from .valence_request import ValenceRequest, core_for, symmetry_of
 
 _HIGHEST_L = 11
-_STRONG = 0.04  # the share of the binding energy that is correlation: 0.03 in Na and 0.09 in K
+# The orders beyond the second change the correlation energy by up to a quarter. So while that is under this share of
+# the binding energy, second order is within 1% of all orders; tests/states/test_estimates.py holds that on other ions.
+_STRONG = 0.04
 _SQUEEZED = 1e-3  # the share of a state at the wall from which it is no level
 
 
-def symmetry_of(shell: Shell) -> Symmetry:
-    return Symmetry((shell.size - 1) / 2, shell.l % 2 == 1)  # type: ignore[arg-type]
-
-
-def _correlated(core: Core, shell: Shell, correlation: Correlation) -> tuple[float, Array]:
+def _correlated(core: Core, shell: Shell, method: CI) -> tuple[float, Array]:
     """The energy, and the orbital in the states of positive energy of the frozen core."""
-    if waves := waves_of(core.atom, (shell,), "full", correlation):
+    if waves := waves_of(core.atom, (shell,), method):
         return removal_energy(core, shell, waves), brueckner(core, shell, waves).vector
     return removal_energy(core, shell, None), np.eye(core.spectrum(shell.kappa).positive)[place(shell)]
 
@@ -58,10 +61,11 @@ def _correlated(core: Core, shell: Shell, correlation: Correlation) -> tuple[flo
 @dataclass(frozen=True, eq=False)
 class OneElectron(FrozenCore):
     shells: tuple[Shell, ...]  # of the levels, in rising order
-    correlation: Correlation
     removal: Float[Array, " level"]  # the energies, counted from the closed ion
     coefficients: Float[Array, "level primitive"]
     model: Model  # of the closed ion, whose splines these coefficients belong to
+
+    approximations = APPROXIMATIONS
 
     @functools.cached_property
     def core(self) -> Core:  # type: ignore[override]
@@ -70,7 +74,7 @@ class OneElectron(FrozenCore):
     @functools.cached_property
     def effective(self) -> EffectiveHamiltonian | None:  # type: ignore[override]
         """An `l_max` that has served the levels serves their polarizabilities."""
-        return effective_of(self.core, self.correlation, 2 if self.correlation.l_max is None else -1)
+        return effective_of(self.core, self.options, 2 if self.options.l_max is None else -1)
 
     @functools.cached_property
     def orbitals(self) -> list[Orbitals]:
@@ -88,14 +92,14 @@ class OneElectron(FrozenCore):
     def mean_radius(self) -> float:
         return float((self.orbitals[0].values[0] ** 2).sum(0) @ self.grid.r)
 
-    def _described(self) -> str:
-        how = " outside it, correlated with it" + ", screened" * self.correlation.screening
-        how += f", {self.correlation.orbitals} orbital pair(s) for each excitation" * bool(self.correlation.orbitals)
-        return "one electron" + how * bool(self.space.core)
+    def _electrons(self) -> str:
+        return "one electron" + f", {self.options.orbitals} orbital pair(s) for each excitation" * bool(
+            self.options.orbitals
+        )
 
-    def request(self, number: int, level: str) -> ValenceRequest:
-        shell, correlation = str(self.shells[number]), self.correlation if is_correlated(level) else None
-        return ValenceRequest.of(self.atom, (shell,), level, False, correlation, self.basis, self.breit)
+    def request(self, numbers: Sequence[int], approximation: str) -> ValenceRequest:
+        shells = tuple(self.shells[i] for i in numbers)
+        return ValenceRequest.of(self.atom, shells, approximation, self.options, self.basis, self.breit)
 
     def bare(self, pairs: Sequence[Pair], T: Operator) -> Float[Array, " pair"]:
         found = (elements(T, self.orbitals[f], self.orbitals[i])[0, 0] for f, i in pairs)
@@ -105,12 +109,38 @@ class OneElectron(FrozenCore):
         fields = (Field(self.grid, response_of(problem, u[:, [n]], v[:, [n]])) for n in range(len(pairs)))
         return np.array([V(self.orbitals[f], self.orbitals[i]).item() for V, (f, i) in zip(fields, pairs, strict=True)])
 
+    def parts(self, pairs: Sequence[Pair], T: Operator, response: Polarization | None) -> tuple[dict, Array]:
+        """With all orders comes the effective operator. Where second order is enough, so is the RPA."""
+        if self.options.core != ALL_ORDER or not response:
+            return super().parts(pairs, T, response)
+        order = sorted(range(len(self.shells)), key=lambda i: self.shells[i].kappa)
+        span: Span = {}
+        for kappa, numbers in itertools.groupby(order, lambda i: self.shells[i].kappa):
+            values = flat(np.concatenate([self.orbitals[i].values for i in numbers]))
+            rows, R = np.linalg.qr(flat(virtual(self.core, kappa).values) @ values.T)  # each has a Σ of its own energy
+            span[kappa] = with_core(self.core, kappa, (rows * np.sign(np.diag(R))).T)
+        (final, initial), terms = (
+            np.argsort(order)[np.transpose(pairs)] - len(order),
+            self.effective_operator(span, T, response),
+        )
+        columns = np.arange(len(pairs))
+        return {name: t[final, initial, columns % t.shape[2]] for name, t in terms.items()}, np.full(len(pairs), np.nan)
+
+    @property
+    def total_energy(self) -> Float[Array, " level"]:
+        return closed_energy(self.core) + self.removal
+
+    def _completed(self, found: Self) -> Self:
+        changes = [removal_energy(found.core, one, None) - removal_energy(self.core, one, None) for one in self.shells]
+        vars(found)["removal"] = self.removal + changes
+        return found
+
     def binding(self, number: int) -> float:
         return self.model.vacuum - float(self.removal[number])
 
     def moved(self, atom: Atom) -> Float[Array, " level"]:
         core = Core(atom, self.basis, self.breit)
-        return closed_energy(core) + np.array([_correlated(core, s, self.correlation)[0] for s in self.shells])
+        return closed_energy(core) + np.array([_correlated(core, s, self.options)[0] for s in self.shells])
 
     def highest_l(self, number: int) -> int:
         return self.shells[number].l
@@ -126,19 +156,34 @@ class OneElectron(FrozenCore):
         if self.core.shells and (intruder := first_intruder(self, limit)) and intruder.energy < limit:
             warn(
                 f"{announced(self, intruder)} The polarizability has them only as lines of the bare "
-                "core, so it may err by far more than its uncertainty says: compare with an active space."
+                "core, so it may err by far more than its uncertainty says: compare with MCDF."
             )
 
+    def _spectra(self, kappas: list[int]) -> list[tuple[dict[int, Array], dict[int, Array]]]:
+        """The eigenstates of F + Σ₁ and their energies, in each order.
+
+        Σ₁ is taken at the energy of the lowest state of a κ, and a level at its own: so the levels correct their poles.
+        """
+        found = []
+        for sigma in [order.one for order in self.effective.orders] if self.effective else [{}]:
+            h = {kappa: one_electron_matrix(self.core, sigma, kappa) for kappa in kappas}
+            states = {kappa: lowest_states(matrix, len(matrix)) for kappa, matrix in h.items()}
+            found.append((states, {kappa: ((rows @ h[kappa]) * rows).sum(1) for kappa, rows in states.items()}))
+        for shell, energy in zip(self.shells, self.removal, strict=True):
+            if shell.kappa in kappas and self.options.core != SCREENED:  # which is not the Σ of these states
+                own = place(shell) - self.core.occupied(shell.kappa)
+                change = energy - found[0][1][shell.kappa][own]
+                for _, energies in found:
+                    energies[shell.kappa][own] += change
+        return found
+
     def _poles(self, number: int, rank: int) -> Poles:
-        core, shell, effective, found = self.core, self.shells[number], self.effective, None
+        core, shell, found = self.core, self.shells[number], None
         reached = (k for k in range(-abs(shell.kappa) - rank, abs(shell.kappa) + rank + 1) if k)
         kappas = [kappa for kappa in reached if connects(kappa, rank, rank % 2, shell.kappa)]
         span = {k: np.eye(len(positive(core, k)))[core.occupied(k) :] for k in dict.fromkeys([shell.kappa, *kappas])}
         (t, alpha), leg, J = self.in_field(span, rank), np.array(leg_of(span)), symmetry_of(shell).J
-        for sigma in [order.one for order in effective.orders][::-1] if effective else [{}]:
-            h = {kappa: one_electron_matrix(core, sigma, kappa) for kappa in span}
-            states = {kappa: lowest_states(matrix, len(matrix)) for kappa, matrix in h.items()}
-            energies = {kappa: ((rows @ h[kappa]) * rows).sum(1) for kappa, rows in states.items()}
+        for states, energies in reversed(self._spectra(list(span))):
             own, reach = place(shell) - core.occupied(shell.kappa), np.inf
             v, energy = np.zeros(len(leg)), energies[shell.kappa][own]
             v[leg == shell.kappa] = states[shell.kappa][own]
@@ -176,7 +221,7 @@ def _candidates(atom: Atom, count: int, basis: Basis | None, breit: bool) -> lis
     return sorted((s for s in every if s not in closed), key=lambda shell: core.orbital(shell).energies[0])
 
 
-def _lowest(core: Core, candidates: list[Shell], count: int, correlation: Correlation) -> list[Shell]:
+def _lowest(core: Core, candidates: list[Shell], count: int, method: CI) -> list[Shell]:
     """Correlation may lift a state past others, but by no larger a share than it lifts a lower one of the same l.
 
     The list ends at the first state that lies among those of an excited core.
@@ -189,7 +234,7 @@ def _lowest(core: Core, candidates: list[Shell], count: int, correlation: Correl
         )
         if plain * gains.get(shell.l, max(gains.values(), default=1.0)) < edge:
             try:
-                energies[shell] = _correlated(core, shell, correlation)[0] - core.model.vacuum
+                energies[shell] = _correlated(core, shell, method)[0] - core.model.vacuum
             except (IntruderError, ConvergenceError):
                 if not energies:
                     raise
@@ -219,38 +264,48 @@ def _missed(core: Core, shells: Sequence[Shell]) -> tuple[tuple[float, Symmetry]
     return tuple(found)
 
 
-def _usual(core: Core) -> Correlation:
-    """Screening takes four fifths of the time, and is a small part of a correlation energy that is itself small."""
-    plain, shell = Correlation(screening=False), ground_shell(core.atom)
-    lowest = core.orbital(shell).energies[0]
-    return (
-        Correlation() if lowest - _correlated(core, shell, plain)[0] > _STRONG * (core.model.vacuum - lowest) else plain
-    )
+def is_strongly_correlated(core: Core, method: CI) -> bool:
+    lowest = core.orbital(shell := ground_shell(core.atom)).energies[0]
+    gain = lowest - _correlated(core, shell, method._with_core(SECOND_ORDER))[0]
+    return bool(gain > _STRONG * (core.model.vacuum - lowest))
 
 
-def one_electron(
-    atom: Atom, wanted: int | Selection, breit: bool, basis: Basis | None, correlation: Correlation | None
-) -> tuple[OneElectron, tuple[Name, ...]]:
+def automatic(core: Core, method: CI) -> CI:
+    """All orders take several times as long as the second."""
+    if not method.orbitals and is_strongly_correlated(core, method):
+        with contextlib.suppress(ConvergenceError):
+            _correlated(core, ground_shell(core.atom), whole := method._with_core(ALL_ORDER))
+            return whole
+    return method._with_core(SECOND_ORDER)
+
+
+def _errors(core: Core, shells: Sequence[Shell], energies: Array, method: CI) -> Float[Array, " level"] | None:
+    steps, tails = np.zeros((2, len(shells)))
+    for i, shell in enumerate(shells):
+        if waves := waves_of(core.atom, (shell,), method):
+            found, own = brueckner(core, shell, waves), place(shell)
+            steps[i] = waves.total(found.sigma)[own] if method.core == SECOND_ORDER else found.higher_orders[own]
+            tails[i] = np.nan_to_num(waves.error(combine((np.eye(len(found.vector))[own], found.sigma))))
+        elif core.shells:
+            return None
+    return order_errors(energies, steps, tails, effective_of(core, method, -1) if method.core == ALL_ORDER else None)
+
+
+def one_electron(atom: Atom, wanted: int | Selection, breit: bool, basis: Basis | None, method: CI) -> Solved:
     if atom.charge < 0:
-        raise InputError(f"The neutral core of {atom.name} binds no electron without correlation: use active.")
+        raise InputError(f"The neutral core of {atom.name} binds no electron without correlation: use MCDF.")
     warn_if_core_is_excited(atom, closed := closed_shells(atom))
     shells = _candidates(atom, wanted, basis, breit) if isinstance(wanted, int) else selected_shells(atom, wanted)
     core = core_for(atom, tuple(shells[: wanted + 2] if isinstance(wanted, int) else shells), basis, breit)
-    correlation = _usual(core) if correlation is None else correlation
-    shells = _lowest(core, shells, wanted, correlation) if isinstance(wanted, int) else shells
-    solved_states = {shell: _correlated(core, shell, correlation) for shell in shells}
-    shells.sort(key=lambda shell: solved_states[shell][0])
-    energies, vectors = zip(*map(solved_states.__getitem__, shells), strict=True)
+    method = automatic(core, method) if method.core == AUTO else method
+    shells = _lowest(core, shells, wanted, method) if isinstance(wanted, int) else shells
+    solved = {shell: _correlated(core, shell, method) for shell in shells}
+    shells.sort(key=lambda shell: solved[shell][0])
+    energies, vectors = np.array([solved[shell][0] for shell in shells]), [solved[shell][1] for shell in shells]
     coefficients = [c @ core.spectrum(s.kappa).coefficients[: len(c)] for s, c in zip(shells, vectors, strict=True)]
-    missed = () if isinstance(wanted, int) else _missed(core, shells)
-    common = (
-        atom,
-        Space(closed, (), 1),
-        core.basis,
-        breit,
-        basis is None,
-        missed,
-        closed_energy(core) + core.model.vacuum,
-    )
-    theory = OneElectron(*common, tuple(shells), correlation, np.array(energies), np.array(coefficients), core.model)
-    return theory, tuple(_name(closed, shell) for shell in shells)
+    missed, limit = () if isinstance(wanted, int) else _missed(core, shells), closed_energy(core) + core.model.vacuum
+    common = atom, Space(closed, (), 1), core.basis, breit, basis is None, missed, limit
+    own = tuple(shells), energies, np.array(coefficients), core.model
+    theory = OneElectron(*common, method, _errors(core, shells, energies, method), *own)
+    names, symmetries = tuple(_name(closed, shell) for shell in shells), tuple(map(symmetry_of, shells))
+    return Solved(theory, names, theory.total_energy, symmetries)

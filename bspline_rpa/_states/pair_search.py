@@ -4,7 +4,6 @@ import dataclasses
 import math
 
 import numpy as np
-from jaxtyping import Float
 
 from .._atom.atom import Atom
 from .._atom.lowest import warn_if_core_is_excited
@@ -13,18 +12,17 @@ from .._basis.splines import Basis, warn_if_coarse
 from .._ci.space import Space
 from .._errors import ConvergenceError, InputError, warn
 from .._mbpt.core import closed_shells, core_of, valence_basis
-from .._mbpt.effective_hamiltonian import EffectiveHamiltonian
 from .._mbpt.orbital_basis import local, one_electron_matrix
+from .._mbpt.partial_waves import ALL_ORDER, SCREENED
 from .._mcdf.box import DISTORTED
-from .._numerics.arrays import Array
-from .correlation import Correlation
-from .frozen import closed_energy
+from .frozen import closed_energy, order_errors
+from .methods import AUTO, CI
 from .naming import Name
 from .pair_names import pair_names
-from .pair_sweep import sweep
-from .poles import SHARE
+from .pair_sweep import lowest_pair_levels
 from .space import Selection
-from .two_electrons import PairLevel, TwoElectrons, hamiltonian_of, ion_of
+from .theory import Solved
+from .two_electrons import TwoElectrons, hamiltonian_of, ion_of
 
 _L_MAX, _ASYMPTOTIC = 6, 3
 
@@ -38,15 +36,8 @@ def _at_wall(theory: TwoElectrons) -> float:
     return max(2 * (C * (outer @ C)).sum() for C in map(theory.amplitudes, range(len(theory.levels))))
 
 
-def _errors(levels: list[PairLevel], effective: EffectiveHamiltonian | None) -> Float[Array, " level"]:
-    """Of the energies above the lowest. The floor is for where the step from the order before happens to vanish."""
-    found = np.reshape([(one.energies[0], one.energies[0] - one.energies[-1], one.tail) for one in levels], (-1, 3))
-    energy, step, tail = abs(found - found[:1]).T
-    return SHARE * (step + tail) + (np.minimum(effective.floor, 4 * effective.weight * energy) if effective else 0.0)
-
-
 def _attempt(
-    atom: Atom, wanted: int | Selection, breit: bool, basis: Basis | None, correlation: Correlation, above: int
+    atom: Atom, wanted: int | Selection, breit: bool, basis: Basis | None, method: CI, above: int
 ) -> TwoElectrons:
     """With orbitals for the levels up to `above` steps in n beyond the lowest."""
     ion, z = ion_of(atom), max(atom.charge + 1, 1)
@@ -54,33 +45,36 @@ def _attempt(
     top = max(min(first, 1 + math.sqrt(z)), 2) + above
     automatic = dataclasses.replace(valence_basis(ion, (Shell(first + above, -1),)), radius=top * (2 * top + 19) / z)
     core = core_of(ion, basis or automatic, breit)
-    l_max = max(_L_MAX, math.ceil(top)) if correlation.l_max is None else correlation.l_max
+    l_max = max(_L_MAX, math.ceil(top)) if method.l_max is None else method.l_max
     series = tuple(above + 4 if l < 3 else max(math.ceil(top) + 2 - l - (l > 3), 0) for l in range(l_max + 1))
-    CI = hamiltonian_of(core, correlation, series, breit)
-    (span,), sigma = CI.orbital_basis.spans, CI.effective.orders[0].one if CI.effective else {}
+    H = hamiltonian_of(core, method, series, breit)
+    (span,), sigma = H.orbital_basis.spans, H.effective.orders[0].one if H.effective else {}
     own = {kappa: rows[:, core.occupied(kappa) :] for kappa, rows in span.items()}
     energies = np.concatenate([((rows @ one_electron_matrix(core, sigma, k)) * rows).sum(1) for k, rows in own.items()])
     limit, closed = energies.min() + core.model.vacuum, closed_energy(core)
-    levels, others = sweep(CI, wanted, limit)
+    levels, others = lowest_pair_levels(H, wanted, limit)
     missed = tuple((closed + level.energies[0], level.symmetry) for level in others)
     common = atom, Space(core.shells, (), 2), core.basis, breit, basis is None, missed, closed + limit
     coefficients = np.vstack([rows @ core.spectrum(k).coefficients[: rows.shape[1]] for k, rows in span.items()])
     resolved = limit - (atom.charge + 1) ** 2 / (2 * (top + 1) ** 2)
-    orbitals = CI.orbital_basis.leg, coefficients, energies, core.model
-    return TwoElectrons(*common, correlation, series, resolved, *orbitals, tuple(levels), _errors(levels, CI.effective))
+    orbitals = H.orbital_basis.leg, coefficients, energies, core.model
+    found = np.reshape([(one.energy, one.energy - one.energies[-1], one.tail) for one in levels], (-1, 3)).T
+    errors = order_errors(found[0], found[1], found[2], H.effective) if H.effective or not core.shells else None
+    return TwoElectrons(*common, method, errors, series, resolved, *orbitals, tuple(levels))
 
 
-def two_electrons(
-    atom: Atom, wanted: int | Selection, breit: bool, basis: Basis | None, correlation: Correlation
-) -> tuple[TwoElectrons, tuple[Name, ...]]:
-    if correlation.orbitals:
+def two_electrons(atom: Atom, wanted: int | Selection, breit: bool, basis: Basis | None, method: CI) -> Solved:
+    if method.core == SCREENED:
+        raise InputError('The screened Σ serves one valence electron: use method=br.CI(core="all-order").')
+    if method.orbitals:
         raise InputError("Correlation orbitals serve one valence electron, and not the CI of two: drop orbitals.")
-    if correlation.extrapolate and correlation.l_max is not None and correlation.l_max < _ASYMPTOTIC:
+    if method.extrapolate and method.l_max is not None and method.l_max < _ASYMPTOTIC:
         raise InputError(f"Extrapolation needs l_max ≥ {_ASYMPTOTIC} here: raise l_max or turn extrapolation off.")
     warn_if_core_is_excited(atom, closed_shells(ion_of(atom)))
+    method = method._with_core(ALL_ORDER) if method.core == AUTO else method
     steps = math.isqrt(wanted // 2) if isinstance(wanted, int) else max(max(n, one.J - 1) for one, n in wanted) - 1
     for above in range(max(steps, 2), max(steps, 2) + 5, 2):
-        theory = _attempt(atom, wanted, breit, basis, correlation, above)
+        theory = _attempt(atom, wanted, breit, basis, method, above)
         if not theory.levels or (atom.charge < 0 and theory.total_energy[-1] > theory.limit):
             raise InputError(f"{atom.name} has not so many bound levels of these symmetries: ask for fewer, or none.")
         bound = [
@@ -93,7 +87,7 @@ def two_electrons(
     else:
         raise ConvergenceError(
             f"The highest of these levels of {atom.name} lie too close to the ionization limit or above it, or the box "
-            f"of {theory.basis.radius:g} bohr is too small for them: ask for fewer, or use active."
+            f"of {theory.basis.radius:g} bohr is too small for them: ask for fewer, or use MCDF."
         )
     if basis is not None:
         warn_if_coarse(atom, basis)
@@ -103,4 +97,5 @@ def two_electrons(
     for symmetry in {level.symmetry for level in theory.levels}:
         own = [i for i, level in enumerate(theory.levels) if level.symmetry == symmetry]
         names.update(zip(own, pair_names(theory.coupling, symmetry.J, list(map(theory.amplitudes, own))), strict=True))
-    return theory, tuple(names[i] for i in range(len(names)))
+    symmetries = tuple(level.symmetry for level in theory.levels)
+    return Solved(theory, tuple(names[i] for i in range(len(names))), theory.total_energy, symmetries)

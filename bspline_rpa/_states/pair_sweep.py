@@ -1,6 +1,8 @@
 """The lowest levels of two electrons among all symmetries."""
 
+import functools
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,57 +10,62 @@ from .._basis.symmetry import Symmetry
 from .._errors import InputError
 from .._mbpt.ci_orbitals import highest_low_l
 from .._mbpt.pair_ci import PairHamiltonian
+from .._numerics.arrays import Array
 from .space import Selection, symmetry_name
+from .sweep import Sweep
 from .two_electrons import PairLevel
 
-_FEW = 4
+_FEW, _MOST = 4, 100
 _INVERTED = 0.1  # the share of the span of the levels by which a higher J may lie below a lower one
 
 
-def _solved(CI: PairHamiltonian, symmetry: Symmetry, least: int, most: int, edge: float) -> list[PairLevel]:
-    """At `least` so many levels, and up to `most` as long as they lie below the `edge`."""
-    if not CI.states(symmetry).size:
-        return []
-    matrices, count = CI.matrices(symmetry), max(least, min(most, _FEW))
-    found = CI.solved(symmetry, H := matrices(0), count)
-    while found.energies[-1] < edge and count < min(most, len(H)):
-        found = CI.solved(symmetry, H, count := min(2 * count, most), found.vectors)
-    count = max(least, (found.energies < edge).sum())
-    energies, vectors = [found.energies[: max(count, 1)]], [found.vectors[:, : max(count, 1)]]
-    if CI.orders > 1 and count:
-        before = CI.followed(symmetry, matrices(1), vectors[0])
-        energies, vectors = [*energies, before[0]], [*vectors, before[1]]
-    rows = zip(np.transpose(energies), found.tails[: max(count, 1)], np.transpose(vectors, (2, 0, 1)), strict=True)
-    return [PairLevel(symmetry, i, *row) for i, row in enumerate(rows)]
-
-
-def sweep(CI: PairHamiltonian, wanted: int | Selection, limit: float) -> tuple[list[PairLevel], list[PairLevel]]:
+def lowest_pair_levels(
+    H: PairHamiltonian, wanted: int | Selection, limit: float
+) -> tuple[list[PairLevel], list[PairLevel]]:
     """The levels that are wanted, and the others below the highest of them."""
-    chosen = {} if isinstance(wanted, int) else dict(wanted)
-    found = [level for symmetry, count in chosen.items() for level in _solved(CI, symmetry, count, count, limit)]
+    known: dict[Symmetry, list[PairLevel]] = {}
+
+    @functools.lru_cache(maxsize=1)  # they are large
+    def matrices(symmetry: Symmetry) -> tuple[Callable[[int], Array], Array]:
+        return (of_order := H.matrices(symmetry)), of_order(0)
+
+    def solve(symmetry: Symmetry, count: int) -> list[PairLevel]:
+        if len(before := known.get(symmetry, [])) < min(count, H.states(symmetry).size):
+            guess = np.transpose([level.vectors[0] for level in before]) if before else None
+            found = H.solved(symmetry, matrices(symmetry)[1], max(count, few), guess)
+            rows = zip(found.energies[:, None], found.tails, found.vectors.T[:, None], strict=True)
+            known[symmetry] = [PairLevel(symmetry, i, *row) for i, row in enumerate(rows)]
+        return known.get(symmetry, [])
+
+    def with_order_before(levels: list[PairLevel]) -> list[PairLevel]:
+        if H.orders == 1 or not levels:
+            return levels
+        symmetry, vectors = levels[0].symmetry, np.transpose([level.vectors[0] for level in levels])
+        energies, vectors = H.followed(symmetry, matrices(symmetry)[0](1), vectors)
+        return [
+            level._replace(energies=np.r_[level.energies, energy], vectors=np.vstack([level.vectors, vector]))
+            for level, energy, vector in zip(levels, energies, vectors.T, strict=True)
+        ]
+
+    chosen, kept = ({}, []) if isinstance(wanted, int) else (dict(wanted), list[PairLevel]())
+    few = min(wanted, _FEW) if isinstance(wanted, int) else 1
     for symmetry, count in chosen.items():
-        if sum(level.symmetry == symmetry for level in found) < count:
+        if len(own := solve(symmetry, count)) < count:
             raise InputError(f"These partial waves have not {count} levels {symmetry_name(symmetry)}: raise l_max.")
-    most, parities = wanted if isinstance(wanted, int) else 100, {False, True}
-
-    # Hund's rules put a high J lowest in d² and f².
-    surely = max(2, 2 * highest_low_l(CI.orbital_basis.leg, CI.orbital_basis.energies))
-
-    def edge() -> float:
-        energies = sorted(level.energies[0] for level in found)
-        if chosen:
-            return max(level.energies[0] for level in found if level.number < chosen.get(level.symmetry, 0))
-        return min([limit, *energies[most - 1 :]])
-
-    for J, odd in itertools.product(range(2 * max(map(abs, CI.orbital_basis.leg))), (False, True)):
+        kept += with_order_before(own)
+    sweep = Sweep[PairLevel](*((wanted, limit) if isinstance(wanted, int) else (_MOST, max(x.energy for x in kept))))
+    leg, parities = H.orbital_basis.leg, {False, True}
+    surely = max(2, 2 * highest_low_l(leg, H.orbital_basis.energies))  # Hund's rules put a high J lowest in d² and f²
+    for J, odd in itertools.product(range(2 * max(map(abs, leg))), (False, True)):
         if odd in parities:
-            symmetry = Symmetry(J, odd)
-            own = [level for level in found if level.symmetry == symmetry]
-            if not own or own[-1].energies[0] < edge():
-                found += (own := _solved(CI, symmetry, len(own), most, edge()))[chosen.get(symmetry, 0) :]
-            lowest = min(level.energies[0] for level in found)
-            if surely <= J and not (own and own[0].energies[0] <= edge() + _INVERTED * (edge() - lowest)):
+            sweep.visit([symmetry := Symmetry(J, odd)], solve)
+            own, edge = sweep.found[symmetry], sweep.edge
+            if not chosen:
+                sweep.found[symmetry] = with_order_before([level for level in own if level.energy <= edge])
+            lowest = min(levels[0].energy for levels in known.values())
+            if surely <= J and not (own and own[0].energy <= edge + _INVERTED * (edge - lowest)):
                 parities.remove(odd)
-    below = sorted((level for level in found if level.energies[0] <= edge()), key=lambda level: level.energies[0])
-    kept = [level for level in below if level.number < chosen.get(level.symmetry, 0)] if chosen else below[:most]
-    return kept, [level for level in below if not any(level is one for one in kept)]
+    if not chosen:
+        return sweep.lowest, []
+    others = [level for level in sweep.lowest if level.number >= chosen.get(level.symmetry, 0)]
+    return sorted(kept, key=lambda level: level.energy), others

@@ -3,6 +3,7 @@
     α_scalar(ω) = α_core(ω) + 2/((2k + 1)(2J + 1)) Σ_n Δ_n |⟨n‖T‖0⟩|² / (Δ_n² − ω²),        Δ_n = E_n − E_0,
 
 and for k = 1 the tensor part, which adds α_tensor (3M² − J(J + 1)) / (J(2J − 1)) in light polarized along the axis.
+See Mitroy, Safronova and Clark, J. Phys. B 43, 202001 (2010); recalled.
 """
 
 import dataclasses
@@ -17,7 +18,10 @@ from .._basis.wigner import sign, six_j
 from .._numerics.arrays import Array
 from .naming import Name
 
-SHARE = 1 / 3  # of the step from the order before, which is taken as the size of the orders left out
+# Orders that shrink by q each leave q/(1 + q) of the last step if they alternate, and q/(1 − q) if they do not. So this
+# share of it covers q = 1/2 and q = 1/4. tests/states/test_estimates.py holds it against atoms that had no say in it.
+SHARE = 1 / 3
+EVEN_RANK = "A field of even rank joins the levels of one term, and so has no smooth answer: use an odd rank."
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,9 @@ from .._atom.shells import Shell, in_order, spell, subshells
 from .._basis.symmetry import Symmetry
 from .._ci.space import Space, census, count_states
 from .._errors import InputError, integer
-from .._mbpt.core import closed_shells
 from .._mcdf.space import active_shells, check_space
 
-MOST_LEVELS = 1000
+USUAL_COUNT, MOST_LEVELS = 10, 1000
 Selection = tuple[tuple[Symmetry, int], ...]
 _KEY = re.compile(r"([0-9]{1,3}(?:/2|\.[05])?) ?([-+eo])")
 
@@ -61,14 +60,9 @@ def has_two_valence_electrons(atom: Atom) -> bool:
     return atom.electrons > 1 and has_one_valence_electron(dataclasses.replace(atom, electrons=atom.electrons - 1))
 
 
-def refuse_more_electrons(atom: Atom) -> None:
-    try:
-        closed_shells(atom)
-    except InputError:
-        raise InputError(
-            f"correlation is for one or two electrons outside closed shells, and {atom.name} has more, or none: use "
-            "active, or state the closed core of the Atom."
-        ) from None
+def is_covered_by_ci(atom: Atom) -> bool:
+    """A neutral core binds one electron only by correlation, which a Brueckner orbital cannot start from."""
+    return has_two_valence_electrons(atom) or (has_one_valence_electron(atom) and atom.charge >= 0)
 
 
 def _next_empty(filled: Filling, l: int) -> tuple[Shell, ...]:
@@ -109,7 +103,7 @@ def space_for(atom: Atom, active: object, excited: bool) -> Space:
             wanted = spell({*shells, *(shell for group in left for shell in group)})
             raise InputError(
                 f"{atom.name} has the open shell {left[0][0].nl}^{filled[left[0]]}, which the active space lacks: "
-                f'use active="{wanted}", or state the closed core.'
+                f'use method=br.MCDF(active="{wanted}"), or state the closed core.'
             )
         core = in_order(s for group, n in filled.items() for s in group if n == capacity(group) and s not in shells)
     else:

@@ -1,6 +1,7 @@
 """The levels of every symmetry on given orbitals."""
 
 import dataclasses
+import functools
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -22,6 +23,7 @@ from .._mcdf.model import Model
 from .._numerics.arrays import Array
 from .._numerics.progress import report
 from .space import Selection, symmetries, symmetry_name
+from .sweep import Sweep
 
 ROUGH = 1e-4  # the error of a CI vector; that of its energy is the square
 _MANY = 4000  # determinants, from which it pays to look at all J at once
@@ -66,29 +68,26 @@ def _promising(entries: Entries, values: Array, every: Sequence[Symmetry], count
 def lowest_roots(
     model: Model, integrals: Integrals, among: Sequence[Symmetry], count: int, below: float = math.inf
 ) -> list[Root]:
-    """The lowest `count` of these symmetries, if they lie `below` that energy.
-
-    A symmetry is asked for more for as long as all that it has given are among them.
-    """
+    """The lowest `count` of these symmetries, if they lie `below` that energy."""
     entries = dataclasses.replace(model, levels=tuple((one, 1) for one in among)).entries()
     values = coefficients(energy_tables(entries, model.forces), *integrals[1:])
     electrons, ways = model.space.electrons, census(model.space)
     if electrons > 2 and max(ways[electrons, electrons % 2, odd] for odd in (0, 1)) > _MANY:
         among = _promising(entries, values, among, count, below)
-    roots: list[Root] = []
-    found: dict[Symmetry, list[Root]] = {one: [] for one in among}
-    hamiltonians, waiting = {one: Hamiltonian(entries, one, values) for one in among}, list(among)
-    while waiting:
-        for one in waiting:
-            report(f"levels of {model.atom.name}: looking at {symmetry_name(one)}")
-            H, wanted = hamiltonians[one], 2 * len(found[one]) + 1
-            wanted = min(count if is_small(H.size, 2 * wanted) else wanted, count, H.size)
-            energies, vectors = H.lowest(wanted, ROUGH)
-            found[one] = roots_of(((one, wanted),), energies, [vectors])
-        roots = sorted((r for some in found.values() for r in some if r.energy < below), key=lambda r: r[:3])[:count]
-        edge = roots[-1].energy if len(roots) == count else below
-        waiting = [one for one in among if found[one][-1].energy < edge and len(found[one]) < hamiltonians[one].size]
-    return roots
+    hamiltonians, sweep = {one: Hamiltonian(entries, one, values) for one in among}, Sweep[Root](count, below)
+
+    @functools.cache
+    def lowest(one: Symmetry, wanted: int) -> list[Root]:
+        report(f"levels of {model.atom.name}: looking at {symmetry_name(one)}")
+        energies, vectors = hamiltonians[one].lowest(wanted, ROUGH)
+        return roots_of(((one, wanted),), energies, [vectors])
+
+    def solve(one: Symmetry, wanted: int) -> list[Root]:
+        size = hamiltonians[one].size
+        return lowest(one, min(count if is_small(size, 2 * wanted) else wanted, size))
+
+    sweep.visit(among, solve)
+    return sweep.lowest
 
 
 def occupations(space: Space, root: Root) -> Float[Array, " a"]:

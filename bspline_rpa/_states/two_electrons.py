@@ -26,14 +26,13 @@ from .._mbpt.terms import LOWEST, POLARIZATION
 from .._mcdf.model import Model
 from .._mcdf.solve import functions_at
 from .._numerics.arrays import Array
-from .._response.problem import Problem
-from .correlation import Correlation
 from .frozen import FrozenCore, closed_energy, effective_of
+from .methods import CI
 from .pair_names import pair_names
 from .poles import SHARE, Poles, joined
-from .theory import Pair, Radial
+from .theory import Pair, Polarization, Radial
 
-_TRUNCATED = 3e-4  # what the natural orbitals miss of an element, as in helium
+_TRUNCATED = 3e-4  # what the natural orbitals miss of an element; tests/states/test_estimates.py holds it to exact ones
 _WEAKEST = 1e-3  # the strength of a weak allowed line, beside the strongest
 _HIGHEST_RANK = 2
 _BREIT_RANK = 2  # the multipoles that serve for an estimate
@@ -50,21 +49,24 @@ class PairLevel(NamedTuple):
     tail: float  # the part of them that is extrapolated
     vectors: Float[Array, "order state"]
 
+    @property
+    def energy(self) -> float:
+        return self.energies[0]
+
 
 def ion_of(atom: Atom) -> Atom:
     return dataclasses.replace(atom, electrons=atom.electrons - 1)
 
 
-def hamiltonian_of(core: Core, correlation: Correlation, series: Sequence[int], breit: bool) -> PairHamiltonian:
+def hamiltonian_of(core: Core, method: CI, series: Sequence[int], breit: bool) -> PairHamiltonian:
     """`series` has the number of Rydberg states for each l."""
-    sigma = effective_of(core, correlation)
+    sigma = effective_of(core, method)
     span = valence_span(core, sigma.orders[0].one if sigma else {}, list(series))
-    return PairHamiltonian(OrbitalBasis(core, (span,)), lambda: sigma, breit, correlation.extrapolate)
+    return PairHamiltonian(OrbitalBasis(core, (span,)), lambda: sigma, breit, method.extrapolate)
 
 
 @dataclass(frozen=True, eq=False)
 class TwoElectrons(FrozenCore):
-    correlation: Correlation
     series: tuple[int, ...]
     resolved: float  # the energy from the closed core below which the orbitals hold every level
     kappas: tuple[int, ...]
@@ -72,7 +74,8 @@ class TwoElectrons(FrozenCore):
     ion_energies: Float[Array, " orbital"]
     model: Model  # of the closed ion, whose splines these coefficients belong to
     levels: tuple[PairLevel, ...]
-    errors: Float[Array, " level"]  # of the energies above the lowest, from the orders of correlation left out
+
+    approximations = "df", "df+rpa", "full"
 
     @functools.cached_property
     def core(self) -> Core:  # type: ignore[override]
@@ -92,8 +95,8 @@ class TwoElectrons(FrozenCore):
 
     @functools.cached_property
     def hamiltonian(self) -> PairHamiltonian:
-        sigma = functools.cache(functools.partial(effective_of, self.core, self.correlation))
-        return PairHamiltonian(OrbitalBasis(self.core, (self.span,)), sigma, self.breit, self.correlation.extrapolate)
+        sigma = functools.cache(functools.partial(effective_of, self.core, self.options))
+        return PairHamiltonian(OrbitalBasis(self.core, (self.span,)), sigma, self.breit, self.options.extrapolate)
 
     @functools.cached_property
     def coupling(self) -> LsCoupling:
@@ -103,22 +106,16 @@ class TwoElectrons(FrozenCore):
         """The orbitals are the same combinations of the core's states, and so follow its change."""
         vars(found)["span"] = self.span
         orbital_basis = OrbitalBasis(found.core, (self.span,))
-        sigma, extrapolate = self.effective, self.correlation.extrapolate
-        vars(found)["hamiltonian"] = CI = PairHamiltonian(orbital_basis, lambda: sigma, True, extrapolate, _BREIT_RANK)
+        sigma, extrapolate = self.effective, self.options.extrapolate
+        vars(found)["hamiltonian"] = H = PairHamiltonian(orbital_basis, lambda: sigma, True, extrapolate, _BREIT_RANK)
         levels = list(self.levels)
         for symmetry in {level.symmetry for level in levels}:
             own = [i for i, level in enumerate(levels) if level.symmetry == symmetry]
             vectors = np.transpose([levels[i].vectors[0] for i in own])
-            energies, vectors = CI.followed(symmetry, CI.matrices(symmetry)(0), vectors)
+            energies, vectors = H.followed(symmetry, H.matrices(symmetry)(0), vectors)
             for i, energy, vector in zip(own, energies, vectors.T, strict=True):
                 levels[i] = levels[i]._replace(energies=energy[None], vectors=vector[None])
         return found.with_levels(levels)
-
-    @functools.cached_property
-    def shifts(self) -> Float[Array, " level"]:
-        """What the terms that are switched off would add to the energies above the lowest."""
-        changes = (self.complete or self).total_energy - self.total_energy
-        return changes - changes[0]
 
     def with_levels(self, levels: Sequence[PairLevel]) -> Self:
         """With what has been solved for it so far."""
@@ -135,10 +132,6 @@ class TwoElectrons(FrozenCore):
         return closed_energy(self.core) + np.array([level.energies[0] for level in self.levels])
 
     @property
-    def uncertainty(self) -> Float[Array, " level"]:
-        return self.errors + abs(self.shifts)
-
-    @property
     def radial(self) -> Radial:
         """Those of the core, and the lowest s, p and d of the ion."""
         first = [self.kappas.index(kappa) for kappa in self.span if -3 <= kappa <= 2]
@@ -151,10 +144,8 @@ class TwoElectrons(FrozenCore):
         radius = flat(values * self.grid.r) @ flat(values).T * np.equal.outer(self.kappas, self.kappas)
         return float((C * (radius @ C)).sum())
 
-    def _described(self) -> str:
-        how = "to all orders in its pairs" if self.correlation.screening else "in second order"
-        waves = f"l <= {len(self.series) - 1}" + ", extrapolated" * self.correlation.extrapolate
-        return f"CI of two electrons, {waves}" + f", correlated with the core {how}" * bool(self.space.core)
+    def _electrons(self) -> str:
+        return f"two electrons, l <= {len(self.series) - 1}" + ", extrapolated" * self.options.extrapolate
 
     def _elements(self, pairs: Sequence[Pair], t: Array, rank: int, order: int = 0) -> Float[Array, " pair"]:
         t, found = t[-len(self.kappas) :, -len(self.kappas) :], []
@@ -167,10 +158,11 @@ class TwoElectrons(FrozenCore):
     def bare(self, pairs: Sequence[Pair], T: Operator) -> Float[Array, " pair"]:
         return self._elements(pairs, self.hamiltonian.orbital_basis.matrix(T), T.symmetry.J)
 
-    def parts(self, pairs: Sequence[Pair], T: Operator, response: tuple | None) -> tuple[Parts, Float[Array, " pair"]]:
-        """Each part of the elements, and the uncertainty of their sum."""
+    def parts(self, pairs: Sequence[Pair], T: Operator, response: Polarization | None) -> tuple[Parts, Array]:
         matrices, rank = self.effective_operator(self.span, T, response), T.symmetry.J
         parts = {name: self._elements(pairs, t, rank) for name, t in matrices.items()}
+        if self.space.core and not (response and self.effective):  # which leaves out too much to estimate
+            return parts, np.full(len(pairs), np.nan)
         total, before = sum(parts.values()), self._elements(pairs, sum(matrices.values()), rank, -1)
         beyond = total - parts[LOWEST] - parts[POLARIZATION]
         errors = SHARE * (abs(total - before) + abs(beyond)) + self.limits[0] * abs(total)
@@ -179,15 +171,6 @@ class TwoElectrons(FrozenCore):
         if T.symmetry == Symmetry(1, False) and not self.atom._corrections.qed:  # the anomalous moment
             errors += abs(total) / (np.pi * self.atom.c)
         return parts, errors
-
-    def polarized(
-        self, pairs: Sequence[Pair], T: Operator, problem: Problem, u: Array, v: Array
-    ) -> tuple[Array, Array]:
-        parts, errors = self.parts(pairs, T, (problem, u, v))
-        return sum(parts.values()), errors
-
-    def elements(self, pairs: Sequence[Pair], T: Operator) -> tuple[Array, Array]:
-        return self.bare(pairs, T), np.full(len(pairs), np.nan) if self.space.core else self.parts(pairs, T, None)[1]
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -199,10 +182,10 @@ class TwoElectrons(FrozenCore):
 
     def moved(self, atom: Atom) -> Float[Array, " level"]:
         core = Core(ion_of(atom), self.basis, self.breit)
-        CI, energies = hamiltonian_of(core, self.correlation, self.series, self.breit), {}
+        H, energies = hamiltonian_of(core, self.options, self.series, self.breit), {}
         for symmetry in {level.symmetry for level in self.levels}:
             count = 1 + max(level.number for level in self.levels if level.symmetry == symmetry)
-            energies[symmetry] = CI.solved(symmetry, CI.matrices(symmetry)(0), count).energies
+            energies[symmetry] = H.solved(symmetry, H.matrices(symmetry)(0), count).energies
         return closed_energy(core) + np.array([energies[level.symmetry][level.number] for level in self.levels])
 
     def highest_l(self, number: int) -> int:
@@ -213,11 +196,11 @@ class TwoElectrons(FrozenCore):
         if rank > _HIGHEST_RANK:
             raise InputError(
                 f"A field of rank {rank} magnifies the far tails of the orbitals of this CI: use a rank up to "
-                f"{_HIGHEST_RANK}, or active."
+                f"{_HIGHEST_RANK}, or another method."
             )
         if (needed := self.highest_l(number) + rank) >= len(self.series):
             raise InputError(f"This polarizability needs the waves up to l = {needed}: raise l_max.")
-        level, CI, (t, core) = self.levels[number], self.hamiltonian, self.in_field(self.span, rank)
+        level, H, (t, core) = self.levels[number], self.hamiltonian, self.in_field(self.span, rank)
         J, orders, own, reach = (
             level.symmetry.J,
             range(len(level.energies)),
@@ -232,11 +215,11 @@ class TwoElectrons(FrozenCore):
         parts = [[self.blocked(t, roots, self.ion_energies @ naturals**2, J)] for _ in orders]
         for final in range(abs(J - rank), J + rank + 1):
             symmetry = Symmetry(final, level.symmetry.odd != (rank % 2 == 1))
-            states, matrices = CI.states(symmetry), CI.matrices(symmetry)
+            states, matrices = H.states(symmetry), H.matrices(symmetry)
             for order in orders if states.size else ():
-                lowest = CI.solved(symmetry, H := matrices(order), _NAMED)
+                lowest = H.solved(symmetry, matrix := matrices(order), _NAMED)
                 source = states.image(t[own, own], rank, J, self.amplitudes(number, order))
-                energies, vectors = pseudostates(H, lowest, source)
+                energies, vectors = pseudostates(matrix, lowest, source)
                 held = lowest.vectors.T[lowest.energies < self.resolved]
                 names = pair_names(self.coupling, final, [states.amplitudes(vector) for vector in held])
                 parts[order].append((energies - level.energies[order], (source @ vectors) ** 2, final, names))

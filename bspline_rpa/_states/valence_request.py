@@ -1,4 +1,4 @@
-"""The options that all calculations on a valence electron share, checked."""
+"""One or two states of a valence electron, and the approximation in which an element between them is taken."""
 
 import functools
 import math
@@ -6,24 +6,23 @@ import numbers
 from dataclasses import dataclass
 from typing import Any
 
-from .. import units
 from .._atom.atom import Atom
-from .._atom.lowest import warn_if_core_is_excited
 from .._atom.shells import Shell, parse_shells, spell
 from .._basis.splines import Basis, warn_if_coarse
-from .._errors import ConvergenceError, InputError, flag, one_of, scalar, warn
+from .._basis.symmetry import Symmetry
+from .._errors import ConvergenceError, InputError, scalar, warn
 from .._mbpt.brueckner import removal_energy
 from .._mbpt.core import Core, closed_shells, core_of, valence_basis
 from .._mbpt.core_polarization import Vertex
 from .._mbpt.matrix_element import correlated, mean_field
-from .._mbpt.partial_waves import PartialWaves
+from .._mbpt.partial_waves import SCREENED, SECOND_ORDER, PartialWaves
 from .._mbpt.relaxed import relaxed_orbital
-from .._mbpt.terms import APPROXIMATIONS, LOWEST, Sum
+from .._mbpt.terms import LOWEST, Sum, is_correlated, is_polarized
 from .._mcdf.box import COMFORTABLE, DISTORTED, tail
 from .._numerics.arrays import Array
-from .._version import __version__
-from .correlation import waves_of
-from .ground import check_basis
+from ..operators import Operator
+from .heading import ORDERS, facts, heading, pointer_beyond, pointer_to
+from .methods import CI, FROZEN, waves_of
 
 
 def finite(name: str, value: object) -> float | None:
@@ -32,6 +31,10 @@ def finite(name: str, value: object) -> float | None:
     if isinstance(value := scalar(value), bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     return float(value)
+
+
+def symmetry_of(shell: Shell) -> Symmetry:
+    return Symmetry((shell.size - 1) / 2, shell.l % 2 == 1)  # type: ignore[arg-type]
 
 
 def valence_shell(atom: Atom, state: object) -> Shell:
@@ -70,7 +73,7 @@ def core_for(atom: Atom, states: tuple[Shell, ...], basis: Basis | None, breit: 
 class ValenceRequest:
     atom: Atom
     states: tuple[Shell, ...]
-    level: str
+    approximation: str
     relaxed: bool
     waves: PartialWaves | None  # None where there is no correlation
     given_basis: Basis | None
@@ -78,27 +81,32 @@ class ValenceRequest:
 
     @classmethod
     def of(
-        cls,
-        atom: Atom,
-        states: tuple[object, ...],
-        level: object,
-        relaxed: object,
-        correlation: object,
-        basis: object,
-        breit: object = False,
+        cls, atom: Atom, states: tuple[Shell, ...], approximation: str, method: CI, basis: Basis | None, breit: bool
     ) -> "ValenceRequest":
-        shells, name = tuple(valence_shell(atom, state) for state in states), one_of("level", level, APPROXIMATIONS)
-        basis = check_basis(basis)
-        if flag("relaxed", relaxed) and name != "df":
-            raise InputError(f'The level "{name}" builds on the frozen core: use the level "df" with a relaxed one.')
-        if flag("breit", breit) and relaxed:
-            raise InputError("A relaxed core has no Breit interaction here: keep it frozen, or use levels with active.")
-        if atom._corrections.recoil and relaxed:
-            raise InputError("A relaxed core has no recoil here: keep it frozen, or use levels with active.")
-        if relaxed and len(set(shells)) > 1:
-            raise InputError("Each state has a relaxed core of its own: keep the core frozen between two states.")
-        warn_if_core_is_excited(atom, closed_shells(atom))
-        return cls(atom, shells, name, bool(relaxed), waves_of(atom, shells, name, correlation), basis, bool(breit))
+        if method.core == SCREENED and approximation != "full":  # screening is one of the terms that "full" adds
+            method = method._with_core(SECOND_ORDER)
+        waves = waves_of(atom, states, method if is_correlated(approximation) else method._with_core(FROZEN))
+        return cls(atom, states, approximation, False, waves, basis, breit)
+
+    @property
+    def basis(self) -> Basis:
+        return self.core.basis
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(map(str, self.states))
+
+    @property
+    def symmetries(self) -> tuple[Symmetry, ...]:
+        return tuple(map(symmetry_of, self.states))
+
+    @property
+    def energies(self) -> list[float]:
+        return list(map(self.energy, self.states))
+
+    @property
+    def error_name(self) -> str:
+        return "partial-wave error" * bool(self.waves)
 
     @functools.cached_property
     def core(self) -> Core:
@@ -113,46 +121,38 @@ class ValenceRequest:
             return self.relaxation[1].item()
         return removal_energy(self.core, shell, self.waves)
 
-    def element(self, vertex: Vertex) -> Sum:
+    def element(self, operator: Operator, omega: float) -> Sum:
         bra, ket = self.states[0], self.states[-1]
+        vertex = (_vertex if omega else _static_vertex)(self.core, operator, omega, is_polarized(self.approximation))
         if self.relaxed:
             v = self.core.spectrum(ket.kappa).states.combined(self.relaxation[0][None], None)
             return Sum({(LOWEST, "", ""): vertex.bare(v, v)[0, 0]})
-        return (
-            correlated(vertex, bra, ket, self.waves, self.level == "full")
-            if self.waves
-            else Sum(mean_field(vertex, bra, ket))
-        )
+        if self.waves:
+            return correlated(vertex, bra, ket, self.waves, self.approximation == "full")
+        return Sum(mean_field(vertex, bra, ket))
 
     def facts(self) -> dict[str, Any]:
-        atom, basis, waves = self.atom, self.core.basis, self.waves
-        return {
-            "version": __version__,
-            "ion": atom.name,
-            "isotope": atom.isotope,
-            **atom._facts,
-            "core": spell(self.core.shells),
-            "level": self.level,
-            "relaxed": self.relaxed,
-            "breit": self.breit,
-            "correlation": waves and waves._asdict() | {"shells": spell(waves.shells)},
-            "basis": basis._facts(),
-        }
+        own = {"core": spell(self.core.shells), "level": self.approximation, "relaxed": self.relaxed}
+        if waves := self.waves:
+            pairs = waves._asdict() | {"shells": spell(waves.shells), "screened": waves.order != SECOND_ORDER}
+        return facts(self.atom, self.breit, self.basis) | own | {"correlation": waves and pairs}
 
     def heading(self, what: str) -> tuple[str, ...]:
-        c, waves = "" if self.atom.c == units.c else f", c = {self.atom.c:g}", self.waves
-        lines = [
-            f'{self.atom.name}: {what}, level "{self.level}"',
-            f"Dirac-Coulomb{'-Breit' * self.breit}{c}; {self.atom._field}; {self.core.basis}",
-            f"{'relaxed' if self.relaxed else 'frozen'} core {spell(self.core.shells)}"
-            if self.core.shells
-            else "no core",
-        ]
+        method, waves = f'CI; one electron, approximation "{self.approximation}"', self.waves
+        order = waves.order if waves else FROZEN
+        if self.core.shells:
+            method += f"; core {spell(self.core.shells)}, {'relaxed' if self.relaxed else ORDERS[order]}"
         if waves:
-            lines.append(
-                f"pairs from {spell(waves.shells)} into l <= {waves.l_max}"
-                + f", {waves.orbitals} orbital pair(s) each" * bool(waves.orbitals)
-                + ", extrapolated" * waves.extrapolate
-                + ", screened" * (waves.order == "screened")
+            method += (
+                f"; pairs from {spell(waves.shells)} into l <= {waves.l_max}" + ", extrapolated" * waves.extrapolate
             )
-        return tuple(lines)
+            method += f", {waves.orbitals} orbital pair(s) each" * bool(waves.orbitals)
+        better = pointer_beyond(order) if waves else pointer_to("CI") * bool(self.core.shells)
+        return heading(self.atom, self.breit, self.basis, what, method, better)
+
+
+def _vertex(core: Core, operator: Operator, omega: float, polarized: bool) -> Vertex:
+    return Vertex(core, operator._build(core.atom, core.grid, omega), omega, polarized)
+
+
+_static_vertex = functools.lru_cache(maxsize=4)(_vertex)  # all states of an ion share the response of its core

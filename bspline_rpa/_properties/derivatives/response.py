@@ -22,7 +22,7 @@ from ..._response.lowest import Roots, require_refined
 from ..._response.problem import Problem
 from ..._response.resolvent import Resolvent
 from ..._response.retardation import root_shifts
-from ..lines import wavelength_nm
+from ..._states.lines import wavelength_nm
 from .atom import Parameters
 from .ground import GroundPoint, ground_search
 from .problem import Options

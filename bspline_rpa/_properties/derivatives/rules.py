@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,14 @@ from ..._deferred import Deferred, is_pending
 from ..._errors import integer
 from ..._mcdf.solve import rebased
 from ..._mcdf.space import space_of
+from ..._numerics.arrays import Array
+from ..._numerics.devices import Device
+from ..._states import excitations as lines
 from ..._states import ground as states
-from .. import excitations as lines
-from .. import hyperfine as constants
+from ..._states import response_polarizability as alphas
+from ..._states.calculation import calculation
+from ..._states.response_request import Request, frozen_orbitals
 from .. import photoionization as spectra
-from .. import polarizability as alphas
-from ..response_request import frozen_orbitals
 from .continuum import spectrum_fields, spectrum_search
 from .ground import ground_fields, ground_search
 from .plain import plain_atom
@@ -68,13 +71,26 @@ def _shape(omega: Any) -> tuple[int, ...]:
     return omega.shape if is_pending(omega) else alphas.frequencies(omega).shape
 
 
-def _polarizability(size: int | None, **arguments: Any) -> Any:
-    alpha, resolvent = alphas.solve_polarizability(**arguments)
+@calculation
+def polarizability(
+    ground: states.GroundState,
+    omega: Array = 0.0,
+    rank: int = 1,
+    method: str = "rpa",
+    frozen: str | None = None,
+    *,
+    device: Device = None,
+) -> Array:
+    return alphas.solve_polarizability(Request.of(ground, method, frozen), omega, rank)[0]
+
+
+def _polarizability(size: int | None, ground: Any, omega: Array, rank: int, **options: Any) -> Any:
+    alpha, resolvent = alphas.solve_polarizability(Request.of(ground, **options), omega, rank)
     if size:
         return _polarizability(
-            None, **arguments | {"ground": _resized(states.wrap(resolvent.problem.ground, False), size)}
+            None, _resized(states.wrap(resolvent.problem.ground, False), size), omega, rank, **options
         )
-    return alpha, functools.partial(polarizability_search, resolvent, alphas.frequencies(arguments["omega"]))
+    return alpha, functools.partial(polarizability_search, resolvent, alphas.frequencies(omega))
 
 
 def _box_is_known(names: tuple[str, ...], arguments: dict[str, Any]) -> bool:
@@ -100,17 +116,23 @@ def _spectrum(_: None, **arguments: Any) -> Any:
     return spectrum, functools.partial(spectrum_search, spectrum, emission)
 
 
-def _hyperfine(size: int | None, **arguments: Any) -> Any:
-    found = constants.hyperfine(**arguments)
-    if size:
-        return _hyperfine(None, **arguments | {"basis": dataclasses.replace(found.basis, size=size)})
-    return found, functools.partial(hyperfine_search, found)
+def with_hyperfine_derivatives(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For a function from an atom and a basis to the constants of its valence electron."""
+
+    def solve(size: int | None, **arguments: Any) -> Any:
+        found = function(**arguments)
+        if size:
+            return solve(None, **arguments | {"basis": dataclasses.replace(found.basis, size=size)})
+        return found, functools.partial(hyperfine_search, found)
+
+    rule = Rule(_HYPERFINE, lambda **_: dict.fromkeys(_HYPERFINE, _NUMBER), solve, hyperfine_fields, order=1)
+    return traceable(function, rule)
 
 
 ground_state = traceable(states.ground_state, Rule(_GROUND, _ground_shapes, _ground, ground_fields))
 excitations = traceable(lines.excitations, Rule(_LINES, _lines_shapes, _lines, lines_fields))
-polarizability = traceable(
-    alphas.polarizability,
+ground_polarizability = traceable(
+    polarizability,
     Rule(
         (WHOLE,),
         lambda omega, **_: {WHOLE: np.zeros(_shape(omega))},
@@ -123,8 +145,4 @@ polarizability = traceable(
 photoionization = traceable(
     spectra.photoionization,
     Rule(_SPECTRUM, _spectrum_shapes, _spectrum, spectrum_fields, lambda *_: False, order=1),
-)
-hyperfine = traceable(
-    constants.hyperfine,
-    Rule(_HYPERFINE, lambda **_: dict.fromkeys(_HYPERFINE, _NUMBER), _hyperfine, hyperfine_fields, order=1),
 )

@@ -25,8 +25,9 @@ from ..._numerics.arrays import Array
 from ..._numerics.kernels import pytree, static
 from ..._response.problem import Problem
 from ..._response.resolvent import Resolvent
+from ..._states.valence_request import ValenceRequest
 from ...operators import Operator
-from ..hyperfine import Hyperfine, couplings
+from ..hyperfine import Hyperfine, couplings_of
 from .atom import AtomPoint, Parameters
 from .ground import GroundPoint, ground_search
 from .problem import Options
@@ -72,14 +73,19 @@ def _radial_slope(core: Core, operator: Operator, name: str) -> Array:
 
 def hyperfine_search(found: Hyperfine, names: tuple[str, ...]) -> Search:
     request = found._request
+    assert isinstance(request, ValenceRequest)
     if request.waves or request.relaxed:
-        raise InputError('Hyperfine constants have derivatives at the levels "df" and "df+rpa", in the frozen core.')
+        raise InputError(
+            'Hyperfine constants have derivatives in the approximations "df" and "df+rpa", in the frozen core.'
+        )
     if request.atom._corrections.recoil:
         raise InputError("Hyperfine constants have no derivatives with the recoil of the nucleus: drop recoil.")
     core, (shell,), point, solvers = request.core, request.states, None, dict[str, Any]()
-    wanted = couplings(shell, found.magnetization, found._moments.g_factor)
+    wanted = couplings_of(found.J, found.magnetization, found._moments.g_factor)
     ranks = {key: Symmetry(operator.rank, False) for key, (operator, _) in wanted.items()}
-    ranks = {key: rank for key, rank in ranks.items() if is_polarized(request.level) and is_polarizable(core, rank)}
+    ranks = {
+        key: rank for key, rank in ranks.items() if is_polarized(request.approximation) and is_polarizable(core, rank)
+    }
     if (solution := core.solution) is not None:
         (point, solvers, _), spinors = ground_search(solution, names, *ranks.values())
         for key, rank in ranks.items():

@@ -12,14 +12,14 @@ from ..._io.files import FilePath
 from ..._io.listings.listings import FileLine, LevelTable, LineTable
 from ..._io.listings.tables import of_ion, read_listing
 from ..._numerics.arrays import Array
-from ..._properties.excitations import excitations
-from ..._properties.level_transitions import level_transitions
-from ..._properties.lines import Lines
-from ..._properties.response_request import Request
-from ..._properties.transitions import Transitions
+from ..._properties.decays import Transitions
+from ..._properties.transitions import transitions
 from ..._states.calls import recorded
+from ..._states.excitations import excitations
 from ..._states.ground import GroundState
 from ..._states.levels import Levels
+from ..._states.lines import Lines
+from ..._states.response_request import Request
 from ..._states.result import Tabulated, result
 from ..codes.grasp import RadialOrbital, is_grasp, read_grasp
 from .lines import level_table, line_table
@@ -113,7 +113,7 @@ def compare(
         raise InputError("multipole, method and frozen choose the lines to compute, and here none are: drop them.")
     if isinstance(theirs, LineTable):
         ranks = (int(line.multipole[1]) for line in theirs.rows if line.multipole.startswith(("E", "M")))
-        ours = level_transitions(ours, min(max([2, *ranks]), LARGEST_RANK)) if isinstance(ours, Levels) else ours
+        ours = transitions(ours, min(max([2, *ranks]), LARGEST_RANK)) if isinstance(ours, Levels) else ours
         return Comparison(line_table(ours, theirs, source))
     if not isinstance(theirs, LevelTable):
         return Comparison(orbital_table(ground, theirs, source))

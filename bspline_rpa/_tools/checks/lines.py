@@ -10,10 +10,10 @@ from ..._io.listings.listings import FileLevel, LevelTable, LineTable
 from ..._io.listings.pairing import Pairs, candidates, level_pairs
 from ..._io.table import Column, Table
 from ..._numerics.arrays import Array
-from ..._properties.lines import Lines
-from ..._properties.transitions import Transitions
+from ..._properties.decays import Transitions
 from ..._states.ground import GroundState
 from ..._states.levels import Levels
+from ..._states.lines import Lines
 from .line_pairs import line_pairs
 from .ours import Ours, our_levels, our_lines
 

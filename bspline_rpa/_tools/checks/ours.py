@@ -7,11 +7,11 @@ import numpy as np
 from ..._basis.symmetry import SCALAR, Symmetry
 from ..._io.listings.listings import FileLevel
 from ..._numerics.arrays import Array
+from ..._properties.decays import Transitions
 from ..._properties.energy_files import as_listed
-from ..._properties.lines import Lines
-from ..._properties.transitions import Transitions
 from ..._states.ground import GroundState
 from ..._states.levels import Levels
+from ..._states.lines import Lines
 from ..codes.line_list import line_list
 
 Ours = GroundState | Levels | Lines | Transitions
@@ -28,7 +28,7 @@ class OurLines(NamedTuple):
 
 
 def _symmetries(result: Lines | Transitions, count: int) -> tuple[Symmetry, ...]:
-    return (SCALAR, *[result._symmetry] * (count - 1)) if isinstance(result, Lines) else result._symmetries
+    return (SCALAR, *[result._symmetry] * (count - 1)) if isinstance(result, Lines) else result.levels._symmetries
 
 
 def our_levels(result: Ours) -> list[FileLevel]:

@@ -6,11 +6,16 @@ from typing import Any
 # Each with the option that it needs.
 _WORDS = (
     (r'the atom core="([^"]*)"', r'--core "\1"', "core"),
+    (r'method=br\.MCDF\(active="([^"]*)"\)', r'--method mcdf --active "\1"', "core_correlation"),
+    (r'method=br\.CI\(core="([a-z-]+)"\)', r"--core-correlation \1", "core_correlation"),
+    (r"(?:levels with )?method=br\.CI\(\)", "--method ci", "core_correlation"),
+    (r"method=br\.MCDF\(\)", "--method mcdf", "core_correlation"),
+    (r"method=br\.MCRRPA\(\)", "--method mcrrpa", "core_correlation"),
+    (r"external=", "--external ", "external"),
     (r'active="([^"]*)"', r'--active "\1"', "active"),
-    (r"levels with correlation=Correlation\(\)", "--correlation", "correlation"),
     (r"Correlation\(screening=False\)", "--no-screening", "no_screening"),
-    (r'(?:(?<=use )|(?<=or ))the level "([a-z+]+)"', r"--level \1", "level"),
-    (r'(?<=use )"(brueckner)"', r"--level \1", "level"),
+    (r'(?:(?<=use )|(?<=or ))(?:the level |approximation=)"([a-z+]+)"', r"--approximation \1", "approximation"),
+    (r'(?<=use )"(brueckner)"', r"--approximation \1", "approximation"),
     (r"\b(?<=raise )l_max", "--l-max", "l_max"),
     (r"(?<=or )turn extrapolation off", "use --no-extrapolation", "no_extrapolation"),
     (r"(?<=use )relaxation=True", "no --no-relaxation", "no_relaxation"),
@@ -20,7 +25,6 @@ _WORDS = (
     (r"(?<=use )stieltjes", "--stieltjes", "stieltjes"),
     (r"basis=None", "none of --size, --order and --radius", "size"),
     (r"br\.levels", "the command `levels`", "run"),
-    (r"excitations\(ground_state\(\.\.\.\)\)", "the command `lines`", "run"),
     (r", which is in hartree \(write 25 \* units\.eV\)", "", "run"),
 )
 

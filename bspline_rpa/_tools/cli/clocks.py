@@ -1,4 +1,4 @@
-"""The commands `magic` and `blackbody`, and `polarizability` for a level that is named."""
+"""The commands `magic` and `blackbody`, and the levels that a command names."""
 
 from argparse import Namespace
 from typing import Any
@@ -7,21 +7,14 @@ from ..._errors import InputError
 from ..._io.quantities import energies
 from ..._properties.blackbody import blackbody_shift
 from ..._properties.crossings import magic_wavelengths, range_of, tune_out_wavelengths
-from ..._properties.level_polarizability import level_polarizabilities
 from ..._properties.lookup import levels_named
-from ..._properties.polarizability_breakdown import polarizability_breakdown
 from ..._states.levels import Level
+from ..._states.methods import CI, Method
 from ..._states.result import Result
-from .levels import add_energies, levels_of, measured_of
+from .levels import add_energies, add_levels, asks_for_levels, levels_of, measured_of
 from .options import Parser
 
 _NAME = 'a level, such as "5s5p 3P0"'
-
-
-def _add_source(command: Parser) -> None:
-    command.add_argument("--levels", type=int, metavar="N", help="work from the lowest N levels (default: as needed)")
-    command.set_defaults(select=None, correlation=True)
-    add_energies(command)
 
 
 def add_magic(command: Parser) -> None:
@@ -29,19 +22,21 @@ def add_magic(command: Parser) -> None:
     command.add_argument("--range", nargs="+", required=True, metavar="END", help="the two ends, as in 700nm 900nm")
     command.add_argument("--m", nargs="+", help="|m| of each (default: the scalar part)")
     command.add_argument("--angle-deg", type=float, default=0.0, help="between the polarization and the axis")
-    _add_source(command)
+    add_levels(command)
+    add_energies(command)
 
 
 def add_blackbody(command: Parser) -> None:
     command.add_argument("states", nargs=2, metavar="LEVEL", help=f"{_NAME}: the lower, then the upper")
     command.add_argument("--temperature-k", type=float, default=300.0, help="(default: 300)")
-    _add_source(command)
+    add_levels(command)
+    add_energies(command)
 
 
-def named(arguments: Any, names: list[str]) -> list[Level]:
-    if (arguments.levels, arguments.select) != (None, None):
-        return list(map(levels_of(arguments).__getitem__, names))
-    return levels_named(lambda count: levels_of(Namespace(**vars(arguments) | {"levels": count})), names)
+def named(arguments: Any, names: list[str], method: Method | None = None) -> list[Level]:
+    if asks_for_levels(arguments):
+        return list(map(levels_of(arguments, None, method).__getitem__, names))
+    return levels_named(lambda count: levels_of(Namespace(**vars(arguments) | {"levels": count}), None, method), names)
 
 
 def run_magic(arguments: Any) -> Result:
@@ -52,28 +47,19 @@ def run_magic(arguments: Any) -> Result:
         raise InputError("--range needs both ends, as in 700nm 900nm.")
     start, stop = range_of(ends.min(), ends.max())
     options = {"angle_deg": arguments.angle_deg, "energies": measured_of(arguments)}
-    first, *other = named(arguments, arguments.states)
+    first, *other = named(arguments, arguments.states, CI(arguments.active))
     if not other:
         return tune_out_wavelengths(first, start, stop, m=m[0], **options)
     return magic_wavelengths(first, other[0], start, stop, m=(m[0], m[1]), **options)
 
 
 def run_blackbody(arguments: Any) -> Result:
-    lower, upper = named(arguments, arguments.states)
+    lower, upper = named(arguments, arguments.states, CI(arguments.active))
     return blackbody_shift(lower, upper, arguments.temperature_k, energies=measured_of(arguments))
 
 
 def add_level(command: Parser) -> None:
-    group = command.add_argument_group("one or two valence electrons")
+    group = command.add_argument_group("level")
     group.add_argument("--state", metavar="LEVEL", help=_NAME)
     group.add_argument("--breakdown", action="store_true", help="list the terms by level, at one frequency")
     add_energies(group)
-
-
-def level_polarizability(arguments: Any, omega: Any) -> Result:
-    level = named(arguments, [arguments.state])[0] if arguments.state else levels_of(arguments, usual=1)[0]
-    if not arguments.breakdown:
-        return level_polarizabilities(level, omega, arguments.rank, arguments.c6, measured_of(arguments))
-    if arguments.rank != 1 or arguments.c6:
-        raise InputError("A breakdown is for the dipole polarizability alone: drop --rank and --c6.")
-    return polarizability_breakdown(level, omega, energies=measured_of(arguments))

@@ -5,26 +5,27 @@ from typing import Any
 
 from ..._basis.multipoles import parse_multipole
 from ..._errors import InputError, integer
-from ..._properties.derivatives.sensitivities import sensitivities
-from ..._properties.excitations import excitations
-from ..._properties.level_sensitivities import level_sensitivities
-from ..._properties.level_transitions import level_lines, level_transitions
-from ..._properties.polarizability import frequencies, polarizabilities
-from ..._properties.transitions import transitions
+from ..._properties.polarizability import polarizability_table
+from ..._properties.polarizability_breakdown import polarizability_breakdown
+from ..._properties.transitions import ground_term_lines, transitions
+from ..._released import sensitivities
+from ..._states.excitations import excitations
 from ..._states.levels import Levels
+from ..._states.methods import MCRRPA
+from ..._states.response_polarizability import frequencies
 from ..._states.result import Result
 from ..._version import __version__
 from . import clocks, compare, continuum, hyperfine, levels, outputs, scan, shifts
-from .levels import levels_of, needs_levels
-from .options import Parser, add_device, add_formats, add_frozen, add_ion, add_method, add_model, add_plot, ground_of
+from .levels import levels_of, measured_of, response_options, takes_response
+from .options import Parser, add_device, add_formats, add_frozen, add_ion, add_model, add_plot, add_response, ground_of
 
 
 def _roots(function: Callable[..., Result], of_levels: Callable[[Levels, Any], Result]) -> Callable[[Any], Result]:
     def run(arguments: Any) -> Result:
         parse_multipole(arguments.multipole)  # fail before the ground state is worked for
-        if needs_levels(arguments):
+        if not takes_response(arguments, before_ci=True) or levels.asks_for_levels(arguments):
             return of_levels(levels_of(arguments), arguments)
-        return function(ground_of(arguments), arguments.multipole, arguments.count, arguments.method, arguments.frozen)
+        return function(ground_of(arguments), arguments.multipole, arguments.count, *response_options(arguments))
 
     return run
 
@@ -34,30 +35,31 @@ def _add_roots(command: Parser) -> None:
     command.add_argument("--count", type=int, default=6, help="the number of lines (default: 6)")
 
 
-def _level_lines(found: Levels, arguments: Any) -> Result:
-    return level_lines(found, arguments.multipole, arguments.count)
+def _lines(found: Levels, arguments: Any) -> Result:
+    return ground_term_lines(found, arguments.multipole, arguments.count)
 
 
 def _transitions(arguments: Any) -> Result:
-    measured = levels.measured_of(arguments)
-    if needs_levels(arguments):
-        if arguments.count is not None:
-            if arguments.levels is not None:
-                raise InputError("--count and --levels both give the number of levels: drop one.")
-            arguments.levels = integer("count", arguments.count, 1, 100) + 1
-        options = arguments.rank, not arguments.no_polarization, measured
-        return level_transitions(levels_of(arguments), *options, tune=arguments.tune)
-    if measured or arguments.tune or arguments.no_polarization:
-        raise InputError("--energies, --tune and --no-polarization belong to a set of levels: add --levels.")
-    count = 6 if arguments.count is None else arguments.count
-    return transitions(ground_of(arguments), count, arguments.rank, arguments.method, arguments.frozen)
+    options = arguments.rank, not arguments.no_polarization, measured_of(arguments)
+    method, usual = (MCRRPA(arguments.active), 7) if takes_response(arguments) else (None, None)
+    if arguments.count is not None:
+        if arguments.levels is not None:
+            raise InputError("--count and --levels both give the number of levels: drop one.")
+        usual = integer("count", arguments.count, 1, 100) + 1
+    return transitions(levels_of(arguments, usual, method), *options, tune=arguments.tune)
 
 
 def _polarizability(arguments: Any) -> Result:
-    omega, options = frequencies(arguments.omega), (arguments.rank, arguments.method, arguments.frozen, arguments.c6)
-    if needs_levels(arguments, asked=bool(arguments.state or arguments.breakdown or arguments.energies)):
-        return clocks.level_polarizability(arguments, omega)
-    return polarizabilities(ground_of(arguments), omega, *options)
+    omega, measured = frequencies(arguments.omega), measured_of(arguments)
+    if arguments.breakdown and (arguments.rank != 1 or arguments.c6):
+        raise InputError("A breakdown is for the dipole polarizability alone: drop --rank and --c6.")
+    if arguments.state:
+        (level,) = clocks.named(arguments, [arguments.state])
+    else:
+        level = levels_of(arguments, 1, MCRRPA(arguments.active) if takes_response(arguments) else None)[0]
+    if arguments.breakdown:
+        return polarizability_breakdown(level, omega, energies=measured)
+    return polarizability_table(level, omega, arguments.rank, arguments.c6, measured)
 
 
 def parser() -> Parser:
@@ -72,23 +74,15 @@ def parser() -> Parser:
             add(one)
         return one
 
-    response = add_ion, add_model, add_method, add_frozen
+    response, of_levels = (add_ion, add_model, add_response, add_frozen), (add_ion, levels.add_method, add_model)
     command("ground", "The Dirac-Fock or MCDF ground state.", ground_of, add_ion, add_model, add_plot)
-    any_ion = *response, levels.add_open_shell, levels.add_correlation
-    command(
-        "levels",
-        "Levels of any J and parity, with g-factors.",
-        levels_of,
-        add_ion,
-        add_model,
-        levels.add_options,
-        add_plot,
-    )
+    counted, any_ion = (*of_levels, add_frozen, levels.add_count, add_plot), (*of_levels, add_frozen, levels.add_levels)
+    command("levels", "Levels of any J and parity, with g-factors.", levels_of, *counted)
     lines = *any_ion, _add_roots, add_plot
-    command("lines", "Excitation energies, strengths and rates.", _roots(excitations, _level_lines), *lines)
-    slopes = _roots(sensitivities, lambda found, _: level_sensitivities(found))
+    command("lines", "Excitation energies, strengths and rates.", _roots(excitations, _lines), *lines)
+    slopes = _roots(sensitivities, lambda found, _: sensitivities(found))
     command("sensitivities", "How lines move with alpha and with the nuclear size.", slopes, *lines)
-    either = add_ion, add_model, shifts.add_source, add_plot
+    either = *counted, shifts.add_multipole
     command("isotope-shifts", "Mass and field shifts.", shifts.run_isotope_shifts, *either, shifts.add_isotopes)
     command("breakdown", "Each energy as Coulomb, Breit, QED and recoil terms.", shifts.run_breakdown, *either)
     one = command("polarizability", "Static and dynamic polarizabilities, and C6.", _polarizability, *any_ion)
@@ -96,21 +90,14 @@ def parser() -> Parser:
     one.add_argument("--rank", type=int, default=1, help="1 for dipole, 2 for quadrupole, ... (default: 1)")
     one.add_argument("--c6", action="store_true", help="also give C6 between two such atoms")
     clocks.add_level(one)
+    command("magic", "Magic and tune-out wavelengths.", clocks.run_magic, *of_levels, clocks.add_magic, add_plot)
     command(
-        "magic", "Magic and tune-out wavelengths.", clocks.run_magic, add_ion, clocks.add_magic, add_model, add_plot
-    )
-    command(
-        "blackbody",
-        "The static blackbody shift of a line.",
-        clocks.run_blackbody,
-        add_ion,
-        clocks.add_blackbody,
-        add_model,
+        "blackbody", "The static blackbody shift of a line.", clocks.run_blackbody, *of_levels, clocks.add_blackbody
     )
     one = command(
         "transitions", "Transitions among the lowest levels, and lifetimes.", _transitions, *any_ion, add_plot
     )
-    one.add_argument("--count", type=int, help="the number of excited levels (default: 6, or up to 9 of an open shell)")
+    one.add_argument("--count", type=int, help="the number of excited levels (default: about 9; 6 in the MCRRPA)")
     levels.add_energies(one)
     one.add_argument("--tune", action="store_true", help="let the measured levels correct how the terms mix")
     one.add_argument("--no-polarization", action="store_true", help="leave out the response of the core to a photon")
@@ -141,12 +128,7 @@ def parser() -> Parser:
         continuum.add_gauge,
     )
     command(
-        "hyperfine",
-        "Hyperfine constants of a valence electron, or of any level.",
-        hyperfine.run,
-        add_ion,
-        hyperfine.add_options,
-        add_plot,
+        "hyperfine", "Hyperfine constants of any level.", hyperfine.run, *of_levels, hyperfine.add_options, add_plot
     )
     command("scan", "One calculation over many ions.", scan.run, scan.add_options, add_model, add_plot)
     command("compare", "Compare with GRASP's orbitals or a table of lines.", compare.run, *any_ion, compare.add_options)

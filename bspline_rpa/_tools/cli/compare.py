@@ -3,10 +3,9 @@
 from typing import Any
 
 from ..._basis.multipoles import parse_multipole
-from ..._errors import InputError
 from ..._io.listings.listings import LevelTable
 from ..checks.compare import Comparison, compare, reference
-from .levels import levels_of, needs_levels
+from .levels import asks_for_levels, levels_of, response_options, takes_response
 from .options import Parser, atom_of, ground_of
 
 
@@ -23,8 +22,8 @@ def add_options(command: Parser) -> None:
 def run(arguments: Any) -> Comparison:
     parse_multipole(arguments.multipole)  # fail before the ground state is worked for
     lists_levels = isinstance(reference(arguments.file, arguments.unit, atom_of(arguments)), LevelTable)
-    if lists_levels and (arguments.method, arguments.frozen) != ("rpa", None):
-        raise InputError(f"{arguments.file} lists levels, which --method and --frozen do not apply to: drop them.")
-    ours = levels_of(arguments) if lists_levels or needs_levels(arguments) else ground_of(arguments)
-    options = {name: getattr(arguments, name) for name in ("unit", "multipole", "method", "frozen")}
-    return compare(ours, arguments.file, **options)
+    if lists_levels or not takes_response(arguments, before_ci=True) or asks_for_levels(arguments):
+        return compare(levels_of(arguments), arguments.file, unit=arguments.unit, multipole=arguments.multipole)
+    method, frozen = response_options(arguments)
+    options = {"unit": arguments.unit, "multipole": arguments.multipole, "method": method, "frozen": frozen}
+    return compare(ground_of(arguments), arguments.file, **options)

@@ -13,6 +13,8 @@ from ..._basis.splines import Basis
 from ..._errors import InputError, positive
 from ..._states.ground import GroundState, ground_state
 
+EARLIER = "of earlier releases"
+
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
@@ -37,27 +39,18 @@ def add_ion(command: Parser) -> None:
     group.add_argument("--debye-length", type=float, metavar="BOHR", help="screen the nucleus as a plasma does")
 
 
-def add_core(group: argparse._ArgumentGroup) -> None:
-    group.add_argument("--core", metavar="SHELLS", help='the closed core, such as "[Ar] 3d" (default: from the ion)')
-    group.add_argument("--c", type=float, default=units.c, help="the speed of light in atomic units")
-
-
-def add_corrections(group: argparse._ActionsContainer) -> None:
-    qed = "add self-energy, vacuum polarization, the anomalous moment and the frequency dependence of --breit"
-    group.add_argument("--qed", action="store_true", help=qed)
-    group.add_argument("--recoil", action="store_true", help="give the nucleus the finite mass of its isotope")
-
-
-def corrections_of(arguments: Any) -> dict[str, Any]:
-    return {"qed": arguments.qed, "recoil": arguments.recoil}
-
-
 def add_model(command: Parser) -> None:
-    group = command.add_argument_group("ground state")
+    group = command.add_argument_group("shells")
     group.add_argument("--active", metavar="SHELLS", help='a complete active space, such as "2s 2p"')
-    add_core(group)
-    group.add_argument("--breit", action="store_true", help="add the zero-frequency Breit interaction")
-    add_corrections(group)
+    group.add_argument("--core", metavar="SHELLS", help='the closed core, such as "[Ar] 3d" (default: from the ion)')
+    group = command.add_argument_group("Hamiltonian", "Breit, QED and recoil are on for CI, and otherwise off.")
+    group.add_argument("--c", type=float, default=units.c, help="the speed of light in atomic units")
+    for name, words in (
+        ("breit", "the zero-frequency Breit interaction"),
+        ("qed", "self-energy, vacuum polarization, the anomalous moment and the frequency dependence of --breit"),
+        ("recoil", "the finite mass of the nucleus, as that of its isotope"),
+    ):
+        group.add_argument(f"--{name}", action=argparse.BooleanOptionalAction, help=words)
     add_basis(command)
 
 
@@ -68,8 +61,16 @@ def add_basis(command: Parser) -> None:
     group.add_argument("--radius", "--basis-radius", type=float, help="box radius in bohr (default: 40)")
 
 
-def add_method(command: Parser) -> None:
-    command.add_argument("--method", choices=("rpa", "tda"), type=str.lower, default="rpa")
+def add_response(command: Parser) -> None:
+    """For what only the MCRRPA gives."""
+    command.add_argument(
+        "--method",
+        choices=("rpa", "tda"),
+        type=lambda word: word.lower().removeprefix("mcr"),
+        default="rpa",
+        metavar="{mcrrpa,tda}",
+        help="tda is the MCRRPA without de-excitations",
+    )
 
 
 def add_frozen(command: Parser) -> None:
@@ -128,6 +129,5 @@ def basis_of(arguments: Any) -> Basis | None:
 
 
 def ground_of(arguments: Any) -> GroundState:
-    return ground_state(
-        atom_of(arguments), arguments.active, arguments.breit, basis_of(arguments), **corrections_of(arguments)
-    )
+    breit, qed, recoil = (bool(getattr(arguments, name)) for name in ("breit", "qed", "recoil"))
+    return ground_state(atom_of(arguments), arguments.active, breit, basis_of(arguments), qed=qed, recoil=recoil)

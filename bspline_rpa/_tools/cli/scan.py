@@ -7,11 +7,12 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
-from ..._states.correlation import Correlation
+from ..._released import Correlation
+from ..._states.methods import CI, MCDF, MCRRPA
 from ..scan.run import Scan, scan
 from ..scan.task import CALCULATIONS
 from .levels import add_select, selection
-from .options import Parser, basis_of
+from .options import EARLIER, Parser, basis_of
 
 
 def add_options(command: Parser) -> None:
@@ -24,7 +25,7 @@ def add_options(command: Parser) -> None:
         group.add_argument(f"--{name}", type=kind)
     group.add_argument("--omega", nargs="+")
     add_select(group)
-    group.add_argument("--correlation", action="store_true", help="correlate the levels with the core, at any charge")
+    group.add_argument("--correlation", action="store_true", help=f"{EARLIER}: CI without Breit, QED and recoil")
     where = command.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, help="the number of processes, which share this machine and its cards")
     where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler, such as tcp://127.0.0.1:8786")
@@ -45,6 +46,8 @@ def run(arguments: Any) -> Scan:
     options = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     options |= {"select": selection(arguments.select)} if arguments.select else {}
     options |= {"correlation": Correlation()} if arguments.correlation else {}
+    if kind := {"ci": CI, "mcdf": MCDF, "mcrrpa": MCRRPA}.get(options.get("method", "").lower()):
+        options["method"] = kind(options.pop("active", None))
     ions = arguments.ions
     if len(ions) > 1 and ions[0].lower().rstrip(",").endswith("like"):  # typed without quotes
         ions = " ".join(ions)

@@ -6,20 +6,18 @@ from ..._atom.masses import pair_of
 from ..._basis.multipoles import parse_multipole
 from ..._errors import InputError
 from ..._properties.energy_breakdown import energy_breakdown
-from ..._properties.excitations import excitations
 from ..._properties.isotope_shifts import isotope_shifts
-from ..._properties.lines import Lines
+from ..._states.excitations import excitations
 from ..._states.levels import Levels
+from ..._states.lines import Lines
+from ..._states.methods import MCRRPA
 from ..._states.result import Result
 from . import levels
-from .options import Parser, add_frozen, add_method, atom_of, ground_of
+from .options import Parser, atom_of, ground_of
 
 
-def add_source(command: Parser) -> None:
-    levels.add_options(command)
+def add_multipole(command: Parser) -> None:
     command.add_argument("--multipole", help="take the MCRRPA lines of this multipole, in place of the levels")
-    add_method(command)
-    add_frozen(command)
 
 
 def add_isotopes(command: Parser) -> None:
@@ -31,14 +29,12 @@ def add_isotopes(command: Parser) -> None:
 
 def _source(arguments: Any) -> Levels | Lines:
     if arguments.multipole is None:
-        if arguments.method != "rpa" or arguments.frozen is not None:
-            raise InputError("--method and --frozen belong to the lines of the MCRRPA: add --multipole.")
         return levels.levels_of(arguments)
-    if arguments.select is not None or arguments.correlation:
-        raise InputError("--select and --correlation belong to levels: drop them, or drop --multipole.")
+    if arguments.select or arguments.correlation or not isinstance(levels.named_method(arguments), MCRRPA | None):
+        raise InputError("These options belong to the levels of another method: drop them, or drop --multipole.")
     parse_multipole(arguments.multipole)  # fail before the ground state is worked for
     count = 6 if arguments.levels is None else arguments.levels
-    return excitations(ground_of(arguments), arguments.multipole, count, arguments.method, arguments.frozen)
+    return excitations(ground_of(arguments), arguments.multipole, count, *levels.response_options(arguments))
 
 
 def run_isotope_shifts(arguments: Any) -> Result:

@@ -9,10 +9,10 @@ import numpy as np
 from ... import units
 from ..._errors import USE_LEVELS, InputError, warn
 from ..._io.files import FilePath, path_of, replace, writable
-from ..._properties.level_transitions import level_transitions
-from ..._properties.lines import Lines, wavelength_nm
-from ..._properties.transitions import Transitions
+from ..._properties.decays import Transitions
+from ..._properties.transitions import transitions
 from ..._states.levels import Levels
+from ..._states.lines import Lines, wavelength_nm
 from ..._version import __version__
 from .line_list import LineList, line_list
 
@@ -72,7 +72,7 @@ def _gaps(result: Lines | Transitions) -> list[str]:
         remarks.append(f"{left_out} pseudo-states of the box are left out of the CHIANTI files.")
     if doubtful := ", ".join(itertools.compress(result.labels, is_level & ~result.physical)):
         remarks.append(f"The CHIANTI files leave out {doubtful}, which this theory cannot give. {USE_LEVELS}")
-    if lost := len(result.irregular) if isinstance(result, Lines) else result._lost:
+    if lost := len(result.irregular) if isinstance(result, Lines) else result.levels._theory.lost:
         remarks.append(f"The CHIANTI files may lack {lost} of the lowest levels, which an unstable reference loses.")
     return remarks
 
@@ -87,7 +87,7 @@ def write_chianti(result: Lines | Transitions | Levels, name: FilePath) -> tuple
     ...     print(lines.read_text().splitlines()[1].split()[:3])
     ['1', '3', '-1.848']
     """
-    result = level_transitions(result) if isinstance(result, Levels) else result
+    result = transitions(result) if isinstance(result, Levels) else result
     if not isinstance(result, Lines | Transitions):
         raise InputError(f"write_chianti takes a result of transitions or excitations, not {type(result).__name__}.")
     paths, listed = chianti_paths(name), line_list(result)

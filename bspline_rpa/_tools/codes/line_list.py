@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._numerics.arrays import Array
-from ..._properties.lines import Lines
-from ..._properties.transitions import Transitions
+from ..._properties.decays import Transitions
+from ..._states.lines import Lines
 
 
 class LineList(NamedTuple):
@@ -37,7 +37,7 @@ def line_list(result: Lines | Transitions, doubtful: bool = False) -> LineList:
         number, joined = np.cumsum(kept) - 1, kept[result.lower] & kept[result.upper]
         pairs, line = np.unique(number[np.c_[result.lower, result.upper][joined]], axis=0, return_inverse=True)
         gf, rate = (np.bincount(line.ravel(), x[joined], len(pairs)) for x in (result.gf_length, result.rate_per_s))
-        labels = tuple(itertools.compress(result._ls_labels, kept))
+        labels = tuple(itertools.compress(result.levels.ls_labels, kept))
         return LineList(
             labels,
             result.J[kept],

@@ -19,46 +19,46 @@ from ..._basis.symmetry import Symmetry
 from ..._ci.labels import Label
 from ..._ci.space import Space
 from ..._io.table import Column, Table
-from ..._mbpt.partial_waves import SCREENED, SECOND_ORDER, PartialWaves
+from ..._mbpt.partial_waves import PartialWaves
 from ..._mcdf.model import Model
 from ..._mcdf.solve import Solution
 from ..._properties.blackbody import BlackbodyShift
 from ..._properties.continuum_request import Ionization
 from ..._properties.contributions import Breakdown
 from ..._properties.crossings import Crossings
-from ..._properties.derivatives.sensitivities import Sensitivities
+from ..._properties.decays import TransitionRequest, Transitions
 from ..._properties.energy_breakdown import EnergyBreakdown
 from ..._properties.hyperfine import Hyperfine, Moments
 from ..._properties.isotope_shifts import IsotopeShifts
-from ..._properties.level_hyperfine import LevelHyperfine, OfLevel
-from ..._properties.level_sensitivities import LevelSensitivities
-from ..._properties.level_transitions import Among, LevelTransitions
-from ..._properties.lines import Lines
+from ..._properties.matrix_element import LevelRequest, MatrixElement
 from ..._properties.photoionization import Photoionization
 from ..._properties.polarizability_breakdown import PolarizabilityBreakdown
 from ..._properties.quantum_defects import QuantumDefects
 from ..._properties.resonances import Resonances
-from ..._properties.response_request import Request
+from ..._properties.sensitivities import Sensitivities
 from ..._properties.stieltjes import Stieltjes
-from ..._properties.transitions import Transitions
 from ..._properties.two_photon import TwoPhotonIonization
 from ..._properties.two_photon_lines import TwoPhotonLines
-from ..._properties.valence_state import MatrixElement, ValenceState
+from ..._properties.valence_state import ValenceState
+from ..._released import Correlation
 from ..._states.averaged import Averaged
 from ..._states.calls import Call, Opaque
 from ..._states.completeness import Gap
-from ..._states.correlation import Correlation
 from ..._states.ground import GroundState
 from ..._states.levels import Level, Levels
+from ..._states.lines import Lines
+from ..._states.mcrrpa import Mcrrpa
+from ..._states.methods import CI, MCDF, MCRRPA
 from ..._states.naming import Name
 from ..._states.one_electron import OneElectron
+from ..._states.response_request import Request
 from ..._states.result import Tabulated
 from ..._states.two_electrons import PairLevel, TwoElectrons
 from ..._states.valence_request import ValenceRequest
 from ..checks.compare import Comparison
 from ..checks.convergence import Check
 from ..scan.run import Scan
-from . import states
+from . import earlier, states
 
 Fields = dict[str, Any]
 
@@ -102,15 +102,6 @@ def _model(model: Model) -> Fields:
     return {"knots_bohr": model.grid.points} | unusual
 
 
-def _orbitals(chosen: Correlation) -> Fields:
-    return {"orbitals": chosen.orbitals} if chosen.orbitals else {}
-
-
-def _waves(screened: bool = False, order: str = SECOND_ORDER, **rest: Any) -> PartialWaves:
-    """Earlier files have `screened` in place of the order."""
-    return PartialWaves(order=SCREENED if screened else order, **rest)
-
-
 def _frozen(request: Request) -> Fields:
     return {"frozen": [request.ground._solution.model.space.orbitals[a] for a in sorted(request.frozen)]}
 
@@ -143,21 +134,21 @@ def _valence_orbital(state: ValenceState) -> Fields:
     return {"coefficients": state._vector @ spectrum.coefficients[: len(state._vector)]}
 
 
-def _two_electrons(switched_off_hartree: Any = 0.0, **rest: Any) -> TwoElectrons:
-    vars(theory := TwoElectrons(**rest))["shifts"] = switched_off_hartree
-    return theory
+def _frozen_core(cls: type, plain: str) -> Kind:
+    def unpack(switched_off_hartree: Any = 0.0, **rest: Any) -> Any:
+        vars(theory := cls(**earlier.frozen_core(**rest)))["shifts"] = switched_off_hartree
+        return theory
+
+    def pack(theory: Any) -> Fields:
+        return {} if theory.errors is None else {"switched_off_hartree": theory.shifts}
+
+    return Kind(
+        cls, f"{_THEORY} method=options uncertainty_hartree=errors coefficients model {plain}", "", pack, unpack
+    )
 
 
 _THEORY = "atom space basis breit automatic_basis=automatic missed_levels=missed limit_hartree=limit"
 _SETUP, _REQUEST, _OMEGA = "setup=_setup", "request=_request", "omega_hartree=omega"
-_TRANSITIONS = (
-    "level_energy_hartree=level_energy upper lower amplitudes=_amplitudes labels symmetries=_symmetries "
-    f"multipoles=_multipoles {_REQUEST} doubtful_levels=_doubtful missed_levels=_missed omitted_decays=_omitted"
-)
-_HYPERFINE = (
-    f"{_REQUEST} a_mhz b_mhz_per_barn a_error_mhz b_error_mhz_per_barn a_breakdown b_breakdown "
-    "energy_hartree=energy magnetization moments=_moments"
-)
 KINDS = {
     # Inputs
     "atom": Kind(
@@ -177,9 +168,12 @@ KINDS = {
     "shell": Kind(Shell, "n kappa"),
     "space": Kind(Space, "core active active_electrons=electrons"),
     "symmetry": Kind(Symmetry, "J odd"),
-    "correlation": Kind(Correlation, "shells l_max extrapolate screening", "orbitals", _orbitals),
+    "correlation": Kind(Correlation, "shells l_max extrapolate screening orbitals"),
+    "CI": Kind(CI, "references external core l_max extrapolate shells orbitals"),
+    "MCDF": Kind(MCDF, "active"),
+    "MCRRPA": Kind(MCRRPA, "active frozen tamm_dancoff"),
     "partial waves": Kind(
-        PartialWaves, "shells l_max extrapolate asymptotic order orbitals shared_l_max", unpack=_waves
+        PartialWaves, "shells l_max extrapolate asymptotic order orbitals shared_l_max", unpack=earlier.waves
     ),
     "nuclear moments": Kind(Moments, "g_factor spin quadrupole_barn"),
     "call": Kind(Call, "function arguments basis"),
@@ -195,19 +189,21 @@ KINDS = {
     "request": Kind(Request, "ground method", "frozen", _frozen, _request),
     "ionization request": Kind(Ionization, "request measured_thresholds_hartree=measured"),
     "valence request": Kind(
-        ValenceRequest, "atom states level relaxed waves given_basis breit", pack=_core, unpack=_valence_request
+        ValenceRequest,
+        "atom states level=approximation relaxed waves given_basis breit",
+        pack=_core,
+        unpack=_valence_request,
     ),
-    "transitions request": Kind(Among, "levels=ground polarization measured_levels=measured tuned shown_lines=shown"),
-    "level request": Kind(OfLevel, "state level"),
+    "transitions request": Kind(
+        TransitionRequest, "levels polarization measured_levels=measured tuned shown_lines=shown"
+    ),
+    "level request": Kind(LevelRequest, "states level=approximation", unpack=earlier.level_request),
     # Parts of results
     "averaged state": Kind(Averaged, f"{_THEORY} wave_function=solution"),
-    "valence levels": Kind(OneElectron, f"{_THEORY} shells correlation energies_hartree=removal coefficients model"),
-    "levels of two electrons": Kind(
-        TwoElectrons,
-        f"{_THEORY} correlation series resolved_hartree=resolved kappas coefficients ion_energies_hartree=ion_energies "
-        "model levels uncertainty_hartree=errors",
-        pack=lambda theory: {"switched_off_hartree": theory.shifts},
-        unpack=_two_electrons,
+    "roots": Kind(Mcrrpa, f"{_THEORY} request symmetries doubtful_levels=doubtful lost_levels=lost"),
+    "valence levels": _frozen_core(OneElectron, "shells energies_hartree=removal"),
+    "levels of two electrons": _frozen_core(
+        TwoElectrons, "series resolved_hartree=resolved kappas ion_energies_hartree=ion_energies levels"
     ),
     "level of two electrons": Kind(PairLevel, "symmetry number energies_hartree=energies tail_hartree=tail vectors"),
     "gap among levels": Kind(Gap, "configuration odd energy_hartree=energy misplaced"),
@@ -216,7 +212,7 @@ KINDS = {
         Solution, "", "model coefficients state last_step", states.solution_fields, states.solution_of
     ),
     "label": Kind(Label, "configuration term weight"),
-    "column": Kind(Column, "key title unit values style"),
+    "column": Kind(Column, "key title unit values style error"),
     "table": Kind(Table, "heading columns facts name"),
     # Results
     "ground state": Kind(
@@ -233,14 +229,19 @@ KINDS = {
         _roots,
         _lines,
     ),
-    "transitions": Kind(Transitions, _TRANSITIONS),
     "levels": Kind(
         Levels,
-        "total_energy_hartree=total_energy g_factor names=_names symmetries=_symmetries theory=_theory gaps=_gaps",
+        "total_energy_hartree=total_energy g_factor names=_names symmetries=_symmetries theory=_theory gaps=_gaps "
+        "method=_method",
         "_device",
     ),
     "level": Kind(Level, "levels number"),
-    "transitions among levels": Kind(LevelTransitions, f"{_TRANSITIONS} amplitude_uncertainty=_errors"),
+    "transitions among levels": Kind(
+        Transitions,
+        "level_energy_hartree=level_energy upper lower amplitudes=_amplitudes amplitude_uncertainty=_errors "
+        f"multipoles=_multipoles {_REQUEST} omitted_decays=_omitted",
+        unpack=earlier.transitions,
+    ),
     "polarizability by levels": Kind(
         PolarizabilityBreakdown,
         "level omega_hartree=omega labels gaps_hartree=gaps reduced scalar_terms tensor_terms scalar_uncertainty "
@@ -252,8 +253,6 @@ KINDS = {
         "curve_omega_hartree=_omega curves=_curves m angle_deg",
     ),
     "blackbody shift": Kind(BlackbodyShift, "lower upper temperature_k alpha delta_alpha_uncertainty"),
-    "sensitivities of levels": Kind(LevelSensitivities, "levels q_hartree=q field_shift_hartree_per_fm2=field_shift"),
-    "hyperfine of a level": Kind(LevelHyperfine, _HYPERFINE),
     "photoionization": Kind(
         Photoionization,
         f"{_SETUP} {_OMEGA} amplitudes=_amplitudes shared_phase=_shared_phase delays=_delays open=_open s_matrix "
@@ -274,7 +273,9 @@ KINDS = {
         TwoPhotonIonization, f"{_SETUP} {_OMEGA} asymmetry amplitudes=_amplitudes gauge channels=_channels"
     ),
     "two-photon lines": Kind(TwoPhotonLines, "states delta_length delta_velocity"),
-    "sensitivities": Kind(Sensitivities, "lines q_hartree=q field_shift_hartree_per_fm2=field_shift"),
+    "sensitivities": Kind(
+        Sensitivities, "source q_hartree=q field_shift_hartree_per_fm2=field_shift", unpack=earlier.sensitivities
+    ),
     "isotope shifts": Kind(
         IsotopeShifts, "source normal specific field_hartree_per_fm2=field relaxation isotopes=_pair"
     ),
@@ -284,7 +285,11 @@ KINDS = {
         "self_energy_hartree=self_energy vacuum_polarization_hartree=vacuum_polarization recoil_hartree=recoil",
     ),
     "breakdown": Kind(Breakdown, "values labels unit"),
-    "hyperfine": Kind(Hyperfine, _HYPERFINE),
+    "hyperfine": Kind(
+        Hyperfine,
+        f"{_REQUEST} a_mhz b_mhz_per_barn a_error_mhz b_error_mhz_per_barn a_breakdown b_breakdown "
+        "energy_hartree=energy magnetization moments=_moments",
+    ),
     "valence state": Kind(
         ValenceState,
         f"{_REQUEST} energy_hartree=energy second_order_shift_hartree=second_order_shift error_hartree=error breakdown",

@@ -13,7 +13,7 @@ from ..._numerics.precision import require_double_precision
 from ..._numerics.threads import one_pool
 from ..._states.calls import call_of, remember
 from ..._states.result import Result
-from . import container
+from . import container, earlier
 from .kinds import KINDS
 
 _NAMES = {kind.cls: name for name, kind in KINDS.items()}
@@ -44,10 +44,10 @@ def _object(tree: Any) -> Any:
     fields = {key: _object(value) for key, value in tree.items() if key != "@kind"}
     if "@kind" not in tree:
         return fields
-    if tree["@kind"] not in KINDS:
-        raise ValueError(f"the kind {tree['@kind']!r} is unknown")
+    if (kind := earlier.RENAMED.get(tree["@kind"], tree["@kind"])) not in KINDS:
+        raise ValueError(f"the kind {kind!r} is unknown")
     call = fields.pop("call", None)
-    value = KINDS[tree["@kind"]].build(fields)
+    value = KINDS[kind].build(fields)
     if call:
         remember(value, call)
     return value

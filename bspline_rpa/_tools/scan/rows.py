@@ -2,7 +2,7 @@
 
 from ..._basis.multipoles import parse_multipole
 from ..._io.table import Column, Table
-from ..._properties.lines import strength_unit
+from ..._states.lines import strength_unit
 from .task import Row
 
 ORIGIN = "atom", "version", "calculation"

@@ -84,7 +84,8 @@ def scan(
 ) -> Scan:
     """One calculation ("lines", "ground", "polarizability" or "transitions") for many ions.
 
-    Open shells have "levels", and "decays" for the transitions among them, with the options of `levels`.
+    These are the MCRRPA, unless a `method` such as `CI()` is given. "levels", and "decays" for the transitions among
+    them, have the options and the default method of `levels`.
 
     `ions` is a sequence such as "He-like, Z = 2 to 100", or a list. `options` are those of `Atom`
     (nucleus, c, core), of `ground_state` and of the calculation; `nucleus` may also be "point",
@@ -99,7 +100,14 @@ def scan(
     """
     atoms = atoms_of(ions, {key: options.pop(key) for key in ("nucleus", "c", "core") if key in options})
     task, run = Task.of(calculation, options, device), runner(executor, workers, device)
-    record = Record(task, None if output is None else writable(output))
+    path = None if output is None else writable(output)
+    try:
+        record = Record(task, path)
+    except InputError as error:
+        try:  # a file that an earlier release began goes on in that release's theory
+            record = Record(task := task.as_earlier(), path)
+        except InputError:
+            raise error from None
     waiting = [atom for atom in atoms if not record.has(atom)]
     if others := record.other_versions(atoms):
         warn(f"{output} holds ions from version {' and '.join(others)}, which are kept: see the column version.")

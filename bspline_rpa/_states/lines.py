@@ -20,9 +20,9 @@ from .._mcdf.solve import functions_at
 from .._numerics.arrays import Array
 from .._numerics.precision import require_double_precision
 from .._response.problem import Problem
-from .._states.ground import GroundState, radii
-from .._states.result import Result, result, static
+from .ground import GroundState, radii
 from .response_request import Request
+from .result import Result, result, static
 
 
 def wavelength_nm(energy: Array) -> Array:

@@ -19,9 +19,9 @@ from .._response.lowest import Roots, amplitudes, find_roots
 from .._response.problem import Problem
 from .._response.retardation import line_energies
 from .._response.trust import Verdict, judge
-from .._states.calculation import calculation
-from .._states.ground import GroundState, wrap
+from .calculation import calculation
 from .doubts import warn_if_unstable, warn_of_doubts, warn_of_soft_orbitals
+from .ground import GroundState, wrap
 from .lines import Lines
 from .response_request import Request
 

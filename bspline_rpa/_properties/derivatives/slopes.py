@@ -1,7 +1,4 @@
-"""How each line moves with the fine-structure constant and with the size of the nucleus:
-
-ω = ω₀ + q (α²/α₀² − 1),        K = 2q/ω,        δν = F δ⟨r²⟩.
-"""
+"""How the roots of the MCRRPA move with α² and with ⟨r²⟩, where differences of whole solutions drown in round-off."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,77 +6,17 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from ... import units
-from ..._atom.nucleus import Point
-from ..._io import plots
-from ..._io.table import Column, Table
 from ..._mcdf.retardation import Waves, waves_of
 from ..._numerics.arrays import Array
-from ..._numerics.devices import Device, on_host
-from ..._response.lowest import Roots, require_refined
+from ..._response.lowest import Roots
 from ..._response.problem import Problem
 from ..._response.retardation import root_shifts
-from ..._states.calculation import calculation
-from ..._states.ground import GroundState
-from ..._states.result import Result, result
-from ..excitations import solve_lines
-from ..lines import Lines
 from .ground import Around, ground_search
 from .problem import Options, TracedProblem
 from .response import root_changes
 
 _ANGLE, _STEP, _HUGE = 3e-5, 3e-4, 1e9
 _ROUGH = 1e-3  # the error of the changes of the roots, which only retardation needs
-
-
-@result
-class Sensitivities(Result):
-    """`q` is in hartree, and `field_shift` in hartree/fm², NaN for a point nucleus."""
-
-    lines: Lines
-    q: Array
-    field_shift: Array
-
-    @property
-    def labels(self) -> tuple[str, ...]:
-        return self.lines.labels
-
-    @property
-    def energy(self) -> Array:
-        return self.lines.energy
-
-    @property
-    def physical(self) -> Array:
-        return self.lines.physical
-
-    @property
-    def K(self) -> Array:
-        """δω/ω = K δα/α, with ω in atomic units."""
-        return 2 * self.q / self.energy
-
-    @property
-    def field_shift_mhz_per_fm2(self) -> Array:
-        return self.field_shift / units.MHz
-
-    def plot(self, ax: plots.Axes = None) -> plots.Axes:
-        """K against the energy of each line."""
-        ax = plots.axes(ax, self._table().heading[0], "photon energy [eV]", "|K|")
-        shown = np.flatnonzero(self.physical)
-        return plots.sticks(ax, self.energy[shown] / units.eV, abs(self.K)[shown], [self.labels[i] for i in shown])
-
-    def _table(self) -> Table:
-        columns = (
-            Column("state", "state", "", self.labels),
-            Column("energy_hartree", "energy", "hartree", self.energy, ".7f"),
-            Column("energy_cm", "energy", "1/cm", self.energy / units.inverse_cm, ".1f"),
-            Column("q_cm", "q", "1/cm", self.q / units.inverse_cm, "#.6g"),
-            Column("K", "K", "", self.K, "#.6g"),
-            Column("field_shift_mhz_per_fm2", "F", "MHz/fm^2", self.field_shift_mhz_per_fm2, "#.6g"),
-            Column("physical", "physical", "", self.physical),
-        )
-        request, multipole = self.lines._request, self.lines.multipole
-        heading = request.heading(f"sensitivities of the {multipole} lines")
-        return Table(heading, columns, request.facts() | {"multipole": multipole}, "lines")
 
 
 class _Moved(NamedTuple):
@@ -89,7 +26,7 @@ class _Moved(NamedTuple):
     minus: Array
 
 
-class _Slopes:
+class Slopes:
     """dω along a change of the surroundings, from Rayleigh's quotient about the relaxed ground state.
 
     This is the path that JAX differentiates, but compiling it takes ten times as long as the lines do. So NumPy runs it
@@ -144,15 +81,18 @@ class _Slopes:
             change += self._retardation(self.waves, sides)
         return change / (2 * h)
 
-    def by_alpha_squared(self, c: float) -> Array:
+    def by_alpha_squared(self) -> Array:
+        c = self.problem.ground.model.atom.c
+
         def along(t: float) -> Around:
             return self._around(c=np.asarray(c / np.sqrt(1 + t)))
 
         above, below = (one.gradient(np.zeros(one.size)) for one in (along(_STEP), along(-_STEP)))
         return self._relaxed(along, (above - below) / (2 * _STEP), 0.02, along)
 
-    def by_radius_squared(self, rms_fm: float) -> Array:
+    def by_radius_squared(self) -> Array:
         """With the orbitals held, all is linear in the potential, so a huge change lifts its part above round-off."""
+        rms_fm = self.problem.ground.model.atom.nucleus.rms_fm  # type: ignore[union-attr]
         atom, here = self.search.point.atom, self._around()
         larger, smaller = (atom.surroundings({"rms_fm": np.sqrt(rms_fm**2 * (1 + t))}) for t in (_STEP, -_STEP))
 
@@ -164,34 +104,3 @@ class _Slopes:
         far, still = along(_HUGE), np.zeros(here.size)
         direct = (self._energies(self._moved(far, still)) - self.roots.energy) / _HUGE
         return direct + self._relaxed(lambda _: here, far.gradient(still) / _HUGE, np.inf, along)
-
-
-def field_shift_of(problem: Problem, roots: Roots) -> Array:
-    with on_host():
-        return _Slopes(problem, roots).by_radius_squared(problem.ground.model.atom.nucleus.rms_fm)  # type: ignore[union-attr]
-
-
-@calculation
-def sensitivities(
-    ground: GroundState,
-    multipole: str = "E1",
-    count: int = 6,
-    method: str = "rpa",
-    frozen: str | None = None,
-    *,
-    device: Device = None,
-) -> Sensitivities:
-    """q = −(c/2) dω/dc and F = dω/d⟨r²⟩ for the lines that `excitations` gives for the same arguments.
-
-    >>> from bspline_rpa import ground_state
-    >>> found = sensitivities(ground_state("Al+", "3s 3p"), "M0", count=1)
-    >>> print(found.labels[0], f"{found.K[0]:.4f} {found.field_shift_mhz_per_fm2[0]:.0f}")
-    3s3p 3P0 0.0074 -179
-    """
-    lines, problem, roots = solve_lines(ground, multipole, count, method, frozen)
-    require_refined(roots)
-    atom, slopes, field_shift = lines.ground.atom, _Slopes(problem, roots), np.full(len(lines), np.nan)
-    with on_host():
-        if not isinstance(atom.nucleus, Point):
-            field_shift = slopes.by_radius_squared(atom.nucleus.rms_fm)
-        return Sensitivities(lines, slopes.by_alpha_squared(atom.c), field_shift)

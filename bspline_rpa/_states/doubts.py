@@ -9,7 +9,7 @@ from .._errors import USE_LEVELS, warn
 from .._numerics.arrays import Array
 from .._response.open_shell import OpenShell
 from .._response.trust import Verdict
-from .._states.ground import GroundState
+from .ground import GroundState
 from .lines import Lines
 
 

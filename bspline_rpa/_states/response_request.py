@@ -14,8 +14,10 @@ from .._mcdf.box import automatic_basis
 from .._mcdf.room import require_room
 from .._mcdf.solve import rebased
 from .._response.large import problem_of
+from .._response.open_shell import open_shell
 from .._response.problem import MATRICES, Problem
-from .._states.ground import GroundState, checked, wrap
+from .ground import GroundState, checked, wrap
+from .heading import pointer_to, pointer_to_ci
 
 
 @dataclass(frozen=True)
@@ -54,13 +56,13 @@ class Request:
     def facts(self) -> dict[str, object]:
         return self.ground._facts() | {"method": self.method, "frozen": self.frozen_shells}
 
-    def heading(self, what: str, lines: bool = True) -> tuple[str, ...]:
-        """Only the energies of `lines` have the frequency dependence of the Breit interaction."""
-        frozen = f", {self.frozen_shells} frozen" if self.frozen else ""
-        instant = ", with the Breit interaction at zero frequency" * (
-            self.ground._solution.model.is_retarded and not lines
-        )
-        return self.ground._heading(f"{self.theory} {what}{frozen}{instant}")
+    def heading(self, what: str, lines: bool = True, bound: bool = True) -> tuple[str, ...]:
+        """Only the energies of `lines` have retardation, and only `bound` levels have another method."""
+        ground, method = self.ground, self.theory + f", {self.frozen_shells} frozen" * bool(self.frozen)
+        method += ", with the Breit interaction at zero frequency" * (ground._solution.model.is_retarded and not lines)
+        shell = open_shell(ground._solution)
+        better = pointer_to_ci(ground.atom) or pointer_to("MCDF") * bool(shell and not shell.closed_in_jj)
+        return ground._heading(f"{self.theory} {what}", method, better * bound)
 
     def in_basis(self, basis: Basis, symmetry: Symmetry = SCALAR, dense: bool = False) -> "Request":
         """The same request with the ground state converged in this basis, if a problem of this symmetry fits."""

@@ -1,0 +1,204 @@
+"""The levels of the MCRRPA: a ground level of J=0, and the roots of MΞ = ωΩΞ in every symmetry.
+
+Huang and Johnson, Phys. Rev. A 25, 634 (1982). An element between two excited levels is the double commutator
+⟨0|[O_f, [T, O_i†]]|0⟩, which is not gauge invariant.
+"""
+
+import functools
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from .._basis.multipoles import GAUGES, LARGEST_RANK, multipole_in
+from .._basis.operators import Operator
+from .._basis.splines import Grid
+from .._basis.symmetry import SCALAR, Symmetry
+from .._basis.wigner import sign
+from .._ci.labels import Label, ground_label
+from .._errors import InputError
+from .._mcdf.box import COMFORTABLE
+from .._numerics.arrays import Array
+from .._numerics.devices import resident, side_by_side
+from .._numerics.progress import report
+from .._response import between
+from .._response.lowest import find_roots
+from .._response.trust import Verdict
+from .doubts import lost_energies, warn_if_unstable, warn_of_doubts
+from .excitations import lines_of, verdict_on
+from .lines import Lines
+from .methods import MCRRPA
+from .naming import Name
+from .response_polarizability import solve_polarizability
+from .response_request import Request
+from .space import Selection
+from .sweep import Sweep
+from .theory import Pair, Radial, Solved, Theory
+
+MOST_ROOTS = 100
+
+
+class Excitation(NamedTuple):
+    energy: float
+    symmetry: Symmetry
+    number: int  # among its `lines`
+    lines: Lines
+    tail: float
+    oscillation: between.Oscillation
+    verdict: Verdict
+
+
+def _excitations(request: Request, symmetry: Symmetry, count: int, below: float = math.inf) -> list[Excitation]:
+    roots = find_roots(problem := request.problem(symmetry), count, below)
+    lines = lines_of(request, problem, roots)
+    warn_if_unstable(lines, verdict := verdict_on(lines, problem, roots))
+    problem.release()
+    return [
+        Excitation(energy, symmetry, i, lines, roots.tail[i], between.Oscillation(problem, u, v), verdict)
+        for i, (energy, u, v) in enumerate(zip(lines.energy, roots.u.T, roots.v.T, strict=True))
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Mcrrpa(Theory):
+    request: Request
+    symmetries: tuple[Symmetry, ...]  # of the levels, the ground level first
+
+    approximations = ("full",)
+
+    @functools.cached_property
+    def excitations(self) -> list[Excitation]:
+        """The levels from the second on. A file does not hold their vectors, so they are found again."""
+        counts = Counter(self.symmetries[1:])
+        found = {one: iter(_excitations(self.request, one, count)) for one, count in counts.items()}
+        return [next(found[one]) for one in self.symmetries[1:]]
+
+    @property
+    def method(self) -> MCRRPA:
+        request = self.request
+        return MCRRPA(request.ground.active, frozen=request.frozen_shells, tamm_dancoff=request.method == "tda")
+
+    @property
+    def grid(self) -> Grid:
+        return self.request.ground._grid
+
+    @property
+    def radial(self) -> Radial:
+        ground = self.request.ground
+        return Radial(self.space.orbitals, ground._energies, ground._solution.orbitals_at)
+
+    @property
+    def mean_radius(self) -> float:
+        return self.request.ground._mean_radii.max()
+
+    def facts(self) -> dict[str, Any]:
+        return self.request.facts()
+
+    def heading(self, what: str) -> tuple[str, ...]:
+        return self.request.heading(what, lines=len(self.symmetries) > 1)
+
+    def binding(self, number: int) -> float:
+        return self.request.ground._solution.threshold(frozenset())
+
+    def _element(self, pair: Pair, T: Operator) -> float:
+        if all(pair):
+            return between.Pair(*(self.excitations[i - 1].oscillation for i in pair)).element(T)
+        one = self.excitations[max(pair) - 1]
+        f, g = (x[:, 0] for x in one.oscillation.problem.source(T))
+        u, v = f @ one.lines._u[:, one.number], g @ one.lines._v[:, one.number]
+        return u + v if pair[0] else sign(one.symmetry.J) * (u - v)
+
+    def bare(self, pairs: Sequence[Pair], T: Operator) -> Float[Array, " pair"]:
+        if not T.symmetry.J and any(all(pair) or not any(pair) for pair in pairs):
+            raise InputError("The MCRRPA has an element of rank 0 only from the ground level to another: use MCDF.")
+        return np.array([self._element(pair, T) for pair in pairs])
+
+    def response(self, T: Operator, omega: Array) -> None:
+        """The roots hold it already."""
+
+    def multipole_amplitudes(self, kind: Symmetry, pairs: Sequence[Pair], omega: Array, polarized: bool) -> Array:
+        if not polarized:
+            raise InputError("The roots of the MCRRPA hold the polarization of the core: freeze it in the method.")
+        found = np.full((3, len(pairs)), np.nan)
+        for n, (upper, lower) in enumerate(pairs):
+            report(f"transitions from level {upper} to level {lower}")
+            one = self.excitations[upper - 1]
+            if lower:
+                pair = between.Pair(one.oscillation, self.excitations[lower - 1].oscillation)
+                k = omega[[n]] / self.atom.c
+                found[:2, n] = [pair.element(multipole_in(self.atom, kind, self.grid.r, k, gauge)) for gauge in GAUGES]
+            else:
+                found[:2, n] = one.lines._amplitudes[:, one.number]
+        return found
+
+    def polarizability(self, number: int, omega: Array, rank: int) -> Array:
+        if number:
+            raise InputError("The MCRRPA is the response of its ground level alone: take that, or another method.")
+        return solve_polarizability(self.request, omega, rank)[0]
+
+
+def _swept(request: Request, sweep: Sweep[Excitation]) -> Sweep[Excitation]:
+    """Raise J until two in a row add nothing."""
+    symmetries, at_once = [Symmetry(J, odd) for J in range(LARGEST_RANK + 1) for odd in (False, True)], len(resident())
+    solved = functools.cache(lambda one: _excitations(request, one, sweep.count, sweep.edge))
+    for first in range(0, len(symmetries), at_once := max(at_once, 1)):
+        sweep.visit(symmetries[first : first + at_once], lambda one, _: solved(one), side_by_side)
+        if 2 + max((one.symmetry.J for one in sweep.lowest), default=0) < (first + at_once) // 2:
+            break
+    return sweep
+
+
+def _wanted(request: Request, wanted: int | Selection) -> tuple[list[Excitation], list[list[Excitation]]]:
+    """The excited levels, and all that were met on the way, by symmetry."""
+    if isinstance(wanted, int):
+        sweep = _swept(request, Sweep(wanted - 1))
+        return sweep.lowest, list(sweep.found.values())
+    counts = ((one, count - (one == SCALAR)) for one, count in wanted)
+    chosen = sorted((x for one, n in counts if n for x in _excitations(request, one, n)), key=lambda x: x[:3])
+    return chosen, list(_swept(request, Sweep(MOST_ROOTS, chosen[-1].energy)).found.values())
+
+
+def response_theory(
+    request: Request, symmetries: tuple[Symmetry, ...], missed: Sequence, doubtful: tuple[int, ...], lost: int
+) -> Mcrrpa:
+    """The energies of the levels that are `missed` count from the ground level."""
+    ground = request.ground
+    absent = tuple((ground.energy + energy, symmetry) for energy, symmetry in missed)
+    common = ground.atom, ground._solution.model.space, ground.basis, ground.breit, ground._automatic, absent
+    limit = ground.energy + ground._solution.threshold(frozenset())
+    return Mcrrpa(*common, limit, request, symmetries, doubtful=doubtful, lost=lost)
+
+
+def roots_about(request: Request, wanted: int | Selection) -> Solved:
+    """The ground level is always among them."""
+    ground, found, met = request.ground, list[Excitation](), list[list[Excitation]]()
+    if (count := wanted - 1 if isinstance(wanted, int) else 6 * max(n for _, n in wanted)) > MOST_ROOTS:
+        raise InputError(f"The MCRRPA gives up to {MOST_ROOTS + 1} levels: ask for fewer, or use excitations.")
+    if wanted not in (1, ((SCALAR, 1),)):
+        for basis in request.bases(1 + math.ceil(math.sqrt(count / 6))):
+            found, met = _wanted(request.in_basis(basis), wanted)
+            if all(one.tail < COMFORTABLE for one in found) or ground.atom.charge < 0:
+                break
+        if not all(one.lines.physical[one.number] for one in found):
+            raise InputError(
+                f"The box distorts some of the lowest {len(found)} levels of {ground.atom.name}, or they are not "
+                "bound: lower count or use a larger radius."
+            )
+        request = found[0].lines._request
+        causes = ((one.lines.labels[one.number], one.verdict.causes[one.number]) for one in found)
+        warn_of_doubts(ground, found[0].verdict.shell, causes)
+    doubtful = tuple(i for i, one in enumerate(found, start=1) if one.verdict.causes[one.number])
+    lost = [(energy, first.symmetry) for first, *_ in met for energy in lost_energies(first.lines, first.verdict)]
+    others = [one[:2] for own in met for one in own if one[1:3] not in [kept[1:3] for kept in found]]
+    lost, others = ([one for one in some if one[0] < found[-1].energy] for some in (lost, others))
+    missed = [found[i - 1][:2] for i in doubtful] + lost + others
+    theory = response_theory(request, (SCALAR, *(one.symmetry for one in found)), missed, doubtful, len(lost))
+    vars(theory)["excitations"] = found
+    labels: list[Label] = [ground_label(theory.space, request.ground._solution.state.ci)]
+    labels += [one.lines._labels[one.number] for one in found]
+    energies = request.ground.energy + np.array([0.0, *(one.energy for one in found)])
+    return Solved(theory, tuple(Name(label, label) for label in labels), energies, theory.symmetries)
