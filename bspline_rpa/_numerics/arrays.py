@@ -1,4 +1,4 @@
-"""One source for NumPy and JAX: the arrays that are passed in decide which of them runs it.
+"""Array functions that run in NumPy or in JAX, according to the type of their arguments.
 
 JAX compiles anew for every shape, which costs more than all of the small work of a calculation.
 So numerical functions are pure and call `xp`. Host arrays run at once; device arrays are compiled.
@@ -55,7 +55,7 @@ def solve_lower(factor: Array, b: Array, transposed: bool = False) -> Array:
 
 
 def complement(rows: Array) -> Array:
-    """Rows that complete these to an orthogonal matrix. Householder reflections touch no other direction."""
+    """The orthogonal complement of these orthonormal rows, by Householder reflections."""
     Q = unit = np.eye(rows.shape[1])
     for i, row in enumerate(rows):
         x = (Q @ row) * (np.arange(len(unit)) >= i)
@@ -75,9 +75,8 @@ def sparse_dot(rows: Array, columns: Array, values: Array, dense: Array, size: i
     """out[rows[i]] += values[i] · dense[columns[i]]."""
     flat = dense.reshape(len(dense), -1)
     if not on_device(rows, values, dense):
-        return (scipy.sparse.coo_array((values, (rows, columns)), (size, len(dense))) @ flat).reshape(
-            size, *dense.shape[1:]
-        )
+        matrix = scipy.sparse.coo_array((values, (rows, columns)), (size, len(dense)))
+        return (matrix @ flat).reshape(size, *dense.shape[1:])
     # A batch at a time, so that the terms never exist all at once.
     batch = max(min(len(rows), _BATCH // flat.shape[1]), 1)
     batches = (jnp.pad(x, (0, -len(rows) % batch)).reshape(-1, batch) for x in (rows, columns, values))
@@ -93,7 +92,7 @@ def accumulate(out: Array, term: Callable[..., tuple[Array, Array]], *columns: A
             out[place] += value
         return out
 
-    # A derivative works each term out again: storing its factors for every row would take more than it saves.
+    # Checkpointed: the reverse pass recomputes each term, which is cheaper than storing its factors for every row.
     def add(total: Array, row: tuple[Array, ...]) -> tuple[Array, None]:
         place, value = term(*row)
         return total.at[place].add(value), None
@@ -102,14 +101,14 @@ def accumulate(out: Array, term: Callable[..., tuple[Array, Array]], *columns: A
 
 
 def each(function: Callable[..., Array], *columns: Array) -> Array:
-    """The results for each row of the columns, stacked. A device takes them in turn too, which bounds the memory."""
+    """`function` mapped over the rows of the columns, stacked. Sequential on a device too, which bounds the memory."""
     if on_device(columns):
         return jax.lax.map(lambda row: function(*row), columns)
     return np.stack([function(*row) for row in zip(*columns, strict=True)])
 
 
 def placed(values: Array, places: Array, size: int) -> Array:
-    """A vector with these values at these distinct places, and zeros elsewhere. The place `size` discards."""
+    """A vector with `values` at the distinct indices `places`, and zeros elsewhere. The index `size` is dropped."""
     if on_device(values, places):
         return jnp.zeros(size).at[places].add(values, mode="drop")
     out = np.zeros(size + 1, values.dtype)
@@ -126,7 +125,7 @@ def added(out: Array, places: Array, values: Array) -> Array:
 
 
 def with_zero(vector: Array) -> Array:
-    """One more entry, which is zero, for the index that pads a table."""
+    """The vector with a zero appended, for the padding index of a table to point to."""
     return xp.concatenate([vector, np.zeros((1, *vector.shape[1:]))])
 
 

@@ -47,7 +47,7 @@ def davidson(
     follow: int | None = None,
     known: tuple[Vectors, Vectors] | None = None,
 ) -> RitzPairs:
-    """The lowest `count`, or the one with most of the state to `follow`.
+    """The lowest `count` eigenpairs, or with root following the one that overlaps most with the basis state `follow`.
 
     `precondition` takes the residuals and their energies. `known` are orthonormal vectors and their products.
     """

@@ -7,13 +7,13 @@ factorized by LAPACK in place, which needs neither copies nor compilation.
 import contextlib
 import contextvars
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 
 from .._errors import InputError
-from .threads import in_threads
+from .threads import in_threads, setting
 
 Device = Any  # None, a name such as "gpu", "gpu:1" or "all", a jax.Device, or a list of these
 _chosen = contextvars.ContextVar[Device]("device", default=None)
@@ -53,26 +53,17 @@ def resolve(device: Device) -> tuple[Any, ...]:
     return found
 
 
-@contextlib.contextmanager
-def _setting(variable: contextvars.ContextVar[Any], value: Any) -> Iterator[None]:
-    token = variable.set(value)
-    try:
-        yield
-    finally:
-        variable.reset(token)
-
-
 def using(device: Device) -> contextlib.AbstractContextManager[None]:
-    """None keeps the choice around this block."""
+    """Choose the devices for a block. None keeps the enclosing choice."""
     if device is None:
         return contextlib.nullcontext()
     resolve(device)
-    return _setting(_chosen, tuple(device) if isinstance(device, list) else device)
+    return setting(_chosen, tuple(device) if isinstance(device, list) else device)
 
 
 def on_host() -> contextlib.AbstractContextManager[None]:
     """Run nothing through JAX: for work too small to compile, and inside a callback, where it could deadlock."""
-    return _setting(_host_only, True)
+    return setting(_host_only, True)
 
 
 def host_only() -> bool:
@@ -93,7 +84,7 @@ def resident() -> tuple[Any, ...]:
 
 
 def side_by_side(function: Callable[[Any], Any], blocks: Sequence[Any]) -> list[Any]:
-    """The results for independent blocks, each worked on a device of its own where there are several."""
+    """Map over independent blocks, in parallel with one device each if there are several."""
     if len(devices := resident()) < 2:
         return [function(block) for block in blocks]
 

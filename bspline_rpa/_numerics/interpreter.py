@@ -1,4 +1,4 @@
-"""NumPy runs what JAX has traced.
+"""A jaxpr interpreter in NumPy.
 
 The derivative of a response has some ten thousand operations. XLA takes most of a minute to compile them, for each
 new ion, and NumPy a fraction of a second to run them. Calls are inlined, and what no result needs is dropped.
@@ -21,7 +21,7 @@ from .arrays import Array
 from .primitives import IMMATERIAL, PRIMITIVES, SUMS, Patch
 
 _CALLS = "jit pjit closed_call eval_jaxpr custom_jvp_call checkpoint remat remat2".split()
-_OURS = InputError, ConvergenceError, MemoryError  # what a callback raises, and JAX would only disguise
+_OWN_ERRORS = InputError, ConvergenceError, MemoryError  # raised by callbacks; JAX would wrap them in its own error
 
 
 def is_literal(atom: Any) -> bool:
@@ -42,7 +42,7 @@ def interpreted(function: Callable[..., Sequence[Array]], shapes: Sequence[Any])
     def run(*arguments: Array) -> Sequence[Array]:
         try:
             return program()(*arguments)
-        except _OURS:
+        except _OWN_ERRORS:
             raise
         except Exception:
             return compiled(*arguments)
@@ -97,9 +97,8 @@ class Program:
 
     def _in_numpy(self, step: _Step) -> Callable[..., Sequence[Any]] | None:
         primitive, parameters = step.equation.primitive, step.equation.params
-        function: Any = (
-            _loop if primitive.name == "scan" else SUMS.get(primitive.name) or PRIMITIVES.get(primitive.name)
-        )
+        name = primitive.name
+        function: Any = _loop if name == "scan" else SUMS.get(name) or PRIMITIVES.get(name)
         if function is None or not _understands(function, parameters):
             return None
         if function is _loop:
@@ -107,7 +106,7 @@ class Program:
                 return _loop(**parameters)
             except Exception:
                 return None
-        if primitive.name in SUMS:
+        if name in SUMS:
             in_place = [i in self.own for i in step.reads]
             return lambda *operands: [_sum(*function(*operands, **parameters), in_place=in_place)]  # type: ignore[misc]
         if primitive.multiple_results:
@@ -139,13 +138,13 @@ def _called(equation: Any, reads: list[int]) -> tuple[Any, list[int]]:
 
 
 @functools.cache
-def _known_to(function: Callable[..., Any]) -> frozenset[str]:
+def _known_parameters(function: Callable[..., Any]) -> frozenset[str]:
     return IMMATERIAL.union(inspect.signature(function).parameters)
 
 
 def _understands(function: Callable[..., Any], parameters: Mapping[str, Any]) -> bool:
     """A parameter that is new may change the meaning of the equation, unless it is unset."""
-    return all(value is None or name in _known_to(function) for name, value in parameters.items())
+    return all(value is None or name in _known_parameters(function) for name, value in parameters.items())
 
 
 def _run(equation: Any, function: Callable[..., Sequence[Any]] | None, operands: list[Any]) -> list[Any]:
@@ -155,7 +154,7 @@ def _run(equation: Any, function: Callable[..., Sequence[Any]] | None, operands:
             found = [value if isinstance(value, Patch) else np.asarray(value) for value in found]
             if [value.shape for value in found] == [variable.aval.shape for variable in equation.outvars]:
                 return found
-        except _OURS:
+        except _OWN_ERRORS:
             raise
         except Exception:
             pass
@@ -185,7 +184,7 @@ def _loop(
     ft_out: Any = None,
     **_: Any,
 ) -> Callable[..., list[Array]]:
-    """`scan`, which tells constants from what is carried by two numbers in JAX 0.10, and by a tree in 0.12."""
+    """`scan`, which separates the constants from the carry by two numbers in JAX 0.10, and by a tree in 0.12."""
     if ft_in is not None:
         num_consts, num_carry, _sliced = map(len, ft_in.unpack())
     first, last = num_consts, num_consts + num_carry
@@ -196,7 +195,7 @@ def _loop(
         stacks = [np.empty((length, *aval.shape), aval.dtype) for aval in stacked]
         for i in range(length)[:: -1 if reverse else 1]:
             found = body(*constants, *carried, *(x[i, ...] for x in operands[last:]))
-            # What is carried must be the loop's own to change.
+            # Copied, since the next iteration updates the carry in place.
             carried = [new if new is old else np.array(new) for new, old in zip(found, carried, strict=False)]
             for stack, value in zip(stacks, found[len(carried) :], strict=True):
                 stack[i] = value

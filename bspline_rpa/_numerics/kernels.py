@@ -1,4 +1,4 @@
-"""Pure functions of arrays, which NumPy runs at once or a device runs compiled, and the tables that they read.
+"""Kernels: pure array functions that NumPy runs at once or a device runs compiled, and the tables that they read.
 
 Arguments reach a device by an explicit transfer, and every compiled call passes through `launch`.
 """
@@ -63,7 +63,7 @@ def put(tree: Any) -> Any:
 
 
 def launch(compiled: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
-    """The one door to compiled code, at which the tests and the benchmarks keep watch."""
+    """Every compiled call goes through here, so that tests and benchmarks can intercept it."""
     return compiled(*args, **kwargs)
 
 
@@ -94,7 +94,7 @@ def kernel(*names: str, fetch: bool = True) -> Callable[[F], F]:
 def offloaded(axis: int = -1) -> Callable[[F], F]:
     """For function(large, *batches, **static), in which the entries along `axis` of the batches are independent.
 
-    If `large` is on devices and the batches are on the host, these are shared out, and the result is fetched.
+    If `large` is on devices and the batches are on the host, the batches are sharded, and the result is fetched.
     """
 
     def decorate(function: F) -> F:
@@ -111,7 +111,7 @@ def offloaded(axis: int = -1) -> Callable[[F], F]:
             if not on_device(large) or on_device(batches):
                 return function(large, *batches, **static)
             mesh, count = jax.tree.leaves(large)[0].sharding.mesh, max(batch.shape[axis] for batch in batches)
-            # The last entry is repeated to fill all devices, and small batches to a few sizes, which compile once.
+            # Pad with the last entry: to fill all devices, and small batches to powers of two, which compile once.
             each = -(-count // mesh.size)
             filled = np.arange(mesh.size * (each if each > 16 else 1 << (each - 1).bit_length()))
             shared = [

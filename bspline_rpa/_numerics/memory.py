@@ -11,6 +11,7 @@ from typing import Any
 import psutil
 
 from .._errors import InputError
+from .threads import setting
 
 _MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 # For control groups of version 2 and 1: the limit, the use, and the prefix of the totals in memory.stat.
@@ -29,7 +30,7 @@ def _words(path: Path) -> list[str]:
 
 
 def _free_in_group(folder: Path, limit_file: str, use_file: str, prefix: str) -> float:
-    """Cached files count as used, but give way."""
+    """The free bytes of one cgroup. Its page cache counts as free, since it can be reclaimed."""
     limit, used, stat = (_words(folder / name) for name in (limit_file, use_file, "memory.stat"))
     if not limit or not limit[0].isdigit():
         return math.inf
@@ -65,24 +66,19 @@ def available_bytes() -> float:
     return max(min(common_bytes(), _share.get(), *_free_under_ulimit()), 0)
 
 
-@contextlib.contextmanager
-def limited_to(share_bytes: float) -> Iterator[None]:
-    """For one of several workers, which would otherwise each count on all that is free."""
-    token = _share.set(share_bytes)
-    try:
-        yield
-    finally:
-        _share.reset(token)
+def limited_to(share_bytes: float) -> contextlib.AbstractContextManager[float]:
+    """Cap the memory of one of several workers, which would otherwise each count on all that is free."""
+    return setting(_share, share_bytes)
 
 
 def _free_on(device: Any) -> float:
-    """Within what JAX has reserved on it. A device that does not tell is taken to have room."""
+    """The free bytes of JAX's pool on a device. Unlimited if the device does not report them."""
     stats = device.memory_stats() or {}
     return stats.get("bytes_limit", math.inf) - stats.get("bytes_in_use", 0)
 
 
 def require(needed_bytes: float, what: str, cure: str, device: Any = None) -> None:
-    """In the memory of this device, or else of the host."""
+    """Raise unless the device, or else the host, has this much memory free."""
     if needed_bytes > (available := available_bytes() if device is None else _free_on(device)):
         where = "" if device is None else f" on {device.platform}:{device.id}"
         whose = " for each worker: use fewer workers, or" if available == _share.get() else ":"

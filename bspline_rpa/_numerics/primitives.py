@@ -20,7 +20,7 @@ IMMATERIAL = frozenset(
 
 
 class Patch(NamedTuple):
-    """Zeros but for one block: what the transpose of a slice gives, and adds to a sum at each turn of a loop."""
+    """An array that is zero outside one block, as the transpose of a slice is. Adding it touches that block alone."""
 
     shape: tuple[int, ...]
     place: tuple[Any, ...]
@@ -63,9 +63,8 @@ def _dot(a: Array, b: Array, *, dimension_numbers: Any, **_: Any) -> Array:
     )
 
     def matrices(x: Array, *groups: Any) -> Array:
-        return x.transpose([i for group in groups for i in group]).reshape(
-            [math.prod(x.shape[i] for i in group) for group in groups]
-        )
+        shape = [math.prod(x.shape[i] for i in group) for group in groups]
+        return x.transpose([i for group in groups for i in group]).reshape(shape)
 
     left, right = matrices(a, batch_a, free_a, summed_a), matrices(b, batch_b, summed_b, free_b)
     # NumPy hands a product to BLAS only if its factors are laid out plainly.
@@ -79,9 +78,8 @@ def _pad(x: Array, value: Array, *, padding_config: Any, **_: Any) -> Array:
     if any(min(low, high) < 0 for low, high, _ in padding_config):
         raise NotImplementedError
     out = np.full([low + n + high for n, (low, high, _) in zip(spread, padding_config, strict=True)], value)
-    out[
-        tuple(slice(low, low + n, 1 + between) for n, (low, _, between) in zip(spread, padding_config, strict=True))
-    ] = x
+    place = (slice(low, low + n, 1 + between) for n, (low, _, between) in zip(spread, padding_config, strict=True))
+    out[tuple(place)] = x
     return out
 
 
@@ -99,10 +97,8 @@ def _gather(
     rest = [axis for axis in range(x.ndim) if axis not in indexed]
     if n.operand_batching_dims or any(slice_sizes[axis] != 1 for axis in indexed) or not indices.size:
         raise NotImplementedError
-    (rows, inside), x = (
-        _rows(x.shape, indices, indexed, mode),
-        x[tuple(slice(None if axis in indexed else size) for axis, size in enumerate(slice_sizes))],
-    )
+    rows, inside = _rows(x.shape, indices, indexed, mode)
+    x = x[tuple(slice(None if axis in indexed else size) for axis, size in enumerate(slice_sizes))]
     found = x.transpose([*indexed, *rest])[np.unravel_index(rows, [x.shape[axis] for axis in indexed])]
     found[~inside] = 0 if fill_value is None or inside.all() else fill_value
     window = [size for axis, size in enumerate(slice_sizes) if axis not in n.collapsed_slice_dims]
@@ -122,15 +118,12 @@ def _scatter_add(x: Array, indices: Array, updates: Array, *, dimension_numbers:
     if list(indexed) == list(range(len(indexed))) and count < math.prod(front):
         distinct, place = np.unique(rows[inside], return_inverse=True)
         if len(distinct) < count:
-            updates = (
-                scipy.sparse.coo_array((np.ones(len(place)), (place, np.flatnonzero(inside))), (len(distinct), count))
-                @ updates
-            )
+            ones = np.ones(len(place)), (place, np.flatnonzero(inside))
+            updates = scipy.sparse.coo_array(ones, (len(distinct), count)) @ updates
         else:
             distinct = rows
-        return x, Patch(
-            x.shape, np.unravel_index(distinct, front), updates.reshape(len(distinct), *x.shape[len(indexed) :])
-        )
+        block = updates.reshape(len(distinct), *x.shape[len(indexed) :])
+        return x, Patch(x.shape, np.unravel_index(distinct, front), block)
     summed = scipy.sparse.coo_array((1.0 * inside, (rows, np.arange(count))), (math.prod(front), count)) @ updates
     return x, summed.reshape(*front, *(x.shape[axis] for axis in rest)).transpose(np.argsort([*indexed, *rest]))
 
@@ -153,14 +146,8 @@ _SAME_NAME = "abs cos exp log sign sin sqrt square real imag conj".split()
 _OTHER_NAME = {
     **{"sub": np.subtract, "mul": np.multiply, "neg": np.negative, "pow": np.power, "is_finite": np.isfinite},
     **{"max": np.maximum, "min": np.minimum, "and": np.bitwise_and, "or": np.bitwise_or, "not": np.invert},
-    **{
-        "eq": np.equal,
-        "ne": np.not_equal,
-        "lt": np.less,
-        "le": np.less_equal,
-        "gt": np.greater,
-        "ge": np.greater_equal,
-    },
+    **{"eq": np.equal, "lt": np.less, "gt": np.greater},
+    **{"ne": np.not_equal, "le": np.less_equal, "ge": np.greater_equal},
     **{"complex": lambda a, b: a + 1j * b, "stop_gradient": np.asarray, "copy": np.asarray},
 }
 _REDUCTIONS = {"sum": np.sum, "max": np.max, "min": np.min, "or": np.any, "and": np.all}

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .arrays import Array
+from .threads import setting
 
 _DELAY_S, _REFRESH_S = 1.0, 0.2
 _BATCH = 48
@@ -31,14 +32,9 @@ def batches(chosen: Array, what: str) -> Iterator[Array]:
         yield indices[start : start + _BATCH]
 
 
-@contextlib.contextmanager
-def silenced() -> Iterator[list[str]]:
-    """Keep the reports of this block from the display around it."""
-    token = _status.set(status := ["starting"])
-    try:
-        yield status
-    finally:
-        _status.reset(token)
+def silenced() -> contextlib.AbstractContextManager[list[str]]:
+    """Hide the reports of this block from the enclosing display."""
+    return setting(_status, ["starting"])
 
 
 def _draw(status: list[str], done: threading.Event) -> None:
@@ -54,7 +50,7 @@ def _draw(status: list[str], done: threading.Event) -> None:
 
 @contextlib.contextmanager
 def display(enabled: bool = True) -> Iterator[None]:
-    """Show what `report` is told inside this block, unless a display around it does so already."""
+    """Show the reports of this block, unless an enclosing display does so already."""
     watched = sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
     if not enabled or _status.get() is not None or not watched:
         yield

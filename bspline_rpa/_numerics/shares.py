@@ -1,4 +1,4 @@
-"""How worker processes divide the cores and the cards of one machine.
+"""How worker processes divide the cores and the GPUs of one machine.
 
 Left alone, each would start a thread on every core, take the first card and claim three quarters of its memory.
 """

@@ -1,4 +1,4 @@
-"""Keep two thread pools from fighting over the cores.
+"""Threads, the context variables that they inherit, and the BLAS thread pools.
 
 The wheels of NumPy and SciPy each bring their own BLAS, and an idle pool spins while the other works.
 The large factorizations run in SciPy's, which JAX uses, so NumPy's runs on one thread during a calculation.
@@ -21,6 +21,15 @@ _lock = threading.Lock()
 _limits: list[contextlib.ExitStack] = []
 
 
+@contextlib.contextmanager
+def setting(variable: contextvars.ContextVar[Any], value: Any) -> Iterator[Any]:
+    token = variable.set(value)
+    try:
+        yield value
+    finally:
+        variable.reset(token)
+
+
 @functools.cache
 def _pool(numpy: bool) -> threadpoolctl.ThreadpoolController:
     pools = threadpoolctl.ThreadpoolController().select(user_api="blas")
@@ -29,7 +38,7 @@ def _pool(numpy: bool) -> threadpoolctl.ThreadpoolController:
 
 @contextlib.contextmanager
 def one_pool() -> Iterator[None]:
-    """Calls may nest and overlap in threads: the last one out restores the setting."""
+    """Limit NumPy's BLAS to one thread. Calls may nest and overlap: the last one to end restores the setting."""
     with _lock:
         _limits.append(contextlib.ExitStack())
         if len(_limits) == 1:
@@ -42,7 +51,7 @@ def one_pool() -> Iterator[None]:
 
 
 def in_threads(function: Callable[[Any], Any], items: Iterable[Any], workers: int | None = None) -> list[Any]:
-    """For independent pieces of NumPy's work. By default they get the cores that SciPy's pool may use."""
+    """Map over independent pieces of NumPy work, by default on the cores that SciPy's pool may use."""
     workers = workers or min(_MOST_WORKERS, max((pool["num_threads"] for pool in _pool(numpy=False).info()), default=1))
     results: list[Any] = []
     with ThreadPoolExecutor(workers) as pool:
