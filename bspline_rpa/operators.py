@@ -1,7 +1,7 @@
 """One-body operators for `matrix_element`: the usual ones, and those that you define.
 
-Reduced elements follow Edmonds, for orbitals (P Ω_κ, iQ Ω_−κ)/r with P > 0 near the origin. They are real:
-a factor i is left out where there is one.
+Reduced elements follow Edmonds, Angular Momentum in Quantum Mechanics (recalled), for orbitals (P Ω_κ, iQ Ω_−κ)/r
+with P > 0 near the origin. They are real: a factor i is left out where there is one.
 """
 
 import functools
@@ -49,7 +49,7 @@ _PSEUDOSCALAR = Symmetry(0, True)
 class Operator:
     """A tensor operator of this `rank` and parity, made by one of the functions of this module.
 
-    A `static` one is a term of the atom's own Hamiltonian, which the core answers at zero frequency.
+    A `static` one is a term of the atom's own Hamiltonian, so the core is polarized at zero frequency.
     """
 
     name: str
@@ -90,8 +90,8 @@ def _real(what: str, values: object, shape: tuple[int, ...]) -> Array:
     return np.broadcast_to(array.astype(float), shape)
 
 
-def _halves(term: Term, symmetry: Symmetry, grid: Grid) -> list[radial.Term]:
-    """The Hermitian and the anti-Hermitian part, which the core answers differently."""
+def _hermitian_parts(term: Term, symmetry: Symmetry, grid: Grid) -> list[radial.Term]:
+    """The Hermitian and the anti-Hermitian part, which polarize the core differently."""
     dirac = _COMPONENTS.index(term.components.lower())
     values = sampled(grid, lambda r: _real("radial", term.radial(r.copy()), r.shape), tuple(term.edges))[:, None]
 
@@ -118,7 +118,9 @@ def custom(rank: int, odd: bool, terms: Sequence[Term], name: str = "custom oper
     terms = tuple(terms)
 
     def build(atom: Atom, grid: Grid, omega: float) -> radial.Operator:
-        return radial.Operator(symmetry, tuple(half for term in terms for half in _halves(term, symmetry, grid)))
+        return radial.Operator(
+            symmetry, tuple(half for term in terms for half in _hermitian_parts(term, symmetry, grid))
+        )
 
     return Operator(str(name), *symmetry, str(unit), build)
 
@@ -133,9 +135,8 @@ def potential(function: Callable[[Array], Array], rank: int = 0, edges: Sequence
 def power(rank: int) -> Operator:
     """r^k C^k for k = `rank`."""
     k = integer("rank", rank, 0, LARGEST_RANK)
-    return Operator(
-        f"r^{k} C^{k}", k, k % 2 == 1, f"a0^{k}", lambda _, grid, __: radial.scalar_potential(k, grid.r[:, None] ** k)
-    )
+    name, unit = f"r^{k} C^{k}", f"a0^{k}"
+    return Operator(name, k, k % 2 == 1, unit, lambda _, grid, __: radial.scalar_potential(k, grid.r[:, None] ** k))
 
 
 def multipole(name: str, gauge: str = "length") -> Operator:
@@ -150,12 +151,11 @@ def multipole(name: str, gauge: str = "length") -> Operator:
         raise InputError("No single photon has J = 0: use a multipole of rank 1 or more, or potential().")
 
     def build(atom: Atom, grid: Grid, omega: float) -> radial.Operator:
-        if abs(omega) < 1e-9 and electric and gauge == "velocity":
-            raise InputError("The velocity gauge has no limit between states of one energy: use the length gauge.")
         static = abs(omega) < 1e-9
-        T = multipoles.multipole_in(
-            atom, symmetry, grid.r, np.array([1.0 if static else abs(omega) / atom.c]), gauge, not static
-        )
+        if static and electric and gauge == "velocity":
+            raise InputError("The velocity gauge has no limit between states of one energy: use the length gauge.")
+        k = np.array([1.0 if static else abs(omega) / atom.c])
+        T = multipoles.multipole_in(atom, symmetry, grid.r, k, gauge, retarded=not static)
         scale = 1.0 if electric else -2 * atom.c
         T = T._replace(terms=tuple(term._replace(radial=scale * term.radial) for term in T.terms))
         return T if omega >= 0 else adjoint(T)
@@ -171,7 +171,7 @@ def _finite_nucleus(atom: Atom, what: str) -> Fermi | Uniform:
 
 
 def _dipole_field(atom: Atom, grid: Grid, magnetization: str) -> Array:
-    """The share of the nuclear moment that lies inside r, over r²."""
+    """F(r)/r², where F is the fraction of the nuclear moment inside r (the Bohr-Weisskopf effect)."""
     if magnetization != "point":
         edge = Uniform(_finite_nucleus(atom, f'The magnetization "{magnetization}"').rms_fm)._edge
         return sampled(grid, lambda r: np.where(r < edge, (magnetization == "ball") * r / edge**3, r**-2.0), (edge,))
@@ -199,14 +199,11 @@ def magnetic_hyperfine(magnetization: str = "point") -> Operator:
 
 def quadrupole_hyperfine() -> Operator:
     """−C²/r³, which couples to the quadrupole moment of a point nucleus."""
-    return Operator(
-        "quadrupole hyperfine",
-        2,
-        False,
-        "a0^-3",
-        lambda _, grid, __: radial.scalar_potential(2, -inverse_cube(grid)[:, None]),
-        static=True,
-    )
+
+    def build(atom: Atom, grid: Grid, omega: float) -> radial.Operator:
+        return radial.scalar_potential(2, -inverse_cube(grid)[:, None])
+
+    return Operator("quadrupole hyperfine", 2, False, "a0^-3", build, static=True)
 
 
 def _pseudoscalar(a: Array, b: Array) -> Array:

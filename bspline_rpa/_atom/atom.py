@@ -9,11 +9,10 @@ from .._deferred import accepts_tracers
 from .._errors import InputError, integer, one_of, positive
 from .configuration import parse_core
 from .corrections import Corrections
-from .elements import ELEMENTS
+from .elements import ELEMENTS, Radius, radius_of
 from .names import agree, parse_ion
 from .nucleus import Nucleus, Point, Uniform, default_nucleus
 from .potential import Potential, on_mesh
-from .radii import Radius, radius_of
 from .shells import spell
 
 _LARGEST_C = 1e6
@@ -110,7 +109,7 @@ class Atom:
         return replace(self, _corrections=Corrections.of(self._element, self.isotope, qed, recoil))
 
     def _with(self, **corrections: Any) -> "Atom":
-        """With some of its corrections changed."""
+        """A copy with some fields of `Corrections` replaced."""
         return replace(self, _corrections=self._corrections._replace(**corrections))
 
     @property
@@ -124,7 +123,7 @@ class Atom:
 
     @property
     def _residual_charge(self) -> float:
-        """What an electron sees from far away."""
+        """The asymptotic charge that one electron sees."""
         return self.Z - self.electrons + 1
 
     @property
@@ -138,7 +137,7 @@ class Atom:
 
     @property
     def _field(self) -> str:
-        """What the electrons move in, for a heading."""
+        """The corrections, the nucleus and the external potential, as text for a heading."""
         further = f"further potential {self.potential.digest}" if self.potential else ""
         return "; ".join(filter(None, (str(self._corrections), str(self.nucleus), further)))
 
@@ -151,9 +150,8 @@ class Atom:
 
     def __repr__(self) -> str:
         plain = Atom(self.name)
-        changed = (
-            f for f in ("Z", "isotope", "nucleus", "c", "core", "potential") if getattr(self, f) != getattr(plain, f)
-        )
+        fields = "Z", "isotope", "nucleus", "c", "core", "potential"
+        changed = (f for f in fields if getattr(self, f) != getattr(plain, f))
         return f"Atom({', '.join([repr(self.name), *(f'{f}={getattr(self, f)!r}' for f in changed)])})"
 
 

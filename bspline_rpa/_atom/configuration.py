@@ -1,11 +1,10 @@
-"""Which shells an ion fills, and how its electrons divide between core and active space."""
+"""The ground configuration of an ion, and how its electrons divide between core and active space."""
 
 import re
 
 from .._errors import USE_LEVELS, InputError
-from .elements import ELEMENTS
+from .elements import ELEMENTS, tabulated
 from .shells import LETTERS, Shell, in_order, parse_shells, spell, subshells
-from .tables import entries
 
 Filling = dict[tuple[Shell, ...], int]  # electrons in each group of subshells
 
@@ -16,8 +15,8 @@ _CLOSED_AS_IONS = {(46, 46)}  # Pd is 4d¹⁰
 _JJ_FROM_Z = 80  # from here on, spin-orbit splitting makes p1/2 a closed shell of its own
 
 
-def _order(Z: int, electrons: int) -> list[str]:
-    """Atoms fill by n + l. In ions d sinks below the next s at once, and f sinks as the charge grows."""
+def _aufbau_order(Z: int, electrons: int) -> list[str]:
+    """Atoms fill by Madelung's n + l rule. In ions d sinks below the next s at once, and f as the charge grows."""
     charge, ion = Z - electrons, (Z, electrons)
     if (charge <= 0 or ion in _CLOSED_AS_ATOMS) and ion not in _CLOSED_AS_IONS:
         return _NEUTRAL.split()
@@ -40,9 +39,9 @@ def _group(name: str) -> tuple[Shell, ...]:
 
 
 def regular_filling(Z: int, electrons: int) -> Filling:
-    """One shell after the other. configurations.txt holds the departures from this, so change both or neither."""
+    """The Aufbau configuration. configurations.txt holds the departures from it, so change both or neither."""
     filled, left = {}, electrons
-    for shells in map(_group, _order(Z, electrons)):
+    for shells in map(_group, _aufbau_order(Z, electrons)):
         if left:
             filled[shells] = min(left, capacity(shells))
             left -= filled[shells]
@@ -51,17 +50,17 @@ def regular_filling(Z: int, electrons: int) -> Filling:
 
 def filling(Z: int, electrons: int) -> Filling:
     """The ground configuration in the NIST tables, or the regular one for an ion that they lack."""
-    departures = entries("configurations", ELEMENTS[Z].symbol).get(Z - electrons, "").split(".")
+    departures = tabulated("configurations", ELEMENTS[Z].symbol).get(Z - electrons, "").split(".")
     filled = regular_filling(Z, electrons) | {_group(word): int(word[2:]) for word in departures if word}
     return {shells: count for shells, count in filled.items() if count}
 
 
+def by_n_and_l(filled: Filling) -> list[tuple[tuple[Shell, ...], int]]:
+    return sorted(filled.items(), key=lambda entry: (entry[0][0].n, entry[0][0].l))
+
+
 def open_shells(filled: Filling) -> Filling:
-    return {shells: count for shells, count in sorted(filled.items(), key=_by_n_and_l) if count < capacity(shells)}
-
-
-def _by_n_and_l(entry: tuple[tuple[Shell, ...], int]) -> tuple[int, int]:
-    return entry[0][0].n, entry[0][0].l
+    return {shells: count for shells, count in by_n_and_l(filled) if count < capacity(shells)}
 
 
 def has_j0_ground(filled: Filling) -> bool:
@@ -71,7 +70,7 @@ def has_j0_ground(filled: Filling) -> bool:
 
 def written(filled: Filling) -> str:
     """Such as "4f^13 6s^1"."""
-    return " ".join(f"{shells[0].nl}^{count}" for shells, count in sorted(filled.items(), key=_by_n_and_l))
+    return " ".join(f"{shells[0].nl}^{count}" for shells, count in by_n_and_l(filled))
 
 
 def distinctive(filled: Filling, other: Filling) -> Filling:
@@ -107,9 +106,8 @@ def closed_core(name: str, Z: int, filled: Filling, active: tuple[Shell, ...]) -
             opened = open_shells(filled)
             wanted, several = spell({*active, *(shell for group in opened for shell in group)}), len(opened) > 1
             raise InputError(
-                f"{name} has the open shell{'s' * several} {written(opened)}: put {'them' if several else 'it'} "
-                "in the active space "
-                f'(active="{wanted}") for the lowest J=0 state, or state the closed core. {USE_LEVELS}'
+                f"{name} has the open shell{'s' * several} {written(opened)}: put {'them' if several else 'it'} in the "
+                f'active space (active="{wanted}") for the lowest J=0 state, or state the closed core. {USE_LEVELS}'
             )
     return in_order(core)
 
@@ -125,7 +123,7 @@ def spread(Z: int, electrons: int, active: tuple[Shell, ...], count: int) -> lis
     filled = filling(Z, electrons)
     closed_first = sorted(filled, key=lambda shells: filled[shells] < capacity(shells))
     first = [shells[0].nl for shells in closed_first] if has_j0_ground(filled) else []
-    names, share = list(dict.fromkeys(first + _order(Z, electrons) + [shell.nl for shell in active])), {}
+    names, share = list(dict.fromkeys(first + _aufbau_order(Z, electrons) + [shell.nl for shell in active])), {}
     for name in sorted({shell.nl for shell in active}, key=names.index):
         room = capacity(tuple(shell for shell in active if shell.nl == name))
         share[name] = min(count, room) / room

@@ -1,4 +1,4 @@
-"""What the Hamiltonian holds beyond the Dirac-Coulomb-Breit one. It travels with the atom."""
+"""Which QED and recoil terms are added to the Dirac-Coulomb-Breit Hamiltonian. Each `Atom` carries its own."""
 
 from typing import NamedTuple
 
@@ -10,14 +10,14 @@ class Corrections(NamedTuple):
     """`normal` and `specific` multiply the two mass-shift operators. Each is mₑ/M for a nucleus that recoils."""
 
     retardation: bool = False  # of the Breit interaction, where there is one
-    self_energy: bool = False  # and with it the anomalous moment
+    self_energy: bool = False  # and with it the anomalous magnetic moment
     vacuum_polarization: bool = False
     normal: float = 0.0
     specific: float = 0.0
 
     @classmethod
     def of(cls, Z: int, mass_number: int, qed: object, recoil: object) -> "Corrections":
-        """A mass that has not been measured is taken as its number, which is right to 0.1% for a heavy nucleus."""
+        """A mass that has not been measured is taken as the mass number, which is right to 0.1% for a heavy nucleus."""
         ratio = mass_ratio(Z, atomic_mass(Z, mass_number) or mass_number) if flag("recoil", recoil) else 0.0
         radiative = flag("qed", qed)
         return cls(radiative, radiative, radiative, ratio, ratio)

@@ -1,9 +1,10 @@
-"""The elements: symbol, name and commonest isotope. An element with no stable isotope has a long-lived one."""
+"""The elements, and the published data that ship as text beside this module. Each such file names its source."""
 
+import functools
+from importlib import resources
 from typing import NamedTuple
 
-from .radii import radius_of
-
+# Symbol, name and commonest isotope. An element with no stable isotope has a long-lived one.
 _TABLE = """
 H hydrogen 1; He helium 4; Li lithium 7; Be beryllium 9; B boron 11; C carbon 12; N nitrogen 14; O oxygen 16;
 F fluorine 19; Ne neon 20; Na sodium 23; Mg magnesium 24; Al aluminium 27; Si silicon 28; P phosphorus 31;
@@ -40,3 +41,35 @@ ELEMENTS = {
     Z: Element(symbol, name, int(mass_number))
     for Z, (symbol, name, mass_number) in enumerate(map(str.split, _TABLE.split(";")), start=1)
 }
+
+
+class Radius(NamedTuple):
+    rms_fm: float
+    estimated: bool
+
+
+def _empirical_radius(mass_number: int) -> float:
+    """In fm (Johnson and Soff, At. Data Nucl. Data Tables 33, 405 (1985); recalled)."""
+    return 0.836 * mass_number ** (1 / 3) + 0.570
+
+
+def radius_of(symbol: str, mass_number: int) -> Radius:
+    """The published rms charge radius, or else the empirical one, shifted to fit the nearest isotope that has one."""
+    published = tabulated("radii", symbol)
+    if mass_number in published:
+        return Radius(float(published[mass_number]), False)
+    nearest = min(published, key=lambda other: abs(other - mass_number), default=None)
+    offset = 0.0 if nearest is None else float(published[nearest]) - _empirical_radius(nearest)
+    return Radius(round(_empirical_radius(mass_number) + offset, 4), True)
+
+
+def data_lines(table: str) -> list[str]:
+    return resources.files(__package__).joinpath(f"{table}.txt").read_text(encoding="ascii").splitlines()
+
+
+@functools.cache
+def tabulated(table: str, symbol: str) -> dict[int, str]:
+    """What lines such as "Ca 40:3.4776 48:3.4771" hold for one element, by the number before each colon."""
+    lines = (line for line in data_lines(table) if line.startswith(f"{symbol} "))
+    pairs = (word.split(":") for line in lines for word in line.split()[1:])
+    return {int(number): value for number, value in pairs}

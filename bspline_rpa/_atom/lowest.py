@@ -1,6 +1,6 @@
-"""Whether the shells of a calculation are those of the ion's ground configuration. A stated core is not questioned."""
+"""Checks that a calculation is about the ion's ground configuration. They are skipped if the user states the core."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 
 from .._errors import USE_LEVELS, InputError, warn
@@ -12,9 +12,9 @@ _MOVED = 0.7  # electrons; correlation takes a few tenths out of a shell, and an
 
 
 def _by_group(occupations: Mapping[Shell, float]) -> dict[tuple[Shell, ...], float]:
-    groups: dict[tuple[Shell, ...], float] = {}
+    groups = defaultdict[tuple[Shell, ...], float](float)
     for shell, count in occupations.items():
-        groups[subshells(shell.n, shell.l)] = groups.get(subshells(shell.n, shell.l), 0.0) + count
+        groups[subshells(shell.n, shell.l)] += count
     return groups
 
 
@@ -23,7 +23,7 @@ def nearest_filling(occupations: Mapping[Shell, float]) -> Filling:
 
 
 def excited_configuration(atom: Atom, occupations: Mapping[Shell, float]) -> str | None:
-    """What to tell the user if a state with these occupations has not the ground configuration."""
+    """A warning if these occupations are not those of the ground configuration."""
     true, groups = filling(atom._element, atom.electrons), _by_group(occupations)
     moved = sum(max(count - groups.get(shells, 0.0), 0.0) for shells, count in true.items())
     if atom.core is not None or moved < _MOVED:
@@ -45,7 +45,7 @@ def _shells(filled: Filling) -> tuple[Shell, ...]:
 
 
 def valence_core(name: str, Z: int, electrons: int) -> tuple[Shell, ...]:
-    """The closed shells under one valence electron: of the regular filling, the ground state, or that of the ion."""
+    """The closed core under one valence electron, from the Aufbau order, the ground state, or that of the next ion."""
     true = filling(Z, electrons)
     without_single = {shells: count for shells, count in true.items() if count > 1}
     for filled in (regular_filling(Z, electrons - 1), without_single, filling(Z, electrons - 1)):

@@ -6,27 +6,25 @@ from typing import Any, NamedTuple
 
 from .. import units
 from .._errors import InputError, integer, scalar
-from .elements import ELEMENTS
-from .radii import radius_of
-from .tables import entries
+from .elements import ELEMENTS, radius_of, tabulated
 
 DALTON = 1822.888486209  # electron masses
 
 
 def atomic_mass(Z: int, mass_number: int) -> float | None:
     """In u, if it has been measured."""
-    excess = entries("masses", ELEMENTS[Z].symbol).get(mass_number)
+    excess = tabulated("masses", ELEMENTS[Z].symbol).get(mass_number)
     return None if excess is None else mass_number + 1e-6 * int(excess)
 
 
 def mass_ratio(Z: int, atomic_mass_u: float) -> float:
-    """mₑ/M, with the binding energy of D. Lunney, J. M. Pearson and C. Thibault, Rev. Mod. Phys. 75, 1021 (2003)."""
+    """mₑ/M, with the electronic binding energy of Lunney, Pearson and Thibault, Rev. Mod. Phys. 75, 1021 (2003)."""
     binding = (14.4381 * Z**2.39 + 1.55468e-6 * Z**5.35) * units.eV / units.c**2
     return 1 / (atomic_mass_u * DALTON - Z + binding)
 
 
 class Pair(NamedTuple):
-    """Two isotopes, and what the second has more than the first."""
+    """Two isotopes, with the differences of mₑ/M and of ⟨r²⟩: the second minus the first."""
 
     first: int
     second: int
@@ -35,7 +33,7 @@ class Pair(NamedTuple):
 
 
 def pair_of(Z: int, isotopes: Any, delta_r2_fm2: Any) -> Pair:
-    """From published numbers alone: a trend would give a shift that means nothing."""
+    """From published masses and radii alone: an isotope shift from estimated ones would mean nothing."""
     if not hasattr(isotopes, "__len__") or isinstance(isotopes, str) or len(isotopes) != 2:
         raise InputError(f"isotopes must be two mass numbers, such as (40, 44), not {isotopes!r}.")
     first, second = (integer("An isotope", one, Z, 3 * Z + 8) for one in isotopes)

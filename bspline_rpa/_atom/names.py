@@ -16,7 +16,7 @@ _NAME = re.compile(r"(?:([A-Za-z]+)[- ]?(?i:like) +)?(?:([0-9]{1,3})[- ]?)?([A-Z
 _CHARGE = re.compile(r"([0-9]{0,3}) ?([+-])|([+-]) ?([0-9]{1,3})")
 
 
-class Name(NamedTuple):
+class IonName(NamedTuple):
     """None stands for what the name leaves open."""
 
     Z: int
@@ -38,7 +38,7 @@ def agree(what: str, *values: int | None) -> int | None:
     return given.pop() if given else None
 
 
-def parse_ion(name: object) -> Name:
+def parse_ion(name: object) -> IonName:
     if hasattr(name, "_table"):
         raise InputError(f"An atom or its name is needed here, not a result ({type(name).__name__}): pass its atom.")
     plain = re.sub("[−–—‐]", "-", unicodedata.normalize("NFKC", name)) if isinstance(name, str) else ""
@@ -48,33 +48,30 @@ def parse_ion(name: object) -> Name:
     heavy = _HYDROGEN.get(letters.lower())
     letters = "hydrogen" if heavy else letters
     found = _with_suffix(name, atomic_number(letters), rest) if rest else _one_word(letters)
-    return Name(
-        found.Z,
-        agree("charge", found.charge, found.Z - atomic_number(sequence) if sequence else None),
-        agree("isotope", found.isotope, heavy, int(isotope) if isotope else None),
-    )
+    charge = agree("charge", found.charge, found.Z - atomic_number(sequence) if sequence else None)
+    return IonName(found.Z, charge, agree("isotope", found.isotope, heavy, int(isotope) if isotope else None))
 
 
 def _unreadable(name: object) -> InputError:
     return InputError(f'Cannot read the ion {name!r}: write it like "Be", "Fe22+", "Fe XXIII", "F-" or "56Fe22+".')
 
 
-def _spectrum(Z: int, number: int) -> str:
+def _spectrum_name(Z: int, number: int) -> str:
     return f"{ELEMENTS[Z].symbol} {list(_SPECTRA)[number - 1]}"
 
 
-def _with_suffix(name: object, Z: int, rest: str) -> Name:
+def _with_suffix(name: object, Z: int, rest: str) -> IonName:
     symbol = ELEMENTS[Z].symbol
     if rest.upper() in _SPECTRA:
-        return Name(Z, _SPECTRA[rest.upper()] - 1)
+        return IonName(Z, _SPECTRA[rest.upper()] - 1)
     if re.fullmatch(r"_[1-9][0-9]{0,2}", rest):  # CHIANTI's fe_23
-        return Name(Z, int(rest[1:]) - 1)
+        return IonName(Z, int(rest[1:]) - 1)
     if re.fullmatch(r"\+{2,4}", rest):
-        return Name(Z, len(rest))
+        return IonName(Z, len(rest))
     if re.fullmatch(r"[0-9]{1,3}", rest):
         n = int(rest)
         readings = [f"{symbol}{n}+"] * (n < Z) + [f"the isotope {n}{symbol}"] * (n >= Z)
-        readings += [_spectrum(Z, n)] if 0 < n <= Z else []
+        readings += [_spectrum_name(Z, n)] if 0 < n <= Z else []
         raise InputError(f"The number in {name!r} can be read in several ways: write {' or '.join(readings)}.")
     if not (match := _CHARGE.fullmatch(rest)):
         raise _unreadable(name)
@@ -82,21 +79,21 @@ def _with_suffix(name: object, Z: int, rest: str) -> Name:
     if before == "-" and int(digits_after) >= Z:  # Fe-56
         if int(digits_after) == 1:
             raise InputError(f"{name!r} may be the anion H- or the isotope 1H: write one of these.")
-        return Name(Z, None, int(digits_after))
-    return Name(Z, int((after or before) + (digits or digits_after or "1")))
+        return IonName(Z, None, int(digits_after))
+    return IonName(Z, int((after or before) + (digits or digits_after or "1")))
 
 
-def _one_word(word: str) -> Name:
+def _one_word(word: str) -> IonName:
     """An element, or an element run together with the number of its spectrum. Mixed case decides between them."""
     if word.lower() in _NUMBERS and not word.isupper():
-        return Name(atomic_number(word), None)
-    readings = {word.capitalize(): Name(_NUMBERS[word.lower()], None)} if word.lower() in _NUMBERS else {}
+        return IonName(atomic_number(word), None)
+    readings = {word.capitalize(): IonName(_NUMBERS[word.lower()], None)} if word.lower() in _NUMBERS else {}
     for i in range(1, min(len(word), 16)):
         Z, number = _NUMBERS.get(word[:i].lower()), _SPECTRA.get(word[i:].upper())
         if Z and number and number <= Z:
             if not word.isupper() and word == word[:i].capitalize() + word[i:].upper():
-                return Name(Z, number - 1)
-            readings[_spectrum(Z, number)] = Name(Z, number - 1)
+                return IonName(Z, number - 1)
+            readings[_spectrum_name(Z, number)] = IonName(Z, number - 1)
     if len(readings) > 1:
         raise InputError(f"{word!r} may be {' or '.join(readings)}: write one of these.")
-    return next(iter(readings.values())) if readings else Name(atomic_number(word), None)
+    return next(iter(readings.values())) if readings else IonName(atomic_number(word), None)

@@ -1,4 +1,7 @@
-"""Nuclear charge distributions. `potential(r)` is that of unit charge, 1/r outside the nucleus."""
+"""Nuclear charge distributions: point, uniform ball, and Fermi, ρ ∝ 1/(1 + exp((r − r½)/a)).
+
+Potentials are those of unit charge, V(r) = 4π ∫ ρ(s) s²/max(r, s) ds (Johnson, Atomic Structure Theory; recalled).
+"""
 
 import math
 from collections.abc import Callable
@@ -29,7 +32,7 @@ def uniform_potential(r: Array, rms_fm: Array) -> Array:
     return xp.where(r < edge, (3 - (r / edge) ** 2) / (2 * edge), 1 / r)
 
 
-def _shape(x: Array, half: Array, skin: Array) -> Array:
+def _fermi_shape(x: Array, half: Array, skin: Array) -> Array:
     return 1 / (1 + xp.exp(xp.minimum((x - half) * 4 * math.log(3) / skin, 200.0)))
 
 
@@ -38,7 +41,7 @@ def _moment(half: Array, skin: Array, power: Array, low: Array = 0.0, high: Arra
     ends = xp.stack([0 * half, half, half + 9 / math.log(3) * skin])
     left, right = (xp.minimum(xp.maximum(xp.expand_dims(x, -1), ends[:2]), ends[1:])[..., None] for x in (low, high))
     x = left + (right - left) * (_NODES + 1) / 2
-    return ((right - left) / 2 * x**power * _shape(x, half, skin)).sum(-2) @ _WEIGHTS
+    return ((right - left) / 2 * x**power * _fermi_shape(x, half, skin)).sum(-2) @ _WEIGHTS
 
 
 def improved_half(half: Array, rms_fm: Array, skin: Array) -> Array:
@@ -54,7 +57,7 @@ def fermi_potential(r: Array, half: Array, skin: Array) -> Array:
 
 
 class Layers(NamedTuple):
-    """A unit charge as a few spherical layers within an `edge`, for integrals over the nucleus."""
+    """A radial quadrature over the nucleus: a unit charge as a few spherical shells within `edge`."""
 
     radius: Array
     volume: Array
@@ -81,7 +84,7 @@ def uniform_layers(rms_fm: Array) -> Layers:
 
 
 def fermi_layers(half: Array, skin: Array) -> Layers:
-    return _layers(xp.stack([0 * half, half, half + 4 * skin]), lambda r: _shape(r / units.fm, half, skin))
+    return _layers(xp.stack([0 * half, half, half + 4 * skin]), lambda r: _fermi_shape(r / units.fm, half, skin))
 
 
 def _radius_text(nucleus: "Uniform | Fermi") -> str:
@@ -101,7 +104,7 @@ class Point:
         return 1 / r
 
     def _layers(self) -> Layers:
-        """One empty sphere, far smaller than any length of the vacuum's polarization."""
+        """One charged shell, far smaller than the range of the Uehling potential."""
         return Layers(np.array([1e-4 * units.fm]), np.ones(1), 0.0, lambda r: 1 + 0 * r)
 
     def __str__(self) -> str:
@@ -175,7 +178,8 @@ class Fermi:
 
     def _density(self, r: Array) -> Array:
         half = self._half_density_radius()
-        return _shape(r / units.fm, half, self.skin_fm) / (4 * math.pi * _moment(half, self.skin_fm, 2) * units.fm**3)
+        norm = 4 * math.pi * _moment(half, self.skin_fm, 2) * units.fm**3
+        return _fermi_shape(r / units.fm, half, self.skin_fm) / norm
 
     def __str__(self) -> str:
         skin = "" if self.skin_fm == SKIN_FM else f", skin {self.skin_fm:g} fm"

@@ -1,4 +1,4 @@
-"""A further local potential, kept as its values on one fine mesh.
+"""An external local potential, kept as its values on one fine mesh.
 
 The user's function is called on that mesh alone. From then on the potential is numbers, which can be compared, saved
 and sent to other processes, and which JAX traces if the function closes over a traced parameter.
@@ -39,7 +39,7 @@ def panel_of(r: Array) -> Array:
 
 
 def limit_of(values: Float[Array, "panel 4"]) -> Float[Array, ""]:
-    """The value at infinity, from two far ones between which a tail in 1/r cancels."""
+    """The value at infinity, extrapolated in 1/r from two distant points."""
     (near, far), (inner, outer) = values[np.array([-30, -1]), 0], MESH[[-30, -1], 0]
     return far + (far - near) * inner / (outer - inner)
 
@@ -73,11 +73,11 @@ class Potential:
     @functools.cached_property
     def reach(self) -> float:
         """The radius beyond which it stays at its limit."""
-        felt = ~(abs(self.values - (self.limit if np.isfinite(self.limit) else 0)) < _NEGLIGIBLE).all(1)
-        return float(EDGES[1:][felt].max(initial=0))
+        differs = ~(abs(self.values - (self.limit if np.isfinite(self.limit) else 0)) < _NEGLIGIBLE).all(1)
+        return float(EDGES[1:][differs].max(initial=0))
 
 
-def _continued(values: Float[Array, " r"]) -> Float[Array, " r"]:
+def _without_nan_tail(values: Float[Array, " r"]) -> Float[Array, " r"]:
     """A potential that has reached its limit keeps it where ∞/∞ makes NaN of it, as in eˣ/(1 + eˣ)."""
     last = xp.maximum(xp.argmax(lost := xp.isnan(values)) - 1, 0)
     settled = (last > _SETTLED) & (abs(values[last] - values[last - _SETTLED]) < 1e-14)
@@ -103,7 +103,7 @@ def on_mesh(potential: Callable[[Array], Any] | Array | None) -> Any:
             )
         values = values + np.zeros(MESH.size)
     with np.errstate(all="ignore"):
-        values = _continued(differentiable(potential, MESH.flatten(), values)).reshape(MESH.shape)
+        values = _without_nan_tail(differentiable(potential, MESH.flatten(), values)).reshape(MESH.shape)
     return values if is_tracer(values) else Potential.of(values)
 
 

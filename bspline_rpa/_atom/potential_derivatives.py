@@ -1,4 +1,4 @@
-"""The derivatives of a user's potential on the mesh, where JAX's own would be wrong in silence.
+"""The derivatives of a user's potential on the mesh, where JAX's own would silently be wrong.
 
 Far out, 1/cosh²(ar) overflows on its way to zero, and JAX multiplies infinity by zero. A step, as in r < a, has the
 slope zero at every point of the mesh, though the energy follows it. So the function's jaxpr is run here equation by
@@ -22,7 +22,7 @@ _ELEMENTWISE = "add sub mul div exp exp2 expm1 sinh cosh log log1p pow integer_p
 _LOOPS = "scan while cond custom_jvp_call".split()
 _KINKED: dict[str, Callable[..., Array]] = {"max": jnp.greater, "min": jnp.greater, "abs": jnp.signbit}
 _PIECEWISE = "sign floor ceil round rem".split()
-# A value that leaves no room for its derivatives, and a divisor whose inverse cube underflows.
+# A value whose derivatives would overflow, and a divisor whose inverse cube underflows.
 _HUGE, _HUGE_DIVISOR = 1e280, 1e100
 _SMOOTH = "write it as jax.nn.sigmoid((r - a) / 0.05), which rises at the radius a"
 Switches = list[tuple[list[Array], Array]]  # the operands of each, and the intervals of the mesh in which it switches
@@ -44,7 +44,7 @@ def differentiable(potential: Callable[[Array], Any], r: Array, values: Array) -
         return values
     faults = jnp.stack([_steps(values, r), _kinks(values, r)])
     for operands, flips in switches:
-        values = _unless_moved(values, operands, jnp.where(flips & faults, r[1:], np.inf).min(1))
+        values = _refusing_moving_steps(values, operands, jnp.where(flips & faults, r[1:], np.inf).min(1))
     return values
 
 
@@ -65,14 +65,14 @@ def _evaluate(closed: Any, arguments: Sequence[Array], switches: Switches, r: Ar
             for result in (result for result in found if moving and len(r) in result.shape):
                 if name in _ELEMENTWISE:
                     found = [_without_overflow(equation, operands, result)]
-                elif (flips := _flips(name, operands, jax.lax.stop_gradient(result), r)) is not None:
+                elif (flips := _switch_intervals(name, operands, jax.lax.stop_gradient(result), r)) is not None:
                     switches.append((moving, flips))
         known.update(zip(equation.outvars, found, strict=True))
     return list(map(read, jaxpr.outvars))
 
 
-def _flips(name: str, operands: list[Array], result: Array, r: Array) -> Array | None:
-    """None for an equation that is smooth. What goes on inside a loop shows only in its result."""
+def _switch_intervals(name: str, operands: list[Array], result: Array, r: Array) -> Array | None:
+    """The mesh intervals in which an equation changes branch; None if it is smooth. A loop shows only its result."""
     result = _KINKED[name](*operands) if name in _KINKED else result
     rows = jnp.moveaxis(result, result.shape.index(len(r)), -1).reshape(-1, len(r))
     if name in _PIECEWISE or not jnp.issubdtype(rows.dtype, jnp.inexact):
@@ -109,14 +109,6 @@ def _kinks(values: Array, r: Array) -> Array:
     return abs(slopes[3:-1] - slopes[1:-3]) > 20 * beside + (1e-12 * abs(values[1:]) + 1e-15) / np.diff(r)
 
 
-def _check(check: Callable[[Array], None], value: Array) -> None:
-    """At once if there is a number, and under `jit` when there is one."""
-    if (known := concrete(value)) is None:
-        jax.debug.callback(check, jax.lax.stop_gradient(value))
-    else:
-        check(known)
-
-
 def _refuse(radius: Array) -> None:
     if np.isfinite(radius):
         raise InputError(
@@ -126,17 +118,19 @@ def _refuse(radius: Array) -> None:
 
 
 @jax.custom_jvp
-def _unless_moved(values: Array, operands: list[Array], radii: Array) -> Array:
-    """The values. `radii` are those at which the first and the second derivative by the operands would fail."""
+def _refusing_moving_steps(values: Array, operands: list[Array], radii: Array) -> Array:
+    """The identity on `values`. `radii` are where the first and the second derivative by the operands would fail."""
     return values
 
 
-@functools.partial(_unless_moved.defjvp, symbolic_zeros=True)
+@functools.partial(_refusing_moving_steps.defjvp, symbolic_zeros=True)
 def _(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
     (values, operands, radii), zero = primals, jax.custom_derivatives.SymbolicZero
     if not all(isinstance(tangent, zero) for tangent in tangents[1]):
-        _check(_refuse, radii[0])
+        if (radius := concrete(radii[0])) is None:  # under jit, the check waits for the number
+            jax.debug.callback(_refuse, jax.lax.stop_gradient(radii[0]))
+        else:
+            _refuse(radius)
         radii = radii[::-1]  # for the next derivative
-    return _unless_moved(values, operands, radii), jnp.zeros_like(values) if isinstance(
-        tangents[0], zero
-    ) else tangents[0]
+    tangent = jnp.zeros_like(values) if isinstance(tangents[0], zero) else tangents[0]
+    return _refusing_moving_steps(values, operands, radii), tangent

@@ -92,7 +92,7 @@ def parse_shells(text: object, role: str) -> tuple[Shell, ...]:
     if isinstance(text, list | tuple) and all(isinstance(word, str) for word in text):
         text = " ".join(text)
     if isinstance(text, str) and role not in _NO_OCCUPATIONS:
-        text = _OCCUPIED.sub(lambda match: f"{_closed(match[1], int(match[2]), role)} ", _plain(text))
+        text = _OCCUPIED.sub(lambda match: f"{_checked_full(match[1], int(match[2]), role)} ", _plain(text))
     if not isinstance(text, str) or not (words := re.sub(r"[,;]|(?<=[a-z])(?=[0-9][a-z])", " ", _plain(text)).split()):
         raise InputError(f'{role} must name shells, such as "2s 2p", not {text!r}.')
     shells: list[Shell] = []
@@ -104,7 +104,7 @@ def parse_shells(text: object, role: str) -> tuple[Shell, ...]:
     return in_order(shells)
 
 
-def _closed(word: str, electrons: int, role: str) -> str:
+def _checked_full(word: str, electrons: int, role: str) -> str:
     shells = _parse_shell(word, role)
     if electrons != (room := sum(shell.size for shell in shells)):
         lower = f", write {shells[0]} for that subshell alone" * (electrons == shells[0].size)

@@ -1,10 +1,10 @@
-"""The part of the one-electron operator h that depends on κ: the self-energy and the normal mass shift."""
+"""The κ-dependent part of the one-electron Hamiltonian h: the model self-energy and the normal mass shift."""
 
 from jaxtyping import Float
 
 from .._numerics.arrays import Array
 from .recoil import normal_matrix
-from .self_energy import KAPPAS, self_energy, size_strength
+from .self_energy import KAPPAS, finite_size_strength, self_energy
 from .splines import Splines, flat
 from .surroundings import Surroundings
 
@@ -19,7 +19,7 @@ def nonlocal_matrix(around: Surroundings, kappa: int, spinors: Float[Array, "p 2
     total: Array = 0.0
     if around.inside is not None and kappa in KAPPAS:
         local, functions, B = self_energy(kappa, Z, c, splines.r)
-        local = local + size_strength(kappa, Z / c) * around.inside
+        local = local + finite_size_strength(kappa, Z / c) * around.inside
         overlaps = flat(spinors) @ flat(functions * splines.root).T
         total = flat(spinors * local) @ flat(spinors).T + overlaps @ B @ overlaps.T
     if around.normal is not None:

@@ -1,4 +1,4 @@
-"""The bound states of a point nucleus in closed form, with x = 2Zr/N and M = ₁F₁(·, 2γ + 1, x):
+"""Dirac-Coulomb bound states (Johnson, Atomic Structure Theory; recalled), with x = 2Zr/N and M = ₁F₁(·, 2γ + 1, x):
 
     (P, Q) ∝ (√(1 + ε), −√(1 − ε)) x^γ e^(−x/2) [(N − κ) M(−n_r) ∓ n_r M(1 − n_r)],
 

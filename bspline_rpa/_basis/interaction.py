@@ -1,13 +1,13 @@
-"""The electron-electron interaction as a sum of products of one-body operators,
+"""The Coulomb and Breit interactions in multipoles (Johnson, Atomic Structure Theory; recalled), in separable form:
 
     V(1, 2) = Σ_modes strength · Σ_μq T_μq†(1) T_μq(2).
 
-The field equation of each multipole k is solved in splines two orders higher on the same knots. With
-its Galerkin matrix LLᵀ, the functions √(2k+1) L⁻¹B are the radial parts of T_μ, and the error is of
-second order. No array with four radial indices is ever formed.
+A mode is one multipole k of one kind of field. Its radial Poisson equation is solved in splines two orders higher on
+the same knots. With the Galerkin matrix LLᵀ, the functions √(2k+1) L⁻¹B are the radial parts of T_μ: a Cholesky
+decomposition of the Slater integrals Rᵏ, with an error of second order. No array has four radial indices.
 
 The Breit interaction at zero frequency is minus the magnetostatic energy of the transverse current:
-a magnetic and an electric mode for each k ≥ 1. The recoil of the nucleus adds two modes of k = 1.
+a magnetic and an electric mode for each k ≥ 1. The specific mass shift adds two modes of k = 1.
 """
 
 import functools
@@ -37,7 +37,7 @@ COULOMB, MAGNETIC, ELECTRIC, RECOIL_PLUS, RECOIL_MINUS = range(5)
 
 
 class Forces(NamedTuple):
-    """What acts between two electrons beside the Coulomb interaction."""
+    """The two-electron terms of H beside the Coulomb interaction."""
 
     breit: bool = False
     recoil: bool = False
@@ -76,8 +76,8 @@ def modes_up_to(k_max: int, breit: bool, recoil: bool = False) -> Modes:
     return Modes(*np.array([(kind, k) for k in range(k_max + 1) for kind in kinds(k)]).T)
 
 
-class Terms(NamedTuple):
-    """The terms t of all modes, in a row. An electric mode has two."""
+class ModeTerms(NamedTuple):
+    """The mode x and the Dirac matrix of each term t of the interaction. An electric mode has two terms."""
 
     x: tuple[int, ...]
     dirac: tuple[int, ...]
@@ -91,10 +91,10 @@ def _operator(kind: int, k: int, first: Array = None, second: Array = None) -> O
     return (scalar_potential if kind == COULOMB else magnetic_potential)(k, first)
 
 
-def terms_of(modes: Modes, bra: Array, ket: Array) -> tuple[Terms, Array]:
+def terms_of(modes: Modes, bra: Array, ket: Array) -> tuple[ModeTerms, Array]:
     """The terms, and their angular factors as [t, ...] between these κ."""
     terms = [(x, term) for x, mode in enumerate(zip(*modes, strict=True)) for term in _operator(*mode).terms]
-    listed = Terms(tuple(x for x, _ in terms), tuple(SLOPE if term.derivative else term.dirac for _, term in terms))
+    listed = ModeTerms(tuple(x for x, _ in terms), tuple(SLOPE if term.derivative else term.dirac for _, term in terms))
     return listed, np.array([term.angular(bra, ket) for _, term in terms])
 
 
@@ -102,7 +102,7 @@ def terms_of(modes: Modes, bra: Array, ket: Array) -> tuple[Terms, Array]:
 class Fields(Tables):
     radial: Float[Array, "t r mu"]
     slope: Float[Array, "interval point point"] | None = None  # for the modes of recoil
-    dragging: Float[Array, " t"] | None = None  # 1 for their terms that go as Z/c
+    dragging: Float[Array, " t"] | None = None  # 1 for the relativistic recoil terms, which go as Z/c
 
 
 @functools.lru_cache(maxsize=6)
@@ -127,7 +127,7 @@ def mode_operators(grid: Grid, modes: Modes) -> tuple[Operator, ...]:
 
 @functools.lru_cache(maxsize=4)
 def _field_splines(grid: Grid) -> tuple[Array, Array]:
-    """Those that vanish at the origin, on the grid and at the wall."""
+    """The splines of the field that vanish at the origin: their values on the grid and at the wall."""
     splines = bsplines(grid.points, grid.order + 2, np.append(grid.r, grid.radius))[:, 1:]
     return splines[..., :-1], splines[..., -1]
 
@@ -139,13 +139,13 @@ def _mode(grid: Grid, kind: int, k: int) -> Operator:
     if kind != ELECTRIC:
         # −Y″ + k(k+1) Y/r² = (2k+1) ρ/r. The last term is the energy of the field outside the box.
         stiffness = (slope * w) @ slope.T + L2 * (B * w / r**2) @ B.T + k / R * np.outer(wall, wall)
-        return _operator(kind, k, _whiten(stiffness, B / r, k))
+        return _operator(kind, k, _cholesky_functions(stiffness, B / r, k))
     # A = curl(u(r)/r L C^k) is transverse. Its magnetic field goes as u″ − k(k+1) u/r², so u ∝ r² at least.
     field, outside = (curvature - L2 * B / r**2)[1:], (R * wall_slope + k * wall)[1:]
     stiffness = (field * w) @ field.T + (2 * k - 1) / R**3 * np.outer(outside, outside)
-    parts = (np.pad(_whiten(stiffness, f[1:], k), [(0, 0), (0, 1)]) for f in (slope / r, math.sqrt(L2) * B / r**2))
-    return _operator(kind, k, *parts)
+    parts = (_cholesky_functions(stiffness, f[1:], k) for f in (slope / r, math.sqrt(L2) * B / r**2))
+    return _operator(kind, k, *(np.pad(part, [(0, 0), (0, 1)]) for part in parts))
 
 
-def _whiten(stiffness: Array, functions: Array, k: int) -> Array:
+def _cholesky_functions(stiffness: Array, functions: Array, k: int) -> Array:
     return math.sqrt(2 * k + 1) * scipy.linalg.solve_triangular(np.linalg.cholesky(stiffness), functions, lower=True).T

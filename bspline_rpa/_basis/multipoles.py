@@ -1,6 +1,8 @@
-"""The multipoles of the radiation field, with retardation, for the absorption of a photon k = ω/c.
+"""Multipole operators for the absorption of a photon k = ω/c, with retardation. The magnetic one is α·a with
 
-They are scaled so that the electric one tends to r^J C^J at long wavelength, in either gauge.
+    a = j_J(kr) Y⁽⁰⁾_JM        (Johnson and Lin 1976, Eq. (3), which gives the electric one in the velocity gauge too).
+
+The length gauge is that of Johnson, Atomic Structure Theory (recalled). In both, EJ tends to r^J C^J as k → 0.
 """
 
 import math
@@ -57,7 +59,7 @@ def is_electric(symmetry: Symmetry) -> bool:
 
 
 def pauli_strength(included: Corrections, c: Array) -> Array | None:
-    """a/2c, for the anomaly a = (g − 2)/2 to third order in α = 1/c. It comes with the self-energy."""
+    """a/2c of the Pauli term, with a = (g − 2)/2 to third order in α = 1/c. It comes with the self-energy."""
     x = 1 / (math.pi * c)
     return (x / 2 - 0.328478966 * x**2 + 1.181241456 * x**3) / (2 * c) if included.self_energy else None
 
@@ -97,7 +99,7 @@ def multipole(
 
 
 def multipole_in(atom: Atom, symmetry: Symmetry, r: Array, k: Array, gauge: str, retarded: bool = True) -> Operator:
-    """As the electrons of this atom feel it."""
+    """`multipole`, with the anomalous magnetic moment if this atom has QED."""
     return multipole(symmetry, r, k, gauge, retarded, pauli_strength(atom._corrections, atom.c))
 
 

@@ -1,9 +1,9 @@
-"""One-body operators. Every one, external field or internal photon, has the reduced elements
+"""One-body tensor operators. Each, whether an external field or a multipole of the interaction, has reduced elements
 
     ⟨a‖T^k‖b⟩ = Σ_terms angular(κ_a, κ_b) ∫ radial(r) (P_a, Q_a) · dirac · (P_b, Q_b) dr,
 
-which are real: a factor i is left out where there is one. The radial function has a last axis for a
-batch of operators, such as one for each photon energy.
+with the angular factors of Johnson, Atomic Structure Theory (recalled). They are real: a factor i is left out where
+there is one. The radial function has a last axis for a batch of operators, such as one for each photon energy.
 """
 
 import math
@@ -19,11 +19,11 @@ from .wigner import reduced_c
 
 DENSITY, CURRENT, RADIAL_CURRENT, SCALAR_DENSITY = range(4)  # PP + QQ, PQ + QP, PQ − QP, PP − QQ
 DIRAC = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, 1], [-1, 0]], [[1, 0], [0, -1]]], dtype=float)
-SLOPE = 4  # the one kind of product that is no matrix: (PP′ − P′P + QQ′ − Q′Q)/2
+SLOPE = 4  # the one radial density with a derivative: (PP′ − P′P + QQ′ − Q′Q)/2
 
 
 def acted(kind: int, spinors: Array, slope: Array = None) -> Array:
-    """What a bra is multiplied by, for this kind of product."""
+    """The Dirac matrix of this kind, or the antisymmetric d/dr for `SLOPE`, applied to the spinors."""
     if kind == SLOPE:
         return sloped((slope - slope.mT) / 2, spinors)
     return DIRAC[kind] @ spinors if kind else spinors

@@ -1,4 +1,4 @@
-"""What the frequency of the transverse photon, k = ω/c, adds to the Breit interaction:
+"""The Breit interaction at k = ω/c less its static limit (Johnson, Atomic Structure Theory; recalled):
 
     δV(1, 2) = −Σ_multipoles P∫dq k²/(q² − k²) T_q†(1) T_q(2),
 
@@ -38,7 +38,7 @@ def transverse_modes(grid: Grid, Z: int, k: int) -> tuple[Operator, Operator]:
 
 
 def weights(q: Float[Array, " q"], k: Float[Array, " *pair"]) -> Float[Array, "*pair q"]:
-    """The first wave stands in for all the longer ones."""
+    """The quadrature weights of the principal value. The first q also takes those of all smaller ones."""
     step, k = xp.log(q[1] / q[0]), xp.sqrt(k[..., None] ** 2 + 1e-30)
     distance = xp.log(q[0] / k) + step * np.arange(-_BELOW, _WAVES)
     each = step * k * xp.sin(math.pi / 2 * distance / step) ** 2 / xp.sinh(distance)

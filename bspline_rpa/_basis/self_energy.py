@@ -1,4 +1,4 @@
-"""A model self-energy, after V. M. Shabaev, I. I. Tupitsyn and V. A. Yerokhin, Phys. Rev. A 88, 012513 (2013):
+"""The model self-energy operator, after Shabaev, Tupitsyn and Yerokhin, Phys. Rev. A 88, 012513 (2013):
 
     Σ_κ = A e^(−r/λ) + Σ_ab |φ_a⟩ B_ab ⟨φ_b|,        φ_a = e^(−r/Λ) ψ_a.
 
@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from .. import units
-from .._atom.tables import text_of
+from .._atom.elements import data_lines
 from .._numerics.arrays import Array, xp
 from .hydrogenic import RADII, WEIGHTS, hydrogenic
 from .wigner import l_of
@@ -24,39 +24,38 @@ _TABULATED = np.arange(10, 121, 10) / units.c
 _SIZE = {-1: (4.5, 12.4), 1: (6.9, 18.9)}
 
 
-def _leading(z: Array) -> Array:
+def _leading_terms(z: Array) -> Array:
     """The terms of the Zα expansion of F that all s states share."""
     logarithm = -2 * xp.log(z)
     return 4 / 3 * logarithm + 4 * math.pi * (139 / 128 - math.log(2) / 2) * z - (z * logarithm) ** 2
 
 
-def _further(z: Array) -> Array:
-    """The form of the others. Fitted to the table, their constant is that of the Bethe logarithm to 1e-3."""
+def _fit_functions(z: Array) -> Array:
+    """The form of the other terms of F(Zα). The fitted constant is that of the Bethe logarithm to 1e-3."""
     return xp.stack([1 + 0 * z, z**2 * xp.log(z), *(z**power for power in range(2, 8)), z**2 / xp.sqrt(1 - z**2)], -1)
 
 
 @functools.cache
 def _expansion(kappa: int) -> tuple[Int[Array, " a"], Float[Array, "a b term"]]:
-    """The n of the states, and the coefficients of `_further`."""
-    table, form = np.loadtxt(text_of("self_energy")), _further(_TABULATED)
+    """The n of the states, and the coefficients of `_fit_functions`."""
+    table, form = np.loadtxt(data_lines("self_energy")), _fit_functions(_TABULATED)
     rows = table[table[:, 0] == kappa]
     n = np.unique(rows[:, 1]).astype(int)
     fits = np.zeros((len(n), len(n), form.shape[1]))
-    for (a, b), F in zip(
-        rows[:, 1:3].astype(int) - n[0], rows[:, 3:] - (kappa == -1) * _leading(_TABULATED), strict=True
-    ):
+    remainders = rows[:, 3:] - (kappa == -1) * _leading_terms(_TABULATED)
+    for (a, b), F in zip(rows[:, 1:3].astype(int) - n[0], remainders, strict=True):
         fits[a, b] = fits[b, a] = np.linalg.lstsq(form[np.isfinite(F)], F[np.isfinite(F)])[0]
     return n, fits
 
 
-def _exact(kappa: int, Z: Array, c: Array) -> Float[Array, "a b"]:
+def _hydrogenic_matrix(kappa: int, Z: Array, c: Array) -> Float[Array, "a b"]:
     n, fits = _expansion(kappa)
-    F = fits @ _further(Z / c) + (kappa == -1) * _leading(Z / c)
+    F = fits @ _fit_functions(Z / c) + (kappa == -1) * _leading_terms(Z / c)
     return Z**4 / (math.pi * c**3) * F / np.outer(n, n) ** 1.5
 
 
 def _inverse(matrix: Float[Array, "a b"]) -> Float[Array, "a b"]:
-    """By Gauss and Jordan, which is plain arithmetic to JAX."""
+    """Gauss-Jordan elimination, which JAX traces as plain arithmetic."""
     unit = np.eye(len(matrix))
     both = xp.concatenate([matrix, unit], 1)
     for i, row in enumerate(unit):
@@ -74,17 +73,17 @@ def self_energy(kappa: int, Z: Array, c: Array, r: Array) -> tuple[Array, Float[
     def with_states(kets: Array) -> Float[Array, "a b"]:
         return xp.einsum("acr,bcr->ab", states[..., own] * WEIGHTS, kets[..., own])
 
-    exact, plain = _exact(kappa, Z, c), with_states(local * states)
+    exact, plain = _hydrogenic_matrix(kappa, Z, c), with_states(local * states)
     A, dual = exact[0, 0] / plain[0, 0], _inverse(with_states(functions))
     return A * local[here], xp.sqrt(Z) * functions[..., here], dual @ (exact - A * plain) @ dual.T
 
 
-def size_strength(kappa: int, z: Array) -> Array:
-    """What multiplies `inside`: fitted to the finite-size corrections in the same paper, for the usual nuclei."""
+def finite_size_strength(kappa: int, z: Array) -> Array:
+    """The coefficient of `finite_size_potential`, fitted to the same paper's corrections for the usual nuclei."""
     low, high = _SIZE.get(kappa, (0.0, 0.0))
     return -(z**2) * (low + high * z**8)
 
 
-def inside(Z: Array, c: Array, rms: Array, r: Array) -> Array:
-    """The size of the nucleus changes the self-energy in proportion to the level, as this potential does."""
+def finite_size_potential(Z: Array, c: Array, rms: Array, r: Array) -> Array:
+    """A Gaussian of the nuclear radius: the finite-size correction to Σ is proportional to that of the level."""
     return Z / (math.pi * c * rms) * xp.exp(-xp.minimum((r / rms) ** 2, 200.0))

@@ -1,4 +1,4 @@
-"""Sparse tensors with named indices, in which the angular coefficients are written."""
+"""Sparse tensors with named indices, for the angular coefficients."""
 
 from __future__ import annotations
 

@@ -1,10 +1,10 @@
-"""Radial Dirac spinors (P, Q) in the dual-kinetic-balance basis.
+"""Radial Dirac spinors (P, Q) with dual kinetic balance (Shabaev et al., Phys. Rev. Lett. 93, 130405 (2004)).
 
     h = ( V            c(−d/dr + κ/r) )
-        ( c(d/dr + κ/r)   V − 2c²     )
+        ( c(d/dr + κ/r)   V − 2c²     )        (Huang and Johnson 1982, Eq. (5.3))
 
-Each spline B gives (B, (B′ + κB/r)/2c) and ((B′ − κB/r)/2c, B). Values on the grid carry the root of
-the quadrature weight, so that an integral is a plain sum. Every κ has the same padded size.
+Each spline B gives two primitives, (B, (B′ + κB/r)/2c) and ((B′ − κB/r)/2c, B). Values on the grid carry the root of
+the quadrature weight, so that an integral is a plain sum. Every κ is padded to the same size.
 """
 
 import functools
@@ -53,17 +53,17 @@ def padded_size(splines: int) -> int:
 
 
 def live_size(padded: int, kappa: Array) -> Array:
-    """Both families start at the spline that goes as r^|κ|. A later start for one gives spurious states."""
+    """The number of states without the padding. Both families start at the spline ∝ r^|κ|, or spurious states arise."""
     return padded + 1 - np.abs(kappa)
 
 
-def _pieces(splines: Array, r: Array) -> Array:
+def _spline_terms(splines: Array, r: Array) -> Array:
     """B, B′, B/r, B″ and B/r² as [piece, spline, r]. Every κ is built from these."""
     B, slope, curvature = splines[:, 1:-2]
     return xp.stack([B, slope, B / r, curvature, B / r**2])
 
 
-def _recipe(kappa: Array, c: Array) -> Array:
+def _balance_coefficients(kappa: Array, c: Array) -> Array:
     """P, Q and P′ + κP/r in terms of the pieces, as [3, κ, family, piece]."""
     o, i, k = 0.0 * kappa, 0.0 * kappa + 1, kappa
     plain = [[i, o, o, o, o], [o] * 5, [o, i, k, o, o]], [[o] * 5, [i, o, o, o, o], [o] * 5]
@@ -74,8 +74,8 @@ def _recipe(kappa: Array, c: Array) -> Array:
 def expanded(coefficients: Array, kappa: Array, c: Array, splines: Array, r: Array) -> Array:
     """(P, Q) as [κ, function, (P, Q), r], from coefficients [κ, function, primitive] and the splines at r."""
     families = coefficients.reshape(*coefficients.shape[:2], 1, 2, -1)
-    amounts = _recipe(kappa, c)[:2, ..., :3].transpose(1, 0, 3, 2)[:, None] @ families
-    pieces = _pieces(splines, r)[:3].reshape(-1, len(r))
+    amounts = _balance_coefficients(kappa, c)[:2, ..., :3].transpose(1, 0, 3, 2)[:, None] @ families
+    pieces = _spline_terms(splines, r)[:3].reshape(-1, len(r))
     return (amounts.reshape(-1, len(pieces)) @ pieces).reshape(*amounts.shape[:3], -1)
 
 
@@ -84,7 +84,8 @@ def among_primitives(
     around: Surroundings, splines: Splines, *local: Array, kappa: tuple[int, ...]
 ) -> tuple[Array, ...]:
     """The overlap, h, and each further `local` potential. Rows and columns beyond `live_size` mean nothing."""
-    c, (P, Q, raised), pieces = around.c, _recipe(np.array(kappa), around.c), _pieces(splines.weighted, splines.r)
+    c, pieces = around.c, _spline_terms(splines.weighted, splines.r)
+    P, Q, raised = _balance_coefficients(np.array(kappa), c)
 
     def integrals(weight: Array, count: int, *pairs: tuple[Array, Array]) -> Array:
         left, right = pieces[:3].reshape(-1, len(splines.r)), pieces[:count].reshape(-1, len(splines.r)) * weight
@@ -106,9 +107,9 @@ def on_grid(coefficients: Array, h: Array, c: Array, splines: Splines, kappa: tu
 
 @functools.lru_cache(maxsize=32)
 def _nonlocal(atom: Atom, grid: Grid, kappa: int) -> Array:
-    """The rest of h among the primitives."""
-    splines, recipe = splines_of(grid), _recipe(np.array([kappa]), atom.c)[:2, 0, :, :3]
-    primitives = np.tensordot(recipe, _pieces(splines.weighted, splines.r)[:3], 1).transpose(1, 2, 0, 3)
+    """The self-energy and the normal mass shift among the primitives."""
+    splines, recipe = splines_of(grid), _balance_coefficients(np.array([kappa]), atom.c)[:2, 0, :, :3]
+    primitives = np.tensordot(recipe, _spline_terms(splines.weighted, splines.r)[:3], 1).transpose(1, 2, 0, 3)
     return nonlocal_matrix(surroundings_of(atom, grid), kappa, primitives.reshape(-1, 2, len(grid.r)), splines)
 
 

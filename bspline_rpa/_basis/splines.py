@@ -1,4 +1,7 @@
-"""The B-spline basis: its knots, its quadrature and the values of the splines."""
+"""The B-spline basis in a spherical cavity (Johnson, Blundell and Sapirstein, Phys. Rev. A 37, 307 (1988)).
+
+The knots are equally spaced in ln(1 + r/a) + √(zr/2), and each interval carries a Gauss-Legendre quadrature.
+"""
 
 import functools
 import math
@@ -46,7 +49,7 @@ class Basis:
 
 
 def stepped(value: float, usual: float, steps: int) -> float:
-    """The nearest rung of a ladder through `usual`, with this many steps to a factor of two."""
+    """The value rounded on a geometric scale through `usual`, with this many steps to a factor of two."""
     return usual * 2 ** (round(steps * math.log2(value / usual)) / steps)
 
 
@@ -89,7 +92,7 @@ def warn_if_coarse(atom: Atom, basis: Basis) -> None:
 
 
 def breakpoints(atom: Atom, basis: Basis) -> Array:
-    """Bound states are served first. Most of the intervals beyond their need are spread evenly, for the continuum."""
+    """The knots. Intervals beyond those that the bound states need are mostly spread evenly in r, for the continuum."""
     r, phase = _bound_phase(atom, basis.radius)
     even = _EVEN_SHARE * max(basis.size - phase[-1] / _BOUND_STEP, 0)
     count = (basis.size - even) * phase / phase[-1] + even * r / basis.radius
@@ -158,7 +161,7 @@ def flat(spinors: Array) -> Array:
 
 
 class Splines(NamedTuple):
-    """What the integrals need of a grid."""
+    """The arrays of a `Grid` that kernels need."""
 
     r: Float[Array, " r"]
     weighted: Float[Array, "3 spline r"]  # B, B′ and B″, times the root of the quadrature weight
@@ -180,5 +183,6 @@ def slope_of(grid: Grid) -> Float[Array, "interval point point"]:
 
 
 def sloped(slope: Float[Array, "interval point point"], values: Float[Array, "... r"]) -> Float[Array, "... r"]:
+    """d/dr of values on the grid, with the matrices of `slope_of`."""
     by_interval = values.reshape(-1, *slope.shape[:2]).swapaxes(0, 1)
     return (by_interval @ slope.mT).swapaxes(0, 1).reshape(values.shape)

@@ -1,4 +1,4 @@
-"""All that the one-electron operator h depends on: the speed of light, the nucleus, QED and any further potential."""
+"""The parameters of the one-electron Dirac Hamiltonian, h = c α·p + (β − 1)c² + V_nuclear + V_QED + V_external."""
 
 import functools
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from .._atom.potential import EDGES, interpolation, panel_of
 from .._errors import InputError
 from .._numerics.arrays import Array, xp
 from .._numerics.kernels import Tables, pytree, static
-from .self_energy import inside
+from .self_energy import finite_size_potential
 from .splines import Grid, to_legendre
 from .vacuum import uehling, wichmann_kroll
 
@@ -26,7 +26,7 @@ class Surroundings(NamedTuple):
     Z: Float[Array, ""]
     c: Float[Array, ""]
     potential: Float[Array, " r"]
-    inside: Float[Array, " r"] | None = None  # the nucleus, as the self-energy feels it. None if there is none.
+    inside: Float[Array, " r"] | None = None  # `finite_size_potential`, or None without the self-energy
     normal: Float[Array, ""] | None = None  # mₑ/M, for the normal mass shift
 
     def radiative(
@@ -36,13 +36,13 @@ class Surroundings(NamedTuple):
         Z, c, potential = self[:3]
         if included.vacuum_polarization:
             potential = potential + uehling(Z, c, layers, r) + wichmann_kroll(Z, c, nucleus, r)
-        size = np.zeros(len(r)) if rms_fm is None else inside(Z, c, rms_fm * units.fm, r)
+        size = np.zeros(len(r)) if rms_fm is None else finite_size_potential(Z, c, rms_fm * units.fm, r)
         return self._replace(potential=potential, inside=size if included.self_energy else None)
 
 
 @pytree
 class Projection(Tables):
-    """From the mesh of a potential to values at the Gauss points that integrate like it, even across a step.
+    """Projects an external potential on the polynomials of each knot interval, so that steps integrate correctly.
 
     The pieces lie between consecutive edges of panels and of knot intervals, so their number is the same in any box.
     """
@@ -66,16 +66,15 @@ def projection(grid: Grid) -> Projection:
     low, width = grid.points[interval, None], np.diff(grid.points)[interval, None]
     lagrange = legendre.legvander(2 * (r - low) / width - 1, grid.order + 1) @ to_legendre(grid)
     weights = (lagrange * (half * w)[..., None]).mT @ interpolation(r, panel[:, None])
-    return Projection(
-        panel, interval, weights / grid.w.reshape(-1, grid.order + 2)[interval, :, None], len(grid.points) - 1
-    )
+    weights = weights / grid.w.reshape(-1, grid.order + 2)[interval, :, None]
+    return Projection(panel, interval, weights, len(grid.points) - 1)
 
 
 def levelled(r: Array, third_knot: Array, Z: Array, c: Array) -> Array:
-    """The radii at which a point nucleus is felt.
+    """The radii at which the potential of a point nucleus is evaluated.
 
     One primitive of |κ| = 1 is finite at the origin, where ∫dr/r diverges and would pull a state into the gap.
-    Levelling 1/r inside the first knots prevents that, at 1e-9 of the energy or less.
+    Cutting off 1/r inside the first knots prevents that, at 1e-9 of the energy or less.
     """
     return xp.maximum(r, third_knot * (Z / c) ** 2 / 2)
 
@@ -91,11 +90,9 @@ def further_potential(atom: Atom, grid: Grid) -> Float[Array, " r"]:
 
 
 def is_rough(atom: Atom, grid: Grid) -> bool:
-    """Whether the further potential has structure between the knots, outside the innermost bohr."""
-    highest = (further_potential(atom, grid).reshape(-1, grid.order + 2) @ to_legendre(grid).T)[
-        grid.points[1:] > 1, -4:
-    ]
-    return bool((abs(highest) > _ROUGH).any())
+    """Whether the external potential has structure between the knots, outside the innermost bohr."""
+    coefficients = further_potential(atom, grid).reshape(-1, grid.order + 2) @ to_legendre(grid).T
+    return bool((abs(coefficients[grid.points[1:] > 1, -4:]) > _ROUGH).any())
 
 
 @functools.lru_cache(maxsize=8)

@@ -15,5 +15,5 @@ SCALAR = Symmetry(0, False)
 
 
 def connects(bra: Array, J: Array, odd: Array, ket: Array) -> Array:
-    """Whether an operator of this rank and parity joins the two κ."""
+    """The selection rule for ⟨κ‖T^J‖κ′⟩: the triangle condition and parity."""
     return triangle(j_of(bra), J, j_of(ket)) & ((l_of(bra) + l_of(ket)) % 2 == odd)

@@ -1,8 +1,8 @@
-"""The polarization of the vacuum by the nucleus. Uehling's potential is a sum of Yukawa potentials,
+"""Vacuum polarization. The Uehling potential (Phys. Rev. 48, 55 (1935); recalled) is a sum of Yukawa potentials,
 
     V(r) = −(2α/3π) Z ∫dt √(t² − 1) (1/t² + 1/2t⁴) ∫d³s ρ(s) e^(−2ct|r − s|)/|r − s|.
 
-The term of third order in Z, that of Wichmann and Kroll, is interpolated between its limits.
+The Z³ potential of Wichmann and Kroll (Phys. Rev. 101, 843 (1956); recalled) is interpolated between its limits.
 """
 
 import math
@@ -23,7 +23,7 @@ _BETWEEN = -2.157  # which makes the shift of an s state (19/45 − π²/27)(α/
 
 
 def uehling(Z: Array, c: Array, layers: Layers, r: Array) -> Array:
-    """A few layers cannot follow the kink at s = r. So a ball of the density at r is taken out, and done exactly."""
+    """The quadrature cannot follow the kink at s = r, so a uniform ball of density ρ(r) is integrated analytically."""
     mu, here = 2 * c * _T, layers.density(r)
     rest = (_of_layers(mu, layers.radius, r) * (layers.charge - here[:, None] * layers.volume)).sum(1)
     return -2 / (3 * math.pi * c) * Z * (rest + here * _in_ball(mu, layers.edge, r))
@@ -32,18 +32,18 @@ def uehling(Z: Array, c: Array, layers: Layers, r: Array) -> Array:
 def _of_layers(mu: Array, s: Array, r: Array) -> Float[Array, "r layer"]:
     """The spectrum's sum of (e^(−μ|r − s|) − e^(−μ(r + s)))/2μrs."""
     weight, r = _SPECTRUM / (2 * mu), r[:, None]
-    near, far = _decayed(xp.abs(r - s)[..., None] * mu) @ weight, _decayed(r * mu) * weight @ _decayed(mu[:, None] * s)
+    near = _exp_minus(xp.abs(r - s)[..., None] * mu) @ weight
+    far = _exp_minus(r * mu) * weight @ _exp_minus(mu[:, None] * s)
     return (near - far) / (r * s)
 
 
 def _in_ball(mu: Array, edge: Array, r: Array) -> Float[Array, " r"]:
     x, rim = r[:, None] * mu, edge * mu
-    return (1 - (1 + rim) * (_decayed(xp.abs(rim - x)) - _decayed(rim + x)) / (2 * x)) @ (
-        4 * math.pi * _SPECTRUM / mu**2
-    )
+    weight = 4 * math.pi * _SPECTRUM / mu**2
+    return (1 - (1 + rim) * (_exp_minus(xp.abs(rim - x)) - _exp_minus(rim + x)) / (2 * x)) @ weight
 
 
-def _decayed(x: Array) -> Array:
+def _exp_minus(x: Array) -> Array:
     return xp.exp(-xp.minimum(x, 200.0))  # an underflow is slow
 
 

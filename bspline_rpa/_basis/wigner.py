@@ -1,4 +1,7 @@
-"""Wigner symbols and reduced matrix elements, for whole arrays of arguments (Edmonds' conventions)."""
+"""3j and 6j symbols by Racah's sums, and reduced matrix elements, for whole arrays of arguments.
+
+The conventions are those of Edmonds, Angular Momentum in Quantum Mechanics (recalled).
+"""
 
 import functools
 import math

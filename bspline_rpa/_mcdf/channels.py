@@ -1,7 +1,7 @@
-"""The channels of a response, and their legs.
+"""The excitation channels a → κ of the perturbed orbitals w (Huang and Johnson 1982, Eq. (2.18) and Sec. V).
 
-A channel α = (a, κ) perturbs orbital a by a radial function w_α of symmetry κ. With T the operator of an
-interaction mode x, a leg (α, x, b) stands for ⟨w_α‖T‖b⟩. The pairs (x, b) are numbered within each κ, as `slot`.
+A channel α = (a, κ) perturbs orbital a by a radial function w_α of symmetry κ. With T the operator of an interaction
+mode x, a leg (α, x, b) is the vertex ⟨w_α‖T‖b⟩, one half of a Slater integral. `slot` numbers the (x, b) of each κ.
 """
 
 import functools

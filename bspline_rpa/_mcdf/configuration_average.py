@@ -1,4 +1,4 @@
-"""About where the lowest level of a configuration lies, from a self-consistent field of its own.
+"""An estimate of the lowest level of a configuration, from its average energy in a self-consistent field of its own.
 
     E_av = Σ_a q_a I_a + ½ Σ_ab w_ab [F⁰(ab) − Σ_k ⟨a‖Cᵏ‖b⟩² Gᵏ(ab) / (g_a g_b)],        g = 2j + 1,
 
@@ -30,12 +30,12 @@ from .._numerics.arrays import Array
 from .model import Model
 from .start import LocalField, thomas_fermi
 
-# What a pair in 3d or 4f gains beyond the gas, in hartree. It is set on the survey of docs/accuracy.md.
+# The extra correlation energy of a pair in 3d or 4f, in hartree, fitted to the survey of docs/accuracy.md.
 _PAIR_CORRELATION = 0.008
 _MOST_STEPS, _MIXING, _SETTLED = 30, 0.5, 1e-2
 
 
-class Field(NamedTuple):
+class MeanField(NamedTuple):
     """The self-consistent field of a configuration."""
 
     potential: Float[Array, " r"]
@@ -54,15 +54,15 @@ def _gaunt(l: int, other: int, k: int) -> Float[Array, "m m"]:
     return (-1.0) ** m * size * three_j(l, k, other, -m, m - n, n)
 
 
-def _hund(l: int, electrons: int) -> Float[Array, "spin m"]:
+def _hund_determinant(l: int, electrons: int) -> Float[Array, "spin m"]:
     """The determinant of the largest S, and then the largest L."""
     return (np.arange(4 * l + 2) < electrons).reshape(2, -1).astype(float)
 
 
 @functools.cache
 def _term_coefficients(l: int, q: int, other: int, p: int, same: bool, k: int) -> tuple[float, float]:
-    """Those of Fᵏ and Gᵏ in the energy of Hund's determinant above the mean."""
-    a, b = _hund(l, q), _hund(other, p)
+    """The coefficients of Fᵏ and Gᵏ in the energy of Hund's determinant, relative to E_av."""
+    a, b = _hund_determinant(l, q), _hund_determinant(other, p)
     own, theirs, between = np.diag(_gaunt(l, l, k)), np.diag(_gaunt(other, other, k)), _gaunt(l, other, k) ** 2
     direct, exchange = (a.sum(0) @ own) * (b.sum(0) @ theirs) * (k > 0), np.trace(a @ between @ b.T)
     if same:
@@ -70,7 +70,7 @@ def _term_coefficients(l: int, q: int, other: int, p: int, same: bool, k: int) -
     return direct, q * p / (a.size * b.size) * 2 * between.sum() - exchange
 
 
-def _gas_correlation(up: Array, down: Array, volume: Array) -> float:
+def _lsda_correlation(up: Array, down: Array, volume: Array) -> float:
     total = up + down + 1e-200
     inverse = np.cbrt(4 * np.pi / 3 * total / volume)  # 1/r_s
     a, series = (math.log(2) - 1) / (2 * np.pi**2), inverse + inverse**2
@@ -79,38 +79,38 @@ def _gas_correlation(up: Array, down: Array, volume: Array) -> float:
     return float(total @ (paired + (aligned - paired) * share))
 
 
-class Average:
+class ConfigurationAverage:
     """The configurations of one ion, in one basis."""
 
     def __init__(self, atom: Atom, basis: Basis) -> None:
         self.atom = atom = dataclasses.replace(atom, core=None, _corrections=Corrections())
         model = Model(atom, Space((Shell(1, -1),)), basis, False)
         self.grid, self.local, self.start = model.grid, LocalField.of(model), thomas_fermi(model)
-        self._states = functools.cache(self._in_start)
+        self._states = functools.cache(self._start_states)
 
-    def _in_start(self, kappa: int) -> tuple[Array, Array, Array]:
+    def _start_states(self, kappa: int) -> tuple[Array, Array, Array]:
         """The lower states of the first potential: their values, their energies, and h among them."""
         spinors = dirac_spinors(self.atom, self.grid, np.array([kappa]), self.start)
         low = live_size(spinors.h.shape[1] // 2, kappa) * 3 // 4
         return spinors.values[0, :low], spinors.energies[0, :low], spinors.h[0, :low, :low]
 
-    def in_potential(self, potential: Array, kappas: set[int]) -> Field:
+    def in_potential(self, potential: Array, kappas: set[int]) -> MeanField:
         vectors, eigenvalues = {}, {}
         for kappa in kappas:
             values, energies, _ = self._states(kappa)
             change = flat(values * (potential - self.start)) @ flat(values).T
             eigenvalues[kappa], vectors[kappa] = np.linalg.eigh(change + np.diag(energies))
-        return Field(potential, vectors, eigenvalues)
+        return MeanField(potential, vectors, eigenvalues)
 
-    def _vector(self, field: Field, shell: Shell) -> Array:
+    def _vector(self, field: MeanField, shell: Shell) -> Array:
         return field.vectors[shell.kappa][:, shell.n - shell.l - 1]
 
-    def orbitals(self, field: Field, shells: list[Shell]) -> Float[Array, "a 2 r"]:
+    def orbitals(self, field: MeanField, shells: list[Shell]) -> Float[Array, "a 2 r"]:
         found = [self._vector(field, shell) @ flat(self._states(shell.kappa)[0]) for shell in shells]
         return np.reshape(found, (len(shells), 2, len(self.grid.r)))
 
-    def field(self, filled: Filling, start: Array | None = None) -> Field:
-        shells, electrons = _spread(filled)
+    def field(self, filled: Filling, start: Array | None = None) -> MeanField:
+        shells, electrons = _subshell_occupations(filled)
         potential, mixing, before = self.start if start is None else start, _MIXING, np.inf
         for _ in range(_MOST_STEPS):
             found = self.in_potential(potential, {shell.kappa for shell in shells})
@@ -121,32 +121,32 @@ class Average:
             potential, before = potential + mixing * change, error
         return found
 
-    def _slater(self, k: int, densities: Array) -> Array:
+    def _slater_factor(self, k: int, densities: Array) -> Array:
         """Rᵏ is the scalar product of two of these."""
         return densities @ mode_operators(self.grid, modes_up_to(k, False))[k].terms[0].radial
 
-    def lowest(self, filled: Filling, field: Field) -> float:
+    def lowest(self, filled: Filling, field: MeanField) -> float:
         """The total energy of the lowest level."""
-        shells, electrons = _spread(filled)
+        shells, electrons = _subshell_occupations(filled)
         orbitals, kappa = self.orbitals(field, shells), np.array([shell.kappa for shell in shells])
         own = [(v := self._vector(field, shell)) @ self._states(shell.kappa)[2] @ v for shell in shells]
         nl, q, g = np.transpose([(i, n, capacity(group)) for i, (group, n) in enumerate(filled.items()) for _ in group])
         within = np.where(nl[:, None] == nl, (q - 1) * g / (q * (g - 1)), 1.0)
         pairs, densities = np.outer(electrons, electrons) * within, (orbitals**2).sum(1)
-        energy = electrons @ own + (pairs * ((Y := self._slater(0, densities)) @ Y.T)).sum() / 2
+        energy = electrons @ own + (pairs * ((Y := self._slater_factor(0, densities)) @ Y.T)).sum() / 2
         a, b = np.triu_indices(len(shells))
         overlaps, weights = (orbitals[a] * orbitals[b]).sum(1), pairs[a, b] / (4 * abs(kappa[a] * kappa[b]))
         for k in range(2 * max(shell.l for shell in shells) + 1):
             used = np.flatnonzero(C := reduced_c(kappa[a], k, kappa[b]))
-            G = (self._slater(k, overlaps[used]) ** 2).sum(1)
+            G = (self._slater_factor(k, overlaps[used]) ** 2).sum(1)
             energy -= (weights * C**2 / (1 + (a == b)))[used] @ G
         up = np.minimum(q, g / 2) / q * electrons
-        energy += _gas_correlation(up @ densities, (electrons - up) @ densities, self.local.volume)
+        energy += _lsda_correlation(up @ densities, (electrons - up) @ densities, self.local.volume)
         compact = sum(math.comb(count, 2) for group, count in filled.items() if group[0].n == group[0].l + 1 > 2)
-        return float(energy) - _PAIR_CORRELATION * compact + self._below_mean(filled, field)
+        return float(energy) - _PAIR_CORRELATION * compact + self._term_energy(filled, field)
 
-    def _below_mean(self, filled: Filling, field: Field) -> float:
-        """In LS coupling with Landé's intervals, or in jj, and the root of both squares between the two limits."""
+    def _term_energy(self, filled: Filling, field: MeanField) -> float:
+        """The lowest level less E_av: the LS limit with Landé's intervals and the jj limit, joined in quadrature."""
         opened = {group: count for group, count in filled.items() if count < capacity(group)}
         radial = dict(zip(opened, self.orbitals(field, [group[-1] for group in opened]), strict=True))
         term = 0.0
@@ -155,20 +155,20 @@ class Average:
             for k in range(a[0].l + b[0].l + 1):
                 f, g = _term_coefficients(a[0].l, q, b[0].l, p, a == b, k)
                 if f or g:
-                    first, second, both = self._slater(k, densities)
+                    first, second, both = self._slater_factor(k, densities)
                     term += f * first @ second + g * both @ both
         lande = jj = 0.0
         for group, count in opened.items():
             if l := group[0].l:
                 zeta = (field.eigenvalue(group[1]) - field.eigenvalue(group[0])) / (l + 0.5)
-                L, S = _hund(l, count).sum(0) @ np.arange(l, -l - 1, -1), min(count, 4 * l + 2 - count) / 2
+                L, S = _hund_determinant(l, count).sum(0) @ np.arange(l, -l - 1, -1), min(count, 4 * l + 2 - count) / 2
                 high, low = max(L, S), min(L, S)
                 lande -= zeta / (2 * S) * (low * (high + 1) if count <= 2 * l else L * S)
                 jj -= zeta / 2 * ((l + 1) * min(count, 2 * l) - l * max(count - 2 * l, 0))
         return lande - math.hypot(term, jj - lande)
 
 
-def _spread(filled: Filling) -> tuple[list[Shell], Float[Array, " a"]]:
+def _subshell_occupations(filled: Filling) -> tuple[list[Shell], Float[Array, " a"]]:
     """The subshells, with the electrons of each shell shared out by 2j + 1."""
     shells = [shell for group in filled for shell in group]
     return shells, np.array([count * s.size / capacity(group) for group, count in filled.items() for s in group])

@@ -1,8 +1,9 @@
-"""The MCDF energy, the one physics input, and its gradient (Huang and Johnson, Sec. II).
+"""The MCDF energy, from which all else is derived, and its gradient:
 
-    E = Σ_ab D_ab h_ab + ½ Σ Γ^k(ab; cd) σ ⟨a‖T^k‖b⟩·⟨c‖T^k‖d⟩
+    E = Σ_ab D_ab h_ab + ½ Σ Γ^k(ab; cd) σ ⟨a‖T^k‖b⟩·⟨c‖T^k‖d⟩.
 
-D and Γ are linear in the density of the CI vectors, and T runs over the modes of the interaction.
+D and Γ are the density matrices of the CI vectors, and T runs over the multipoles of the interaction. The gradient
+vanishes where the MCDF equations hold (Huang and Johnson 1982, Eqs. (2.26) and (2.27)).
 """
 
 from collections.abc import Callable
@@ -19,7 +20,7 @@ from .._ci.eigenstates import Hamiltonian
 from .._ci.products import density, products_of
 from .._numerics.arrays import Array, each_kappa, segment_sum, sparse_dot, transpose, xp
 from .._numerics.kernels import kernel
-from .energy_tables import Energy, energy_tables
+from .energy_tables import EnergyTables, energy_tables
 from .model import Model
 
 TIGHTEST = 1e-11  # the error of a CI vector that is found by iteration
@@ -41,18 +42,22 @@ class State(NamedTuple):
     energy: Float[Array, ""]  # their mean
     density: Float[Array, " entry"]
     sources: Float[Array, "x l mu"]  # ∂E/∂⟨l|T^x_μ⟩
-    rho: Float[Array, "a b"]  # the density matrix for one electron: 1 in a closed shell
-    epsilon: Float[Array, "a b"]  # the Lagrange multipliers for one electron
-    residual: Float[Array, "a p"]  # ∂E/∂φ_a − Σ_b ε_ab φ_b for one electron
+    rho: Float[Array, "a b"]  # the density matrix per sublevel: 1 in a closed shell
+    epsilon: Float[Array, "a b"]  # the Lagrange multipliers per sublevel
+    residual: Float[Array, "a p"]  # ∂E/∂φ_a − Σ_b ε_ab φ_b per sublevel
 
     @property
     def ci(self) -> Float[Array, " state"]:
         """The vector of a model that has one level."""
         return self.vectors[0][:, 0]
 
+    @property
+    def orbital_energies(self) -> Float[Array, " a"]:
+        return xp.diag(self.epsilon) / xp.diag(self.rho)
+
 
 @kernel()
-def pair_integrals(E: Energy, fields: Fields, orbitals: Float[Array, "a 2 r"]) -> Float[Array, "x l mu"]:
+def pair_integrals(E: EnergyTables, fields: Fields, orbitals: Float[Array, "a 2 r"]) -> Float[Array, "x l mu"]:
     a, b = np.triu_indices(len(orbitals))
     turned = (acted(kind, orbitals, fields.slope) for kind in range(max(E.terms.dirac) + 1))
     products = xp.concatenate([xp.einsum("icr,icr->ir", orbitals[a], ket[b]) for ket in turned])
@@ -61,19 +66,19 @@ def pair_integrals(E: Energy, fields: Fields, orbitals: Float[Array, "a 2 r"]) -
 
 
 @kernel("rows")
-def _integrals(E: Energy, fields: Fields, spinors: Spinors, expansion: Array, rows: tuple[int, ...]) -> Integrals:
+def _integrals(E: EnergyTables, fields: Fields, spinors: Spinors, expansion: Array, rows: tuple[int, ...]) -> Integrals:
     orbitals, h = each_kappa(rows, expansion, spinors.values), expansion @ each_kappa(rows, expansion, spinors.h).T
     return Integrals(orbitals, h, pair_integrals(E, fields, orbitals))
 
 
 @kernel()
-def coefficients(E: Energy, h: Float[Array, "a b"], pairs: Float[Array, "x l mu"]) -> Float[Array, " entry"]:
-    """What multiplies each entry of the density in the energy: H, as the active space knows it."""
+def coefficients(E: EnergyTables, h: Float[Array, "a b"], pairs: Float[Array, "x l mu"]) -> Float[Array, " entry"]:
+    """The CI Hamiltonian: the coefficient of each entry of the density matrices in the energy."""
     one = segment_sum(E.one.value * h[E.one.a, E.one.b], E.one.i, E.entries)
     return one + repulsion_coefficients(E, pairs @ transpose(pairs))
 
 
-def repulsion_coefficients(E: Energy, products: Float[Array, "x l l"]) -> Float[Array, " entry"]:
+def repulsion_coefficients(E: EnergyTables, products: Float[Array, "x l l"]) -> Float[Array, " entry"]:
     return segment_sum(E.two.value * products.ravel()[E.two.place], E.two.i, E.entries) / 2
 
 
@@ -88,7 +93,7 @@ def repulsion_of(model: Model, state: State) -> Float[Array, ""]:
     return state.density @ coefficients(E, 0 * state.rho, pair_integrals(E, model.fields(), state.integrals.orbitals))
 
 
-def _repulsion(E: Energy, fields: Fields, sources: Array, orbitals: Array) -> Float[Array, "a 2 r"]:
+def _repulsion(E: EnergyTables, fields: Fields, sources: Array, orbitals: Array) -> Float[Array, "a 2 r"]:
     """Half the derivative of the two-electron energy by each orbital, on the grid."""
     count, kinds, (a, b) = len(orbitals), max(E.terms.dirac) + 1, np.triu_indices(len(orbitals))
     by_term = (sources[np.array(E.terms.x)] @ transpose(fields.radial)).reshape(E.pair.size, -1)
@@ -105,18 +110,28 @@ def _repulsion(E: Energy, fields: Fields, sources: Array, orbitals: Array) -> Fl
 
 @kernel("rows")
 def _gradient(
-    E: Energy, fields: Fields, spinors: Spinors, expansion: Array, integrals: Integrals, d: Array, rows: tuple[int, ...]
+    E: EnergyTables,
+    fields: Fields,
+    spinors: Spinors,
+    expansion: Array,
+    integrals: Integrals,
+    d: Array,
+    rows: tuple[int, ...],
 ) -> tuple[Array, Array, Array, Array]:
     kappa, (modes, pairs, _) = np.array(E.kappa), integrals.pairs.shape
     count, size = len(kappa), 2 * abs(kappa)[:, None]
     rho = segment_sum(E.one.value * d[E.one.i], E.one.a * count + E.one.b, count**2).reshape(count, count) / size
     gamma = segment_sum(E.two.value * d[E.two.i], E.two.place, modes * pairs**2).reshape(modes, pairs, pairs)
     repulsion = flat(_repulsion(E, fields, sources := gamma @ integrals.pairs, integrals.orbitals)) / size
-    gradient = rho @ each_kappa(rows, expansion, spinors.h) + each_kappa(
-        rows, repulsion, transpose(flat(spinors.values))
-    )
+    one_electron = rho @ each_kappa(rows, expansion, spinors.h)
+    gradient = one_electron + each_kappa(rows, repulsion, transpose(flat(spinors.values)))
     epsilon = (kappa[:, None] == kappa) * (gradient @ expansion.T + expansion @ gradient.T) / 2
     return sources, rho, epsilon, gradient - epsilon @ expansion
+
+
+def level_densities(model: Model, vectors: tuple[Array, ...]) -> Float[Array, "level entry"]:
+    tables = (products_of(model.entries(), symmetry, symmetry) for symmetry, _ in model.levels)
+    return xp.stack([density(P, c, c) for P, ci in zip(tables, vectors, strict=True) for c in ci.T])
 
 
 def state_of(
@@ -126,15 +141,12 @@ def state_of(
     entries, rows = model.entries(), tuple(spinors.row(model.space.kappa).tolist())
     E, fields, spinors = energy_tables(entries, model.forces), model.fields(), spinors._replace(coefficients=None)
     integrals = _integrals(E, fields, spinors, expansion, rows=rows)
-    values, energies, vectors, densities = coefficients(E, *integrals[1:]), [], [], []
-    for i, (symmetry, _) in enumerate(model.levels):
-        found, ci = levels(i, Hamiltonian(entries, symmetry, values))
-        energies.append(found)
-        vectors.append(ci)
-        densities += [density(products_of(entries, symmetry, symmetry), vector, vector) for vector in ci.T]
-    each, d = xp.concatenate(energies), model.shares @ xp.stack(densities)
+    values = coefficients(E, *integrals[1:])
+    found = [levels(i, Hamiltonian(entries, symmetry, values)) for i, (symmetry, _) in enumerate(model.levels)]
+    energies, vectors = zip(*found, strict=True)
+    each, d = xp.concatenate(energies), model.shares @ level_densities(model, vectors)
     derivatives = _gradient(E, fields, spinors, expansion, integrals, d, rows=rows)
-    return State(expansion, integrals, tuple(vectors), each, model.shares @ each, d, *derivatives)
+    return State(expansion, integrals, vectors, each, model.shares @ each, d, *derivatives)
 
 
 def evaluate(
@@ -144,6 +156,6 @@ def evaluate(
 
     def lowest(i: int, H: Hamiltonian) -> tuple[Array, Array]:
         energies, ci = H.lowest(model.levels[i][1], tolerance, guess[i] if guess else None)
-        return energies, ci * np.sign(np.sqrt(2 + np.arange(len(ci))) @ ci)  # a sign that round-off cannot turn
+        return energies, ci * np.sign(np.sqrt(2 + np.arange(len(ci))) @ ci)  # a phase that round-off cannot flip
 
     return state_of(model, spinors, expansion, lowest)

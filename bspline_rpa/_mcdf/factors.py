@@ -1,7 +1,7 @@
-"""Factorizations of A and B, the two matrices P ± Q, and the operator C that has the eigenvalues 1/ω².
+"""The RPA eigenproblem in half its size, (P − Q)(P + Q)(X + Y) = ω²(X + Y), by factorizing A and B = P ± Q.
 
 Pseudo-states reach 1e8 hartree and more, so diagonalizing for ω² would drown the low roots in round-off.
-With A = LLᵀ, the symmetric C = L⁻¹ B⁻¹ L⁻ᵀ has the low roots at its accurate end. B may be indefinite.
+With A = LLᵀ, the symmetric C = L⁻¹ B⁻¹ L⁻ᵀ has the eigenvalues 1/ω², the largest of them accurate. B may be indefinite.
 If both are, a diagonal scaling takes the place of Lᵀ, and C is not symmetric.
 """
 

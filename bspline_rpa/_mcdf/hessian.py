@@ -1,7 +1,7 @@
-"""The second derivative of the energy along rotations of one symmetry, in factorized form.
+"""The Hessian of the energy along rotations of one symmetry: P and Q of Huang and Johnson 1982, Eqs. (4.10)-(4.21).
 
-P + Q is the derivative along real rotations and P − Q along imaginary ones. This module gathers the radial factors
-of the orbital block; `weights` adds the CI vectors, and `matrices` multiplies all out.
+P + Q is the second derivative along real rotations and P − Q along imaginary ones. This module gathers the radial
+factors of the orbital block; `weights` adds the CI vectors, and `matrices` multiplies all out.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ from .._numerics.arrays import Array, accumulate, complement, each, segment_sum,
 from .._numerics.kernels import kernel, pytree, static
 from .channels import channels
 from .energy import State
-from .hessian_tables import ActiveLegs, ActiveTerms, Couplings, couplings
+from .hessian_tables import ActiveLegs, ActiveTerms, HessianTables, couplings
 from .model import Model
 from .variables import Variables, variables_of
 
@@ -27,7 +27,7 @@ class Hessian:
     rho: Float[Array, "alpha beta"]
     epsilon: Float[Array, "alpha beta"]
     potential: Float[Array, "alpha beta dirac r"]
-    slope: Float[Array, "interval point point"] | None  # for the kind of potential that acts on it
+    slope: Float[Array, "interval point point"] | None  # d/dr, for the recoil terms
     vertex: Float[Array, "kappa slot mu p"]
     terms: Int[Array, "5 term"]  # (q, α, slot, β, other slot) of each nonlocal term that touches the core
     upper: Int[Array, " term"]  # those with α ≤ β
@@ -54,11 +54,8 @@ class Hessian:
 
 def frame(model: Model, spinors: Spinors, expansion: Array) -> Array:
     """For each κ, the rotation of the spinors whose first rows are the occupied orbitals. Energies keep their sign."""
-    rotations = []
-    for kappa in spinors.kappa:
-        occupied = expansion[model.space.kappa == kappa]
-        rotations.append(xp.concatenate([occupied, complement(occupied)]))
-    return xp.stack(rotations)
+    occupied = (expansion[model.space.kappa == kappa] for kappa in spinors.kappa)
+    return xp.stack([xp.concatenate([rows, complement(rows)]) for rows in occupied])
 
 
 def hessian(
@@ -69,7 +66,7 @@ def hessian(
     frozen: frozenset[int] = frozenset(),
     negative: bool = True,
 ) -> Hessian:
-    """The orbital block, for a `state` in natural orbitals and `spinors` in its frame.
+    """The orbital block, for a `state` in natural orbitals and `spinors` rotated by `frame`.
 
     Without `negative` it can be assembled among positive energies only, and costs half.
     """
@@ -78,11 +75,10 @@ def hessian(
     (variables, positive), same = variables_of(model, state.rho, alphas, frozen), alphas.kappa[:, None] == alphas.kappa
     alpha, sea = variables.channel[0, positive:], variables.state[0, positive:]
     fields = model.fields(symmetry.J)
-    potential, vertex, coefficient, among_legs = _factors(
-        C, fields, spinors.values[:, p], state.integrals.orbitals, state.sources, state.density
-    )
+    values, orbitals = spinors.values[:, p], state.integrals.orbitals
+    potential, vertex, coefficient, among_legs = _factors(C, fields, values, orbitals, state.sources, state.density)
     return Hessian(
-        spinors=spinors.values[:, p],
+        spinors=values,
         h=spinors.h[:, p, p],
         rho=same * state.rho[alphas.a][:, alphas.a],
         epsilon=same * state.epsilon[alphas.a][:, alphas.a],
@@ -94,8 +90,7 @@ def hessian(
         coefficient=coefficient,
         legs=C.legs,
         among_legs=among_legs,
-        negative=spinors.energies[np.array(C.rows)[alpha], sea]
-        - (xp.diag(state.epsilon) / xp.diag(state.rho))[alphas.a[alpha]],
+        negative=spinors.energies[np.array(C.rows)[alpha], sea] - state.orbital_energies[alphas.a[alpha]],
         ci=np.zeros((0, 0)),
         ci_coupling=np.zeros((2, len(variables.metric), 0)),
         variables=variables,
@@ -107,20 +102,20 @@ def hessian(
 
 @kernel()
 def _factors(
-    C: Couplings, fields: Fields, spinors: Array, orbitals: Array, sources: Array, d: Array
+    C: HessianTables, fields: Fields, spinors: Array, orbitals: Array, sources: Array, d: Array
 ) -> tuple[Array, ...]:
     coefficient = segment_sum(C.nonlocal_.value * d[C.nonlocal_.i], C.nonlocal_.term, C.listed.shape[1])
     among_legs = None if C.active is None else _among_legs(C.active, d, C.gamma_shape)
     return _potentials(C, fields, sources), vertices_of(C, fields, spinors, orbitals), coefficient, among_legs
 
 
-def _potentials(C: Couplings, fields: Fields, sources: Array) -> Float[Array, "alpha beta dirac r"]:
+def _potentials(C: HessianTables, fields: Fields, sources: Array) -> Float[Array, "alpha beta dirac r"]:
     x, shape = np.array([x for x in C.terms.x if x < len(sources)]), (len(C.rows), len(C.rows), max(C.terms.dirac) + 1)
     by_term = (sources[x] @ transpose(fields.radial[: len(x)])).reshape(-1, fields.radial.shape[1])
     return sparse_dot(C.local.place, C.local.source, C.local.value, by_term, int(np.prod(shape))).reshape(*shape, -1)
 
 
-def vertices_of(C: Couplings, fields: Fields, spinors: Array, orbitals: Array) -> Float[Array, "kappa slot mu p"]:
+def vertices_of(C: HessianTables, fields: Fields, spinors: Array, orbitals: Array) -> Float[Array, "kappa slot mu p"]:
     """⟨p‖T^x_μ‖b⟩."""
     kets = xp.stack([acted(kind, orbitals, fields.slope) for kind in range(max(C.terms.dirac) + 1)])
     kind = xp.take(np.array(C.terms.dirac), C.vertex.t)

@@ -1,4 +1,4 @@
-"""Angular coefficients of the second derivative of the energy along orbital rotations of rank J. Its terms are
+"""Angular coefficients of the orbital block of P and Q for rank J (Huang and Johnson 1982, Eqs. (4.10) and (4.11)):
 
     local     ⟨w_α‖T‖w_β⟩ ⟨c‖T‖d⟩        in P
     nonlocal  ⟨w_α‖T‖b⟩ ⟨w_β‖T‖d⟩        in P (q = 0) and in Q (q = 1),
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from .._basis.interaction import Forces, Modes, Terms, terms_of
+from .._basis.interaction import Forces, Modes, ModeTerms, terms_of
 from .._basis.sparse import Sparse
 from .._basis.symmetry import Symmetry
 from .._basis.wigner import j_of, sign, six_j
@@ -22,8 +22,7 @@ from .._ci.space import Space
 from .._numerics.arrays import Array
 from .._numerics.kernels import Tables, pytree, static
 from .channels import channels, vertices, within
-from .density_tables import scalar_densities
-from .energy_tables import interaction_modes, orbital_pairs
+from .energy_tables import interaction_modes, orbital_pairs, scalar_densities
 
 _BATCH = 96  # products of two vertices that are assembled at once
 
@@ -49,7 +48,7 @@ class ActiveTerms(NamedTuple):
 
 
 @pytree
-class Couplings(Tables):
+class HessianTables(Tables):
     vertex: Sparse  # (row, slot, t, b)
     local: Sparse  # (place, source), from [t, l] to [α, β, dirac]
     nonlocal_: Sparse  # (term, i)
@@ -57,14 +56,16 @@ class Couplings(Tables):
     upper: Int[Array, " term"]  # those with α ≤ β
     legs: ActiveLegs | None
     active: ActiveTerms | None
-    terms: Terms = static()
+    terms: ModeTerms = static()
     rows: tuple[int, ...] = static()  # the place of each channel's κ
     slots: int = static()
     gamma_shape: tuple[int, ...] = static()
 
 
 @functools.lru_cache(maxsize=48)
-def couplings(entries: Entries, symmetry: Symmetry, forces: Forces, frozen: frozenset[int] = frozenset()) -> Couplings:
+def couplings(
+    entries: Entries, symmetry: Symmetry, forces: Forces, frozen: frozenset[int] = frozenset()
+) -> HessianTables:
     space, J, first = entries.space, symmetry.J, len(entries.space.core)
     alphas, modes = channels(space, symmetry, frozen), interaction_modes(space, J, forces)
     slots, gamma = vertices(space, alphas, modes), scalar_densities(entries)[1]
@@ -76,7 +77,7 @@ def couplings(entries: Entries, symmetry: Symmetry, forces: Forces, frozen: froz
     vertex = slots.set(n=np.arange(len(slots))).join(Sparse(x=terms.x, t=np.arange(len(terms.x))))
     legs, shape = legs.where((legs.a >= first) & (legs.b >= first)), (len(modes.k) + J, *[len(space.active) ** 2] * 2)
     has_active = inside.any() and len(legs) > 0
-    return Couplings(
+    return HessianTables(
         vertex=vertex.times(angular[vertex.t, vertex.n]).keep("row slot t b"),
         local=_local(space, J, alphas, modes, forces),
         nonlocal_=Sparse(nonlocal_.value, term=term, i=nonlocal_.i),
@@ -104,7 +105,7 @@ def _local(space: Space, J: int, alphas: Sparse, modes: Modes, forces: Forces) -
 
 
 def _recoupled(space: Space, J: int, legs: Sparse, modes: Modes) -> Sparse:
-    """The part of rank k of the one-electron operator "T^x, then back from κ to a"."""
+    """The legs, recoupled by a 6j symbol from the rank of the mode x to the rank k of the density."""
     t = legs.span("k", abs(modes.k[legs.x] - J), modes.k[legs.x] + J)
     ja, jb, jk = space.j[t.a], space.j[t.b], j_of(t.kappa)
     t = t.times(np.sqrt(2 * t.k + 1) * sign(jk + jb) * six_j(J, modes.k[t.x], t.k, jb, ja, jk))
@@ -112,7 +113,7 @@ def _recoupled(space: Space, J: int, legs: Sparse, modes: Modes) -> Sparse:
 
 
 def _second_leg(space: Space, J: int, t: Sparse, modes: Modes) -> Array:
-    """What a leg is multiplied by where it stands second, in P and in Q."""
+    """The phase of a leg that is the second factor of a nonlocal term, in P and in Q."""
     in_p = modes.strength[t.x] * sign(space.j[t.a] - space.j[t.b])
     return np.array([in_p, modes.sigma[t.x] * sign(J + modes.k[t.x] - t.k)])
 
@@ -136,9 +137,8 @@ def _active_terms(
     (t, l), n, first = _numbered(legs), len(space.active), len(space.core)
     rank = abs(modes.k[: t.x.max() + 1, None] - J) + np.arange(2 * J + 1)
     factors, pair = np.zeros((3, *rank.shape, t.l.max() + 2)), np.zeros((2, len(rank), t.l.max() + 2), int)
-    factors[:, legs.x, legs.k - rank[legs.x, 0], l] = (
-        np.r_[[np.ones(len(l))], _second_leg(space, J, legs, modes)] * legs.value
-    )
+    signs = np.r_[[np.ones(len(l))], _second_leg(space, J, legs, modes)]
+    factors[:, legs.x, legs.k - rank[legs.x, 0], l] = signs * legs.value
     pair[:, t.x, t.l] = (t.b - first) * n + t.a - first, (t.a - first) * n + t.b - first
     index = gamma.k, (gamma.a - first) * n + gamma.b - first, (gamma.c - first) * n + gamma.d - first
     gamma = Sparse(gamma.value, i=gamma.i, place=np.ravel_multi_index(index, shape))

@@ -1,4 +1,5 @@
-"""The levels of the ion by the extended Koopmans theorem: the multipliers ε, diagonalized in the metric ρ.
+"""Ionization energies I by the extended Koopmans theorem, −εv = Iρv, with the Lagrange multipliers ε and the density
+matrix ρ (Morrell, Parr and Levy, J. Chem. Phys. 62, 549 (1975); recalled).
 
 Each κ is taken by itself, so that no derivative divides by the gap between two nearly equal j.
 """

@@ -1,4 +1,4 @@
-"""The search for the low configurations of an ion: from the ground configuration, one electron at a time."""
+"""A best-first search for the low configurations of an ion, by single excitations from the ground configuration."""
 
 import functools
 import heapq
@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 from .. import units
 from .._atom.atom import Atom
-from .._atom.configuration import Filling, capacity, filling
+from .._atom.configuration import Filling, by_n_and_l, capacity, filling
 from .._atom.shells import Shell, subshells
 from .._basis.splines import Basis
-from .configuration_average import Average, Field
+from .configuration_average import ConfigurationAverage, MeanField
 
 _HIGHEST_L, _RYDBERG = 3, 3  # an electron goes up to f, and so many n beyond the outermost shell
 # A configuration lies above its parent by at least this share of the gap in the parent's field, less the relaxation
 # of a d or f shell in hartree. Those that lie too high even so are never solved.
 _SHARE_OF_GAP, _RELAXATION = 0.35, 0.06
-_MOST = 400
+_MOST_CONFIGURATIONS = 400
 Occupations = tuple[tuple[tuple[Shell, ...], int], ...]
 
 
@@ -49,29 +49,26 @@ class Configuration(NamedTuple):
         return " ".join(group[0].nl + f"{count}" * (count > 1) for group, count in shown or self.occupations[-1:])
 
 
-def _place(group: tuple[Shell, ...]) -> tuple[int, int]:
-    return group[0].n, group[0].l
-
-
 def _key(filled: Filling) -> Occupations:
-    return tuple((group, filled[group]) for group in sorted(filled, key=_place) if filled[group])
+    return tuple((group, count) for group, count in by_n_and_l(filled) if count)
 
 
 class Search:
-    """It remembers what it has solved."""
+    """The configurations of one ion, with a cache of those already solved."""
 
     def __init__(self, atom: Atom, basis: Basis | None) -> None:
         self.ground = filling(atom._element, atom.electrons)
         self._outer, z = max(group[0].n for group in self.ground), max(atom.charge + 1, 1)
         reach = min(self._outer, 1 + math.sqrt(z)) + _RYDBERG - 1
         own = Basis(26 + 2 * self._outer, 6, reach * (2 * reach + 12) / z)  # a coarse one serves for differences
-        self._average = Average(atom if basis else Atom(Z=atom.Z, electrons=atom.electrons, c=atom.c), basis or own)
-        self._solved: dict[Occupations, tuple[float, Field]] = {}
+        atom = atom if basis else Atom(Z=atom.Z, electrons=atom.electrons, c=atom.c)
+        self._average = ConfigurationAverage(atom, basis or own)
+        self._solved: dict[Occupations, tuple[float, MeanField]] = {}
         self._children = functools.cache(self._excitations)
         self._origin, field = self._solve(_key(self.ground), None)
         self.binding = -max(field.eigenvalue(group[-1]) for group in self.ground)  # about the ionization energy
 
-    def _solve(self, key: Occupations, parent: Occupations | None) -> tuple[float, Field]:
+    def _solve(self, key: Occupations, parent: Occupations | None) -> tuple[float, MeanField]:
         if key not in self._solved:
             field = self._average.field(dict(key), self._solved[parent][1].potential if parent else None)
             self._solved[key] = self._average.lowest(dict(key), field), field
@@ -81,7 +78,7 @@ class Search:
         return Configuration(key := _key(filled), self._solve(key, _key(self.ground))[0] - self._origin)
 
     def _excitations(self, key: Occupations) -> list[tuple[float, Occupations]]:
-        """Each with the least that it may add. A Rydberg series is climbed one n at a time."""
+        """Single excitations, each with a lower bound on its energy. A Rydberg series is climbed one n at a time."""
         filled, targets = dict(key), []
         for l in range(_HIGHEST_L + 1):
             for group in (subshells(n, l) for n in range(l + 1, self._outer + _RYDBERG + 1)):
@@ -100,7 +97,7 @@ class Search:
         start = _key(self.ground)
         waiting: list[tuple[float, bool, Occupations, Occupations]] = [(0.0, True, start, start)]
         seen, top = set[Occupations](), ceiling + Configuration((), ceiling).uncertainty
-        while waiting and len(seen) < _MOST:
+        while waiting and len(seen) < _MOST_CONFIGURATIONS:
             energy, is_solved, key, parent = heapq.heappop(waiting)
             if is_solved:
                 yield from [Configuration(key, energy)] * wanted(dict(key))
@@ -119,5 +116,5 @@ def _search(atom: Atom, basis: Basis | None) -> Search:
 
 
 def search_of(atom: Atom, basis: Basis) -> Search:
-    """`basis` is that of the calculation, and serves only with a further potential, which it is known to hold."""
+    """The calculation's `basis` is used only with an external potential, which it is known to resolve."""
     return _search(atom, basis if atom.potential else None)

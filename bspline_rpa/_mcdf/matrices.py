@@ -1,4 +1,4 @@
-"""P ± Q from their factors: as dense matrices, or applied to a few vectors without being formed."""
+"""P ± Q (Huang and Johnson 1982, Eqs. (4.20) and (4.21)): assembled as dense matrices, or applied matrix-free."""
 
 import jax
 import numpy as np
@@ -32,7 +32,7 @@ def assemble(H: Hessian, signs: tuple[int, ...] = (1, -1), negative: bool = Fals
 
 
 def dense(H: Hessian, signs: tuple[int, ...]) -> tuple[Array, ...]:
-    """The matrices on the devices in use. JAX assembles them for the host too, unless told to keep out."""
+    """The matrices on the devices in use. JAX assembles them for the host too, except under `on_host`."""
     if resident() or host_only():
         return assemble(H, signs=signs)
     with using("cpu"):
@@ -70,9 +70,8 @@ def _upper_blocks(H: Hessian, n: int, summed: bool) -> Array:
         (i, j), (slots, others) = batch[:, 0], batch[:, 1:]
         products = (transpose(vertex[i, slots]) @ vertex[j, others]).reshape(len(slots), -1)
         alpha, beta = legs.holes[i][:, None], legs.holes[j][None]
-        weights = among[
-            :, legs.mode[i, slots], legs.number[alpha[..., None], slots], legs.number[beta[..., None], others]
-        ]
+        first, second = legs.number[alpha[..., None], slots], legs.number[beta[..., None], others]
+        weights = among[:, legs.mode[i, slots], first, second]
         block = (weights * (slots >= 0) / (1 + (i == j))).reshape(-1, len(slots)) @ products
         return (slice(None), alpha, beta), block.reshape(*weights.shape[:3], n, n)
 

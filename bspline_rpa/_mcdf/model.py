@@ -1,4 +1,4 @@
-"""All that defines the energy functional."""
+"""The definition of the MCDF energy functional: atom, active space, basis, interaction and levels."""
 
 from dataclasses import dataclass, field
 
@@ -20,7 +20,7 @@ from .energy_tables import highest_rank, interaction_modes
 
 @dataclass(frozen=True)
 class Model:
-    """The energy is the mean, with weights 2J + 1, over so many of the lowest `levels` of each symmetry.
+    """The energy is the mean over the lowest `levels` of each symmetry with weights 2J + 1, as in GRASP's EOL mode.
 
     If `confined`, the correlation orbitals stay among positive energies.
     """
@@ -43,7 +43,7 @@ class Model:
 
     @property
     def vacuum(self) -> float:
-        """The potential energy of an electron that has left. A potential that keeps rising counts up to the wall."""
+        """The potential energy of a free electron. A confining potential counts up to the wall."""
         if (potential := self.atom.potential) is None:
             return 0.0
         return min(potential.limit, float(potential(self.basis.radius)) + 1.0)
@@ -57,7 +57,7 @@ class Model:
         return self.breit and self.atom._corrections.retardation
 
     def interaction(self, J: int = 0) -> tuple[Operator, ...]:
-        """That of the field, without the modes of recoil."""
+        """The Coulomb and Breit multipoles, without recoil."""
         return mode_operators(self.grid, interaction_modes(self.space, J, Forces(self.breit)))
 
     def fields(self, J: int = 0) -> Fields:
@@ -67,7 +67,7 @@ class Model:
         return fields_of(self.grid, highest_rank(self.space, J), self.breit)
 
     def entries(self, symmetry: Symmetry | None = None) -> Entries:
-        """Those of the scalar density of the levels, or of a state of this symmetry."""
+        """The entries of the scalar density matrices of the levels, or of a state of this symmetry."""
         symmetries = [one for one, _ in self.levels] if symmetry is None else [symmetry]
         return entries_of(self.space, SCALAR, tuple((one, one) for one in symmetries))
 
@@ -84,6 +84,6 @@ class Model:
 
     @property
     def correlating(self) -> Bool[Array, " a"]:
-        """The orbitals beyond the shells n of that configuration."""
+        """Which are correlation orbitals: those beyond the highest n of that configuration."""
         n = np.array([shell.n for shell in self.space.orbitals])
         return n > n[self.reference > 0].max()

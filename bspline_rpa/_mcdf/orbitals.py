@@ -1,4 +1,4 @@
-"""Rotations among the occupied orbitals, which leave the energy as it is."""
+"""Redundant rotations among the occupied orbitals, which leave the energy as it is: canonical and natural orbitals."""
 
 import math
 
@@ -50,13 +50,13 @@ def canonical(model: Model, spinors: Spinors, state: State, tolerance: float = T
     rotation *= upright(np.tensordot(rotation, state.integrals.orbitals, 1), model.grid.w)[:, None]
     active = rotation[len(space.core) :, len(space.core) :]
     guess = tuple(
-        _turned(space, symmetry, vectors, active) if not is_small(len(vectors), count) else vectors
+        _rotated_ci(space, symmetry, vectors, active) if not is_small(len(vectors), count) else vectors
         for (symmetry, count), vectors in zip(model.levels, state.vectors, strict=True)
     )
     return evaluate(model, spinors, rotation @ state.expansion, guess, tolerance)
 
 
-def _turned(space: Space, symmetry: Symmetry, vectors: Array, rotation: Array) -> Array:
+def _rotated_ci(space: Space, symmetry: Symmetry, vectors: Array, rotation: Array) -> Array:
     """The same states in the orbitals `rotation` @ φ: exp(Σ K_ab a†_a a_b) with e^K = rotation, up to signs."""
     kappa, K = space.kappa[len(space.core) :], np.zeros_like(rotation)
     signs = np.where(np.diag(rotation) < 0, -1, 1)
@@ -67,9 +67,8 @@ def _turned(space: Space, symmetry: Symmetry, vectors: Array, rotation: Array) -
         K[np.ix_(a, a)] = (modes * np.log(np.diag(values)) @ modes.conj().T).real
     entries, steps = entries_of(space, SCALAR), math.ceil(np.linalg.norm(K, 2) + 1e-300)
     t, products = entries.one, products_of(entries, symmetry, symmetry)
-    generator = operator(
-        products, np.r_[0, np.sqrt(2 * space.j[t.a] + 1) * K[t.a - len(space.core), t.b - len(space.core)] / steps]
-    )
+    elements = np.sqrt(2 * space.j[t.a] + 1) * K[t.a - len(space.core), t.b - len(space.core)]
+    generator = operator(products, np.r_[0, elements / steps])
     for _ in range(steps):
         term, n = vectors, 0
         while abs(term).max() > TIGHTEST / 10:

@@ -1,7 +1,7 @@
 """The frequency dependence of the Breit interaction, to first order in the energy of each level.
 
 The product ⟨a‖T‖b⟩⟨c‖T‖d⟩ gets the mean of its values at the frequencies ε_a − ε_b and ε_c − ε_d, where ε are the
-diagonal Lagrange multipliers (M. H. Mittleman, Phys. Rev. A 5, 2395 (1972)).
+diagonal Lagrange multipliers (Mittleman, Phys. Rev. A 5, 2395 (1972); recalled).
 """
 
 import dataclasses
@@ -12,10 +12,9 @@ from jaxtyping import Float
 
 from .._basis.interaction import ELECTRIC, MAGNETIC, Fields, terms_of
 from .._basis.retardation import transverse_modes, wave_numbers, weights
-from .._ci.products import density, products_of
-from .._numerics.arrays import Array, transpose, xp
-from .energy import State, pair_integrals, repulsion_coefficients
-from .energy_tables import Energy, energy_tables, interaction_modes
+from .._numerics.arrays import Array, transpose
+from .energy import State, level_densities, pair_integrals, repulsion_coefficients
+from .energy_tables import EnergyTables, energy_tables, interaction_modes
 from .model import Model
 
 
@@ -25,7 +24,7 @@ class Waves(NamedTuple):
 
 
 def waves_of(model: Model, J: int = 0) -> Waves | None:
-    """For a response of rank J."""
+    """The transverse multipoles for a response of rank J. None if the model has no retardation."""
     if not model.is_retarded:
         return None
     grid, Z, modes = model.grid, model.atom._element, interaction_modes(model.space, J, model.forces)
@@ -38,9 +37,9 @@ def waves_of(model: Model, J: int = 0) -> Waves | None:
 
 
 def retarded(
-    E: Energy, waves: Waves, orbitals: Array, energies: Float[Array, " a"], c: Array
+    E: EnergyTables, waves: Waves, orbitals: Array, energies: Float[Array, " a"], c: Array
 ) -> Float[Array, " entry"]:
-    """What multiplies each entry of the density."""
+    """The coefficient of each entry of the density matrices in the retardation energy."""
     (a, b), first_terms = np.triu_indices(len(orbitals)), np.unique(E.terms.x, return_index=True)[1]
     each = weights(waves.q, (energies[a] - energies[b]) / c)[E.pair[first_terms] % len(a)]
     pairs = pair_integrals(E, waves.fields, orbitals)
@@ -51,15 +50,9 @@ def retarded(
 def retardation(model: Model, state: State) -> Float[Array, " level"]:
     if (waves := waves_of(model)) is None:
         return np.zeros(len(state.energies))
-    entries, energies = model.entries(), xp.diag(state.epsilon) / xp.diag(state.rho)
-    values = retarded(energy_tables(entries, model.forces), waves, state.integrals.orbitals, energies, model.atom.c)
-    return densities_of(model, state) @ values
+    E, orbitals = energy_tables(model.entries(), model.forces), state.integrals.orbitals
+    return densities_of(model, state) @ retarded(E, waves, orbitals, state.orbital_energies, model.atom.c)
 
 
 def densities_of(model: Model, state: State) -> Float[Array, "level entry"]:
-    if len(state.energies) == 1:
-        return state.density[None]
-    each = zip(model.levels, state.vectors, strict=True)
-    return np.array(
-        [density(products_of(model.entries(), one, one), c, c) for (one, _), all_c in each for c in all_c.T]
-    )
+    return state.density[None] if len(state.energies) == 1 else level_densities(model, state.vectors)

@@ -22,7 +22,7 @@ _LARGEST_ORDER = 32_766
 _VECTORS = 500  # that an iteration keeps, with their images
 
 
-class Need(NamedTuple):
+class MemoryNeed(NamedTuple):
     """In bytes. With no device the host holds all three."""
 
     host: float  # tables while they are built, and the vectors of an iteration
@@ -36,7 +36,7 @@ def is_large(space: Space, symmetry: Symmetry, frozen: frozenset[int]) -> bool:
     return count_states(space, symmetry) > DENSE_STATES and len(space.core) not in frozen
 
 
-def _amplitudes(space: Space, odd: bool) -> tuple[float, float]:
+def _table_bytes(space: Space, odd: bool) -> tuple[float, float]:
     """The bytes of the tables for the states of one parity: those that stay, and those that building them takes."""
     least, count = space.electrons % 2, min(space.electrons, 2)
     determinants = count_determinants(space, Symmetry(least / 2, odd))  # type: ignore[arg-type]
@@ -45,7 +45,7 @@ def _amplitudes(space: Space, odd: bool) -> tuple[float, float]:
     return 4.0 * entries + 200.0 * determinants, (30.0 + 6 * space.electrons) * rests
 
 
-def need(model: Model, symmetry: Symmetry, frozen: frozenset[int], matrices: float, dense: bool) -> Need:
+def need(model: Model, symmetry: Symmetry, frozen: frozenset[int], matrices: float, dense: bool) -> MemoryNeed:
     """For `matrices` of the positive-energy order. The CI states count in it if `dense`, or if they are few."""
     space, basis = model.space, model.basis
     alphas, padded, points = channels(space, symmetry, frozen), model.padded, basis.size * (basis.order + 2)
@@ -53,22 +53,14 @@ def need(model: Model, symmetry: Symmetry, frozen: frozenset[int], matrices: flo
     states = 0 if len(space.core) in frozen else count_states(space, symmetry) if symmetry.J or symmetry.odd else own
     rotations, modes = len(alphas) * padded, len(interaction_modes(space, symmetry.J, model.forces).k)
     order = rotations + (states if dense or states <= DENSE_STATES else 0)
-    radial = (
-        len(set(alphas.kappa)) * padded * (12 * points + modes * len(space.orbitals) * padded)
-        + 3 * len(alphas) ** 2 * points
-    )
+    radial = len(set(alphas.kappa)) * padded * (12 * points + modes * len(space.orbitals) * padded)
+    radial += 3 * len(alphas) ** 2 * points
     parities = {one.odd for one, _ in model.levels} | {symmetry.odd}
-    tables, building = np.array([_amplitudes(space, odd) for odd in parities]).T if space.active else np.zeros((2, 1))
+    tables, building = np.array([_table_bytes(space, odd) for odd in parities]).T if space.active else np.zeros((2, 1))
     # The angular tables grow with the quadruples of active orbitals, of which two electrons alone reach few.
     angular = 2500.0 * len(space.active) ** 4 * (1 + 2 * model.breit) * (1 if space.electrons > 2 else 0.15)
-    vectors = _VECTORS * (max(states, own) + 2 * rotations)
-    return Need(
-        8.0 * vectors + angular + building.max(),
-        8.0 * (matrices * order**2 + radial),
-        tables.sum(),
-        rotations + states,
-        max(states, own),
-    )
+    host = 8.0 * _VECTORS * (max(states, own) + 2 * rotations) + angular + building.max()
+    return MemoryNeed(host, 8.0 * (matrices * order**2 + radial), tables.sum(), rotations + states, max(states, own))
 
 
 def require_diagonalizable(order: int) -> None:
@@ -80,7 +72,7 @@ def require_diagonalizable(order: int) -> None:
 
 
 def require_room(model: Model, symmetry: Symmetry, frozen: frozenset[int], matrices: float, dense: bool = True) -> None:
-    """Refuse what the basis cannot hold, or the memory of the host, or that of a device."""
+    """Refuse a problem that does not fit in the basis, or in the memory of the host or of a device."""
     space, basis = model.space, model.basis
     kappa, padded = channels(space, symmetry, frozen).kappa, model.padded
     if (live_size(padded, np.r_[kappa, space.kappa]) < 2 * position(space).max() + 4).any():

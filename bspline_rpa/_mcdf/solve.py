@@ -1,4 +1,4 @@
-"""A converged ground state: from nothing, or from the same state in another basis."""
+"""A converged MCDF state: from scratch, or from the same state in another basis."""
 
 import dataclasses
 import functools
@@ -18,7 +18,7 @@ from .model import Model
 from .newton import stationary_point
 from .retardation import retardation
 from .room import require_room
-from .start import direct_potential, first_orbitals
+from .start import direct_potential, local_spinors, with_correlation_orbitals
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class Solution:
         return functions_at(self.model, self.model.space.kappa, self.coefficients, r)
 
     def spinors(self, model: Model, kappa: Array) -> tuple[Spinors, Array]:
-        """Spinors that suit this state, in the basis of `model`, and its orbitals expanded in them."""
+        """The eigenstates of this state's local potential in the basis of `model`, and its orbitals in them."""
         grid, kappa = model.grid, np.union1d(kappa, model.space.kappa)
         same = model == self.model
         orbitals = self.state.integrals.orbitals if same else self.orbitals_at(grid.r) * np.sqrt(grid.w)
@@ -86,9 +86,11 @@ def functions_at(model: Model, kappa: Array, coefficients: Array, r: Array) -> A
 
 def solve(model: Model, previous: Solution | None = None) -> Solution:
     require_room(model, SCALAR, frozenset(), matrices=6, dense=False)
-    spinors, expansion = first_orbitals(model) if previous is None else previous.spinors(model, model.space.kappa)
-    guess = previous.state.vectors if previous and previous.model.levels == model.levels else ()
-    return solve_from(model, spinors, expansion, guess)
+    if previous is None:
+        spinors = local_spinors(model, model.reference)
+        return solve_from(model, spinors, with_correlation_orbitals(model, spinors, model.reference))
+    guess = previous.state.vectors if previous.model.levels == model.levels else ()
+    return solve_from(model, *previous.spinors(model, model.space.kappa), guess)
 
 
 def solve_from(model: Model, spinors: Spinors, expansion: Array, guess: tuple[Array, ...] = ()) -> Solution:

@@ -1,4 +1,4 @@
-"""From an atom and the user's words to a core and an active space that hold a J=0 state."""
+"""The core and the active space of a J=0 state, from an atom and the argument `active`."""
 
 from .._atom.atom import Atom
 from .._atom.configuration import Filling, capacity, closed_core, filling, inner_shells, parse_core, regular_filling
@@ -24,7 +24,7 @@ def active_shells(atom: Atom, active: object, filled: Filling) -> tuple[Shell, .
 
 
 def space_of(atom: Atom, active: object) -> Space:
-    """The space of the ground configuration. Where the regular filling differs from that, its space is taken
+    """The space of the ground configuration. Where the Aufbau filling differs from that, its space is taken
     if it is a closed shell or the only one that fits `active`; `ground_state` then warns of an excited state."""
     ion = atom._element, atom.electrons
     try:
@@ -59,11 +59,6 @@ def _space(atom: Atom, active: object, filled: Filling) -> Space:
 
 
 def check_space(atom: Atom, space: Space) -> None:
-    _check_electrons(atom, space)
-    _check_order(space)
-
-
-def _check_electrons(atom: Atom, space: Space) -> None:
     core, room = spell(space.core), capacity(space.active)
     if both := set(space.core) & set(space.active):
         raise InputError(f"{spell(both)} is in the core and in the active space: name it in one of them.")
@@ -79,10 +74,7 @@ def _check_electrons(atom: Atom, space: Space) -> None:
             f"All electrons of {atom.name} are in the core {core}, so the active space {spell(space.active)} "
             f"is empty: add an occupied shell to it, such as {space.core[-1].nl}."
         )
-
-
-def _check_order(space: Space) -> None:
-    """The energy knows no principal quantum numbers: the orbitals of one κ are the lowest ones, core first."""
+    # The energy knows no principal quantum numbers: the orbitals of one κ are the lowest ones, core first.
     for i, shell in enumerate(space.orbitals):
         lower = Shell(shell.n - 1, shell.kappa)
         if lower.n > lower.l and lower not in space.orbitals[:i]:

@@ -1,4 +1,7 @@
-"""First orbitals: a self-consistent local potential, and natural orbitals of first-order pair functions."""
+"""Starting orbitals: a Dirac-Fock-Slater potential, and natural orbitals of first-order pair functions.
+
+V = V_Hartree − 1.2 (3ρ/π)^(1/3),  with Latter's tail (Phys. Rev. 99, 510 (1955); recalled).
+"""
 
 from typing import NamedTuple
 
@@ -6,6 +9,7 @@ import numpy as np
 
 from .._basis.operators import reduced
 from .._basis.spinors import Spinors, dirac_spinors, live_size
+from .._basis.splines import flat
 from .._basis.symmetry import connects
 from .._numerics.arrays import Array, xp
 from .model import Model
@@ -13,7 +17,7 @@ from .variables import position
 
 
 class LocalField(NamedTuple):
-    """Hartree's potential with local exchange, kept below the Coulomb `tail` that one electron sees."""
+    """The Hartree potential with local exchange, capped by the Coulomb `tail` that one electron sees."""
 
     monopole: Array
     volume: Array
@@ -40,11 +44,6 @@ def thomas_fermi(model: Model) -> Array:
     return (min(atom.electrons, atom._element) - 1) * (1 - (1 + 0.6 * np.cbrt(atom.Z) * r) ** -2) / r
 
 
-def first_orbitals(model: Model) -> tuple[Spinors, Array]:
-    spinors = local_spinors(model, model.reference)
-    return spinors, with_correlation_orbitals(model, spinors, model.reference)
-
-
 def local_spinors(model: Model, electrons: Array) -> Spinors:
     """The eigenstates of the local potential that so many electrons in each orbital make."""
     space, atom = model.space, model.atom
@@ -54,7 +53,7 @@ def local_spinors(model: Model, electrons: Array) -> Spinors:
     row, low = spinors.row(space.kappa), live_size(spinors.h.shape[1] // 2, kappa).min() * 3 // 4
     values, energies = spinors.values[:, :low], spinors.energies[:, :low]
     for _ in range(12):  # a start need not converge
-        change = (values * (potential - start)).reshape(len(kappa), low, -1) @ values.reshape(len(kappa), low, -1).mT
+        change = flat(values * (potential - start)) @ flat(values).mT
         vectors = np.linalg.eigh(change + energies[..., None] * np.eye(low))[1]
         orbitals = np.einsum("ap,apcr->acr", vectors[row, :, place], values[row])
         potential = 0.65 * potential + 0.35 * direct_potential(model, orbitals, electrons)
@@ -62,7 +61,7 @@ def local_spinors(model: Model, electrons: Array) -> Spinors:
 
 
 def with_correlation_orbitals(model: Model, spinors: Spinors, electrons: Array) -> Array:
-    """Empty active orbitals must overlap the valence shell. The Rydberg states of their names do not."""
+    """Empty active orbitals start as pair natural orbitals: Rydberg states of the same nl miss the valence shell."""
     space, place, row = model.space, position(model.space), spinors.row(model.space.kappa)
     expansion = np.eye(spinors.h.shape[1])[place]
     valence = [a for a in range(len(space.core), len(place)) if electrons[a]]

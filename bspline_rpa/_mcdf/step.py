@@ -1,4 +1,4 @@
-"""The Newton step, from P + Q of rank zero with a level shift s:
+"""The Newton-Raphson step of second-order MCSCF, from P + Q of rank zero with a level shift s:
 
     (O + s) κ + C z = −g,        Cᵀ κ + (H − E + s) z = 0,
 
@@ -32,12 +32,13 @@ from .weights import Weights
 
 _MOST_DIRECTIONS = 150
 _NEARLY_FULL = 1e-2
-_MAGNETIC = 0.25  # Z/c
+_STRONG_BREIT = 0.25  # Z/c
 _ACCURACY = 0.02  # of a step
+_TOLERANCE, _ITERATED_TOLERANCE = 1e-11, 2e-9  # on the last step, with dense and with iterated CI vectors
 
 
 def gradient_of(space: Space, H: Hessian, rotation: Array, residual: Array) -> Array:
-    """The derivative of the energy by the rotations of H, whose spinors are turned by the frame `rotation`."""
+    """The derivative of the energy by the rotations of H, whose spinors `frame` has turned by `rotation`."""
     a = channels(space, SCALAR).a
     slots = xp.einsum("apq,aq->ap", rotation[H.row], residual[a])
     return gather(H.variables, 0, np.sqrt(2 * space.j[a, None] + 1) * slots)
@@ -63,13 +64,13 @@ def _shifted(matrix: Array, shift: Array) -> Array:
     return matrix + xp.diag(shift)
 
 
-def is_magnetic(model: Model) -> bool:
+def has_strong_breit(model: Model) -> bool:
     """Whether the Breit interaction shapes the correlation orbitals, as it does at high Z."""
-    return model.breit and bool(model.correlating.any()) and model.atom.Z / model.atom.c > _MAGNETIC
+    return model.breit and bool(model.correlating.any()) and model.atom.Z / model.atom.c > _STRONG_BREIT
 
 
-class Newton:
-    """The Newton matrix at one point. Recoil is too weak to slow the iteration, and so as a rule is `breit`."""
+class NewtonMatrix:
+    """The Hessian at one point. Omitting recoil, and as a rule `breit`, hardly slows the iteration."""
 
     def __init__(self, model: Model, spinors: Spinors, state: State, breit: bool = False) -> None:
         self.model, self.frame, self.levels = model, frame(model, spinors, state.expansion), state.vectors
@@ -86,12 +87,13 @@ class Newton:
         free = sum(count * (count_states(model.space, symmetry) - count) for symmetry, count in model.levels)
         self.weights = Weights(main, state, self.H, SCALAR, frozenset()) if free else None
         self.directions = self.images = np.zeros((self.weights.size if self.weights else 0, 0))
-        self.coupling = self.answers = np.zeros((self.H.positive, 0))  # C and (O + s)⁻¹C
+        self.coupling = self.responses = np.zeros((self.H.positive, 0))  # C and (O + s)⁻¹C
         self.complete = all(is_small(*c.shape) for c in state.vectors)
+        self.tolerance = _TOLERANCE if self.complete else _ITERATED_TOLERANCE
         if self.weights and self.complete:
-            self._add(scipy.linalg.block_diag(*(complement(c.T).T for c in state.vectors for _ in c.T)))
+            self._add_directions(scipy.linalg.block_diag(*(complement(c.T).T for c in state.vectors for _ in c.T)))
 
-    def _add(self, directions: Array) -> None:
+    def _add_directions(self, directions: Array) -> None:
         assert self.weights
         self.directions = np.hstack([self.directions, directions])
         self.images = np.hstack([self.images, self.weights.among_weights(directions)])
@@ -101,22 +103,22 @@ class Newton:
         """Whether the shifted matrix is definite, as far as the directions show."""
         if (lower := cholesky(_shifted(self.matrix, shift * self.damping))) is None:
             return False
-        self.shift, self.factor, self.answers = shift, Factor(lower), self.answers[:, :0]
+        self.shift, self.factor, self.responses = shift, Factor(lower), self.responses[:, :0]
         return self._eliminate()
 
     def _eliminate(self) -> bool:
         """Schur's complement of the orbital block."""
-        if (new := self.coupling[:, self.answers.shape[1] :]).size:
-            self.answers = np.hstack([self.answers, self.factor.solve(new)])
+        if (new := self.coupling[:, self.responses.shape[1] :]).size:
+            self.responses = np.hstack([self.responses, self.factor.solve(new)])
         ci = self.directions.T @ self.images + self.shift * np.eye(self.directions.shape[1])
-        self.schur = ci - self.coupling.T @ self.answers
+        self.schur = ci - self.coupling.T @ self.responses
         return bool((np.linalg.eigvalsh(self.schur) > 0).all())
 
     def _solve(self, gradient: Array) -> tuple[Array, Array] | None:
         plain = -self.factor.solve(gradient[:, None])[:, 0]
         while True:
             z = -np.linalg.solve(self.schur, self.coupling.T @ plain)
-            rotations, change = plain - self.answers @ z, self.directions @ z
+            rotations, change = plain - self.responses @ z, self.directions @ z
             if self.complete or len(z) >= _MOST_DIRECTIONS:
                 return rotations, change
             more = self._correction(rotations, self.images @ z + self.shift * change)
@@ -125,17 +127,17 @@ class Newton:
                 return rotations, change - more
             if not (new := orthonormal_outside(self.directions, more[:, None])).size:
                 return rotations, change
-            self._add(new)
+            self._add_directions(new)
             if not self._eliminate():
                 return None
 
     def _correction(self, rotations: Array, image: Array) -> Array:
-        """What the diagonal makes of the residual of the CI equation."""
+        """The residual of the CI equation, preconditioned by the diagonal."""
         assert self.weights
-        residual = self._off_levels(image + self.weights.to_weights(rotations[:, None], 1)[:, 0])
-        return self._off_levels(residual / self.weights.gaps(self.shift))
+        residual = self._orthogonal_to_levels(image + self.weights.to_weights(rotations[:, None], 1)[:, 0])
+        return self._orthogonal_to_levels(residual / self.weights.gaps(self.shift))
 
-    def _off_levels(self, change: Array) -> Array:
+    def _orthogonal_to_levels(self, change: Array) -> Array:
         assert self.weights
         parts = zip((c for c in self.levels for _ in c.T), self.weights.by_level(change), strict=True)
         return np.concatenate([part - c @ (c.T @ part) for c, part in parts])
@@ -156,12 +158,8 @@ class Newton:
     def _expected(self, vectors: tuple[Array, ...], change: Array) -> tuple[Array, ...]:
         if not self.weights:
             return vectors
-        changes = (
-            part / np.sqrt(share) for part, share in zip(self.weights.by_level(change), self.model.shares, strict=True)
-        )
-        # The levels may have turned among themselves, or changed sign, since the matrix was built.
-        moves = (
-            np.transpose([next(changes) for _ in old.T]) @ (old.T @ c)
-            for old, c in zip(self.levels, vectors, strict=True)
-        )
-        return tuple(c + move for c, move in zip(vectors, moves, strict=True))
+        parts = zip(self.weights.by_level(change), self.model.shares, strict=True)
+        changes = (part / np.sqrt(share) for part, share in parts)
+        # The levels may have mixed among themselves, or changed sign, since the matrix was built.
+        pairs = zip(self.levels, vectors, strict=True)
+        return tuple(c + np.transpose([next(changes) for _ in old.T]) @ (old.T @ c) for old, c in pairs)

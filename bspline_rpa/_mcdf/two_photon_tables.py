@@ -1,7 +1,7 @@
-"""Angular coefficients of the second-order source of a closed-shell atom, for light polarized along z.
+"""Angular coefficients of the source in the second-order RRPA equation (Fink and Johnson 1990, Eq. (2.24)).
 
-Then every function keeps its m, so a perturbed orbital is a radial function times a weight c(m), and
-the coefficients are plain sums over m. Functions are numbered: orbitals, then X_α, then Y_α.
+The atom has closed shells and the light is polarized along z. So a perturbed orbital is a radial function times a
+weight c(m), and the coefficients are plain sums over m. Functions are numbered: orbitals, then X_α, then Y_α.
 """
 
 import functools
@@ -41,7 +41,7 @@ class SecondOrder:
         return self.vertices.distinct("r s")
 
 
-class _Sums:
+class _WignerEckart:
     def __init__(self, space: Space, J: int) -> None:
         top = space.j.max() + J
         self.m, j = np.arange(-top, top + 1), np.arange(0.5, top + 1)
@@ -58,7 +58,7 @@ class _Sums:
 
 @functools.cache
 def second_order(space: Space, breit: bool, frozen: frozenset[int]) -> SecondOrder:
-    sums, first, count = _Sums(space, 2), channels(space, DIPOLE, frozen), len(space.orbitals)
+    sums, first, count = _WignerEckart(space, 2), channels(space, DIPOLE, frozen), len(space.orbitals)
     targets = functools.reduce(Sparse.__add__, (channels(space, s, frozen).set(J=s.J) for s in (DIPOLE, *FINAL)))
     targets = Sparse(kappa=targets.kappa, a=targets.a, J=targets.J, target=np.arange(len(targets)))
     c_target = np.sqrt(2 * targets.J + 1)[:, None] * sums.diagonal(targets.J, targets.kappa, space.kappa[targets.a])
@@ -70,9 +70,8 @@ def second_order(space: Space, breit: bool, frozen: frozenset[int]) -> SecondOrd
     product = Sparse(s=X, a=first.a).join(Sparse(r=Y, a=first.a)).keep("s r").set(overlap=0)
     overlaps = Sparse(beta=first.alpha, kappa=first.kappa).join(Sparse(alpha=first.alpha, kappa=first.kappa))
     beta, alpha = overlaps.beta, overlaps.alpha
-    norm = Sparse(
-        -1, s=first.a[beta], r=first.a[alpha], overlap=1 + np.arange(len(alpha)), left=X[beta], right=X[alpha]
-    )
+    norm = Sparse(-1, s=first.a[beta], r=first.a[alpha], overlap=1 + np.arange(len(alpha)))
+    norm = norm.set(left=X[beta], right=X[alpha])
     linear, product = (t.set(left=t.s, right=t.r) for t in (linear, product))
 
     low, high = (targets.where(rows) for rows in (targets.J == 1, targets.J != 1))
@@ -80,20 +79,16 @@ def second_order(space: Space, breit: bool, frozen: frozenset[int]) -> SecondOrd
     terms = acted.join(linear) + high.set(ket=high.a).join(product + norm)
     t = _two_electron(terms, sums, kappa, c, c_target, interaction_modes(space, 2, Forces(breit)))
     (fields, field), (vertices, vertex) = t.distinct("x target ket"), t.distinct("x r s overlap")
-    external = acted.times(
-        (c_target[acted.target] * c[acted.ket] * sums.diagonal(1, acted.kappa, kappa[acted.ket])).sum(1)
-    )
-    t_back = high.join(Sparse(beta=first.alpha, kappa=first.kappa, b=first.a)).join(
-        Sparse(alpha=first.alpha, a=first.a)
-    )
-    t_back = t_back.where(first.kappa[t_back.alpha] == space.kappa[t_back.b])
-    lagrange = t_back.times(-(c_target[t_back.target] * c[X[t_back.alpha]] * c[X[t_back.beta]]).sum(1))
-    return SecondOrder(
-        kappa, targets, overlaps, vertices, fields, Sparse(t.value, field=field, vertex=vertex), external, lagrange
-    )
+    dipole = sums.diagonal(1, acted.kappa, kappa[acted.ket])
+    external = acted.times((c_target[acted.target] * c[acted.ket] * dipole).sum(1))
+    back = high.join(Sparse(beta=first.alpha, kappa=first.kappa, b=first.a)).join(Sparse(alpha=first.alpha, a=first.a))
+    back = back.where(first.kappa[back.alpha] == space.kappa[back.b])
+    lagrange = back.times(-(c_target[back.target] * c[X[back.alpha]] * c[X[back.beta]]).sum(1))
+    coulomb = Sparse(t.value, field=field, vertex=vertex)
+    return SecondOrder(kappa, targets, overlaps, vertices, fields, coulomb, external, lagrange)
 
 
-def _two_electron(t: Sparse, sums: _Sums, kappa: Array, c: Array, c_target: Array, modes: Modes) -> Sparse:
+def _two_electron(t: Sparse, sums: _WignerEckart, kappa: Array, c: Array, c_target: Array, modes: Modes) -> Sparse:
     """⟨target ·|V|ket s⟩ with r in the bra, direct less exchange, in terms of vertices ⟨target‖T‖ket⟩⟨r‖T‖s⟩."""
     t = t.set(own=t.ket)
     t = (t.set(exchange=0) + t.rename(ket="s", s="ket").set(exchange=1)).span("x", 0, len(modes.k) - 1)

@@ -1,7 +1,7 @@
-"""The independent rotations of one symmetry, and their metric Λ.
+"""The independent orbital rotations of one symmetry, and their metric Λ (Huang and Johnson 1982, Eqs. (4.1), (4.24)).
 
-Any occupied orbital turns into an empty state, and a core orbital into an active one as well, with
-Λ = 1 − ρ. That rotation changes two orbitals, so every variable has two places (channel, state).
+Any occupied orbital rotates into a virtual state. Beyond their Eq. (2.25), a core orbital rotates into an active one
+as well, with Λ = 1 − ρ. That changes two orbitals, so every variable has two places (channel, state).
 Variables are scaled by √Λ. A vector lists CI weights, then positive, then negative energies.
 """
 
@@ -36,7 +36,7 @@ def position(space: Space) -> Array:
     return np.array([shell.n - shell.l - 1 for shell in space.orbitals])
 
 
-def places(space: Space, channels: Sparse, frozen: frozenset[int], padded: int, confined: Array) -> Sparse:
+def _places(space: Space, channels: Sparse, frozen: frozenset[int], padded: int, confined: Array) -> Sparse:
     """Indices (alpha, p, a) of each variable, and (beta, q, t) of the active orbital it fills, or t = −1.
 
     Orbitals that are `confined` do not turn into negative energies.
@@ -51,7 +51,10 @@ def places(space: Space, channels: Sparse, frozen: frozenset[int], padded: int, 
     return positive.set(beta=0, q=0, t=-1) + filling + negative.set(beta=0, q=0, t=-1)
 
 
-def variables(space: Space, t: Sparse, occupation: Array) -> Variables:
+def variables_of(model: Model, rho: Array, channels: Sparse, frozen: frozenset[int]) -> tuple[Variables, int]:
+    """The rotations of these channels, and how many of them have positive energy."""
+    space, occupation = model.space, xp.diag(rho)
+    t = _places(space, channels, frozen, model.padded, model.confined & model.correlating)
     fills = t.t >= 0
     metric = occupation[t.a] - fills * occupation[t.t]
     if not on_device(metric) and (metric < _SMALLEST_METRIC).any():
@@ -60,13 +63,8 @@ def variables(space: Space, t: Sparse, occupation: Array) -> Variables:
         raise InputError(f"The active orbital {shell} is exactly {state} and so undefined: leave it out of active.")
     partner = fills * sign(space.j[t.t] - space.j[t.a])
     weight = np.array([[np.ones(len(t)), s * partner] for s in (-1, 1)]) / xp.sqrt(metric)
-    return Variables(np.array([t.alpha, t.beta]), np.array([t.p, t.q]), weight, metric, np.flatnonzero(fills))
-
-
-def variables_of(model: Model, rho: Array, channels: Sparse, frozen: frozenset[int]) -> tuple[Variables, int]:
-    """The rotations of these channels, and how many of them have positive energy."""
-    t = places(model.space, channels, frozen, model.padded, model.confined & model.correlating)
-    return variables(model.space, t, xp.diag(rho)), int((t.p < model.padded).sum())
+    variables = Variables(np.array([t.alpha, t.beta]), np.array([t.p, t.q]), weight, metric, np.flatnonzero(fills))
+    return variables, int((t.p < model.padded).sum())
 
 
 def gather(v: Variables, which: int, slots: Array) -> Array:

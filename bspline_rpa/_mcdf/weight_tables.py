@@ -1,9 +1,9 @@
-"""Angular coefficients of the second derivative of the energy by one orbital rotation and one CI weight:
+"""Angular coefficients of the orbital-CI block of P and Q (Huang and Johnson 1982, Eqs. (4.12) and (4.13)):
 
     ⟨0|∂H/∂w_α*|n⟩ in P (q = 0),    ⟨n|∂H/∂w_α*|0⟩ in Q (q = 1).
 
-Each is the transition density between 0 and n times the integrals ⟨(w_α c)J‖V‖(b d)J⟩ and ⟨w_α|h|b⟩. These are
-numbered within each κ, as `triple`. The core's own density has no part, since the two states are orthogonal.
+Each is the transition density between 0 and n times the integrals ⟨(w_α c)J‖V‖(b d)J⟩ and ⟨w_α|h|b⟩. `triple`
+numbers the (c, b, d, J) of each κ. The core's own density has no part, since the two states are orthogonal.
 """
 
 import functools
@@ -18,12 +18,11 @@ from .._ci.entries import Entries, exchanged, products
 from .._numerics.arrays import Array
 from .._numerics.kernels import Tables, pytree, static
 from .channels import channels, vertices, within
-from .density_tables import with_core
-from .energy_tables import interaction_modes, orbital_pairs
+from .energy_tables import interaction_modes, orbital_pairs, with_core
 
 
 @pytree
-class Triples(Tables):
+class IntegralTables(Tables):
     """triple[t] = Σ_n value[n] vertex[slot]·⟨l|T^x⟩, where `source[n]` is a place in the list `pairs` of the slots."""
 
     pairs: Int[Array, "kappa slot pair"]  # places in [x, l]
@@ -34,7 +33,7 @@ class Triples(Tables):
 
 
 @pytree
-class WeightCouplings(Tables):
+class WeightTables(Tables):
     table: Sparse  # (i, place), with the place in [α, q, triple]
     rows: tuple[int, ...] = static()
 
@@ -45,13 +44,12 @@ def _to_triples(entries: Entries, alphas: Sparse) -> tuple[Sparse, Sparse]:
     one = one.where(one.kappa == space.kappa[one.b])
     t = (with_core(entries, entries.one) + products(entries)).join(alphas)
     recoupling = spectator(j[t.a], j_of(t.kappa), j[t.c], t.J1, t.J2, entries.rank.J)
-    return one.times(sign(j[one.b] - j[one.a])), t.times(
-        2 * sign(j_of(t.kappa) - j[t.a]) * recoupling / np.sqrt(2 * t.J2 + 1)
-    )
+    two = t.times(2 * sign(j_of(t.kappa) - j[t.a]) * recoupling / np.sqrt(2 * t.J2 + 1))
+    return one.times(sign(j[one.b] - j[one.a])), two
 
 
 @functools.lru_cache(maxsize=24)
-def weight_couplings(entries: Entries, forces: Forces, frozen: frozenset[int]) -> tuple[WeightCouplings, Triples]:
+def weight_couplings(entries: Entries, forces: Forces, frozen: frozenset[int]) -> tuple[WeightTables, IntegralTables]:
     space, alphas = entries.space, channels(entries.space, entries.rank, frozen)
     (one_p, two_p), (one_q, two_q) = _to_triples(entries.transposed(), alphas), _to_triples(entries, alphas)
     one, two = one_p.set(q=0) + one_q.set(q=1), two_p.set(q=0) + two_q.set(q=1)
@@ -62,10 +60,10 @@ def weight_couplings(entries: Entries, forces: Forces, frozen: frozenset[int]) -
     table = Sparse(one.value, i=one.i, place=(2 * one.alpha + one.q) * width + count + one.b)
     table += Sparse(two.value, i=two.i, place=(2 * two.alpha + two.q) * width + triples.triple[place])
     rows = tuple(np.unique(alphas.kappa, return_inverse=True)[1].tolist())
-    return WeightCouplings(table.keep("place i"), rows), _integrals(entries, triples, alphas, forces, count)
+    return WeightTables(table.keep("place i"), rows), _integrals(entries, triples, alphas, forces, count)
 
 
-def _integrals(entries: Entries, triples: Sparse, alphas: Sparse, forces: Forces, count: int) -> Triples:
+def _integrals(entries: Entries, triples: Sparse, alphas: Sparse, forces: Forces, count: int) -> IntegralTables:
     space, j, pairs = entries.space, entries.space.j, orbital_pairs(entries.space, forces)
     modes = interaction_modes(space, entries.rank.J, forces)
     slots = vertices(space, alphas, modes)
@@ -76,10 +74,8 @@ def _integrals(entries: Entries, triples: Sparse, alphas: Sparse, forces: Forces
     (used, place), shape = t.distinct("row slot pair"), (slots.row.max() + 1, slots.slot.max() + 1)
     number, n = within(used.row * shape[1] + used.slot), within(t.row)
     listed = np.zeros((*shape, number.max(initial=0) + 1), int)
-    (triple, source), value = (
-        np.zeros((2, shape[0], n.max(initial=0) + 1), int),
-        np.zeros((shape[0], n.max(initial=0) + 1)),
-    )
+    value = np.zeros((shape[0], n.max(initial=0) + 1))
+    triple, source = np.zeros((2, *value.shape), int)
     listed[used.row, used.slot, number] = used.pair
     triple[t.row, n], source[t.row, n], value[t.row, n] = t.triple, t.slot * listed.shape[2] + number[place], t.value
-    return Triples(listed, triple, source, value, count)
+    return IntegralTables(listed, triple, source, value, count)

@@ -1,4 +1,4 @@
-"""The rows and columns of P ± Q that belong to the CI weights, as products with one vector at a time."""
+"""The CI rows and columns of P ± Q (Huang and Johnson 1982, Eqs. (4.12)-(4.16)), applied to one vector at a time."""
 
 import dataclasses
 from typing import NamedTuple
@@ -16,11 +16,11 @@ from .energy import State, hamiltonian
 from .hessian import Hessian
 from .model import Model
 from .variables import Variables, gather, position, scatter
-from .weight_tables import Triples, WeightCouplings, weight_couplings
+from .weight_tables import IntegralTables, WeightTables, weight_couplings
 
 
 @kernel(fetch=False)
-def _triples(T: Triples, vertex: Array, pairs: Array, h: Array) -> Float[Array, "kappa triple p"]:
+def _triples(T: IntegralTables, vertex: Array, pairs: Array, h: Array) -> Float[Array, "kappa triple p"]:
     """The integrals between each state p and three orbitals, then those of h."""
     pairs = pairs.reshape(-1, pairs.shape[2])
 
@@ -30,10 +30,10 @@ def _triples(T: Triples, vertex: Array, pairs: Array, h: Array) -> Float[Array, 
     return xp.concatenate([each(one_kappa, vertex, T.pairs, T.triple, T.source, T.value), h], axis=1)
 
 
-class _Link(NamedTuple):
-    """What joins the change of one level's CI vector to the rotations."""
+class _LevelCoupling(NamedTuple):
+    """The orbital-CI block for one level."""
 
-    tables: WeightCouplings
+    tables: WeightTables
     products: Products
     triples: Float[Array, "kappa triple p"]
     variables: Variables
@@ -41,7 +41,7 @@ class _Link(NamedTuple):
 
 
 @kernel()
-def _to_rotations(link: _Link, change: Float[Array, " state"]) -> Float[Array, "2 variable"]:
+def _to_rotations(link: _LevelCoupling, change: Float[Array, " state"]) -> Float[Array, "2 variable"]:
     t, rows, d = link.tables.table, link.tables.rows, density(link.products, change, link.reference)
     by_triple = segment_sum(t.value * d[t.i], t.place, 2 * len(rows) * link.triples.shape[1]).reshape(len(rows), 2, -1)
     P, Q = each_kappa(rows, by_triple, link.triples).swapaxes(0, 1)
@@ -49,7 +49,7 @@ def _to_rotations(link: _Link, change: Float[Array, " state"]) -> Float[Array, "
 
 
 @kernel()
-def _to_weights(link: _Link, rotations: Float[Array, "2 variable"]) -> Float[Array, " state"]:
+def _to_weights(link: _LevelCoupling, rotations: Float[Array, "2 variable"]) -> Float[Array, " state"]:
     """The transpose of `_to_rotations`."""
     t, rows = link.tables.table, link.tables.rows
     real, imaginary = (scatter(link.variables, i, rotations[i], (len(rows), link.triples.shape[2])) for i in range(2))
@@ -70,8 +70,8 @@ class Couplers:
         # A matrix that holds no negative energies has no place for their variables.
         self.variables = H.variables if H.h.shape[1] > H.padded else H.variables.first(H.positive)
 
-    def link(self, bra: Symmetry, ket: Symmetry, vector: Float[Array, " state"]) -> _Link:
-        return _Link(self.tables, products_of(self.entries, bra, ket), self.triples, self.variables, vector)
+    def link(self, bra: Symmetry, ket: Symmetry, vector: Float[Array, " state"]) -> _LevelCoupling:
+        return _LevelCoupling(self.tables, products_of(self.entries, bra, ket), self.triples, self.variables, vector)
 
     def between(self, bra: Symmetry, left: Array, ket: Symmetry, right: Array) -> Float[Array, "2 variable"]:
         """By the real and by the imaginary rotations."""
@@ -86,7 +86,7 @@ def reached(space: Space, ket: Symmetry, rank: Symmetry) -> list[Symmetry]:
 
 
 class Weights:
-    """The changes of the CI vectors of all levels, one after another, each scaled by the root of its share.
+    """The changes of the CI vectors of all levels, one after another, each scaled by the root of its weight in E.
 
     A level changes into each symmetry that it has `reached`, which for a scalar is its own.
     The caller keeps a change orthogonal to the levels themselves.

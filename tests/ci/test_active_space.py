@@ -18,7 +18,7 @@ from bspline_rpa._ci.labels import Label, distinct, leading_terms
 from bspline_rpa._ci.products import density, one_electron_density, operator, product, products_of
 from bspline_rpa._ci.space import Space, count_states
 from bspline_rpa._ci.states import listed, unlisted
-from bspline_rpa._mcdf.density_tables import scalar_densities
+from bspline_rpa._mcdf.energy_tables import scalar_densities
 from bspline_rpa._numerics.davidson import davidson
 
 NAMES = st.sets(st.sampled_from(["2s", "3s", "2p1/2", "2p3/2", "3d5/2"]), min_size=2)
