@@ -1,10 +1,10 @@
-"""The amplitudes for taking one or two electrons out of a CI vector,
+"""The amplitudes for removing one or two electrons from a CI vector,
 
-    A[rest, (p q)] = ⟨rest| a_q a_p |c⟩.
+    A[rest, (p q)] = ⟨rest| a_q a_p |c⟩,
 
-Each is ± an amplitude of c, so A is a gather and its transpose a scatter. The rests of one M and parity share their
-pairs (p q) and form a dense block. Blocks are worked in chunks of rows, which several devices share out, so that A
-never exists as a whole.
+where `rest` is a determinant of N − 2 electrons, as in the direct CI of Harrison and Zarrabian, Chem. Phys. Lett. 158,
+393 (1989) (recalled). Each is ± an amplitude of c, so A is a gather and its transpose a scatter. The rests of one M and
+parity form a dense block, which is processed in chunks of rows, sharded over the devices: A is never stored whole.
 """
 
 import dataclasses
@@ -30,34 +30,34 @@ Block = tuple[int, int]  # 2M and parity
 _CHUNK = {"cpu": 2**16, "other": 2**24}  # amplitudes: what stays in a cache, and what keeps an accelerator busy
 
 
-class Grouped(NamedTuple):
-    """All determinants of some number of electrons, in the order of their rank."""
+class BlockIndex(NamedTuple):
+    """The block and the row of every determinant of some number of electrons, in the order of `rank`."""
 
     block: Int[Array, " determinant"]  # 2M and parity in one number
     row: Int[Array, " determinant"]  # within the block
 
 
-def _code(twice_m: Array, odd: Array) -> Array:
+def _block_code(twice_m: Array, odd: Array) -> Array:
     return 2 * twice_m + odd % 2
 
 
 @functools.lru_cache(maxsize=4)
-def _grouped(space: Space, electrons: int) -> Grouped:
+def _grouped(space: Space, electrons: int) -> BlockIndex:
     spinors = spinors_of(space)
     rows = subsets(len(spinors.shell), electrons)
-    block = _code(spinors.twice_m[rows].sum(1, dtype=np.int16), spinors.odd[rows].sum(1, dtype=np.int16))
+    block = _block_code(spinors.twice_m[rows].sum(1, dtype=np.int16), spinors.odd[rows].sum(1, dtype=np.int16))
     order, row = np.argsort(block, kind="stable"), np.empty(len(block), np.int32)
     row[order] = np.arange(len(block)) - block[order].searchsorted(block[order])
-    return Grouped(block, row)
+    return BlockIndex(block, row)
 
 
 def removed(space: Space, count: int, block: Block) -> Int[Array, "column count"]:
     """The spinors that each column of A stands for, where they have this 2M and parity together."""
-    return subsets(sum(space.sizes), count)[_grouped(space, count).block == _code(*block)]
+    return subsets(sum(space.sizes), count)[_grouped(space, count).block == _block_code(*block)]
 
 
 def shapes(space: Space, count: int, of: Block, halved: bool) -> dict[Block, tuple[int, int]]:
-    """That of each block of A, by the 2M and parity of its rests. If `halved`, only those of M ≥ 0."""
+    """The shape of each block of A, by the 2M and parity of its rests. If `halved`, only those of M ≥ 0."""
     ways = census(space)
     return {
         (M, odd): (rests, columns)
@@ -69,7 +69,7 @@ def shapes(space: Space, count: int, of: Block, halved: bool) -> dict[Block, tup
 
 @pytree
 class Removal(Tables):
-    """For each entry of A its place in (c₀, −c₀, c₁, −c₁, ..., 0)."""
+    """The gather table of A: the index of each entry in (c₀, −c₀, c₁, −c₁, ..., 0)."""
 
     sources: dict[Block, Int[Array, "rest column"]]
     widest: int = static()  # a bound on the columns that is the same for every vector, so that chunks line up
@@ -77,14 +77,14 @@ class Removal(Tables):
 
     def on(self, mesh: Mesh) -> "Removal":
         def shared(source: Array) -> Array:
-            unit = mesh.size * _rows(math.ceil(len(source) / mesh.size), self.widest, mesh)
+            unit = mesh.size * _chunk_rows(math.ceil(len(source) / mesh.size), self.widest, mesh)
             padded = np.pad(source, [(0, -len(source) % unit), (0, 0)], constant_values=np.iinfo(np.int32).max)
             return jax.device_put(padded, NamedSharding(mesh, PartitionSpec(AXIS)))
 
         return dataclasses.replace(self, sources=jax.tree.map(shared, self.sources), mesh=mesh)
 
 
-def _rows(total: int, widest: int, mesh: Mesh | None) -> int:
+def _chunk_rows(total: int, widest: int, mesh: Mesh | None) -> int:
     """The rows of equal chunks, as few as the limit allows."""
     limit = _CHUNK["cpu" if mesh is None or mesh.devices.flat[0].platform == "cpu" else "other"]
     return math.ceil(total / math.ceil(total / max(limit // widest, 4)))
@@ -94,12 +94,9 @@ def _rows(total: int, widest: int, mesh: Mesh | None) -> int:
 def removal(space: Space, count: int, of: Block, halved: bool) -> Removal:
     """For vectors of this 2M and parity."""
     columns, size = list(determinants(space, bool(of[1]), of[0])[0].T.copy()), sum(space.sizes)
-    rests, pairs, shape = (
-        _grouped(space, space.electrons - count),
-        _grouped(space, count),
-        shapes(space, count, of, halved),
-    )
-    starts, codes = np.cumsum([0, *map(math.prod, shape.values())]), [_code(*block) for block in shape]
+    rests, pairs = _grouped(space, space.electrons - count), _grouped(space, count)
+    shape = shapes(space, count, of, halved)
+    starts, codes = np.cumsum([0, *map(math.prod, shape.values())]), [_block_code(*block) for block in shape]
     # A rest that is not wanted sends its amplitudes to spare room at the end.
     start, width, widest = np.full(2**16, starts[-1]), np.zeros(2**16, int), int(np.max(pairs.row)) + 1
     start[codes], width[codes] = starts[:-1], [n for _, n in shape.values()]
@@ -114,7 +111,7 @@ def removal(space: Space, count: int, of: Block, halved: bool) -> Removal:
 
 
 def signed(amplitudes: Float[Array, " determinant"]) -> Array:
-    """What the sources point into."""
+    """(c₀, −c₀, c₁, −c₁, ..., 0), which `Removal.sources` indexes."""
     return with_zero(xp.stack([amplitudes, -amplitudes], axis=1).ravel())
 
 
@@ -131,7 +128,7 @@ def gather(vector: Array, source: Array) -> Array:
 
 def scatter(vector: Array, source: Array, values: Array) -> Array:
     if on_device(vector, source, values):
-        # Dropping the empty entries keeps a GPU from queueing for the one place that they share.
+        # Drop the empty entries: on a GPU their atomic adds to one shared index would serialize.
         source = jnp.where(source < len(vector) - 1, source, len(vector))
         return jnp.asarray(vector).at[source].add(values, mode="drop", wrap_negative_indices=False)
     np.add.at(vector, source.ravel(), values.ravel())
@@ -141,7 +138,7 @@ def scatter(vector: Array, source: Array, values: Array) -> Array:
 def over_chunks(bra: Removal, ket: Removal, block: Block, step: Callable[..., Array], total: Array) -> Array:
     """total = step(total, bra's sources, ket's sources), for each chunk of a block."""
     sources = bra.sources[block], ket.sources[block]
-    rows = _rows(len(sources[0]), bra.widest, bra.mesh)
+    rows = _chunk_rows(len(sources[0]), bra.widest, bra.mesh)
     if not on_device(total, sources):
         for start in range(0, len(sources[0]), rows):
             total = step(total, *(source[start : start + rows] for source in sources))
@@ -161,6 +158,5 @@ def over_devices(function: Callable[..., Any], bra: Removal, ket: Removal, *shar
     def summed(*arguments: Any) -> Any:
         return jax.lax.psum(function(*arguments), AXIS)
 
-    return jax.shard_map(summed, mesh=bra.mesh, in_specs=specs, out_specs=PartitionSpec(), check_vma=False)(
-        bra, ket, *shared
-    )
+    sharded = jax.shard_map(summed, mesh=bra.mesh, in_specs=specs, out_specs=PartitionSpec(), check_vma=False)
+    return sharded(bra, ket, *shared)

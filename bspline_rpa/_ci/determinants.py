@@ -1,4 +1,4 @@
-"""Determinants as rows of spinor numbers in rising order. Spinors count by subshell, and within it by rising m."""
+"""Slater determinants as rows of spin-orbital numbers in rising order. These count by subshell, then by rising m."""
 
 import functools
 import math
@@ -12,16 +12,16 @@ from .._numerics.arrays import Array
 from .space import Space
 
 
-class Spinors(NamedTuple):
+class SpinOrbitals(NamedTuple):
     shell: Int[Array, " spinor"]  # its place among the active subshells
     twice_m: Int[Array, " spinor"]
     odd: Int[Array, " spinor"]
 
 
 @functools.cache
-def spinors_of(space: Space) -> Spinors:
+def spinors_of(space: Space) -> SpinOrbitals:
     rows = [(a, m, shell.l % 2) for a, shell in enumerate(space.active) for m in range(1 - shell.size, shell.size, 2)]
-    return Spinors(*np.array(rows, dtype=np.int16).reshape(-1, 3).T)
+    return SpinOrbitals(*np.array(rows, dtype=np.int16).reshape(-1, 3).T)
 
 
 def subsets(size: int, count: int) -> Int[Array, "subset count"]:
@@ -40,8 +40,12 @@ def _binomials(size: int, k: int) -> Int[Array, " size"]:
 
 
 def rank(size: int, columns: list[Int[Array, " subset"]]) -> Int[Array, " subset"]:
-    """The place of each subset among all, from its members in rising order: the combinatorial number system."""
+    """The index of each subset in the combinatorial number system, from its members in rising order."""
     return sum(_binomials(size, k + 1)[column] for k, column in enumerate(columns))
+
+
+def row_ranks(size: int, rows: Int[Array, "subset count"]) -> Int[Array, " subset"]:
+    return rank(size, list(rows.T)) + np.zeros(len(rows), int)  # an array even if the subsets are empty
 
 
 def in_order(rows: Int[Array, "determinant electron"]) -> tuple[Int[Array, "determinant electron"], Array]:
@@ -58,5 +62,5 @@ def second_quantized(operator: Float[Array, "spinor spinor"], electrons: int) ->
     moved[np.arange(len(new)), electron] = new
     moved, phase = in_order(moved)
     value, kept = phase * operator[new, rows[determinant, electron]], phase != 0
-    target = rank(size, list(moved[kept].T)) + 0 * determinant[kept]
+    target = row_ranks(size, moved[kept])
     return scipy.sparse.csr_array((value[kept], (target, determinant[kept])), shape=(len(rows),) * 2)

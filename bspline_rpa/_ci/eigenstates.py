@@ -1,4 +1,4 @@
-"""The lowest eigenvectors of H in the active space: from the dense matrix if it is small, else by Davidson's method."""
+"""The CI eigenproblem Hc = Ec (Huang and Johnson 1982, Eq. (2.26)): dense if small, else by Davidson's method."""
 
 import functools
 
@@ -10,11 +10,11 @@ from .._numerics.arrays import Array, each, on_device
 from .._numerics.davidson import davidson
 from .._numerics.kernels import kernel
 from .entries import Entries
-from .products import Operator, Products, operator, product, products_of
+from .products import BlockOperator, Products, operator, product, products_of
 from .states import configurations
 
 _SMALL = 40, 20  # products that an iteration takes: to start, and for each level
-_SEEDS = 12
+_SPARE = 12
 
 
 def is_small(states: int, count: int) -> bool:
@@ -23,7 +23,7 @@ def is_small(states: int, count: int) -> bool:
 
 
 @kernel()
-def _columns(P: Products, V: Operator, vectors: Float[Array, "vector state"]) -> Float[Array, "vector state"]:
+def _columns(P: Products, V: BlockOperator, vectors: Float[Array, "vector state"]) -> Float[Array, "vector state"]:
     return each(functools.partial(product, P, V), vectors)
 
 
@@ -39,9 +39,8 @@ class Hamiltonian:
         """One vector a call, so that a device compiles one shape."""
         if on_device(vectors, self.coefficients):  # JAX is tracing
             return _columns(self.products, self.operator, vectors.T).T
-        return np.transpose([product(self.products, self.operator, x) if x.any() else x for x in vectors.T]).reshape(
-            vectors.shape
-        )
+        images = [product(self.products, self.operator, x) if x.any() else x for x in vectors.T]
+        return np.transpose(images).reshape(vectors.shape)
 
     def matrix(self) -> Float[Array, "state state"]:
         return _columns(self.products, self.operator, np.eye(self.size))
@@ -51,10 +50,9 @@ class Hamiltonian:
 
     @functools.cached_property
     def diagonal(self) -> Float[Array, " state"]:
-        """Not the true one, but the mean energy of each state's configuration."""
+        """The configuration-average energy of each state, which stands in for the diagonal as a preconditioner."""
         (q, configuration), space = self.configurations(), self.entries.space
-        one, two, value, first = self.entries.one, self.entries.two, self.coefficients, len(space.core)
-        one, two = one.where(one.a == one.b), two.where((two.a == two.b) & (two.c == two.d))
+        (one, two), value, first = self.entries.diagonal(), self.coefficients, len(space.core)
         repulsion, pairs = np.zeros((2, len(space.active), len(space.active)))
         np.add.at(repulsion, (two.a - first, two.c - first), np.sqrt(2 * two.J1 + 1) * value[two.i])
         np.add.at(pairs, (two.a - first, two.c - first), 2 * two.J1 + 1)
@@ -67,7 +65,7 @@ class Hamiltonian:
         if is_small(self.size, count):
             energies, vectors = np.linalg.eigh(self.matrix())
             return energies[:count], vectors[:, :count]
-        guess = seeds(self.diagonal, self.spacing, count) if guess is None else guess
+        guess = start_vectors(self.diagonal, self.spacing, count) if guess is None else guess
         origin = self.diagonal.min()
         found = davidson(
             lambda vectors: self @ vectors - origin * vectors,
@@ -82,15 +80,14 @@ class Hamiltonian:
 
     @functools.cached_property
     def spacing(self) -> float:
-        """About how far the states of one configuration spread: a tenth of the least repulsion of a pair."""
-        two = self.entries.two
-        two = two.where((two.a == two.b) & (two.c == two.d))
+        """The typical term splitting within a configuration: a tenth of the least repulsion of a pair."""
+        two = self.entries.diagonal()[1]
         return 0.1 * float(abs(self.coefficients[two.i] / np.sqrt(2 * two.J1 + 1)).min()) if len(two) else 1e-3
 
 
-def seeds(diagonal: Float[Array, " state"], spacing: float, count: int) -> Float[Array, "state seed"]:
+def start_vectors(diagonal: Float[Array, " state"], spacing: float, count: int) -> Float[Array, "state seed"]:
     """The states of lowest diagonal, each with a little of all others, so that no symmetry hides a level."""
-    noise = np.random.default_rng(0).standard_normal((len(diagonal), 2 * count + _SEEDS)) / np.sqrt(len(diagonal))
+    noise = np.random.default_rng(0).standard_normal((len(diagonal), 2 * count + _SPARE)) / np.sqrt(len(diagonal))
     guess = 0.1 * noise / (1 + (diagonal[:, None] - diagonal.min()) / spacing)
     guess[np.argsort(diagonal, kind="stable")[: guess.shape[1]], np.arange(guess.shape[1])] = 1.0
     return guess

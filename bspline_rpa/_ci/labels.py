@@ -1,4 +1,4 @@
-"""The name of a state: its leading configuration and LS term."""
+"""The label of a state: its leading nonrelativistic configuration and LS term."""
 
 import functools
 from collections import Counter
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from .._atom.designations import j_text
 from .._atom.shells import LETTERS, Shell
 from .._basis.symmetry import SCALAR, Symmetry
 from .._numerics.arrays import Array
@@ -38,23 +39,19 @@ def spelled(space: Space, electrons: Electrons) -> str:
     words = []
     for n, q in sorted(counts.items()):
         # One electron runs into the next shell, as in 2s2p, but not into a closed one: 1s2s2 would hide the hole.
-        words += [
-            " " * (q == 4 * (n % 100) + 2),
-            str(n // 100) if n < OUTER else "n",
-            LETTERS[n % 100],
-            f"{q} " * (q > 1),
-        ]
+        gap, principal = " " * (q == 4 * (n % 100) + 2), n // 100 if n < OUTER else "n"
+        words.append(f"{gap}{principal}{LETTERS[n % 100]}" + f"{q} " * (q > 1))
     return " ".join("".join(words).split())
 
 
 def label_of(space: Space, electrons: Electrons, term: Term, J: float, weight: float) -> Label:
-    momentum = f"{round(2 * J)}/2" if J % 1 else round(J)
-    return Label(spelled(space, electrons), f"{term[0]}{LETTERS[term[1]].upper()}{momentum}", min(float(weight), 1.0))
+    symbol = f"{term[0]}{LETTERS[term[1]].upper()}{j_text(round(2 * J))}"
+    return Label(spelled(space, electrons), symbol, min(float(weight), 1.0))
 
 
 @functools.lru_cache(maxsize=32)
 def _nonrelativistic(space: Space, symmetry: Symmetry) -> Array:
-    """For each configuration, the number of the one that it becomes when j is ignored."""
+    """The number of the nonrelativistic configuration to which each relativistic one belongs."""
     numbers = np.array([number_of(shell) for shell in space.active])
     counts = configurations(space, symmetry)[0] @ (numbers[:, None] == np.unique(numbers))
     return np.unique(counts, axis=0, return_inverse=True)[1]
@@ -111,19 +108,16 @@ def distinct(choices: Sequence[Sequence[Label]]) -> list[Label]:
 
         named = [{str(label): label for label in own} for own in choices]
         names = list(dict.fromkeys(name for own in named for name in own))
-        # A state gains nothing by leaving its first choice for a term of larger weight in a minor configuration.
-        gains = [
-            [
-                min(own[name].weight, first.weight * (1 - 1e-6 * (name != str(first)))) if name in own else -1
-                for name in names
-            ]
-            for own, first in zip(named, chosen, strict=True)
-        ]
+
+        def gain(own: dict[str, Label], first: Label, name: str) -> float:
+            """Capped, so that a state does not leave its first choice for a term in a minor configuration."""
+            return min(own[name].weight, first.weight * (1 - 1e-6 * (name != str(first)))) if name in own else -1
+
+        gains = [[gain(own, first, name) for name in names] for own, first in zip(named, chosen, strict=True)]
         keeping = np.diag([1 + _SHARED * first.weight for first in chosen]) - 1
         _, columns = linear_sum_assignment(np.hstack([gains, keeping]), maximize=True)
-        chosen = [
-            own[names[i]] if i < len(names) else first for own, first, i in zip(named, chosen, columns, strict=True)
-        ]
+        assigned = zip(named, chosen, columns, strict=True)
+        chosen = [own[names[i]] if i < len(names) else first for own, first, i in assigned]
     seen = Counter[str]()
     for i, label in enumerate(chosen):
         seen[str(label)] += 1

@@ -1,10 +1,10 @@
-"""Densities and operators in the active space, as products of removal amplitudes A:
+"""Direct CI: density matrices and the σ vector O·c, as products of the removal amplitudes A of `amplitudes`:
 
     density = C_braᵀ (A_braᵀ A_ket) C_ket,        O·c = scatter(A_ket Vᵀ),  V = C_bra O C_ketᵀ,
 
-block by block, where C couples the removed spinors to good J. Each is the transpose of the other, and no matrix
-between CI states is formed. Both vectors have the least M. At M = 0 a rotation by π turns the rests of M < 0 into
-those of M > 0, so these count twice and the others are left out.
+block by block, with the Clebsch-Gordan coefficients C of the removed pair. Each is the transpose of the other, and no
+matrix between CI states is formed. Both vectors have the least M. At M = 0 a rotation by π turns the rests of M < 0
+into those of M > 0, so these count twice and the others are left out.
 """
 
 import functools
@@ -26,7 +26,7 @@ from .space import Space, count_states
 from .states import Expansion, expansion
 
 
-class _Coupling(NamedTuple):
+class _BlockCoupling(NamedTuple):
     """From the columns of one block of A to the entries of the density."""
 
     bra: Float[Array, "column coupled"]
@@ -40,7 +40,7 @@ class Products(Tables):
     bra: Expansion
     ket: Expansion
     removals: tuple[Removal, Removal]
-    couplings: dict[Block, _Coupling]
+    couplings: dict[Block, _BlockCoupling]
     trace: Sparse
     size: int = static()
     overlaps: bool = static()
@@ -56,21 +56,17 @@ def _coupled(space: Space, count: int, block: Block, states: Sparse) -> Array:
     (a, *c), m = len(space.core) + spinors.shell[columns], spinors.twice_m[columns] / 2
     if count == 1:
         return 1.0 * (a[:, None] == states.a)
-    (rows, state), matrix = (
-        np.nonzero((a[:, None] == states.a) & (c[0][:, None] == states.c)),
-        np.zeros((len(a), len(states))),
-    )
-    a, c = states.a[state], states.c[state]
-    matrix[rows, state] = np.sqrt(1 + (a == c)) * clebsch_gordan(
-        j[a], m[0, rows], j[c], m[1, rows], states.twice_J[state] / 2
-    )
+    rows, state = np.nonzero((a[:, None] == states.a) & (c[0][:, None] == states.c))
+    matrix = np.zeros((len(a), len(states)))
+    a, c, J = states.a[state], states.c[state], states.twice_J[state] / 2
+    matrix[rows, state] = np.sqrt(1 + (a == c)) * clebsch_gordan(j[a], m[0, rows], j[c], m[1, rows], J)
     return matrix
 
 
-def _coupling(entries: Entries, bra: Block, ket: Block, weight: float) -> _Coupling | None:
+def _coupling(entries: Entries, bra: Block, ket: Block, weight: float) -> _BlockCoupling | None:
     """For removed electrons of these 2M and parities."""
-    space, j, l = entries.space, entries.space.j, l_of(entries.space.kappa)
-    if entries.order == 2:
+    space, order, j, l = entries.space, entries.order, entries.space.j, l_of(entries.space.kappa)
+    if order == 2:
         t = entries.two
         t, odd = t.set(J1=2 * t.J1, J2=2 * t.J2), l[t.a] + l[t.c]
     else:
@@ -84,9 +80,7 @@ def _coupling(entries: Entries, bra: Block, ket: Block, weight: float) -> _Coupl
     entry, factor = np.zeros((len(left), len(right)), np.int32), np.zeros((len(left), len(right)))
     entry[row, column], factor[row, column] = t.i, t.value
     left, right = left.rename(J1="twice_J"), right.rename(b="a", d="c", J2="twice_J")
-    return _Coupling(
-        _coupled(space, entries.order, bra, left), _coupled(space, entries.order, ket, right), entry, factor
-    )
+    return _BlockCoupling(_coupled(space, order, bra, left), _coupled(space, order, ket, right), entry, factor)
 
 
 @functools.lru_cache(maxsize=48)
@@ -104,21 +98,19 @@ def products_of(entries: Entries, bra: Symmetry, ket: Symmetry) -> Products:
 def joining(
     entries: Entries, ends: tuple[Block, ...], halved: bool, whole: float, sides: tuple[Any, Any], overlaps: bool
 ) -> Products:
-    """Between vectors of these 2M and parities. `whole` is their factor in the Wigner-Eckart theorem."""
-    removals = tuple(
-        removal(entries.space, entries.order, end, halved) if entries.order else Removal({}, 1) for end in ends
-    )
+    """The tables between vectors of these 2M and parities. `whole` is their factor in the Wigner-Eckart theorem."""
+    bra, ket = (removal(entries.space, entries.order, end, halved) if entries.order else Removal({}, 1) for end in ends)
     couplings = {}
-    for rest in removals[0].sources.keys() & removals[1].sources.keys():
+    for rest in bra.sources.keys() & ket.sources.keys():
         left, right = ((twice_m - rest[0], (odd + rest[1]) % 2) for twice_m, odd in ends)
         if coupling := _coupling(entries, left, right, weight=(2 if halved and rest[0] else 1) / whole):
             couplings[rest] = coupling
-    return Products(
-        *sides, (removals[0], removals[1]), dict(sorted(couplings.items())), entries.trace, entries.size, overlaps
-    )
+    return Products(*sides, (bra, ket), dict(sorted(couplings.items())), entries.trace, entries.size, overlaps)
 
 
-def _overlaps(left: Removal, right: Removal, couplings: dict[Block, _Coupling], bra: Array, ket: Array) -> list[Array]:
+def _overlaps(
+    left: Removal, right: Removal, couplings: dict[Block, _BlockCoupling], bra: Array, ket: Array
+) -> list[Array]:
     def add(total: Array, bra_source: Array, ket_source: Array) -> Array:
         return total + gather(bra, bra_source).T @ gather(ket, ket_source)
 
@@ -132,16 +124,15 @@ def _overlaps(left: Removal, right: Removal, couplings: dict[Block, _Coupling], 
 def density(P: Products, bra: Float[Array, " state"], ket: Float[Array, " state"]) -> Float[Array, " entry"]:
     vectors = signed(P.bra.amplitudes(bra)), signed(P.ket.amplitudes(ket))
     values, places = [xp.reshape(bra @ ket if P.overlaps else 0 * bra[0], 1)], [np.zeros(1, np.int32)]
-    for C, overlap in zip(
-        P.couplings.values(), over_devices(_overlaps, *P.removals, P.couplings, *vectors), strict=True
-    ):
+    overlaps = over_devices(_overlaps, *P.removals, P.couplings, *vectors)
+    for C, overlap in zip(P.couplings.values(), overlaps, strict=True):
         values.append((C.factor * linalg.multi_dot([C.bra.T, overlap, C.ket])).ravel())
         places.append(C.entry.ravel())
     d = segment_sum(xp.concatenate(values), xp.concatenate(places), P.size)
     return d + segment_sum(P.trace.value * d[P.trace.i], P.trace.one, P.size)
 
 
-class Operator(NamedTuple):
+class BlockOperator(NamedTuple):
     """An operator in the form that acts on amplitudes."""
 
     constant: Float[Array, ""]
@@ -149,13 +140,13 @@ class Operator(NamedTuple):
 
 
 @kernel(fetch=False)
-def operator(P: Products, coefficients: Float[Array, " entry"]) -> Operator:
+def operator(P: Products, coefficients: Float[Array, " entry"]) -> BlockOperator:
     folded = coefficients + segment_sum(P.trace.value * coefficients[P.trace.one], P.trace.i, P.size)
     blocks = {b: linalg.multi_dot([C.ket, (C.factor * folded[C.entry]).T, C.bra.T]) for b, C in P.couplings.items()}
-    return Operator(coefficients[0], blocks)
+    return BlockOperator(coefficients[0], blocks)
 
 
-def _acted(left: Removal, right: Removal, blocks: dict[Block, Array], ket: Array, total: Array) -> Array:
+def _scattered_products(left: Removal, right: Removal, blocks: dict[Block, Array], ket: Array, total: Array) -> Array:
     for block, V in blocks.items():
         step = functools.partial(lambda V, total, to, source: scatter(total, to, gather(ket, source) @ V), V)
         total = over_chunks(left, right, block, step, total)
@@ -163,9 +154,10 @@ def _acted(left: Removal, right: Removal, blocks: dict[Block, Array], ket: Array
 
 
 @kernel()
-def product(P: Products, V: Operator, ket: Float[Array, " state"]) -> Float[Array, " state"]:
+def product(P: Products, V: BlockOperator, ket: Float[Array, " state"]) -> Float[Array, " state"]:
     start = xp.zeros_like(V.constant * ket, shape=2 * P.bra.determinants + 1)
-    found = P.bra.weights(unsigned(over_devices(_acted, *P.removals, V.blocks, signed(P.ket.amplitudes(ket)), start)))
+    scattered = over_devices(_scattered_products, *P.removals, V.blocks, signed(P.ket.amplitudes(ket)), start)
+    found = P.bra.weights(unsigned(scattered))
     return found + V.constant * ket if P.overlaps else found
 
 

@@ -1,4 +1,4 @@
-"""A complete active space, and the number of its states."""
+"""A complete active space (CAS), and its number of states: N(J) = N_determinants(M = J) − N_determinants(M = J + 1)."""
 
 import functools
 from collections import Counter
@@ -48,11 +48,10 @@ def census(space: Space) -> Counter[tuple[int, int, int]]:
     return found
 
 
-def count_determinants(space: Space, symmetry: Symmetry, removed: int = 0) -> int:
-    """Those with M = J, once so many electrons are `removed`."""
-    return census(space)[space.electrons - removed, round(2 * symmetry.J), symmetry.odd]
+def count_determinants(space: Space, symmetry: Symmetry) -> int:
+    """Those with M = J."""
+    return census(space)[space.electrons, round(2 * symmetry.J), symmetry.odd]
 
 
-def count_states(space: Space, symmetry: Symmetry, removed: int = 0) -> int:
-    above = Symmetry(symmetry.J + 1, symmetry.odd)
-    return count_determinants(space, symmetry, removed) - count_determinants(space, above, removed)
+def count_states(space: Space, symmetry: Symmetry) -> int:
+    return count_determinants(space, symmetry) - count_determinants(space, Symmetry(symmetry.J + 1, symmetry.odd))

@@ -1,8 +1,8 @@
-"""The states of good J in a complete active space, as combinations of determinants.
+"""The configuration state functions (CSFs) of a complete active space, as combinations of Slater determinants.
 
-With M = J they span the null space of J₊ in each configuration. That depends only on the size and the occupation of
-each occupied subshell, so all configurations of one such pattern share their vectors, and turning weights of states
-into amplitudes of determinants takes a few dense products.
+With M = J they solve J₊|γJM⟩ = 0 in each configuration. That depends only on the pattern, the size and the occupation
+of each occupied subshell, so configurations of one pattern share their vectors, and turning CSF weights into
+amplitudes of determinants takes a few dense products.
 """
 
 import functools
@@ -18,7 +18,7 @@ from jaxtyping import Float, Int
 from .._basis.symmetry import Symmetry
 from .._numerics.arrays import Array, placed, transpose, with_zero, xp
 from .._numerics.kernels import Tables, pytree, static
-from .determinants import rank, second_quantized, subsets
+from .determinants import row_ranks, second_quantized, subsets
 from .space import Space
 
 Pattern = tuple[tuple[int, int], ...]  # (2j + 1, electrons) of each occupied subshell, sorted
@@ -86,27 +86,21 @@ def _raising(pattern: Pattern, twice_m: int) -> scipy.sparse.csr_array:
 def _multiplets(pattern: Pattern, twice_j: int, twice_m: int) -> Float[Array, "determinant state"]:
     raising = _raising(pattern, twice_m)
     if twice_m < twice_j:
-        return (
-            raising.T
-            @ _multiplets(pattern, twice_j, twice_m + 2)
-            * 2
-            / math.sqrt((twice_j - twice_m) * (twice_j + twice_m + 2))
-        )
+        lowered = raising.T @ _multiplets(pattern, twice_j, twice_m + 2)
+        return lowered * 2 / math.sqrt((twice_j - twice_m) * (twice_j + twice_m + 2))
     above, here = raising.shape
     return np.linalg.qr(raising.T.toarray(), mode="complete")[0][:, above:].copy() if above else np.eye(here)
 
 
-def _count(pattern: Pattern, twice_j: int) -> int:
+def _csf_count(pattern: Pattern, twice_j: int) -> int:
     twice_m = _twice_m(_open(pattern))
     return int((twice_m == twice_j).sum() - (twice_m == twice_j + 2).sum())
 
 
 def _rows(space: Space, pattern: Pattern, shells: Array, twice_m: int) -> Int[Array, "determinant electron"]:
-    """By configuration. Putting whole subshells in order changes the sign of all its states at most."""
-    first, parts = (
-        np.cumsum([0, *space.sizes]).astype(np.int16),
-        zip(pattern, _parts(pattern, twice_m), shells.T, strict=True),
-    )
+    """The determinants of each configuration. Sorting whole subshells changes at most the sign of all its CSFs."""
+    first = np.cumsum([0, *space.sizes]).astype(np.int16)
+    parts = zip(pattern, _parts(pattern, twice_m), shells.T, strict=True)
     columns = [first[a][:, None, None] + _subshell(*shell)[0][part] for shell, part, a in parts]
     rows = np.concatenate(columns, axis=2) if columns else np.zeros((1, int(twice_m == 0), 0), np.int16)
     return np.sort(rows, axis=2).reshape(rows.shape[0] * rows.shape[1], space.electrons)
@@ -119,16 +113,16 @@ def determinants(space: Space, odd: bool, twice_m: int) -> tuple[Int[Array, "det
     They are sorted by rank, as the rests of the amplitudes are, so that a gather reads neighbouring memory.
     """
     rows = np.concatenate([_rows(space, pattern, shells, twice_m) for pattern, shells, _ in families(space, odd)])
-    order = np.argsort(rank(sum(space.sizes), list(rows.T)) + np.zeros(len(rows), int))
+    order = np.argsort(row_ranks(sum(space.sizes), rows))
     return rows[order], np.argsort(order).astype(np.int32)
 
 
-def _chosen(space: Space, symmetry: Symmetry, chosen: Array) -> Iterator[tuple[Array, Array, Array]]:
-    """For each pattern among these configurations: the determinants of M = J, the vectors, and the states."""
+def _chosen(space: Space, symmetry: Symmetry, chosen: Array = None) -> Iterator[tuple[Array, Array, Array]]:
+    """For each pattern among the `chosen` configurations, or all: its determinants of M = J, vectors and states."""
     twice_j, configuration, first = round(2 * symmetry.J), configurations(space, symmetry)[1], 0
     for pattern, shells, _ in families(space, symmetry.odd):
-        here = np.flatnonzero(chosen[first : first + len(shells)])
-        if len(here) and (count := _count(pattern, twice_j)):
+        here = np.arange(len(shells)) if chosen is None else np.flatnonzero(chosen[first : first + len(shells)])
+        if len(here) and (count := _csf_count(pattern, twice_j)):
             states = configuration.searchsorted(first + here)[:, None] + np.arange(count)
             yield _rows(space, pattern, shells[here], twice_j), _multiplets(_open(pattern), twice_j, twice_j), states
         first += len(shells)
@@ -136,22 +130,20 @@ def _chosen(space: Space, symmetry: Symmetry, chosen: Array) -> Iterator[tuple[A
 
 def listed(space: Space, symmetry: Symmetry, weights: Array, chosen: Array = None) -> tuple[Array, Array]:
     """From weights [state, ...] to determinants of M = J with amplitudes, in all or the `chosen` configurations."""
-    chosen = np.ones(len(configurations(space, symmetry)[0]), bool) if chosen is None else chosen
     determinants, amplitudes = [np.zeros((0, space.electrons), np.int16)], [weights[:0]]
     for rows, vectors, states in _chosen(space, symmetry, chosen):
         determinants.append(rows)
-        amplitudes.append(
-            np.tensordot(vectors, weights[states.T], 1).swapaxes(0, 1).reshape(len(rows), *weights.shape[1:])
-        )
+        part = np.tensordot(vectors, weights[states.T], 1)
+        amplitudes.append(part.swapaxes(0, 1).reshape(len(rows), *weights.shape[1:]))
     return np.concatenate(determinants), np.concatenate(amplitudes)
 
 
 def unlisted(space: Space, symmetry: Symmetry, determinants: Array, amplitudes: Array) -> Array:
     """The inverse of `listed`, for determinants in any order."""
     size, weights = sum(space.sizes), [amplitudes[:0]]
-    order = np.argsort(keys := rank(size, list(determinants.T)) + np.zeros(len(determinants), int))
-    for rows, vectors, states in _chosen(space, symmetry, np.ones(len(configurations(space, symmetry)[0]), bool)):
-        found = order[keys.searchsorted(rank(size, list(rows.T)) + np.zeros(len(rows), int), sorter=order)]
+    order = np.argsort(keys := row_ranks(size, determinants))
+    for rows, vectors, states in _chosen(space, symmetry):
+        found = order[keys.searchsorted(row_ranks(size, rows), sorter=order)]
         if not np.array_equal(determinants[found], rows):
             raise ValueError("a determinant is missing")
         part = np.tensordot(vectors.T, amplitudes[found.reshape(len(states), -1).T], 1)
@@ -163,7 +155,7 @@ def unlisted(space: Space, symmetry: Symmetry, determinants: Array, amplitudes: 
 def configurations(space: Space, symmetry: Symmetry) -> tuple[Int[Array, "configuration active"], Array]:
     """The occupations of all configurations of this parity, and the configuration of each state."""
     found = families(space, symmetry.odd)
-    counts = [np.full(len(family.shells), _count(family.pattern, round(2 * symmetry.J))) for family in found]
+    counts = [np.full(len(family.shells), _csf_count(family.pattern, round(2 * symmetry.J))) for family in found]
     occupations = np.concatenate([np.zeros((0, len(space.active)), int), *(family.occupations for family in found)])
     return occupations, np.arange(len(occupations)).repeat(np.concatenate([np.zeros(0, int), *counts]))
 
@@ -178,7 +170,7 @@ class _Stack(NamedTuple):
 
 @pytree
 class Expansion(Tables):
-    """The states of one symmetry in the determinants of one M."""
+    """The CSFs of one symmetry in the determinants of one M."""
 
     stacks: tuple[_Stack, ...]
     determinants: int = static()
@@ -189,7 +181,7 @@ class Expansion(Tables):
         return _joined([(s.vectors @ padded[s.states], s.determinants) for s in self.stacks], self.determinants)
 
     def weights(self, amplitudes: Float[Array, " determinant"]) -> Float[Array, " state"]:
-        """Of the part that has this J."""
+        """The projection on the CSFs."""
         padded = with_zero(amplitudes)
         return _joined([(transpose(s.vectors) @ padded[s.determinants], s.states) for s in self.stacks], self.states)
 
@@ -211,7 +203,7 @@ def expansion(space: Space, symmetry: Symmetry, twice_m: int) -> Expansion:
     twice_j, by_size, totals = round(2 * symmetry.J), defaultdict(list), np.zeros(2, int)
     place = determinants(space, symmetry.odd, twice_m)[1]
     for pattern, shells, _ in families(space, symmetry.odd):
-        shape = (_twice_m(_open(pattern)) == twice_m).sum(), _count(pattern, twice_j)
+        shape = (_twice_m(_open(pattern)) == twice_m).sum(), _csf_count(pattern, twice_j)
         rows, columns = (
             np.arange(first, first + n * len(shells), dtype=np.int32).reshape(len(shells), n).T
             for first, n in zip(totals, shape, strict=True)

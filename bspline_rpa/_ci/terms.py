@@ -1,7 +1,8 @@
-"""The LS terms in a combination of jj determinants, as the nonrelativistic limit would assign them.
+"""The jj to LS transformation: the weight of each term in a combination of determinants, in the nonrelativistic limit.
 
-A spinor here is one number, 128 × shell + its place in that shell, with j = l − 1/2 first and m rising. The number
-of the shell nl is 100 n + l. Terms are picked out by polynomials in S² and L², so nothing is diagonalized.
+Löwdin's projector Π_(S′≠S) (S² − S′(S′+1))/(S(S+1) − S′(S′+1)), and its like for L, need no diagonalization (Rev. Mod.
+Phys. 36, 966 (1964); recalled). The shell nl has the number 100 n + l, and a spinor 128 × shell + its place in that
+shell, with j = l − 1/2 first and m rising.
 """
 
 import functools
@@ -68,7 +69,7 @@ def _squares(shells: tuple[tuple[int, int], ...]) -> list[Array]:
     return [(raising.T @ raising + z @ z + z).tocsr() for raising, z in (totals[:2], totals[2:])]
 
 
-def _split(square: Array, vector: Array, values: Array) -> Iterator[tuple[float, Array]]:
+def _projections(square: Array, vector: Array, values: Array) -> Iterator[tuple[float, Array]]:
     """The part of the vector for each angular momentum among those that it may have."""
     for value in values:
         part = vector
@@ -88,7 +89,9 @@ def term_weights(electrons: Electrons, vector: Vector, J: float) -> dict[Term, f
     (spin, orbit), unpaired = _squares(tuple(shells)), sum(min(q, 4 * l + 2 - q) for l, q in shells)
     return {
         (round(2 * S + 1), round(L)): float(part @ part)
-        for S, of_spin in _split(spin, np.bincount(index, vector.amplitudes, size), np.arange(unpaired / 2, -0.1, -1))
+        for S, of_spin in _projections(
+            spin, np.bincount(index, vector.amplitudes, size), np.arange(unpaired / 2, -0.1, -1)
+        )
         if of_spin @ of_spin > 1e-12
-        for L, part in _split(orbit, of_spin, np.arange(abs(J - S), J + S + 0.1))
+        for L, part in _projections(orbit, of_spin, np.arange(abs(J - S), J + S + 0.1))
     }

@@ -1,6 +1,6 @@
 """H among the determinants of least M, which hold the levels of every J at once.
 
-Building the states of one J in a large space takes longer than solving for them, so this tells which J are worth it.
+In a large space the CSFs of one J take longer to build than to solve in, so this shows first which J are needed.
 """
 
 import functools
@@ -20,6 +20,8 @@ from .states import determinants
 
 @pytree
 class _Identity(Tables):
+    """The `Expansion` of determinants in themselves."""
+
     determinants: int = static()
     states: int = static()
 
@@ -51,12 +53,6 @@ class Unprojected(Hamiltonian):
 
     def momentum(self, vector: Float[Array, " determinant"]) -> float:
         """J, from J² = Σ_pairs (j₁ + j₂)² − (N − 2) Σ j²."""
-        one, two, space, d = (
-            self.entries.one,
-            self.entries.two,
-            self.entries.space,
-            density(self.products, vector, vector),
-        )
-        one, two = one.where(one.a == one.b), two.where((two.a == two.b) & (two.c == two.d))
+        (one, two), space, d = self.entries.diagonal(), self.entries.space, density(self.products, vector, vector)
         pairs, single = (d[t.i] @ (j * (j + 1) * np.sqrt(2 * j + 1)) for t, j in ((two, two.J1), (one, space.j[one.a])))
         return float(np.sqrt(pairs - (space.electrons - 2) * single + 0.25) - 0.5)

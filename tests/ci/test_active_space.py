@@ -143,7 +143,7 @@ def test_davidson_finds_a_level_that_the_diagonal_hides():
     """Two blocks that do not mix. The second has the higher diagonal and the lowest level."""
     diagonal, block = np.r_[np.linspace(0, 1, 150), np.linspace(0.3, 1, 150)], np.arange(300) >= 150
     matrix = np.diag(diagonal) - 0.006 * np.outer(block, block)
-    guess = eigenstates.seeds(diagonal, 0.05, 2)
+    guess = eigenstates.start_vectors(diagonal, 0.05, 2)
 
     def precondition(residuals, energies):
         return residuals / np.maximum(abs(diagonal[:, None] - energies), 0.05)
