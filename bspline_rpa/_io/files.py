@@ -31,7 +31,7 @@ def writable(path: object) -> Path:
 
 
 def _obstacle(target: Path) -> str | None:
-    """To `replace`. Each step is tried, since a network file system may refuse what the permissions allow."""
+    """Why `replace` would fail. Each step is tried, since a network file system may refuse what permissions allow."""
     if target.exists() and not target.is_file():
         return "it is no regular file. Name a file to write"
     if not target.parent.is_dir():
@@ -50,7 +50,7 @@ def _obstacle(target: Path) -> str | None:
 
 
 def replace(contents: Mapping[Any, bytes | memoryview]) -> None:
-    """Each goes into a temporary file beside its path. They take their places once all are whole."""
+    """Write atomically: each goes into a temporary file beside its path, and is renamed once all are complete."""
     targets = {path: writable(path) for path in contents}
     temporaries = {path: target.with_name(f".{uuid.uuid4().hex}.part") for path, target in targets.items()}
     try:

@@ -1,4 +1,4 @@
-"""The pictures of the results. Matplotlib is an extra, and is imported on first use."""
+"""The plots of the results. Matplotlib is an extra, and is imported on first use."""
 
 import textwrap
 from collections.abc import Mapping
@@ -60,7 +60,7 @@ def curves(ax: Axes, x: Array, named: Mapping[str, Array], log: bool = False, to
 
 
 def thresholds(ax: Axes, named: Mapping[str, float], scale: float = 1.0) -> Axes:
-    """Mark those in view, on an axis in eV, and name them above it. Close ones share a caption."""
+    """Mark the ionization thresholds in view on an axis in eV, and name them above it. Close ones share a caption."""
     (low, high), groups = ax.get_xlim(), list[tuple[float, list[str]]]()
     room = 1.4 * max(map(length_pt, named), default=0) * (high - low) / size_pt(ax)[0]
     for name, energy in sorted(named.items(), key=lambda item: item[1]):
@@ -87,7 +87,7 @@ def cautions(ax: Axes, stretches: Array, notes: tuple[str, ...]) -> Axes:
 
 
 def sticks(ax: Axes, x: Array, heights: Array, labels: list[str]) -> Axes:
-    """On a logarithmic scale, so that forbidden lines show beside allowed ones."""
+    """A stick spectrum, on a logarithmic scale so that forbidden lines show beside allowed ones."""
     shown = heights > 0
     if not shown.any():
         ax.vlines(x, 0, 1)
@@ -117,7 +117,7 @@ def _captioned(ax: Axes, x: Array, heights: Array, labels: list[str]) -> dict[in
 
 
 def bars(ax: Axes, named: Mapping[str, float]) -> Axes:
-    """A running sum from top to bottom: each bar starts where the one before it ends, and the last is the total."""
+    """A waterfall chart: each bar starts where the one above it ends, and the last is the total."""
     values = np.array(list(named.values()))
     starts, widths = np.r_[values.cumsum() - values, 0.0], np.r_[values, values.sum()]
     colors = [*np.where(values * values.sum() >= 0, "C0", "C3"), "0.4"]

@@ -47,7 +47,7 @@ def to_hartree(value: Array, unit: str) -> Array:
 
 
 def vacuum_nm(air_nm: float) -> float:
-    """From standard air, whose index is that of Peck and Reeder, J. Opt. Soc. Am. 62, 958 (1972), as at NIST."""
+    """From standard air, whose index is that of Peck and Reeder (J. Opt. Soc. Am. 62, 958; recalled), as at NIST."""
     vacuum = air_nm
     for _ in range(3):
         square = (1e3 / vacuum) ** 2  # of the wavenumber in 1/μm

@@ -30,7 +30,7 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _inert(value: Any) -> Any:
+def _formula_escaped(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and FORMULA.match(value) else value
 
 
@@ -53,10 +53,8 @@ class Table:
 
     def rows(self) -> list[dict[str, Any]]:
         keys = [column.key for column in self.columns]
-        return [
-            dict(zip(keys, map(_plain, row), strict=True))
-            for row in zip(*(c.values for c in self.columns), strict=True)
-        ]
+        rows = zip(*(column.values for column in self.columns), strict=True)
+        return [dict(zip(keys, map(_plain, row), strict=True)) for row in rows]
 
     def _cells(self, most_rows: int | None) -> tuple[list[list[str]], list[str]]:
         """Titles, units and rows as text, and a remark if rows are left out."""
@@ -91,5 +89,5 @@ class Table:
     def csv(self) -> str:
         text = io.StringIO()
         rows = [column.key for column in self.columns], *(row.values() for row in self.rows())
-        csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+        csv.writer(text, lineterminator="\n").writerows(map(_formula_escaped, row) for row in rows)
         return text.getvalue().rstrip("\n")

@@ -1,4 +1,4 @@
-"""Tables of text as people and spreadsheets save them."""
+"""Tables of text as people and spreadsheets save them, and NIST's ruled ones with bars between the cells."""
 
 import codecs
 import csv
@@ -30,6 +30,11 @@ _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]{1,3})?")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _NO_DATA = re.compile(r"([#!%]|```).*|(total|sum|mean|average):?", re.IGNORECASE | re.DOTALL)  # in the first cell
 _UNIT = re.compile(r"[-:]*|\[.*\]|\(.*\)|1?/s|s\^?-1")
+_RULE = re.compile(r"(?m)^\s*-{20,}\s*$")
+_DATA = re.compile(r"[\[(]?(?!10\^)[0-9]")
+_SPANNING = re.compile(r"(lower|upper) +level|-+", re.IGNORECASE)
+_PAIR = re.compile(r"([Eg])i\W+\1k ?(\(.*?\))?.*")  # one column, with a dash between its two numbers
+_MEDIUM = re.compile(r"\b(air|vac|vacuum)\b", re.IGNORECASE)
 
 
 def decode(data: bytes, name: object) -> str:
@@ -50,7 +55,6 @@ def decode(data: bytes, name: object) -> str:
 @dataclass(frozen=True)
 class TextTable:
     name: str
-    delimiter: str
     header: list[str]
     units: list[str]  # from a row of their own under the header, or else empty
     rows: Rows
@@ -120,7 +124,7 @@ def tables_in(text: str, path: object, is_header: Callable[[list[str]], bool], e
         except csv.Error as error:
             raise InputError(f"{path} is not a table ({error}): save it as CSV.") from None
         if any(is_header(_header(cells, delimiter)) for cells in itertools.islice(rows.values(), 200)):
-            return [section_of(str(path), delimiter, *section) for section in _sections(rows, delimiter, is_header)]
+            return [_section_of(str(path), delimiter, *section) for section in _sections(rows, delimiter, is_header)]
     raise InputError(f"{path} has no header line with {expected}.")
 
 
@@ -142,14 +146,14 @@ def _header(cells: list[str], delimiter: str) -> list[str]:
     return re.findall(r"\S+(?: \([^)]*\)| \[[^]]*\])?", " ".join(header))  # "energy (eV)" is one heading
 
 
-def section_of(name: str, delimiter: str, header: list[str], rows: Rows) -> TextTable:
+def _section_of(name: str, delimiter: str, header: list[str], rows: Rows) -> TextTable:
     if "leading percentages" in map(plain, header):  # NIST spreads these over as many cells as they need
         header = header + [""] * (max(map(len, rows.values()), default=0) - len(header))
     rows = {n: _fit(name, n, row, header, delimiter) for n, row in rows.items() if not _NO_DATA.fullmatch(row[0])}
     first, units = min(rows, default=0), [""] * len(header)
     if rows and all(_UNIT.fullmatch(cell) or cell in ENERGY_UNITS | LENGTH_UNITS for cell in map(plain, rows[first])):
         units = [cell.strip("-:") for cell in rows.pop(first)]
-    return TextTable(name, delimiter, header, units, rows)
+    return TextTable(name, header, units, rows)
 
 
 def _fit(path: object, line: int, row: list[str], header: list[str], delimiter: str) -> list[str]:
@@ -159,3 +163,46 @@ def _fit(path: object, line: int, row: list[str], header: list[str], delimiter: 
             "Quote cells that hold the separator, or use semicolons with decimal commas."
         )
     return (row + [""] * len(header))[: len(header)]
+
+
+def _ruled_cells(line: str) -> list[str]:
+    return [" ".join(cell.split()) for cell in line.rstrip().removesuffix("|").split("|")]
+
+
+def _merged_header(rows: list[list[str]]) -> list[str]:
+    """One header from up to three rows, in which "Lower level" stands above its configuration, term and J."""
+    width = max(map(len, rows))
+
+    def widened(row: list[str]) -> list[str]:
+        spanning = [cell for cell in row if _SPANNING.fullmatch(cell)]
+        copies = 1 + (width - len(row)) // max(len(spanning), 1)
+        return [cell.strip("-") for cell in row for _ in range(copies if cell in spanning else 1)]
+
+    return [" ".join(filter(None, parts)) for parts in itertools.zip_longest(*map(widened, rows), fillvalue="")]
+
+
+def _unpaired(header: list[str], rows: Rows) -> tuple[list[str], Rows]:
+    for i, heading in reversed(list(enumerate(header))):
+        if pair := _PAIR.fullmatch(heading):
+            header = [*header[:i], *(f"{pair[1]}{side} {pair[2] or ''}".strip() for side in "ik"), *header[i + 1 :]]
+            halves = {n: map(str.strip, "".join(row[i : i + 1]).partition("-")[::2]) for n, row in rows.items()}
+            rows = {n: [*row[:i], *halves[n], *row[i + 1 :]] if len(row) > i else row for n, row in rows.items()}
+    return header, rows
+
+
+def ruled_tables(text: str, path: object, is_header: Callable[[list[str]], bool]) -> list[TextTable]:
+    """One for each header, which NIST repeats where wavelengths pass from vacuum to air. Empty for other text."""
+    if not _RULE.search(text):
+        return []
+    lines = {n: _ruled_cells(line) for n, line in enumerate(text.split("\n"), start=1) if "|" in line}
+    lines = {n: cells for n, cells in lines.items() if "".join(cells).strip("-")}
+    sections: list[tuple[list[str], Rows]] = []
+    for is_data, run in itertools.groupby(lines.items(), key=lambda item: any(map(_DATA.match, item[1]))):
+        rows = dict(run)
+        if is_data and sections:
+            sections[-1][1].update(rows)
+        elif not is_data and is_header(_unpaired(header := _merged_header(list(rows.values())), {})[0]):
+            sections.append((header, {}))
+        elif not is_data and sections and (medium := _MEDIUM.search(" ".join(header))):
+            sections.append(([_MEDIUM.sub(medium[0], heading) for heading in sections[-1][0]], {}))
+    return [_section_of(str(path), "|", *_unpaired(header, rows)) for header, rows in sections]

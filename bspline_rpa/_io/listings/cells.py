@@ -10,16 +10,13 @@ from ..._atom.names import parse_ion
 from ..._errors import InputError
 from ..quantities import LENGTH_UNITS, plain, to_hartree
 from ..text import TextTable
-from .headings import UNITS, WAVELENGTH, Energies, part_in
+from .headings import UNITS, WAVELENGTH, EnergyHeading, part_in
 from .listings import FileLevel, Ion
 
 # NIST puts brackets around an energy that is derived, and a sign after one that is in doubt.
 _MARKED = re.compile(r"[\[(]?\s*([0-9][0-9.,eE+-]*?)\s*(\+[a-z])?\s*[\])]?(?:[?*+†a]|&dagger;)*[\])]?")
 _SEVERAL_J = re.compile(r"[-–]*|[0-9/]+((\s*,\s*|\s+or\s+)[0-9/]+)+")
-_PARITIES = {
-    **dict.fromkeys(("-", "-1", "o", "odd"), True),
-    **dict.fromkeys(("+", "1", "+1", "e", "even"), False),
-}
+_PARITIES = dict.fromkeys(("-", "-1", "o", "odd"), True) | dict.fromkeys(("+", "1", "+1", "e", "even"), False)
 
 
 def refusal(table: TextTable, line: int, column: int, need: str) -> InputError:
@@ -38,7 +35,7 @@ def checked(table: TextTable, line: int, column: int, allowed: Callable[[float],
     return value
 
 
-def unit_of(table: TextTable, column: int, energies: Energies, given: str | None) -> str:
+def unit_of(table: TextTable, column: int, energies: EnergyHeading, given: str | None) -> str:
     (name, unit, in_air), heading = energies, table.header[column]
     if not (unit or given):
         raise InputError(f'{table.name} names no unit for {heading!r}: write "{heading} (eV)", say, or give --unit.')
@@ -92,9 +89,8 @@ def level_in(table: TextTable, line: int, parts: dict[str, int], energy: float |
 
 def ion_in(table: TextTable, line: int) -> Ion | None:
     """From the columns with which NIST and our scans list several ions."""
-    cells = {
-        plain(heading).replace(" ", "_"): cell for heading, cell in zip(table.header, table.rows[line], strict=True)
-    }
+    keys = (plain(heading).replace(" ", "_") for heading in table.header)
+    cells = dict(zip(keys, table.rows[line], strict=True))
     numbered = "element" in cells and "sp_num" in cells and f"{cells['element']}_{cells['sp_num']}"
     if name := numbered or cells.get("spectrum") or cells.get("ion"):
         with contextlib.suppress(InputError):

@@ -21,10 +21,7 @@ _STRENGTHS = {
     **dict.fromkeys(("ga", "gkaki", "gk aki"), "gA"),
 }
 _RATE_UNIT = re.compile(r"(?: (?:10\^?|1e\+?)([0-9]{1,2}))?(?: (?:s\^?-1|1/s|/s|per s))?$")
-_SIDES = {
-    **dict.fromkeys(("i", "l", "low", "lower"), "lower"),
-    **dict.fromkeys(("k", "u", "up", "upp", "upper"), "upper"),
-}
+_SIDES = dict.fromkeys(("i", "l", "low", "lower"), "lower") | dict.fromkeys(("k", "u", "up", "upp", "upper"), "upper")
 _PARTS = {
     **dict.fromkeys(("conf", "conf.", "config", "configuration"), "configuration"),
     **dict.fromkeys(("e", "energy"), "energy"),
@@ -33,7 +30,7 @@ _PARTS = {
 }
 
 
-class Energies(NamedTuple):
+class EnergyHeading(NamedTuple):
     """The name or the unit may be empty."""
 
     name: str
@@ -41,8 +38,8 @@ class Energies(NamedTuple):
     in_air: bool = False
 
 
-class Part(NamedTuple):
-    """Of the "lower" or the "upper" level, or with no side of the level that the row is about."""
+class LevelHeading(NamedTuple):
+    """`side` is "lower" or "upper", or empty for the level that the row is about."""
 
     side: str
     what: str
@@ -63,15 +60,15 @@ def _words(heading: str) -> list[str]:
 
 
 @functools.lru_cache(maxsize=1000)
-def energies_in(heading: str) -> Energies | None:
+def energies_in(heading: str) -> EnergyHeading | None:
     words, in_air = [word for word in _words(heading) if word != "air"], "air" in _words(heading)
     if re.search(r"obs\w*\W*(ritz|calc)", plain(heading).replace("_", " ")):  # their difference
         return None
     if words and words[0] in _ENERGY + WAVELENGTH:
         name, unit = words[0], " ".join(word for word in words[1:] if word not in _ENERGY)
         usual = "cm-1" * (name in ("wavenumber", "wn"))
-        return Energies(name, unit or usual, in_air) if unit in UNITS or not unit else None
-    return Energies("", words[0], in_air) if len(words) == 1 and words[0] in UNITS and words[0] != "a" else None
+        return EnergyHeading(name, unit or usual, in_air) if unit in UNITS or not unit else None
+    return EnergyHeading("", words[0], in_air) if len(words) == 1 and words[0] in UNITS and words[0] != "a" else None
 
 
 def is_computed(heading: str) -> bool:
@@ -90,7 +87,7 @@ def strength_in(heading: str) -> tuple[str, float] | None:
 
 
 @functools.lru_cache(maxsize=1000)
-def part_in(heading: str) -> Part | None:
+def part_in(heading: str) -> LevelHeading | None:
     """As in "conf_i", "Upper level Term", "Ek(eV)", "J" and "lower"."""
     words = [word for word in _all_words(heading) if word not in ("level", "state")]
     if words and re.fullmatch("[ejg][iklu]", words[0]):
@@ -100,4 +97,4 @@ def part_in(heading: str) -> Part | None:
     what = _PARTS.get(rest) if rest else "energy" if units else "name" if words and len(words[0]) > 1 else None
     if what is None or len(sides) > 1 or (what in ("energy", "name") and not sides):
         return None
-    return Part("".join(sides), what, "".join(units[:1]))
+    return LevelHeading("".join(sides), what, "".join(units[:1]))

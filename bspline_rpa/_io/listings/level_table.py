@@ -46,11 +46,8 @@ def _levels(table: TextTable, given: str | None) -> tuple[list[FileLevel], list[
             continue
         is_shifted = "suffix" in parts and "+" in row[parts["suffix"]]
         level = level_in(table, line, parts, None if is_shifted else level_energy(table, line, column, unit))
-        g = (
-            table.number(line, parts["g_factor"], row[parts["g_factor"]].strip(":?()[]"))
-            if "g_factor" in parts
-            else math.nan
-        )
+        lande = parts.get("g_factor")
+        g = math.nan if lande is None else table.number(line, lande, row[lande].strip(":?()[]"))
         levels.append(level._replace(g_factor=None if math.isnan(g) else g, ion=ion_in(table, line)))
     return levels, [table.header[i] for i in sorted({column, *parts.values()})]
 

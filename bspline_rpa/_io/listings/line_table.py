@@ -40,9 +40,8 @@ class _Reader:
         kinds = [(strength, i) for i, strength in enumerate(map(strength_in, table.header)) if strength]
         self.strengths = {name.removeprefix("log "): (i, name, size) for (name, size), i in reversed(kinds)}
         headings = list(map(plain, table.header))
-        self.names = [
-            i for name in _NAMES for i, heading in enumerate(headings) if heading == name and i not in self.energies
-        ]
+        named = (i for name in _NAMES for i, heading in enumerate(headings) if heading == name)
+        self.names = [i for i in named if i not in self.energies]
         self.kinds = [i for i, heading in enumerate(headings) if heading in ("type", "multipole")]
         self.lower, self.upper, bare = (parts_of(table, side) for side in ("lower", "upper", ""))
         if not self.upper and bare.keys() & {"term", "configuration"}:

@@ -1,4 +1,4 @@
-"""Which of our lines or levels is which of a file's.
+"""Matching the lines or levels of a file ("theirs") to the computed ones ("ours"), as a linear assignment problem.
 
 Names decide as far as they go. Among what they leave open, the pairs are those with the least sum of squared misfits:
 energy alone, line by line, would mismatch them, since the theory errs by as much as a singlet lies from its triplet.
@@ -37,7 +37,7 @@ class Pairs(NamedTuple):
 
 
 class Candidates(NamedTuple):
-    """Ours that each of theirs may be. It is `settled` if no level that we lack could bear its name."""
+    """Which of ours each of theirs may be. It is `settled` if every level that could bear its name is computed."""
 
     allowed: Bool[Array, "theirs ours"]
     settled: Bool[Array, " theirs"]
@@ -95,9 +95,8 @@ def paired(misfit: Float[Array, "theirs ours"], among: Candidates, far: Array | 
         is_poor = own > _POOR and (rival < np.inf or not among.settled[i])
         is_close = not by_name[i] and (rival < own + _RIVAL or is_poor or among.lacking[i])
         doubtful[i] = is_close or contested[i] or far[i, partner[i]] > _FAR
-    return Pairs(
-        partner, by_name, doubtful | _interchangeable(misfit, partner, rest[partner[rest] >= 0], among.settled)
-    )
+    doubtful |= _interchangeable(misfit, partner, rest[partner[rest] >= 0], among.settled)
+    return Pairs(partner, by_name, doubtful)
 
 
 def _contested(partner: Array, far: Array) -> tuple[Array, Array]:

@@ -6,14 +6,12 @@ from ..._atom.atom import Atom
 from ..._errors import InputError
 from ..files import path_of
 from ..quantities import plain
-from ..text import TextTable, read_text, tables_in
-from .chianti_tables import chianti_table, is_chianti
-from .grasp_lines import grasp_lines, is_grasp_table
+from ..text import TextTable, read_text, ruled_tables, tables_in
+from .fortran import chianti_table, grasp_lines, is_chianti, is_grasp_table
 from .headings import UNITS
 from .level_table import is_level_header, levels_in
 from .line_table import is_line_header, lines_in
 from .listings import MOST_ROWS, LevelTable, LineTable, counted
-from .ruled import ruled_tables
 
 _EXPECTED = (
     'an energy and a strength, such as "energy (eV), f" or "wavelength (angstrom), A (s-1)", or with the energy and '
