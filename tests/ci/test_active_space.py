@@ -18,7 +18,7 @@ from bspline_rpa._ci.labels import Label, distinct, leading_terms
 from bspline_rpa._ci.products import density, one_electron_density, operator, product, products_of
 from bspline_rpa._ci.space import Space, count_states
 from bspline_rpa._ci.states import listed, unlisted
-from bspline_rpa._mcdf.density_tables import scalar_densities
+from bspline_rpa._mcdf.energy_tables import scalar_densities
 from bspline_rpa._numerics.davidson import davidson
 
 NAMES = st.sets(st.sampled_from(["2s", "3s", "2p1/2", "2p3/2", "3d5/2"]), min_size=2)
@@ -143,7 +143,7 @@ def test_davidson_finds_a_level_that_the_diagonal_hides():
     """Two blocks that do not mix. The second has the higher diagonal and the lowest level."""
     diagonal, block = np.r_[np.linspace(0, 1, 150), np.linspace(0.3, 1, 150)], np.arange(300) >= 150
     matrix = np.diag(diagonal) - 0.006 * np.outer(block, block)
-    guess = eigenstates.seeds(diagonal, 0.05, 2)
+    guess = eigenstates.start_vectors(diagonal, 0.05, 2)
 
     def precondition(residuals, energies):
         return residuals / np.maximum(abs(diagonal[:, None] - energies), 0.05)
