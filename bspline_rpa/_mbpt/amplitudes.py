@@ -17,8 +17,7 @@ from .._numerics.arrays import Array
 from .coupled_cluster import Intermediates, converged
 from .integrals import HOLE, VALENCE, VIRTUAL, Integrals, Ladder
 from .orbital_basis import between_spans
-from .tensor_layout import shared
-from .tensors import Scalar, Tensor, identity, summed
+from .tensors import Scalar, Tensor, identity, shared, summed
 
 
 class Amplitudes(NamedTuple):
@@ -35,22 +34,17 @@ def _valence_orbitals(g: Integrals) -> Scalar:
 
 
 def _gaps(g: Integrals, ket: str, energies: Array) -> Tensor:
-    holes, virtual = (g.orbital_basis.energies[g.slices[name]] for name in (HOLE, VIRTUAL))
+    holes, virtual = g.energies[HOLE], g.energies[VIRTUAL]
     legs = g.legs[VIRTUAL], g.legs[VIRTUAL], g.legs[ket], g.legs[HOLE]
     return summed(legs, -np.add.outer(virtual, virtual), np.add.outer(energies, holes))
 
 
-def _monopoles(g: Integrals) -> Float[Array, "orbital orbital"]:
-    """The repulsion of the spherical charges."""
-    vertex = next(product.vertex for product in g.products if product.symmetry == SCALAR)
-    charges = np.einsum("ppx->px", vertex) / np.sqrt(2 * np.abs(g.orbital_basis.leg))[:, None]
-    return charges @ charges.T
-
-
 def _excited_core(g: Integrals) -> Tensor:
     """The mean energy of two electrons and a hole, as [ab, vj]."""
-    (o, v), energies, F = (g.slices[name] for name in (HOLE, VIRTUAL)), g.orbital_basis.energies, _monopoles(g)
-    pairs, hole = np.add.outer(energies[v], energies[v]) + F[v, v], F[v, o] + energies[o] / 2
+    vertex = next(product.vertex for product in g.products if product.symmetry == SCALAR)
+    charges = np.einsum("ppx->px", vertex) / np.sqrt(2 * np.abs(g.orbital_basis.leg))[:, None]
+    o, v, F = g.slices[HOLE], g.slices[VIRTUAL], charges @ charges.T  # the Slater integrals F⁰
+    pairs, hole = np.add.outer(g.energies[VIRTUAL], g.energies[VIRTUAL]) + F[v, v], F[v, o] + g.energies[HOLE] / 2
     count, holes = hole.shape
 
     def block(_: object, rows: Array, columns: Array) -> Array:
@@ -70,31 +64,28 @@ def highest_energies(g: Integrals, ground: float) -> Float[Array, " valence"]:
 
 
 def _sigma2(g: Integrals, t: Tensor, rho: Tensor, all_orders: bool) -> Tensor:
-    valence_orbitals = _valence_orbitals(g)
-    own = rho.on_bra(valence_orbitals, identity(valence_orbitals.old))
+    valence = _valence_orbitals(g)
+    own = rho.on_bra(valence, identity(valence.old))
     mirror, W = own.mirrored().particle_hole(), g["opvp"].particle_hole()
     if all_orders:
         W += g["oovv"].particle_hole() @ mirror
     ring = (own.particle_hole() @ W + g["popv"].particle_hole() @ mirror).particle_particle()
-    return ring.antisymmetrized() + 0.5 * (t.on_bra(valence_orbitals, valence_orbitals) @ g["oopp"])
-
-
-def _hermitian(X: Tensor) -> Tensor:
-    return 0.5 * (X + X.T)
+    return ring.antisymmetrized() + 0.5 * (t.on_bra(valence, valence) @ g["oopp"])
 
 
 def second_order(g: Integrals, ladder: Ladder, energies: Float[Array, " valence"]) -> Amplitudes:
-    t = g["vvoo"] / _gaps(g, HOLE, g.orbital_basis.energies[g.slices[HOLE]])
+    t = g["vvoo"] / _gaps(g, HOLE, g.energies[HOLE])
     rho = g["vvpo"] / _gaps(g, VALENCE, energies)
     ladder_term = ladder(rho)
     sigma = ladder_term.on_bra(ladder.virtual, ladder.holes).trace() - t.overlap(g["oopv"].T) / 2
     singles = np.zeros((len(sigma), len(t.legs[2])))
-    return Amplitudes(singles, t, rho, ladder_term, sigma, _hermitian(_sigma2(g, t, rho, all_orders=False)))
+    sigma2 = _sigma2(g, t, rho, all_orders=False)
+    return Amplitudes(singles, t, rho, ladder_term, sigma, 0.5 * (sigma2 + sigma2.T))
 
 
 def _core(bare: Integrals, ladder: Ladder, start: Tensor) -> Intermediates:
-    holes, virtual = (bare.orbital_basis.energies[bare.slices[name]] for name in (HOLE, VIRTUAL))
-    single_gaps, gaps = holes - virtual[:, None], _gaps(bare, HOLE, holes)
+    holes = bare.energies[HOLE]
+    single_gaps, gaps = holes - bare.energies[VIRTUAL][:, None], _gaps(bare, HOLE, holes)
 
     def intermediates(x: Array) -> Intermediates:
         singles, doubles = np.split(x, [single_gaps.size])
@@ -118,24 +109,21 @@ def _lowest(g: Integrals, H: Float[Array, "valence valence"]) -> Float[Array, " 
 
 def all_orders(bare: Integrals, ladder: Ladder, start: Amplitudes, rest: Float[Array, " valence"]) -> Amplitudes:
     """Each κ is solved at the energy of its lowest correlated state. `rest` is what these orbitals miss of that."""
-    core, valence_orbitals, excited = _core(bare, ladder, start.core), _valence_orbitals(bare), _excited_core(bare)
+    core, valence, excited = _core(bare, ladder, start.core), _valence_orbitals(bare), _excited_core(bare)
     g, v, legs = core.g, bare.slices[VIRTUAL], start.valence.legs
-    f, plain = (
-        core.f[:, v] @ valence_orbitals.matrix.T,
-        bare.orbital_basis.energies[v, None] * valence_orbitals.matrix.T,
-    )
-    highest = highest_energies(bare, _lowest(g, valence_orbitals.matrix @ plain).min())
+    f, plain = core.f[:, v] @ valence.matrix.T, bare.energies[VIRTUAL][:, None] * valence.matrix.T
+    highest = highest_energies(bare, _lowest(g, valence.matrix @ plain).min())
 
     def step(x: Array) -> Array:
         singles, doubles, _ = core.sums(VALENCE, f, rho := Tensor.unflattened(legs, x))
-        energies = np.minimum(_lowest(g, valence_orbitals.matrix @ singles) + rest, highest)
+        energies = np.minimum(_lowest(g, valence.matrix @ singles) + rest, highest)
         epsilon = summed(legs, np.zeros((len(plain),) * 2), np.add.outer(energies, np.zeros(len(legs[3]))))
         return (doubles.flat - epsilon.flat * rho.flat) / (epsilon - excited).flat
 
     rho = Tensor.unflattened(legs, converged(step, start.valence.flat, "pairs of a valence electron with the core"))
-    (singles, _, F), same = core.sums(VALENCE, f, rho), identity(valence_orbitals.new)
+    (singles, _, F), same = core.sums(VALENCE, f, rho), identity(valence.new)
     # The core's singles, and the Fock matrix from the core to a valence orbital, act on a second electron too.
-    with_singles = bare["oppp"].on_bra(g.scalar("po", valence_orbitals.matrix @ core.singles), same).antisymmetrized()
-    blocked = rho.on_bra(valence_orbitals, valence_orbitals).T.on_bra(same, g.scalar("po", F.T)).antisymmetrized().T
+    with_singles = bare["oppp"].on_bra(g.scalar("po", valence.matrix @ core.singles), same).antisymmetrized()
+    blocked = rho.on_bra(valence, valence).T.on_bra(same, g.scalar("po", F.T)).antisymmetrized().T
     sigma2 = _sigma2(g, core.doubles, rho, all_orders=True) - with_singles - blocked
-    return Amplitudes(core.singles, core.doubles, rho, ladder(rho), singles - plain, _hermitian(sigma2))
+    return Amplitudes(core.singles, core.doubles, rho, ladder(rho), singles - plain, 0.5 * (sigma2 + sigma2.T))

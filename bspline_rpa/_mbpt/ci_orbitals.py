@@ -9,7 +9,7 @@ from jaxtyping import Float
 from .._basis.wigner import l_of
 from .._numerics.arrays import Array
 from .core import Core
-from .fields import Orbitals
+from .fields import Orbitals, coulomb_modes
 from .orbital_basis import (
     Span,
     combination,
@@ -20,7 +20,6 @@ from .orbital_basis import (
     lowest_states,
     one_electron_matrix,
     pair_densities,
-    spherical_field,
     with_core,
 )
 
@@ -44,7 +43,8 @@ def valence_span(core: Core, sigma: dict[int, Array], series: list[int]) -> Span
     ion = {kappa: lowest_states(h[kappa], _ION[min(l_of(kappa), 3)]) for kappa in kappas}
     lowest = np.array([ion[kappa][0] @ h[kappa] @ ion[kappa][0] for kappa in kappas])
     inner, low = kappas[lowest.argmin()], kappas[: 2 * max(highest_low_l(kappas, lowest), 2) + 1]
-    field = spherical_field(core, (_orbitals(core, inner, ion[inner][:1]).values[0] ** 2).sum(0))
+    charge, monopole = (_orbitals(core, inner, ion[inner][:1]).values[0] ** 2).sum(0), coulomb_modes(core.grid, 0)
+    field = monopole @ (charge @ monopole)
     fields = {kappa: local(core, kappa, field) for kappa in kappas}
     span, pairs = {}, _sources(core, {kappa: (h[kappa], fields[kappa]) for kappa in low}, inner)
     for kappa, density in pair_densities(core, kappas, pairs).items():

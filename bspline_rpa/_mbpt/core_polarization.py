@@ -23,6 +23,7 @@ from .._response.problem import Problem
 from .._response.resolvent import Resolvent
 from .core import Core
 from .fields import Density, Field, Orbitals, elements
+from .orbital_basis import positive
 
 TOLERANCE = 1e-10
 
@@ -99,17 +100,15 @@ class Vertex:
         """The response without δV, and the (shell, excitation) of each of its terms."""
         core, t = self.core, channels(self.core.model.space, self.symmetry)
         orbitals, energies = self._solution.state.integrals.orbitals, np.diag(self._solution.state.epsilon)
-        X: list[Array] = []
-        Y: list[Array] = []
+        X, Y = list[Array](), list[Array]()
         for a, kappa in zip(t.a, t.kappa.tolist(), strict=True):
             hole = Orbitals(core.shells[a].kappa, energies[a : a + 1], orbitals[a : a + 1])
             empty = core.spectrum(kappa).states[core.occupied(kappa) :]
             for out, T, omega in ((X, self.operator, self.omega), (Y, adjoint(self.operator), -self.omega)):
                 amplitudes = elements(T, empty, hole)[:, 0, 0] / (energies[a] + omega - empty.energies)
                 out.append(xp.tensordot(amplitudes, empty.values, 1))
-        names = [
-            (core.shells[a].nl, LETTERS[core.shells[a].l] + LETTERS[l]) for a, l in zip(t.a, l_of(t.kappa), strict=True)
-        ]
+        holes = (core.shells[a] for a in t.a)
+        names = [(hole.nl, LETTERS[hole.l] + LETTERS[l]) for hole, l in zip(holes, l_of(t.kappa), strict=True)]
         return 2 * names, response_density(self._solution, self.symmetry, xp.stack(X), xp.stack(Y))
 
     def first_order(self, bra: Orbitals, ket: Orbitals) -> dict[tuple[str, str], Array]:
@@ -123,16 +122,15 @@ class Vertex:
         return elements(self.operator, bra, ket)[..., 0]
 
     def __call__(self, bra: Orbitals, ket: Orbitals, field: Field | None = None) -> Array:
-        """⟨p‖T + δV‖q⟩. Calls that pass one `field()` share its vertices."""
-        return self.bare(bra, ket) + ((field or self.field())(bra, ket)[..., 0] if self.polarized else 0.0)  # type: ignore[misc]
-
-    def field(self) -> Field | None:
-        return Field(self.core.grid, self.density) if self.polarized else None
+        """⟨p‖T + δV‖q⟩. Calls that pass the same `field` δV share its vertices."""
+        if not self.polarized:
+            return self.bare(bra, ket)
+        return self.bare(bra, ket) + (field or Field(self.core.grid, self.density))(bra, ket)[..., 0]
 
     def matrices(self, pairs: set[tuple[int, int]]) -> dict[tuple[int, int], Array]:
         """The same among all states of positive energy, for these pairs of κ."""
-        field, spectra = self.field(), {kappa: self.core.spectrum(kappa) for pair in pairs for kappa in pair}
-        states = {kappa: spectrum.states[: spectrum.positive] for kappa, spectrum in spectra.items()}
+        field = Field(self.core.grid, self.density) if self.polarized else None
+        states = {kappa: positive(self.core, kappa) for pair in pairs for kappa in pair}
         for bra, ket in sorted(pairs - set(self._matrices), key=lambda pair: abs(pair[0])):
             report(f"matrix of the operator for κ = {bra}, {ket}")
             if self.omega == 0 and self.is_hermitian and (ket, bra) in self._matrices:

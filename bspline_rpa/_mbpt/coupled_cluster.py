@@ -30,9 +30,9 @@ class Intermediates:
     """The F and W of the doubles equations, which hold the core's amplitudes."""
 
     def __init__(self, bare: Integrals, ladder: Ladder, singles: Array, doubles: Tensor) -> None:
-        o, v, every = (bare.slices[name] for name in (HOLE, VIRTUAL, "*"))
+        o, v = bare.slices[HOLE], bare.slices[VIRTUAL]
         self.g, self.ladder, self.singles, self.doubles = (g := bare.t1_transformed(singles)), ladder, singles, doubles
-        h = np.diag(bare.orbital_basis.energies[every]) - bare["*o*o"].trace()
+        h = np.diag(bare.energies["*"]) - bare["*o*o"].trace()
         self.f = f = bare.t1_transform(h, singles) + g["*o*o"].trace()
         self.particles = g.scalar("v*", np.hstack([-singles, np.eye(len(singles))]))
         self.F_vv = g.scalar("vv", f[v, v] - doubles.overlap(bare["vvoo"]) / 2)
@@ -53,9 +53,8 @@ class Intermediates:
         F = f[o] + into_core.trace()
         singles = f[v] + (ladder_term.on_bra(self.particles, holes) + t.on_bra(same_v, self.f_ov)).trace()
         singles -= self.doubles.overlap(g[f"oo{ket}v"].T) / 2
-        doubles = (
-            self._fixed[ket] + ladder_term.on_bra(self.particles, self.particles) + 0.5 * (self.doubles @ into_core)
-        )
+        doubles = self._fixed[ket] + ladder_term.on_bra(self.particles, self.particles)
+        doubles += 0.5 * (self.doubles @ into_core)
         doubles += ((t.particle_hole() @ self.W).particle_particle() + t.on_bra(same_v, self.F_vv)).antisymmetrized()
         doubles -= t.on_ket(identity(g.legs[ket]), g.scalar("oo", self.F_oo.T))
         return singles, doubles - self.doubles.on_ket(g.scalar(ket + HOLE, F.T), same_o), F

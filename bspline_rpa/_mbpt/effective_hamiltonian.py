@@ -73,19 +73,16 @@ class EffectiveHamiltonian:
         outermost = max((core.orbital(shell) for shell in self.shells), key=lambda orbital: orbital.energies[0])
         self._top, size = outermost.energies[0], (outermost.values[0] ** 2).sum(0) @ core.grid.r
         self._weights = functools.cache(lambda kappa: local(core, kappa, (1 + (core.grid.r / size) ** 2) ** -1.5))
-        self.valence_orbitals = {
-            kappa: self._valence_orbitals(kappa) for kappa in kappas_up_to(min(waves.l_max, len(_LOWEST) - 1))
-        }
+        kappas = kappas_up_to(min(waves.l_max, len(_LOWEST) - 1))
+        self.valence_orbitals = {kappa: self._valence_orbitals(kappa) for kappa in kappas}
         self.orbital_basis = OrbitalBasis(core, (span_of(core, self.shells), self._virtual(), self.valence_orbitals))
-        self.fits = {kappa: self._fit(kappa, rows) for kappa, rows in self.valence_orbitals.items()}
+        self.fits = self._fits(self.valence_orbitals)
         count = len(self.orbital_basis.leg)
         require(700.0 * count**3 * len(self.shells) / 4, "Correlation with the core", "use fewer shells")
         g = Integrals(self.orbital_basis, repulsion(self.orbital_basis, breit=False))
         amplitudes, self.orders, self.admixtures = self._solve(g, Ladder(g))
         few = {kappa: rows[list(_FEW[l_of(kappa)])] for kappa, rows in self.valence_orbitals.items()}
-        self.radiation = StructureRadiation(
-            g, amplitudes, few, {kappa: self._fit(kappa, rows) for kappa, rows in few.items()}
-        )
+        self.radiation = StructureRadiation(g, amplitudes, few, self._fits(few))
         tensors.forget()
         inner = min(few, key=lambda kappa: virtual(core, kappa).energies[0])
         self.weight = float(np.diag(self.radiation.N)[leg_of(few).index(inner)])  # of an excited core in that state
@@ -102,16 +99,13 @@ class EffectiveHamiltonian:
         core, holes = self.core, [self.core.orbital(shell) for shell in self.shells]
         l_max = min(self.waves.l_max, max(shell.l for shell in self.shells) + 4, len(_NATURAL) - 1)
         share = {hole: (self._top / hole.energies[0]) ** 2 for hole in holes}
-        valence = [virtual(core, kappa)[:1] for kappa in self.valence_orbitals]
-        pairs = [(0.5 / (2 * v.l + 1), v, hole) for v in valence for hole in holes]
+        lowest = [virtual(core, kappa)[:1] for kappa in self.valence_orbitals]
+        pairs = [(0.5 / (2 * v.l + 1), v, hole) for v in lowest for hole in holes]
         pairs += [(_CORE_PAIRS * share[a] * share[b], a, b) for a, b in itertools.product(holes, repeat=2)]
         found = {}
         for kappa, density in pair_densities(core, kappas_up_to(l_max), pairs).items():
-            given = (
-                self.valence_orbitals[kappa][:, core.occupied(kappa) :]
-                if kappa in self.valence_orbitals
-                else density[:0]
-            )
+            valence = self.valence_orbitals.get(kappa)
+            given = density[:0] if valence is None else valence[:, core.occupied(kappa) :]
             orbitals = completed(given, density, _NATURAL[l_of(kappa)])
             found[kappa] = with_core(core, kappa, diagonalized(orbitals, np.diag(virtual(core, kappa).energies)))
         return found
@@ -122,6 +116,9 @@ class EffectiveHamiltonian:
         weighted = own @ self._weights(kappa)
         return with_core(self.core, kappa, np.linalg.solve(weighted @ own.T, weighted))
 
+    def _fits(self, span: Span) -> Span:
+        return {kappa: self._fit(kappa, rows) for kappa, rows in span.items()}
+
     def _like_lowest(self, kappa: int) -> Float[Array, " state"]:
         return self._fit(kappa, np.eye(len(positive(self.core, kappa)))[[self.core.occupied(kappa)]])[0]
 
@@ -130,11 +127,8 @@ class EffectiveHamiltonian:
         found = {}
         for kappa, fit in self.fits.items():
             orbitals, own = self.orbital_basis.spans[1][kappa], np.ix_(*(np.equal(g.legs[x], kappa) for x in "vp"))
-            half = (
-                (self._fit(kappa, orbitals).T - fit.T @ self.valence_orbitals[kappa] @ orbitals.T / 2)
-                @ sigma[own]
-                @ fit
-            )
+            left = self._fit(kappa, orbitals).T - fit.T @ self.valence_orbitals[kappa] @ orbitals.T / 2
+            half = left @ sigma[own] @ fit
             found[kappa] = half + half.T
         return found
 
@@ -160,7 +154,7 @@ class EffectiveHamiltonian:
             lowest[kappa], energies[kappa] = mixing.T[:1] @ valence_orbitals, values[0]
         for kappa, highest in zip(g.legs[VALENCE], highest_energies(g, min(energies.values())), strict=True):
             energies[kappa] = min(energies[kappa], highest)
-        shifts, fits = triples(g, amplitudes, lowest, energies), {k: self._fit(k, v) for k, v in lowest.items()}
+        shifts, fits = triples(g, amplitudes, lowest, energies), self._fits(lowest)
         return {kappa: sigma[kappa] + shifts[kappa] * fit.T @ fit for kappa, fit in fits.items()}
 
     def _solve(self, g: Integrals, ladder: Ladder) -> tuple[Amplitudes, list[Sigma], dict[int, Array]]:

@@ -22,8 +22,7 @@ from .amplitudes import Amplitudes
 from .fields import Field
 from .integrals import HOLE, VIRTUAL, Integrals
 from .orbital_basis import OrbitalBasis, Span, between_spans
-from .tensor_layout import coupled
-from .tensors import Tensor, identity
+from .tensors import Tensor, coupled, identity
 from .terms import LOWEST, NORMALIZATION, POLARIZATION, SANDWICH, SEQUENTIAL
 
 Parts = dict[str, Float[Array, "orbital orbital batch"]]
@@ -44,11 +43,8 @@ class StructureRadiation:
 
     def __init__(self, g: Integrals, amplitudes: Amplitudes, few: Span, fits: Span) -> None:
         holes, virtual, valence_orbitals = g.orbital_basis.spans
-        self.orbital_basis, self.fits, self.slices = (
-            OrbitalBasis(g.orbital_basis.core, (holes, virtual)),
-            fits,
-            g.slices,
-        )
+        self.orbital_basis = OrbitalBasis(g.orbital_basis.core, (holes, virtual))
+        self.fits, self.slices = fits, g.slices
         chosen, own = between_spans(few, valence_orbitals), between_spans(few, virtual)
         same_o, same_v = identity(g.legs[HOLE]), identity(g.legs[VIRTUAL])
         rho, t = amplitudes.valence.on_ket(chosen, same_o), amplitudes.core.on_bra(own, same_v)
@@ -103,16 +99,12 @@ def effective_elements(
     if correlated and fields:
         (radiation, admixtures), (core, span), t = correlated, orbital_basis.spans, parts[LOWEST] + parts[POLARIZATION]
         first = sum(map(len, core.values()))
-        core_admixture, fit = (
-            between_spans(*spans).matrix.T for spans in ((core, span, admixtures), (radiation.fits, span))
-        )
+        core_admixture = between_spans(core, span, admixtures).matrix.T
+        fit = between_spans(radiation.fits, span).matrix.T
         inside = radiation.orbital_basis.matrix(T) + induced(radiation.orbital_basis, fields) @ amounts
         centre, top_and_bottom = (_between(fit, term, fit) for term in radiation(inside, T.symmetry))
-        M, own, same = (
-            fit @ radiation.N @ fit.T * _energy_weights(OrbitalBasis(orbital_basis.core, (span,))),
-            t[first:, first:],
-            np.eye(len(fit)),
-        )
+        M = fit @ radiation.N @ fit.T * _energy_weights(OrbitalBasis(orbital_basis.core, (span,)))
+        own, same = t[first:, first:], np.eye(len(fit))
         admixed = _between(core_admixture, t[:first, first:], same) + _between(same, t[first:, :first], core_admixture)
         terms = centre, top_and_bottom + admixed, -_between(M, own, same) - _between(same, own, M)
         padded = (np.pad(term, [(first, 0), (first, 0), (0, 0)]) for term in terms)

@@ -19,7 +19,9 @@ from .._basis.splines import Grid
 from .._basis.symmetry import SCALAR, Symmetry, connects
 from .._basis.wigner import j_of, l_of, reduced_c, spectator
 from .._numerics.arrays import Array, each, on_device, transpose, xp
-from .stretches import FEWEST, charges_in_modes
+
+_FEWEST = 8  # bras, below which the plain product is as quick as the factorized one
+_ROUND_OFF = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +65,11 @@ def spherical(kappa: Array, values: Array, electrons: Array) -> Density:
     return Density(SCALAR, kappa, values, a, a, electrons / np.sqrt(2 * abs(kappa)))
 
 
-def coulomb(grid: Grid | Fields, k: int) -> Operator:
-    """The mode of rank k on a grid, or from radial functions that JAX traces."""
-    if isinstance(grid, Fields):
-        return scalar_potential(k, grid.radial[k])
-    return mode_operators(grid, Modes([COULOMB], [k]))[0]
+def coulomb_modes(grid: Grid | Fields, k: int) -> Array:
+    """The Cholesky factors [r, μ] of r<^k / r>^(k+1), on a grid or as JAX traces them."""
+    return (
+        grid.radial[k] if isinstance(grid, Fields) else mode_operators(grid, Modes([COULOMB], [k]))[0].terms[0].radial
+    )
 
 
 def elements(operator: Operator, bra: Orbitals, ket: Orbitals) -> Array:
@@ -84,7 +86,7 @@ class Field:
         self._legs = functools.lru_cache(maxsize=12)(functools.partial(_legs, grid, density))
         K, kappa, values, i, j = density.symmetry.J, *density[1:5]
         charge = reduced_c(kappa[i], K, kappa[j])[:, None] * (values[i] * values[j]).sum(1)
-        mode = coulomb(grid, K).terms[0].radial
+        mode = coulomb_modes(grid, K)
         self.direct = scalar_potential(K, mode @ ((charge @ mode).T @ self.weights) / (2 * K + 1))
 
     def __call__(self, bra: Orbitals, ket: Orbitals) -> Array:
@@ -131,10 +133,42 @@ def _legs(grid: Grid | Fields, density: Density, orbitals: Orbitals) -> dict[int
 
 def vertices(grid: Grid | Fields, k: int, kappa: Array, bras: Array, ket_kappa: Array, kets: Array) -> Array:
     """⟨p‖T^k_μ‖b⟩ as [b, p, μ]. A Coulomb mode sees only the charge PP + QQ, which halves the work of `reduced`."""
-    if isinstance(grid, Grid) and len(bras) >= FEWEST and not on_device(bras, kets):
-        return charges_in_modes(grid, k, bras, kets) * reduced_c(kappa, k, ket_kappa)[..., None, None]
-    mode = coulomb(grid, k).terms[0].radial
-    return (
-        each(lambda ket: xp.einsum("pcr,cr->pr", bras, ket) @ mode, kets)
-        * reduced_c(kappa, k, ket_kappa)[..., None, None]
-    )
+    if isinstance(grid, Grid) and len(bras) >= _FEWEST and not on_device(bras, kets):
+        radial = _charges_in_modes(grid, k, bras, kets)
+    else:
+        mode = coulomb_modes(grid, k)
+        radial = each(lambda ket: xp.einsum("pcr,cr->pr", bras, ket) @ mode, kets)
+    return radial * reduced_c(kappa, k, ket_kappa)[..., None, None]
+
+
+@functools.lru_cache(maxsize=40)
+def _factors(grid: Grid, k: int) -> tuple[Array, Array]:
+    """mode[r, μ] = Σ_x local[segment, r, x] mixing[segment, x, μ], on a few segments of the grid.
+
+    Few B-splines reach into one segment, so this is exact, and it halves the work.
+    """
+    mode = coulomb_modes(grid, k)
+    count = min((n for n in range(1, 17) if len(mode) % n == 0), key=lambda n: abs(np.log(n / 5)))
+    mode = mode.reshape(count, -1, mode.shape[1])
+    size = np.linalg.norm(mode, axis=2, keepdims=True)
+    left, values, right = np.linalg.svd(mode / size, full_matrices=False)
+    rank = (values > _ROUND_OFF * values[:, :1]).sum(1).max()
+    return size * left[..., :rank], np.concatenate(values[:, :rank, None] * right[:, :rank])
+
+
+def _charges_in_modes(grid: Grid, k: int, bras: Array, kets: Array) -> Array:
+    """Σ_r (PP + QQ) mode, as [ket, bra, μ]."""
+    local, mixing = _factors(grid, k)
+    parts = np.empty((len(kets), len(bras), len(local), local.shape[2]))
+    for out, ket in zip(parts, kets, strict=True):
+        charges = np.einsum("pcr,cr->pr", bras, ket).reshape(len(bras), len(local), -1)
+        np.matmul(charges.swapaxes(0, 1), local, out=out.swapaxes(0, 1))
+    return (parts.reshape(-1, len(mixing)) @ mixing).reshape(len(kets), len(bras), -1)
+
+
+def potentials(grid: Grid, k: int, fields: Array) -> Array:
+    """Σ_μ fields[p, μ] mode, as [p, r]."""
+    local, mixing = _factors(grid, k)
+    parts, out = (fields @ mixing.T).reshape(len(fields), len(local), -1), np.empty((len(fields), *local.shape[:2]))
+    np.matmul(parts.swapaxes(0, 1), local.mT, out=out.swapaxes(0, 1))
+    return out.reshape(len(fields), -1)

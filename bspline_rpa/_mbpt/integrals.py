@@ -8,8 +8,7 @@ from .._basis.wigner import j_of, sign
 from .._numerics.arrays import Array
 from .orbital_basis import OrbitalBasis
 from .pair_states import PairStates, Product
-from .tensor_layout import coupled
-from .tensors import Scalar, Tensor
+from .tensors import Scalar, Tensor, coupled
 
 HOLE, VIRTUAL, VALENCE = "o", "v", "p"  # the valence orbitals are combinations of the virtual ones
 
@@ -23,12 +22,12 @@ class Integrals:
         self.slices = {name: slice(*ends[i : i + 2]) for i, name in enumerate((HOLE, VIRTUAL, VALENCE))}
         self.slices["*"] = slice(ends[2])
         self.legs = {name: orbital_basis.leg[place] for name, place in self.slices.items()}
+        self.energies = {name: orbital_basis.energies[place] for name, place in self.slices.items()}
         self._known: dict[str, Tensor] = {}
 
     def t1_transformed(self, singles: Float[Array, "virtual hole"]) -> "Integrals":
-        return Integrals(
-            self.orbital_basis, [one._replace(vertex=self.t1_transform(one.vertex, singles)) for one in self.products]
-        )
+        products = [one._replace(vertex=self.t1_transform(one.vertex, singles)) for one in self.products]
+        return Integrals(self.orbital_basis, products)
 
     def t1_transform(self, matrix: Array, singles: Array) -> Array:
         """e^(−T₁) matrix e^(T₁). Valence orbitals occur only as kets, which it leaves as they are."""

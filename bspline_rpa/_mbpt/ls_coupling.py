@@ -28,12 +28,8 @@ class LsCoupling:
         kappa = np.array(orbital_basis.leg)
         large = np.concatenate([one.values[:, 0] for one in orbital_basis.sets])
         large = large / np.linalg.norm(large, axis=1, keepdims=True)
-        self.core, self.energies, self.kappa, self.radial = (
-            orbital_basis.core,
-            orbital_basis.energies,
-            kappa,
-            dict[int, Array](),
-        )
+        self.core, self.energies = orbital_basis.core, orbital_basis.energies
+        self.kappa, self.radial = kappa, dict[int, Array]()
         for l in set(l_of(kappa).tolist()):
             own = np.flatnonzero(l_of(kappa) == l)
             common = np.linalg.qr(large[own].T)[1]
@@ -46,9 +42,8 @@ class LsCoupling:
                 (l1, l2), radial = l_of(np.array([a, b])).tolist(), self.radial[a] @ block @ self.radial[b].T
                 for S in (0, 1):
                     Ls = np.arange(max(abs(l1 - l2), abs(J - S)), min(l1 + l2, J + S) + 1)
-                    for L, amount in zip(
-                        Ls.tolist(), _nine_j(l1, l2, Ls, S, j_of(a), j_of(b), J) if len(Ls) else (), strict=True
-                    ):
+                    amounts = _nine_j(l1, l2, Ls, S, j_of(a), j_of(b), J) if len(Ls) else ()
+                    for L, amount in zip(Ls.tolist(), amounts, strict=True):
                         found[l1, l2, S, L] += amount * radial
         return dict(found)
 

@@ -53,19 +53,16 @@ def correlated(vertex: Vertex, bra: Shell, ket: Shell, waves: PartialWaves, full
     return Sum(rows, waves.error(everything))
 
 
-def insertion(vertex: Vertex, pairs: Pairs) -> Insertion:
-    kappas = {kappa for sets in pairs.sets for kappa in sets}
-    matrices = vertex.matrices({(a, b) for a in kappas for b in kappas if connects(a, *vertex.symmetry, b)})
-    return Insertion(vertex.symmetry, lambda a, b: matrices[a, b])
-
-
 def _inside_sigma(
     vertex: Vertex, bra: Shell, w: Brueckner, ket: Shell, v: Brueckner, waves: PartialWaves, element: float
 ) -> dict[str, Tally]:
     """Structure radiation and normalization, between the Brueckner orbitals."""
     require_pairs(vertex.core, waves.shells, waves.l_max, max(bra.size, ket.size), vertex.symmetry.J)
     pairs = pairs_of(vertex.core, waves.shells, waves.l_max)
-    t, left, right = insertion(vertex, pairs), Leg(bra, w.orbital), Leg(ket, v.orbital)
+    kappas = {kappa for sets in pairs.sets for kappa in sets}
+    matrices = vertex.matrices({(a, b) for a in kappas for b in kappas if connects(a, *vertex.symmetry, b)})
+    t = Insertion(vertex.symmetry, lambda a, b: matrices[a, b])
+    left, right = Leg(bra, w.orbital), Leg(ket, v.orbital)
     try:
         slopes = {leg: _slope(pairs, leg) for leg in {left, right}}
         return {

@@ -19,9 +19,8 @@ from .._basis.spinors import flat
 from .._basis.symmetry import connects
 from .._numerics.arrays import Array
 from .core import Core, place
-from .fields import Orbitals, coulomb, elements, vertices
-from .tensor_layout import Leg
-from .tensors import Scalar
+from .fields import Orbitals, elements, vertices
+from .tensors import Leg, Scalar
 
 Span = dict[int, Float[Array, "orbital state"]]  # by κ, in the states of positive energy of the frozen core
 
@@ -105,9 +104,8 @@ def pair_densities(
         for (p, left), (q, right) in itertools.product(legs(k, v).items(), legs(k, w).items()):
             gaps = states[p].energies[:, None] + states[q].energies - v.energies[0] - w.energies[0]
             # A pair that lies no higher than its source is no correlation, and must not swamp the rest.
-            amplitude = (
-                left @ right.T / np.sqrt(np.maximum(gaps, (abs(v.energies[0]) + abs(w.energies[0])) / 4) * (2 * k + 1))
-            )
+            gaps = np.maximum(gaps, (abs(v.energies[0]) + abs(w.energies[0])) / 4)
+            amplitude = left @ right.T / np.sqrt(gaps * (2 * k + 1))
             densities[p] += weight * amplitude @ amplitude.T
             densities[q] += weight * amplitude.T @ amplitude
     return densities
@@ -142,11 +140,6 @@ def lowest_states(h: Float[Array, "virtual virtual"], count: int) -> Float[Array
     """By the inverse, as the energies of the basis reach 1e12 hartree."""
     floor = 2 * min(np.diag(h).min(), 0.0) - 1
     return np.linalg.eigh(np.linalg.inv(h - floor * np.eye(len(h))))[1].T[::-1][:count]
-
-
-def spherical_field(core: Core, density: Array) -> Array:
-    mode = coulomb(core.grid, 0).terms[0].radial
-    return mode @ (density @ mode)
 
 
 def span_of(core: Core, shells: Iterable[Shell]) -> Span:

@@ -126,9 +126,8 @@ def lowest(H: Float[Array, "state state"], count: int, guess: Array | None = Non
         return corrections
 
     what, cure = "CI vectors of two electrons", "use another basis, or another method"
-    energies, vectors, *_ = davidson(
-        functools.partial(_times, placed), precondition, guess, count, _TOLERANCE, what, cure
-    )
+    times = functools.partial(_times, placed)
+    energies, vectors, *_ = davidson(times, precondition, guess, count, _TOLERANCE, what, cure)
     return energies, vectors * np.sign(vectors[abs(vectors).argmax(0), range(count)])
 
 

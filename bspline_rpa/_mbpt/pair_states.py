@@ -17,7 +17,7 @@ from .._basis.symmetry import Symmetry, connects
 from .._basis.wigner import j_of, l_of, scalar_product, sign, spectator
 from .._numerics.arrays import Array
 from .orbital_basis import OrbitalBasis
-from .tensor_layout import Leg, coupled
+from .tensors import Leg, coupled
 
 _RETARDED = 3  # the highest rank, which joins s to d and p to p
 

@@ -22,7 +22,8 @@ from .._errors import USE_SECOND_ORDER, IntruderError
 from .._numerics.arrays import Array
 from .._numerics.progress import report
 from .core import Core, place
-from .fields import Orbitals, coulomb, vertices
+from .fields import Orbitals, coulomb_modes, vertices
+from .orbital_basis import positive, virtual
 from .screening import _DEEPEST, Roots, bare_energies, core_roots, outer_shells
 
 
@@ -46,7 +47,7 @@ def _legs(grid: Grid, k: int, v: Orbitals, n: Orbitals) -> Array:
 def _potentials(grid: Grid, v: Orbitals, i: Orbitals) -> dict[int, Array]:
     """That of the charge v·i for each k, as [i, r]."""
     ks = (k for k in range(abs(v.kappa) + abs(i.kappa)) if connects(v.kappa, k, k % 2, i.kappa))
-    return {k: _legs(grid, k, v, i) @ coulomb(grid, k).terms[0].radial.T for k in ks}
+    return {k: _legs(grid, k, v, i) @ coulomb_modes(grid, k).T for k in ks}
 
 
 def _exchange(rank: int, v: Orbitals, n: Orbitals, i: Orbitals, j: Orbitals, potentials: dict[int, Array]) -> Array:
@@ -62,10 +63,9 @@ def _intermediate(core: Core, shells: tuple[Shell, ...], kappa: int, rank: int) 
     """Whether they are in the core, and the states."""
     for other in range(-abs(kappa) - rank, abs(kappa) + rank + 1):
         if other and connects(kappa, rank, rank % 2, other):
-            spectrum = core.spectrum(other)
-            yield False, spectrum.states[core.occupied(other) : spectrum.positive]
+            yield False, virtual(core, other)
             if holes := [place(shell) for shell in shells if shell.kappa == other]:
-                yield True, spectrum.states[holes]
+                yield True, core.spectrum(other).states[holes]
 
 
 def emissions_of(core: Core, shells: tuple[Shell, ...], shell: Shell, roots: Roots) -> Iterator[Emission]:
@@ -110,13 +110,13 @@ class Screened(NamedTuple):
 
     def _absorbed(self, one: Emission, amplitudes: Array) -> Array:
         """Σ_nλ amplitudes D_λ |n⟩ on the grid."""
-        potentials = amplitudes @ one.residues @ coulomb(self.core.grid, one.rank).terms[0].radial.T
+        potentials = amplitudes @ one.residues @ coulomb_modes(self.core.grid, one.rank).T
         return reduced_c(self.shell.kappa, one.rank, one.n.kappa) * np.einsum("nr,ncr->cr", potentials, one.n.values)
 
     def at(self, energy: float) -> Callable[[Array], Array]:
         """The product of Σ(energy) with a vector."""
-        spectrum, grid = self.core.spectrum(self.shell.kappa), self.core.grid
-        w, unit = spectrum.states[: spectrum.positive], np.eye(spectrum.positive)[place(self.shell)]
+        w, grid = positive(self.core, self.shell.kappa), self.core.grid
+        unit = np.eye(len(w))[place(self.shell)]
         terms = [(one, self._propagator(one, energy)) for one in self.emissions]
 
         def closed(emitted: Callable[[Emission], Array]) -> Array:

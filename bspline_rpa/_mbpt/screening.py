@@ -25,6 +25,7 @@ from .._numerics.devices import choice, on_host
 from .._response.problem import MATRICES, Problem
 from .core import Core
 from .fields import Orbitals
+from .orbital_basis import positive
 
 # For each rank, the largest binding energy of a shell that takes part, in units of the outermost one's.
 # The dipole has nearly all of the effect. For Ra+ the shells that this leaves out change Σ by 0.5%.
@@ -70,35 +71,25 @@ def _spinors(ground: Solution, rank: int) -> Spinors:
     return ground.framed(np.r_[-largest:0, 1 : largest + 1])
 
 
-def _state_count(core: Core, shells: tuple[Shell, ...]) -> int:
-    """How many states of each κ take part. The others lie too close to the nucleus to feel these shells."""
-    spectrum, vacuum = core.spectrum(-1), core.model.vacuum
-    binding = vacuum - min(core.orbital(shell).energies[0] for shell in shells)
-    return int((spectrum.states.energies[: spectrum.positive] < vacuum + _HIGHEST * binding).sum())
-
-
-def _modes(core: Core, problem: Problem) -> tuple[Array, Array, Array]:
-    """ω, and X + Y and X − Y as [variable, λ]. Each shape is assembled once, which does not repay compiling it."""
-    with on_host() if choice() is None else contextlib.nullcontext():
-        spectrum = problem.spectrum()
-    if len(spectrum.irregular):
-        raise IntruderError(f"The core of {core.atom.name} is unstable, and so cannot screen: {USE_SECOND_ORDER}.")
-    omega, *pair = spectrum.modes(spectrum.regular)
-    return omega, *problem.as_a_and_b(*pair)
-
-
 @functools.lru_cache(maxsize=len(_DEEPEST))
 def core_roots(core: Core, shells: tuple[Shell, ...], rank: int) -> Roots:
     assert core.solution is not None
     symmetry, frozen = Symmetry(rank, rank % 2 == 1), frozenset(a for a, s in enumerate(core.shells) if s not in shells)
     require_room(core.model, symmetry, frozen, MATRICES)
-    count = _state_count(core, shells)
+    # Only the first `count` states of each κ take part. The others lie too close to the nucleus to feel these shells.
+    binding = core.model.vacuum - min(core.orbital(shell).energies[0] for shell in shells)
+    count = int((positive(core, -1).energies < core.model.vacuum + _HIGHEST * binding).sum())
     problem, channels, amplitudes = _Lower(core.solution, symmetry, frozen, count), [], []
-    (omega, u, v), variables = _modes(core, problem), problem.variables
+    with on_host() if choice() is None else contextlib.nullcontext():  # one use does not repay compiling
+        spectrum = problem.spectrum()
+    if len(spectrum.irregular):
+        raise IntruderError(f"The core of {core.atom.name} is unstable, and so cannot screen: {USE_SECOND_ORDER}.")
+    omega, *pair = spectrum.modes(spectrum.regular)
+    (u, v), variables = problem.as_a_and_b(*pair), problem.variables
     for alpha, (a, kappa) in enumerate(zip(problem.channels.a, problem.channels.kappa.tolist(), strict=True)):
         if a not in frozen:
-            hole, states, own = core.orbital(core.shells[a]), core.spectrum(kappa), variables.channel[0] == alpha
-            channels.append((hole, empty := states.states[core.occupied(kappa) : min(count, states.positive)]))
+            hole, own = core.orbital(core.shells[a]), variables.channel[0] == alpha
+            channels.append((hole, empty := positive(core, kappa)[core.occupied(kappa) : count]))
             overlap = flat(problem.spinors.values[problem.H.row[alpha], variables.state[0, own]]) @ flat(empty.values).T
             overlap *= np.sign(np.vdot(hole.values, core.solution.state.integrals.orbitals[a]))
             real, imaginary = (x[own].T * variables.weight[i, 0, own] @ overlap for i, x in enumerate((u, v)))

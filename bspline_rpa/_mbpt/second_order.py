@@ -17,14 +17,12 @@ import numpy as np
 from .._atom.shells import LETTERS, Shell
 from .._basis.recoil import specific_modes
 from .._basis.spinors import flat
-from .._basis.splines import Grid
 from .._basis.wigner import j_of, l_of, reduced_c, scalar_product, sign
 from .._errors import USE_FROZEN_CORE, IntruderError
 from .._numerics.arrays import Array
 from .._numerics.memory import require
 from .core import Core, place
-from .fields import Orbitals, elements, vertices
-from .stretches import potentials
+from .fields import Orbitals, elements, potentials, vertices
 from .variational import Restricted
 
 
@@ -68,18 +66,6 @@ def multipoles(v: int, s: int, p: int, q: int) -> tuple[list[int], Array]:
     return ks, scalar_product(j_of(p), j_of(v), j_of(q), j_of(s), J, np.array(ks)) / np.sqrt(2 * J + 1)
 
 
-def _exchanged(v: Orbitals, block: Block, rho: Array) -> Array:
-    """The amplitude of a block from that of the other order of p and q."""
-    phase = -sign(block.p.j + block.q.j - pair_momenta(v.kappa, block.s.kappa))
-    return np.multiply(phase[:, None, None, None], rho.mT, order="C")
-
-
-def _acting(grid: Grid, k: int, fields: Array, p: Orbitals, states: Orbitals) -> Array:
-    """Σ_pμ fields[class, p, μ] ⟨p‖T^k_μ‖i⟩ as [class, i]."""
-    functions = np.array([np.einsum("pr,pcr->cr", potentials(grid, k, field), p.values) for field in fields])
-    return reduced_c(p.kappa, k, states.kappa) * flat(functions) @ flat(states.values).T
-
-
 class Pairs:
     """The excitations out of the core `shells` into the partial waves up to `l_max`. Negative energies stay out."""
 
@@ -120,9 +106,8 @@ class Pairs:
     def interaction(self, v: Orbitals, block: Block) -> Array:
         """⟨(pq)J|V|(vs − sv)J⟩ as [J, s, p, q]."""
         _, s, p, q = block
-        (direct, first), (exchange, second) = (
-            multipoles(v.kappa, s.kappa, a.kappa, b.kappa) for a, b in ((p, q), (q, p))
-        )
+        direct, first = multipoles(v.kappa, s.kappa, p.kappa, q.kappa)
+        exchange, second = multipoles(v.kappa, s.kappa, q.kappa, p.kappa)
         J = pair_momenta(v.kappa, s.kappa)
         products = np.empty((len(direct) + len(exchange), len(s), len(p), len(q)))
         for out, k in zip(products, direct, strict=False):
@@ -152,7 +137,8 @@ class Pairs:
     def stored(self, v: Orbitals, block: Block) -> Array:
         """The amplitude, which is kept for one order of p and q until v is forgotten."""
         if not block.share:
-            return _exchanged(v, block, self.stored(v, block.exchanged))
+            phase = -sign(block.p.j + block.q.j - pair_momenta(v.kappa, block.s.kappa))
+            return np.multiply(phase[:, None, None, None], self.stored(v, block.exchanged).mT, order="C")
         if block not in (known := self._amplitudes[v]):
             known[block] = self.amplitude(v, block)
         return known[block]
@@ -164,10 +150,8 @@ class Pairs:
             into = "".join(LETTERS[l] for l in sorted((p.l, q.l)))
             return [Excitation(shell.nl + a.nl, into, max(p.l, q.l, wave)) for a in self.shells[s.kappa]]
         into = LETTERS[shell.l] + LETTERS[s.l]
-        pairs = (
-            sorted(pair, key=lambda a: (-a.n, -a.l))
-            for pair in itertools.product(*(self.shells[x.kappa] for x in (p, q)))
-        )
+        holes = itertools.product(self.shells[p.kappa], self.shells[q.kappa])
+        pairs = (sorted(pair, key=lambda a: (-a.n, -a.l)) for pair in holes)
         return [Excitation(a.nl + b.nl, into, max(s.l, wave)) for a, b in pairs]
 
     def add(self, tally: Tally, shell: Shell, block: Block, values: Array, wave: int = 0) -> None:
@@ -202,7 +186,8 @@ class Pairs:
             else:
                 fields[k, p][Excitation("", "", max(p.l, q.l))] += (rho @ self.vertex(k, q, s)).sum(0)
         for (k, p), by_class in fields.items():
-            values = _acting(self.core.grid, k, np.array([*by_class.values()]), p, states)
+            acted = [np.einsum("pr,pcr->cr", potentials(self.core.grid, k, x), p.values) for x in by_class.values()]
+            values = reduced_c(p.kappa, k, states.kappa) * flat(np.array(acted)) @ flat(states.values).T
             for excitation, value in zip(by_class, values, strict=True):
                 tally[excitation] += value
         self.forget({v, states})

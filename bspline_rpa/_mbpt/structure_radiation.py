@@ -37,9 +37,6 @@ class Insertion(NamedTuple):
     def adjoint(self) -> "Insertion":
         return Insertion(self.symmetry, lambda a, b: sign(abs(a) - abs(b)) * self.matrix(b, a).T)
 
-    def partners(self, sets: dict[int, Orbitals], kappa: int) -> list[Orbitals]:
-        return [other for other in sets.values() if _connected(other.kappa, self.symmetry, kappa)]
-
 
 @functools.cache
 def _connected(bra: int, symmetry: Symmetry, ket: int) -> bool:
@@ -106,9 +103,10 @@ def _inserted(
 
 def _among(pairs: Pairs, t: Insertion, old: Orbitals, old_in_core: bool, in_core: bool) -> Iterator[_Turned]:
     """The elements ⟨new‖t‖old⟩, for the new states in the core or outside it."""
-    for new in t.partners(pairs.sets[in_core], old.kappa):
-        rows, columns = pairs.rows[in_core][new.kappa], pairs.rows[old_in_core][old.kappa]
-        yield _Turned(new, t.matrix(new.kappa, old.kappa)[np.ix_(rows, columns)].T, 0 if in_core else new.l)
+    for new in pairs.sets[in_core].values():
+        if _connected(new.kappa, t.symmetry, old.kappa):
+            rows, columns = pairs.rows[in_core][new.kappa], pairs.rows[old_in_core][old.kappa]
+            yield _Turned(new, t.matrix(new.kappa, old.kappa)[np.ix_(rows, columns)].T, 0 if in_core else new.l)
 
 
 def _kept(pairs: Pairs, t: Insertion) -> _Lines:

@@ -17,11 +17,11 @@ from bspline_rpa._basis.wigner import clebsch_gordan
 from bspline_rpa._mbpt import amplitudes, triples
 from bspline_rpa._mbpt import coupled_cluster as cluster
 from bspline_rpa._mbpt.core import core_of, place
-from bspline_rpa._mbpt.fields import coulomb
+from bspline_rpa._mbpt.fields import coulomb_modes
 from bspline_rpa._mbpt.integrals import Integrals, Ladder
 from bspline_rpa._mbpt.orbital_basis import OrbitalBasis
 from bspline_rpa._mbpt.pair_states import repulsion
-from bspline_rpa._mbpt.tensor_layout import shared
+from bspline_rpa._mbpt.tensors import shared
 
 HOLES, EMPTY = parse_shells("2s 2p3/2", "holes"), parse_shells("3s 3p1/2 3p3/2 9d3/2", "empty")
 SHELLS = HOLES + EMPTY
@@ -108,7 +108,7 @@ class Model:
         values = np.array([core.orbital(shell).values[0] for shell in SHELLS])
         harmonics, g = np.array([spinor_harmonic(SHELLS[i].kappa, m) for i, m in SPINORS]), 0.0
         for k in range(4):
-            mode = np.einsum("acr,bcr->abr", values, values) @ coulomb(core.grid, k).terms[0].radial
+            mode = np.einsum("acr,bcr->abr", values, values) @ coulomb_modes(core.grid, k)
             for q in range(-k, k + 1):
                 C = np.einsum("isw,w,jsw->ij", harmonics.conj(), WEIGHT * racah(k, q), harmonics).real
                 T = C[..., None] * mode[np.ix_(SHELL, SHELL)]

@@ -15,7 +15,7 @@ from bspline_rpa._atom.shells import parse_shells
 from bspline_rpa._basis.symmetry import Symmetry, connects
 from bspline_rpa._basis.wigner import j_of, sign, three_j
 from bspline_rpa._mbpt.core import core_of, place
-from bspline_rpa._mbpt.fields import Density, Field, coulomb
+from bspline_rpa._mbpt.fields import Density, Field, coulomb_modes
 from bspline_rpa._mbpt.second_order import Pairs
 from bspline_rpa._mbpt.structure_radiation import Insertion, Leg, ends, energy_derivative, sandwich
 
@@ -42,7 +42,7 @@ class Determinants:
         harmonics = np.array([spinor_harmonic(SHELLS[i].kappa, m) for i, m in self.spinors])
         g = 0.0
         for k in range(6):
-            mode = np.einsum("acr,bcr->abr", values, values) @ coulomb(core.grid, k).terms[0].radial
+            mode = np.einsum("acr,bcr->abr", values, values) @ coulomb_modes(core.grid, k)
             for q in range(-k, k + 1):
                 C = np.einsum("isw,w,jsw->ij", harmonics.conj(), WEIGHT * racah(k, q), harmonics).real
                 T = C[..., None] * mode[np.ix_(self.shell, self.shell)]
