@@ -23,9 +23,8 @@ def _forms(hole_size: int, waves: tuple[Wave, ...], M: int, theta: float) -> Arr
     hole_m, spin = np.arange(1 - hole_size, hole_size, 2)[:, None] / 2, np.array([0.5, -0.5])
     j, l, m = j_of(kappa), l_of(kappa), hole_m + M
     coupling = np.sqrt(2 * J + 1) * sign(j - m) * three_j(j, J, (hole_size - 1) / 2, -m, M, hole_m)
-    spinor = (
-        coupling * clebsch_gordan(l, m - spin, 0.5, spin, j) * sph_harm_y(l, np.rint(m - spin).astype(int), theta, 0.0)
-    )
+    harmonic = sph_harm_y(l, np.rint(m - spin).astype(int), theta, 0.0)
+    spinor = coupling * clebsch_gordan(l, m - spin, 0.5, spin, j) * harmonic
     return 4 * math.pi * np.einsum("wms,xst,vmt->xwv", spinor.conj(), _PAULI, spinor)
 
 

@@ -98,8 +98,8 @@ def wall_sources(problem: Problem, last_spline: Array, mixing: Array) -> Array:
     return xp.pad(sources, [(problem.states, 0), (0, 0)])
 
 
-class Wall:
-    """The channels that reach the wall below the energy `highest`, their sources and their window."""
+class Box:
+    """The modes of the box, and the channels that reach its wall below the energy `highest`."""
 
     def __init__(self, problem: Problem, highest: float) -> None:
         model, self.problem, self.highest = problem.ground.model, problem, highest
@@ -115,19 +115,21 @@ class Wall:
         k = math.sqrt(max(2 * (highest - channels.threshold[0]), 0) + 4 * self.z / self.radius)
         points = 24 + math.ceil(1.2 * k * (1 + highest / self.c**2) * self.radius * (WINDOW[1] - WINDOW[0]))
         self.r = self.radius * np.linspace(*WINDOW, points)
-        grid = model.grid
-        self.window, self.last_spline = (
-            Splines(self.r, bsplines(grid.points, grid.order, self.r)),
-            grid.splines[0, -3] * np.sqrt(grid.w),
-        )
+        self.window = Splines(self.r, bsplines(model.grid.points, model.grid.order, self.r))
+        self.last_spline = model.grid.splines[0, -3] * np.sqrt(model.grid.w)
         self.sources = wall_sources(problem, self.last_spline, self.channels.mixing)
+        self.spectrum = problem.spectrum()
+        self.modes = self.spectrum.shapes(problem.H.order)
+        self.wall = self.projected(self.sources, self.sources, driving=True)
+        wronskians = np.array([window @ self.modes[used] for used, window in self._windows()])
+        self._placed = put((wronskians, np.ascontiguousarray(self.wall.modal.mT), self.spectrum.values))
 
     def reaches_wall(self, epsilon: Array) -> Array:
         r = self.radius * (np.arange(16) + 0.5) / 16
         decay = np.sqrt(np.maximum(-2 * (epsilon[..., None] + self.z / r), 0)).mean(-1) * self.radius
         return decay < _OUT_OF_REACH
 
-    def windows(self) -> Iterator[tuple[Array, Array]]:
+    def _windows(self) -> Iterator[tuple[Array, Array]]:
         """For each channel its variables, and the matrix that turns a wave into its mean Wronskian with each."""
         problem, v = self.problem, self.problem.variables.first(self.problem.positive)
         window, rows = wronskian_weights(problem.spinors, self.c, self.window), problem.spinors.row(self.channels.kappa)
@@ -140,10 +142,8 @@ class Wall:
 
     def waves(self, epsilon: Array, z: float, c: float, standing: Array, decaying: Array) -> Array:
         """What gives A and −B in a standing channel, and the growing part in a closed one: [ω, 2, channel, window]."""
-        kappa, waves = (
-            np.broadcast_to(self.channels.kappa, epsilon.shape),
-            np.zeros((2, *epsilon.shape, 2, len(self.r))),
-        )
+        kappa = np.broadcast_to(self.channels.kappa, epsilon.shape)
+        waves = np.zeros((2, *epsilon.shape, 2, len(self.r)))
         if standing.any():
             f, g = standing_waves(epsilon[standing], kappa[standing], z, c, self.r)
             waves[:, standing] = math.pi * g, math.pi * f
@@ -156,27 +156,12 @@ class Wall:
         epsilon = omega[:, None] - self.channels.threshold
         return np.where(standing, np.maximum(epsilon, 0 if self.z else 1e-14), epsilon)
 
-
-class Box(Wall):
-    def __init__(self, problem: Problem, highest: float) -> None:
-        super().__init__(problem, highest)
-        self.spectrum = problem.spectrum()
-        self.modes = self.spectrum.shapes(problem.H.order)
-        self.wall = self.right_hand_side(self.sources, self.sources)
-        wronskians = np.array([window @ self.modes[used] for used, window in self.windows()])
-        self._projected = put((wronskians, np.ascontiguousarray(self.wall.modal.mT), self.spectrum.values))
-
-    def right_hand_side(self, f: Array, g: Array) -> Source:
-        if self.spectrum.dual is None:
-            return self.observable(f, g)
-        (f, g), F = self.problem.as_a_and_b(f, g), self.spectrum.factors
+    def projected(self, f: Array, g: Array, driving: bool = False) -> Source:
+        """On the modes, for an observable. A `driving` term takes the left eigenvectors, where those differ."""
+        (f, g), F, dual = self.problem.as_a_and_b(f, g), self.spectrum.factors, self.spectrum.dual
         static = F.B.solve(g)
-        return Source(np.array([self.spectrum.dual @ F.down(x) for x in (f, static)]), static)
-
-    def observable(self, f: Array, g: Array) -> Source:
-        f, g = self.problem.as_a_and_b(f, g)
-        static = self.spectrum.factors.B.solve(g)
-        return Source(np.array([self.modes.T @ x for x in (f, static)]), static)
+        modal = [dual @ F.down(x) if driving and dual is not None else self.modes.T @ x for x in (f, static)]
+        return Source(np.array(modal), static)
 
     def amplitudes(self, waves: Waves, observable: Source) -> Array:
         """f·u + g·v as [ω, column, solution]."""
@@ -186,25 +171,20 @@ class Box(Wall):
 
     def each_amplitude(self, waves: Waves, f: Array, g: Array) -> Array:
         """[ω, solution], for an observable that has one column for each ω."""
-        modal, static = self.observable(f[: len(self.modes)], g[: len(self.modes)])
+        modal, static = self.projected(f[: len(self.modes)], g[: len(self.modes)])
         inner = ((modal[0] + waves.omega * modal[1]).T[:, None] @ waves.columns @ waves.unknowns)[:, 0]
         return inner + np.einsum("ej,ejs->es", static.T @ self.sources, waves.wall)
 
     def match(self, omega: Array, waves: Array, used: Array, drive: Array | None = None) -> tuple[Matching, Array]:
         """The conditions on the channels that are `used`, and A + iB of each unknown."""
         drive = np.zeros((len(omega), len(self.modes), 0)) if drive is None else drive[..., None]
-        parts, border, columns, rows, poles = project(self._projected, omega, waves, drive)
+        parts, border, columns, rows, poles = project(self._placed, omega, waves, drive)
         (A, minus_B), unused = parts.swapaxes(0, 1), ~used[..., None] * np.eye(parts.shape[2], parts.shape[3], 1)
         system = np.concatenate([border, A + 1j * minus_B + unused], axis=1)
         return Matching(system, columns, rows.swapaxes(0, 1), poles), A - 1j * minus_B
 
     def solve(
-        self,
-        omega: Array,
-        standing: Array,
-        drive: Array | None = None,
-        continued: bool = False,
-        reach: Array | None = None,
+        self, omega: Array, standing: Array, drive: Array = None, continued: bool = False, reach: Array = None
     ) -> Waves:
         """Waves that come in through each `standing` channel, or else the one solution for `drive` [ω, mode].
 

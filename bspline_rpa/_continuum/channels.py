@@ -35,11 +35,8 @@ class Channels(NamedTuple):
 def ion_levels(ground: Solution, frozen: frozenset[int]) -> tuple[Array, Array]:
     """The ionization energy and the vector [level, a] of the level named after each orbital; NaN if frozen."""
     state, count = ground.state, len(ground.model.space.orbitals)
-    energies, vectors, binding = (
-        xp.full_like(state.rho[0], np.nan),
-        xp.zeros_like(state.rho),
-        -xp.diag(state.epsilon) / xp.diag(state.rho),
-    )
+    energies, vectors = xp.full_like(state.rho[0], np.nan), xp.zeros_like(state.rho)
+    binding = -xp.diag(state.epsilon) / xp.diag(state.rho)
     for a, found, rows in ion_states(ground.model.space, state, frozen):
         rank = xp.argsort(xp.argsort(binding[a]))
         rows = xp.take(rows, rank, 0)
@@ -51,9 +48,8 @@ def ion_levels(ground: Solution, frozen: frozenset[int]) -> tuple[Array, Array]:
 def with_thresholds(ground: Solution, frozen: frozenset[int], measured: dict[Shell, float]) -> Solution:
     """Move the multipliers so that these levels have the given ionization energies."""
     (energies, vectors), shells = ion_levels(ground, frozen), ground.model.space.orbitals
-    shift = xp.where(
-        np.array([s in measured for s in shells]), np.array([measured.get(s, 0.0) for s in shells]) - energies, 0.0
-    )
+    wanted = np.array([measured.get(s, 0.0) for s in shells])
+    shift = xp.where(np.array([s in measured for s in shells]), wanted - energies, 0.0)
     vectors = vectors * xp.sqrt(xp.diag(ground.state.rho))
     epsilon = ground.state.epsilon - (vectors.T * shift) @ vectors
     return dataclasses.replace(ground, state=ground.state._replace(epsilon=epsilon))
@@ -63,6 +59,5 @@ def asymptotic_channels(ground: Solution, frozen: frozenset[int], t: Sparse) -> 
     energies, vectors = ion_levels(ground, frozen)
     alpha = np.lexsort([-t.kappa, abs(t.kappa), energies[t.a]])[: np.isfinite(energies[t.a]).sum()]
     mixing = vectors[np.ix_(t.a[alpha], t.a)] * (t.kappa[alpha, None] == t.kappa)
-    return Channels(
-        tuple(ground.model.space.orbitals[a] for a in t.a[alpha]), t.kappa[alpha], energies[t.a[alpha]], mixing
-    )
+    holes = tuple(ground.model.space.orbitals[a] for a in t.a[alpha])
+    return Channels(holes, t.kappa[alpha], energies[t.a[alpha]], mixing)

@@ -6,6 +6,7 @@ A level is bound where det(tan πν + K) = 0, that is, where S exp(2πiν) has t
 from collections.abc import Callable
 
 import numpy as np
+from numpy.polynomial.polynomial import polyfit, polyval
 
 from .._numerics.arrays import Array
 
@@ -33,10 +34,8 @@ def eigenchannels(S: Array) -> tuple[Array, Array]:
 def fitted(omega: Array, S: Array) -> Callable[[Array], Array]:
     """S at any energy, from a polynomial of low degree, which extrapolates soundly."""
     middle, half, degree = omega.mean(), np.ptp(omega) / 2 or 1.0, min(len(np.unique(omega)) - 1, 4)
-    coefficients = np.polynomial.polynomial.polyfit((omega - middle) / half, S.reshape(len(S), -1), degree)
-    return lambda at: unitary(
-        np.polynomial.polynomial.polyval((at - middle) / half, coefficients).T.reshape(-1, *S.shape[1:])
-    )
+    coefficients = polyfit((omega - middle) / half, S.reshape(len(S), -1), degree)
+    return lambda at: unitary(polyval((at - middle) / half, coefficients).T.reshape(-1, *S.shape[1:]))
 
 
 def bound_levels(S: Callable[[Array], Array], nu: Callable[[Array], Array], low: float, high: float) -> Array:

@@ -16,10 +16,8 @@ ALONG_Z = -2 / np.sqrt(3)
 
 
 def field_operator(problem: Problem, gauge: str, omega: float = 1.0) -> Operator:
-    model = problem.ground.model
-    return multipole_in(
-        model.atom, problem.symmetry, model.grid.r, np.array([omega / model.atom.c]), gauge, retarded=False
-    )
+    atom, r = problem.ground.model.atom, problem.ground.model.grid.r
+    return multipole_in(atom, problem.symmetry, r, np.array([omega / atom.c]), gauge, retarded=False)
 
 
 def field(problem: Problem) -> tuple[Array, Array]:
@@ -40,7 +38,7 @@ def per_photon(omega: Array) -> Array:
 class Emission:
     def __init__(self, box: Box) -> None:
         self.box, self.field = box, box.problem.folded(*field(box.problem))
-        self.observable: Source = box.observable(*self.field)
+        self.observable: Source = box.projected(*self.field)
 
     def amplitudes(self, waves: Waves) -> Array:
         """⟨ψ⁻‖Q‖0⟩ as [ω, gauge, channel], with the short-range phase only."""
@@ -54,7 +52,7 @@ class Driven:
     def __init__(self, box: Box, gauge: str) -> None:
         self.box, self.gauge = box, gauge
         self.f, self.g = (x[:, [GAUGES.index(gauge)]] * ALONG_Z for x in field(box.problem))
-        self.source = box.right_hand_side(*box.problem.folded(self.f, self.g))
+        self.source = box.projected(*box.problem.folded(self.f, self.g), driving=True)
 
     def solutions(self, omega: Array) -> tuple[list[Operator], Array, Array]:
         """The operator at each energy, and u and v as [variable, ω]."""
@@ -62,11 +60,8 @@ class Driven:
         drive = self.source.modal[0] @ powers + omega * (self.source.modal[1] @ powers)
         waves = box.solve(omega, np.zeros((len(omega), len(box.channels.kappa)), bool), drive.T)
         a = (box.modes @ np.real_if_close(waves.modal[..., 0].T, tol=1)).real
-        b = (
-            self.source.static @ powers
-            + box.wall.static @ waves.wall[..., 0].T.real
-            + omega * box.spectrum.factors.B.solve(a)
-        )
+        static = self.source.static @ powers + box.wall.static @ waves.wall[..., 0].T.real
+        b = static + omega * box.spectrum.factors.B.solve(a)
         u, v = problem.with_negative(*problem.as_a_and_b(a, b), self.f, self.g, omega, omega)
         scale = per_photon(omega)[:, GAUGES.index(self.gauge)]
         return [field_operator(problem, self.gauge, w) for w in omega], u * scale, v * scale

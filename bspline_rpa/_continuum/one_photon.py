@@ -40,12 +40,10 @@ def one_photon_spectrum(emission: Emission, omega: Array, gauge: str) -> OnePhot
         # Without a Coulomb field the phases go as powers of k, so the step must stay well below the kinetic energy.
         step = _STEP * omega[i] if box.z else np.clip(1e-3 * kinetic.min(1), 1e-5 * _STEP * omega[i], _STEP * omega[i])
         here, above = (box.solve(w, is_open[i]) for w in (omega[i], omega[i] + step))
-        D, shifted = (
-            emission.amplitudes(waves)[..., :count]
-            * np.exp(1j * outgoing_phase(box, waves.omega, is_open[i]))[:, None, :count]
-            for waves in (here, above)
-        )
-        whole, phase = (outgoing_phase(box, omega[i], is_open[i], whole)[:, :count] for whole in (True, False))
+        phase, next_phase = (outgoing_phase(box, waves.omega, is_open[i])[:, :count] for waves in (here, above))
+        D = emission.amplitudes(here)[..., :count] * np.exp(1j * phase)[:, None]
+        shifted = emission.amplitudes(above)[..., :count] * np.exp(1j * next_phase)[:, None]
+        whole = outgoing_phase(box, omega[i], is_open[i], whole=True)[:, :count]
         amplitudes[i], S[i], shared[i] = D, here.S[:, :count, :count], whole - phase
         D, shifted, step = D[:, GAUGES.index(gauge)], shifted[:, GAUGES.index(gauge)], step[:, None]
         smooth[i], slopes[i] = D, (shifted - D) / step

@@ -85,10 +85,7 @@ def poles(box: Box, emission: Emission | None, low: float, high: float) -> list[
         at = [sample(np.clip(found.real[narrow] + side * d, *ends))[0] for side in (-2, -1, 1, 2)]
         true[narrow] = abs(np.angle(at[3] / at[0]) - 2 * np.angle(at[2] / at[1])) > 0.1 * 3 * width[narrow] / d
     profiles = _fano(x, D * np.sqrt(middle + half * x)[:, None], found, np.flatnonzero(true))
-    return [
-        Pole(middle + half * p.real, -2 * half * p.imag, *profile)
-        for p, profile in zip(found[true], profiles, strict=True)
-    ]
+    return [Pole(middle + half * p.real, -2 * half * p.imag, *f) for p, f in zip(found[true], profiles, strict=True)]
 
 
 def _fano(x: Array, D: Array, found: Array, chosen: Array) -> Iterator[tuple[float, float]]:

@@ -43,16 +43,12 @@ def _sources(driven: Driven, boxes: list[Box], omega: Array) -> Iterator[tuple[A
     for start in range(0, len(rising), _TOGETHER):
         w = omega[group := rising[start : start + _TOGETHER]]
         solved = in_threads(driven.solutions, (w[i] for i in batches(w > 0, "first order")))
-        operators, (u, v) = (
-            [T for one in solved for T in one[0]],
-            (np.hstack([one[k] for one in solved]) for k in (1, 2)),
-        )
+        operators = [T for one in solved for T in one[0]]
+        u, v = (np.hstack([one[k] for one in solved]) for k in (1, 2))
         chosen, weights = skeleton(np.vstack([per_photon(w)[:, GAUGES.index(driven.gauge)], u, v]))
+        columns = (chosen[i] for i in batches(chosen >= 0, "second-order source"))
         parts = [
-            second_order_source(
-                first, finals, [operators[k] for k in chosen[i]], u[:, chosen[i]], v[:, chosen[i]], cutoff
-            )
-            for i in batches(chosen >= 0, "second-order source")
+            second_order_source(first, finals, [operators[k] for k in i], u[:, i], v[:, i], cutoff) for i in columns
         ]
         sources = [np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)]
         for i in batches(w > 0, "two-photon ionization"):

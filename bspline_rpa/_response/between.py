@@ -80,9 +80,8 @@ class Pair:
         q, space = bra.M - ket.M, self.ground.model.space
         density = one_electron_density(space, k, bra.symmetry, bra.vector, ket.symmetry, ket.vector)
         factor = sign(bra.symmetry.J - bra.M) * three_j(bra.symmetry.J, k, ket.symmetry.J, -bra.M, q, ket.M)
-        return (
-            (2 * k + 1) * factor * np.sum(self._component(density, k, q) * operator[: self.occupied, : self.occupied])
-        )
+        occupied = operator[: self.occupied, : self.occupied]
+        return (2 * k + 1) * factor * np.sum(self._component(density, k, q) * occupied)
 
     def element(self, operator: Operator) -> float:
         """⟨f‖T‖i⟩, for an operator of rank 1 or more."""

@@ -30,28 +30,20 @@ class Directions:
         return Directions(self.size, self.count, self.ground, self.pivot, not self.transposed)
 
     def __matmul__(self, x: Array) -> Array:
-        if self.ground is None:
-            return (
-                x[: self.count]
-                if self.transposed
-                else xp.pad(x, [(0, self.size - self.count)] + [(0, 0)] * (x.ndim - 1))
-            )
         if self.transposed:
-            return self.diagonal_of(self._reflected(x))
+            return self.kept(x if self.ground is None else self._reflected(x))
+        if self.ground is None:
+            return xp.pad(x, [(0, self.size - self.count)] + [(0, 0)] * (x.ndim - 1))
         state = np.arange(self.size)
-        return self._reflected(
-            xp.take(with_zero(x), xp.where(state == self.pivot, self.count, state - (state > self.pivot)), 0)
-        )
+        rows = xp.where(state == self.pivot, self.count, state - (state > self.pivot))
+        return self._reflected(xp.take(with_zero(x), rows, 0))
 
     def _reflected(self, x: Array) -> Array:
         assert self.ground is not None
         normal = self.ground + xp.sign(self.ground[self.pivot]) * (np.arange(self.size) == self.pivot)
         return x - xp.tensordot(normal, normal @ x, 0) * (2 / (normal @ normal))
 
-    def diagonal_of(self, diagonal: Array) -> Array:
-        """Roughly that of a matrix among the states, once it is taken along these directions."""
-        return (
-            diagonal[: self.count]
-            if self.ground is None
-            else xp.take(diagonal, np.arange(self.count) + (np.arange(self.count) >= self.pivot), 0)
-        )
+    def kept(self, x: Array) -> Array:
+        """The rows of the states that remain. Applied to the diagonal of H, it approximates the diagonal here."""
+        rows = np.arange(self.count)
+        return x[: self.count] if self.ground is None else xp.take(x, rows + (rows >= self.pivot), 0)

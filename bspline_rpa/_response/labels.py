@@ -76,14 +76,10 @@ def _outer_nodes(P: Array, weights: Array, inner: Array | None) -> int:
 class Labeller:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.space, ci = problem, problem.ground.model.space, problem.ground.state.ci
-        self.ground, self.leading = (
-            leading_part(self.space, SCALAR, ci, _LEAST),
-            leading_terms(self.space, SCALAR, ci)[0][0],
-        )
-        self.numbers, self.rho = (
-            np.array([number_of(shell) for shell in self.space.orbitals]),
-            np.diag(problem.ground.state.rho),
-        )
+        self.ground = leading_part(self.space, SCALAR, ci, _LEAST)
+        self.leading = leading_terms(self.space, SCALAR, ci)[0][0]
+        self.numbers = np.array([number_of(shell) for shell in self.space.orbitals])
+        self.rho = np.diag(problem.ground.state.rho)
         self.reference = set(self.leading) | set(map(number_of, self.space.core))
         self.holes, self.l = self.numbers[problem.channels.a], l_of(problem.channels.kappa)
         self.occupied = (problem.channels.kappa[:, None] == self.space.kappa).sum(1)
@@ -158,10 +154,8 @@ class Labeller:
         if not len(candidates):  # the series is two steps from the reference
             candidates = np.flatnonzero(self.l == l)
         # The CI weights count as perturbed orbitals that point along the active ones.
-        D, w = (
-            one_electron_density(self.space, problem.symmetry.J, problem.symmetry, ci, SCALAR, problem.ground.state.ci),
-            w.copy(),
-        )
+        symmetry, w = problem.symmetry, w.copy()
+        D = one_electron_density(self.space, symmetry.J, symmetry, ci, SCALAR, problem.ground.state.ci)
         alpha, p = np.nonzero(problem.channels.kappa[:, None] == self.space.kappa)
         a, place = problem.channels.a[alpha], position(self.space)[p]
         w[alpha, place] = ~filled[p] * (w[alpha, place] + D[p, a] / self.rho[a])

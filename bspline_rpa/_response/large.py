@@ -10,7 +10,6 @@ import numpy as np
 
 from .._basis.spinors import Spinors
 from .._basis.symmetry import Symmetry
-from .._mcdf.hessian import Hessian
 from .._mcdf.room import is_large
 from .._mcdf.solve import Solution
 from .._numerics.arrays import Array
@@ -26,18 +25,14 @@ class LargeProblem(Problem):
     is_dense = False
     inner: Problem
 
-    @property
-    def H(self) -> Hessian:  # type: ignore[override]
-        return self.orbital_block
-
     def guard(self, count: int) -> int:
         """The other CI states lower some roots more than others, so their order may change."""
         return count + 8
 
     def spectrum(self, count: int | None = None) -> Spectrum:
         assert self.weights
-        levels = self.weights.hamiltonians[0].lowest(min(max((count or 8) // 2, 2), self.states), _ROUGH)[1]
-        directions, sizes, _ = np.linalg.svd(self.ci_directions.T @ levels, full_matrices=False)
+        vectors = self.weights.hamiltonians[0].lowest(min(max((count or 8) // 2, 2), self.states), _ROUGH)[1]
+        directions, sizes, _ = np.linalg.svd(self.ci_directions.T @ vectors, full_matrices=False)
         self.directions = directions[:, sizes > 0.5]  # for J=0 one of them is the ground state
         self.inner = self.within(self.directions)
         return self.inner.spectrum(count)
@@ -71,7 +66,7 @@ class LargeProblem(Problem):
     @functools.cached_property
     def ci_gaps(self) -> Array:  # type: ignore[override]
         assert self.weights
-        return self.ci_directions.diagonal_of(self.weights.gaps())
+        return self.ci_directions.kept(self.weights.gaps())
 
     def correction(
         self, spectrum: Spectrum, f: Array, g: Array, s: Array, t: Array, skip: int = 0

@@ -70,14 +70,13 @@ class Problem:
 
     @functools.cached_property
     def weights(self) -> Weights | None:
-        ground = self.ground
-        return (
-            Weights(ground.model, ground.state, self.orbital_block, self.symmetry, self.frozen) if self.states else None
-        )
+        model, state = self.ground.model, self.ground.state
+        return Weights(model, state, self.orbital_block, self.symmetry, self.frozen) if self.states else None
 
     @functools.cached_property
     def H(self) -> Hessian:
-        if not self.weights:
+        """The Hessian that is stored: the orbital block, and the CI block too if that is dense."""
+        if not self.is_dense or not self.weights:
             return self.orbital_block
         return self.weights.added_to(self.orbital_block, self.ci_directions @ np.eye(self.states))
 
@@ -198,12 +197,8 @@ class Problem:
                 parts.append(np.zeros((self.states + len(self.variables.metric), operator.terms[0].radial.shape[1])))
                 continue
             holes = [a[self.channels.kappa == kappa] for kappa in self.spinors.kappa]
-            slots = xp.concatenate(
-                [
-                    reduced(part, kappa, bras, space.kappa[b], orbitals[b])
-                    for kappa, bras, b in zip(self.spinors.kappa, self.spinors.values, holes, strict=True)
-                ]
-            )
+            by_kappa = zip(self.spinors.kappa, self.spinors.values, holes, strict=True)
+            slots = xp.concatenate([reduced(part, k, bras, space.kappa[b], orbitals[b]) for k, bras, b in by_kappa])
             rotations = gather(self.variables, which, xp.tensordot(self.rho, slots, 1))
             parts.append(xp.vstack([self._ci_source(part), rotations]))
         return parts[0], parts[1]

@@ -49,11 +49,8 @@ class Resolvent:
     def __init__(self, problem: Problem) -> None:
         self.problem, H, state = problem, problem.H, problem.ground.state
         alpha, p = H.variables.channel[0], H.variables.state[0]
-        gaps = (
-            problem.spinors.energies[H.row[alpha], p]
-            - (np.diag(state.epsilon) / np.diag(state.rho))[problem.channels.a[alpha]]
-        )
-        gaps = np.r_[problem.ci_gaps, gaps]
+        multipliers = (np.diag(state.epsilon) / np.diag(state.rho))[problem.channels.a[alpha]]
+        gaps = np.r_[problem.ci_gaps, problem.spinors.energies[H.row[alpha], p] - multipliers]
         self.floor = 0.1 * problem.threshold
         self.gaps = np.where(abs(gaps) < self.floor, self.floor, gaps)[:, None]
         self.spectrum: Spectrum | None = None
@@ -63,9 +60,8 @@ class Resolvent:
         self._restart()
 
     def _restart(self) -> None:
-        self.U, self.V = (
-            _Subspace(functools.partial(self.problem.times, i), abs(self.gaps[:, 0]) ** 0.5) for i in (0, 1)
-        )
+        scale = abs(self.gaps[:, 0]) ** 0.5
+        self.U, self.V = (_Subspace(functools.partial(self.problem.times, i), scale) for i in (0, 1))
 
     def is_stable(self) -> bool:
         """Whether the energy rises along all that the fields so far have stirred among positive energies."""
@@ -91,24 +87,22 @@ class Resolvent:
 
     def __call__(self, f: Array, g: Array, s: Array, t: Array, tolerance: float = 1e-8) -> tuple[Array, Array]:
         """u and v for each column. A real ω has s = t = ω; ω = iη has −s = t = η."""
-        f, g, scale = f + 0 * s, g + 0 * s, self.U.scale
+        problem, f, g, scale = self.problem, f + 0 * s, g + 0 * s, self.U.scale
         if self.U.vectors.shape[1] > _MOST_VECTORS:
             self._restart()
-        for step in range((2 if self.problem.is_dense else 5) * _STEPS):
+        for step in range((2 if problem.is_dense else 5) * _STEPS):
             u, v, *left = self._best(f, g, s, t)
             du, dv = self._suggest(left[0], left[1], s, t)
             size, change = (np.linalg.norm(np.vstack([scale * x, scale * y]), axis=0) for x, y in ((u, v), (du, dv)))
-            report(f"{self.problem.description}: response, residual {(change / (size + change + 1e-300)).max():.1e}")
+            report(f"{problem.description}: response, residual {(change / (size + change + 1e-300)).max():.1e}")
             if not (unsettled := change > tolerance * size).any():
                 return u, v
             for space, new in ((self.U, du), (self.V, dv)):
                 for part in self.parts:
                     space.extend(part * new[:, unsettled] / (size + change)[unsettled])
-            if step == (_STEPS if self.problem.is_dense else _STEPS // 3) and self.spectrum is None:
-                require_room(
-                    self.problem.ground.model, self.problem.symmetry, self.problem.frozen, MATRICES, dense=False
-                )
-                self.spectrum = self.problem.spectrum(None if self.problem.is_dense or (s * t > 0).any() else _FEW)
+            if step == (_STEPS if problem.is_dense else _STEPS // 3) and self.spectrum is None:
+                require_room(problem.ground.model, problem.symmetry, problem.frozen, MATRICES, dense=False)
+                self.spectrum = problem.spectrum(None if problem.is_dense or (s * t > 0).any() else _FEW)
         raise ConvergenceError("The response did not converge: a frequency lies on a resonance, so move it a little.")
 
 

@@ -81,11 +81,8 @@ class _Shift:
 
     def _of_rotations(self, w: Array, legs: Array, weighted: Array, products: Array) -> Array:
         H, two, sizes = self.problem.orbital_block, self.E.two, 2 * self.model.space.j + 1
-        by_pair = segment_sum(
-            two.value * self.state.density[two.i] * products.ravel()[two.place],
-            two.place // products.shape[2],
-            self.ends[0].size,
-        )
+        terms = two.value * self.state.density[two.i] * products.ravel()[two.place]
+        by_pair = segment_sum(terms, two.place // products.shape[2], self.ends[0].size)
         epsilon = sum(segment_sum(by_pair, end.ravel(), len(sizes)) for end in self.ends) / (2 * sizes)
         legs, weighted = (x.reshape(-1, *x.shape[2:]) for x in (legs, weighted))
         both = sum((weighted[..., i] * nonlocal_fields(H, legs[..., i], s)).sum() for i, s in enumerate(_SIGNS))

@@ -122,10 +122,8 @@ def refined_roots(problem: Problem, spectrum: Spectrum, count: int, below: float
             break
         growing, roomy = unsettled & (up > down) & (not problem.is_dense), U.vectors.shape[1] < _MOST_TRIALS + 4 * block
         if not growing.any() and not stubborn:
-            stubborn, before = (
-                len(before) > 2 and down[unsettled].max() > before[-2] / 10,
-                [*before, down[unsettled].max()],
-            )
+            stubborn = len(before) > 2 and down[unsettled].max() > before[-2] / 10
+            before.append(down[unsettled].max())
         if roomy and (stubborn or growing.any()):
             chosen = unsettled if stubborn else growing
             _extend(problem, U, V, du[:, chosen], dv[:, chosen], negative=stubborn)

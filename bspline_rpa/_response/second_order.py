@@ -10,7 +10,7 @@ Together they are the third derivative of the energy, taken twice along the firs
 import numpy as np
 import scipy.linalg
 
-from .._basis.operators import DIRAC, Operator
+from .._basis.operators import Operator, acted
 from .._basis.spinors import flat
 from .._mcdf.two_photon_tables import SecondOrder, second_order
 from .._mcdf.variables import gather
@@ -21,17 +21,11 @@ from .problem import Problem
 _TOLERANCE = 1e-8
 
 
-def _turned(dirac: int, spinors: Array) -> Array:
-    return DIRAC[dirac] @ spinors if dirac else spinors
-
-
 def _coulomb(C: SecondOrder, modes: tuple[Operator, ...], functions: Array, overlaps: Array) -> Array:
     """The two-electron terms of one set of functions [function, (P, Q), r], as [target, (P, Q), r]."""
     v, f, count = C.vertices, C.fields, len(functions)
     (pairs, pair), kinds = C.pairs, {term.dirac for mode in modes for term in mode.terms}
-    densities = {
-        kind: np.einsum("icr,icr->ir", functions[pairs.r], _turned(kind, functions)[pairs.s]) for kind in kinds
-    }
+    densities = {kind: np.einsum("icr,icr->ir", functions[pairs.r], acted(kind, functions)[pairs.s]) for kind in kinds}
     vertices = np.zeros((len(v), modes[0].terms[0].radial.shape[1]))
     for x, mode in enumerate(modes):
         for term in mode.terms:
@@ -45,7 +39,7 @@ def _coulomb(C: SecondOrder, modes: tuple[Operator, ...], functions: Array, over
             target, ket = f.target[f.x == x], f.ket[f.x == x]
             angular = term.angular(C.targets.kappa[target], C.kappa[ket])
             potentials[term.dirac][target, ket] += (angular[:, None] * sources[f.x == x]) @ term.radial.T
-    return sum(np.einsum("tfr,fcr->tcr", potentials[kind], _turned(kind, functions)) for kind in kinds)
+    return sum(np.einsum("tfr,fcr->tcr", potentials[kind], acted(kind, functions)) for kind in kinds)
 
 
 def _forward(first: Problem, operator: Operator, adjoint: bool, X: Array, Y: Array) -> Array:
@@ -57,7 +51,7 @@ def _forward(first: Problem, operator: Operator, adjoint: bool, X: Array, Y: Arr
     R = _coulomb(C, model.interaction(2), functions, overlaps)
     for term in operator.terms:
         values = t.value * term.angular(t.kappa, C.kappa[t.ket]) * term.adjoint**adjoint
-        R += sparse_dot(t.target, t.ket, values, _turned(term.dirac, functions) * term.radial[:, 0], len(R))
+        R += sparse_dot(t.target, t.ket, values, acted(term.dirac, functions) * term.radial[:, 0], len(R))
     t, multipliers = C.lagrange, flat(R[: len(X)]) @ flat(orbitals).T
     return (R + sparse_dot(t.target, t.beta, t.value * multipliers[t.alpha, t.b], X, len(R)))[len(X) :]
 
@@ -78,9 +72,8 @@ def second_order_source(
 
     both, sources = flat(np.stack(in_threads(even_and_odd, range(len(operators))), axis=1)), []
     for final, part in zip(finals, np.split(both, [len(finals[0].channels)], axis=2), strict=True):
-        slots = np.array(
-            [part[:, :, alpha] @ flat(final.spinors.values[row]).T for alpha, row in enumerate(final.H.row)]
-        )
+        bras = (flat(final.spinors.values[row]) for row in final.H.row)
+        slots = np.array([part[:, :, alpha] @ bra.T for alpha, bra in enumerate(bras)])
         f, g = (gather(final.H.variables, i, slots[:, i].mT) for i in range(2))
         sources.append((f, g))
     return sources

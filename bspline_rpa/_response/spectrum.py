@@ -40,19 +40,17 @@ class Spectrum(NamedTuple):
 
     def shapes(self, count: int) -> Array:
         """The vectors a of the leading modes, with aᵀAa = 1."""
-        on = on_device(self.vectors)
-        return jax.device_get(
-            self.factors.up(jax.lax.slice_in_dim(self.vectors, 0, count, axis=1) if on else self.vectors[:, :count])
-        )
+        Z = self.vectors
+        leading = jax.lax.slice_in_dim(Z, 0, count, axis=1) if on_device(Z) else Z[:, :count]
+        return jax.device_get(self.factors.up(leading))
 
     def resolve(self, f: Array, g: Array, s: Array, t: Array, skip: int = 0) -> tuple[Array, Array]:
         """Solve A a − s b = f and B b − t a = g for each column, without the poles of the lowest `skip` roots."""
         poles = (np.arange(len(self.values)) >= skip) * self.values
         if on_device(self.vectors):
             return resolvent((self.factors, self.vectors, jax.device_put(poles, self.vectors.sharding)), f, g, s, t)
-        return _resolve(
-            self.factors, self.vectors, self.vectors.T if self.dual is None else self.dual, poles, f, g, s, t
-        )
+        dual = self.vectors.T if self.dual is None else self.dual
+        return _resolve(self.factors, self.vectors, dual, poles, f, g, s, t)
 
 
 def _frequencies(values: Array) -> Array:

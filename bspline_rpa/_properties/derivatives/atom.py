@@ -53,14 +53,9 @@ class AtomPoint:
             numbers["normal"] = atom._corrections.normal
         further = projection(grid) if "potential" in names else further_potential(atom, grid)
         numbers = {name: np.asarray(value, float) for name, value in numbers.items()}
+        included = atom._corrections._replace(normal=0.0, specific=0.0)
         return cls(
-            numbers,
-            splines_of(grid),
-            nucleus._potential(grid.r),
-            further,
-            type(nucleus),
-            "c" in names,
-            atom._corrections._replace(normal=0.0, specific=0.0),
+            numbers, splines_of(grid), nucleus._potential(grid.r), further, type(nucleus), "c" in names, included
         )
 
     def surroundings(self, given: Parameters) -> Surroundings:
@@ -89,9 +84,8 @@ class AtomPoint:
         overlap, h = among_primitives(around, self.splines, kappa=kappa)
         if self.c_varies:
             # Löwdin's S^(−1/2) by its series, whose argument is zero at the point: exact for two derivatives.
-            excess = coefficients @ overlap @ coefficients.mT - coefficients.any(2)[..., None] * np.eye(
-                len(coefficients[0])
-            )
+            unit = coefficients.any(2)[..., None] * np.eye(len(coefficients[0]))
+            excess = coefficients @ overlap @ coefficients.mT - unit
             coefficients = coefficients - (excess / 2 - 3 / 8 * excess @ excess) @ coefficients
         values, h = on_grid(coefficients, h, around.c, self.splines, kappa=kappa)
         if any(has_nonlocal(around, one) for one in kappa):

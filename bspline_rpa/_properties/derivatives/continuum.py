@@ -93,31 +93,19 @@ def _energies(emission: Emission, omega: Array, gauge: int) -> _Energies:
     phase = _with_slopes(lambda e, z, c: relative_phase(e, kappa, z, c)[..., None], positive, box)[..., 0]
     phase[:, 0] = outgoing_phase(box, omega, is_open)
     matching = box.match(omega, np.stack([waves[:, 0].real, waves[:, 0].imag], axis=1), is_open | decaying)[0]
-    modal, static = box.observable(*(x[:, [gauge]] + omega * x[:, [2 + gauge]] for x in emission.field))
+    modal, static = box.projected(*(x[:, [gauge]] + omega * x[:, [2 + gauge]] for x in emission.field))
     modal = (modal[0] + omega * modal[1]).T
     right = (modal[:, None] @ matching.columns)[:, 0] + np.pad(static.T @ box.sources, [(0, 0), (1, 0)])
     found = np.linalg.solve(matching.system.mT, right[..., None])[..., 0]
     through = np.einsum("ec,ecm->em", found[:, 1:], matching.rows[0] + 1j * matching.rows[1])
-    x = _by_parts(
-        box.modes.__matmul__, (matching.poles * (modal - through) - matching.columns[..., 0] * found[:, :1]).T
-    )
+    x = matching.poles * (modal - through) - matching.columns[..., 0] * found[:, :1]
+    x = _by_parts(box.modes.__matmul__, x.T)
     a = _by_parts(box.modes.__matmul__, solutions.modal.swapaxes(0, 1))
     b = omega[:, None] * _by_parts(solve, a) + (box.wall.static @ solutions.wall).swapaxes(0, 1)
-    solution, adjoint = (
-        np.array(box.problem.as_a_and_b(*pair)) for pair in ((a, b), (x, static + omega * _by_parts(solve, x)))
-    )
+    solution = np.array(box.problem.as_a_and_b(a, b)).transpose(2, 0, 1, 3)
+    adjoint = np.array(box.problem.as_a_and_b(x, static + omega * _by_parts(solve, x))).transpose(2, 0, 1)
     D = emission.amplitudes(solutions)[:, gauge] * np.exp(1j * phase[:, 0])
-    return _Energies(
-        omega,
-        solution.transpose(2, 0, 1, 3),
-        solutions.wall,
-        adjoint.transpose(2, 0, 1),
-        found[:, 1:],
-        waves,
-        phase,
-        D,
-        is_open,
-    )
+    return _Energies(omega, solution, solutions.wall, adjoint, found[:, 1:], waves, phase, D, is_open)
 
 
 def spectrum_search(spectrum: Photoionization, emission: Emission, names: tuple[str, ...]) -> Search:
@@ -130,16 +118,14 @@ def spectrum_search(spectrum: Photoionization, emission: Emission, names: tuple[
     omega = np.where(some, spectrum.omega, max(spectrum.omega.max(), 1.001 * box.channels.threshold[0]))
     parts = [_energies(emission, omega[i], gauge) for i in batches(omega > 0, "derivatives")]
     energies = _Energies(*map(np.concatenate, zip(*parts, strict=True)))
-    energies = energies._replace(
-        amplitudes=some[:, None] * energies.amplitudes, is_open=some[:, None] & energies.is_open
-    )
+    amplitudes, is_open = some[:, None] * energies.amplitudes, some[:, None] & energies.is_open
+    energies = energies._replace(amplitudes=amplitudes, is_open=is_open)
     orbitals = problem.ground.model.space.orbitals
     holes = tuple(zip(map(orbitals.index, box.channels.hole), box.channels.kappa.tolist(), strict=True))
     static = holes, spectrum._channels, tuple(spectrum.thresholds), spectrum._setup.measured, spectrum.gauge
     swapped = problem.as_a_and_b(False, True)[0]
-    return ground._replace(
-        point=SpectrumPoint(ground.point, Options.of(problem), energies, box.window, box.last_spline, *static, swapped)
-    )
+    point = SpectrumPoint(ground.point, Options.of(problem), energies, box.window, box.last_spline, *static, swapped)
+    return ground._replace(point=point)
 
 
 def spectrum_fields(point: SpectrumPoint, token: Array, given: Parameters) -> Fields:
@@ -148,30 +134,23 @@ def spectrum_fields(point: SpectrumPoint, token: Array, given: Parameters) -> Fi
     ground = with_thresholds(ground, frozen, dict(point.measured)) if point.measured else ground
     problem, (thresholds, vectors), c = point.options.about(ground), ion_levels(ground, frozen), ground.c
     mixing = vectors[np.ix_(level, problem.channels.a)] * (kappa[:, None] == problem.channels.kappa)
-    sources, window = (
-        wall_sources(problem, point.last_spline, mixing),
-        wronskian_weights(problem.spinors, c, point.window),
-    )
+    sources = wall_sources(problem, point.last_spline, mixing)
+    window = wronskian_weights(problem.spinors, c, point.window)
     v, padding = problem.variables.first(problem.positive), [(0, len(problem.H.negative)), (0, 0)]
     operator = multipole(problem.symmetry, point.ground.atom.splines.r, jnp.ones(1) / c, point.gauge, retarded=False)
     field, Z = jnp.stack(problem.folded(*problem.source(operator))), (point.ground.atom.numbers | given)["Z"]
 
     def amplitudes(one: _Energies) -> Array:
         steps = change_in(jnp.stack(jnp.broadcast_arrays(one.omega - thresholds[level], Z, c)))
-        waves, phase = (
-            one.waves[0] + (steps[..., None] * one.waves[1:]).sum(0),
-            one.phase[0] + (steps * one.phase[1:]).sum(0),
-        )
+        waves = one.waves[0] + (steps[..., None] * one.waves[1:]).sum(0)
+        phase = one.phase[0] + (steps * one.phase[1:]).sum(0)
         x, y = (jnp.pad(jnp.stack([part.real, part.imag], 1), padding) for part in one.adjoint)
-        dual = field @ jnp.array([1, one.omega]) - jnp.stack(problem.equations(x, y, one.omega, one.omega))[
-            :, : problem.order
-        ] @ np.array([1, 1j])
+        images = jnp.stack(problem.equations(x, y, one.omega, one.omega))[:, : problem.order] @ np.array([1, 1j])
+        dual = field @ jnp.array([1, one.omega]) - images
         by_state = jnp.einsum("cpw,cw->cp", window[problem.spinors.row(kappa)], one.multipliers[:, None] * waves)
         matched = jnp.pad((by_state[:, v.state[0]] * mixing[:, v.channel[0]]).sum(0), (problem.states, 0))
-        D = (
-            jnp.einsum("sv,svc->c", dual.at[int(point.swapped)].add(-matched), one.solution)
-            + one.adjoint.sum(0) @ sources @ one.wall
-        )
+        D = jnp.einsum("sv,svc->c", dual.at[int(point.swapped)].add(-matched), one.solution)
+        D += one.adjoint.sum(0) @ sources @ one.wall
         per_photon = 1 / one.omega if point.gauge == "velocity" else 1.0
         turned = 1j * change_in(phase) + change_in(per_photon) / per_photon
         return one.is_open * (one.amplitudes * (1 + turned) + change_in(D) * jnp.exp(1j * phase) * per_photon)
@@ -181,7 +160,5 @@ def spectrum_fields(point: SpectrumPoint, token: Array, given: Parameters) -> Fi
     partial = partial_by_shell(point.named, point.shells, cross_section_mb(omega[:, None], D, c))
     angular = angular_by_shell(point.named, point.shells, D)
     total = {"cross_section_mb": sum(partial.values()), "partial_mb": partial, "branching": branching_of(partial)}
-    return total | {
-        name: {shell: found[i] for shell, found in angular.items()}
-        for i, name in enumerate(("beta", "xi", "eta", "zeta"))
-    }
+    names = "beta", "xi", "eta", "zeta"
+    return total | {name: {shell: found[i] for shell, found in angular.items()} for i, name in enumerate(names)}

@@ -65,9 +65,8 @@ class TracedModel:
         """With Z/c larger by this factor, on which the modes of recoil depend."""
 
         def scaled(fields: Fields) -> Fields:
-            return dataclasses.replace(
-                fields, radial=fields.radial * (1 + (factor - 1) * fields.dragging)[:, None, None]
-            )
+            factors = 1 + (factor - 1) * fields.dragging
+            return dataclasses.replace(fields, radial=fields.radial * factors[:, None, None])
 
         return dataclasses.replace(self, radial={J: scaled(fields) for J, fields in self.radial.items()})
 
@@ -100,19 +99,15 @@ class GroundPoint:
     waves: Waves | None
     kappa: tuple[int, ...] = static()
 
-    def _vacuum(self, given: Parameters) -> Float[Array, ""]:
-        """Where a traced potential ends, the thresholds follow it."""
-        return self.model.vacuum + (limit_of(change_in(given["potential"])) if "potential" in given else 0.0)
-
     def relaxed(self, given: Parameters, token: Array, decoupled: bool = False) -> TracedGround:
         """If `decoupled`, the spinors keep the signs of energy apart, for a problem among positive ones."""
         around = Around(self, self.atom.surroundings(given))
         ground = around.ground(root(token, "ground", around.gradient, jnp.zeros(around.size)), decoupled)
         # These energies only stand in for the diagonal among negative ones, so h alone may move them.
         spinors = ground.spinors._replace(energies=self.energies + change_in(jnp.diagonal(ground.spinors.h, 0, 1, 2)))
-        return dataclasses.replace(
-            ground, model=dataclasses.replace(ground.model, vacuum=self._vacuum(given)), spinors=spinors
-        )
+        # The thresholds follow the limit of a traced potential at infinity.
+        vacuum = self.model.vacuum + (limit_of(change_in(given["potential"])) if "potential" in given else 0.0)
+        return dataclasses.replace(ground, model=dataclasses.replace(ground.model, vacuum=vacuum), spinors=spinors)
 
 
 class Around:
@@ -120,19 +115,15 @@ class Around:
 
     def __init__(self, point: GroundPoint, surroundings: Surroundings) -> None:
         self.point, self.c, self.space = point, surroundings.c, point.model.space
-        self.spinors = point.atom.spinors(surroundings, point.kappa, point.coefficients)._replace(
-            energies=point.energies
-        )
+        spinors = point.atom.spinors(surroundings, point.kappa, point.coefficients)
+        self.spinors, numbers = spinors._replace(energies=point.energies), point.atom.numbers
         self.model: Any = point.model
         if point.model.forces.recoil:
-            self.model = point.model.dragged(
-                surroundings.Z / self.c * point.atom.numbers["c"] / point.atom.numbers["Z"]
-            )
+            self.model = point.model.dragged(surroundings.Z / self.c * numbers["c"] / numbers["Z"])
         alphas, self.directions = channels(self.space, SCALAR), Directions.orthogonal_to(point.ci)
-        self.rotations: Any = _Rotations(
-            self.spinors.row(alphas.kappa), variables_of(cast(Model, self.model), point.rho, alphas, frozenset())[0]
-        )
-        self.size = self.directions.count + len(self.rotations.variables.metric)
+        variables = variables_of(cast(Model, self.model), point.rho, alphas, frozenset())[0]
+        self.rotations: Any = _Rotations(self.spinors.row(alphas.kappa), variables)
+        self.size = self.directions.count + len(variables.metric)
 
     def _frame(self, angles: Array) -> Float[Array, "kappa p p"]:
         """The exponential of the generator, which is zero at the point: these terms are exact for two derivatives."""
@@ -160,9 +151,8 @@ class Around:
 
     def gradient(self, x: Array) -> Array:
         frame, state, residual = self._displaced(x)
-        return xp.concatenate(
-            [self.directions.T @ residual, gradient_of(self.space, self.rotations, frame, state.residual)]
-        )
+        by_angles = gradient_of(self.space, self.rotations, frame, state.residual)
+        return xp.concatenate([self.directions.T @ residual, by_angles])
 
     def _decoupled(self, frame: Array, state: State) -> Float[Array, "kappa p p"]:
         """The frame that the search would build, to first order, from the moved states of the mean field."""
@@ -227,6 +217,5 @@ def ground_fields(point: GroundPoint, token: Array, given: Parameters) -> search
         orbitals = jnp.tensordot(jnp.where(in_core[:, None], rotation, np.eye(len(rho))), state.integrals.orbitals, 1)
         E = energy_tables(ground.model.entries(), ground.model.forces)
         energy += state.density @ retarded(E, point.waves, orbitals, epsilon / rho, ground.c)
-    return {"energy": energy} | {
-        name: dict(zip(map(str, space.orbitals), values, strict=True)) for name, values in by_orbital.items()
-    }
+    names = list(map(str, space.orbitals))
+    return {"energy": energy} | {key: dict(zip(names, values, strict=True)) for key, values in by_orbital.items()}

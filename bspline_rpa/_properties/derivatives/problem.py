@@ -8,7 +8,6 @@ Its orbitals are natural ones only where the search left them, so the metric S i
 from typing import Any
 
 from ..._basis.symmetry import Symmetry
-from ..._mcdf.hessian import Hessian
 from ..._mcdf.matrices import apply
 from ..._mcdf.variables import gather, scatter
 from ..._numerics.arrays import Array, xp
@@ -18,9 +17,7 @@ from .ground import TracedGround
 
 
 class TracedProblem(Problem):
-    @property
-    def H(self) -> Hessian:  # type: ignore[override]
-        return self.orbital_block
+    is_dense = False
 
     def times(self, which: int, x: Array) -> Array:
         ci, rotations = xp.split(x, [self.states])

@@ -42,11 +42,8 @@ class ResponsePoint(NamedTuple):
 
 def _search(problem: Problem, names: tuple[str, ...], found: Array, solve: Array, waves: Waves | None = None) -> Search:
     ground, _ = ground_search(problem.ground, names, problem.symmetry, frozen=problem.frozen)
-    return Search(
-        ResponsePoint(ground.point, Options.of(problem), found, waves),
-        ground.solvers | {"response": solve},
-        ground.size,
-    )
+    point = ResponsePoint(ground.point, Options.of(problem), found, waves)
+    return Search(point, ground.solvers | {"response": solve}, ground.size)
 
 
 def lines_search(problem: Problem, roots: Roots, names: tuple[str, ...]) -> Search:
@@ -100,9 +97,8 @@ def lines_fields(point: ResponsePoint, token: Array, given: Parameters) -> Field
         return *problem.equations(u, v, omega, omega), 1 - (u * problem.overlap(0, v)).sum(0)
 
     def amplitude(gauge: str) -> Array:
-        f, g = problem.source(
-            multipole(symmetry, r, omega / c, gauge, pauli=pauli_strength(point.ground.atom.included, c))
-        )
+        pauli = pauli_strength(point.ground.atom.included, c)
+        f, g = problem.source(multipole(symmetry, r, omega / c, gauge, pauli=pauli))
         return (f * u + g * v).sum(0)
 
     u, v, omega = root(token, "response", equations, point.found)

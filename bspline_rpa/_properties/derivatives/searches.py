@@ -71,22 +71,15 @@ def _callback(name: str, transposed: bool) -> Callable[[Array, Any], Any]:
 def solved(token: Array, name: str, matrix: Callable[[Any], Any], right: Any) -> Any:
     """x with matrix(x) = right, by the search's solver of this name. JAX differentiates the matrix, to any order."""
 
-    def on_the_host(transposed: bool) -> Callable[[Any, Array], Array]:
-        def solve(_: Any, b: Array) -> Array:
-            parts, callback = unravel(b), _callback(name, transposed)
-            return ravel_pytree(
-                jax.pure_callback(callback, jax.eval_shape(lambda: parts), token, parts, vmap_method="sequential")
-            )[0]
-
-        return solve
+    def on_the_host(transposed: bool, _: Any, b: Array) -> Array:
+        parts, callback = unravel(b), _callback(name, transposed)
+        found = jax.pure_callback(callback, jax.eval_shape(lambda: parts), token, parts, vmap_method="sequential")
+        return ravel_pytree(found)[0]
 
     # As one vector, since JAX cannot transpose a solve in which only some parts of the right-hand side vary.
     b, unravel = ravel_pytree(right)
-    return unravel(
-        jax.lax.custom_linear_solve(
-            lambda x: ravel_pytree(matrix(unravel(x)))[0], b, on_the_host(False), on_the_host(True)
-        )
-    )
+    solvers = (functools.partial(on_the_host, transposed) for transposed in (False, True))
+    return unravel(jax.lax.custom_linear_solve(lambda x: ravel_pytree(matrix(unravel(x)))[0], b, *solvers))
 
 
 def root(token: Array, name: str, equations: Callable[[Any], Any], found: Any) -> Any:

@@ -56,13 +56,11 @@ class _Function:
 
         def call(*arguments: Array) -> Sequence[Array]:
             partial, values = self._along(chosen, arguments[:count])
-            return jax.vjp(lambda *x: [found[i] for found in [partial(*x)] for i in read], *values)[1](
-                list(arguments[count:])
-            )
+            pullback = jax.vjp(lambda *x: [found[i] for found in [partial(*x)] for i in read], *values)[1]
+            return pullback(list(arguments[count:]))
 
-        return _Function(
-            call, self.inputs + tuple(self.outputs[i] for i in read), tuple(self.inputs[i] for i in chosen)
-        )
+        inputs = self.inputs + tuple(self.outputs[i] for i in read)
+        return _Function(call, inputs, tuple(self.inputs[i] for i in chosen))
 
 
 def _run(*arguments: Array, function: _Function, device: Any) -> list[Array]:
@@ -87,9 +85,8 @@ def _transposed(weights: Sequence[Any], *arguments: Any, function: _Function, de
     if not read:
         return [None] * len(arguments)
     found = _staged.bind(*primals, *(weights[i] for i in read), function=whole.backward(chosen, read), device=device)
-    return [None] * len(primals) + [
-        x if jax.interpreters.ad.is_undefined_primal(t) else None for x, t in zip(found, tangents, strict=True)
-    ]
+    wanted = map(jax.interpreters.ad.is_undefined_primal, tangents)
+    return [None] * len(primals) + [x if is_wanted else None for x, is_wanted in zip(found, wanted, strict=True)]
 
 
 def _batched(
