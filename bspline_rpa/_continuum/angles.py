@@ -1,4 +1,6 @@
-"""Angular distribution and spin of the photoelectron, summed over the sublevels of the ion.
+"""Angular distribution and spin of the photoelectron, summed over the sublevels of the ion:
+
+    dσ/dΩ = σ/4π (1 + β P₂(cos θ)),    and the spin parameters ξ, η, ζ of Huang, Phys. Rev. A 22, 223 (recalled).
 
 An amplitude D is that of an outgoing partial wave, with its phases i^(−l) exp(i(σ + δ)).
 """

@@ -23,21 +23,21 @@ def extent(ground: Solution, outside: float = 1e-7) -> float:
 
 
 def _depth(atom: Atom) -> float:
-    """How much faster a further potential makes the electron, beyond the innermost bohr."""
+    """The largest kinetic energy that an external potential adds, beyond the innermost bohr."""
     if atom.potential is None or atom.potential.reach > _FARTHEST:
         return 0.0
     return max(atom.potential.limit - atom.potential.values[MESH > 1].min(), 0.0)
 
 
 def wave_number(ground: Solution, energy: float, radius: float) -> float:
-    """The local one, where the window starts."""
+    """The local wave number, where the matching window starts."""
     atom = ground.model.atom
     kinetic = max(energy, 0) + _depth(atom) + max(atom.charge + 1, 1) / (WINDOW[0] * radius)
     return math.sqrt(kinetic * (2 + kinetic / atom.c**2))
 
 
 def continuum_basis(ground: Solution, energy: float, extents: float = 4.0) -> Basis:
-    """For electrons up to this energy. A large box tames long-range coupling, which matters less to fast ones."""
+    """For electrons up to this energy. A large box holds more of the long-range coupling, which slow ones feel."""
     size = extent(ground)
     spacing = _PHASE_PER_KNOT / wave_number(ground, energy, 2 * size)
     radius = float(f"{stepped(np.clip(25 * extents * spacing, extents / 2 * size, extents * size), 1.0, 6):.3g}")

@@ -4,7 +4,8 @@ A source at the wall in each channel gives, inside, a regular solution of the ho
 In a window beyond the atom its channel i is f_i A_i + g_i B_i, where A and B are Wronskians with the
 Coulomb functions, averaged over the window. Then S = (A + iB)(A − iB)⁻¹ = (1 + iK)(1 − iK)⁻¹.
 A closed channel that reaches the wall gets a source too, which is spent on making it decay: that is the
-elimination of closed channels of quantum-defect theory, and it gives every Rydberg resonance.
+elimination of closed channels of quantum-defect theory, and it gives every Rydberg resonance (Seaton, Rep. Prog.
+Phys. 46, 167 (1983); recalled). For the channels and the K-matrix of the RRPA see Fink and Johnson (1990), Sec. III F.
 """
 
 import math
@@ -27,7 +28,7 @@ _OUT_OF_REACH = 12.0  # a closed channel that falls by e to this power before th
 _AT_THRESHOLD = 2e-7  # thresholds differ by less than this share from one basis to the next
 
 
-class Waves(NamedTuple):
+class BoxSolutions(NamedTuple):
     """Solutions as sums of modes and of wall sources, for a batch of energies."""
 
     omega: Array
@@ -58,7 +59,7 @@ class Source(NamedTuple):
 
 
 class Matching(NamedTuple):
-    """The conditions in the window, for the unknowns (nearest mode, wall sources)."""
+    """The matching conditions in the window, for the unknowns (nearest mode, wall sources)."""
 
     system: Array  # [ω, condition, unknown]
     columns: Array  # [ω, mode, unknown]
@@ -141,7 +142,7 @@ class Box:
         return omega[:, None] > self.channels.threshold * (1 - _AT_THRESHOLD)
 
     def waves(self, epsilon: Array, z: float, c: float, standing: Array, decaying: Array) -> Array:
-        """What gives A and −B in a standing channel, and the growing part in a closed one: [ω, 2, channel, window]."""
+        """The waves whose Wronskians are A and −B, or in a closed channel its growing part: [ω, 2, channel, window]."""
         kappa = np.broadcast_to(self.channels.kappa, epsilon.shape)
         waves = np.zeros((2, *epsilon.shape, 2, len(self.r)))
         if standing.any():
@@ -163,13 +164,13 @@ class Box:
         modal = [dual @ F.down(x) if driving and dual is not None else self.modes.T @ x for x in (f, static)]
         return Source(np.array(modal), static)
 
-    def amplitudes(self, waves: Waves, observable: Source) -> Array:
+    def amplitudes(self, waves: BoxSolutions, observable: Source) -> Array:
         """f·u + g·v as [ω, column, solution]."""
         first, second = observable.modal.mT[:, None] @ waves.columns
         modal = (first + waves.omega[:, None, None] * second) @ waves.unknowns
         return modal + observable.static.mT @ self.sources @ waves.wall
 
-    def each_amplitude(self, waves: Waves, f: Array, g: Array) -> Array:
+    def each_amplitude(self, waves: BoxSolutions, f: Array, g: Array) -> Array:
         """[ω, solution], for an observable that has one column for each ω."""
         modal, static = self.projected(f[: len(self.modes)], g[: len(self.modes)])
         inner = ((modal[0] + waves.omega * modal[1]).T[:, None] @ waves.columns @ waves.unknowns)[:, 0]
@@ -185,8 +186,8 @@ class Box:
 
     def solve(
         self, omega: Array, standing: Array, drive: Array = None, continued: bool = False, reach: Array = None
-    ) -> Waves:
-        """Waves that come in through each `standing` channel, or else the one solution for `drive` [ω, mode].
+    ) -> BoxSolutions:
+        """BoxSolutions that come in through each `standing` channel, or else the one solution for `drive` [ω, mode].
 
         Other channels decay. With `continued`, standing channels may lie below their threshold.
         The closed channels that are matched are those that feel the wall at the energy `reach`, by default ω.
@@ -200,4 +201,4 @@ class Box:
         else:
             x = np.concatenate([np.linalg.solve(system[..., :-1], -system[..., -1:]), np.ones((len(omega), 1, 1))], 1)
         S = standing[..., None] * (outgoing @ x)
-        return Waves(omega, columns, x, S)
+        return BoxSolutions(omega, columns, x, S)

@@ -1,7 +1,8 @@
 """The asymptotic channels: an ion in one of its levels, and an electron of one κ.
 
 Far out the perturbed orbitals of one κ are coupled only by the Lagrange multipliers, so the levels of
-the ion are the eigenvectors of the multiplier matrix in the metric of the occupations.
+the ion are the eigenvectors of the multiplier matrix in the metric of the occupations: −ε c = I ρ c. That is the
+extended Koopmans theorem (Morrell, Parr and Levy, J. Chem. Phys. 62, 549 (1975); recalled).
 """
 
 import dataclasses

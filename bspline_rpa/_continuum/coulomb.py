@@ -6,6 +6,7 @@ With W = 1 + ε/c², γ = ±√(κ² − z²/c²) of the sign of κ, and t = z/c
 
 leaves for u the Schrödinger equation of charge Z = zW, k² = ε(1 + W) and λ(λ + 1) = γ(γ + 1).
 Throughout, η = Z/k, and ε and κ broadcast to a shape S, while z ≥ 0 and c are numbers.
+Up to sign and phase conventions f and g are s and c of Fink and Johnson (1990), Sec. III A.
 """
 
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from .._numerics.arrays import Array
 from .whittaker import THRESHOLD, Equation, decaying, standing
 
 
-class _Channels(NamedTuple):
+class _Substitution(NamedTuple):
     """The constants of the substitution, each of shape S."""
 
     equation: Equation
@@ -35,7 +36,7 @@ def standing_waves(epsilon: Array, kappa: Array, z: float, c: float, r: Array) -
     c(P_g Q_f − Q_g P_f) = 1/π. Below threshold they are Seaton's s and c, which exist for ν > l:
     f cos πν − g sin πν decays, so that f + gK is bound where tan πν + K = 0.
     """
-    channels = _channels(epsilon, kappa, z, c)
+    channels = _substitution(epsilon, kappa, z, c)
     lam, Z, k2 = channels.equation
     _require((k2 > 0) | (-k2 * np.maximum(lam, 0) ** 2 < Z**2), "Standing waves need ε > 0, or z > 0 and ν > l.")
     norm = np.sqrt(channels.D / (np.pi * c * (1 - channels.t**2)))
@@ -47,7 +48,7 @@ def standing_waves(epsilon: Array, kappa: Array, z: float, c: float, r: Array) -
 
 def decaying_wave(epsilon: Array, kappa: Array, z: float, c: float, r: Array) -> Array:
     """The solution whose P falls to zero from above at infinity, as [*S, (P, Q), r] with max |P| = 1."""
-    channels = _closed_channels(epsilon, kappa, z, c)
+    channels = _closed(epsilon, kappa, z, c)
     with np.errstate(over="ignore", invalid="ignore"):
         wave = _spinor(channels, decaying(channels.equation.flat(), _radii(r)), r, 1.0)
     return wave / abs(wave[..., :1, :]).max(-1, keepdims=True)
@@ -55,7 +56,7 @@ def decaying_wave(epsilon: Array, kappa: Array, z: float, c: float, r: Array) ->
 
 def effective_n(epsilon: Array, kappa: Array, z: float, c: float) -> Array:
     """ν = Z/|k| + |κ| − |γ|, which is the principal quantum number at the Sommerfeld levels."""
-    return _closed_channels(epsilon, kappa, z, c).equation.eta + _fine_structure_defect(kappa, z, c)
+    return _closed(epsilon, kappa, z, c).equation.eta + _fine_structure_defect(kappa, z, c)
 
 
 def energy_of(nu: Array, kappa: Array, z: float, c: float) -> Array:
@@ -69,14 +70,14 @@ def energy_of(nu: Array, kappa: Array, z: float, c: float) -> Array:
 def coulomb_phase(epsilon: Array, kappa: Array, z: float, c: float) -> Array:
     """σ for ε > 0. It is continuous in ε, and tends to arg Γ(l + 1 − iη) at large c."""
     _require(np.greater(epsilon, 0), "The Coulomb phase needs ε > 0; the relative phase is finite at ε = 0.")
-    eta = _channels(epsilon, kappa, z, c).equation.eta
+    eta = _substitution(epsilon, kappa, z, c).equation.eta
     return relative_phase(epsilon, kappa, z, c) + loggamma(1 - 1j * eta).imag
 
 
 def relative_phase(epsilon: Array, kappa: Array, z: float, c: float) -> Array:
     """σ − arg Γ(1 − iη), for ε ≥ 0."""
     _require(np.greater(epsilon, 0) | np.equal(epsilon, 0) & (z > 0), "A phase needs ε > 0, or ε = 0 and z > 0.")
-    (lam, Z, k2), l, gamma, t, D = _channels(epsilon, kappa, z, c)
+    (lam, Z, k2), l, gamma, t, D = _substitution(epsilon, kappa, z, c)
     k = np.sqrt(k2)
     lead_of_P_over_u = np.arctan2(t * k, D - t * Z / gamma)
     return _gamma_phase(lam, Z, k) + (l - lam) * np.pi / 2 + lead_of_P_over_u
@@ -99,21 +100,21 @@ def _fine_structure_defect(kappa: Array, z: float, c: float) -> Array:
     return (z / c) ** 2 / (size + np.sqrt(size**2 - (z / c) ** 2))
 
 
-def _channels(epsilon: Array, kappa: Array, z: float, c: float) -> _Channels:
+def _substitution(epsilon: Array, kappa: Array, z: float, c: float) -> _Substitution:
     epsilon, kappa = np.broadcast_arrays(np.asarray(epsilon, float), kappa)
     _require(np.isfinite(epsilon) & (epsilon > -(c**2)), "Coulomb functions need a finite ε above −c².")
     defect, l = _fine_structure_defect(kappa, z, c), np.where(kappa > 0, kappa, -kappa - 1)
     W, gamma = 1 + epsilon / c**2, kappa - np.sign(kappa) * defect
     equation = Equation(l - defect, z * W, epsilon * (1 + W))
-    return _Channels(equation, l, gamma, z / (c * (kappa + gamma)), c * (1 + kappa * W / gamma))
+    return _Substitution(equation, l, gamma, z / (c * (kappa + gamma)), c * (1 + kappa * W / gamma))
 
 
-def _closed_channels(epsilon: Array, kappa: Array, z: float, c: float) -> _Channels:
+def _closed(epsilon: Array, kappa: Array, z: float, c: float) -> _Substitution:
     _require(np.less(epsilon, 0), "A closed channel needs ε < 0.")
-    return _channels(epsilon, kappa, z, c)
+    return _substitution(epsilon, kappa, z, c)
 
 
-def _spinor(channels: _Channels, wave: Array, r: Array, norm: Array) -> Array:
+def _spinor(channels: _Substitution, wave: Array, r: Array, norm: Array) -> Array:
     """norm · (P, Q) as [*S, (P, Q), r], from [(u, u′), r, channel]."""
     gamma, t, D, Z, norm = map(np.ravel, (channels.gamma, channels.t, channels.D, channels.equation.Z, norm))
     u, slope = wave * norm

@@ -1,6 +1,7 @@
 """Multichannel quantum-defect theory, written for the short-range S = U exp(2πiμ) Uᵀ, which has no poles.
 
 A level is bound where det(tan πν + K) = 0, that is, where S exp(2πiν) has the eigenvalue 1.
+See Lee and Johnson, Phys. Rev. A 22, 979 (1980), and Lu and Fano, Phys. Rev. A 2, 81 (1970); both are recalled.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,7 @@
-"""The field of one photon in the box: what it emits into each channel, or drives below threshold."""
+"""The dipole amplitude D = ⟨ψ⁻‖Q‖0⟩ of each channel, and the first-order wave that a photon drives below threshold.
+
+A channel has the cross section 4π²ω |D|² / 3c (Johnson and Lin, Phys. Rev. A 20, 964 (1979); recalled).
+"""
 
 import numpy as np
 
@@ -8,7 +11,7 @@ from .._basis.operators import Operator
 from .._basis.wigner import l_of
 from .._numerics.arrays import Array
 from .._response.problem import Problem
-from .box import Box, Source, Waves
+from .box import Box, BoxSolutions, Source
 from .coulomb import coulomb_phase, relative_phase
 
 # From a reduced element to the right-hand side for a field z: the equations for X and Y add up to those for u and v.
@@ -21,7 +24,7 @@ def field_operator(problem: Problem, gauge: str, omega: float = 1.0) -> Operator
 
 
 def field(problem: Problem) -> tuple[Array, Array]:
-    """f and g as [variable, gauge] for the multipole at long wavelength. Velocity's is still to be divided by ω."""
+    """f and g as [variable, gauge] for the multipole at long wavelength. The velocity form lacks its factor 1/ω."""
     f, g = zip(*(problem.source(field_operator(problem, gauge)) for gauge in GAUGES), strict=True)
     return np.hstack(f), np.hstack(g)
 
@@ -31,7 +34,7 @@ def cross_section_mb(omega: Array, amplitude: Array, c: float) -> Array:
 
 
 def per_photon(omega: Array) -> Array:
-    """What `field` leaves out, as [ω, gauge]."""
+    """The factor that `field` leaves out, as [ω, gauge]."""
     return np.stack([np.ones(len(omega)), 1 / omega], axis=1)
 
 
@@ -40,7 +43,7 @@ class Emission:
         self.box, self.field = box, box.problem.folded(*field(box.problem))
         self.observable: Source = box.projected(*self.field)
 
-    def amplitudes(self, waves: Waves) -> Array:
+    def amplitudes(self, waves: BoxSolutions) -> Array:
         """⟨ψ⁻‖Q‖0⟩ as [ω, gauge, channel], with the short-range phase only."""
         constant, linear = np.split(self.box.amplitudes(waves, self.observable), 2, axis=1)
         return (constant + waves.omega[:, None, None] * linear) * per_photon(waves.omega)[..., None]

@@ -1,7 +1,8 @@
 """Stieltjes imaging: a smooth df/dω from the moments Σ f ω⁻ᵏ of a pseudo-spectrum.
 
 Lanczos' recurrence on x = 1/ω gives the Jacobi matrix of those moments without forming them. Its
-eigenvalues and weights are the Gauss rule of each order, and df/dω = weight / (dω/di) at node i.
+eigenvalues and weights are the Gauss rule of each order, and df/dω = weight / (dω/di) at node i
+(Langhoff, Chem. Phys. Lett. 22, 60 (1973); recalled).
 """
 
 import numpy as np

@@ -1,4 +1,7 @@
-"""The dipole amplitudes of every open channel, with their phases and delays, for many photon energies."""
+"""The dipole amplitudes D of every open channel, for many photon energies.
+
+Their delays are τ = d arg D / dω (Wigner, Phys. Rev. 98, 145 (1955); recalled).
+"""
 
 from typing import NamedTuple
 

@@ -1,5 +1,6 @@
-"""Autoionizing resonances as the poles E − iΓ/2 of S, and their Fano profiles.
+"""Autoionizing resonances as the poles E − iΓ/2 of S, and their profiles σ = σ₀ [ρ² (q + ε)²/(1 + ε²) + 1 − ρ²].
 
+Here ε = 2(ω − E)/Γ (Fano and Cooper, Phys. Rev. 137, A1364 (1965); recalled).
 S is analytic between thresholds, so a rational function through its values on the real axis finds even
 poles far narrower than the spacing of the samples. Samples are then added across each pole it proposes.
 """
@@ -28,9 +29,9 @@ class Pole(NamedTuple):
 
 
 def intervals(box: Box, start: float, stop: float, n_max: float) -> Iterator[tuple[float, float]]:
-    """Stretches free of thresholds, each with at most one member of any Rydberg series.
+    """Energy intervals free of thresholds, each with at most one member of any Rydberg series.
 
-    They are not cut at `start` and `stop`: only a stretch as wide as a resonance shows it.
+    They are not cut at `start` and `stop`: only an interval as wide as a resonance shows it.
     """
     limits = np.unique(box.channels.threshold)
     for low, high in itertools.pairwise([*limits, np.inf]):

@@ -1,4 +1,4 @@
-"""The amplitudes ⟨ψ⁻|R⟩ of the second-order source R, for many photon energies."""
+"""The two-photon amplitudes ⟨ψ⁻|R⟩ of the second-order source R (Fink and Johnson 1990, Eq. 2.24 and Sec. IV)."""
 
 from collections.abc import Iterator
 
@@ -18,8 +18,8 @@ _TOGETHER = 1000  # energies that share their sources
 
 
 def _cutoff(box: Box) -> Array:
-    """Near threshold the intermediate wave fills the box. Against the fast final wave only its start counts,
-    so fading it out smoothly gives the integral to infinity."""
+    """Near threshold the intermediate wave fills the box. The final wave oscillates faster,
+    so a smooth cutoff gives the integral to infinity."""
     x = np.linspace(*_FADE, 2001)
     ramp = np.kaiser(len(x), 15.0).cumsum()
     return 1 - np.interp(box.problem.ground.model.grid.r / box.radius, x, (ramp - ramp[0]) / (ramp[-1] - ramp[0]))

@@ -1,8 +1,9 @@
-"""u″ + (k² + 2Z/r − λ(λ + 1)/r²) u = 0, for real λ > −1 and k² of either sign.
+"""Coulomb functions: u″ + (k² + 2Z/r − λ(λ + 1)/r²) u = 0, for real λ > −1 and k² of either sign.
 
 Taylor steps carry a solution from where a series gives it, always in the direction in which it grows.
 The regular f starts at the origin. The outgoing h = g + if starts where it is vanishingly small, at complex r:
 unlike a continued fraction, that works alike above, at and below threshold. The Wronskian is gf′ − g′f = 1.
+See Seaton, Comput. Phys. Commun. 146, 225 (2002; recalled).
 A wave is an array [(u, u′), ..., channel].
 """
 

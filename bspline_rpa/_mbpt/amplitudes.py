@@ -15,7 +15,7 @@ from .._basis.symmetry import SCALAR
 from .._basis.wigner import l_of
 from .._numerics.arrays import Array
 from .coupled_cluster import Intermediates, converged
-from .integrals import HOLE, VALENCE, VIRTUAL, Integrals, Ladder
+from .integrals import HOLE, VALENCE, VIRTUAL, CoulombIntegrals, Ladder
 from .orbital_basis import between_spans
 from .tensors import Scalar, Tensor, identity, shared, summed
 
@@ -29,17 +29,17 @@ class Amplitudes(NamedTuple):
     sigma2: Tensor  # among the valence orbitals
 
 
-def _valence_orbitals(g: Integrals) -> Scalar:
+def _valence_orbitals(g: CoulombIntegrals) -> Scalar:
     return between_spans(g.orbital_basis.spans[2], g.orbital_basis.spans[1])
 
 
-def _gaps(g: Integrals, ket: str, energies: Array) -> Tensor:
+def _gaps(g: CoulombIntegrals, ket: str, energies: Array) -> Tensor:
     holes, virtual = g.energies[HOLE], g.energies[VIRTUAL]
     legs = g.legs[VIRTUAL], g.legs[VIRTUAL], g.legs[ket], g.legs[HOLE]
     return summed(legs, -np.add.outer(virtual, virtual), np.add.outer(energies, holes))
 
 
-def _excited_core(g: Integrals) -> Tensor:
+def _excited_core(g: CoulombIntegrals) -> Tensor:
     """The mean energy of two electrons and a hole, as [ab, vj]."""
     vertex = next(product.vertex for product in g.products if product.symmetry == SCALAR)
     charges = np.einsum("ppx->px", vertex) / np.sqrt(2 * np.abs(g.orbital_basis.leg))[:, None]
@@ -54,8 +54,8 @@ def _excited_core(g: Integrals) -> Tensor:
     return Tensor.of((g.legs[VIRTUAL], g.legs[VIRTUAL], g.legs[VALENCE], g.legs[HOLE]), block)
 
 
-def highest_energies(g: Integrals, ground: float) -> Float[Array, " valence"]:
-    """Σ is taken no further than halfway from the ground state to its first pole, which belongs to an excited core."""
+def highest_energies(g: CoulombIntegrals, ground: float) -> Float[Array, " valence"]:
+    """The highest ε for Σ(ε): halfway from the ground state to its first pole, a state with an excited core."""
     excited, poles = _excited_core(g), np.full(len(g.legs[VALENCE]), np.inf)
     for key, _, columns in shared(excited.legs):
         np.minimum.at(poles, columns // len(g.legs[HOLE]), excited.blocks[key].min(0))
@@ -63,7 +63,7 @@ def highest_energies(g: Integrals, ground: float) -> Float[Array, " valence"]:
     return (ground + np.array([poles[l == own].min() for own in l])) / 2
 
 
-def _sigma2(g: Integrals, t: Tensor, rho: Tensor, all_orders: bool) -> Tensor:
+def _sigma2(g: CoulombIntegrals, t: Tensor, rho: Tensor, all_orders: bool) -> Tensor:
     valence = _valence_orbitals(g)
     own = rho.on_bra(valence, identity(valence.old))
     mirror, W = own.mirrored().particle_hole(), g["opvp"].particle_hole()
@@ -73,7 +73,7 @@ def _sigma2(g: Integrals, t: Tensor, rho: Tensor, all_orders: bool) -> Tensor:
     return ring.antisymmetrized() + 0.5 * (t.on_bra(valence, valence) @ g["oopp"])
 
 
-def second_order(g: Integrals, ladder: Ladder, energies: Float[Array, " valence"]) -> Amplitudes:
+def second_order(g: CoulombIntegrals, ladder: Ladder, energies: Float[Array, " valence"]) -> Amplitudes:
     t = g["vvoo"] / _gaps(g, HOLE, g.energies[HOLE])
     rho = g["vvpo"] / _gaps(g, VALENCE, energies)
     ladder_term = ladder(rho)
@@ -83,7 +83,7 @@ def second_order(g: Integrals, ladder: Ladder, energies: Float[Array, " valence"
     return Amplitudes(singles, t, rho, ladder_term, sigma, 0.5 * (sigma2 + sigma2.T))
 
 
-def _core(bare: Integrals, ladder: Ladder, start: Tensor) -> Intermediates:
+def _core_amplitudes(bare: CoulombIntegrals, ladder: Ladder, start: Tensor) -> Intermediates:
     holes = bare.energies[HOLE]
     single_gaps, gaps = holes - bare.energies[VIRTUAL][:, None], _gaps(bare, HOLE, holes)
 
@@ -99,7 +99,7 @@ def _core(bare: Integrals, ladder: Ladder, start: Tensor) -> Intermediates:
     return intermediates(converged(step, np.r_[np.zeros(single_gaps.size), start.flat], "pairs of the core"))
 
 
-def _lowest(g: Integrals, H: Float[Array, "valence valence"]) -> Float[Array, " valence"]:
+def _lowest_energies(g: CoulombIntegrals, H: Float[Array, "valence valence"]) -> Float[Array, " valence"]:
     """For each valence orbital, the lowest eigenvalue of its κ."""
     kappa, energies = np.array(g.legs[VALENCE]), np.zeros(len(H))
     for own in (kappa == one for one in set(g.legs[VALENCE])):
@@ -107,17 +107,17 @@ def _lowest(g: Integrals, H: Float[Array, "valence valence"]) -> Float[Array, " 
     return energies
 
 
-def all_orders(bare: Integrals, ladder: Ladder, start: Amplitudes, rest: Float[Array, " valence"]) -> Amplitudes:
+def all_orders(bare: CoulombIntegrals, ladder: Ladder, start: Amplitudes, rest: Float[Array, " valence"]) -> Amplitudes:
     """Each κ is solved at the energy of its lowest correlated state. `rest` is what these orbitals miss of that."""
-    core, valence, excited = _core(bare, ladder, start.core), _valence_orbitals(bare), _excited_core(bare)
+    core, valence, excited = _core_amplitudes(bare, ladder, start.core), _valence_orbitals(bare), _excited_core(bare)
     g, v, legs = core.g, bare.slices[VIRTUAL], start.valence.legs
-    f, plain = core.f[:, v] @ valence.matrix.T, bare.energies[VIRTUAL][:, None] * valence.matrix.T
-    highest = highest_energies(bare, _lowest(g, valence.matrix @ plain).min())
+    f, fock = core.f[:, v] @ valence.matrix.T, bare.energies[VIRTUAL][:, None] * valence.matrix.T
+    highest = highest_energies(bare, _lowest_energies(g, valence.matrix @ fock).min())
 
     def step(x: Array) -> Array:
         singles, doubles, _ = core.sums(VALENCE, f, rho := Tensor.unflattened(legs, x))
-        energies = np.minimum(_lowest(g, valence.matrix @ singles) + rest, highest)
-        epsilon = summed(legs, np.zeros((len(plain),) * 2), np.add.outer(energies, np.zeros(len(legs[3]))))
+        energies = np.minimum(_lowest_energies(g, valence.matrix @ singles) + rest, highest)
+        epsilon = summed(legs, np.zeros((len(fock),) * 2), np.add.outer(energies, np.zeros(len(legs[3]))))
         return (doubles.flat - epsilon.flat * rho.flat) / (epsilon - excited).flat
 
     rho = Tensor.unflattened(legs, converged(step, start.valence.flat, "pairs of a valence electron with the core"))
@@ -126,4 +126,4 @@ def all_orders(bare: Integrals, ladder: Ladder, start: Amplitudes, rest: Float[A
     with_singles = bare["oppp"].on_bra(g.scalar("po", valence.matrix @ core.singles), same).antisymmetrized()
     blocked = rho.on_bra(valence, valence).T.on_bra(same, g.scalar("po", F.T)).antisymmetrized().T
     sigma2 = _sigma2(g, core.doubles, rho, all_orders=True) - with_singles - blocked
-    return Amplitudes(core.singles, core.doubles, rho, ladder(rho), singles - plain, 0.5 * (sigma2 + sigma2.T))
+    return Amplitudes(core.singles, core.doubles, rho, ladder(rho), singles - fock, 0.5 * (sigma2 + sigma2.T))

@@ -1,4 +1,7 @@
-"""The orbitals of the CI: low states of the ion, those of an electron that sees the other, and natural orbitals."""
+"""The orbitals of the two-electron CI: eigenstates of F + Σ₁, Rydberg states of F + Σ₁ + V⁰, and natural orbitals.
+
+V⁰ is the spherical field of the inner electron. `orbital_basis` has the natural orbitals.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -27,13 +30,13 @@ _ION = 2, 2, 2, 1  # for each l
 _NATURAL = 11, 10, 9, 8, 7, 6, 5, 4
 _GROUND = 3.0  # the weight of the lowest orbital in the natural ones
 _RYDBERG = 10.0  # that of a Rydberg state, which correlation changes in shape more than in energy
-_RIVAL = 0.1  # of the binding energy
-_SCREENED = 0.75  # the share of the other electron's field that a source of pair functions sees
+_NEAR_GROUND = 0.1  # the share of the binding energy within which an orbital may hold the ground state
+_PARTIAL = 0.75  # the share of the other electron's field that a source of pair functions sees
 
 
 def highest_low_l(kappas: Sequence[int], energies: Array) -> int:
-    """Among the orbitals of the ion that can compete for its ground state."""
-    return int(l_of(np.array(kappas))[energies <= energies.min() + _RIVAL * abs(energies.min())].max())
+    """The highest l among the orbitals of the ion that lie close to its lowest one."""
+    return int(l_of(np.array(kappas))[energies <= energies.min() + _NEAR_GROUND * abs(energies.min())].max())
 
 
 def valence_span(core: Core, sigma: dict[int, Array], series: list[int]) -> Span:
@@ -62,7 +65,7 @@ def _sources(core: Core, parts: dict[int, tuple[Array, Array]], inner: int) -> l
     def state(kappa: int, share: float, place: int = 0) -> Orbitals:
         return _orbitals(core, kappa, lowest_states(parts[kappa][0] + share * parts[kappa][1], place + 1)[place:])
 
-    tight, loose, rydberg = ({k: state(k, *how) for k in parts} for how in ((0.0, 0), (_SCREENED, 0), (1.0, 1)))
+    tight, loose, rydberg = ({k: state(k, *how) for k in parts} for how in ((0.0, 0), (_PARTIAL, 0), (1.0, 1)))
     weights = {kappa: (_GROUND if l_of(kappa) == l_of(inner) else 1.0) / (2 * l_of(kappa) + 1) for kappa in parts}
     pairs, limit = [], tight[-l_of(inner).item() - 1].energies[0]
     for a, b in itertools.product(parts, repeat=2):

@@ -1,4 +1,7 @@
-"""The frozen closed core and the complete spectrum of its Fock operator F = h + V[ρ_core], for any κ."""
+"""The frozen closed core, and the spectrum of its Dirac-Fock operator F = h + V[ρ_core] for any κ.
+
+This is the V^(N−1) potential with a B-spline basis (Johnson, Blundell and Sapirstein, Phys. Rev. A 37, 307; recalled).
+"""
 
 import dataclasses
 import functools
@@ -41,7 +44,7 @@ def closed_shells(atom: Atom) -> tuple[Shell, ...]:
 
 
 def place(shell: Shell) -> int:
-    """Its place among the states of its κ."""
+    """The index of a shell among the states of its κ, which is its number of nodes."""
     return shell.n - shell.l - 1
 
 
@@ -130,7 +133,7 @@ class Core:
         return spectrum.states[place(shell) : place(shell) + 1]
 
     def retardation(self, orbitals: Orbitals) -> Array:
-        """The plain matrix of the frequency dependence of the Breit interaction with the core."""
+        """The matrix (not reduced) of the frequency dependence of the Breit interaction with the core."""
         half, kappa = np.zeros((len(orbitals), len(orbitals))), orbitals.kappa
         if self.solution is None or not self.model.is_retarded:
             return half

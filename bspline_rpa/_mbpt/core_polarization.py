@@ -1,8 +1,8 @@
-"""Core polarization. A field T e^(−iωt) turns each core orbital a into a + X_a e^(−iωt) + Y_a e^(iωt),
+"""Core polarization, or the RPA. A field T e^(−iωt) turns each core orbital a into a + X_a e^(−iωt) + Y_a e^(iωt),
 
     (F − ε_a − ω) X_a = −(T + δV) a,    (F − ε_a + ω) Y_a = −(T + δV)† a,
 
-and the valence electron feels T + δV, where δV is the potential of the change in the density.
+as in Fink and Johnson (1990), Eq. 2.22. The valence electron feels T + δV, where δV is the potential of δρ.
 """
 
 import functools

@@ -7,7 +7,7 @@ Jørgensen and Helgaker, Chem. Phys. Lett. 228, 233 (1994); recalled). The doubl
                 + P(ab) (F[b, e] t[ae, vj] + ring) − t[ab, vm] F[m, j] − t[ab, mj] F[m, v],
 
 with a, b, e, f virtual and j, m, n in the core. For v in the core, ε is 0. The ring holds the core's RPA, and the first
-line its ladders. The like sum for the singles vanishes for the core, and is f + Σ₁(ε) for a valence orbital.
+line its ladders. The corresponding sum for the singles vanishes for the core, and is f + Σ₁(ε) for a valence orbital.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from .._errors import USE_SECOND_ORDER, ConvergenceError
 from .._numerics.arrays import Array
 from .._numerics.extrapolation import Diis
 from .._numerics.progress import report
-from .integrals import HOLE, VIRTUAL, Integrals, Ladder
+from .integrals import HOLE, VIRTUAL, CoulombIntegrals, Ladder
 from .tensors import Tensor, identity
 
 _TOLERANCE = 1e-6  # on the step of all amplitudes together
@@ -29,7 +29,7 @@ _MOST_STEPS = 80
 class Intermediates:
     """The F and W of the doubles equations, which hold the core's amplitudes."""
 
-    def __init__(self, bare: Integrals, ladder: Ladder, singles: Array, doubles: Tensor) -> None:
+    def __init__(self, bare: CoulombIntegrals, ladder: Ladder, singles: Array, doubles: Tensor) -> None:
         o, v = bare.slices[HOLE], bare.slices[VIRTUAL]
         self.g, self.ladder, self.singles, self.doubles = (g := bare.t1_transformed(singles)), ladder, singles, doubles
         h = np.diag(bare.energies["*"]) - bare["*o*o"].trace()

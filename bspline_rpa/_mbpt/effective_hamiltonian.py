@@ -25,7 +25,7 @@ from . import tensors
 from .amplitudes import Amplitudes, all_orders, highest_energies, second_order
 from .core import Core, lowest_outside
 from .effective_operator import StructureRadiation
-from .integrals import VALENCE, Integrals, Ladder
+from .integrals import VALENCE, CoulombIntegrals, Ladder
 from .orbital_basis import (
     OrbitalBasis,
     Span,
@@ -50,7 +50,7 @@ from .triples import triples
 
 _DEPTH = 8.0  # the largest binding energy of a shell that is correlated to all orders, in units of the outermost one's
 _LOWEST, _COMPACT = (3, 3, 3, 2), (3, 3, 3, 2)  # valence orbitals for each l: the lowest, and compact ones
-_FEW = (0, 1, 3), (0, 1, 3), (0, 1, 3), (0, 2)  # those that serve for the structure radiation
+_FEW = (0, 1, 3), (0, 1, 3), (0, 1, 3), (0, 2)  # the valence orbitals in the structure radiation
 _NATURAL = 5, 5, 5, 5, 6, 5, 4  # further virtual orbitals for each l
 _CORE_PAIRS = 0.05  # their weight in the natural orbitals, beside the pairs of a valence electron with the core
 _PENETRATING = 0.03  # ⟨W⟩ of an f orbital that needs the inner shells, beside that of the lowest s
@@ -79,7 +79,7 @@ class EffectiveHamiltonian:
         self.fits = self._fits(self.valence_orbitals)
         count = len(self.orbital_basis.leg)
         require(700.0 * count**3 * len(self.shells) / 4, "Correlation with the core", "use fewer shells")
-        g = Integrals(self.orbital_basis, repulsion(self.orbital_basis, breit=False))
+        g = CoulombIntegrals(self.orbital_basis, repulsion(self.orbital_basis, breit=False))
         amplitudes, self.orders, self.admixtures = self._solve(g, Ladder(g))
         few = {kappa: rows[list(_FEW[l_of(kappa)])] for kappa, rows in self.valence_orbitals.items()}
         self.radiation = StructureRadiation(g, amplitudes, few, self._fits(few))
@@ -111,7 +111,7 @@ class EffectiveHamiltonian:
         return found
 
     def _fit(self, kappa: int, orbitals: Float[Array, "orbital state"]) -> Float[Array, "orbital state"]:
-        """Π: the amount of each of these orbitals that stands in for a state."""
+        """Π: the coefficients of the least-squares fit of each basis state by these orbitals."""
         own = orbitals[:, self.core.occupied(kappa) :]
         weighted = own @ self._weights(kappa)
         return with_core(self.core, kappa, np.linalg.solve(weighted @ own.T, weighted))
@@ -119,11 +119,11 @@ class EffectiveHamiltonian:
     def _fits(self, span: Span) -> Span:
         return {kappa: self._fit(kappa, rows) for kappa, rows in span.items()}
 
-    def _like_lowest(self, kappa: int) -> Float[Array, " state"]:
+    def _fit_to_lowest(self, kappa: int) -> Float[Array, " state"]:
         return self._fit(kappa, np.eye(len(positive(self.core, kappa)))[[self.core.occupied(kappa)]])[0]
 
-    def _extended(self, g: Integrals, sigma: Float[Array, "virtual valence"]) -> dict[int, Array]:
-        """Σ Π + Πᵀ Σ − Πᵀ Σ Π, which errs only where neither orbital is one of those fitted with."""
+    def _fitted_sigma(self, g: CoulombIntegrals, sigma: Float[Array, "virtual valence"]) -> dict[int, Array]:
+        """Σ Π + Πᵀ Σ − Πᵀ Σ Π, which is exact if the bra or the ket is one of the valence orbitals."""
         found = {}
         for kappa, fit in self.fits.items():
             orbitals, own = self.orbital_basis.spans[1][kappa], np.ix_(*(np.equal(g.legs[x], kappa) for x in "vp"))
@@ -132,7 +132,7 @@ class EffectiveHamiltonian:
             found[kappa] = half + half.T
         return found
 
-    def _whole(self, energies: dict[int, float]) -> dict[int, Float[Array, " state"]]:
+    def _in_whole_basis(self, energies: dict[int, float]) -> dict[int, Float[Array, " state"]]:
         """⟨i|Σ|v⟩ in second order, for the lowest v of each κ that comes near the inner shells."""
         core, waves, found = self.core, self.waves, {}
         require_pairs(core, waves.shells, waves.l_max, 2 * len(_LOWEST))
@@ -142,11 +142,11 @@ class EffectiveHamiltonian:
                 report(f"second order in the whole basis: {(shell := lowest_outside(core.shells, kappa))}")
                 v = core.orbital(shell).combined(np.eye(1), np.array([energy]))
                 found[kappa] = waves.total(pairs.self_energy(shell, v, positive(core, kappa)))
-                found[kappa] += recoil_of_pairs(core, v, waves.shells, waves.l_max) * self._like_lowest(kappa)
+                found[kappa] += recoil_of_pairs(core, v, waves.shells, waves.l_max) * self._fit_to_lowest(kappa)
         return found
 
-    def _with_triples(self, g: Integrals, amplitudes: Amplitudes, sigma: dict[int, Array]) -> dict[int, Array]:
-        """They are worked out for the lowest Brueckner orbital of each κ, and reach the others through Π."""
+    def _with_triples(self, g: CoulombIntegrals, amplitudes: Amplitudes, sigma: dict[int, Array]) -> dict[int, Array]:
+        """Triples are computed for the lowest Brueckner orbital of each κ, and reach the others through Π."""
         lowest, energies = {}, {}
         for kappa, valence_orbitals in self.valence_orbitals.items():
             own = valence_orbitals[:, self.core.occupied(kappa) :]
@@ -157,16 +157,16 @@ class EffectiveHamiltonian:
         shifts, fits = triples(g, amplitudes, lowest, energies), self._fits(lowest)
         return {kappa: sigma[kappa] + shifts[kappa] * fit.T @ fit for kappa, fit in fits.items()}
 
-    def _solve(self, g: Integrals, ladder: Ladder) -> tuple[Amplitudes, list[Sigma], dict[int, Array]]:
+    def _solve(self, g: CoulombIntegrals, ladder: Ladder) -> tuple[Amplitudes, list[Sigma], dict[int, Array]]:
         core, leg = self.core, g.legs[VALENCE]
         lowest = np.array([virtual(core, kappa).energies[0] for kappa in leg])
         energies = np.minimum(lowest, highest_energies(g, lowest.min()))
         solved = [second := second_order(g, ladder, energies)]
-        own, at, admixtures = self._extended(g, second.sigma), dict(zip(leg, energies, strict=True)), {}
+        own, at, admixtures = self._fitted_sigma(g, second.sigma), dict(zip(leg, energies, strict=True)), {}
         rest = {kappa: 0 * sigma for kappa, sigma in own.items()}
-        for kappa, column in self._whole(at).items():
+        for kappa, column in self._in_whole_basis(at).items():
             states, v = positive(core, kappa), core.occupied(kappa)
-            fit = self._like_lowest(kappa)
+            fit = self._fit_to_lowest(kappa)
             missed = np.where(np.arange(len(states)) < v, 0.0, column - own[kappa][v])
             rest[kappa] = (half := np.outer(missed - fit * missed[v] / 2, fit)) + half.T
             # A Brueckner orbital has an admixture of the core, which an operator sees but the CI must not.
@@ -174,7 +174,7 @@ class EffectiveHamiltonian:
         if self.waves.order == ALL_ORDER:
             shifts = np.array([rest[kappa][(core.occupied(kappa),) * 2] for kappa in leg])
             solved.insert(0, all_orders(g, ladder, second, shifts))
-        ones = (self._extended(g, amplitudes.sigma) for amplitudes in solved)
+        ones = (self._fitted_sigma(g, amplitudes.sigma) for amplitudes in solved)
         orders = [Sigma({k: one[k] + rest[k] for k in one}, a.sigma2) for one, a in zip(ones, solved, strict=True)]
         if self.waves.order == ALL_ORDER:
             orders[0] = orders[0]._replace(one=self._with_triples(g, solved[0], orders[0].one))
@@ -186,7 +186,7 @@ _remembered = functools.lru_cache(maxsize=2)(EffectiveHamiltonian)
 
 
 def effective(core: Core, waves: PartialWaves) -> EffectiveHamiltonian:
-    """That which goes with the waves of any one state. The screened Σ has none of its own, and takes all orders."""
+    """The one that all states of this core share. The screened Σ has no Σ₂, so it gets the all-order one."""
     order = SECOND_ORDER if waves.order == SECOND_ORDER else ALL_ORDER
     l_max = waves.shared_l_max or waves.l_max
     return _remembered(core, waves._replace(l_max=l_max, asymptotic=True, order=order, shared_l_max=None))

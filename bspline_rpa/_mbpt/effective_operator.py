@@ -20,7 +20,7 @@ from .._basis.symmetry import Symmetry, connects
 from .._numerics.arrays import Array
 from .amplitudes import Amplitudes
 from .fields import Field
-from .integrals import HOLE, VIRTUAL, Integrals
+from .integrals import HOLE, VIRTUAL, CoulombIntegrals
 from .orbital_basis import OrbitalBasis, Span, between_spans
 from .tensors import Tensor, coupled, identity
 from .terms import LOWEST, NORMALIZATION, POLARIZATION, SANDWICH, SEQUENTIAL
@@ -41,7 +41,7 @@ def induced(orbital_basis: OrbitalBasis, fields: Sequence[Field]) -> Float[Array
 class StructureRadiation:
     """Among a `few` valence orbitals, as linear maps from t among the core and the virtual orbitals."""
 
-    def __init__(self, g: Integrals, amplitudes: Amplitudes, few: Span, fits: Span) -> None:
+    def __init__(self, g: CoulombIntegrals, amplitudes: Amplitudes, few: Span, fits: Span) -> None:
         holes, virtual, valence_orbitals = g.orbital_basis.spans
         self.orbital_basis = OrbitalBasis(g.orbital_basis.core, (holes, virtual))
         self.fits, self.slices = fits, g.slices
@@ -76,12 +76,12 @@ class StructureRadiation:
         return tuple(found.reshape(2, *self.N.shape, -1))
 
 
-def _between(left: Array, t: Array, right: Array) -> Array:
+def _transformed(left: Array, t: Array, right: Array) -> Array:
     return np.einsum("ap,pqx,bq->abx", left, t, right, optimize=True)
 
 
 def _energy_weights(orbital_basis: OrbitalBasis) -> Float[Array, "orbital orbital"]:
-    """They split the normalization between bra and ket. Σ is exact for the lowest of a κ, whose weight is zero."""
+    """The split of the normalization between bra and ket. The lowest of a κ, where Σ is exact, gets none."""
     kappa, energies = np.array(orbital_basis.leg), orbital_basis.energies
     above = energies - np.array([energies[kappa == one].min() for one in kappa]) + 1e-9
     return above[:, None] / (above[:, None] + above)
@@ -94,7 +94,7 @@ def effective_elements(
     amounts: Array,
     correlated: tuple[StructureRadiation, Span] | None,
 ) -> Parts:
-    """Among the core and the valence orbitals. δV is `amounts` [field, batch] of the fields."""
+    """Among the core and the valence orbitals. δV is the sum of the fields with weights `amounts` [field, batch]."""
     parts = {LOWEST: orbital_basis.matrix(T), POLARIZATION: induced(orbital_basis, fields) @ amounts}
     if correlated and fields:
         (radiation, admixtures), (core, span), t = correlated, orbital_basis.spans, parts[LOWEST] + parts[POLARIZATION]
@@ -102,11 +102,13 @@ def effective_elements(
         core_admixture = between_spans(core, span, admixtures).matrix.T
         fit = between_spans(radiation.fits, span).matrix.T
         inside = radiation.orbital_basis.matrix(T) + induced(radiation.orbital_basis, fields) @ amounts
-        centre, top_and_bottom = (_between(fit, term, fit) for term in radiation(inside, T.symmetry))
+        centre, top_and_bottom = (_transformed(fit, term, fit) for term in radiation(inside, T.symmetry))
         M = fit @ radiation.N @ fit.T * _energy_weights(OrbitalBasis(orbital_basis.core, (span,)))
         own, same = t[first:, first:], np.eye(len(fit))
-        admixed = _between(core_admixture, t[:first, first:], same) + _between(same, t[first:, :first], core_admixture)
-        terms = centre, top_and_bottom + admixed, -_between(M, own, same) - _between(same, own, M)
+        admixed = _transformed(core_admixture, t[:first, first:], same) + _transformed(
+            same, t[first:, :first], core_admixture
+        )
+        terms = centre, top_and_bottom + admixed, -_transformed(M, own, same) - _transformed(same, own, M)
         padded = (np.pad(term, [(first, 0), (first, 0), (0, 0)]) for term in terms)
         parts.update(zip((SANDWICH, SEQUENTIAL, NORMALIZATION), padded, strict=True))
     return parts

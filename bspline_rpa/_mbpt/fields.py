@@ -3,6 +3,7 @@
     ⟨w|V[ρ]|v⟩ = Σ_ij ρ_ij (⟨w j|1/r₁₂|v i⟩ − ⟨w j|1/r₁₂|i v⟩).
 
 The density of the core gives the Fock operator, and its response to a field gives the RPA potential.
+It is W of Fink and Johnson (1990), Eqs. 2.20 and 2.22.
 """
 
 import functools
@@ -26,7 +27,7 @@ _ROUND_OFF = 1e-14
 
 @dataclass(frozen=True, eq=False)
 class Orbitals:
-    """Radial functions of one κ. Caches know a set by its identity."""
+    """Radial functions of one κ. Caches use the identity of a set as its key."""
 
     kappa: int
     energies: Array  # [p]
@@ -83,7 +84,7 @@ class Field:
     def __init__(self, grid: Grid | Fields, density: Density, groups: Array = None) -> None:
         self.grid, self.density = grid, density
         self.weights = density.weight[:, None] * (1.0 if groups is None else groups)
-        self._legs = functools.lru_cache(maxsize=12)(functools.partial(_legs, grid, density))
+        self._density_vertices = functools.lru_cache(maxsize=12)(functools.partial(_density_vertices, grid, density))
         K, kappa, values, i, j = density.symmetry.J, *density[1:5]
         charge = reduced_c(kappa[i], K, kappa[j])[:, None] * (values[i] * values[j]).sum(1)
         mode = coulomb_modes(grid, K)
@@ -91,8 +92,8 @@ class Field:
 
     def __call__(self, bra: Orbitals, ket: Orbitals) -> Array:
         """⟨p‖V‖q⟩ as [p, q, group]."""
-        rho, total, right = self.density, elements(self.direct, bra, ket), self._legs(ket)
-        for k, (rows, left) in self._legs(bra).items():
+        rho, total, right = self.density, elements(self.direct, bra, ket), self._density_vertices(ket)
+        for k, (rows, left) in self._density_vertices(bra).items():
             if k in right and len(n := np.flatnonzero((rows[rho.i] >= 0) & (right[k][0][rho.j] >= 0))):
                 i, j = rho.i[n], rho.j[n]
                 angular = spectator(j_of(rho.kappa[i]), j_of(rho.kappa[j]), k, bra.j, ket.j, rho.symmetry.J)
@@ -101,12 +102,12 @@ class Field:
         return total
 
     def scalar(self, orbitals: Orbitals) -> Array:
-        """The plain matrix of a spherical potential."""
+        """The matrix (not reduced) of a spherical potential."""
         return self(orbitals, orbitals)[..., 0] / math.sqrt(2 * orbitals.j + 1)
 
 
 def exchange(modes: Iterable[tuple[float, Operator]], closed: Density, orbitals: Orbitals) -> Array:
-    """The plain matrix of Σ strength · T†·T with closed shells, for modes that have no direct part."""
+    """The matrix (not reduced) of Σ strength · T†·T with closed shells, for modes that have no direct part."""
     total = np.zeros((len(orbitals), len(orbitals)))
     for strength, mode in modes:
         if (used := connects(orbitals.kappa, *mode.symmetry, closed.kappa)).any():
@@ -121,7 +122,7 @@ def breit_exchange(grid: Grid, closed: Density, orbitals: Orbitals) -> Array:
     return exchange(((-1.0, mode) for kind, mode in listed if kind != COULOMB), closed, orbitals)
 
 
-def _legs(grid: Grid | Fields, density: Density, orbitals: Orbitals) -> dict[int, tuple[Array, Array]]:
+def _density_vertices(grid: Grid | Fields, density: Density, orbitals: Orbitals) -> dict[int, tuple[Array, Array]]:
     """For each k, the row of each function f of the density (−1 if it has none), and ⟨p‖T^k‖f⟩ as [row, p, μ]."""
     legs, kappa = {}, density.kappa
     for k in range(abs(orbitals.kappa) + int(abs(kappa).max(initial=0))):

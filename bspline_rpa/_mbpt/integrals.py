@@ -1,4 +1,7 @@
-"""The antisymmetrized Coulomb integrals g[pq, rs] = ⟨pq|1/r₁₂|rs − sr⟩, and the particle-particle ladder."""
+"""The antisymmetrized Coulomb integrals g[pq, rs] = ⟨pq|1/r₁₂|rs − sr⟩, and the particle-particle ladder.
+
+They are the g̃ of Johnson, Atomic Structure Theory (recalled), coupled to J.
+"""
 
 import numpy as np
 from jaxtyping import Float
@@ -13,7 +16,7 @@ from .tensors import Scalar, Tensor, coupled
 HOLE, VIRTUAL, VALENCE = "o", "v", "p"  # the valence orbitals are combinations of the virtual ones
 
 
-class Integrals:
+class CoulombIntegrals:
     """The Coulomb integrals among core, virtual and valence orbitals."""
 
     def __init__(self, orbital_basis: OrbitalBasis, products: list[Product]) -> None:
@@ -25,9 +28,9 @@ class Integrals:
         self.energies = {name: orbital_basis.energies[place] for name, place in self.slices.items()}
         self._known: dict[str, Tensor] = {}
 
-    def t1_transformed(self, singles: Float[Array, "virtual hole"]) -> "Integrals":
+    def t1_transformed(self, singles: Float[Array, "virtual hole"]) -> "CoulombIntegrals":
         products = [one._replace(vertex=self.t1_transform(one.vertex, singles)) for one in self.products]
-        return Integrals(self.orbital_basis, products)
+        return CoulombIntegrals(self.orbital_basis, products)
 
     def t1_transform(self, matrix: Array, singles: Array) -> Array:
         """e^(−T₁) matrix e^(T₁). Valence orbitals occur only as kets, which it leaves as they are."""
@@ -66,7 +69,7 @@ class Integrals:
 class Ladder:
     """½ g[pq, ef] t[ef, rs], for p and q among the core and the virtual orbitals."""
 
-    def __init__(self, g: Integrals) -> None:
+    def __init__(self, g: CoulombIntegrals) -> None:
         every, (o, v) = g.legs["*"], (g.slices[name] for name in (HOLE, VIRTUAL))
         self.virtual, self.inside = g.scalar("v*", np.eye(len(every))[v]), g.scalar("*v", np.eye(len(every))[:, v])
         self.holes, self.matrices = g.scalar("o*", np.eye(len(every))[o]), {}

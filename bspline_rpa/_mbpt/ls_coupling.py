@@ -1,4 +1,7 @@
-"""A state of two electrons in LS coupling."""
+"""From jj to LS coupling for two electrons (Cowan, The Theory of Atomic Structure and Spectra; recalled):
+
+⟨(l₁l₂)L, S; J | j₁j₂; J⟩ = √([L][S][j₁][j₂]) {l₁ l₂ L; ½ ½ S; j₁ j₂ J},    [x] = 2x + 1.
+"""
 
 import itertools
 from collections import defaultdict

@@ -1,4 +1,9 @@
-"""A reduced matrix element ⟨w‖T‖v⟩ as a sum of named parts, in each approximation."""
+"""A reduced matrix element of one valence electron, as a sum of the named parts of `terms`:
+
+    ⟨w‖T‖v⟩ = ⟨w_Br‖T + δV‖v_Br⟩ + structure radiation + normalization,
+
+with Brueckner orbitals and the core's RPA δV (Dzuba, Flambaum, Silvestrov and Sushkov, J. Phys. B 20, 1399; recalled).
+"""
 
 from collections import defaultdict
 
@@ -10,7 +15,7 @@ from .core import place
 from .core_polarization import Vertex
 from .partial_waves import SECOND_ORDER, PartialWaves
 from .second_order import Pairs, Tally, pairs_of, require_pairs
-from .structure_radiation import Insertion, Leg, combine, ends, energy_derivative, sandwich
+from .structure_radiation import ExternalLine, Insertion, centre, combine, energy_derivative, top_and_bottom
 from .terms import CONSISTENCY, ITERATED, LOWEST, NORMALIZATION, POLARIZATION, SANDWICH, SEQUENTIAL, TAIL, Rows, Sum
 
 _LARGEST_PAIR_WEIGHT = 0.25
@@ -62,20 +67,20 @@ def _inside_sigma(
     kappas = {kappa for sets in pairs.sets for kappa in sets}
     matrices = vertex.matrices({(a, b) for a in kappas for b in kappas if connects(a, *vertex.symmetry, b)})
     t = Insertion(vertex.symmetry, lambda a, b: matrices[a, b])
-    left, right = Leg(bra, w.orbital), Leg(ket, v.orbital)
+    left, right = ExternalLine(bra, w.orbital), ExternalLine(ket, v.orbital)
     try:
-        slopes = {leg: _slope(pairs, leg) for leg in {left, right}}
+        slopes = {line: _energy_slope(pairs, line) for line in {left, right}}
         return {
-            SANDWICH: sandwich(pairs, t, left, right),
-            SEQUENTIAL: ends(pairs, t, left, right, vertex.is_hermitian and vertex.omega == 0),
+            SANDWICH: centre(pairs, t, left, right),
+            SEQUENTIAL: top_and_bottom(pairs, t, left, right, vertex.is_hermitian and vertex.omega == 0),
             NORMALIZATION: combine((element / 2, slopes[left]), (element / 2, slopes[right])),
         }
     finally:
         pairs.forget({w.orbital, v.orbital})
 
 
-def _slope(pairs: Pairs, leg: Leg) -> Tally:
-    slope = energy_derivative(pairs, leg)
+def _energy_slope(pairs: Pairs, line: ExternalLine) -> Tally:
+    slope = energy_derivative(pairs, line)
     if (weight := -sum(slope.values())) > _LARGEST_PAIR_WEIGHT:
-        warn(f"Pair excitations have the weight {weight:.2f} in {leg.shell}, too much for second order to hold.")
+        warn(f"Pair excitations have the weight {weight:.2f} in {line.shell}, too much for second order to hold.")
     return slope

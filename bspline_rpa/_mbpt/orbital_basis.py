@@ -91,7 +91,7 @@ class OrbitalBasis:
 def pair_densities(
     core: Core, kappas: Sequence[int], pairs: Iterable[tuple[float, Orbitals, Orbitals]]
 ) -> dict[int, Float[Array, "virtual virtual"]]:
-    """For pairs (weight, v, w). Each amplitude counts by the energy that it brings, and exchange is left out."""
+    """Of pairs (weight, v, w). Each amplitude is weighted by its correlation energy. Exchange is left out."""
     states = {kappa: virtual(core, kappa) for kappa in kappas}
     densities = {kappa: np.zeros((len(one), len(one))) for kappa, one in states.items()}
 
@@ -103,7 +103,7 @@ def pair_densities(
     for (weight, v, w), k in itertools.product(pairs, range(max(map(abs, kappas)) + 1)):
         for (p, left), (q, right) in itertools.product(legs(k, v).items(), legs(k, w).items()):
             gaps = states[p].energies[:, None] + states[q].energies - v.energies[0] - w.energies[0]
-            # A pair that lies no higher than its source is no correlation, and must not swamp the rest.
+            # A floor on the denominators keeps nearly degenerate pairs from swamping the rest.
             gaps = np.maximum(gaps, (abs(v.energies[0]) + abs(w.energies[0])) / 4)
             amplitude = left @ right.T / np.sqrt(gaps * (2 * k + 1))
             densities[p] += weight * amplitude @ amplitude.T
@@ -137,7 +137,7 @@ def one_electron_matrix(core: Core, sigma: dict[int, Array], kappa: int) -> Floa
 
 
 def lowest_states(h: Float[Array, "virtual virtual"], count: int) -> Float[Array, "count virtual"]:
-    """By the inverse, as the energies of the basis reach 1e12 hartree."""
+    """By shift and invert, as the energies of the basis reach 1e12 hartree."""
     floor = 2 * min(np.diag(h).min(), 0.0) - 1
     return np.linalg.eigh(np.linalg.inv(h - floor * np.eye(len(h))))[1].T[::-1][:count]
 

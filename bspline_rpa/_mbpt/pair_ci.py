@@ -1,6 +1,6 @@
 """Full CI of two electrons, H = Σ (F + Σ₁) + V + Σ₂, with the partial waves beyond the last extrapolated.
 
-The wave l adds to an energy like (l + ½)⁻⁴ where the electrons have opposite spins. With equal spins it adds less.
+The wave l adds like (l + ½)⁻⁴ for opposite spins (Schwartz, Phys. Rev. 126, 1015; recalled), and less for equal ones.
 """
 
 import functools
@@ -33,7 +33,7 @@ def _times(matrix: Float[Array, "state state"], vectors: Float[Array, "state vec
     return matrix @ vectors
 
 
-class Spectrum(NamedTuple):
+class PairLevels(NamedTuple):
     energies: Float[Array, " level"]  # counted from the closed core
     tails: Float[Array, " level"]  # what the waves beyond the last add
     vectors: Float[Array, "state level"]
@@ -50,7 +50,7 @@ class PairHamiltonian:
         extrapolate: bool,
         breit_rank: float = math.inf,
     ) -> None:
-        """Σ is asked for only when a matrix is, which spares it for the states of saved levels."""
+        """Σ is computed on first use, because levels that are read from a file may never need it."""
         self.orbital_basis, self._effective, self.breit, self.extrapolate = orbital_basis, effective, breit, extrapolate
         self._breit_rank = breit_rank
         self.states = functools.cache(functools.partial(PairStates, orbital_basis.leg))
@@ -94,13 +94,13 @@ class PairHamiltonian:
 
         return of_order
 
-    def solved(self, symmetry: Symmetry, H: Array, count: int, guess: Array | None = None) -> Spectrum:
+    def solved(self, symmetry: Symmetry, H: Array, count: int, guess: Array | None = None) -> PairLevels:
         energies, vectors = lowest(H, min(count, len(H)), guess)
         l = (waves := self.states(symmetry).waves).max()
         last = vectors * (waves == l)[:, None]
         gain = (last * (H @ last - energies * last)).sum(0)
         tails = partial_wave_tail(-gain, l)
-        return Spectrum(energies + tails * self.extrapolate, tails, vectors)
+        return PairLevels(energies + tails * self.extrapolate, tails, vectors)
 
     def followed(self, symmetry: Symmetry, H: Array, vectors: Float[Array, "state level"]) -> tuple[Array, Array]:
         """The energies and vectors that the lowest levels of a similar Hamiltonian turn into."""
@@ -132,9 +132,9 @@ def lowest(H: Float[Array, "state state"], count: int, guess: Array | None = Non
 
 
 def pseudostates(
-    H: Float[Array, "state state"], known: Spectrum, source: Float[Array, " state"]
+    H: Float[Array, "state state"], known: PairLevels, source: Float[Array, " state"]
 ) -> tuple[Array, Array]:
-    """The `known` levels, and Lanczos vectors of (H − shift)⁻¹ that answer to the source as all the others do."""
+    """The `known` levels, and Lanczos vectors of (H − shift)⁻¹ that replace the rest in the response to the source."""
     shift = known.energies[0] - 0.05 * abs(known.energies[0])
     factor = scipy.linalg.cho_factor(H - shift * np.eye(len(H)), overwrite_a=True, check_finite=False)
     basis, new = known.vectors, source[:, None]

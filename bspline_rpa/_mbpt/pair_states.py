@@ -1,4 +1,7 @@
-"""The antisymmetric states |(pq)J⟩ of two electrons, and the matrix of an interaction V = Σ σ T(1)·T(2) among them."""
+"""The antisymmetric states |(pq)J⟩ of two electrons, and the matrix of an interaction V = Σ σ T(1)·T(2) among them.
+
+An element is a 6j symbol times ⟨p‖T‖r⟩⟨q‖T‖s⟩, less exchange (Johnson, Atomic Structure Theory, Ch. 4; recalled).
+"""
 
 import functools
 import itertools
@@ -77,7 +80,7 @@ class PairStates:
 
     @property
     def waves(self) -> Array:
-        """The higher l of each state."""
+        """The partial wave of each state: the higher l of its electrons."""
         l = l_of(np.array(self.leg))
         return np.maximum(l[self.p], l[self.q])
 
@@ -106,7 +109,7 @@ class PairStates:
         """⟨state‖t(1) + t(2)‖C⟩, where C has the momentum J."""
         sizes, acted = np.abs(self.leg), np.zeros_like(C)
         for size in set(sizes.tolist()):
-            angular = _beside(max(sizes), size, self.symmetry.J, J, rank)[sizes[:, None] - 1, sizes - 1]
+            angular = _spectator_table(max(sizes), size, self.symmetry.J, J, rank)[sizes[:, None] - 1, sizes - 1]
             acted[:, sizes == size] = (angular * t) @ C[:, sizes == size]
         return 2 * self.expansion.T @ acted.ravel()
 
@@ -117,7 +120,7 @@ class PairStates:
         def direct(a: int, b: int, c: int, d: int) -> Float[Array, "a b c d"]:
             shape = [len(self.orbitals[kappa]) for kappa in (a, c, b, d)]
             total = np.zeros((shape[0] * shape[1], shape[2] * shape[3]))
-            for x, angular in _joining(symmetries, J, a, b, c, d):
+            for x, angular in _multipoles(symmetries, J, a, b, c, d):
                 left, right = factor(x, a, c).reshape(len(total), -1), factor(x, b, d).reshape(len(total.T), -1)
                 total += (interaction[x].sigma * angular * left) @ right.T
             return total.reshape(shape).swapaxes(1, 2)
@@ -134,13 +137,13 @@ class PairStates:
 
 
 @functools.cache
-def _beside(largest: int, size: int, final: int, initial: int, rank: int) -> Float[Array, "j j"]:
+def _spectator_table(largest: int, size: int, final: int, initial: int, rank: int) -> Float[Array, "j j"]:
     j = np.arange(largest) + 0.5
     return spectator(j[:, None], j, size - 0.5, final, initial, rank)
 
 
 @functools.cache
-def _reaching(symmetries: tuple[Symmetry, ...], bra: int, ket: int) -> frozenset[int]:
+def _allowed(symmetries: tuple[Symmetry, ...], bra: int, ket: int) -> frozenset[int]:
     return frozenset(x for x, symmetry in enumerate(symmetries) if connects(bra, *symmetry, ket))
 
 
@@ -149,7 +152,9 @@ def _recoupling(J: int, a: int, b: int, c: int, d: int) -> Float[Array, " k"]:
     return scalar_product(a - 0.5, c - 0.5, b - 0.5, d - 0.5, J, np.arange(a + c)) / np.sqrt(2 * J + 1)
 
 
-def _joining(symmetries: tuple[Symmetry, ...], J: int, a: int, b: int, c: int, d: int) -> Iterator[tuple[int, float]]:
+def _multipoles(
+    symmetries: tuple[Symmetry, ...], J: int, a: int, b: int, c: int, d: int
+) -> Iterator[tuple[int, float]]:
     """The terms that lead from the κ (c, d) to (a, b), and their angular factors."""
-    for x in sorted(_reaching(symmetries, a, c) & _reaching(symmetries, b, d)):
+    for x in sorted(_allowed(symmetries, a, c) & _allowed(symmetries, b, d)):
         yield x, _recoupling(J, abs(a), abs(b), abs(c), abs(d))[symmetries[x].J]

@@ -1,7 +1,8 @@
 """The valence orbital with the core relaxed around it: E = E_core + ⟨v|F|v⟩, stationary in every orbital.
 
 The core sees F + G, where G is the spherical potential of the valence electron, and that electron sees F.
-One effective Fock matrix for each κ joins the two. Unlike a minimization, this reaches excited states too.
+One effective Fock matrix for each κ joins the two, as in restricted open-shell Hartree-Fock (Roothaan, Rev. Mod. Phys.
+32, 179 (1960); recalled). Unlike a minimization, this reaches excited states too.
 """
 
 import numpy as np

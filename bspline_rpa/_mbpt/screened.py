@@ -1,10 +1,10 @@
-"""The self-energy with the core polarized to all orders. The valence electron emits a root λ of the core's RPA
-and absorbs it again,
+"""Σ with the Coulomb interaction screened by the core's RPA (Dzuba, Flambaum and Sushkov, Phys. Lett. A 140, 493
+(1989); recalled). The valence electron emits a root λ of the RPA and absorbs it again,
 
     Σ_wv = Σ_λn ⟨w|D_λ|n⟩ ⟨v|D_λ + X_λ|n⟩ / (ε − ε_n ∓ ω_λ),
 
 where D and X are the direct and exchange potentials of the root, and the lower sign is for n in the core.
-With bare excitations a → m as the roots this is the second order, so the difference holds all that is new.
+With bare excitations a → m as the roots this is the second order, so the difference is the screening.
 """
 
 import functools
@@ -24,11 +24,11 @@ from .._numerics.progress import report
 from .core import Core, place
 from .fields import Orbitals, coulomb_modes, vertices
 from .orbital_basis import positive, virtual
-from .screening import _DEEPEST, Roots, bare_energies, core_roots, outer_shells
+from .screening import _DEEPEST, CoreRoots, bare_energies, core_roots, outer_shells
 
 
-class Emission(NamedTuple):
-    """The roots of one rank and the states n of one κ. Nothing in it depends on ε."""
+class RootVertices(NamedTuple):
+    """The vertices between v, the RPA roots of one rank and the states n of one κ. They do not depend on ε."""
 
     weight: int
     rank: int
@@ -39,15 +39,15 @@ class Emission(NamedTuple):
     exchange: Array  # [n, λ], ⟨v‖X‖n⟩
 
 
-def _legs(grid: Grid, k: int, v: Orbitals, n: Orbitals) -> Array:
+def _vertex(grid: Grid, k: int, v: Orbitals, n: Orbitals) -> Array:
     """⟨v‖T^k_μ‖n⟩ as [n, μ], for a single orbital v."""
     return sign(v.j - n.j) * vertices(grid, k, n.kappa, n.values, v.kappa, v.values)[0]
 
 
 def _potentials(grid: Grid, v: Orbitals, i: Orbitals) -> dict[int, Array]:
-    """That of the charge v·i for each k, as [i, r]."""
+    """The potential of the charge density v·i for each k, as [i, r]."""
     ks = (k for k in range(abs(v.kappa) + abs(i.kappa)) if connects(v.kappa, k, k % 2, i.kappa))
-    return {k: _legs(grid, k, v, i) @ coulomb_modes(grid, k).T for k in ks}
+    return {k: _vertex(grid, k, v, i) @ coulomb_modes(grid, k).T for k in ks}
 
 
 def _exchange(rank: int, v: Orbitals, n: Orbitals, i: Orbitals, j: Orbitals, potentials: dict[int, Array]) -> Array:
@@ -60,7 +60,7 @@ def _exchange(rank: int, v: Orbitals, n: Orbitals, i: Orbitals, j: Orbitals, pot
 
 
 def _intermediate(core: Core, shells: tuple[Shell, ...], kappa: int, rank: int) -> Iterator[tuple[bool, Orbitals]]:
-    """Whether they are in the core, and the states."""
+    """The intermediate states n of each κ, and whether they are in the core."""
     for other in range(-abs(kappa) - rank, abs(kappa) + rank + 1):
         if other and connects(kappa, rank, rank % 2, other):
             yield False, virtual(core, other)
@@ -68,8 +68,8 @@ def _intermediate(core: Core, shells: tuple[Shell, ...], kappa: int, rank: int) 
                 yield True, core.spectrum(other).states[holes]
 
 
-def emissions_of(core: Core, shells: tuple[Shell, ...], shell: Shell, roots: Roots) -> Iterator[Emission]:
-    """Those of the roots, and with the weight −1 those of the bare excitations."""
+def emissions_of(core: Core, shells: tuple[Shell, ...], shell: Shell, roots: CoreRoots) -> Iterator[RootVertices]:
+    """The vertices of the roots, and with the weight −1 those of the bare excitations, which second order has."""
     v, (rank, channels, omega, X, Y), grid = core.orbital(shell), roots, core.grid
     potentials = functools.cache(functools.partial(_potentials, grid, v))
     charges = np.vstack([vertices(grid, rank, m.kappa, m.values, a.kappa, a.values)[0] for a, m in channels])
@@ -78,13 +78,13 @@ def emissions_of(core: Core, shells: tuple[Shell, ...], shell: Shell, roots: Roo
         up = np.hstack([_exchange(rank, v, n, m, a, potentials(m)) for a, m in channels])
         down = np.hstack([sign(a.j - m.j) * _exchange(rank, v, n, a, m, potentials(a)) for a, m in channels])
         forward, backward = (down, up) if in_core else (up, down)
-        yield Emission(1, rank, in_core, n, omega, residues, forward @ X.T + backward @ Y.T)
-        yield Emission(-1, rank, in_core, n, bare_energies(roots), charges, forward)
+        yield RootVertices(1, rank, in_core, n, omega, residues, forward @ X.T + backward @ Y.T)
+        yield RootVertices(-1, rank, in_core, n, bare_energies(roots), charges, forward)
 
 
-def emissions(core: Core, shells: tuple[Shell, ...], shell: Shell, l_max: int) -> list[Emission]:
+def emissions(core: Core, shells: tuple[Shell, ...], shell: Shell, l_max: int) -> list[RootVertices]:
     """What the orders beyond the second add to Σ, in the multipoles that lead to no wave above `l_max`."""
-    found: list[Emission] = []
+    found: list[RootVertices] = []
     for rank, depth in enumerate(_DEEPEST):
         outer = outer_shells(core, shells, depth)
         if rank + max(one.l for one in (*outer, shell)) <= l_max:
@@ -98,9 +98,9 @@ class Screened(NamedTuple):
 
     core: Core
     shell: Shell
-    emissions: list[Emission]
+    emissions: list[RootVertices]
 
-    def _propagator(self, one: Emission, energy: float) -> Array:
+    def _propagator(self, one: RootVertices, energy: float) -> Array:
         gaps = energy - one.n.energies[:, None] + (one.omega if one.in_core else -one.omega)
         if not one.in_core and (gaps >= 0).any():
             raise IntruderError(
@@ -108,7 +108,7 @@ class Screened(NamedTuple):
             )
         return one.weight / self.shell.size / gaps
 
-    def _absorbed(self, one: Emission, amplitudes: Array) -> Array:
+    def _absorbed(self, one: RootVertices, amplitudes: Array) -> Array:
         """Σ_nλ amplitudes D_λ |n⟩ on the grid."""
         potentials = amplitudes @ one.residues @ coulomb_modes(self.core.grid, one.rank).T
         return reduced_c(self.shell.kappa, one.rank, one.n.kappa) * np.einsum("nr,ncr->cr", potentials, one.n.values)
@@ -119,14 +119,14 @@ class Screened(NamedTuple):
         unit = np.eye(len(w))[place(self.shell)]
         terms = [(one, self._propagator(one, energy)) for one in self.emissions]
 
-        def closed(emitted: Callable[[Emission], Array]) -> Array:
+        def absorbed(emitted: Callable[[RootVertices], Array]) -> Array:
             function = sum((self._absorbed(one, G * emitted(one)) for one, G in terms), 0 * w.values[0])
             return flat(w.values) @ function.ravel()
 
         def times(vector: Array) -> Array:
             x = w.combined(vector[None], None)
-            direct = closed(lambda one: _legs(grid, one.rank, x, one.n) @ one.residues.T / (2 * one.rank + 1))
+            direct = absorbed(lambda one: _vertex(grid, one.rank, x, one.n) @ one.residues.T / (2 * one.rank + 1))
             return direct + half * (unit @ vector) + unit * (half @ vector)
 
-        half = closed(lambda one: one.exchange) * (1 - unit / 2)
+        half = absorbed(lambda one: one.exchange) * (1 - unit / 2)
         return times

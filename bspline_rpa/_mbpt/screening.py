@@ -1,4 +1,4 @@
-"""The roots of the core's RPA, which screen what the electrons outside it do to one another:
+"""The roots of the core's RPA, which screen the Coulomb interaction in Σ (Huang and Johnson 1982, Eq. 4.27):
 
     (P + Q)(X + Y) = ω (X − Y),    (P − Q)(X − Y) = ω (X + Y),    Σ (X² − Y²) = 1,
 
@@ -33,7 +33,7 @@ _DEEPEST = 5.0, 15.0, 5.0, 5.0, 5.0
 _HIGHEST = 3e3  # the energy of the last empty state, in binding energies of the deepest shell that takes part
 
 
-class Roots(NamedTuple):
+class CoreRoots(NamedTuple):
     """The amplitudes of each root as [λ, excitation], in the order of the channels (hole, empty states)."""
 
     rank: int
@@ -48,7 +48,7 @@ def outer_shells(core: Core, shells: tuple[Shell, ...], depth: float) -> tuple[S
     return tuple(shell for shell in shells if energies[shell] >= depth * max(energies.values()))
 
 
-class _Lower(Problem):
+class _Truncated(Problem):
     """The problem among the first `count` states of each κ. It can be diagonalized, and no more."""
 
     def __init__(self, ground: Solution, symmetry: Symmetry, frozen: frozenset[int], count: int) -> None:
@@ -72,14 +72,14 @@ def _spinors(ground: Solution, rank: int) -> Spinors:
 
 
 @functools.lru_cache(maxsize=len(_DEEPEST))
-def core_roots(core: Core, shells: tuple[Shell, ...], rank: int) -> Roots:
+def core_roots(core: Core, shells: tuple[Shell, ...], rank: int) -> CoreRoots:
     assert core.solution is not None
     symmetry, frozen = Symmetry(rank, rank % 2 == 1), frozenset(a for a, s in enumerate(core.shells) if s not in shells)
     require_room(core.model, symmetry, frozen, MATRICES)
     # Only the first `count` states of each κ take part. The others lie too close to the nucleus to feel these shells.
     binding = core.model.vacuum - min(core.orbital(shell).energies[0] for shell in shells)
     count = int((positive(core, -1).energies < core.model.vacuum + _HIGHEST * binding).sum())
-    problem, channels, amplitudes = _Lower(core.solution, symmetry, frozen, count), [], []
+    problem, channels, amplitudes = _Truncated(core.solution, symmetry, frozen, count), [], []
     with on_host() if choice() is None else contextlib.nullcontext():  # one use does not repay compiling
         spectrum = problem.spectrum()
     if len(spectrum.irregular):
@@ -94,13 +94,13 @@ def core_roots(core: Core, shells: tuple[Shell, ...], rank: int) -> Roots:
             overlap *= np.sign(np.vdot(hole.values, core.solution.state.integrals.orbitals[a]))
             real, imaginary = (x[own].T * variables.weight[i, 0, own] @ overlap for i, x in enumerate((u, v)))
             amplitudes.append(np.array([real + imaginary, real - imaginary]) / 2)
-    return Roots(rank, channels, omega, *np.concatenate(amplitudes, axis=-1))
+    return CoreRoots(rank, channels, omega, *np.concatenate(amplitudes, axis=-1))
 
 
-def bare_energies(roots: Roots) -> Array:
+def bare_energies(roots: CoreRoots) -> Array:
     return np.concatenate([empty.energies - hole.energies for hole, empty in roots.channels])
 
 
-def bare_roots(roots: Roots) -> Roots:
+def bare_roots(roots: CoreRoots) -> CoreRoots:
     gaps = bare_energies(roots)
     return roots._replace(omega=gaps, forward=np.eye(len(gaps)), backward=np.zeros((len(gaps), len(gaps))))

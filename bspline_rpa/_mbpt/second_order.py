@@ -4,6 +4,7 @@
 
 Either p and q are empty states and s is a core orbital (vs ⇒ pq), or the reverse (pq ⇒ vs). One code serves
 both. The pairs are coupled to J, and a block holds all radial states of three κ as [J, s, p, q].
+See Johnson, Atomic Structure Theory, Ch. 7 (recalled).
 """
 
 import functools
@@ -32,7 +33,7 @@ class Excitation(NamedTuple):
     wave: int  # the highest l among the empty states
 
 
-Tally = dict[Excitation, Array]
+Tally = dict[Excitation, Array]  # a sum, itemized by class of excitation
 
 
 class Block(NamedTuple):
@@ -43,7 +44,7 @@ class Block(NamedTuple):
 
     @property
     def share(self) -> int:
-        """How often it counts in a sum that is symmetric in p and q, and so needs only one of their two orders."""
+        """How often it counts in a sum that is symmetric in p and q: 2, 1 or 0, so that one order is enough."""
         return (self.p.kappa <= self.q.kappa) + (self.p.kappa < self.q.kappa)
 
     @property

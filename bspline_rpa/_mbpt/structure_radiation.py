@@ -1,10 +1,11 @@
-"""The terms of second order in which the field t acts on a line inside Σ, and the normalization.
+"""Structure radiation, in which the field t acts on a line inside the second-order Σ, and the normalization.
 
-    sandwich    ρ_w† (t_p + t_q − t_s) ρ_v           t keeps the line empty, or keeps it in the core
-    end         δ⟨ws|V|pq⟩ ρ_v + its mirror image    t mixes core and empty states: δp = Σ_i |i⟩ t_ip/(ε_p + ω − ε_i)
-    norm        ½ t_wv (∂Σ_ww/∂ε + ∂Σ_vv/∂ε)
+    centre           ρ_w† (t_p + t_q − t_s) ρ_v    t joins two virtual states, or two of the core
+    top and bottom   δ⟨ws|V|pq⟩ ρ_v + h.c.         t joins one of each: δp = Σ_i |i⟩ t_ip/(ε_p + ω − ε_i)
+    normalization    ½ t_wv (∂Σ_ww/∂ε + ∂Σ_vv/∂ε)
 
-With ω = ε_w − ε_v. Together with the Brueckner orbitals they are the derivative of Σ by the field.
+Here ω = ε_w − ε_v. With the RPA and Brueckner terms they make the third order of a matrix element (Johnson, Liu and
+Sapirstein, At. Data Nucl. Data Tables 64, 279 (1996); recalled).
 """
 
 import functools
@@ -23,7 +24,7 @@ from .fields import Orbitals
 from .second_order import Block, Pairs, Tally, pair_momenta
 
 
-class Leg(NamedTuple):
+class ExternalLine(NamedTuple):
     shell: Shell
     orbital: Orbitals
 
@@ -69,21 +70,20 @@ def _by_class(block: Block, angular: Array, left: Array, right: Array) -> Array:
     return (left.transpose(order) @ right.transpose(order).mT).reshape(-1, angular.size) @ angular.ravel()
 
 
-class _Turned(NamedTuple):
-    """What the field makes of a set of orbitals: `matrix` [old, new] times the `new` ones. They bring in a `wave`."""
+class _Perturbed(NamedTuple):
+    """The field applied to a set of orbitals: `matrix` [old, new] times the `new` ones, of this partial `wave`."""
 
     new: Orbitals
     matrix: Array
     wave: int
 
 
-_Lines = dict[Orbitals, list[_Turned]]  # for each set of core or empty states, one entry for each κ that it turns into
+_Lines = dict[Orbitals, list[_Perturbed]]  # for each set of orbitals, one entry for each κ that the field reaches
+_Bra = Callable[[Orbitals, Block], Array]
 
 
-def _inserted(
-    pairs: Pairs, K: int, w: Leg, v: Leg, bra: Callable[[Orbitals, Block], Array], on_p: _Lines, on_s: _Lines
-) -> Tally:
-    """The `bra` of w, with one line turned, times the amplitude of v."""
+def _diagrams(pairs: Pairs, K: int, w: ExternalLine, v: ExternalLine, bra: _Bra, on_p: _Lines, on_s: _Lines) -> Tally:
+    """The `bra` of w, with the field inserted in each of its lines in turn, times the amplitude of v."""
     tally: Tally = defaultdict(float)
     kappas = w.shell.kappa, v.shell.kappa
     for block in pairs.blocks(v.shell.kappa):
@@ -101,63 +101,65 @@ def _inserted(
     return tally
 
 
-def _among(pairs: Pairs, t: Insertion, old: Orbitals, old_in_core: bool, in_core: bool) -> Iterator[_Turned]:
+def _elements(pairs: Pairs, t: Insertion, old: Orbitals, old_in_core: bool, in_core: bool) -> Iterator[_Perturbed]:
     """The elements ⟨new‖t‖old⟩, for the new states in the core or outside it."""
     for new in pairs.sets[in_core].values():
         if _connected(new.kappa, t.symmetry, old.kappa):
             rows, columns = pairs.rows[in_core][new.kappa], pairs.rows[old_in_core][old.kappa]
-            yield _Turned(new, t.matrix(new.kappa, old.kappa)[np.ix_(rows, columns)].T, 0 if in_core else new.l)
+            yield _Perturbed(new, t.matrix(new.kappa, old.kappa)[np.ix_(rows, columns)].T, 0 if in_core else new.l)
 
 
-def _kept(pairs: Pairs, t: Insertion) -> _Lines:
-    return {old: list(_among(pairs, t, old, side, side)) for side in (False, True) for old in pairs.sets[side].values()}
+def _within(pairs: Pairs, t: Insertion) -> _Lines:
+    """t from core to core and from virtual to virtual states."""
+    return {old: list(_elements(pairs, t, old, i, i)) for i in (False, True) for old in pairs.sets[i].values()}
 
 
-def _mixed(pairs: Pairs, t: Insertion, omega: float) -> _Lines:
+def _across(pairs: Pairs, t: Insertion, omega: float) -> _Lines:
     """δp. For the core orbitals it is summed at once, as they are fewer than the states that they mix with."""
 
-    def mixed(old: Orbitals, in_core: bool) -> Iterator[_Turned]:
-        for new, matrix, wave in _among(pairs, t, old, in_core, not in_core):
+    def perturbed(old: Orbitals, in_core: bool) -> Iterator[_Perturbed]:
+        for new, matrix, wave in _elements(pairs, t, old, in_core, not in_core):
             mixing = matrix / (old.energies[:, None] + omega - new.energies)
             if in_core:
-                yield _Turned(new.combined(mixing, old.energies), np.eye(len(old)), wave)
+                yield _Perturbed(new.combined(mixing, old.energies), np.eye(len(old)), wave)
             else:
-                yield _Turned(new, mixing, wave)
+                yield _Perturbed(new, mixing, wave)
 
-    return {old: list(mixed(old, side)) for side in (False, True) for old in pairs.sets[side].values()}
+    return {old: list(perturbed(old, side)) for side in (False, True) for old in pairs.sets[side].values()}
 
 
 def _backward(lines: _Lines, factor: int) -> _Lines:
-    """For the line s, which runs the other way."""
+    """For the line s, whose arrow is opposite to those of p and q."""
     return {
-        old: [one._replace(matrix=factor * sign(old.j - one.new.j) * one.matrix) for one in turned]
-        for old, turned in lines.items()
+        old: [one._replace(matrix=factor * sign(old.j - one.new.j) * one.matrix) for one in perturbed]
+        for old, perturbed in lines.items()
     }
 
 
-def sandwich(pairs: Pairs, t: Insertion, w: Leg, v: Leg) -> Tally:
-    return _inserted(pairs, t.symmetry.J, w, v, pairs.stored, _kept(pairs, t), _backward(_kept(pairs, t.adjoint()), -1))
+def centre(pairs: Pairs, t: Insertion, w: ExternalLine, v: ExternalLine) -> Tally:
+    on_p, on_s = _within(pairs, t), _backward(_within(pairs, t.adjoint()), -1)
+    return _diagrams(pairs, t.symmetry.J, w, v, pairs.stored, on_p, on_s)
 
 
-def _one_end(pairs: Pairs, t: Insertion, w: Leg, v: Leg, symmetric: bool) -> Tally:
+def _top(pairs: Pairs, t: Insertion, w: ExternalLine, v: ExternalLine, symmetric: bool) -> Tally:
     omega = w.orbital.energies[0] - v.orbital.energies[0]
-    kets = _mixed(pairs, t, omega)
-    bras = kets if symmetric else _mixed(pairs, t.adjoint(), -omega)
+    kets = _across(pairs, t, omega)
+    bras = kets if symmetric else _across(pairs, t.adjoint(), -omega)
     try:
-        return _inserted(pairs, t.symmetry.J, w, v, pairs.interaction, kets, _backward(bras, 1))
+        return _diagrams(pairs, t.symmetry.J, w, v, pairs.interaction, kets, _backward(bras, 1))
     finally:
         pairs.forget({one.new for lines in (kets, bras) for old in pairs.sets[True].values() for one in lines[old]})
 
 
-def ends(pairs: Pairs, t: Insertion, w: Leg, v: Leg, hermitian: bool = False) -> Tally:
-    """Both ends. They are equal for the expectation value of a `hermitian` operator."""
+def top_and_bottom(pairs: Pairs, t: Insertion, w: ExternalLine, v: ExternalLine, hermitian: bool = False) -> Tally:
+    """The two are equal for the expectation value of a `hermitian` operator."""
     report(f"structure radiation of {w.shell}, {v.shell}")
-    left = _one_end(pairs, t, w, v, symmetric := hermitian and w == v)
-    right = left if symmetric else _one_end(pairs, t.adjoint(), v, w, symmetric)
+    left = _top(pairs, t, w, v, symmetric := hermitian and w == v)
+    right = left if symmetric else _top(pairs, t.adjoint(), v, w, symmetric)
     return combine((1.0, left), (sign(w.orbital.j - v.orbital.j), right))
 
 
-def energy_derivative(pairs: Pairs, v: Leg) -> Tally:
+def energy_derivative(pairs: Pairs, v: ExternalLine) -> Tally:
     """∂Σ_vv/∂ε, which is minus the weight of the pair excitations."""
     tally: Tally = defaultdict(float)
     for block in filter(lambda block: block.share, pairs.blocks(v.shell.kappa)):

@@ -1,5 +1,6 @@
 """Scalar two-electron operators ⟨(pq)J|X|(rs)J⟩, as one matrix for each J and parity.
 
+Each index runs over a `Leg`, which lists the κ of its orbitals.
 A product of two is the sum over all m of X[pq, rs] Y[rs, tu]. The particle-hole form X[(pr)K, (sq)K] couples each
 electron's own line instead (Pandya, Phys. Rev. 103, 956 (1956); recalled), and a product of two such is a ring diagram.
 """
@@ -226,6 +227,6 @@ def summed(legs: Legs, bra: Float[Array, "p q"], ket: Float[Array, "r s"]) -> Te
 
 
 def forget() -> None:
-    """Free the tables of places, which are as large as the tensors."""
+    """Free the index tables, which are as large as the tensors."""
     _pandya_plan.cache_clear()
     on_pairs.cache_clear()

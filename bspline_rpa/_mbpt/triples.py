@@ -3,7 +3,7 @@
     W[abc, ijk] = P(a/bc) P(i/jk) (χ[bc, ei] t[ae, jk] − t[bc, mi] χ[am, jk]),
     T = W / (ε_i + ε_j + ε_k − ε_a − ε_b − ε_c)
 
-The vertices χ are g as the pairs t screen it. One of i, j and k may be v, whose t is ρ. Then
+The vertices χ are g dressed with the doubles t. One of i, j and k may be v, whose t is ρ. Then
 
     δE = ¼ s[a, i] t[bc, jk] W[abc, ijk] + W·T / 36 of the triples with v + what v changes in W·T / 36 of the core,
 
@@ -26,14 +26,14 @@ from .._basis.wigner import l_of, sign, six_j, triangle
 from .._numerics.arrays import Array
 from .._numerics.progress import report
 from .amplitudes import Amplitudes
-from .integrals import HOLE, VIRTUAL, Integrals
+from .integrals import HOLE, VIRTUAL, CoulombIntegrals
 from .orbital_basis import OrbitalBasis, Span, between_spans, completed, diagonalized, positive
 from .pair_states import repulsion
 from .tensors import Leg, Scalar, Tensor, coupled, identity
 
 _ORBITALS = 6, 6, 6, 5, 3  # natural ones, for each l
 _CORE_PAIRS = 0.3  # their weight in those, beside the pairs of a valence electron with the core
-_DEPTH = 12.0  # the most that the holes of a triple are bound together, in units of the outermost one
+_DEPTH = 12.0  # the largest sum of the binding energies of the three holes, in units of the outermost one's
 
 
 class _Sector(NamedTuple):
@@ -145,16 +145,16 @@ class _Triples:
         return total * np.equal.outer(*legs)
 
 
-class _Pairs(NamedTuple):
+class _Doubles(NamedTuple):
     """The doubles in fewer virtual orbitals, with the valence orbitals counted among the holes."""
 
-    g: Integrals
+    g: CoulombIntegrals
     t: Tensor
     in_core: Bool[Array, " hole"]
     energies: Float[Array, " hole"]
 
 
-def _natural(large: Integrals, density: Float[Array, "virtual virtual"], valence: Span) -> Span:
+def _natural(large: CoulombIntegrals, density: Float[Array, "virtual virtual"], valence: Span) -> Span:
     found = {}
     for kappa, rows in large.orbital_basis.spans[1].items():
         if l_of(kappa) < len(_ORBITALS):
@@ -164,7 +164,7 @@ def _natural(large: Integrals, density: Float[Array, "virtual virtual"], valence
     return found
 
 
-def _narrowed(large: Integrals, amplitudes: Amplitudes, valence: Span, energies: dict[int, float]) -> _Pairs:
+def _truncated(large: CoulombIntegrals, amplitudes: Amplitudes, valence: Span, energies: dict[int, float]) -> _Doubles:
     holes, virtual, valence_orbitals = large.orbital_basis.spans
     both = {kappa: np.vstack([span[kappa] for span in (holes, valence) if kappa in span]) for kappa in holes | valence}
     core, outer = between_spans(both, holes), between_spans(both, valence_orbitals)
@@ -173,15 +173,15 @@ def _narrowed(large: Integrals, amplitudes: Amplitudes, valence: Span, energies:
     small = _natural(large, one.overlap(one) + _CORE_PAIRS * t.overlap(t), valence)
     orbital_basis = OrbitalBasis(large.orbital_basis.core, (both, small, {}))
     kept, in_core = between_spans(small, virtual), core.matrix.any(1)
-    return _Pairs(
-        Integrals(orbital_basis, repulsion(orbital_basis, breit=False)),
+    return _Doubles(
+        CoulombIntegrals(orbital_basis, repulsion(orbital_basis, breit=False)),
         (t + rho.T.antisymmetrized().T).on_bra(kept, kept),
         in_core,
         np.where(in_core, orbital_basis.energies[: len(in_core)], [energies.get(kappa, 0.0) for kappa in core.new]),
     )
 
 
-def _kets(pairs: _Pairs, total: int) -> tuple[_Triples, Int[Array, "3 ket"]]:
+def _kets(pairs: _Doubles, total: int) -> tuple[_Triples, Int[Array, "3 ket"]]:
     """P(i/jk)|i (jk)K⟩ and its i, j and k. Each set of holes comes once, with the weight of all its orders and m."""
     leg, in_core = pairs.g.legs[HOLE], pairs.in_core
     i, j, k, K = (own := _states((leg, leg, leg), total)).labels
@@ -195,8 +195,10 @@ def _kets(pairs: _Pairs, total: int) -> tuple[_Triples, Int[Array, "3 ket"]]:
     return _Triples(own, values).acted(same.antisymmetrized()).antisymmetrized(), holes
 
 
-def _sums(pairs: _Pairs) -> tuple[Float[Array, "virtual hole"], Float[Array, "virtual virtual"], Float[Array, " hole"]]:
-    """What multiplies s, what an orbital gives to the triples of the core by being empty, and by being filled."""
+def _sums(
+    pairs: _Doubles,
+) -> tuple[Float[Array, "virtual hole"], Float[Array, "virtual virtual"], Float[Array, " hole"]]:
+    """The coefficient of s, the triples of the core that an orbital blocks, and those that excite it."""
     g, t, in_core, energies = pairs
     leg, virtual = g.legs[HOLE], g.energies[VIRTUAL]
     core = g.scalar("oo", np.diag(1.0 * in_core))
@@ -221,15 +223,19 @@ def _sums(pairs: _Pairs) -> tuple[Float[Array, "virtual hole"], Float[Array, "vi
     return singles, blocked, filled
 
 
-def triples(large: Integrals, amplitudes: Amplitudes, valence: Span, energies: dict[int, float]) -> dict[int, float]:
+def triples(
+    large: CoulombIntegrals, amplitudes: Amplitudes, valence: Span, energies: dict[int, float]
+) -> dict[int, float]:
     """δE for one `valence` orbital of each κ, a combination of those that Σ is known for."""
-    g, _, in_core, hole_energies = pairs = _narrowed(large, amplitudes, valence, energies)
+    g, _, in_core, hole_energies = pairs = _truncated(large, amplitudes, valence, energies)
     singles, blocked, filled = _sums(pairs)
     gaps, found = hole_energies[in_core] - g.energies[VIRTUAL][:, None], {}
     in_virtual = between_spans(*g.orbital_basis.spans[:2]).matrix[~in_core]
     for v, orbital in zip(np.flatnonzero(~in_core), in_virtual, strict=True):
         alone = g.scalar("oo", np.diag(1.0 * (np.arange(len(in_core)) == v)))
-        drawn = g["vooo"].on_bra(identity(g.legs[VIRTUAL]), alone).trace()[:, in_core] / gaps
-        total = orbital @ singles[:, v] + (drawn * singles[:, in_core]).sum() + filled[v] - orbital @ blocked @ orbital
+        induced = g["vooo"].on_bra(identity(g.legs[VIRTUAL]), alone).trace()[:, in_core] / gaps
+        total = (
+            orbital @ singles[:, v] + (induced * singles[:, in_core]).sum() + filled[v] - orbital @ blocked @ orbital
+        )
         found[g.legs[HOLE][v]] = total / (2 * abs(g.legs[HOLE][v]))
     return found

@@ -2,7 +2,7 @@
 
     U_J = Σ_ij C_Jij φ_i(1) χ_j(2),    C_Jij = −⟨φ_i χ_j|V_J⟩ / (a_i + b_j),    E = −Σ_Jij ⟨φ_i χ_j|V_J⟩² / (a_i + b_j).
 
-V_J is the source of the pair equation. The orbitals serve every J, and a and b are what it costs to enter them. E is
+V_J is the source of the pair equation. The orbitals serve every J, and a and b are their excitation energies. E is
 the Hylleraas functional at its best C, so it lies above the sum over the whole basis, and the orbitals minimize it.
 """
 
@@ -23,7 +23,7 @@ _RIVAL = 0.4  # a natural orbital with this share of the amplitude of another ma
 _FASTER, _LONGEST = 1.1, 1.9  # a step that gains makes the next longer, up to this multiple of the plain one
 
 
-class Span(NamedTuple):
+class Canonical(NamedTuple):
     """Orthonormal orbitals among which the Fock operator is diagonal."""
 
     energies: Array  # [i]
@@ -33,8 +33,8 @@ class Span(NamedTuple):
 class Excited(NamedTuple):
     """The correlation orbitals of one excitation. Their energies count from half that of the core orbital."""
 
-    first: Span
-    second: Span
+    first: Canonical
+    second: Canonical
     rows: Array  # the empty states that the first are made of
     columns: Array
 
@@ -54,24 +54,24 @@ class Restricted(Orbitals):
         for s, (first, second, p, q) in enumerate(self.correlating.get(kappas, ())):  # or the source is zero
             where = slice(None), s, p[:, None], q
             shifted = first._replace(energies=first.energies - self.energies[0])
-            rho[where] = -first.vectors.T @ _weights(source[where], shifted, second) @ second.vectors
+            rho[where] = -first.vectors.T @ _coefficients(source[where], shifted, second) @ second.vectors
         return rho
 
 
-def _canonical(vectors: Array, energies: Array) -> Span:
-    """The root of the operator is diagonalized, as the states on the nucleus would swamp the low energies."""
+def _canonical(vectors: Array, energies: Array) -> Canonical:
+    """By the SVD of √F, since the round-off of the huge energies near the nucleus would swamp the low ones."""
     basis, lowest = np.linalg.qr(vectors.T)[0], energies.min()
     _, roots, turn = np.linalg.svd(np.sqrt(energies - lowest)[:, None] * basis, full_matrices=False)
-    return Span(roots**2 + lowest, turn @ basis.T)
+    return Canonical(roots**2 + lowest, turn @ basis.T)
 
 
-def _weights(source: Array, first: Span, second: Span) -> Array:
+def _coefficients(source: Array, first: Canonical, second: Canonical) -> Array:
     """−C as [J, i, j]."""
     return first.vectors @ source @ second.vectors.T / (first.energies[:, None] + second.energies)
 
 
-def _energy(source: Array, first: Span, second: Span) -> float:
-    return -float((_weights(source, first, second) ** 2 * np.add.outer(first.energies, second.energies)).sum())
+def _energy(source: Array, first: Canonical, second: Canonical) -> float:
+    return -float((_coefficients(source, first, second) ** 2 * np.add.outer(first.energies, second.energies)).sum())
 
 
 def _unfolded(pair: Array) -> Array:
@@ -80,23 +80,23 @@ def _unfolded(pair: Array) -> Array:
 
 
 def _natural(pair: Array) -> tuple[Array, Array]:
-    """The amplitudes of the first electron's natural orbitals, and those as rows, the fullest first."""
+    """The amplitudes of the first electron's natural orbitals, and those as rows, by falling occupation."""
     orbitals, amplitudes, _ = np.linalg.svd(_unfolded(pair), full_matrices=False)
     return amplitudes, orbitals.T
 
 
-def _improved(source: Array, energies: Array, own: Span, other: Span, length: float) -> Span:
+def _improved(source: Array, energies: Array, own: Canonical, other: Canonical, length: float) -> Canonical:
     """A step towards the solution of the MCDF equations for φ, at fixed C and χ.
 
     They are (a + λ_i) φ_i = −⟨partner_i|V⟩, once the partners Σ_Jj C_Jij χ_j are orthonormal and make b diagonal.
     """
-    partners = _canonical(_unfolded(_weights(source, own, other)), np.tile(other.energies, len(source)))
+    partners = _canonical(_unfolded(_coefficients(source, own, other)), np.tile(other.energies, len(source)))
     solved = _unfolded(source @ other.vectors.T) @ partners.vectors.T / (energies[:, None] + partners.energies)
     basis = np.linalg.qr(solved)[0]
     return _canonical(own.vectors + length * (own.vectors @ basis @ basis.T - own.vectors), energies)
 
 
-def _descended(source: Array, a: Array, b: Array, first: Span, second: Span) -> tuple[Span, Span]:
+def _minimized(source: Array, a: Array, b: Array, first: Canonical, second: Canonical) -> tuple[Canonical, Canonical]:
     """The nearest minimum. Where the two sets are one, they stay so."""
     shared = first is second
     energy, length = _energy(source, first, second), 1.0
@@ -114,7 +114,7 @@ def _descended(source: Array, a: Array, b: Array, first: Span, second: Span) -> 
 
 
 def _starts(exact: Array, count: int, shared: bool) -> Iterator[Array]:
-    """The fullest natural orbitals, then the same with one of the last pair turned towards a rival."""
+    """The most occupied natural orbitals, then the same with one of the last pair turned towards the next one."""
     amplitudes, orbitals = _natural(exact)
     yield orbitals[:count]
     for i, angle in itertools.product(range(count - 1 - shared, count), (np.pi / 3, -np.pi / 3)):
@@ -124,7 +124,7 @@ def _starts(exact: Array, count: int, shared: bool) -> Iterator[Array]:
             yield turned
 
 
-def optimized(source: Array, a: Array, b: Array, count: int, shared: bool) -> tuple[Span, Span]:
+def optimized(source: Array, a: Array, b: Array, count: int, shared: bool) -> tuple[Canonical, Canonical]:
     """`count` orbitals φ and χ for the source [J, p, q]. Two electrons of one κ, with a = b, draw on a `shared` set.
 
     The J compete for the orbitals, so E can have several minima. The lowest that the starts lead to is taken.
@@ -133,5 +133,5 @@ def optimized(source: Array, a: Array, b: Array, count: int, shared: bool) -> tu
     for start in _starts(exact, count, shared):
         first = _canonical(start, a)
         second = first if shared else _canonical(_natural((start @ exact).mT)[1][:count], b)
-        minima.append(_descended(source, a, b, first, second))
+        minima.append(_minimized(source, a, b, first, second))
     return min(minima, key=lambda spans: _energy(source, *spans))

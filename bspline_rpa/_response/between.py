@@ -2,8 +2,8 @@
 
     ⟨f|T|i⟩ = ½ ⟨0| [O_f, [T, O_i†]] + [[O_f, T], O_i†] |0⟩,
 
-where O† = K + S excites by an orbital rotation K and a change S of the CI vector. This is the term of
-⟨T⟩ that is bilinear in the two free oscillations; the relaxation that they drive together is left out.
+where O† = K + S excites by an orbital rotation K and a change S of the CI vector (Rowe, Rev. Mod. Phys. 40, 153;
+recalled). It is the term of ⟨T⟩ that is bilinear in the two roots; the second-order response to both is left out.
 It is evaluated for one choice of M, among the few orbitals that the two states touch.
 """
 
@@ -20,7 +20,7 @@ from .._numerics.arrays import Array
 from .problem import Problem
 
 
-class Weights(NamedTuple):
+class _CiVector(NamedTuple):
     """A vector of the active space."""
 
     symmetry: Symmetry
@@ -35,7 +35,7 @@ class Oscillation:
         self.problem, self.J = problem, problem.symmetry.J
         self.w = [w[:, 0] for w in problem.perturbed(u[:, None], v[:, None])]
         X, Y = (problem.ci_directions @ x[: problem.states] / 2 for x in (u + v, u - v))
-        self.X, self.Y = Weights(problem.symmetry, self.J, X), Weights(problem.symmetry, -self.J, sign(self.J) * Y)
+        self.X, self.Y = _CiVector(problem.symmetry, self.J, X), _CiVector(problem.symmetry, -self.J, sign(self.J) * Y)
 
 
 class Pair:
@@ -75,7 +75,7 @@ class Pair:
             K[rows, a] = functions @ forward
         return np.sqrt(2 * one.J + 1) * self._component(K, one.J, one.J)
 
-    def _expectation(self, bra: Weights, operator: Array, k: int, ket: Weights) -> float:
+    def _expectation(self, bra: _CiVector, operator: Array, k: int, ket: _CiVector) -> float:
         """⟨bra|operator|ket⟩ for the part of rank k of a one-body operator."""
         q, space = bra.M - ket.M, self.ground.model.space
         density = one_electron_density(space, k, bra.symmetry, bra.vector, ket.symmetry, ket.vector)
@@ -93,7 +93,7 @@ class Pair:
         T, up, down = self._component(matrix, k, f.J - i.J), self._rotation(i), -self._rotation(f).T
         with_i, with_f = T @ up - up @ T, T @ down - down @ T
         both = (with_i @ down - down @ with_i + with_f @ up - up @ with_f) / 2
-        ground = Weights(SCALAR, 0, self.ground.state.ci)
+        ground = _CiVector(SCALAR, 0, self.ground.state.ci)
         terms = [
             (ground, both, 0, ground),
             (f.X, with_i, f.J, ground),

@@ -1,4 +1,7 @@
-"""The directions in which the CI vector may change, as the matrix [state, variable] that is never formed."""
+"""A basis for the changes of the CI vector, as a matrix [state, variable] that is never formed.
+
+For J=0 they are orthogonal to the ground state, as in Huang and Johnson (1982), Eq. 4.5.
+"""
 
 from dataclasses import dataclass
 

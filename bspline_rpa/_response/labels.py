@@ -24,7 +24,7 @@ from .._numerics.arrays import Array
 from .problem import Problem
 
 _LEAST = 2e-3  # of the norm: smaller parts change no label, and no weight by much
-_RIVAL = 0.3  # a series with this much of the leading one's weight offers labels too
+_RIVAL = 0.3  # a series with this much of the leading one's weight is a candidate for the label too
 
 
 @functools.cache

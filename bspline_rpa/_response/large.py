@@ -1,7 +1,7 @@
 """The response problem with no dense CI block.
 
 Products with P ± Q take all CI states. A dense problem with every orbital rotation and a few CI directions, the
-lowest eigenvectors of H, stands in for the inverse; the other directions get the diagonal.
+lowest eigenvectors of H, is the preconditioner; the other directions get the diagonal.
 """
 
 import functools
@@ -41,12 +41,12 @@ class LargeProblem(Problem):
         super().release()
         vars(self).pop("inner", None)
 
-    def _widened(self, x: Array) -> Array:
+    def _expanded(self, x: Array) -> Array:
         return np.vstack([self.directions @ x[: self.inner.states], x[self.inner.states :]])
 
     def modes(self, spectrum: Spectrum, count: int) -> tuple[Array, Array, Array]:
         omega, u, v = self.inner.modes(spectrum, count)
-        return omega, self._widened(u), self._widened(v)
+        return omega, self._expanded(u), self._expanded(v)
 
     def of_weights(self, x: Array) -> list[Array]:
         """(P + Q) x and (P − Q) x for the CI part of x. The two share nearly all of the work."""
@@ -57,10 +57,12 @@ class LargeProblem(Problem):
 
     def times(self, which: int, x: Array) -> Array:
         assert self.weights
-        found, turning = self.of_weights(x)[which], x[self.states :].any(0)
-        rotations = x[self.states :, turning]
-        found[: self.states, turning] += self.ci_directions.T @ self.weights.to_weights(rotations, self.signs[which])
-        found[self.states :, turning] += super().times(which, rotations)
+        found, has_rotations = self.of_weights(x)[which], x[self.states :].any(0)
+        rotations = x[self.states :, has_rotations]
+        found[: self.states, has_rotations] += self.ci_directions.T @ self.weights.to_weights(
+            rotations, self.signs[which]
+        )
+        found[self.states :, has_rotations] += super().times(which, rotations)
         return found
 
     @functools.cached_property
@@ -74,7 +76,7 @@ class LargeProblem(Problem):
         Z, n, d = self.directions, self.states, self.ci_gaps[:, None]
         within = [np.vstack([Z.T @ x[:n], x[n:]]) for x in (f, g)]
         found = self.inner.correction(spectrum, within[0], within[1], s, t, skip)
-        (u, v), (f, g) = map(self._widened, found), (x[:n] - Z @ (Z.T @ x[:n]) for x in (f, g))
+        (u, v), (f, g) = map(self._expanded, found), (x[:n] - Z @ (Z.T @ x[:n]) for x in (f, g))
         determinant = np.maximum(d * d - s * t, 0.3 * np.maximum(d * d, s * t))
         for x, rest in ((u, (d * f + s * g) / determinant), (v, (d * g + t * f) / determinant)):
             x[:n] += rest - Z @ (Z.T @ rest)
@@ -88,6 +90,6 @@ def problem_of(
     frozen: frozenset[int] = frozenset(),
     spinors: Spinors | None = None,
 ) -> Problem:
-    """The kind that finds a few roots, or a resolvent, soonest."""
+    """Dense or iterative, whichever is faster for a few roots or a resolvent."""
     kind = LargeProblem if is_large(ground.model.space, symmetry, frozen) else Problem
     return kind(ground, symmetry, method, frozen, spinors)

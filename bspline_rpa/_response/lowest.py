@@ -1,4 +1,4 @@
-"""The lowest roots of a problem, and the amplitudes of the light that reaches them."""
+"""The lowest roots, and their transition amplitudes ⟨n‖T‖0⟩ = f·u + g·v (Huang and Johnson 1982, Eq. 4.35)."""
 
 import math
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from .problem import Problem
 from .roots import refined_roots
 from .spectrum import Spectrum, irregular_roots
 
-# Pseudo-states beyond this many are taken as sum rules take them: positive energies, long wavelength.
+# Pseudo-states beyond this many serve only sum rules, so positive energies and long wavelength are enough.
 _REFINED = 32
 _BATCH = 64
 
@@ -25,7 +25,7 @@ class Roots(NamedTuple):
     irregular: Array
     refined: int
     spectrum: Spectrum
-    block: tuple[Array, Array, Array]  # ω, u and v of the refined roots and their guard
+    block: tuple[Array, Array, Array]  # ω, u and v of the refined roots and the guard vectors above them
 
 
 def find_roots(problem: Problem, count: int | None, below: float = math.inf) -> Roots:

@@ -1,7 +1,7 @@
-"""The response of an averaged state, in which every M of every level counts alike.
+"""The RPA about an average of levels, in which every M of every level has the same weight.
 
 Its poles mix final states of different J and are no lines, so the valence orbitals respond at low frequency only.
-A photon of a line moves the closed core alone. What a response κ does to an amplitude is
+At the frequency of a line only the closed core responds. With orbital rotations κ(ω), an amplitude becomes
 
     ⟨f‖T‖i⟩ + ∂⟨f‖H‖i⟩/∂κ · κ(ω).
 """
@@ -31,7 +31,7 @@ _RESONANT = 0.9  # the ratio of the photon's energy to that of the excitations t
 
 
 class Rotations(Problem):
-    """The orbitals alone. A change of the CI vectors would mix in other levels, which no first order asks for."""
+    """The orbitals alone. A change of the CI vectors would mix in other levels, which first order does not need."""
 
     def __init__(self, ground: Solution, symmetry: Symmetry, frozen: frozenset[int]) -> None:
         require_room(ground.model, symmetry, frozen, matrices=0, dense=False)
@@ -39,12 +39,12 @@ class Rotations(Problem):
         self.ci_directions, self.states = Directions(0, 0), 0
 
 
-class Whole(Problem):
+class _SingleLevel(Problem):
     """The orbitals and the CI vector of a single level, in a field of odd parity."""
 
     def __init__(self, ground: Solution, symmetry: Symmetry) -> None:
         super().__init__(ground, symmetry)
-        self.states = _changes(ground, symmetry)
+        self.states = _ci_count(ground, symmetry)
         self.ci_directions = Directions(self.states, self.states)
 
     def _ci_source(self, T: Operator) -> Array:
@@ -57,7 +57,7 @@ class Whole(Problem):
         return np.concatenate([product(P, operator(P, np.r_[0.0, elements]), state.ci) for P in tables])[:, None]
 
 
-class LargeWhole(Whole, LargeProblem):
+class _LargeSingleLevel(_SingleLevel, LargeProblem):
     def spectrum(self, count: int | None = None) -> Spectrum:
         assert self.weights
         lowest = (H.lowest(min(4, H.size), 3e-3)[1] for H in self.weights.hamiltonians)
@@ -66,14 +66,14 @@ class LargeWhole(Whole, LargeProblem):
         return self.inner.spectrum(count)
 
 
-def _changes(ground: Solution, symmetry: Symmetry) -> int:
+def _ci_count(ground: Solution, symmetry: Symmetry) -> int:
     space, ((ket, _),) = ground.model.space, ground.model.levels
     return sum(count_states(space, bra) for bra in reached(space, ket, symmetry))
 
 
 def whole_problem(ground: Solution, symmetry: Symmetry) -> Problem:
     require_room(ground.model, symmetry, frozenset(), matrices=0, dense=False)
-    return (LargeWhole if _changes(ground, symmetry) > DENSE_STATES else Whole)(ground, symmetry)
+    return (_LargeSingleLevel if _ci_count(ground, symmetry) > DENSE_STATES else _SingleLevel)(ground, symmetry)
 
 
 def answer(resolvent: Resolvent, T: Operator, omega: Float[Array, " batch"]) -> tuple[Array, Array]:

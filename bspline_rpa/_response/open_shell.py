@@ -1,4 +1,4 @@
-"""What an open shell in the reference does to the levels of the ion, which every excitation leaves behind.
+"""Whether the thresholds of an open-shell reference are levels of the ion.
 
 The response has one threshold for each orbital. That is a level of the ion only if taking the electron away leaves
 a single level of its j, and only if the two j orbitals are alike: optimized for J=0 alone, they need not be.
@@ -26,7 +26,7 @@ class OpenShell(NamedTuple):
     empty: Array  # [a], True for a subshell that is nearly so
     closed_in_jj: bool  # as p1/2² is in a heavy ion
     one_parent: bool  # without one electron, the shell has one level for each j
-    s_in_core: bool  # a p shell whose s partner cannot lend it a pair
+    s_in_core: bool  # a p shell whose s shell is inactive, so that s² → p² is missing
     spin_squared: float  # the largest S(S+1) of the shell
     false_split: float  # between the two j orbitals, beyond what the spin-orbit interaction explains
 

@@ -1,4 +1,7 @@
-"""α(ω) = 2/(2k + 1) f·u, where u answers the source f of the field rᵏCᵏ at a real or an imaginary ω."""
+"""The polarizability α(ω) = 2/(2k + 1) f·u, where u is the response to the field rᵏCᵏ at a real or an imaginary ω.
+
+It equals the sum over all roots of Huang and Johnson (1982), Eq. 4.32.
+"""
 
 from collections.abc import Iterator
 

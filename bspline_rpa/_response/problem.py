@@ -1,8 +1,8 @@
-"""The response problem of one symmetry, with negative energies:
+"""The MCRRPA equations MΞ = ωΩΞ of one symmetry (Huang and Johnson, Phys. Rev. A 25, 634 (1982), Eq. 4.27), as
 
     (P + Q) u = ω v,    (P − Q) v = ω u,    u = X + Y,    v = X − Y,    u·v = 1,
 
-in variables scaled by the root of their metric. Only the positive energies are diagonalized; `roots` adds the rest.
+in variables scaled by the root of their metric. Only positive energies are diagonalized; `roots` adds the negative.
 """
 
 import functools
@@ -116,7 +116,7 @@ class Problem:
         return np.diag(self.H.ci)
 
     def guard(self, count: int) -> int:
-        """How many more roots are refined along with those wanted, so that a close pair is never cut in two."""
+        """The number of guard vectors: roots refined beyond those wanted, so that a close pair is never cut in two."""
         return 2
 
     def channel_names(self) -> list[str]:
@@ -211,7 +211,7 @@ class Problem:
         return self.ci_directions.T @ one_electron_products(space, self.symmetry, elements, state.ci)
 
     def folded(self, f: Array, g: Array) -> tuple[Array, Array]:
-        """Sources among positive energies that stand in for these whole ones: the ω⁰ columns, then the ω¹ ones."""
+        """Effective sources with the negative energies eliminated: the columns of order ω⁰, then those of ω¹."""
         N, d = self.order, self.H.negative[:, None]
         u, v = (xp.pad(xp.hstack([x[N:] / d, y[N:] / d**2]), [(N, 0), (0, 0)]) for x, y in ((f, g), (g, f)))
         plus, minus = self.multiply(u, v)
@@ -229,7 +229,7 @@ class Problem:
         return root[:, None, None, None] * each_kappa(tuple(self.rows), w, self.spinors.values)
 
     def in_correlation_orbitals(self, x: Array) -> Array:
-        """The share of each vector that turns nearly empty orbitals beyond the shells of the reference."""
+        """The share of each vector in rotations of nearly empty orbitals beyond the shells of the reference."""
         n, rho = np.array([shell.n for shell in self.ground.model.space.orbitals]), np.diag(self.ground.state.rho)
         holes = self.channels.a[self.variables.channel[0]]
         return (n[holes] > n[rho > _NEARLY_EMPTY].max()) @ x[self.states :] ** 2 / (x**2).sum(0)

@@ -1,8 +1,8 @@
-"""(P + Q) u − s v = f,  (P − Q) v − t u = g,  from products with the matrices, which are never formed.
+"""The driven equations (P + Q) u − s v = f,  (P − Q) v − t u = g  (Huang and Johnson 1982, Eq. 4.25).
 
-The equations are solved exactly among a few trial vectors, and what is left over suggests the next ones.
-All columns and calls share these vectors, so many frequencies cost little more than one. If the diagonal
-suggests too poorly, as it does among dense poles, the spectrum of the full matrices takes its place.
+They are projected on trial vectors, which grow by the preconditioned residuals, so the matrices are never formed.
+All columns and calls share these vectors, so many frequencies cost little more than one. Where the diagonal is
+a poor preconditioner, as it is among dense poles, the spectrum of the full matrices takes its place.
 """
 
 import functools
@@ -21,7 +21,7 @@ from .spectrum import Spectrum
 _MOST_NEW = 16
 _MOST_VECTORS = 600
 _STEPS = 40
-_FEW = 4  # roots that are enough to stand in for the inverse, at zero and at imaginary frequencies
+_FEW = 4  # roots that are enough for a preconditioner, at zero and at imaginary frequencies
 _CONDENSED = 1e-7
 
 
@@ -54,7 +54,7 @@ class Resolvent:
         self.floor = 0.1 * problem.threshold
         self.gaps = np.where(abs(gaps) < self.floor, self.floor, gaps)[:, None]
         self.spectrum: Spectrum | None = None
-        # Where the CI block is not dense, the two parts of a vector cost no more apart, and are worth more.
+        # Without a dense CI block, CI and orbital parts join separately: it costs no more, and converges faster.
         weights = np.arange(len(gaps))[:, None] < problem.states
         self.parts = [True] if problem.is_dense else [weights, ~weights]
         self._restart()
@@ -64,12 +64,12 @@ class Resolvent:
         self.U, self.V = (_Subspace(functools.partial(self.problem.times, i), scale) for i in (0, 1))
 
     def is_stable(self) -> bool:
-        """Whether the energy rises along all that the fields so far have stirred among positive energies."""
+        """Whether P + Q is positive definite on the positive-energy part of the trial vectors so far."""
         trials = self.U.vectors * (np.arange(len(self.gaps)) < self.problem.order)[:, None]
         return bool((np.linalg.eigvalsh(trials.T @ self.problem.times(0, trials)) > -1e-8).all())
 
-    def _best(self, f: Array, g: Array, s: Array, t: Array) -> tuple[Array, Array, Array, Array]:
-        """u and v within the two subspaces, and what they leave of f and g."""
+    def _projected(self, f: Array, g: Array, s: Array, t: Array) -> tuple[Array, Array, Array, Array]:
+        """u and v within the two subspaces, and their residuals."""
         U, V, ones = self.U, self.V, np.ones((len(s), 1, 1))
         A, B, overlap = U.vectors.T @ U.images, V.vectors.T @ V.images, U.vectors.T @ V.vectors
         system = np.block([[ones * A, -s[:, None, None] * overlap], [-t[:, None, None] * overlap.T, ones * B]])
@@ -78,7 +78,7 @@ class Resolvent:
         u, v = U.vectors @ x, V.vectors @ y
         return u, v, f + s * v - U.images @ x, g + t * u - V.images @ y
 
-    def _suggest(self, f: Array, g: Array, s: Array, t: Array) -> tuple[Array, Array]:
+    def _precondition(self, f: Array, g: Array, s: Array, t: Array) -> tuple[Array, Array]:
         if self.spectrum is not None:
             return self.problem.correction(self.spectrum, f, g, s, t)
         d, determinant = self.gaps, self.gaps**2 - s * t
@@ -91,15 +91,15 @@ class Resolvent:
         if self.U.vectors.shape[1] > _MOST_VECTORS:
             self._restart()
         for step in range((2 if problem.is_dense else 5) * _STEPS):
-            u, v, *left = self._best(f, g, s, t)
-            du, dv = self._suggest(left[0], left[1], s, t)
+            u, v, *left = self._projected(f, g, s, t)
+            du, dv = self._precondition(left[0], left[1], s, t)
             size, change = (np.linalg.norm(np.vstack([scale * x, scale * y]), axis=0) for x, y in ((u, v), (du, dv)))
             report(f"{problem.description}: response, residual {(change / (size + change + 1e-300)).max():.1e}")
-            if not (unsettled := change > tolerance * size).any():
+            if not (unconverged := change > tolerance * size).any():
                 return u, v
             for space, new in ((self.U, du), (self.V, dv)):
                 for part in self.parts:
-                    space.extend(part * new[:, unsettled] / (size + change)[unsettled])
+                    space.extend(part * new[:, unconverged] / (size + change)[unconverged])
             if step == (_STEPS if problem.is_dense else _STEPS // 3) and self.spectrum is None:
                 require_room(problem.ground.model, problem.symmetry, problem.frozen, MATRICES, dense=False)
                 self.spectrum = problem.spectrum(None if problem.is_dense or (s * t > 0).any() else _FEW)

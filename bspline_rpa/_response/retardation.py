@@ -2,7 +2,8 @@
 
     δω = Xᵀ δP X / XᵀX.
 
-δP is the second derivative of the energy of `_mcdf/retardation.py`, with the orbital energies of the excited state.
+δP is the second derivative of the energy of `_mcdf/retardation.py`, with the orbital energies of the excited state
+(the transverse interaction of Mann and Johnson, Phys. Rev. A 4, 41 (1971); recalled).
 Left out are the backward amplitudes, the relaxation of the ground state, and the local terms and off-diagonal
 multipliers, which need two different holes or an integral at zero frequency.
 """
@@ -51,7 +52,7 @@ class _Shift:
         self.E = E = energy_tables(model.entries(), model.forces)
         scalar = dataclasses.replace(waves.fields, radial=waves.fields.radial[: len(E.terms.x)])
         self.pairs, (a, b) = pair_integrals(E, scalar, orbitals), np.triu_indices(len(orbitals))
-        self.ends = np.array([a, b])[:, E.pair[np.unique(E.terms.x, return_index=True)[1]] % len(a)]  # [2, x, l]
+        self.in_pair = np.array([a, b])[:, E.pair[np.unique(E.terms.x, return_index=True)[1]] % len(a)]  # [2, x, l]
         C = couplings(model.entries(), problem.symmetry, model.forces, problem.frozen)
         self.vertex = vertices_of(C, waves.fields, problem.spinors.values, orbitals)
         self.kets = np.zeros(self.vertex.shape[:2], int)  # the orbital b of each slot
@@ -70,22 +71,22 @@ class _Shift:
         empty = omega + shares @ own[self.problem.channels.a[self.problem.variables.channel[0]]] / shares.sum()
         return weights(self.q, (xp.append(energies, empty)[:, None] - energies) / self.c)
 
-    def _legs(self, w: Float[Array, "alpha 2 p"], table: Array) -> tuple[Array, Array]:
-        """⟨w‖T‖b⟩ as [α, slot, q, sign], plain and weighted."""
+    def _vertices(self, w: Float[Array, "alpha 2 p"], table: Array) -> tuple[Array, Array]:
+        """⟨w‖T‖b⟩ as [α, slot, q, sign], without and with the weights of the waves."""
         rows, vertex, n = self.problem.rows, self.vertex, self.bras.shape[1]
-        legs = each_kappa(tuple(rows), w, vertex.transpose(0, 3, 1, 2)).transpose(0, 2, 3, 1)
+        vertices = each_kappa(tuple(rows), w, vertex.transpose(0, 3, 1, 2)).transpose(0, 2, 3, 1)
         empty = table[-1][self.kets]
         occupied = vertex[..., :n] * (transpose(table[self.bras[:, None], self.kets[..., None]]) - empty[..., None])
         more = each_kappa(tuple(rows), w[..., :n], occupied.transpose(0, 3, 1, 2)).transpose(0, 2, 3, 1)
-        return legs, empty[rows][..., None] * legs + more
+        return vertices, empty[rows][..., None] * vertices + more
 
-    def _of_rotations(self, w: Array, legs: Array, weighted: Array, products: Array) -> Array:
+    def _of_rotations(self, w: Array, vertices: Array, weighted: Array, products: Array) -> Array:
         H, two, sizes = self.problem.orbital_block, self.E.two, 2 * self.model.space.j + 1
         terms = two.value * self.state.density[two.i] * products.ravel()[two.place]
-        by_pair = segment_sum(terms, two.place // products.shape[2], self.ends[0].size)
-        epsilon = sum(segment_sum(by_pair, end.ravel(), len(sizes)) for end in self.ends) / (2 * sizes)
-        legs, weighted = (x.reshape(-1, *x.shape[2:]) for x in (legs, weighted))
-        both = sum((weighted[..., i] * nonlocal_fields(H, legs[..., i], s)).sum() for i, s in enumerate(_SIGNS))
+        by_pair = segment_sum(terms, two.place // products.shape[2], self.in_pair[0].size)
+        epsilon = sum(segment_sum(by_pair, orbital.ravel(), len(sizes)) for orbital in self.in_pair) / (2 * sizes)
+        vertices, weighted = (x.reshape(-1, *x.shape[2:]) for x in (vertices, weighted))
+        both = sum((weighted[..., i] * nonlocal_fields(H, vertices[..., i], s)).sum() for i, s in enumerate(_SIGNS))
         return (both - epsilon[self.problem.channels.a] @ (w**2).sum((1, 2))) / 2
 
     def _of_weights(self, change: Array, products: Array) -> Array:
@@ -94,7 +95,7 @@ class _Shift:
         excited = excited @ repulsion_coefficients(energy_tables(entries, self.model.forces), products)
         return excited - change @ change * (self.state.density @ repulsion_coefficients(self.E, products))
 
-    def _of_both(self, change: Array, legs: Array, pairs: Array) -> Array:
+    def _of_both(self, change: Array, vertices: Array, pairs: Array) -> Array:
         """Twice the coupling of the CI vector to the rotations."""
         symmetry, rows = self.problem.symmetry, self.problem.rows
         entries = entries_of(self.model.space, symmetry, ((symmetry, SCALAR),))
@@ -103,29 +104,29 @@ class _Shift:
         shape, pairs = (len(rows), 2, T.count + len(self.multipliers)), pairs.reshape(-1, pairs.shape[2])
         by_triple = segment_sum(t.value * d[t.i], t.place, int(np.prod(shape))).reshape(shape)
 
-        def channel(legs: Array, factors: Array, listed: Array, triple: Array, source: Array, value: Array) -> Array:
-            return value @ ((like(pairs, listed)[listed] @ legs).reshape(-1, 2)[source] * factors[triple]).sum(1)
+        def channel(own: Array, factors: Array, listed: Array, triple: Array, source: Array, value: Array) -> Array:
+            return value @ ((like(pairs, listed)[listed] @ own).reshape(-1, 2)[source] * factors[triple]).sum(1)
 
         factors = transpose(by_triple) @ np.array([(1, 1), _SIGNS])
-        return each(channel, legs, factors, T.pairs[rows], T.triple[rows], T.source[rows], T.value[rows]).sum()
+        return each(channel, vertices, factors, T.pairs[rows], T.triple[rows], T.source[rows], T.value[rows]).sum()
 
     def __call__(self, omega: Array, X: Array) -> Array:
         problem, shape = self.problem, (len(self.turn), self.problem.spinors.h.shape[1])
         ci, rotations = xp.split(X / xp.sqrt(X @ X), [problem.states])
         w = xp.stack([self.turn @ scatter(problem.variables, i, rotations, shape) for i in range(2)], 1)
         table = self._weights(omega, rotations)
-        (legs, weighted), pairs = self._legs(w, table), table[self.ends[0], self.ends[1]] * self.pairs
+        (vertices, weighted), pairs = self._vertices(w, table), table[self.in_pair[0], self.in_pair[1]] * self.pairs
         half = pairs @ transpose(self.pairs) / 2
-        shift = self._of_rotations(w, legs, weighted, products := half + transpose(half))
+        shift = self._of_rotations(w, vertices, weighted, products := half + transpose(half))
         if not problem.states:
             return shift
         change = (problem.ci_directions @ ci[:, None])[:, 0]
-        mean = xp.concatenate([legs, weighted], 2), xp.concatenate([pairs, self.pairs], 2) / 2
+        mean = xp.concatenate([vertices, weighted], 2), xp.concatenate([pairs, self.pairs], 2) / 2
         return shift + self._of_weights(change, products) + self._of_both(change, *mean)
 
 
 def root_shifts(problem: Problem, waves: Waves, c: Array, u: Array, v: Array, omega: Array) -> Float[Array, " root"]:
-    """JAX can trace this."""
+    """δω of each root, in a form that JAX can trace."""
     return each(_Shift(problem, waves, c), omega, (u + v).T)
 
 

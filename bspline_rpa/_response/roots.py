@@ -1,9 +1,9 @@
 """From the roots of the dense, positive-energy matrix to those of the full equations.
 
-The roots are solved for among a few trial vectors (Rayleigh-Ritz), and the dense matrix turns what is left over into
-corrections. Where it lacks only the negative energies, which lie 2c² away, a few such steps converge. Where it lacks
-most CI states too, the corrections join the trial vectors (Davidson). Their negative-energy parts join too, but only if
-plain corrections stall, as they do for weak orbitals at high Z, for the small problem is indefinite from then on.
+The roots are found by Rayleigh-Ritz among a few trial vectors, with the dense matrix as the preconditioner. Where it
+lacks only the negative energies, which lie 2c² away, a few steps converge. Where it lacks most CI states too, the
+corrections join the trial vectors (Davidson, J. Comput. Phys. 17, 87; recalled). Their negative-energy parts make the
+small problem indefinite, so they join only if the iteration stalls, as it does for weak orbitals at high Z.
 """
 
 from typing import NamedTuple
@@ -51,7 +51,7 @@ class _Trials:
         self.images, self.block = np.hstack([images, self.images[:, rest]]), mixing.shape[1]
 
 
-def _news(trials: _Trials, corrections: Array, part: slice) -> Array:
+def _new_directions(trials: _Trials, corrections: Array, part: slice) -> Array:
     """What this part of the corrections adds to the trial vectors that lie wholly in it."""
     known, new = trials.vectors[part, trials.block :], np.zeros_like(corrections)
     found = orthonormal_outside(known[:, known.any(0)], corrections[part])
@@ -63,12 +63,12 @@ def _extend(problem: Problem, U: _Trials, V: _Trials, du: Array, dv: Array, nega
     """The parts of a correction join separately. That among the CI weights of a large problem serves both u and v."""
     first = 0
     if isinstance(problem, LargeProblem):
-        weights = _news(U, np.hstack([du, dv]), slice(first := problem.states))
+        weights = _new_directions(U, np.hstack([du, dv]), slice(first := problem.states))
         for trials, images in zip((U, V), problem.of_weights(weights), strict=True):
             trials.append(weights, images)
     parts = [slice(first, problem.order), slice(problem.order, None)][: 1 + negative]
     for trials, corrections in ((U, du), (V, dv)):
-        rotations = np.hstack([_news(trials, corrections, part) for part in parts])
+        rotations = np.hstack([_new_directions(trials, corrections, part) for part in parts])
         trials.append(rotations, problem.times(trials.which, rotations))
 
 
@@ -100,10 +100,10 @@ def _relative(change: Array, vectors: Array) -> Array:
 
 
 def refined_roots(problem: Problem, spectrum: Spectrum, count: int, below: float = np.inf) -> Refined:
-    """The lowest `count` real roots, as far as they lie near or under `below`, then those that guard them."""
+    """The lowest `count` real roots, as far as they lie near or under `below`, then the guard vectors."""
     N, block = problem.order, min(count + problem.guard(count), spectrum.regular)
     _, u, v = problem.modes(spectrum, block)
-    U, V, stubborn, before = _Trials(problem, 0, u), _Trials(problem, 1, v), False, list[float]()
+    U, V, stalled, before = _Trials(problem, 0, u), _Trials(problem, 1, v), False, list[float]()
     spare = _FINER_STEPS * bool(problem.is_dense and problem.ground.model.correlating.any())
     for _ in range(_MOST_STEPS // 4 if problem.is_dense else _MOST_STEPS):
         omega, x, y, lost = _rayleigh_ritz(U, V, block)
@@ -114,19 +114,22 @@ def refined_roots(problem: Problem, spectrum: Spectrum, count: int, below: float
         # A root counts as wanted while it may still come to lie among those that are.
         ceiling = min(omega[:count][-1], max(1.01 * below, omega[0]))
         wanted = omega - _CAUTION * (abs(f * du) + abs(g * dv)).sum(0) / 2 <= ceiling
-        unsettled = wanted & (up + down >= _TOLERANCE)
-        if spare and not unsettled.any():
-            spare, unsettled = spare - 1, wanted & (up + down >= _FINER)
-        report(f"{problem.description}: {unsettled.sum()} roots to go, residual {(up + down)[wanted].max():.1e}")
-        if not unsettled.any():
+        unconverged = wanted & (up + down >= _TOLERANCE)
+        if spare and not unconverged.any():
+            spare, unconverged = spare - 1, wanted & (up + down >= _FINER)
+        report(f"{problem.description}: {unconverged.sum()} roots to go, residual {(up + down)[wanted].max():.1e}")
+        if not unconverged.any():
             break
-        growing, roomy = unsettled & (up > down) & (not problem.is_dense), U.vectors.shape[1] < _MOST_TRIALS + 4 * block
-        if not growing.any() and not stubborn:
-            stubborn = len(before) > 2 and down[unsettled].max() > before[-2] / 10
-            before.append(down[unsettled].max())
-        if roomy and (stubborn or growing.any()):
-            chosen = unsettled if stubborn else growing
-            _extend(problem, U, V, du[:, chosen], dv[:, chosen], negative=stubborn)
+        growing, has_room = (
+            unconverged & (up > down) & (not problem.is_dense),
+            U.vectors.shape[1] < _MOST_TRIALS + 4 * block,
+        )
+        if not growing.any() and not stalled:
+            stalled = len(before) > 2 and down[unconverged].max() > before[-2] / 10
+            before.append(down[unconverged].max())
+        if has_room and (stalled or growing.any()):
+            chosen = unconverged if stalled else growing
+            _extend(problem, U, V, du[:, chosen], dv[:, chosen], negative=stalled)
         else:  # where the trial vectors take care of the positive energies, only the negative ones are corrected
             part = wanted & (np.arange(len(u)) >= N)[:, None] | problem.is_dense
             U.advance(x, part * du)

@@ -1,4 +1,4 @@
-"""The source of the second-order equations of time-dependent Dirac-Fock theory (Fink and Johnson, Eq. 2.24):
+"""The source of the second-order equations of time-dependent Dirac-Fock theory (Fink and Johnson 1990, Eq. 2.24):
 
     R_a = F′ X_a − Σ_b X_b ⟨b|F′|a⟩ + W[ρ″] a,        F′ = T + W[ρ′],
     ρ′ = Σ_b |X_b⟩⟨b| + |b⟩⟨Y_b|,        ρ″ = Σ_b |X_b⟩⟨Y_b| − Σ_bc |b⟩⟨Y_b|X_c⟩⟨c|.
@@ -80,7 +80,7 @@ def second_order_source(
 
 
 def skeleton(vectors: Array) -> tuple[Array, Array]:
-    """Columns, and weights [column chosen, column] that give any quadratic function of the rest from its values there.
+    """An interpolative decomposition: a few columns, and weights [chosen, column] for any quadratic function.
 
     Solutions at many energies share a few poles, so their products span far fewer dimensions than there are energies.
     """

@@ -1,4 +1,7 @@
-"""Roots and resolvent of the positive-energy problem A a = ω b, B b = ω a, from the eigenpairs of C."""
+"""Roots and resolvent of the positive-energy problem A a = ω b, B b = ω a, where A and B are P ± Q.
+
+They come from the eigenpairs of the matrix C of `_mcdf/factors.py`, whose eigenvalues are 1/ω².
+"""
 
 from typing import NamedTuple
 

@@ -1,8 +1,8 @@
 """Which roots the theory cannot give, and which levels it loses.
 
-The other levels of an open shell lie so close to its J=0 level that they are nearly zero modes. Their roots sink, and
-their strengths rise as 1/ω, with equal gauges all the same. Configuration interaction in the same orbitals has no such
-fault, so it is the yardstick. A root outside the active space is judged by the ion that it leaves behind.
+The other levels of an open shell lie so close to its J=0 level that they are nearly zero modes. Their roots fall too
+low and their strengths rise as 1/ω, even though the gauges agree. CI in the same orbitals has no such fault, so roots
+are compared with it. A root outside the active space is judged by the ion that it leaves behind.
 """
 
 from typing import NamedTuple
@@ -46,7 +46,7 @@ class Verdict(NamedTuple):
 
 
 def judge(problem: Problem, energy: Array, u: Array, v: Array, irregular: Array, strength: Array = 0.0) -> Verdict:
-    """Of the lowest roots, those below the threshold. `strength` is their line strength, if that is known."""
+    """Only roots below the threshold are judged. `strength` is their line strength, if that is known."""
     shell, bound = open_shell(problem.ground), energy < problem.threshold
     tests, lost = dict[str, Array](), np.zeros(0)
     error = FROM_CI * energy
@@ -84,7 +84,7 @@ def _against_ci(problem: Problem, energy: Array, u: Array, v: Array, irregular: 
     along_u, along_v = (vectors.T @ (problem.ci_directions @ x[:count]) for x in (u, v))
     weights = along_u * along_v  # [level, root]
     found = weights.sum(0)
-    # A root that is made of yet higher levels has sunk past all these.
+    # A root with no weight on these levels comes from a higher one, and has fallen below them all.
     expected = np.where(found > 0.25, levels @ weights / np.maximum(found, 0.25), np.maximum(levels[-1], 2 * energy))
     passed = levels < min(energy.max(), problem.threshold)
     return abs(expected - energy), levels[passed & (weights.sum(1) < 0.25)]

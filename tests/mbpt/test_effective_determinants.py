@@ -18,7 +18,7 @@ from bspline_rpa._mbpt import amplitudes, triples
 from bspline_rpa._mbpt import coupled_cluster as cluster
 from bspline_rpa._mbpt.core import core_of, place
 from bspline_rpa._mbpt.fields import coulomb_modes
-from bspline_rpa._mbpt.integrals import Integrals, Ladder
+from bspline_rpa._mbpt.integrals import CoulombIntegrals, Ladder
 from bspline_rpa._mbpt.orbital_basis import OrbitalBasis
 from bspline_rpa._mbpt.pair_states import repulsion
 from bspline_rpa._mbpt.tensors import shared
@@ -101,7 +101,7 @@ class Model:
             {s.kappa: np.eye(core.spectrum(s.kappa).positive)[[place(s)]] for s in x} for x in (HOLES, EMPTY)
         )
         self.orbital_basis = OrbitalBasis(core, (holes, empty, empty))
-        self.g = Integrals(self.orbital_basis, repulsion(self.orbital_basis, False))
+        self.g = CoulombIntegrals(self.orbital_basis, repulsion(self.orbital_basis, False))
         self.levels = np.array([core.orbital(shell).energies[0] for shell in SHELLS])
         self.ladder = Ladder(self.g)
         self.second = amplitudes.second_order(self.g, self.ladder, self.levels[len(HOLES) :])
@@ -204,7 +204,7 @@ def test_triples_complete_the_third_and_the_fourth_order(model, monkeypatch):
 
         monkeypatch.setattr(triples, "repulsion", weakened)
         ladder, levels = (
-            Ladder(g := Integrals(model.orbital_basis, weakened(model.orbital_basis, False))),
+            Ladder(g := CoulombIntegrals(model.orbital_basis, weakened(model.orbital_basis, False))),
             model.levels[len(HOLES) :],
         )
         found = amplitudes.all_orders(g, ladder, amplitudes.second_order(g, ladder, levels), np.zeros(len(EMPTY)))

@@ -17,7 +17,7 @@ from bspline_rpa._basis.wigner import j_of, sign, three_j
 from bspline_rpa._mbpt.core import core_of, place
 from bspline_rpa._mbpt.fields import Density, Field, coulomb_modes
 from bspline_rpa._mbpt.second_order import Pairs
-from bspline_rpa._mbpt.structure_radiation import Insertion, Leg, ends, energy_derivative, sandwich
+from bspline_rpa._mbpt.structure_radiation import ExternalLine, Insertion, centre, energy_derivative, top_and_bottom
 
 HOLES = parse_shells("2s 2p", "holes")
 EMPTY = parse_shells("3s 3p 8s 8p3/2 8d", "empty")
@@ -136,16 +136,16 @@ def test_second_order_terms(model, bra, ket, rank, odd):
         full[np.ix_(places[kappa == a], places[kappa == b])] = t[np.ix_(kappa == a, kappa == b)]
         return full
 
-    w, v = Leg(bra, core.orbital(bra)), Leg(ket, core.orbital(ket))
+    w, v = ExternalLine(bra, core.orbital(bra)), ExternalLine(ket, core.orbital(ket))
     i, k, omega = SHELLS.index(bra), SHELLS.index(ket), w.orbital.energies[0] - v.orbital.energies[0]
     terms = [polarized(core, symmetry, polarized(core, symmetry, t, omega), omega)[i, k]]
-    terms += [sum(kind(pairs, Insertion(symmetry, matrix), w, v).values()) for kind in (sandwich, ends)]
-    for leg, column in ((w, t[:, k]), (v, t[i])):
-        terms.append(t[i, k] / 2 * sum(energy_derivative(pairs, leg).values()))
-        others = (kappa == leg.shell.kappa) & (places != place(leg.shell))
-        states = core.spectrum(leg.shell.kappa).states[places[others]]
-        sigma = sum(pairs.self_energy(*leg, states).values())
-        terms.append(column[others] @ (sigma / (leg.orbital.energies[0] - states.energies)))
+    terms += [sum(kind(pairs, Insertion(symmetry, matrix), w, v).values()) for kind in (centre, top_and_bottom)]
+    for line, column in ((w, t[:, k]), (v, t[i])):
+        terms.append(t[i, k] / 2 * sum(energy_derivative(pairs, line).values()))
+        others = (kappa == line.shell.kappa) & (places != place(line.shell))
+        states = core.spectrum(line.shell.kappa).states[places[others]]
+        sigma = sum(pairs.self_energy(*line, states).values())
+        terms.append(column[others] @ (sigma / (line.orbital.energies[0] - states.energies)))
 
     shell, m = determinants.shell, determinants.m
     j = j_of(kappa[shell])

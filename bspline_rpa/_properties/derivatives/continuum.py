@@ -36,7 +36,7 @@ from .searches import Fields, Search, change_in
 _STEP = 2e-6  # a closed channel turns by πν times this
 
 
-class _Energies(NamedTuple):
+class _Solved(NamedTuple):
     """For each photon energy. The Coulomb functions come with their slopes by ε, z and c."""
 
     omega: Float[Array, " w"]
@@ -54,7 +54,7 @@ class _Energies(NamedTuple):
 class SpectrumPoint:
     ground: GroundPoint
     options: Options
-    energies: _Energies
+    energies: _Solved
     window: Splines
     last_spline: Float[Array, " r"]
     holes: tuple[tuple[int, int], ...] = static()  # the level and the κ of each channel that reaches the wall
@@ -75,13 +75,13 @@ def _with_slopes(function: Callable[..., Array], epsilon: Array, box: Box) -> Ar
     return np.stack(found, axis=1)
 
 
-def _by_parts(linear: Callable[[Array], Array], x: Array) -> Array:
-    """A real linear map of the first axis."""
+def _on_complex(linear: Callable[[Array], Array], x: Array) -> Array:
+    """A real linear map of the first axis, applied to a complex array."""
     found = linear(np.ascontiguousarray(x).view(float).reshape(len(x), -1))
     return np.ascontiguousarray(found).view(complex).reshape(len(found), *x.shape[1:])
 
 
-def _energies(emission: Emission, omega: Array, gauge: int) -> _Energies:
+def _solved(emission: Emission, omega: Array, gauge: int) -> _Solved:
     box, is_open = emission.box, emission.box.is_open(omega)
     epsilon, solutions, solve = box.kinetic(omega, is_open), box.solve(omega, is_open), box.spectrum.factors.B.solve
     decaying = ~is_open & box.reaches_wall(epsilon)
@@ -99,13 +99,13 @@ def _energies(emission: Emission, omega: Array, gauge: int) -> _Energies:
     found = np.linalg.solve(matching.system.mT, right[..., None])[..., 0]
     through = np.einsum("ec,ecm->em", found[:, 1:], matching.rows[0] + 1j * matching.rows[1])
     x = matching.poles * (modal - through) - matching.columns[..., 0] * found[:, :1]
-    x = _by_parts(box.modes.__matmul__, x.T)
-    a = _by_parts(box.modes.__matmul__, solutions.modal.swapaxes(0, 1))
-    b = omega[:, None] * _by_parts(solve, a) + (box.wall.static @ solutions.wall).swapaxes(0, 1)
+    x = _on_complex(box.modes.__matmul__, x.T)
+    a = _on_complex(box.modes.__matmul__, solutions.modal.swapaxes(0, 1))
+    b = omega[:, None] * _on_complex(solve, a) + (box.wall.static @ solutions.wall).swapaxes(0, 1)
     solution = np.array(box.problem.as_a_and_b(a, b)).transpose(2, 0, 1, 3)
-    adjoint = np.array(box.problem.as_a_and_b(x, static + omega * _by_parts(solve, x))).transpose(2, 0, 1)
+    adjoint = np.array(box.problem.as_a_and_b(x, static + omega * _on_complex(solve, x))).transpose(2, 0, 1)
     D = emission.amplitudes(solutions)[:, gauge] * np.exp(1j * phase[:, 0])
-    return _Energies(omega, solution, solutions.wall, adjoint, found[:, 1:], waves, phase, D, is_open)
+    return _Solved(omega, solution, solutions.wall, adjoint, found[:, 1:], waves, phase, D, is_open)
 
 
 def spectrum_search(spectrum: Photoionization, emission: Emission, names: tuple[str, ...]) -> Search:
@@ -116,8 +116,8 @@ def spectrum_search(spectrum: Photoionization, emission: Emission, names: tuple[
     # Below the threshold every field is constant, and any open energy may stand in.
     some = spectrum._open.any(1)
     omega = np.where(some, spectrum.omega, max(spectrum.omega.max(), 1.001 * box.channels.threshold[0]))
-    parts = [_energies(emission, omega[i], gauge) for i in batches(omega > 0, "derivatives")]
-    energies = _Energies(*map(np.concatenate, zip(*parts, strict=True)))
+    parts = [_solved(emission, omega[i], gauge) for i in batches(omega > 0, "derivatives")]
+    energies = _Solved(*map(np.concatenate, zip(*parts, strict=True)))
     amplitudes, is_open = some[:, None] * energies.amplitudes, some[:, None] & energies.is_open
     energies = energies._replace(amplitudes=amplitudes, is_open=is_open)
     orbitals = problem.ground.model.space.orbitals
@@ -140,7 +140,7 @@ def spectrum_fields(point: SpectrumPoint, token: Array, given: Parameters) -> Fi
     operator = multipole(problem.symmetry, point.ground.atom.splines.r, jnp.ones(1) / c, point.gauge, retarded=False)
     field, Z = jnp.stack(problem.folded(*problem.source(operator))), (point.ground.atom.numbers | given)["Z"]
 
-    def amplitudes(one: _Energies) -> Array:
+    def amplitudes(one: _Solved) -> Array:
         steps = change_in(jnp.stack(jnp.broadcast_arrays(one.omega - thresholds[level], Z, c)))
         waves = one.waves[0] + (steps[..., None] * one.waves[1:]).sum(0)
         phase = one.phase[0] + (steps * one.phase[1:]).sum(0)
@@ -152,8 +152,8 @@ def spectrum_fields(point: SpectrumPoint, token: Array, given: Parameters) -> Fi
         D = jnp.einsum("sv,svc->c", dual.at[int(point.swapped)].add(-matched), one.solution)
         D += one.adjoint.sum(0) @ sources @ one.wall
         per_photon = 1 / one.omega if point.gauge == "velocity" else 1.0
-        turned = 1j * change_in(phase) + change_in(per_photon) / per_photon
-        return one.is_open * (one.amplitudes * (1 + turned) + change_in(D) * jnp.exp(1j * phase) * per_photon)
+        relative = 1j * change_in(phase) + change_in(per_photon) / per_photon
+        return one.is_open * (one.amplitudes * (1 + relative) + change_in(D) * jnp.exp(1j * phase) * per_photon)
 
     omega = point.energies.omega + (change_in(given["omega"].ravel()) if "omega" in given else 0.0)
     D = jax.lax.map(jax.checkpoint(amplitudes), point.energies._replace(omega=omega))[:, : len(point.named)]

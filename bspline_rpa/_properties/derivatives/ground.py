@@ -1,7 +1,8 @@
 """The ground state as a function of the atom's parameters.
 
 Its variables are the changes z of the CI vector and the rotations κ of the orbitals, away from what the search found.
-They keep the gradient of the energy zero, so their derivatives solve equations with the Newton matrix P + Q.
+They keep the gradient of the energy zero, so their derivatives by a parameter p solve the coupled-perturbed MCDF
+equations, (P + Q) dx/dp = −∂(gradient)/∂p.
 """
 
 import dataclasses
@@ -81,7 +82,7 @@ class TracedGround:
     c: Float[Array, ""]
 
 
-class _Rotations(NamedTuple):
+class _Angles(NamedTuple):
     row: Array
     variables: Variables
 
@@ -122,7 +123,7 @@ class Around:
             self.model = point.model.dragged(surroundings.Z / self.c * numbers["c"] / numbers["Z"])
         alphas, self.directions = channels(self.space, SCALAR), Directions.orthogonal_to(point.ci)
         variables = variables_of(cast(Model, self.model), point.rho, alphas, frozenset())[0]
-        self.rotations: Any = _Rotations(self.spinors.row(alphas.kappa), variables)
+        self.rotations: Any = _Angles(self.spinors.row(alphas.kappa), variables)
         self.size = self.directions.count + len(variables.metric)
 
     def _frame(self, angles: Array) -> Float[Array, "kappa p p"]:

@@ -42,7 +42,7 @@ class TracedProblem(Problem):
 
 @pytree
 class Options:
-    """What tells one response problem of a ground state from another."""
+    """The static arguments of a response problem, beside its ground state."""
 
     symmetry: Symmetry = static()
     method: str = static()

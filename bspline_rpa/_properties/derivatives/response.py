@@ -60,29 +60,29 @@ def root_changes(
     change = -(u * f + v * g).sum(0) / 2
     du, dv, f, g = -n / 2 * u, -n / 2 * v, f + change * v, g + change * u
     for i in np.flatnonzero(f.any(0) | g.any(0)).tolist():
-        more = _across(problem, roots, i, f[:, [i]], g[:, [i]], tolerance)
+        more = _orthogonal_change(problem, roots, i, f[:, [i]], g[:, [i]], tolerance)
         du[:, i], dv[:, i] = du[:, i] + more[0], dv[:, i] + more[1]
     return du, dv, change
 
 
-def _across(problem: Problem, roots: Roots, i: int, f: Array, g: Array, tolerance: float) -> list[Array]:
-    """Solve A δu − ω δv = f and B δv − ω δu = g at root i, without that root."""
+def _orthogonal_change(problem: Problem, roots: Roots, i: int, f: Array, g: Array, tolerance: float) -> list[Array]:
+    """Solve A δu − ω δv = f and B δv − ω δu = g at root i, with that root projected out."""
     (energies, U, V), omega = roots.block, roots.energy[[i]]
     own, here = np.arange(len(energies))[:, None] == i, energies[:, None]
 
-    def roughly(f: Array, g: Array) -> Array:
+    def precondition(f: Array, g: Array) -> Array:
         p, q = U.T @ f, V.T @ g
         forward, backward = ~own * (p + q) / (2 * (here - omega) + own), (p - q) / (2 * (here + omega))
         x, y = problem.correction(roots.spectrum, f - V @ p, g - U @ q, omega, omega, len(energies))
         return np.r_[x + U @ (forward + backward - V.T @ x), y + V @ (forward - backward - U.T @ y)]
 
-    def nearly_itself(x: Array) -> Array:
+    def preconditioned(x: Array) -> Array:
         u, v = np.split(x.reshape(-1, 1), 2)
         plus, minus = problem.multiply(u, v)
-        return roughly(plus - omega * v, minus - omega * u)
+        return precondition(plus - omega * v, minus - omega * u)
 
-    matrix = scipy.sparse.linalg.LinearOperator((2 * len(f),) * 2, nearly_itself, dtype=float)
-    x, failed = scipy.sparse.linalg.gmres(matrix, roughly(f, g)[:, 0], rtol=tolerance, restart=80, maxiter=4)
+    matrix = scipy.sparse.linalg.LinearOperator((2 * len(f),) * 2, preconditioned, dtype=float)
+    x, failed = scipy.sparse.linalg.gmres(matrix, precondition(f, g)[:, 0], rtol=tolerance, restart=80, maxiter=4)
     if failed:
         raise ConvergenceError("The derivatives of the roots did not converge: ask for a few more lines, or fewer.")
     return np.split(x, 2)

@@ -1,8 +1,8 @@
-"""What the host has found, and how traced code asks it for more.
+"""The converged calculations that JAX differentiates implicitly: F(x, p) = 0 gives dx/dp = −(∂F/∂x)⁻¹ ∂F/∂p.
 
-A search converges the basis and the vectors, and is not differentiated. It leaves a point: the arrays about which
-the pure path is written. It also keeps its matrices, and solves the linear equations that derivatives lead to.
-Traced code knows a search by a number, its token, so that one compiled function serves all searches of one shape.
+A search converges the basis and the vectors in NumPy, and is not differentiated. Its point holds the arrays about which
+the traced equations are expanded. It also keeps its matrices, and solves the linear equations for the derivatives.
+Traced code refers to a search by a number, its token, so that one compiled function serves all searches of one shape.
 """
 
 import collections

@@ -1,8 +1,7 @@
-"""A pure function as one operation, whose derivatives JAX derives and which then runs where it is quickest.
+"""A pure function as one JAX primitive, whose derivatives run in NumPy or in XLA, whichever is quicker.
 
-With numbers at hand and no device chosen, NumPy runs the traced derivative at once. On a device, and under `jit`,
-XLA compiles it. A derivative works its function out again in place of storing anything, so it spends nothing on the
-results that nobody read.
+With concrete inputs and no device chosen, NumPy interprets the traced derivative at once. On a device, and under `jit`,
+XLA compiles it. A derivative recomputes its function and stores nothing, so results that are not read cost nothing.
 """
 
 import functools
@@ -42,7 +41,7 @@ class _Function:
         return partial, [arguments[i] for i in chosen]
 
     def _forward(self, chosen: Chosen) -> "_Function":
-        """From the inputs and the changes of the chosen ones, to the changes of the outputs."""
+        """From the inputs and the tangents of the chosen ones, to the tangents of the outputs (JVP)."""
         count = len(self.inputs)
 
         def call(*arguments: Array) -> list[Array]:
@@ -51,7 +50,7 @@ class _Function:
         return _Function(call, self.inputs + tuple(self.inputs[i] for i in chosen), self.outputs, (self, chosen))
 
     def _backward(self, chosen: Chosen, read: Chosen) -> "_Function":
-        """From the inputs and the weights of the outputs that are read, to the weights of the chosen inputs."""
+        """From the inputs and the cotangents of the outputs that are read, to those of the chosen inputs (VJP)."""
         count = len(self.inputs)
 
         def call(*arguments: Array) -> Sequence[Array]:
@@ -74,17 +73,17 @@ def _is_zero(tangent: Any) -> bool:
     return isinstance(tangent, jax.interpreters.ad.Zero)
 
 
-def _changes(primals: Sequence[Array], tangents: Sequence[Any], function: _Function, device: Any) -> list[Array]:
+def _tangents(primals: Sequence[Array], tangents: Sequence[Any], function: _Function, device: Any) -> list[Array]:
     chosen = tuple(i for i, tangent in enumerate(tangents) if not _is_zero(tangent))
     return _staged.bind(*primals, *(tangents[i] for i in chosen), function=function.forward(chosen), device=device)
 
 
-def _transposed(weights: Sequence[Any], *arguments: Any, function: _Function, device: Any) -> list[Any]:
-    (whole, chosen), read = function.of, tuple(i for i, weight in enumerate(weights) if not _is_zero(weight))
+def _transposed(cotangents: Sequence[Any], *arguments: Any, function: _Function, device: Any) -> list[Any]:
+    (whole, chosen), read = function.of, tuple(i for i, cotangent in enumerate(cotangents) if not _is_zero(cotangent))
     primals, tangents = arguments[: len(whole.inputs)], arguments[len(whole.inputs) :]
     if not read:
         return [None] * len(arguments)
-    found = _staged.bind(*primals, *(weights[i] for i in read), function=whole.backward(chosen, read), device=device)
+    found = _staged.bind(*primals, *(cotangents[i] for i in read), function=whole.backward(chosen, read), device=device)
     wanted = map(jax.interpreters.ad.is_undefined_primal, tangents)
     return [None] * len(primals) + [x if is_wanted else None for x, is_wanted in zip(found, wanted, strict=True)]
 
@@ -124,7 +123,7 @@ def _primitive() -> Any:
         staged.def_abstract_eval(
             lambda *_, function, device: [jax.core.ShapedArray(x.shape, x.dtype) for x in function.outputs]
         )
-        ad.primitive_jvps[staged] = lambda x, dx, **named: (staged.bind(*x, **named), _changes(x, dx, **named))
+        ad.primitive_jvps[staged] = lambda x, dx, **named: (staged.bind(*x, **named), _tangents(x, dx, **named))
         ad.primitive_transposes[staged] = _transposed
         batching.primitive_batchers[staged] = _batched
         mlir.register_lowering(
