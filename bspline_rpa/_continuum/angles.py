@@ -1,4 +1,6 @@
-"""Angular distribution and spin of the photoelectron, summed over the sublevels of the ion.
+"""Angular distribution and spin of the photoelectron, summed over the sublevels of the ion:
+
+    dσ/dΩ = σ/4π (1 + β P₂(cos θ)),    and the spin parameters ξ, η, ζ of Huang, Phys. Rev. A 22, 223 (recalled).
 
 An amplitude D is that of an outgoing partial wave, with its phases i^(−l) exp(i(σ + δ)).
 """
@@ -23,9 +25,8 @@ def _forms(hole_size: int, waves: tuple[Wave, ...], M: int, theta: float) -> Arr
     hole_m, spin = np.arange(1 - hole_size, hole_size, 2)[:, None] / 2, np.array([0.5, -0.5])
     j, l, m = j_of(kappa), l_of(kappa), hole_m + M
     coupling = np.sqrt(2 * J + 1) * sign(j - m) * three_j(j, J, (hole_size - 1) / 2, -m, M, hole_m)
-    spinor = (
-        coupling * clebsch_gordan(l, m - spin, 0.5, spin, j) * sph_harm_y(l, np.rint(m - spin).astype(int), theta, 0.0)
-    )
+    harmonic = sph_harm_y(l, np.rint(m - spin).astype(int), theta, 0.0)
+    spinor = coupling * clebsch_gordan(l, m - spin, 0.5, spin, j) * harmonic
     return 4 * math.pi * np.einsum("wms,xst,vmt->xwv", spinor.conj(), _PAULI, spinor)
 
 

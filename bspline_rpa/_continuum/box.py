@@ -4,7 +4,8 @@ A source at the wall in each channel gives, inside, a regular solution of the ho
 In a window beyond the atom its channel i is f_i A_i + g_i B_i, where A and B are Wronskians with the
 Coulomb functions, averaged over the window. Then S = (A + iB)(A − iB)⁻¹ = (1 + iK)(1 − iK)⁻¹.
 A closed channel that reaches the wall gets a source too, which is spent on making it decay: that is the
-elimination of closed channels of quantum-defect theory, and it gives every Rydberg resonance.
+elimination of closed channels of quantum-defect theory, and it gives every Rydberg resonance (Seaton, Rep. Prog.
+Phys. 46, 167 (1983); recalled). For the channels and the K-matrix of the RRPA see Fink and Johnson (1990), Sec. III F.
 """
 
 import math
@@ -27,7 +28,7 @@ _OUT_OF_REACH = 12.0  # a closed channel that falls by e to this power before th
 _AT_THRESHOLD = 2e-7  # thresholds differ by less than this share from one basis to the next
 
 
-class Waves(NamedTuple):
+class BoxSolutions(NamedTuple):
     """Solutions as sums of modes and of wall sources, for a batch of energies."""
 
     omega: Array
@@ -58,7 +59,7 @@ class Source(NamedTuple):
 
 
 class Matching(NamedTuple):
-    """The conditions in the window, for the unknowns (nearest mode, wall sources)."""
+    """The matching conditions in the window, for the unknowns (nearest mode, wall sources)."""
 
     system: Array  # [ω, condition, unknown]
     columns: Array  # [ω, mode, unknown]
@@ -98,8 +99,8 @@ def wall_sources(problem: Problem, last_spline: Array, mixing: Array) -> Array:
     return xp.pad(sources, [(problem.states, 0), (0, 0)])
 
 
-class Wall:
-    """The channels that reach the wall below the energy `highest`, their sources and their window."""
+class Box:
+    """The modes of the box, and the channels that reach its wall below the energy `highest`."""
 
     def __init__(self, problem: Problem, highest: float) -> None:
         model, self.problem, self.highest = problem.ground.model, problem, highest
@@ -115,19 +116,21 @@ class Wall:
         k = math.sqrt(max(2 * (highest - channels.threshold[0]), 0) + 4 * self.z / self.radius)
         points = 24 + math.ceil(1.2 * k * (1 + highest / self.c**2) * self.radius * (WINDOW[1] - WINDOW[0]))
         self.r = self.radius * np.linspace(*WINDOW, points)
-        grid = model.grid
-        self.window, self.last_spline = (
-            Splines(self.r, bsplines(grid.points, grid.order, self.r)),
-            grid.splines[0, -3] * np.sqrt(grid.w),
-        )
+        self.window = Splines(self.r, bsplines(model.grid.points, model.grid.order, self.r))
+        self.last_spline = model.grid.splines[0, -3] * np.sqrt(model.grid.w)
         self.sources = wall_sources(problem, self.last_spline, self.channels.mixing)
+        self.spectrum = problem.spectrum()
+        self.modes = self.spectrum.shapes(problem.H.order)
+        self.wall = self.projected(self.sources, self.sources, driving=True)
+        wronskians = np.array([window @ self.modes[used] for used, window in self._windows()])
+        self._placed = put((wronskians, np.ascontiguousarray(self.wall.modal.mT), self.spectrum.values))
 
     def reaches_wall(self, epsilon: Array) -> Array:
         r = self.radius * (np.arange(16) + 0.5) / 16
         decay = np.sqrt(np.maximum(-2 * (epsilon[..., None] + self.z / r), 0)).mean(-1) * self.radius
         return decay < _OUT_OF_REACH
 
-    def windows(self) -> Iterator[tuple[Array, Array]]:
+    def _windows(self) -> Iterator[tuple[Array, Array]]:
         """For each channel its variables, and the matrix that turns a wave into its mean Wronskian with each."""
         problem, v = self.problem, self.problem.variables.first(self.problem.positive)
         window, rows = wronskian_weights(problem.spinors, self.c, self.window), problem.spinors.row(self.channels.kappa)
@@ -139,11 +142,9 @@ class Wall:
         return omega[:, None] > self.channels.threshold * (1 - _AT_THRESHOLD)
 
     def waves(self, epsilon: Array, z: float, c: float, standing: Array, decaying: Array) -> Array:
-        """What gives A and −B in a standing channel, and the growing part in a closed one: [ω, 2, channel, window]."""
-        kappa, waves = (
-            np.broadcast_to(self.channels.kappa, epsilon.shape),
-            np.zeros((2, *epsilon.shape, 2, len(self.r))),
-        )
+        """The waves whose Wronskians are A and −B, or in a closed channel its growing part: [ω, 2, channel, window]."""
+        kappa = np.broadcast_to(self.channels.kappa, epsilon.shape)
+        waves = np.zeros((2, *epsilon.shape, 2, len(self.r)))
         if standing.any():
             f, g = standing_waves(epsilon[standing], kappa[standing], z, c, self.r)
             waves[:, standing] = math.pi * g, math.pi * f
@@ -156,57 +157,37 @@ class Wall:
         epsilon = omega[:, None] - self.channels.threshold
         return np.where(standing, np.maximum(epsilon, 0 if self.z else 1e-14), epsilon)
 
-
-class Box(Wall):
-    def __init__(self, problem: Problem, highest: float) -> None:
-        super().__init__(problem, highest)
-        self.spectrum = problem.spectrum()
-        self.modes = self.spectrum.shapes(problem.H.order)
-        self.wall = self.right_hand_side(self.sources, self.sources)
-        wronskians = np.array([window @ self.modes[used] for used, window in self.windows()])
-        self._projected = put((wronskians, np.ascontiguousarray(self.wall.modal.mT), self.spectrum.values))
-
-    def right_hand_side(self, f: Array, g: Array) -> Source:
-        if self.spectrum.dual is None:
-            return self.observable(f, g)
-        (f, g), F = self.problem.as_a_and_b(f, g), self.spectrum.factors
+    def projected(self, f: Array, g: Array, driving: bool = False) -> Source:
+        """On the modes, for an observable. A `driving` term takes the left eigenvectors, where those differ."""
+        (f, g), F, dual = self.problem.as_a_and_b(f, g), self.spectrum.factors, self.spectrum.dual
         static = F.B.solve(g)
-        return Source(np.array([self.spectrum.dual @ F.down(x) for x in (f, static)]), static)
+        modal = [dual @ F.down(x) if driving and dual is not None else self.modes.T @ x for x in (f, static)]
+        return Source(np.array(modal), static)
 
-    def observable(self, f: Array, g: Array) -> Source:
-        f, g = self.problem.as_a_and_b(f, g)
-        static = self.spectrum.factors.B.solve(g)
-        return Source(np.array([self.modes.T @ x for x in (f, static)]), static)
-
-    def amplitudes(self, waves: Waves, observable: Source) -> Array:
+    def amplitudes(self, waves: BoxSolutions, observable: Source) -> Array:
         """f·u + g·v as [ω, column, solution]."""
         first, second = observable.modal.mT[:, None] @ waves.columns
         modal = (first + waves.omega[:, None, None] * second) @ waves.unknowns
         return modal + observable.static.mT @ self.sources @ waves.wall
 
-    def each_amplitude(self, waves: Waves, f: Array, g: Array) -> Array:
+    def each_amplitude(self, waves: BoxSolutions, f: Array, g: Array) -> Array:
         """[ω, solution], for an observable that has one column for each ω."""
-        modal, static = self.observable(f[: len(self.modes)], g[: len(self.modes)])
+        modal, static = self.projected(f[: len(self.modes)], g[: len(self.modes)])
         inner = ((modal[0] + waves.omega * modal[1]).T[:, None] @ waves.columns @ waves.unknowns)[:, 0]
         return inner + np.einsum("ej,ejs->es", static.T @ self.sources, waves.wall)
 
     def match(self, omega: Array, waves: Array, used: Array, drive: Array | None = None) -> tuple[Matching, Array]:
         """The conditions on the channels that are `used`, and A + iB of each unknown."""
         drive = np.zeros((len(omega), len(self.modes), 0)) if drive is None else drive[..., None]
-        parts, border, columns, rows, poles = project(self._projected, omega, waves, drive)
+        parts, border, columns, rows, poles = project(self._placed, omega, waves, drive)
         (A, minus_B), unused = parts.swapaxes(0, 1), ~used[..., None] * np.eye(parts.shape[2], parts.shape[3], 1)
         system = np.concatenate([border, A + 1j * minus_B + unused], axis=1)
         return Matching(system, columns, rows.swapaxes(0, 1), poles), A - 1j * minus_B
 
     def solve(
-        self,
-        omega: Array,
-        standing: Array,
-        drive: Array | None = None,
-        continued: bool = False,
-        reach: Array | None = None,
-    ) -> Waves:
-        """Waves that come in through each `standing` channel, or else the one solution for `drive` [ω, mode].
+        self, omega: Array, standing: Array, drive: Array = None, continued: bool = False, reach: Array = None
+    ) -> BoxSolutions:
+        """BoxSolutions that come in through each `standing` channel, or else the one solution for `drive` [ω, mode].
 
         Other channels decay. With `continued`, standing channels may lie below their threshold.
         The closed channels that are matched are those that feel the wall at the energy `reach`, by default ω.
@@ -220,4 +201,4 @@ class Box(Wall):
         else:
             x = np.concatenate([np.linalg.solve(system[..., :-1], -system[..., -1:]), np.ones((len(omega), 1, 1))], 1)
         S = standing[..., None] * (outgoing @ x)
-        return Waves(omega, columns, x, S)
+        return BoxSolutions(omega, columns, x, S)

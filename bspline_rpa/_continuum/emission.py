@@ -1,4 +1,7 @@
-"""The field of one photon in the box: what it emits into each channel, or drives below threshold."""
+"""The dipole amplitude D = ⟨ψ⁻‖Q‖0⟩ of each channel, and the first-order wave that a photon drives below threshold.
+
+A channel has the cross section 4π²ω |D|² / 3c (Johnson and Lin, Phys. Rev. A 20, 964 (1979); recalled).
+"""
 
 import numpy as np
 
@@ -8,7 +11,7 @@ from .._basis.operators import Operator
 from .._basis.wigner import l_of
 from .._numerics.arrays import Array
 from .._response.problem import Problem
-from .box import Box, Source, Waves
+from .box import Box, BoxSolutions, Source
 from .coulomb import coulomb_phase, relative_phase
 
 # From a reduced element to the right-hand side for a field z: the equations for X and Y add up to those for u and v.
@@ -16,14 +19,12 @@ ALONG_Z = -2 / np.sqrt(3)
 
 
 def field_operator(problem: Problem, gauge: str, omega: float = 1.0) -> Operator:
-    model = problem.ground.model
-    return multipole_in(
-        model.atom, problem.symmetry, model.grid.r, np.array([omega / model.atom.c]), gauge, retarded=False
-    )
+    atom, r = problem.ground.model.atom, problem.ground.model.grid.r
+    return multipole_in(atom, problem.symmetry, r, np.array([omega / atom.c]), gauge, retarded=False)
 
 
 def field(problem: Problem) -> tuple[Array, Array]:
-    """f and g as [variable, gauge] for the multipole at long wavelength. Velocity's is still to be divided by ω."""
+    """f and g as [variable, gauge] for the multipole at long wavelength. The velocity form lacks its factor 1/ω."""
     f, g = zip(*(problem.source(field_operator(problem, gauge)) for gauge in GAUGES), strict=True)
     return np.hstack(f), np.hstack(g)
 
@@ -33,16 +34,16 @@ def cross_section_mb(omega: Array, amplitude: Array, c: float) -> Array:
 
 
 def per_photon(omega: Array) -> Array:
-    """What `field` leaves out, as [ω, gauge]."""
+    """The factor that `field` leaves out, as [ω, gauge]."""
     return np.stack([np.ones(len(omega)), 1 / omega], axis=1)
 
 
 class Emission:
     def __init__(self, box: Box) -> None:
         self.box, self.field = box, box.problem.folded(*field(box.problem))
-        self.observable: Source = box.observable(*self.field)
+        self.observable: Source = box.projected(*self.field)
 
-    def amplitudes(self, waves: Waves) -> Array:
+    def amplitudes(self, waves: BoxSolutions) -> Array:
         """⟨ψ⁻‖Q‖0⟩ as [ω, gauge, channel], with the short-range phase only."""
         constant, linear = np.split(self.box.amplitudes(waves, self.observable), 2, axis=1)
         return (constant + waves.omega[:, None, None] * linear) * per_photon(waves.omega)[..., None]
@@ -54,7 +55,7 @@ class Driven:
     def __init__(self, box: Box, gauge: str) -> None:
         self.box, self.gauge = box, gauge
         self.f, self.g = (x[:, [GAUGES.index(gauge)]] * ALONG_Z for x in field(box.problem))
-        self.source = box.right_hand_side(*box.problem.folded(self.f, self.g))
+        self.source = box.projected(*box.problem.folded(self.f, self.g), driving=True)
 
     def solutions(self, omega: Array) -> tuple[list[Operator], Array, Array]:
         """The operator at each energy, and u and v as [variable, ω]."""
@@ -62,11 +63,8 @@ class Driven:
         drive = self.source.modal[0] @ powers + omega * (self.source.modal[1] @ powers)
         waves = box.solve(omega, np.zeros((len(omega), len(box.channels.kappa)), bool), drive.T)
         a = (box.modes @ np.real_if_close(waves.modal[..., 0].T, tol=1)).real
-        b = (
-            self.source.static @ powers
-            + box.wall.static @ waves.wall[..., 0].T.real
-            + omega * box.spectrum.factors.B.solve(a)
-        )
+        static = self.source.static @ powers + box.wall.static @ waves.wall[..., 0].T.real
+        b = static + omega * box.spectrum.factors.B.solve(a)
         u, v = problem.with_negative(*problem.as_a_and_b(a, b), self.f, self.g, omega, omega)
         scale = per_photon(omega)[:, GAUGES.index(self.gauge)]
         return [field_operator(problem, self.gauge, w) for w in omega], u * scale, v * scale

@@ -1,4 +1,4 @@
-"""The amplitudes ⟨ψ⁻|R⟩ of the second-order source R, for many photon energies."""
+"""The two-photon amplitudes ⟨ψ⁻|R⟩ of the second-order source R (Fink and Johnson 1990, Eq. 2.24 and Sec. IV)."""
 
 from collections.abc import Iterator
 
@@ -18,8 +18,8 @@ _TOGETHER = 1000  # energies that share their sources
 
 
 def _cutoff(box: Box) -> Array:
-    """Near threshold the intermediate wave fills the box. Against the fast final wave only its start counts,
-    so fading it out smoothly gives the integral to infinity."""
+    """Near threshold the intermediate wave fills the box. The final wave oscillates faster,
+    so a smooth cutoff gives the integral to infinity."""
     x = np.linspace(*_FADE, 2001)
     ramp = np.kaiser(len(x), 15.0).cumsum()
     return 1 - np.interp(box.problem.ground.model.grid.r / box.radius, x, (ramp - ramp[0]) / (ramp[-1] - ramp[0]))
@@ -43,16 +43,12 @@ def _sources(driven: Driven, boxes: list[Box], omega: Array) -> Iterator[tuple[A
     for start in range(0, len(rising), _TOGETHER):
         w = omega[group := rising[start : start + _TOGETHER]]
         solved = in_threads(driven.solutions, (w[i] for i in batches(w > 0, "first order")))
-        operators, (u, v) = (
-            [T for one in solved for T in one[0]],
-            (np.hstack([one[k] for one in solved]) for k in (1, 2)),
-        )
+        operators = [T for one in solved for T in one[0]]
+        u, v = (np.hstack([one[k] for one in solved]) for k in (1, 2))
         chosen, weights = skeleton(np.vstack([per_photon(w)[:, GAUGES.index(driven.gauge)], u, v]))
+        columns = (chosen[i] for i in batches(chosen >= 0, "second-order source"))
         parts = [
-            second_order_source(
-                first, finals, [operators[k] for k in chosen[i]], u[:, chosen[i]], v[:, chosen[i]], cutoff
-            )
-            for i in batches(chosen >= 0, "second-order source")
+            second_order_source(first, finals, [operators[k] for k in i], u[:, i], v[:, i], cutoff) for i in columns
         ]
         sources = [np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)]
         for i in batches(w > 0, "two-photon ionization"):

@@ -7,7 +7,7 @@ Jørgensen and Helgaker, Chem. Phys. Lett. 228, 233 (1994); recalled). The doubl
                 + P(ab) (F[b, e] t[ae, vj] + ring) − t[ab, vm] F[m, j] − t[ab, mj] F[m, v],
 
 with a, b, e, f virtual and j, m, n in the core. For v in the core, ε is 0. The ring holds the core's RPA, and the first
-line its ladders. The like sum for the singles vanishes for the core, and is f + Σ₁(ε) for a valence orbital.
+line its ladders. The corresponding sum for the singles vanishes for the core, and is f + Σ₁(ε) for a valence orbital.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from .._errors import USE_SECOND_ORDER, ConvergenceError
 from .._numerics.arrays import Array
 from .._numerics.extrapolation import Diis
 from .._numerics.progress import report
-from .integrals import HOLE, VIRTUAL, Integrals, Ladder
+from .integrals import HOLE, VIRTUAL, CoulombIntegrals, Ladder
 from .tensors import Tensor, identity
 
 _TOLERANCE = 1e-6  # on the step of all amplitudes together
@@ -29,10 +29,10 @@ _MOST_STEPS = 80
 class Intermediates:
     """The F and W of the doubles equations, which hold the core's amplitudes."""
 
-    def __init__(self, bare: Integrals, ladder: Ladder, singles: Array, doubles: Tensor) -> None:
-        o, v, every = (bare.slices[name] for name in (HOLE, VIRTUAL, "*"))
+    def __init__(self, bare: CoulombIntegrals, ladder: Ladder, singles: Array, doubles: Tensor) -> None:
+        o, v = bare.slices[HOLE], bare.slices[VIRTUAL]
         self.g, self.ladder, self.singles, self.doubles = (g := bare.t1_transformed(singles)), ladder, singles, doubles
-        h = np.diag(bare.orbital_basis.energies[every]) - bare["*o*o"].trace()
+        h = np.diag(bare.energies["*"]) - bare["*o*o"].trace()
         self.f = f = bare.t1_transform(h, singles) + g["*o*o"].trace()
         self.particles = g.scalar("v*", np.hstack([-singles, np.eye(len(singles))]))
         self.F_vv = g.scalar("vv", f[v, v] - doubles.overlap(bare["vvoo"]) / 2)
@@ -53,9 +53,8 @@ class Intermediates:
         F = f[o] + into_core.trace()
         singles = f[v] + (ladder_term.on_bra(self.particles, holes) + t.on_bra(same_v, self.f_ov)).trace()
         singles -= self.doubles.overlap(g[f"oo{ket}v"].T) / 2
-        doubles = (
-            self._fixed[ket] + ladder_term.on_bra(self.particles, self.particles) + 0.5 * (self.doubles @ into_core)
-        )
+        doubles = self._fixed[ket] + ladder_term.on_bra(self.particles, self.particles)
+        doubles += 0.5 * (self.doubles @ into_core)
         doubles += ((t.particle_hole() @ self.W).particle_particle() + t.on_bra(same_v, self.F_vv)).antisymmetrized()
         doubles -= t.on_ket(identity(g.legs[ket]), g.scalar("oo", self.F_oo.T))
         return singles, doubles - self.doubles.on_ket(g.scalar(ket + HOLE, F.T), same_o), F

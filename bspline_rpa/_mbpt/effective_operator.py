@@ -20,10 +20,9 @@ from .._basis.symmetry import Symmetry, connects
 from .._numerics.arrays import Array
 from .amplitudes import Amplitudes
 from .fields import Field
-from .integrals import HOLE, VIRTUAL, Integrals
+from .integrals import HOLE, VIRTUAL, CoulombIntegrals
 from .orbital_basis import OrbitalBasis, Span, between_spans
-from .tensor_layout import coupled
-from .tensors import Tensor, identity
+from .tensors import Tensor, coupled, identity
 from .terms import LOWEST, NORMALIZATION, POLARIZATION, SANDWICH, SEQUENTIAL
 
 Parts = dict[str, Float[Array, "orbital orbital batch"]]
@@ -42,13 +41,10 @@ def induced(orbital_basis: OrbitalBasis, fields: Sequence[Field]) -> Float[Array
 class StructureRadiation:
     """Among a `few` valence orbitals, as linear maps from t among the core and the virtual orbitals."""
 
-    def __init__(self, g: Integrals, amplitudes: Amplitudes, few: Span, fits: Span) -> None:
+    def __init__(self, g: CoulombIntegrals, amplitudes: Amplitudes, few: Span, fits: Span) -> None:
         holes, virtual, valence_orbitals = g.orbital_basis.spans
-        self.orbital_basis, self.fits, self.slices = (
-            OrbitalBasis(g.orbital_basis.core, (holes, virtual)),
-            fits,
-            g.slices,
-        )
+        self.orbital_basis = OrbitalBasis(g.orbital_basis.core, (holes, virtual))
+        self.fits, self.slices = fits, g.slices
         chosen, own = between_spans(few, valence_orbitals), between_spans(few, virtual)
         same_o, same_v = identity(g.legs[HOLE]), identity(g.legs[VIRTUAL])
         rho, t = amplitudes.valence.on_ket(chosen, same_o), amplitudes.core.on_bra(own, same_v)
@@ -80,12 +76,12 @@ class StructureRadiation:
         return tuple(found.reshape(2, *self.N.shape, -1))
 
 
-def _between(left: Array, t: Array, right: Array) -> Array:
+def _transformed(left: Array, t: Array, right: Array) -> Array:
     return np.einsum("ap,pqx,bq->abx", left, t, right, optimize=True)
 
 
 def _energy_weights(orbital_basis: OrbitalBasis) -> Float[Array, "orbital orbital"]:
-    """They split the normalization between bra and ket. Σ is exact for the lowest of a κ, whose weight is zero."""
+    """The split of the normalization between bra and ket. The lowest of a κ, where Σ is exact, gets none."""
     kappa, energies = np.array(orbital_basis.leg), orbital_basis.energies
     above = energies - np.array([energies[kappa == one].min() for one in kappa]) + 1e-9
     return above[:, None] / (above[:, None] + above)
@@ -98,23 +94,21 @@ def effective_elements(
     amounts: Array,
     correlated: tuple[StructureRadiation, Span] | None,
 ) -> Parts:
-    """Among the core and the valence orbitals. δV is `amounts` [field, batch] of the fields."""
+    """Among the core and the valence orbitals. δV is the sum of the fields with weights `amounts` [field, batch]."""
     parts = {LOWEST: orbital_basis.matrix(T), POLARIZATION: induced(orbital_basis, fields) @ amounts}
     if correlated and fields:
         (radiation, admixtures), (core, span), t = correlated, orbital_basis.spans, parts[LOWEST] + parts[POLARIZATION]
         first = sum(map(len, core.values()))
-        core_admixture, fit = (
-            between_spans(*spans).matrix.T for spans in ((core, span, admixtures), (radiation.fits, span))
-        )
+        core_admixture = between_spans(core, span, admixtures).matrix.T
+        fit = between_spans(radiation.fits, span).matrix.T
         inside = radiation.orbital_basis.matrix(T) + induced(radiation.orbital_basis, fields) @ amounts
-        centre, top_and_bottom = (_between(fit, term, fit) for term in radiation(inside, T.symmetry))
-        M, own, same = (
-            fit @ radiation.N @ fit.T * _energy_weights(OrbitalBasis(orbital_basis.core, (span,))),
-            t[first:, first:],
-            np.eye(len(fit)),
+        centre, top_and_bottom = (_transformed(fit, term, fit) for term in radiation(inside, T.symmetry))
+        M = fit @ radiation.N @ fit.T * _energy_weights(OrbitalBasis(orbital_basis.core, (span,)))
+        own, same = t[first:, first:], np.eye(len(fit))
+        admixed = _transformed(core_admixture, t[:first, first:], same) + _transformed(
+            same, t[first:, :first], core_admixture
         )
-        admixed = _between(core_admixture, t[:first, first:], same) + _between(same, t[first:, :first], core_admixture)
-        terms = centre, top_and_bottom + admixed, -_between(M, own, same) - _between(same, own, M)
+        terms = centre, top_and_bottom + admixed, -_transformed(M, own, same) - _transformed(same, own, M)
         padded = (np.pad(term, [(first, 0), (first, 0), (0, 0)]) for term in terms)
         parts.update(zip((SANDWICH, SEQUENTIAL, NORMALIZATION), padded, strict=True))
     return parts

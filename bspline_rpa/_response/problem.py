@@ -1,8 +1,8 @@
-"""The response problem of one symmetry, with negative energies:
+"""The MCRRPA equations MΞ = ωΩΞ of one symmetry (Huang and Johnson, Phys. Rev. A 25, 634 (1982), Eq. 4.27), as
 
     (P + Q) u = ω v,    (P − Q) v = ω u,    u = X + Y,    v = X − Y,    u·v = 1,
 
-in variables scaled by the root of their metric. Only the positive energies are diagonalized; `roots` adds the rest.
+in variables scaled by the root of their metric. Only positive energies are diagonalized; `roots` adds the negative.
 """
 
 import functools
@@ -70,14 +70,13 @@ class Problem:
 
     @functools.cached_property
     def weights(self) -> Weights | None:
-        ground = self.ground
-        return (
-            Weights(ground.model, ground.state, self.orbital_block, self.symmetry, self.frozen) if self.states else None
-        )
+        model, state = self.ground.model, self.ground.state
+        return Weights(model, state, self.orbital_block, self.symmetry, self.frozen) if self.states else None
 
     @functools.cached_property
     def H(self) -> Hessian:
-        if not self.weights:
+        """The Hessian that is stored: the orbital block, and the CI block too if that is dense."""
+        if not self.is_dense or not self.weights:
             return self.orbital_block
         return self.weights.added_to(self.orbital_block, self.ci_directions @ np.eye(self.states))
 
@@ -117,7 +116,7 @@ class Problem:
         return np.diag(self.H.ci)
 
     def guard(self, count: int) -> int:
-        """How many more roots are refined along with those wanted, so that a close pair is never cut in two."""
+        """The number of guard vectors: roots refined beyond those wanted, so that a close pair is never cut in two."""
         return 2
 
     def channel_names(self) -> list[str]:
@@ -198,12 +197,8 @@ class Problem:
                 parts.append(np.zeros((self.states + len(self.variables.metric), operator.terms[0].radial.shape[1])))
                 continue
             holes = [a[self.channels.kappa == kappa] for kappa in self.spinors.kappa]
-            slots = xp.concatenate(
-                [
-                    reduced(part, kappa, bras, space.kappa[b], orbitals[b])
-                    for kappa, bras, b in zip(self.spinors.kappa, self.spinors.values, holes, strict=True)
-                ]
-            )
+            by_kappa = zip(self.spinors.kappa, self.spinors.values, holes, strict=True)
+            slots = xp.concatenate([reduced(part, k, bras, space.kappa[b], orbitals[b]) for k, bras, b in by_kappa])
             rotations = gather(self.variables, which, xp.tensordot(self.rho, slots, 1))
             parts.append(xp.vstack([self._ci_source(part), rotations]))
         return parts[0], parts[1]
@@ -216,7 +211,7 @@ class Problem:
         return self.ci_directions.T @ one_electron_products(space, self.symmetry, elements, state.ci)
 
     def folded(self, f: Array, g: Array) -> tuple[Array, Array]:
-        """Sources among positive energies that stand in for these whole ones: the ω⁰ columns, then the ω¹ ones."""
+        """Effective sources with the negative energies eliminated: the columns of order ω⁰, then those of ω¹."""
         N, d = self.order, self.H.negative[:, None]
         u, v = (xp.pad(xp.hstack([x[N:] / d, y[N:] / d**2]), [(N, 0), (0, 0)]) for x, y in ((f, g), (g, f)))
         plus, minus = self.multiply(u, v)
@@ -234,7 +229,7 @@ class Problem:
         return root[:, None, None, None] * each_kappa(tuple(self.rows), w, self.spinors.values)
 
     def in_correlation_orbitals(self, x: Array) -> Array:
-        """The share of each vector that turns nearly empty orbitals beyond the shells of the reference."""
+        """The share of each vector in rotations of nearly empty orbitals beyond the shells of the reference."""
         n, rho = np.array([shell.n for shell in self.ground.model.space.orbitals]), np.diag(self.ground.state.rho)
         holes = self.channels.a[self.variables.channel[0]]
         return (n[holes] > n[rho > _NEARLY_EMPTY].max()) @ x[self.states :] ** 2 / (x**2).sum(0)
