@@ -17,12 +17,12 @@ from ._atom.nucleus import Fermi, Point, Uniform
 from ._basis import multipoles
 from ._basis import operators as radial
 from ._basis.multipoles import LARGEST_RANK, multipole_name, parse_multipole
+from ._basis.sampling import inverse_cube, inverse_square_at_point, momentum_squared, sampled
 from ._basis.splines import Grid
 from ._basis.symmetry import Symmetry, connects
 from ._basis.wigner import j_of, reduced_c, sign
 from ._errors import InputError, flag, integer, one_of
 from ._mbpt.core_polarization import adjoint
-from ._mbpt.sampling import inverse_cube, inverse_square_at_point, momentum_squared, sampled
 from ._numerics.arrays import Array
 
 __all__ = [

@@ -10,6 +10,8 @@ import pytest
 
 import bspline_rpa as br
 
+OFF = {"breit": False, "qed": False, "recoil": False}
+
 
 def rows(name):
     with (Path(__file__).parent / "reference" / f"{name}.csv").open() as file:

@@ -5,22 +5,22 @@ import sys
 from collections import Counter
 
 import numpy as np
-from common import quietly, rows
+from common import OFF, quietly, rows
 
 import bspline_rpa as br
 
 ALL = {"breit": True, "qed": True, "recoil": True}
-_ROUTES = {
-    2: {"count": 7, "correlation": br.Correlation()},
-    4: {"select": {"0+": 1, "0-": 1, "1-": 2, "2-": 1}, "correlation": br.Correlation()},
-    5: {"active": "2s 2p", "count": 2},
+ROUTES = {
+    2: {"count": 7},
+    4: {"select": {"0+": 1, "0-": 1, "1-": 2, "2-": 1}},
+    5: {"method": br.MCDF("2s 2p"), "count": 2},
 }
 _SHIFTED = {"Ca+": {"1/2+": 1, "3/2+": 1, "5/2+": 1, "1/2-": 1}, "Zn": {"0+": 1, "1-": 1}, "Yb": {"0+": 1, "0-": 1}}
 
 
 def computed(ion):
     """The symmetry and energy of each excited level, by the route that suits the ion."""
-    found = br.levels(ion, **_ROUTES.get(br.Atom(ion).electrons, {"count": 3}), **ALL)
+    found = br.levels(ion, **ROUTES.get(br.Atom(ion).electrons, {"count": 3}), **ALL)
     names = (f"{round(2 * J)}/2" if J % 1 else f"{J:.0f}" for J in found.J)
     return [(J + "+-"[parity < 0], E) for J, parity, E in zip(names, found.parity.tolist(), found.energy, strict=True)][
         1:
@@ -38,8 +38,8 @@ def line_errors(ion):
 
 @functools.cache
 def shifts_of(ion):
-    select, correlation = _SHIFTED[ion], br.Correlation("3s 3p", screening=False) if ion == "Ca+" else br.Correlation()
-    return br.isotope_shifts(br.levels(ion, select=select, correlation=correlation))
+    select, method = _SHIFTED[ion], br.CI(core="second-order", shells="3s 3p") if ion == "Ca+" else br.CI()
+    return br.isotope_shifts(br.levels(ion, select=select, method=method, **OFF))
 
 
 def shift_mhz(row):

@@ -11,7 +11,7 @@ from pathlib import Path
 from common import ground, quietly
 
 import bspline_rpa as br
-from bspline_rpa._properties.polarizability import polarizabilities
+from bspline_rpa._released import polarizabilities
 
 FOLDER = Path(__file__).parent / "format_1"
 SMALL = br.Basis(24, 6, 30.0)

@@ -38,7 +38,7 @@ def _group(name: str) -> tuple[Shell, ...]:
     return subshells(int(name[0]), LETTERS.index(name[1]))
 
 
-def regular_filling(Z: int, electrons: int) -> Filling:
+def aufbau_filling(Z: int, electrons: int) -> Filling:
     """The Aufbau configuration. configurations.txt holds the departures from it, so change both or neither."""
     filled, left = {}, electrons
     for shells in map(_group, _aufbau_order(Z, electrons)):
@@ -51,7 +51,7 @@ def regular_filling(Z: int, electrons: int) -> Filling:
 def filling(Z: int, electrons: int) -> Filling:
     """The ground configuration in the NIST tables, or the regular one for an ion that they lack."""
     departures = tabulated("configurations", ELEMENTS[Z].symbol).get(Z - electrons, "").split(".")
-    filled = regular_filling(Z, electrons) | {_group(word): int(word[2:]) for word in departures if word}
+    filled = aufbau_filling(Z, electrons) | {_group(word): int(word[2:]) for word in departures if word}
     return {shells: count for shells, count in filled.items() if count}
 
 

@@ -80,7 +80,7 @@ def _determinants(configuration: Configuration) -> Counter[tuple[int, int]]:
     return Counter({(L, S): n for (_, L, S), n in counts.items()})
 
 
-def namesakes(configuration: Configuration, wanted: Designation) -> int:
+def count_levels(configuration: Configuration, wanted: Designation) -> int:
     """How many levels of this configuration have that term and J, from the table of M_L and M_S."""
     n, total = _determinants(configuration), 0
     for L, S in (key for key in n if min(key) >= 0 and wanted.term in (None, (key[1] + 1, key[0]))):

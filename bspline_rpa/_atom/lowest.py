@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from .._errors import USE_LEVELS, InputError, warn
 from .atom import Atom
-from .configuration import Filling, distinctive, filling, has_j0_ground, open_shells, regular_filling, written
+from .configuration import Filling, aufbau_filling, distinctive, filling, has_j0_ground, open_shells, written
 from .shells import Shell, in_order, spell, subshells
 
 _MOVED = 0.7  # electrons; correlation takes a few tenths out of a shell, and an excitation one
@@ -48,7 +48,7 @@ def valence_core(name: str, Z: int, electrons: int) -> tuple[Shell, ...]:
     """The closed core under one valence electron, from the Aufbau order, the ground state, or that of the next ion."""
     true = filling(Z, electrons)
     without_single = {shells: count for shells, count in true.items() if count > 1}
-    for filled in (regular_filling(Z, electrons - 1), without_single, filling(Z, electrons - 1)):
+    for filled in (aufbau_filling(Z, electrons - 1), without_single, filling(Z, electrons - 1)):
         if not open_shells(filled) and sum(filled.values()) == electrons - 1:
             return _shells(filled)
     opened = open_shells(true)

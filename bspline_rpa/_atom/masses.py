@@ -23,7 +23,7 @@ def mass_ratio(Z: int, atomic_mass_u: float) -> float:
     return 1 / (atomic_mass_u * DALTON - Z + binding)
 
 
-class Pair(NamedTuple):
+class IsotopePair(NamedTuple):
     """Two isotopes, with the differences of mₑ/M and of ⟨r²⟩: the second minus the first."""
 
     first: int
@@ -32,7 +32,7 @@ class Pair(NamedTuple):
     delta_r2_fm2: float
 
 
-def pair_of(Z: int, isotopes: Any, delta_r2_fm2: Any) -> Pair:
+def pair_of(Z: int, isotopes: Any, delta_r2_fm2: Any) -> IsotopePair:
     """From published masses and radii alone: an isotope shift from estimated ones would mean nothing."""
     if not hasattr(isotopes, "__len__") or isinstance(isotopes, str) or len(isotopes) != 2:
         raise InputError(f"isotopes must be two mass numbers, such as (40, 44), not {isotopes!r}.")
@@ -41,7 +41,7 @@ def pair_of(Z: int, isotopes: Any, delta_r2_fm2: Any) -> Pair:
         delta_r2_fm2 = _published_radius(Z, second) ** 2 - _published_radius(Z, first) ** 2
     if isinstance(size := scalar(delta_r2_fm2), bool) or not isinstance(size, numbers.Real) or not math.isfinite(size):
         raise InputError(f"delta_r2_fm2 must be a finite number, not {delta_r2_fm2!r}.")
-    return Pair(first, second, _published_ratio(Z, second) - _published_ratio(Z, first), float(size))
+    return IsotopePair(first, second, _published_ratio(Z, second) - _published_ratio(Z, first), float(size))
 
 
 def _published_radius(Z: int, mass_number: int) -> float:

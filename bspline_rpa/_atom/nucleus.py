@@ -44,7 +44,7 @@ def _moment(half: Array, skin: Array, power: Array, low: Array = 0.0, high: Arra
     return ((right - left) / 2 * x**power * _fermi_shape(x, half, skin)).sum(-2) @ _WEIGHTS
 
 
-def improved_half(half: Array, rms_fm: Array, skin: Array) -> Array:
+def half_radius_step(half: Array, rms_fm: Array, skin: Array) -> Array:
     """A Newton step towards the half-density radius for this rms radius. By parts, ∂M_n/∂half = n M_(n−1)."""
     M1, M2, M3, M4 = _moment(half, skin, np.arange(1, 5)[:, None, None])
     return half - (M4 / M2 - rms_fm**2) * M2**2 / (4 * M3 * M2 - 2 * M1 * M4)
@@ -56,7 +56,7 @@ def fermi_potential(r: Array, half: Array, skin: Array) -> Array:
     return xp.where(x < half + 9 * skin, (inside / x + outside) / _moment(half, skin, 2), 1 / x) / units.fm
 
 
-class Layers(NamedTuple):
+class NuclearQuadrature(NamedTuple):
     """A radial quadrature over the nucleus: a unit charge as a few spherical shells within `edge`."""
 
     radius: Array
@@ -72,18 +72,18 @@ class Layers(NamedTuple):
         return (r < self.edge) * self.shape(r) / (self.volume @ self.shape(self.radius))
 
 
-def _layers(ends_fm: Array, shape: Callable[[Array], Array]) -> Layers:
+def _layers(ends_fm: Array, shape: Callable[[Array], Array]) -> NuclearQuadrature:
     ends = ends_fm * units.fm
     half = (ends[1:] - ends[:-1])[:, None] / 2
     r = ends[:-1, None] + half * (_LAYERS[0] + 1)
-    return Layers(r.ravel(), (4 * math.pi * half * _LAYERS[1] * r**2).ravel(), ends[-1], shape)
+    return NuclearQuadrature(r.ravel(), (4 * math.pi * half * _LAYERS[1] * r**2).ravel(), ends[-1], shape)
 
 
-def uniform_layers(rms_fm: Array) -> Layers:
+def uniform_layers(rms_fm: Array) -> NuclearQuadrature:
     return _layers(math.sqrt(5 / 3) * rms_fm * np.array([0, 0.8, 1]), lambda r: 1 + 0 * r)
 
 
-def fermi_layers(half: Array, skin: Array) -> Layers:
+def fermi_layers(half: Array, skin: Array) -> NuclearQuadrature:
     return _layers(xp.stack([0 * half, half, half + 4 * skin]), lambda r: _fermi_shape(r / units.fm, half, skin))
 
 
@@ -103,9 +103,9 @@ class Point:
     def _potential(self, r: Array) -> Array:
         return 1 / r
 
-    def _layers(self) -> Layers:
+    def _layers(self) -> NuclearQuadrature:
         """One charged shell, far smaller than the range of the Uehling potential."""
-        return Layers(np.array([1e-4 * units.fm]), np.ones(1), 0.0, lambda r: 1 + 0 * r)
+        return NuclearQuadrature(np.array([1e-4 * units.fm]), np.ones(1), 0.0, lambda r: 1 + 0 * r)
 
     def __str__(self) -> str:
         return "point nucleus"
@@ -130,7 +130,7 @@ class Uniform:
     def _potential(self, r: Array) -> Array:
         return uniform_potential(r, self.rms_fm)
 
-    def _layers(self) -> Layers:
+    def _layers(self) -> NuclearQuadrature:
         return uniform_layers(self.rms_fm)
 
     def _density(self, r: Array) -> Array:
@@ -165,7 +165,7 @@ class Fermi:
     def _half_density_radius(self) -> Array:
         half = math.sqrt(5 / 3) * self.rms_fm
         for _ in range(30):  # from above, on a convex curve
-            half, before = improved_half(half, self.rms_fm, self.skin_fm), half
+            half, before = half_radius_step(half, self.rms_fm, self.skin_fm), half
             if abs(half - before) < 1e-12:
                 break
         return half
@@ -173,7 +173,7 @@ class Fermi:
     def _potential(self, r: Array) -> Array:
         return fermi_potential(r, self._half_density_radius(), self.skin_fm)
 
-    def _layers(self) -> Layers:
+    def _layers(self) -> NuclearQuadrature:
         return fermi_layers(self._half_density_radius(), self.skin_fm)
 
     def _density(self, r: Array) -> Array:

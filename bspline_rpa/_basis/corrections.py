@@ -6,14 +6,14 @@ from .._numerics.arrays import Array
 from .recoil import normal_matrix
 from .self_energy import KAPPAS, finite_size_strength, self_energy
 from .splines import Splines, flat
-from .surroundings import Surroundings
+from .surroundings import DiracParameters
 
 
-def has_nonlocal(around: Surroundings, kappa: int) -> bool:
+def has_nonlocal(around: DiracParameters, kappa: int) -> bool:
     return around.normal is not None or (around.inside is not None and kappa in KAPPAS)
 
 
-def nonlocal_matrix(around: Surroundings, kappa: int, spinors: Float[Array, "p 2 r"], splines: Splines) -> Array:
+def nonlocal_matrix(around: DiracParameters, kappa: int, spinors: Float[Array, "p 2 r"], splines: Splines) -> Array:
     """Its matrix among these spinors."""
     Z, c = around.Z, around.c
     total: Array = 0.0

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numerics.arrays import Array, xp
-from .splines import flat, sloped
+from .splines import flat, radial_derivative
 from .symmetry import Symmetry
 from .wigner import reduced_c
 
@@ -25,7 +25,7 @@ SLOPE = 4  # the one radial density with a derivative: (PP′ − P′P + QQ′ 
 def acted(kind: int, spinors: Array, slope: Array = None) -> Array:
     """The Dirac matrix of this kind, or the antisymmetric d/dr for `SLOPE`, applied to the spinors."""
     if kind == SLOPE:
-        return sloped((slope - slope.mT) / 2, spinors)
+        return radial_derivative((slope - slope.mT) / 2, spinors)
     return DIRAC[kind] @ spinors if kind else spinors
 
 

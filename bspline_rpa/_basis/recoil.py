@@ -13,7 +13,7 @@ from jaxtyping import Float
 from .._atom.atom import Atom
 from .._numerics.arrays import Array, xp
 from .operators import DENSITY, DIRAC, RADIAL_CURRENT, SCALAR_DENSITY, SLOPE, Operator, Term, acted, electric_potential
-from .splines import Grid, Splines, flat, slope_of, sloped
+from .splines import Grid, Splines, flat, radial_derivative, slope_of
 from .symmetry import Symmetry
 from .wigner import reduced_c
 
@@ -24,8 +24,8 @@ def _normal_shift_on(kappa: Array, spinors: Array, z: Array, weight: Array, spli
     """p²/2 − D·p as ½(Π†Π − z²/r² + zκσ_x/r²), where Π is zero near a point nucleus, on any solution."""
     r, kappa = splines.r, np.reshape(kappa, (-1, 1, 1))
     barrier, turn = kappa * np.array([[1], [-1]]) / r, DIRAC[RADIAL_CURRENT]
-    Pi = weight * (sloped(splines.slope, spinors) + barrier * spinors - z / r * (turn @ spinors))
-    squared = sloped(splines.slope.mT, Pi) + barrier * Pi + z / r * (turn @ Pi)
+    Pi = weight * (radial_derivative(splines.slope, spinors) + barrier * spinors - z / r * (turn @ spinors))
+    squared = radial_derivative(splines.slope.mT, Pi) + barrier * Pi + z / r * (turn @ Pi)
     return (squared + weight * z / r**2 * (kappa * spinors[:, ::-1] - z * spinors)) / 2
 
 

@@ -18,7 +18,7 @@ from .._numerics.arrays import Array, linalg, transpose, xp
 from .._numerics.kernels import kernel
 from .corrections import has_nonlocal, nonlocal_matrix
 from .splines import Grid, Splines, flat, splines_of
-from .surroundings import Surroundings, surroundings_of
+from .surroundings import DiracParameters, dirac_parameters
 
 
 class Spinors(NamedTuple):
@@ -52,7 +52,7 @@ def padded_size(splines: int) -> int:
     return splines - 3
 
 
-def live_size(padded: int, kappa: Array) -> Array:
+def unpadded_size(padded: int, kappa: Array) -> Array:
     """The number of states without the padding. Both families start at the spline ∝ r^|κ|, or spurious states arise."""
     return padded + 1 - np.abs(kappa)
 
@@ -81,7 +81,7 @@ def expanded(coefficients: Array, kappa: Array, c: Array, splines: Array, r: Arr
 
 @kernel("kappa")
 def among_primitives(
-    around: Surroundings, splines: Splines, *local: Array, kappa: tuple[int, ...]
+    around: DiracParameters, splines: Splines, *local: Array, kappa: tuple[int, ...]
 ) -> tuple[Array, ...]:
     """The overlap, h, and each further `local` potential. Rows and columns beyond `live_size` mean nothing."""
     c, pieces = around.c, _spline_terms(splines.weighted, splines.r)
@@ -110,19 +110,19 @@ def _nonlocal(atom: Atom, grid: Grid, kappa: int) -> Array:
     """The self-energy and the normal mass shift among the primitives."""
     splines, recipe = splines_of(grid), _balance_coefficients(np.array([kappa]), atom.c)[:2, 0, :, :3]
     primitives = np.tensordot(recipe, _spline_terms(splines.weighted, splines.r)[:3], 1).transpose(1, 2, 0, 3)
-    return nonlocal_matrix(surroundings_of(atom, grid), kappa, primitives.reshape(-1, 2, len(grid.r)), splines)
+    return nonlocal_matrix(dirac_parameters(atom, grid), kappa, primitives.reshape(-1, 2, len(grid.r)), splines)
 
 
-def dirac_spinors(atom: Atom, grid: Grid, kappa: Array, screening: Array) -> Spinors:
-    """The eigenstates in the field of the nucleus plus a local screening potential."""
+def dirac_spinors(atom: Atom, grid: Grid, kappa: Array, potential: Array) -> Spinors:
+    """The eigenstates in the field of the nucleus plus a local potential."""
     c, n = atom.c, padded_size(grid.splines.shape[1])
-    around, splines, listed = surroundings_of(atom, grid), splines_of(grid), tuple(kappa.tolist())
-    overlap, h, local = among_primitives(around, splines, screening + 0 * grid.r, kappa=listed)
+    around, splines, listed = dirac_parameters(atom, grid), splines_of(grid), tuple(kappa.tolist())
+    overlap, h, local = among_primitives(around, splines, potential + 0 * grid.r, kappa=listed)
     h = np.array(
         [m + _nonlocal(atom, grid, k) if has_nonlocal(around, k) else m for k, m in zip(listed, h, strict=True)]
     )
     coefficients, energies = np.zeros_like(h), np.zeros(h.shape[:2])
-    for i, live in enumerate(live_size(n, kappa)):
+    for i, live in enumerate(unpadded_size(n, kappa)):
         used, states = np.r_[n - live : n, 2 * n - live : 2 * n], np.r_[:live, n : n + live]
         block = np.ix_(used, used)
         energies[i, states], vectors = _eigenstates((h[i] + local[i])[block], overlap[i][block], c)

@@ -48,7 +48,7 @@ class Basis:
         return f"{self.size} intervals of order {self.order} in {self.radius:.4g} bohr"
 
 
-def stepped(value: float, usual: float, steps: int) -> float:
+def on_geometric_scale(value: float, usual: float, steps: int) -> float:
     """The value rounded on a geometric scale through `usual`, with this many steps to a factor of two."""
     return usual * 2 ** (round(steps * math.log2(value / usual)) / steps)
 
@@ -60,9 +60,9 @@ def _origin_scale(atom: Atom) -> float:
     """
     Z = atom._element
     if not isinstance(atom.nucleus, Point):
-        return 0.3 * stepped(atom.nucleus.rms_fm, ELEMENTS[Z].rms_fm, 1) * units.fm
+        return 0.3 * on_geometric_scale(atom.nucleus.rms_fm, ELEMENTS[Z].rms_fm, 1) * units.fm
     # P ∝ r^γ is no polynomial. Cutting it off at r costs about (1 − γ)² (Zr)^2γ of the energy.
-    gamma = math.sqrt(max(1 - (Z / stepped(atom.c, units.c, 2)) ** 2, 0.01))
+    gamma = math.sqrt(max(1 - (Z / on_geometric_scale(atom.c, units.c, 2)) ** 2, 0.01))
     tolerated = (1e-10 / max(1 - gamma, 1e-12) ** 2) ** (1 / (2 * gamma))
     return min(max(tolerated, 1e-9), 1e-3) / Z
 
@@ -182,7 +182,9 @@ def slope_of(grid: Grid) -> Float[Array, "interval point point"]:
     return slopes * (2 / np.diff(grid.points))[:, None, None] * scale.mT / scale - np.eye(count) / r
 
 
-def sloped(slope: Float[Array, "interval point point"], values: Float[Array, "... r"]) -> Float[Array, "... r"]:
+def radial_derivative(
+    slope: Float[Array, "interval point point"], values: Float[Array, "... r"]
+) -> Float[Array, "... r"]:
     """d/dr of values on the grid, with the matrices of `slope_of`."""
     by_interval = values.reshape(-1, *slope.shape[:2]).swapaxes(0, 1)
     return (by_interval @ slope.mT).swapaxes(0, 1).reshape(values.shape)

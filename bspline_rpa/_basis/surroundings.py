@@ -10,7 +10,7 @@ from numpy.polynomial import legendre
 from .. import units
 from .._atom.atom import Atom
 from .._atom.corrections import Corrections
-from .._atom.nucleus import Layers, Point
+from .._atom.nucleus import NuclearQuadrature, Point
 from .._atom.potential import EDGES, interpolation, panel_of
 from .._errors import InputError
 from .._numerics.arrays import Array, xp
@@ -22,7 +22,7 @@ from .vacuum import uehling, wichmann_kroll
 _ROUGH = 1e-6  # hartree, in the highest polynomials of a knot interval
 
 
-class Surroundings(NamedTuple):
+class DiracParameters(NamedTuple):
     Z: Float[Array, ""]
     c: Float[Array, ""]
     potential: Float[Array, " r"]
@@ -30,8 +30,8 @@ class Surroundings(NamedTuple):
     normal: Float[Array, ""] | None = None  # mₑ/M, for the normal mass shift
 
     def radiative(
-        self, included: Corrections, r: Array, nucleus: Array, layers: Layers, rms_fm: Array
-    ) -> "Surroundings":
+        self, included: Corrections, r: Array, nucleus: Array, layers: NuclearQuadrature, rms_fm: Array
+    ) -> "DiracParameters":
         """With QED. `nucleus` is the potential of its unit charge, and a point has no `rms_fm`."""
         Z, c, potential = self[:3]
         if included.vacuum_polarization:
@@ -79,7 +79,7 @@ def levelled(r: Array, third_knot: Array, Z: Array, c: Array) -> Array:
     return xp.maximum(r, third_knot * (Z / c) ** 2 / 2)
 
 
-def further_potential(atom: Atom, grid: Grid) -> Float[Array, " r"]:
+def external_potential(atom: Atom, grid: Grid) -> Float[Array, " r"]:
     if atom.potential is None:
         return np.zeros(len(grid.r))
     inside = atom.potential.values[: panel_of(grid.radius) + 1]
@@ -91,14 +91,14 @@ def further_potential(atom: Atom, grid: Grid) -> Float[Array, " r"]:
 
 def is_rough(atom: Atom, grid: Grid) -> bool:
     """Whether the external potential has structure between the knots, outside the innermost bohr."""
-    coefficients = further_potential(atom, grid).reshape(-1, grid.order + 2) @ to_legendre(grid).T
+    coefficients = external_potential(atom, grid).reshape(-1, grid.order + 2) @ to_legendre(grid).T
     return bool((abs(coefficients[grid.points[1:] > 1, -4:]) > _ROUGH).any())
 
 
 @functools.lru_cache(maxsize=8)
-def surroundings_of(atom: Atom, grid: Grid) -> Surroundings:
+def dirac_parameters(atom: Atom, grid: Grid) -> DiracParameters:
     r = levelled(grid.r, grid.points[2], atom.Z, atom.c) if isinstance(atom.nucleus, Point) else grid.r
-    potential = further_potential(atom, grid) - atom.Z * (nucleus := atom.nucleus._potential(r))
+    potential = external_potential(atom, grid) - atom.Z * (nucleus := atom.nucleus._potential(r))
     if (highest := potential.argmax()) and potential[highest] > 0.4 * atom.c**2:
         raise InputError(
             f"The potential reaches {potential[highest]:.3g} hartree at {grid.r[highest]:.3g} bohr, which lifts "
@@ -106,7 +106,7 @@ def surroundings_of(atom: Atom, grid: Grid) -> Surroundings:
         )
     included = atom._corrections
     normal = np.asarray(included.normal) if included.normal else None
-    around = Surroundings(np.asarray(atom.Z, float), np.asarray(atom.c), potential, normal=normal)
+    around = DiracParameters(np.asarray(atom.Z, float), np.asarray(atom.c), potential, normal=normal)
     if not included.qed:
         return around
     return around.radiative(included, r, nucleus, atom.nucleus._layers(), getattr(atom.nucleus, "rms_fm", None))

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from jaxtyping import Float
 
-from .._atom.nucleus import Layers
+from .._atom.nucleus import NuclearQuadrature
 from .._numerics.arrays import Array, xp
 
 # The trapezoid rule in u, for t = cosh u.
@@ -22,7 +22,7 @@ _NEAR, _LEVEL, _FAR = math.pi**2 / 6 - 2 * _ZETA / 3 - 7 / 9, math.pi**3 / 4 - 2
 _BETWEEN = -2.157  # which makes the shift of an s state (19/45 − π²/27)(α/π)(Zα)⁶ mc²/n³ at low Z
 
 
-def uehling(Z: Array, c: Array, layers: Layers, r: Array) -> Array:
+def uehling(Z: Array, c: Array, layers: NuclearQuadrature, r: Array) -> Array:
     """The quadrature cannot follow the kink at s = r, so a uniform ball of density ρ(r) is integrated analytically."""
     mu, here = 2 * c * _T, layers.density(r)
     rest = (_of_layers(mu, layers.radius, r) * (layers.charge - here[:, None] * layers.volume)).sum(1)

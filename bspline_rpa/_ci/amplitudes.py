@@ -23,7 +23,7 @@ from jaxtyping import Float, Int
 from .._numerics.arrays import Array, on_device, with_zero, xp
 from .._numerics.kernels import AXIS, Tables, pytree, static
 from .determinants import rank, spinors_of, subsets
-from .space import Space, census
+from .space import Space, determinant_counts
 from .states import determinants
 
 Block = tuple[int, int]  # 2M and parity
@@ -58,7 +58,7 @@ def removed(space: Space, count: int, block: Block) -> Int[Array, "column count"
 
 def shapes(space: Space, count: int, of: Block, halved: bool) -> dict[Block, tuple[int, int]]:
     """The shape of each block of A, by the 2M and parity of its rests. If `halved`, only those of M ≥ 0."""
-    ways = census(space)
+    ways = determinant_counts(space)
     return {
         (M, odd): (rests, columns)
         for (electrons, M, odd), rests in sorted(ways.items())

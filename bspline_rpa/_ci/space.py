@@ -37,7 +37,7 @@ class Space:
 
 
 @functools.cache
-def census(space: Space) -> Counter[tuple[int, int, int]]:
+def determinant_counts(space: Space) -> Counter[tuple[int, int, int]]:
     """The number of determinants for each (electrons, 2M, parity), without listing them."""
     found = Counter({(0, 0, 0): 1})
     for shell in space.active:
@@ -50,7 +50,7 @@ def census(space: Space) -> Counter[tuple[int, int, int]]:
 
 def count_determinants(space: Space, symmetry: Symmetry) -> int:
     """Those with M = J."""
-    return census(space)[space.electrons, round(2 * symmetry.J), symmetry.odd]
+    return determinant_counts(space)[space.electrons, round(2 * symmetry.J), symmetry.odd]
 
 
 def count_states(space: Space, symmetry: Symmetry) -> int:

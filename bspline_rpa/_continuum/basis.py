@@ -6,7 +6,7 @@ import numpy as np
 
 from .._atom.atom import Atom
 from .._atom.potential import MESH
-from .._basis.splines import LARGEST_SIZE, Basis, size_for_spacing, stepped
+from .._basis.splines import LARGEST_SIZE, Basis, on_geometric_scale, size_for_spacing
 from .._errors import InputError, warn
 from .._mcdf.solve import Solution
 from .box import WINDOW
@@ -40,7 +40,9 @@ def continuum_basis(ground: Solution, energy: float, extents: float = 4.0) -> Ba
     """For electrons up to this energy. A large box holds more of the long-range coupling, which slow ones feel."""
     size = extent(ground)
     spacing = _PHASE_PER_KNOT / wave_number(ground, energy, 2 * size)
-    radius = float(f"{stepped(np.clip(25 * extents * spacing, extents / 2 * size, extents * size), 1.0, 6):.3g}")
+    radius = float(
+        f"{on_geometric_scale(np.clip(25 * extents * spacing, extents / 2 * size, extents * size), 1.0, 6):.3g}"
+    )
     if (potential := ground.model.atom.potential) and potential.reach < _FARTHEST:
         radius = max(radius, math.ceil(1.05 * potential.reach / WINDOW[0]))
         spacing = min(spacing, _IN_POTENTIAL) if potential.reach else spacing

@@ -38,7 +38,7 @@ def per_photon(omega: Array) -> Array:
     return np.stack([np.ones(len(omega)), 1 / omega], axis=1)
 
 
-class Emission:
+class DipoleAmplitudes:
     def __init__(self, box: Box) -> None:
         self.box, self.field = box, box.problem.folded(*field(box.problem))
         self.observable: Source = box.projected(*self.field)

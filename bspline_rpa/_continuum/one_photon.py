@@ -13,7 +13,7 @@ from .._numerics.arrays import Array
 from .._numerics.memory import require
 from .._numerics.progress import batches
 from .._numerics.threads import in_threads
-from .emission import Emission, outgoing_phase
+from .emission import DipoleAmplitudes, outgoing_phase
 from .sampling import coulomb_delay
 
 _STEP = 1e-8  # of ω, for the derivative of the phases
@@ -29,7 +29,7 @@ class OnePhoton(NamedTuple):
     slopes: Complex[Array, "w channel"]  # and their derivatives by ω
 
 
-def one_photon_spectrum(emission: Emission, omega: Array, gauge: str) -> OnePhoton:
+def one_photon_spectrum(emission: DipoleAmplitudes, omega: Array, gauge: str) -> OnePhoton:
     box = emission.box
     is_open = box.is_open(omega)
     count = int(is_open.any(0).sum())

@@ -21,7 +21,7 @@ from .effective_hamiltonian import effective
 from .fields import Orbitals
 from .partial_waves import ALL_ORDER, SCREENED, PartialWaves
 from .screened import Screened, emissions
-from .second_order import Tally, pairs_of, recoil_of_pairs, require_pairs
+from .second_order import ByExcitation, pairs_of, recoil_of_pairs, require_pairs
 from .variational import Restricted
 
 _TOLERANCE = 1e-5  # on the last change of the orbital, which leaves about a tenth of itself undone
@@ -32,7 +32,7 @@ class Brueckner:
     energy: float
     vector: Array  # in the positive-energy eigenstates of F
     orbital: Orbitals  # it keeps the Dirac-Fock energy, at which the terms of second order are taken
-    sigma: Tally  # ⟨i|Σ|v⟩ for the Dirac-Fock orbital v, in second order
+    sigma: ByExcitation  # ⟨i|Σ|v⟩ for the Dirac-Fock orbital v, in second order
     higher_orders: Array  # what they add to it
 
 

@@ -18,19 +18,19 @@ from .._atom.shells import Shell, spell
 from .._basis.operators import reduced
 from .._basis.recoil import specific_modes
 from .._basis.retardation import transverse_modes, wave_numbers, weights
-from .._basis.spinors import dirac_spinors, live_size, padded_size
+from .._basis.spinors import dirac_spinors, padded_size, unpadded_size
 from .._basis.splines import LARGEST_SIZE, Basis
 from .._basis.symmetry import connects
 from .._ci.space import Space
 from .._errors import InputError
 from .._mcdf.box import resolving
 from .._mcdf.model import Model
-from .._mcdf.orbitals import upright
+from .._mcdf.orbitals import origin_signs
 from .._mcdf.solve import functions_at, solve
 from .._mcdf.space import space_of
-from .._mcdf.start import direct_potential
+from .._mcdf.start import local_potential
 from .._numerics.arrays import Array, linalg, xp
-from .fields import Field, Orbitals, breit_exchange, exchange, spherical
+from .fields import MeanField, Orbitals, breit_exchange, exchange, spherical
 
 
 def closed_shells(atom: Atom) -> tuple[Shell, ...]:
@@ -61,7 +61,7 @@ def valence_basis(atom: Atom, states: tuple[Shell, ...], wider: int = 0) -> Basi
     return resolving(atom, Basis(min(size, LARGEST_SIZE), 8, (lowest + above) * (2 * (lowest + above) + 19) / z))
 
 
-class Spectrum(NamedTuple):
+class FockSpectrum(NamedTuple):
     """The eigenstates of F for one κ: positive energies in rising order, then the negative ones."""
 
     states: Orbitals
@@ -89,7 +89,7 @@ class Core:
 
     def __init__(self, atom: Atom, basis: Basis, breit: bool = False) -> None:
         self.atom, self.basis, self.shells = atom, basis, closed_shells(atom)
-        self._spectra: dict[int, Spectrum] = {}
+        self._spectra: dict[int, FockSpectrum] = {}
         if not self.shells:
             self.model, self.solution = Model(atom, Space(()), basis, breit), None
             self.grid, self._direct = self.model.grid, 0.0
@@ -98,30 +98,30 @@ class Core:
         self.model = Model(ion, space_of(ion, None), basis, breit)
         self.grid, self.solution = self.model.grid, solve(self.model)
         orbitals, electrons = self.solution.state.integrals.orbitals, self.solution.occupations
-        self._direct = direct_potential(self.model, orbitals, electrons)
+        self._direct = local_potential(self.model, orbitals, electrons)
         self._density = spherical(self.model.space.kappa, orbitals, electrons)
 
-    def spectrum(self, kappa: int) -> Spectrum:
+    def spectrum(self, kappa: int) -> FockSpectrum:
         if kappa not in self._spectra:
             self._spectra[kappa] = self._diagonalize(kappa)
         return self._spectra[kappa]
 
-    def _diagonalize(self, kappa: int) -> Spectrum:
+    def _diagonalize(self, kappa: int) -> FockSpectrum:
         padded = padded_size(self.grid.splines.shape[1])
-        if (live := int(live_size(padded, kappa))) < self.occupied(kappa) + 4:
+        if (live := int(unpadded_size(padded, kappa))) < self.occupied(kappa) + 4:
             raise InputError(f"A basis of {self.basis.size} intervals cannot hold κ = {kappa}: use a larger size.")
         spinors = dirac_spinors(self.model.atom, self.grid, np.array([kappa]), self._direct)
         used = np.r_[:live, padded : padded + live]
         start, h = Orbitals(kappa, spinors.energies[0, used], spinors.values[0, used]), spinors.h[0][used][:, used]
-        repulsion = Field(self.grid, self._density).scalar(start) if self.shells else 0.0
+        repulsion = MeanField(self.grid, self._density).scalar(start) if self.shells else 0.0
         if self.shells and self.model.breit:
             repulsion = repulsion + breit_exchange(self.grid, self._density, start)
         if self.shells and self.model.forces.recoil:
             repulsion = repulsion + exchange(specific_modes(self.atom, self.grid), self._density, start)
         energies, vectors = eigenstates(h + repulsion, self.atom.c)
-        vectors = vectors * upright(start.combined(vectors, energies).values, self.grid.w)[:, None]
+        vectors = vectors * origin_signs(start.combined(vectors, energies).values, self.grid.w)[:, None]
         states = start.combined(vectors, energies)
-        return Spectrum(states, vectors @ h @ vectors.T, vectors @ spinors.coefficients[0, used])
+        return FockSpectrum(states, vectors @ h @ vectors.T, vectors @ spinors.coefficients[0, used])
 
     def occupied(self, kappa: int) -> int:
         return sum(shell.kappa == kappa for shell in self.shells)

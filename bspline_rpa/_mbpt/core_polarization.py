@@ -15,14 +15,14 @@ from .._basis.symmetry import Symmetry
 from .._basis.wigner import j_of, l_of, sign
 from .._errors import InputError
 from .._mcdf.channels import channels
-from .._mcdf.room import require_room
+from .._mcdf.room import require_memory
 from .._mcdf.solve import Solution
 from .._numerics.arrays import Array, xp
 from .._numerics.progress import report
 from .._response.problem import Problem
 from .._response.resolvent import Resolvent
 from .core import Core
-from .fields import Density, Field, Orbitals, elements
+from .fields import Density, MeanField, Orbitals, elements
 from .orbital_basis import positive
 
 TOLERANCE = 1e-10
@@ -84,7 +84,7 @@ class Vertex:
                 f"A photon of {abs(self.omega):.4g} hartree ionizes the core of {self.core.atom.name} (threshold "
                 f'{threshold:.4g}), so its response is complex: use closer states, or approximation="df".'
             )
-        require_room(self.core.model, self.symmetry, frozenset(), matrices=0)
+        require_memory(self.core.model, self.symmetry, frozenset(), matrices=0)
         report(f"polarizing the core with rank {self.symmetry.J}")
         resolvent, omega = Resolvent(problem := Problem(self._solution, self.symmetry)), np.array([self.omega])
         return resolvent, *resolvent(*problem.source(self.operator), omega, omega, TOLERANCE)
@@ -116,20 +116,20 @@ class Vertex:
         names, density = self._first_order
         distinct = sorted(set(names))
         groups = np.array([[name == one for one in distinct] for name in names], dtype=float)
-        return dict(zip(distinct, Field(self.core.grid, density, groups)(bra, ket)[0, 0], strict=True))
+        return dict(zip(distinct, MeanField(self.core.grid, density, groups)(bra, ket)[0, 0], strict=True))
 
     def bare(self, bra: Orbitals, ket: Orbitals) -> Array:
         return elements(self.operator, bra, ket)[..., 0]
 
-    def __call__(self, bra: Orbitals, ket: Orbitals, field: Field | None = None) -> Array:
+    def __call__(self, bra: Orbitals, ket: Orbitals, field: MeanField | None = None) -> Array:
         """⟨p‖T + δV‖q⟩. Calls that pass the same `field` δV share its vertices."""
         if not self.polarized:
             return self.bare(bra, ket)
-        return self.bare(bra, ket) + (field or Field(self.core.grid, self.density))(bra, ket)[..., 0]
+        return self.bare(bra, ket) + (field or MeanField(self.core.grid, self.density))(bra, ket)[..., 0]
 
     def matrices(self, pairs: set[tuple[int, int]]) -> dict[tuple[int, int], Array]:
         """The same among all states of positive energy, for these pairs of κ."""
-        field = Field(self.core.grid, self.density) if self.polarized else None
+        field = MeanField(self.core.grid, self.density) if self.polarized else None
         states = {kappa: positive(self.core, kappa) for pair in pairs for kappa in pair}
         for bra, ket in sorted(pairs - set(self._matrices), key=lambda pair: abs(pair[0])):
             report(f"matrix of the operator for κ = {bra}, {ket}")

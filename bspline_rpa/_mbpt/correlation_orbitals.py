@@ -17,16 +17,16 @@ from .._numerics.arrays import Array
 from .._numerics.progress import report
 from .core import place
 from .fields import Orbitals
-from .second_order import Block, Pairs, pair_momenta
+from .second_order import Block, PairAmplitudes, pair_momenta
 from .variational import Correlating, Excited, optimized
 
 
-def _others(pairs: Pairs, shell: Shell, states: Orbitals) -> Array:
+def _others(pairs: PairAmplitudes, shell: Shell, states: Orbitals) -> Array:
     """The places in a set of empty states of all but v."""
     return np.flatnonzero((pairs.rows[False][states.kappa] != place(shell)) | (states.kappa != shell.kappa))
 
 
-def _excited(pairs: Pairs, shell: Shell, v: Orbitals, block: Block, count: int) -> Iterator[Excited]:
+def _excited(pairs: PairAmplitudes, shell: Shell, v: Orbitals, block: Block, count: int) -> Iterator[Excited]:
     """With equal κ the n pairs are 2n orbitals, and either electron may enter any of them."""
     _, s, p, q = block
     rows, columns, shared = _others(pairs, shell, p), _others(pairs, shell, q), p is q
@@ -40,7 +40,7 @@ def _excited(pairs: Pairs, shell: Shell, v: Orbitals, block: Block, count: int) 
         yield Excited(phi, chi, rows, columns)
 
 
-def correlation_orbitals(pairs: Pairs, shell: Shell, count: int) -> Correlating:
+def correlation_orbitals(pairs: PairAmplitudes, shell: Shell, count: int) -> Correlating:
     """`count` pairs for each excitation, optimized for the Dirac-Fock orbital."""
     v, found = pairs.core.orbital(shell), {}
     try:

@@ -44,7 +44,7 @@ from .orbital_basis import (
 from .pair_states import repulsion
 from .partial_waves import ALL_ORDER, SECOND_ORDER, PartialWaves
 from .screening import outer_shells
-from .second_order import Pairs, recoil_of_pairs, require_pairs
+from .second_order import PairAmplitudes, recoil_of_pairs, require_pairs
 from .tensors import Tensor
 from .triples import triples
 
@@ -136,7 +136,7 @@ class EffectiveHamiltonian:
         """⟨i|Σ|v⟩ in second order, for the lowest v of each κ that comes near the inner shells."""
         core, waves, found = self.core, self.waves, {}
         require_pairs(core, waves.shells, waves.l_max, 2 * len(_LOWEST))
-        pairs = Pairs(core, waves.shells, waves.l_max)
+        pairs = PairAmplitudes(core, waves.shells, waves.l_max)
         for kappa, energy in energies.items():
             if l_of(kappa) < 3 or self._weights(kappa)[0, 0] > _PENETRATING * self._weights(-1)[0, 0]:
                 report(f"second order in the whole basis: {(shell := lowest_outside(core.shells, kappa))}")

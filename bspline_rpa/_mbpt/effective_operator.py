@@ -19,17 +19,17 @@ from .._basis.operators import Operator
 from .._basis.symmetry import Symmetry, connects
 from .._numerics.arrays import Array
 from .amplitudes import Amplitudes
-from .fields import Field
+from .fields import MeanField
 from .integrals import HOLE, VIRTUAL, CoulombIntegrals
 from .orbital_basis import OrbitalBasis, Span, between_spans
 from .tensors import Tensor, coupled, identity
-from .terms import LOWEST, NORMALIZATION, POLARIZATION, SANDWICH, SEQUENTIAL
+from .terms import CENTRE, LOWEST, NORMALIZATION, POLARIZATION, TOP_AND_BOTTOM
 
 Parts = dict[str, Float[Array, "orbital orbital batch"]]
 _PENETRATING = 3  # the highest l that feels δV
 
 
-def induced(orbital_basis: OrbitalBasis, fields: Sequence[Field]) -> Float[Array, "orbital orbital field"]:
+def induced(orbital_basis: OrbitalBasis, fields: Sequence[MeanField]) -> Float[Array, "orbital orbital field"]:
     found = np.zeros((len(orbital_basis.leg), len(orbital_basis.leg), len(fields)))
     near = [(rows, one) for rows, one in orbital_basis.places if one.l <= _PENETRATING]
     for (n, V), (rows, bra), (columns, ket) in itertools.product(enumerate(fields), near, near):
@@ -90,7 +90,7 @@ def _energy_weights(orbital_basis: OrbitalBasis) -> Float[Array, "orbital orbita
 def effective_elements(
     orbital_basis: OrbitalBasis,
     T: Operator,
-    fields: Sequence[Field],
+    fields: Sequence[MeanField],
     amounts: Array,
     correlated: tuple[StructureRadiation, Span] | None,
 ) -> Parts:
@@ -110,5 +110,5 @@ def effective_elements(
         )
         terms = centre, top_and_bottom + admixed, -_transformed(M, own, same) - _transformed(same, own, M)
         padded = (np.pad(term, [(first, 0), (first, 0), (0, 0)]) for term in terms)
-        parts.update(zip((SANDWICH, SEQUENTIAL, NORMALIZATION), padded, strict=True))
+        parts.update(zip((CENTRE, TOP_AND_BOTTOM, NORMALIZATION), padded, strict=True))
     return parts

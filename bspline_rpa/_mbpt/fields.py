@@ -78,7 +78,7 @@ def elements(operator: Operator, bra: Orbitals, ket: Orbitals) -> Array:
     return reduced(operator, bra.kappa, bra.values, np.full(len(ket), ket.kappa), ket.values).swapaxes(0, 1)
 
 
-class Field:
+class MeanField:
     """V[ρ], in one part for each column of `groups` [n, group]. By default the one part is the whole."""
 
     def __init__(self, grid: Grid | Fields, density: Density, groups: Array = None) -> None:

@@ -14,14 +14,14 @@ from .brueckner import Brueckner, brueckner
 from .core import place
 from .core_polarization import Vertex
 from .partial_waves import SECOND_ORDER, PartialWaves
-from .second_order import Pairs, Tally, pairs_of, require_pairs
+from .second_order import ByExcitation, PairAmplitudes, pairs_of, require_pairs
 from .structure_radiation import ExternalLine, Insertion, centre, combine, energy_derivative, top_and_bottom
-from .terms import CONSISTENCY, ITERATED, LOWEST, NORMALIZATION, POLARIZATION, SANDWICH, SEQUENTIAL, TAIL, Rows, Sum
+from .terms import CENTRE, CONSISTENCY, ITERATED, LOWEST, NORMALIZATION, POLARIZATION, TAIL, TOP_AND_BOTTOM, Rows, Sum
 
 _LARGEST_PAIR_WEIGHT = 0.25
 
 
-def by_excitation(part: str, tally: Tally) -> Rows:
+def by_excitation(part: str, tally: ByExcitation) -> Rows:
     rows: Rows = defaultdict(float)
     for excitation, value in tally.items():
         rows[part, excitation.shells, excitation.into] += value
@@ -46,7 +46,7 @@ def correlated(vertex: Vertex, bra: Shell, ket: Shell, waves: PartialWaves, full
     linear, higher = combine((left, w.sigma), (right, v.sigma)), left @ w.higher_orders + right @ v.higher_orders
     iterated = element - t[place(bra), place(ket)] - waves.total(linear) - higher
     tallies = _inside_sigma(vertex, bra, w, ket, v, waves, element) if full else {}
-    tallies[SEQUENTIAL] = combine((1.0, linear), (1.0, tallies.get(SEQUENTIAL, {})))
+    tallies[TOP_AND_BOTTOM] = combine((1.0, linear), (1.0, tallies.get(TOP_AND_BOTTOM, {})))
     for part, tally in tallies.items():
         rows |= by_excitation(part, tally)
     everything = combine(*((1.0, tally) for tally in tallies.values()))
@@ -60,7 +60,7 @@ def correlated(vertex: Vertex, bra: Shell, ket: Shell, waves: PartialWaves, full
 
 def _inside_sigma(
     vertex: Vertex, bra: Shell, w: Brueckner, ket: Shell, v: Brueckner, waves: PartialWaves, element: float
-) -> dict[str, Tally]:
+) -> dict[str, ByExcitation]:
     """Structure radiation and normalization, between the Brueckner orbitals."""
     require_pairs(vertex.core, waves.shells, waves.l_max, max(bra.size, ket.size), vertex.symmetry.J)
     pairs = pairs_of(vertex.core, waves.shells, waves.l_max)
@@ -71,15 +71,15 @@ def _inside_sigma(
     try:
         slopes = {line: _energy_slope(pairs, line) for line in {left, right}}
         return {
-            SANDWICH: centre(pairs, t, left, right),
-            SEQUENTIAL: top_and_bottom(pairs, t, left, right, vertex.is_hermitian and vertex.omega == 0),
+            CENTRE: centre(pairs, t, left, right),
+            TOP_AND_BOTTOM: top_and_bottom(pairs, t, left, right, vertex.is_hermitian and vertex.omega == 0),
             NORMALIZATION: combine((element / 2, slopes[left]), (element / 2, slopes[right])),
         }
     finally:
         pairs.forget({w.orbital, v.orbital})
 
 
-def _energy_slope(pairs: Pairs, line: ExternalLine) -> Tally:
+def _energy_slope(pairs: PairAmplitudes, line: ExternalLine) -> ByExcitation:
     slope = energy_derivative(pairs, line)
     if (weight := -sum(slope.values())) > _LARGEST_PAIR_WEIGHT:
         warn(f"Pair excitations have the weight {weight:.2f} in {line.shell}, too much for second order to hold.")

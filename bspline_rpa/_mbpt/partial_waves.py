@@ -11,7 +11,7 @@ import numpy as np
 from .._atom.shells import Shell
 from .._numerics.arrays import Array
 from .._numerics.extrapolation import partial_wave_tail
-from .second_order import Tally
+from .second_order import ByExcitation
 from .terms import CLUSTER, SCREENING
 
 SECOND_ORDER, SCREENED, ALL_ORDER = "second-order", "screened", "all-order"
@@ -31,17 +31,17 @@ class PartialWaves(NamedTuple):
         """The name of what the orders beyond the second add."""
         return SCREENING if self.order == SCREENED else CLUSTER
 
-    def _beyond(self, tally: Tally, l: int) -> Array:
+    def _beyond(self, tally: ByExcitation, l: int) -> Array:
         wave = sum(value for excitation, value in tally.items() if excitation.wave == l)
         return partial_wave_tail(wave, l)
 
-    def tail(self, tally: Tally) -> Array:
+    def tail(self, tally: ByExcitation) -> Array:
         return self._beyond(tally, self.l_max) * self.extrapolate
 
-    def total(self, tally: Tally) -> Array:
+    def total(self, tally: ByExcitation) -> Array:
         return sum(tally.values()) + self.tail(tally)
 
-    def error(self, tally: Tally) -> float:
+    def error(self, tally: ByExcitation) -> float:
         """What the waves beyond l_max leave uncertain: all that they add, unless they are extrapolated.
 
         An extrapolation errs like l⁻⁴, that is by l/4 times its change from the wave before. Twice that is given.

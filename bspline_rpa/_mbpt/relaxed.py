@@ -13,7 +13,7 @@ from .._numerics.arrays import Array
 from .._numerics.extrapolation import Diis
 from .._numerics.progress import report
 from .core import Core, eigenstates, place
-from .fields import Field, spherical
+from .fields import MeanField, spherical
 
 _TOLERANCE = 1e-9
 _MOST_STEPS = 60
@@ -38,9 +38,9 @@ def relaxed_orbital(core: Core, shell: Shell) -> tuple[Array, Array]:
     raise ConvergenceError(f"The core of {core.atom.name} did not relax around {shell}: keep it frozen.")
 
 
-def _field(core: Core, shells: tuple[Shell, ...], electrons: list[int], vectors: dict[int, Array]) -> Field:
+def _field(core: Core, shells: tuple[Shell, ...], electrons: list[int], vectors: dict[int, Array]) -> MeanField:
     values = [np.tensordot(vectors[s.kappa][place(s)], core.spectrum(s.kappa).states.values, 1) for s in shells]
-    return Field(core.grid, spherical(np.array([s.kappa for s in shells]), np.array(values), np.array(electrons)))
+    return MeanField(core.grid, spherical(np.array([s.kappa for s in shells]), np.array(values), np.array(electrons)))
 
 
 def _effective_fock(core: Core, shell: Shell, vectors: dict[int, Array]) -> tuple[dict[int, Array], Array]:

@@ -68,7 +68,7 @@ def _intermediate(core: Core, shells: tuple[Shell, ...], kappa: int, rank: int) 
                 yield True, core.spectrum(other).states[holes]
 
 
-def emissions_of(core: Core, shells: tuple[Shell, ...], shell: Shell, roots: CoreRoots) -> Iterator[RootVertices]:
+def root_vertices(core: Core, shells: tuple[Shell, ...], shell: Shell, roots: CoreRoots) -> Iterator[RootVertices]:
     """The vertices of the roots, and with the weight −1 those of the bare excitations, which second order has."""
     v, (rank, channels, omega, X, Y), grid = core.orbital(shell), roots, core.grid
     potentials = functools.cache(functools.partial(_potentials, grid, v))
@@ -89,7 +89,7 @@ def emissions(core: Core, shells: tuple[Shell, ...], shell: Shell, l_max: int) -
         outer = outer_shells(core, shells, depth)
         if rank + max(one.l for one in (*outer, shell)) <= l_max:
             report(f"screening of {shell}: rank {rank}")
-            found += emissions_of(core, outer, shell, core_roots(core, outer, rank))
+            found += root_vertices(core, outer, shell, core_roots(core, outer, rank))
     return found
 
 

@@ -17,7 +17,7 @@ from .._basis.spinors import Spinors, flat
 from .._basis.symmetry import Symmetry
 from .._errors import USE_SECOND_ORDER, IntruderError
 from .._mcdf.hessian import Hessian, hessian
-from .._mcdf.room import require_room
+from .._mcdf.room import require_memory
 from .._mcdf.solve import Solution
 from .._mcdf.variables import Variables
 from .._numerics.arrays import Array
@@ -75,7 +75,7 @@ def _spinors(ground: Solution, rank: int) -> Spinors:
 def core_roots(core: Core, shells: tuple[Shell, ...], rank: int) -> CoreRoots:
     assert core.solution is not None
     symmetry, frozen = Symmetry(rank, rank % 2 == 1), frozenset(a for a, s in enumerate(core.shells) if s not in shells)
-    require_room(core.model, symmetry, frozen, MATRICES)
+    require_memory(core.model, symmetry, frozen, MATRICES)
     # Only the first `count` states of each κ take part. The others lie too close to the nucleus to feel these shells.
     binding = core.model.vacuum - min(core.orbital(shell).energies[0] for shell in shells)
     count = int((positive(core, -1).energies < core.model.vacuum + _HIGHEST * binding).sum())

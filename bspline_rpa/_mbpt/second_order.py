@@ -33,7 +33,7 @@ class Excitation(NamedTuple):
     wave: int  # the highest l among the empty states
 
 
-Tally = dict[Excitation, Array]  # a sum, itemized by class of excitation
+ByExcitation = dict[Excitation, Array]  # a sum, itemized by class of excitation
 
 
 class Block(NamedTuple):
@@ -67,7 +67,7 @@ def multipoles(v: int, s: int, p: int, q: int) -> tuple[list[int], Array]:
     return ks, scalar_product(j_of(p), j_of(v), j_of(q), j_of(s), J, np.array(ks)) / np.sqrt(2 * J + 1)
 
 
-class Pairs:
+class PairAmplitudes:
     """The excitations out of the core `shells` into the partial waves up to `l_max`. Negative energies stay out."""
 
     def __init__(self, core: Core, shells: tuple[Shell, ...], l_max: int) -> None:
@@ -155,7 +155,7 @@ class Pairs:
         pairs = (sorted(pair, key=lambda a: (-a.n, -a.l)) for pair in holes)
         return [Excitation(a.nl + b.nl, into, max(s.l, wave)) for a, b in pairs]
 
-    def add(self, tally: Tally, shell: Shell, block: Block, values: Array, wave: int = 0) -> None:
+    def add(self, tally: ByExcitation, shell: Shell, block: Block, values: Array, wave: int = 0) -> None:
         if (key := (shell, block.from_core, block.s.kappa, block.p.kappa, block.q.kappa, wave)) not in self._classes:
             self._classes[key] = self.classes(shell, block, wave)
         for excitation, value in zip(self._classes[key], values, strict=True):
@@ -172,10 +172,10 @@ class Pairs:
                 for k, part in zip(ks, parts.reshape(-1, *rho.shape[1:]), strict=True):
                     yield block, k, part if block is first else part.mT
 
-    def self_energy(self, shell: Shell, v: Orbitals, states: Orbitals, itemized: bool = True) -> Tally:
+    def self_energy(self, shell: Shell, v: Orbitals, states: Orbitals, itemized: bool = True) -> ByExcitation:
         """⟨i|Σ(ε_v)|v⟩ for the `states` i, by class of excitation. Unless `itemized`, only the waves are told apart."""
-        tally: Tally = defaultdict(float)
-        fields: dict[tuple[int, Orbitals], Tally] = defaultdict(lambda: defaultdict(float))  # on p, as [p, μ]
+        tally: ByExcitation = defaultdict(float)
+        fields: dict[tuple[int, Orbitals], ByExcitation] = defaultdict(lambda: defaultdict(float))  # on p, as [p, μ]
         for block, k, rho in self._by_multipole(v):
             from_core, s, p, q = block
             if from_core:
@@ -196,9 +196,9 @@ class Pairs:
 
 
 @functools.lru_cache(maxsize=1)
-def pairs_of(core: Core, shells: tuple[Shell, ...], l_max: int) -> Pairs:
+def pairs_of(core: Core, shells: tuple[Shell, ...], l_max: int) -> PairAmplitudes:
     """All states and operators share the vertices of the core."""
-    return Pairs(core, shells, l_max)
+    return PairAmplitudes(core, shells, l_max)
 
 
 def require_pairs(core: Core, shells: tuple[Shell, ...], l_max: int, size: int, rank: int = 0) -> None:
@@ -214,7 +214,7 @@ def recoil_of_pairs(core: Core, v: Orbitals, shells: tuple[Shell, ...], l_max: i
     """The specific mass shift S in the self-energy, δ⟨v|Σ|v⟩ = 2 Σ ⟨vs|S|pq⟩ ρ_v(pq; s)."""
     if not core.model.forces.recoil:
         return 0.0
-    pairs, total = Pairs(core, shells, l_max), 0.0
+    pairs, total = PairAmplitudes(core, shells, l_max), 0.0
     modes = specific_modes(core.atom, core.grid)
     leg = functools.cache(lambda x, bra, ket: elements(modes[x][1], bra, ket)[..., 0])
     for block in pairs.blocks(v.kappa):

@@ -21,7 +21,7 @@ from .._basis.wigner import j_of, sign, spectator
 from .._numerics.arrays import Array
 from .._numerics.progress import report
 from .fields import Orbitals
-from .second_order import Block, Pairs, Tally, pair_momenta
+from .second_order import Block, ByExcitation, PairAmplitudes, pair_momenta
 
 
 class ExternalLine(NamedTuple):
@@ -82,9 +82,11 @@ _Lines = dict[Orbitals, list[_Perturbed]]  # for each set of orbitals, one entry
 _Bra = Callable[[Orbitals, Block], Array]
 
 
-def _diagrams(pairs: Pairs, K: int, w: ExternalLine, v: ExternalLine, bra: _Bra, on_p: _Lines, on_s: _Lines) -> Tally:
+def _diagrams(
+    pairs: PairAmplitudes, K: int, w: ExternalLine, v: ExternalLine, bra: _Bra, on_p: _Lines, on_s: _Lines
+) -> ByExcitation:
     """The `bra` of w, with the field inserted in each of its lines in turn, times the amplitude of v."""
-    tally: Tally = defaultdict(float)
+    tally: ByExcitation = defaultdict(float)
     kappas = w.shell.kappa, v.shell.kappa
     for block in pairs.blocks(v.shell.kappa):
         _, s, p, q = block
@@ -101,7 +103,9 @@ def _diagrams(pairs: Pairs, K: int, w: ExternalLine, v: ExternalLine, bra: _Bra,
     return tally
 
 
-def _elements(pairs: Pairs, t: Insertion, old: Orbitals, old_in_core: bool, in_core: bool) -> Iterator[_Perturbed]:
+def _elements(
+    pairs: PairAmplitudes, t: Insertion, old: Orbitals, old_in_core: bool, in_core: bool
+) -> Iterator[_Perturbed]:
     """The elements ⟨new‖t‖old⟩, for the new states in the core or outside it."""
     for new in pairs.sets[in_core].values():
         if _connected(new.kappa, t.symmetry, old.kappa):
@@ -109,12 +113,12 @@ def _elements(pairs: Pairs, t: Insertion, old: Orbitals, old_in_core: bool, in_c
             yield _Perturbed(new, t.matrix(new.kappa, old.kappa)[np.ix_(rows, columns)].T, 0 if in_core else new.l)
 
 
-def _within(pairs: Pairs, t: Insertion) -> _Lines:
+def _within(pairs: PairAmplitudes, t: Insertion) -> _Lines:
     """t from core to core and from virtual to virtual states."""
     return {old: list(_elements(pairs, t, old, i, i)) for i in (False, True) for old in pairs.sets[i].values()}
 
 
-def _across(pairs: Pairs, t: Insertion, omega: float) -> _Lines:
+def _across(pairs: PairAmplitudes, t: Insertion, omega: float) -> _Lines:
     """δp. For the core orbitals it is summed at once, as they are fewer than the states that they mix with."""
 
     def perturbed(old: Orbitals, in_core: bool) -> Iterator[_Perturbed]:
@@ -136,12 +140,12 @@ def _backward(lines: _Lines, factor: int) -> _Lines:
     }
 
 
-def centre(pairs: Pairs, t: Insertion, w: ExternalLine, v: ExternalLine) -> Tally:
+def centre(pairs: PairAmplitudes, t: Insertion, w: ExternalLine, v: ExternalLine) -> ByExcitation:
     on_p, on_s = _within(pairs, t), _backward(_within(pairs, t.adjoint()), -1)
     return _diagrams(pairs, t.symmetry.J, w, v, pairs.stored, on_p, on_s)
 
 
-def _top(pairs: Pairs, t: Insertion, w: ExternalLine, v: ExternalLine, symmetric: bool) -> Tally:
+def _top(pairs: PairAmplitudes, t: Insertion, w: ExternalLine, v: ExternalLine, symmetric: bool) -> ByExcitation:
     omega = w.orbital.energies[0] - v.orbital.energies[0]
     kets = _across(pairs, t, omega)
     bras = kets if symmetric else _across(pairs, t.adjoint(), -omega)
@@ -151,7 +155,9 @@ def _top(pairs: Pairs, t: Insertion, w: ExternalLine, v: ExternalLine, symmetric
         pairs.forget({one.new for lines in (kets, bras) for old in pairs.sets[True].values() for one in lines[old]})
 
 
-def top_and_bottom(pairs: Pairs, t: Insertion, w: ExternalLine, v: ExternalLine, hermitian: bool = False) -> Tally:
+def top_and_bottom(
+    pairs: PairAmplitudes, t: Insertion, w: ExternalLine, v: ExternalLine, hermitian: bool = False
+) -> ByExcitation:
     """The two are equal for the expectation value of a `hermitian` operator."""
     report(f"structure radiation of {w.shell}, {v.shell}")
     left = _top(pairs, t, w, v, symmetric := hermitian and w == v)
@@ -159,9 +165,9 @@ def top_and_bottom(pairs: Pairs, t: Insertion, w: ExternalLine, v: ExternalLine,
     return combine((1.0, left), (sign(w.orbital.j - v.orbital.j), right))
 
 
-def energy_derivative(pairs: Pairs, v: ExternalLine) -> Tally:
+def energy_derivative(pairs: PairAmplitudes, v: ExternalLine) -> ByExcitation:
     """∂Σ_vv/∂ε, which is minus the weight of the pair excitations."""
-    tally: Tally = defaultdict(float)
+    tally: ByExcitation = defaultdict(float)
     for block in filter(lambda block: block.share, pairs.blocks(v.shell.kappa)):
         rho, J = pairs.stored(v.orbital, block), pair_momenta(v.shell.kappa, block.s.kappa)
         angular = -block.share * np.diag(2 * J + 1) / (2 * v.shell.size)
@@ -169,9 +175,9 @@ def energy_derivative(pairs: Pairs, v: ExternalLine) -> Tally:
     return tally
 
 
-def combine(*terms: tuple[Array, Tally]) -> Tally:
+def combine(*terms: tuple[Array, ByExcitation]) -> ByExcitation:
     """Σ factor · tally, where a vector as the factor is contracted with the vectors of its tally."""
-    total: Tally = defaultdict(float)
+    total: ByExcitation = defaultdict(float)
     for factor, tally in terms:
         for excitation, value in tally.items():
             total[excitation] += np.dot(factor, value)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .._numerics.arrays import Array
 
 APPROXIMATIONS = "df", "df+rpa", "brueckner", "brueckner+rpa", "full"
-PARTS = LOWEST, POLARIZATION, CONSISTENCY, SANDWICH, SEQUENTIAL, SCREENING, CLUSTER, ITERATED, NORMALIZATION, TAIL = (
+PARTS = LOWEST, POLARIZATION, CONSISTENCY, CENTRE, TOP_AND_BOTTOM, SCREENING, CLUSTER, ITERATED, NORMALIZATION, TAIL = (
     "lowest order",
     "core polarization",
     "consistency",

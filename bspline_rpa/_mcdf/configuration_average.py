@@ -22,7 +22,7 @@ from .._atom.configuration import Filling, capacity
 from .._atom.corrections import Corrections
 from .._atom.shells import Shell
 from .._basis.interaction import mode_operators, modes_up_to
-from .._basis.spinors import dirac_spinors, live_size
+from .._basis.spinors import dirac_spinors, unpadded_size
 from .._basis.splines import Basis, flat
 from .._basis.wigner import reduced_c, three_j
 from .._ci.space import Space
@@ -35,7 +35,7 @@ _PAIR_CORRELATION = 0.008
 _MOST_STEPS, _MIXING, _SETTLED = 30, 0.5, 1e-2
 
 
-class MeanField(NamedTuple):
+class AverageField(NamedTuple):
     """The self-consistent field of a configuration."""
 
     potential: Float[Array, " r"]
@@ -91,25 +91,25 @@ class ConfigurationAverage:
     def _start_states(self, kappa: int) -> tuple[Array, Array, Array]:
         """The lower states of the first potential: their values, their energies, and h among them."""
         spinors = dirac_spinors(self.atom, self.grid, np.array([kappa]), self.start)
-        low = live_size(spinors.h.shape[1] // 2, kappa) * 3 // 4
+        low = unpadded_size(spinors.h.shape[1] // 2, kappa) * 3 // 4
         return spinors.values[0, :low], spinors.energies[0, :low], spinors.h[0, :low, :low]
 
-    def in_potential(self, potential: Array, kappas: set[int]) -> MeanField:
+    def in_potential(self, potential: Array, kappas: set[int]) -> AverageField:
         vectors, eigenvalues = {}, {}
         for kappa in kappas:
             values, energies, _ = self._states(kappa)
             change = flat(values * (potential - self.start)) @ flat(values).T
             eigenvalues[kappa], vectors[kappa] = np.linalg.eigh(change + np.diag(energies))
-        return MeanField(potential, vectors, eigenvalues)
+        return AverageField(potential, vectors, eigenvalues)
 
-    def _vector(self, field: MeanField, shell: Shell) -> Array:
+    def _vector(self, field: AverageField, shell: Shell) -> Array:
         return field.vectors[shell.kappa][:, shell.n - shell.l - 1]
 
-    def orbitals(self, field: MeanField, shells: list[Shell]) -> Float[Array, "a 2 r"]:
+    def orbitals(self, field: AverageField, shells: list[Shell]) -> Float[Array, "a 2 r"]:
         found = [self._vector(field, shell) @ flat(self._states(shell.kappa)[0]) for shell in shells]
         return np.reshape(found, (len(shells), 2, len(self.grid.r)))
 
-    def field(self, filled: Filling, start: Array | None = None) -> MeanField:
+    def field(self, filled: Filling, start: Array | None = None) -> AverageField:
         shells, electrons = _subshell_occupations(filled)
         potential, mixing, before = self.start if start is None else start, _MIXING, np.inf
         for _ in range(_MOST_STEPS):
@@ -125,7 +125,7 @@ class ConfigurationAverage:
         """Rᵏ is the scalar product of two of these."""
         return densities @ mode_operators(self.grid, modes_up_to(k, False))[k].terms[0].radial
 
-    def lowest(self, filled: Filling, field: MeanField) -> float:
+    def lowest(self, filled: Filling, field: AverageField) -> float:
         """The total energy of the lowest level."""
         shells, electrons = _subshell_occupations(filled)
         orbitals, kappa = self.orbitals(field, shells), np.array([shell.kappa for shell in shells])
@@ -145,7 +145,7 @@ class ConfigurationAverage:
         compact = sum(math.comb(count, 2) for group, count in filled.items() if group[0].n == group[0].l + 1 > 2)
         return float(energy) - _PAIR_CORRELATION * compact + self._term_energy(filled, field)
 
-    def _term_energy(self, filled: Filling, field: MeanField) -> float:
+    def _term_energy(self, filled: Filling, field: AverageField) -> float:
         """The lowest level less E_av: the LS limit with Landé's intervals and the jj limit, joined in quadrature."""
         opened = {group: count for group, count in filled.items() if count < capacity(group)}
         radial = dict(zip(opened, self.orbitals(field, [group[-1] for group in opened]), strict=True))

@@ -26,7 +26,7 @@ from .model import Model
 TIGHTEST = 1e-11  # the error of a CI vector that is found by iteration
 
 
-class Integrals(NamedTuple):
+class RadialIntegrals(NamedTuple):
     orbitals: Float[Array, "a 2 r"]
     h: Float[Array, "a b"]
     pairs: Float[Array, "x l mu"]  # ⟨l|T^x_μ⟩
@@ -36,7 +36,7 @@ class State(NamedTuple):
     """Orbitals, expanded in a set of spinors, with the CI vectors of lowest energy for them."""
 
     expansion: Float[Array, "a p"]
-    integrals: Integrals
+    integrals: RadialIntegrals
     vectors: tuple[Float[Array, "state level"], ...]  # for each symmetry of the model
     energies: Float[Array, " level"]
     energy: Float[Array, ""]  # their mean
@@ -66,9 +66,11 @@ def pair_integrals(E: EnergyTables, fields: Fields, orbitals: Float[Array, "a 2 
 
 
 @kernel("rows")
-def _integrals(E: EnergyTables, fields: Fields, spinors: Spinors, expansion: Array, rows: tuple[int, ...]) -> Integrals:
+def _integrals(
+    E: EnergyTables, fields: Fields, spinors: Spinors, expansion: Array, rows: tuple[int, ...]
+) -> RadialIntegrals:
     orbitals, h = each_kappa(rows, expansion, spinors.values), expansion @ each_kappa(rows, expansion, spinors.h).T
-    return Integrals(orbitals, h, pair_integrals(E, fields, orbitals))
+    return RadialIntegrals(orbitals, h, pair_integrals(E, fields, orbitals))
 
 
 @kernel()
@@ -82,7 +84,7 @@ def repulsion_coefficients(E: EnergyTables, products: Float[Array, "x l l"]) -> 
     return segment_sum(E.two.value * products.ravel()[E.two.place], E.two.i, E.entries) / 2
 
 
-def hamiltonian(model: Model, integrals: Integrals, symmetry: Symmetry) -> Hamiltonian:
+def hamiltonian(model: Model, integrals: RadialIntegrals, symmetry: Symmetry) -> Hamiltonian:
     entries = model.entries(symmetry)
     return Hamiltonian(entries, symmetry, coefficients(energy_tables(entries, model.forces), *integrals[1:]))
 
@@ -114,7 +116,7 @@ def _gradient(
     fields: Fields,
     spinors: Spinors,
     expansion: Array,
-    integrals: Integrals,
+    integrals: RadialIntegrals,
     d: Array,
     rows: tuple[int, ...],
 ) -> tuple[Array, Array, Array, Array]:

@@ -11,7 +11,7 @@ from .._atom.atom import Atom
 from .._atom.configuration import Filling, by_n_and_l, capacity, filling
 from .._atom.shells import Shell, subshells
 from .._basis.splines import Basis
-from .configuration_average import ConfigurationAverage, MeanField
+from .configuration_average import AverageField, ConfigurationAverage
 
 _HIGHEST_L, _RYDBERG = 3, 3  # an electron goes up to f, and so many n beyond the outermost shell
 # A configuration lies above its parent by at least this share of the gap in the parent's field, less the relaxation
@@ -53,7 +53,7 @@ def _key(filled: Filling) -> Occupations:
     return tuple((group, count) for group, count in by_n_and_l(filled) if count)
 
 
-class Search:
+class ConfigurationSearch:
     """The configurations of one ion, with a cache of those already solved."""
 
     def __init__(self, atom: Atom, basis: Basis | None) -> None:
@@ -63,12 +63,12 @@ class Search:
         own = Basis(26 + 2 * self._outer, 6, reach * (2 * reach + 12) / z)  # a coarse one serves for differences
         atom = atom if basis else Atom(Z=atom.Z, electrons=atom.electrons, c=atom.c)
         self._average = ConfigurationAverage(atom, basis or own)
-        self._solved: dict[Occupations, tuple[float, MeanField]] = {}
+        self._solved: dict[Occupations, tuple[float, AverageField]] = {}
         self._children = functools.cache(self._excitations)
         self._origin, field = self._solve(_key(self.ground), None)
         self.binding = -max(field.eigenvalue(group[-1]) for group in self.ground)  # about the ionization energy
 
-    def _solve(self, key: Occupations, parent: Occupations | None) -> tuple[float, MeanField]:
+    def _solve(self, key: Occupations, parent: Occupations | None) -> tuple[float, AverageField]:
         if key not in self._solved:
             field = self._average.field(dict(key), self._solved[parent][1].potential if parent else None)
             self._solved[key] = self._average.lowest(dict(key), field), field
@@ -111,10 +111,10 @@ class Search:
 
 
 @functools.lru_cache(maxsize=4)
-def _search(atom: Atom, basis: Basis | None) -> Search:
-    return Search(atom, basis)
+def _search(atom: Atom, basis: Basis | None) -> ConfigurationSearch:
+    return ConfigurationSearch(atom, basis)
 
 
-def search_of(atom: Atom, basis: Basis) -> Search:
+def search_of(atom: Atom, basis: Basis) -> ConfigurationSearch:
     """The calculation's `basis` is used only with an external potential, which it is known to resolve."""
     return _search(atom, basis if atom.potential else None)

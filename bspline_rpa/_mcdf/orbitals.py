@@ -17,7 +17,7 @@ from .energy import TIGHTEST, State, evaluate
 from .model import Model
 
 
-def upright(orbitals: Array, weights: Array) -> Array:
+def origin_signs(orbitals: Array, weights: Array) -> Array:
     """The signs that make each P positive near the origin."""
     P = orbitals[:, 0] / np.sqrt(weights)
     return np.sign(P[np.arange(len(P)), np.argmax(abs(P) > 1e-2 * abs(P).max(1, keepdims=True), axis=1)])
@@ -47,7 +47,7 @@ def canonical(model: Model, spinors: Spinors, state: State, tolerance: float = T
         for group, matrix in ((in_core, state.epsilon), (~in_core, -state.rho)):
             if len(a := np.flatnonzero(group & (space.kappa == kappa))):
                 rotation[np.ix_(a, a)] = np.linalg.eigh(matrix[np.ix_(a, a)])[1].T
-    rotation *= upright(np.tensordot(rotation, state.integrals.orbitals, 1), model.grid.w)[:, None]
+    rotation *= origin_signs(np.tensordot(rotation, state.integrals.orbitals, 1), model.grid.w)[:, None]
     active = rotation[len(space.core) :, len(space.core) :]
     guess = tuple(
         _rotated_ci(space, symmetry, vectors, active) if not is_small(len(vectors), count) else vectors

@@ -18,12 +18,12 @@ from .energy_tables import EnergyTables, energy_tables, interaction_modes
 from .model import Model
 
 
-class Waves(NamedTuple):
+class TransverseMultipoles(NamedTuple):
     q: Float[Array, " q"]
     fields: Fields  # the terms of the model's interaction, with a transverse wave for each q and nothing else
 
 
-def waves_of(model: Model, J: int = 0) -> Waves | None:
+def waves_of(model: Model, J: int = 0) -> TransverseMultipoles | None:
     """The transverse multipoles for a response of rank J. None if the model has no retardation."""
     if not model.is_retarded:
         return None
@@ -33,11 +33,11 @@ def waves_of(model: Model, J: int = 0) -> Waves | None:
     for k in range(1, modes.k.max() + 1):
         rows = np.isin(modes.kind[x], (MAGNETIC, ELECTRIC)) & (modes.k[x] == k)
         radial[rows] = [term.radial for mode in transverse_modes(grid, Z, k) for term in mode.terms]
-    return Waves(q, dataclasses.replace(model.fields(J), radial=radial))
+    return TransverseMultipoles(q, dataclasses.replace(model.fields(J), radial=radial))
 
 
 def retarded(
-    E: EnergyTables, waves: Waves, orbitals: Array, energies: Float[Array, " a"], c: Array
+    E: EnergyTables, waves: TransverseMultipoles, orbitals: Array, energies: Float[Array, " a"], c: Array
 ) -> Float[Array, " entry"]:
     """The coefficient of each entry of the density matrices in the retardation energy."""
     (a, b), first_terms = np.triu_indices(len(orbitals)), np.unique(E.terms.x, return_index=True)[1]

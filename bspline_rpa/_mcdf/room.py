@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._basis.spinors import live_size
+from .._basis.spinors import unpadded_size
 from .._basis.symmetry import Symmetry
 from .._ci.amplitudes import shapes
 from .._ci.space import Space, count_determinants, count_states
@@ -71,11 +71,13 @@ def require_diagonalizable(order: int) -> None:
         )
 
 
-def require_room(model: Model, symmetry: Symmetry, frozen: frozenset[int], matrices: float, dense: bool = True) -> None:
+def require_memory(
+    model: Model, symmetry: Symmetry, frozen: frozenset[int], matrices: float, dense: bool = True
+) -> None:
     """Refuse a problem that does not fit in the basis, or in the memory of the host or of a device."""
     space, basis = model.space, model.basis
     kappa, padded = channels(space, symmetry, frozen).kappa, model.padded
-    if (live_size(padded, np.r_[kappa, space.kappa]) < 2 * position(space).max() + 4).any():
+    if (unpadded_size(padded, np.r_[kappa, space.kappa]) < 2 * position(space).max() + 4).any():
         raise InputError(f"A basis of {basis.size} intervals is too small for {model.atom.name}: use a larger size.")
     found, devices = need(model, symmetry, frozen, matrices, dense), resident()
     what = f"A problem of order {found.order:,} with {found.states:,} CI states"

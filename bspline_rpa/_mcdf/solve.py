@@ -17,8 +17,8 @@ from .ionization import lowest_binding
 from .model import Model
 from .newton import stationary_point
 from .retardation import retardation
-from .room import require_room
-from .start import direct_potential, local_spinors, with_correlation_orbitals
+from .room import require_memory
+from .start import local_potential, local_spinors, with_correlation_orbitals
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class Solution:
         grid, kappa = model.grid, np.union1d(kappa, model.space.kappa)
         same = model == self.model
         orbitals = self.state.integrals.orbitals if same else self.orbitals_at(grid.r) * np.sqrt(grid.w)
-        spinors = _eigenstates(model, tuple(kappa), direct_potential(model, orbitals, self.occupations).tobytes())
+        spinors = _eigenstates(model, tuple(kappa), local_potential(model, orbitals, self.occupations).tobytes())
         rows = spinors.row(model.space.kappa)
         return spinors, (flat(orbitals) @ flat(spinors.values).mT)[rows, np.arange(len(rows))]
 
@@ -85,7 +85,7 @@ def functions_at(model: Model, kappa: Array, coefficients: Array, r: Array) -> A
 
 
 def solve(model: Model, previous: Solution | None = None) -> Solution:
-    require_room(model, SCALAR, frozenset(), matrices=6, dense=False)
+    require_memory(model, SCALAR, frozenset(), matrices=6, dense=False)
     if previous is None:
         spinors = local_spinors(model, model.reference)
         return solve_from(model, spinors, with_correlation_orbitals(model, spinors, model.reference))

@@ -1,7 +1,7 @@
 """The core and the active space of a J=0 state, from an atom and the argument `active`."""
 
 from .._atom.atom import Atom
-from .._atom.configuration import Filling, capacity, closed_core, filling, inner_shells, parse_core, regular_filling
+from .._atom.configuration import Filling, aufbau_filling, capacity, closed_core, filling, inner_shells, parse_core
 from .._atom.shells import Shell, in_order, limits_of, parse_shells, spell, subshells
 from .._basis.symmetry import SCALAR
 from .._ci.space import Space, count_states
@@ -28,7 +28,7 @@ def space_of(atom: Atom, active: object) -> Space:
     if it is a closed shell or the only one that fits `active`; `ground_state` then warns of an excited state."""
     ion = atom._element, atom.electrons
     try:
-        regular = _space(atom, active, regular_filling(*ion))
+        regular = _space(atom, active, aufbau_filling(*ion))
     except InputError:
         regular = None
     if regular and not regular.active:

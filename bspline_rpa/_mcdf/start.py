@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._basis.operators import reduced
-from .._basis.spinors import Spinors, dirac_spinors, live_size
+from .._basis.spinors import Spinors, dirac_spinors, unpadded_size
 from .._basis.splines import flat
 from .._basis.symmetry import connects
 from .._numerics.arrays import Array, xp
@@ -35,7 +35,7 @@ class LocalField(NamedTuple):
         return xp.where(found < self.tail, found, self.tail)
 
 
-def direct_potential(model: Model, orbitals: Array, electrons: Array) -> Array:
+def local_potential(model: Model, orbitals: Array, electrons: Array) -> Array:
     return LocalField.of(model).potential(orbitals, electrons)
 
 
@@ -50,13 +50,13 @@ def local_spinors(model: Model, electrons: Array) -> Spinors:
     kappa, place = np.unique(space.kappa), position(space)
     start = potential = thomas_fermi(model)
     spinors = dirac_spinors(atom, model.grid, kappa, start)
-    row, low = spinors.row(space.kappa), live_size(spinors.h.shape[1] // 2, kappa).min() * 3 // 4
+    row, low = spinors.row(space.kappa), unpadded_size(spinors.h.shape[1] // 2, kappa).min() * 3 // 4
     values, energies = spinors.values[:, :low], spinors.energies[:, :low]
     for _ in range(12):  # a start need not converge
         change = flat(values * (potential - start)) @ flat(values).mT
         vectors = np.linalg.eigh(change + energies[..., None] * np.eye(low))[1]
         orbitals = np.einsum("ap,apcr->acr", vectors[row, :, place], values[row])
-        potential = 0.65 * potential + 0.35 * direct_potential(model, orbitals, electrons)
+        potential = 0.65 * potential + 0.35 * local_potential(model, orbitals, electrons)
     return dirac_spinors(atom, model.grid, kappa, potential)
 
 
@@ -67,7 +67,7 @@ def with_correlation_orbitals(model: Model, spinors: Spinors, electrons: Array) 
     valence = [a for a in range(len(space.core), len(place)) if electrons[a]]
     for kappa in np.unique(space.kappa[electrons == 0]):
         empty, i = np.flatnonzero((space.kappa == kappa) & (electrons == 0)), spinors.row(kappa)
-        free = slice(place[empty[0]], live_size(spinors.h.shape[1] // 2, kappa))
+        free = slice(place[empty[0]], unpadded_size(spinors.h.shape[1] // 2, kappa))
         density = 0.0
         for a in valence:
             orbital, energy = spinors.values[row[a], place[a]], spinors.energies[row[a], place[a]]

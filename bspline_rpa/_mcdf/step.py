@@ -28,7 +28,7 @@ from .hessian import Hessian, frame, hessian
 from .matrices import assemble
 from .model import Model
 from .variables import gather, scatter
-from .weights import Weights
+from .weights import CIBlock
 
 _MOST_DIRECTIONS = 150
 _NEARLY_FULL = 1e-2
@@ -85,7 +85,7 @@ class NewtonMatrix:
         self.damping = np.ones(self.H.positive)
         self.damping[v.filling] = np.maximum(_NEARLY_FULL / v.metric[v.filling], 1)
         free = sum(count * (count_states(model.space, symmetry) - count) for symmetry, count in model.levels)
-        self.weights = Weights(main, state, self.H, SCALAR, frozenset()) if free else None
+        self.weights = CIBlock(main, state, self.H, SCALAR, frozenset()) if free else None
         self.directions = self.images = np.zeros((self.weights.size if self.weights else 0, 0))
         self.coupling = self.responses = np.zeros((self.H.positive, 0))  # C and (O + s)⁻¹C
         self.complete = all(is_small(*c.shape) for c in state.vectors)

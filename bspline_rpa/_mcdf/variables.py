@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._basis.sparse import Sparse
-from .._basis.spinors import live_size
+from .._basis.spinors import unpadded_size
 from .._basis.wigner import sign
 from .._ci.space import Space
 from .._errors import InputError
@@ -42,7 +42,7 @@ def _places(space: Space, channels: Sparse, frozen: frozenset[int], padded: int,
     Orbitals that are `confined` do not turn into negative energies.
     """
     t = channels.where(~np.isin(channels.a, list(frozen)))
-    occupied, live = (t.kappa[:, None] == space.kappa).sum(1), live_size(padded, t.kappa)
+    occupied, live = (t.kappa[:, None] == space.kappa).sum(1), unpadded_size(padded, t.kappa)
     positive, negative = t.span("p", occupied, live - 1), t.span("p", padded, padded + live * ~confined[t.a] - 1)
     back = channels.where(channels.a >= len(space.core))
     back = Sparse(beta=back.alpha, t=back.a, kappa=space.kappa[back.a], hole=back.kappa)

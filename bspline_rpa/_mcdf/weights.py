@@ -58,7 +58,7 @@ def _to_weights(link: _LevelCoupling, rotations: Float[Array, "2 variable"]) -> 
     return product(link.products, operator(link.products, coefficients), link.reference)
 
 
-class Couplers:
+class OrbitalCICoupling:
     """∂⟨bra‖H‖ket⟩/√(2J_ket + 1) by the rotations of H, for the pairs of symmetries in `links`."""
 
     def __init__(
@@ -85,7 +85,7 @@ def reached(space: Space, ket: Symmetry, rank: Symmetry) -> list[Symmetry]:
     return [bra for bra in found if count_states(space, bra)]
 
 
-class Weights:
+class CIBlock:
     """The changes of the CI vectors of all levels, one after another, each scaled by the root of its weight in E.
 
     A level changes into each symmetry that it has `reached`, which for a scalar is its own.
@@ -94,7 +94,7 @@ class Weights:
 
     def __init__(self, model: Model, state: State, H: Hessian, rank: Symmetry, frozen: frozenset[int]) -> None:
         links = tuple((bra, ket) for ket, _ in model.levels for bra in reached(model.space, ket, rank))
-        couplers = Couplers(model, state, H, rank, frozen, links)
+        couplers = OrbitalCICoupling(model, state, H, rank, frozen, links)
         by_symmetry = {bra: hamiltonian(model, state.integrals, bra) for bra in dict(links)}
         levels = ((ket, c) for (ket, _), vectors in zip(model.levels, state.vectors, strict=True) for c in vectors.T)
         parts = [(n, bra, ket, c) for n, (ket, c) in enumerate(levels) for bra in reached(model.space, ket, rank)]

@@ -83,7 +83,7 @@ def resident() -> tuple[Any, ...]:
     return () if jax.default_backend() == "cpu" else (jax.local_devices()[0],)
 
 
-def side_by_side(function: Callable[[Any], Any], blocks: Sequence[Any]) -> list[Any]:
+def map_over_devices(function: Callable[[Any], Any], blocks: Sequence[Any]) -> list[Any]:
     """Map over independent blocks, in parallel with one device each if there are several."""
     if len(devices := resident()) < 2:
         return [function(block) for block in blocks]

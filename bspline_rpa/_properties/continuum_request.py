@@ -16,7 +16,7 @@ from .._continuum.channels import ion_levels, with_thresholds
 from .._errors import USE_LEVELS, InputError, positive, warn
 from .._io.quantities import energies
 from .._io.table import Column
-from .._mcdf.room import require_room
+from .._mcdf.room import require_memory
 from .._mcdf.solve import Solution
 from .._numerics.arrays import Array
 from .._response.large import problem_of
@@ -98,7 +98,7 @@ class Ionization:
         return fitted
 
     def problem(self, symmetry: Symmetry, dense: bool = True) -> Problem:
-        require_room(self.ground.model, symmetry, self.request.frozen, MATRICES, dense)
+        require_memory(self.ground.model, symmetry, self.request.frozen, MATRICES, dense)
         return (Problem if dense else problem_of)(self.ground, symmetry, self.request.method, self.request.frozen)
 
     def box(self, symmetry: Symmetry, highest: float) -> Box:

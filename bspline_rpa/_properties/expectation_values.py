@@ -7,11 +7,8 @@ import scipy.linalg
 from jaxtyping import Float
 
 from .._atom.atom import Atom
-from .._basis.corrections import nonlocal_matrix
 from .._basis.interaction import Forces, fields_of, fields_with_recoil
 from .._basis.recoil import specific_modes
-from .._basis.splines import Grid, flat, splines_of
-from .._basis.surroundings import surroundings_of
 from .._mbpt.core import Core
 from .._mbpt.fields import Orbitals, exchange
 from .._mbpt.pair_states import Product
@@ -20,18 +17,16 @@ from .._mcdf.energy_tables import energy_tables, highest_rank
 from .._mcdf.retardation import densities_of
 from .._mcdf.solve import Solution
 from .._numerics.arrays import Array
+from .._states.frozen import nuclear_matrix
 from .._states.two_electrons import TwoElectrons
-
-
-def _one_body(atom: Atom, grid: Grid, kappa: int, values: Float[Array, "p 2 r"]) -> Float[Array, "p p"]:
-    around = surroundings_of(atom, grid)
-    return flat(values * around.potential) @ flat(values).T + nonlocal_matrix(around, kappa, values, splines_of(grid))
 
 
 def held_levels(solution: Solution, atom: Atom) -> Float[Array, " level"]:
     model, orbitals = solution.model, solution.state.integrals.orbitals
     grid, kappa, recoil = model.grid, model.space.kappa, bool(atom._corrections.specific)
-    h = sum(np.outer(kappa == one, kappa == one) * _one_body(atom, grid, one, orbitals) for one in set(kappa.tolist()))
+    h = sum(
+        np.outer(kappa == one, kappa == one) * nuclear_matrix(atom, grid, one, orbitals) for one in set(kappa.tolist())
+    )
     E, rank = energy_tables(model.entries(), Forces(recoil=recoil)), highest_rank(model.space, 0)
     fields = fields_with_recoil(atom, grid, rank, False) if recoil else fields_of(grid, rank, False)
     return densities_of(model, solution.state) @ coefficients(E, h, pair_integrals(E, fields, orbitals))
@@ -43,7 +38,7 @@ def held_core(core: Core, atom: Atom) -> float:
 
 def held_electron(core: Core, orbitals: Orbitals, atom: Atom) -> Float[Array, "p p"]:
     """Without the core's own energy."""
-    own = _one_body(atom, core.grid, orbitals.kappa, orbitals.values)
+    own = nuclear_matrix(atom, core.grid, orbitals.kappa, orbitals.values)
     return own + exchange(specific_modes(atom, core.grid), core._density, orbitals) if core.shells else own
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import units
 from .._atom.atom import Atom
-from .._atom.masses import DALTON, Pair, pair_of
+from .._atom.masses import DALTON, IsotopePair, pair_of
 from .._atom.nucleus import Point
 from .._errors import ConvergenceError, InputError, flag
 from .._io import plots
@@ -37,7 +37,7 @@ class IsotopeShifts(Result):
     specific: Array
     field: Array  # NaN for a point nucleus
     relaxation: bool = static()
-    _pair: Pair | None = static()
+    _pair: IsotopePair | None = static()
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -66,7 +66,7 @@ class IsotopeShifts(Result):
         """ν(second) − ν(first) in MHz, for two mass numbers. δ⟨r²⟩ is by default that of the published radii."""
         return sum(self._parts(_pair_for(subject_of(self.source).atom, (first, second), delta_r2_fm2)))
 
-    def _parts(self, pair: Pair) -> tuple[Array, Array]:
+    def _parts(self, pair: IsotopePair) -> tuple[Array, Array]:
         mass = self._of_line(self.normal + self.specific) * pair.delta_mass_ratio / units.MHz + 0.0  # no −0
         return mass, self.field_shift_mhz_per_fm2 * pair.delta_r2_fm2 + 0.0 if pair.delta_r2_fm2 else 0 * abs(mass)
 
@@ -97,7 +97,7 @@ class IsotopeShifts(Result):
         return Table(heading, tuple(columns), facts, "shifts")
 
 
-def _pair_for(atom: Atom, isotopes: object, delta_r2_fm2: object) -> Pair:
+def _pair_for(atom: Atom, isotopes: object, delta_r2_fm2: object) -> IsotopePair:
     pair = pair_of(atom._element, isotopes, delta_r2_fm2)
     if isinstance(atom.nucleus, Point) and pair.delta_r2_fm2:
         raise InputError("A point nucleus has no field shift: use a finite one, or delta_r2_fm2=0 for the mass shift.")

@@ -9,7 +9,7 @@ from .._atom.shells import Shell, channel_name
 from .._basis.multipoles import GAUGES
 from .._continuum.angles import dipole_parameters
 from .._continuum.box import asymmetry
-from .._continuum.emission import Emission, cross_section_mb
+from .._continuum.emission import DipoleAmplitudes, cross_section_mb
 from .._continuum.one_photon import one_photon_spectrum
 from .._continuum.sampling import unresolved
 from .._errors import one_of
@@ -243,10 +243,10 @@ def photoionization(
 
 def solve_photoionization(
     ground: GroundState, omega: Array, gauge: str, method: str, frozen: object, coupled: object, thresholds: object
-) -> tuple[Photoionization, Emission]:
+) -> tuple[Photoionization, DipoleAmplitudes]:
     omega, gauge = photon_energies(omega), one_of("gauge", gauge, GAUGES)
     setup = Ionization.of(ground, method, frozen, coupled, thresholds).up_to(omega.max(), DIPOLE)
-    emission = Emission(box := setup.box(DIPOLE, omega.max()))
+    emission = DipoleAmplitudes(box := setup.box(DIPOLE, omega.max()))
     found = one_photon_spectrum(emission, omega, gauge)
     warn_if_asymmetric(asymmetry(found.S))
     channels = tuple(zip(box.channels.hole, box.channels.kappa.tolist(), strict=True))[: found.is_open.shape[1]]

@@ -12,7 +12,7 @@ from .._basis.wigner import l_of
 from .._continuum import defects
 from .._continuum.box import WINDOW, asymmetry
 from .._continuum.coulomb import effective_n
-from .._continuum.emission import Emission
+from .._continuum.emission import DipoleAmplitudes
 from .._errors import InputError, positive
 from .._io import plots
 from .._io.table import Column, Table
@@ -153,7 +153,7 @@ def quantum_defects(
     )
     if omega[0] < lowest - 1e-12 or (box.is_open(omega[-1:])[0] & ~standing).any():
         raise InputError(f"omega must lie above {lowest:.5f} hartree, and below the threshold of the next shell.")
-    emission, S, D = Emission(box) if symmetry.J else None, [], []
+    emission, S, D = DipoleAmplitudes(box) if symmetry.J else None, [], []
     for i in batches(omega >= 0, "quantum defects"):
         waves = box.solve(omega[i], np.tile(standing, (len(i), 1)), continued=True)
         S.append(waves.S[:, standing][..., standing])

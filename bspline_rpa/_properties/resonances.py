@@ -8,7 +8,7 @@ from .. import units
 from .._basis.multipoles import multipole_name, parse_multipole
 from .._basis.symmetry import Symmetry
 from .._ci.labels import Label
-from .._continuum.emission import Emission, cross_section_mb
+from .._continuum.emission import DipoleAmplitudes, cross_section_mb
 from .._continuum.poles import Pole, intervals, poles
 from .._continuum.series import series_of
 from .._errors import InputError, positive
@@ -133,7 +133,7 @@ def resonances(
         raise InputError("start must lie below stop, both in hartree, and n_max must not exceed 500.")
     setup = Ionization.of(ground, method, frozen, coupled, thresholds).up_to(stop, symmetry)
     box = setup.box(symmetry, 1.1 * stop)
-    emission, found = Emission(box) if symmetry.J else None, list[Pole]()
+    emission, found = DipoleAmplitudes(box) if symmetry.J else None, list[Pole]()
     for low, high in intervals(box, start, stop, n_max):
         report(f"resonances: {len(found)} below {low / units.eV:.4f} eV")
         found += sorted(pole for pole in poles(box, emission, low, high) if start <= pole.energy < stop)

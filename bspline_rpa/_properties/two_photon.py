@@ -16,7 +16,7 @@ from .._io import plots
 from .._io.table import Column, Table
 from .._mcdf.two_photon_tables import DIPOLE, FINAL
 from .._numerics.arrays import Array
-from .._numerics.devices import Device, side_by_side
+from .._numerics.devices import Device, map_over_devices
 from .._states.calculation import calculation
 from .._states.ground import GroundState
 from .._states.response_request import Request
@@ -149,7 +149,7 @@ def two_photon_ionization(
     require_closed_shells(setup.request)
     setup.require_below_threshold(omega.max())
     (setup := setup.up_to(2 * omega.max(), FINAL[1], extents=7.0)).require_below_threshold(omega.max())
-    first, *boxes = side_by_side(lambda s: setup.box(s, (1 if s.odd else 2) * omega.max()), (DIPOLE, *FINAL))
+    first, *boxes = map_over_devices(lambda s: setup.box(s, (1 if s.odd else 2) * omega.max()), (DIPOLE, *FINAL))
     driven = Driven(first, gauge)
     warn_if_cramped(driven.box, omega)
     amplitudes, off = two_photon_amplitudes(driven, boxes, omega)

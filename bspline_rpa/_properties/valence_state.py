@@ -9,7 +9,7 @@ from .._mbpt.core import place
 from .._mbpt.matrix_element import by_excitation
 from .._mbpt.partial_waves import SECOND_ORDER
 from .._mbpt.structure_radiation import combine
-from .._mbpt.terms import ITERATED, LOWEST, SEQUENTIAL, TAIL, Rows
+from .._mbpt.terms import ITERATED, LOWEST, TAIL, TOP_AND_BOTTOM, Rows
 from .._numerics.arrays import Array
 from .._states.ground import radii
 from .._states.result import result, static
@@ -68,5 +68,5 @@ def state_of(request: ValenceRequest) -> ValenceState:
     shift = float(waves.total(second))
     rows: Rows = {(LOWEST, "", ""): lowest, (ITERATED, "", ""): energy - lowest - shift - unit @ solved.higher_orders}
     rows |= {(waves.higher_part, "", ""): unit @ solved.higher_orders} if waves.order != SECOND_ORDER else {}
-    rows |= by_excitation(SEQUENTIAL, second) | ({(TAIL, "", ""): waves.tail(second)} if waves.extrapolate else {})
+    rows |= by_excitation(TOP_AND_BOTTOM, second) | ({(TAIL, "", ""): waves.tail(second)} if waves.extrapolate else {})
     return ValenceState(request, energy, shift, waves.error(second), breakdown(rows, "hartree"), solved.vector)

@@ -28,7 +28,7 @@ class _CiVector(NamedTuple):
     vector: Array
 
 
-class Oscillation:
+class ExcitedState:
     """One root, with M = J."""
 
     def __init__(self, problem: Problem, u: Array, v: Array) -> None:
@@ -38,10 +38,10 @@ class Oscillation:
         self.X, self.Y = _CiVector(problem.symmetry, self.J, X), _CiVector(problem.symmetry, -self.J, sign(self.J) * Y)
 
 
-class Pair:
+class ExcitedPair:
     """The orbitals of two oscillations about one ground state, in the m-scheme. The occupied ones come first."""
 
-    def __init__(self, final: Oscillation, initial: Oscillation) -> None:
+    def __init__(self, final: ExcitedState, initial: ExcitedState) -> None:
         self.final, self.initial, self.ground = final, initial, final.problem.ground
         space = self.ground.model.space
         kappas, values, self.expansion = list(space.kappa), [self.ground.state.integrals.orbitals], {}
@@ -67,7 +67,7 @@ class Pair:
         out[s, t] = matrix[radial[s], radial[t]] * sign(j[s] - m[s]) * three_j(j[s], k, j[t], -m[s], q, m[t])
         return out
 
-    def _rotation(self, one: Oscillation) -> Array:
+    def _rotation(self, one: ExcitedState) -> Array:
         K, j, t = np.zeros((len(self.kappa),) * 2), j_of(self.kappa), one.problem.channels
         for a, kappa, forward, backward in zip(t.a, t.kappa, *one.w, strict=True):
             rows, functions = self.expansion[kappa]

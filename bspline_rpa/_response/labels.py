@@ -18,7 +18,7 @@ from .._ci.determinants import in_order
 from .._ci.labels import OUTER, Label, label_of, leading_part, leading_terms, written_out
 from .._ci.products import one_electron_density
 from .._ci.terms import Electrons, Term, Vector, number_of, spinors_in, term_weights
-from .._mcdf.orbitals import upright
+from .._mcdf.orbitals import origin_signs
 from .._mcdf.variables import position
 from .._numerics.arrays import Array
 from .problem import Problem
@@ -126,7 +126,7 @@ class Labeller:
                 continue
             large = np.array([virtual[alpha] @ problem.spinors.values[problem.rows[alpha], :, 0] for alpha in group])
             leading = np.linalg.eigh(large @ large.T)[1][:, -1]
-            signs = np.sign(leading) * upright((leading @ large)[None, None], problem.ground.model.grid.w)
+            signs = np.sign(leading) * origin_signs((leading @ large)[None, None], problem.ground.model.grid.w)
             moves = [
                 (space.orbitals[t.a[alpha]], self._particle(int(t.kappa[alpha]), P), s * np.linalg.norm(virtual[alpha]))
                 for alpha, P, s in zip(group, large, signs, strict=True)

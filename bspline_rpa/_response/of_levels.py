@@ -16,7 +16,7 @@ from .._ci.entries import entries_of
 from .._ci.products import operator, product, products_of
 from .._ci.space import count_states
 from .._errors import InputError, warn
-from .._mcdf.room import DENSE_STATES, require_room
+from .._mcdf.room import DENSE_STATES, require_memory
 from .._mcdf.solve import Solution
 from .._mcdf.weights import reached
 from .._numerics.arrays import Array
@@ -34,7 +34,7 @@ class Rotations(Problem):
     """The orbitals alone. A change of the CI vectors would mix in other levels, which first order does not need."""
 
     def __init__(self, ground: Solution, symmetry: Symmetry, frozen: frozenset[int]) -> None:
-        require_room(ground.model, symmetry, frozen, matrices=0, dense=False)
+        require_memory(ground.model, symmetry, frozen, matrices=0, dense=False)
         super().__init__(ground, symmetry, "rpa", frozen)
         self.ci_directions, self.states = Directions(0, 0), 0
 
@@ -72,7 +72,7 @@ def _ci_count(ground: Solution, symmetry: Symmetry) -> int:
 
 
 def whole_problem(ground: Solution, symmetry: Symmetry) -> Problem:
-    require_room(ground.model, symmetry, frozenset(), matrices=0, dense=False)
+    require_memory(ground.model, symmetry, frozenset(), matrices=0, dense=False)
     return (_LargeSingleLevel if _ci_count(ground, symmetry) > DENSE_STATES else _SingleLevel)(ground, symmetry)
 
 

@@ -23,7 +23,7 @@ from .._mcdf.matrices import apply, dense
 from .._mcdf.room import require_diagonalizable
 from .._mcdf.solve import Solution
 from .._mcdf.variables import gather, scatter, variables_of
-from .._mcdf.weights import Weights
+from .._mcdf.weights import CIBlock
 from .._numerics.arrays import Array, each_kappa, transpose, xp
 from .._numerics.kernels import put
 from .._numerics.progress import report
@@ -69,9 +69,9 @@ class Problem:
         return hessian(self.ground.model, self.spinors, self.ground.state, self.symmetry, self.frozen)
 
     @functools.cached_property
-    def weights(self) -> Weights | None:
+    def weights(self) -> CIBlock | None:
         model, state = self.ground.model, self.ground.state
-        return Weights(model, state, self.orbital_block, self.symmetry, self.frozen) if self.states else None
+        return CIBlock(model, state, self.orbital_block, self.symmetry, self.frozen) if self.states else None
 
     @functools.cached_property
     def H(self) -> Hessian:

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._errors import ConvergenceError
-from .._mcdf.room import require_room
+from .._mcdf.room import require_memory
 from .._numerics.arrays import Array
 from .._numerics.davidson import orthonormal_outside
 from .._numerics.progress import report
@@ -49,7 +49,7 @@ class Resolvent:
     def __init__(self, problem: Problem) -> None:
         self.problem, H, state = problem, problem.H, problem.ground.state
         alpha, p = H.variables.channel[0], H.variables.state[0]
-        multipliers = (np.diag(state.epsilon) / np.diag(state.rho))[problem.channels.a[alpha]]
+        multipliers = (state.orbital_energies)[problem.channels.a[alpha]]
         gaps = np.r_[problem.ci_gaps, problem.spinors.energies[H.row[alpha], p] - multipliers]
         self.floor = 0.1 * problem.threshold
         self.gaps = np.where(abs(gaps) < self.floor, self.floor, gaps)[:, None]
@@ -101,7 +101,7 @@ class Resolvent:
                 for part in self.parts:
                     space.extend(part * new[:, unconverged] / (size + change)[unconverged])
             if step == (_STEPS if problem.is_dense else _STEPS // 3) and self.spectrum is None:
-                require_room(problem.ground.model, problem.symmetry, problem.frozen, MATRICES, dense=False)
+                require_memory(problem.ground.model, problem.symmetry, problem.frozen, MATRICES, dense=False)
                 self.spectrum = problem.spectrum(None if problem.is_dense or (s * t > 0).any() else _FEW)
         raise ConvergenceError("The response did not converge: a frequency lies on a resonance, so move it a little.")
 

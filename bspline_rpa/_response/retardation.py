@@ -22,7 +22,7 @@ from .._mcdf.energy_tables import energy_tables
 from .._mcdf.hessian import vertices_of
 from .._mcdf.hessian_tables import couplings
 from .._mcdf.matrices import nonlocal_fields
-from .._mcdf.retardation import Waves, waves_of
+from .._mcdf.retardation import TransverseMultipoles, waves_of
 from .._mcdf.variables import position, scatter
 from .._mcdf.weight_tables import weight_couplings
 from .._numerics.arrays import Array, each, each_kappa, like, segment_sum, transpose, xp
@@ -43,7 +43,7 @@ def _to_canonical(problem: Problem) -> Float[Array, "a b"]:
 class _Shift:
     """The integrals of the transverse waves, which all roots share. They differ in the weight of each wave."""
 
-    def __init__(self, problem: Problem, waves: Waves, c: Array) -> None:
+    def __init__(self, problem: Problem, waves: TransverseMultipoles, c: Array) -> None:
         model, state, t = problem.ground.model, problem.ground.state, problem.channels
         self.problem, self.model, self.state, self.q, self.c = problem, model, state, waves.q, c
         self.multipliers, turn = xp.diag(state.epsilon) / xp.diag(state.rho), _to_canonical(problem)
@@ -125,7 +125,9 @@ class _Shift:
         return shift + self._of_weights(change, products) + self._of_both(change, *mean)
 
 
-def root_shifts(problem: Problem, waves: Waves, c: Array, u: Array, v: Array, omega: Array) -> Float[Array, " root"]:
+def root_shifts(
+    problem: Problem, waves: TransverseMultipoles, c: Array, u: Array, v: Array, omega: Array
+) -> Float[Array, " root"]:
     """δω of each root, in a form that JAX can trace."""
     return each(_Shift(problem, waves, c), omega, (u + v).T)
 

@@ -25,7 +25,7 @@ from .._ci.space import Space
 from .._errors import InputError, warn
 from .._mcdf.box import DISTORTED, automatic_basis
 from .._mcdf.solve import Solution, rebased, solve
-from .._mcdf.weights import Couplers
+from .._mcdf.weights import OrbitalCICoupling
 from .._numerics.arrays import Array
 from .._response.of_levels import Rotations, answer, whole_problem
 from .._response.polarizability import solved
@@ -65,7 +65,7 @@ class Averaged(Theory):
     @property
     def radial(self) -> Radial:
         model, state = self.solution.model, self.solution.state
-        return Radial(model.space.orbitals, np.diag(state.epsilon) / np.diag(state.rho), self.solution.orbitals_at)
+        return Radial(model.space.orbitals, state.orbital_energies, self.solution.orbitals_at)
 
     @property
     def mean_radius(self) -> float:
@@ -106,7 +106,7 @@ class Averaged(Theory):
     def induced(self, pairs: Sequence[Pair], problem: Problem, u: Array, v: Array) -> Float[Array, " pair"]:
         ends, model = [self._ends(pair) for pair in pairs], self.solution.model
         links = tuple(sorted({(bra, ket) for bra, _, ket, _ in ends}))
-        couplers = Couplers(model, self.solution.state, problem.H, problem.symmetry, problem.frozen, links)
+        couplers = OrbitalCICoupling(model, self.solution.state, problem.H, problem.symmetry, problem.frozen, links)
         slopes = np.array([math.sqrt(2 * end[2].J + 1) * couplers.between(*end) for end in ends])
         return -(slopes[:, 0] * u.T + slopes[:, 1] * v.T).sum(1)
 

@@ -12,7 +12,7 @@ from .._atom.lowest import nearest_filling
 from .._atom.shells import Shell, spell
 from .._basis.symmetry import Symmetry
 from .._errors import warn
-from .._mcdf.low_configurations import Configuration, Search, search_of
+from .._mcdf.low_configurations import Configuration, ConfigurationSearch, search_of
 from .averaged import Averaged
 from .frozen import FrozenCore
 from .naming import Name
@@ -76,7 +76,7 @@ def _is_held(theory: Theory, filled: Filling) -> bool:
     return not isinstance(theory, Averaged) or all(count <= room[group] for group, count in filled.items())
 
 
-def active_with(atom: Atom, shells: Iterable[Shell], search: Search, other: Filling) -> str:
+def active_with(atom: Atom, shells: Iterable[Shell], search: ConfigurationSearch, other: Filling) -> str:
     """The advice of a space that holds these shells, the ground configuration and another one."""
     both = search.ground | other
     varied = [group for group in both if not search.ground.get(group) == other.get(group) == capacity(group)]
@@ -92,7 +92,7 @@ def _filling(theory: Averaged, number: int) -> Filling | None:
     return filled if sum(filled.values()) == theory.atom.electrons else None
 
 
-def _origin(theory: Theory, listed: Sequence[Listed], search: Search) -> float:
+def _origin(theory: Theory, listed: Sequence[Listed], search: ConfigurationSearch) -> float:
     """The total energy of the ground level, which the set may lack."""
     lowest, ground = min([listed[0].energy, *(energy for energy, _ in theory.missed)]), _of_filling(search.ground)
     if not isinstance(theory, Averaged):
@@ -109,7 +109,7 @@ def _moves_d_or_f(ground: Filling, filled: Filling) -> bool:
     return any(group[0].l >= 2 and filled.get(group, 0) != count for group, count in ground.items())
 
 
-def _misplaced(theory: Averaged, listed: Sequence[Listed], search: Search, origin: float) -> list[Gap]:
+def _misplaced(theory: Averaged, listed: Sequence[Listed], search: ConfigurationSearch, origin: float) -> list[Gap]:
     found = []
     for number in {_of_level(level): i for i, level in reversed(list(enumerate(listed)))}.values():
         first, filled = listed[number], _filling(theory, number)
@@ -143,7 +143,7 @@ def announced(theory: Theory, intruder: Configuration) -> str:
     )
 
 
-def _intruders(theory: Theory, listed: Sequence[Listed], search: Search, origin: float) -> list[Gap]:
+def _intruders(theory: Theory, listed: Sequence[Listed], search: ConfigurationSearch, origin: float) -> list[Gap]:
     """An ns² core mixes with np² in every level, however low."""
     outer, atom = max(theory.space.core, key=lambda shell: (shell.n, shell.l)), theory.atom
     is_soft = outer.l == 0 and any((group[0].n, group[0].l) == (outer.n, 1) for group in search.ground)
@@ -160,7 +160,9 @@ def _intruders(theory: Theory, listed: Sequence[Listed], search: Search, origin:
     return [Gap(intruder.name(search.ground), intruder.odd, origin + intruder.energy)] * bool(near)
 
 
-def _missing(theory: Averaged, listed: Sequence[Listed], search: Search, origin: float, selected: bool) -> list[Gap]:
+def _missing(
+    theory: Averaged, listed: Sequence[Listed], search: ConfigurationSearch, origin: float, selected: bool
+) -> list[Gap]:
     # A small space may misplace a configuration, as it does 3s3p² of Al, and spreads its terms too far. So each level
     # is judged by its place in its configuration, with Cowan's factor on the Slater integrals of a low ion.
     present = {_of_level(level): i for i, level in reversed(list(enumerate(listed)))}

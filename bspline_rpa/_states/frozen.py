@@ -9,16 +9,19 @@ from typing import Self
 import numpy as np
 from jaxtyping import Float
 
+from .._atom.atom import Atom
 from .._atom.shells import Shell, spell
+from .._basis.corrections import nonlocal_matrix
 from .._basis.operators import Operator, scalar_potential
-from .._basis.splines import Grid
+from .._basis.splines import Grid, flat, splines_of
+from .._basis.surroundings import dirac_parameters
 from .._basis.symmetry import Symmetry
 from .._errors import InputError, warn
 from .._mbpt.core import Core, lowest_outside
 from .._mbpt.core_polarization import is_polarizable, response_of
 from .._mbpt.effective_hamiltonian import EffectiveHamiltonian, effective
 from .._mbpt.effective_operator import Parts, effective_elements
-from .._mbpt.fields import Field
+from .._mbpt.fields import MeanField, Orbitals
 from .._mbpt.orbital_basis import OrbitalBasis, Span, span_of
 from .._numerics.arrays import Array
 from .._response.of_levels import Rotations, answer
@@ -32,6 +35,7 @@ from .response_polarizability import below_threshold
 from .theory import Polarization, Radial, Theory
 
 _DEGENERATE, _CLOSE = 1e-5, 0.02  # gaps, over the binding energy of the level
+_TWO_LOOPS = 0.01
 _SMOOTH = 1e-4  # the share of a response that is lost when many frequencies share a few fields
 
 
@@ -45,12 +49,28 @@ def effective_of(core: Core, method: CI, kappa: int = 2) -> EffectiveHamiltonian
     return waves and effective(core, waves)
 
 
-def order_errors(
-    energies: Float[Array, " level"], steps: Array, tails: Array, sigma: EffectiveHamiltonian | None
-) -> Float[Array, " level"]:
-    """Of the energies above the lowest. The floor is for where the step from the order before happens to vanish."""
-    energy, step, tail = (abs(x - x[:1]) for x in (energies, steps, tails))
-    return SHARE * (step + tail) + (np.minimum(sigma.floor, 4 * sigma.weight * energy) if sigma else 0.0)
+def nuclear_matrix(atom: Atom, grid: Grid, kappa: int, values: Float[Array, "p 2 r"]) -> Float[Array, "p p"]:
+    """The nuclear potential with its QED and recoil terms."""
+    around = dirac_parameters(atom, grid)
+    return flat(values * around.potential) @ flat(values).T + nonlocal_matrix(around, kappa, values, splines_of(grid))
+
+
+def qed_errors(core: Core, orbitals: Orbitals) -> Float[Array, "p p"]:
+    """What the model of QED leaves out: two loops, and a share of the two-electron terms, which go as 1/Z."""
+    atom, own = core.atom, (core.grid, orbitals.kappa, orbitals.values)
+    if not atom._corrections.qed:
+        return np.zeros((len(orbitals),) * 2)
+    shift = nuclear_matrix(atom, *own) - nuclear_matrix(atom._with(self_energy=False, vacuum_polarization=False), *own)
+    return (_TWO_LOOPS + SHARE / atom.Z) * shift
+
+
+def order_errors(found: Float[Array, "4 level"], sigma: EffectiveHamiltonian | None) -> Float[Array, " level"]:
+    """Of the energies above the lowest, from the energy, its step from the order before, its tail and its `qed_errors`.
+
+    The floor is for where that step happens to vanish.
+    """
+    energy, step, tail, qed = abs(found - found[:, :1])
+    return SHARE * (step + tail) + qed + (np.minimum(sigma.floor, 4 * sigma.weight * energy) if sigma else 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +131,7 @@ class FrozenCore(Theory):
         atom = atom._with(retardation=self.atom._corrections.retardation and self.breit)  # small beside Breit, and dear
         found = dataclasses.replace(self, atom=atom, breit=True)
         core = Core(dataclasses.replace(self.core.atom, _corrections=atom._corrections), self.basis, True)
-        vars(found).update(core=core, effective=self.effective, complete=None)
+        vars(found).update(core=core, complete=None)
         return self._completed(found)
 
     def _completed(self, found: Self) -> Self:
@@ -135,7 +155,7 @@ class FrozenCore(Theory):
             sizes = np.maximum(np.linalg.norm(both, axis=0), 1e-300)
             shapes, weights, _ = np.linalg.svd(both / sizes, full_matrices=False)
             shapes = shapes[:, weights > _SMOOTH * weights[0]]
-            fields = [Field(self.grid, response_of(problem, *np.split(x[:, None], 2))) for x in shapes.T]
+            fields = [MeanField(self.grid, response_of(problem, *np.split(x[:, None], 2))) for x in shapes.T]
             amounts = shapes.T @ both
         orbital_basis, effective = OrbitalBasis(self.core, (span_of(self.core, self.core.shells), span)), self.effective
         return effective_elements(
@@ -174,6 +194,8 @@ class FrozenCore(Theory):
 
     def poles(self, number: int, rank: int) -> Poles:
         if (key := (number, rank)) not in self._known_poles:
+            if self.complete:
+                vars(self.complete)["effective"] = self.effective
             complete = self.complete._poles(*key) if self.complete else None
             self._known_poles[key] = dataclasses.replace(self._poles(*key), complete=complete)
         return self._known_poles[key]

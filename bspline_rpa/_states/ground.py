@@ -171,7 +171,7 @@ def wrap(solution: Solution, automatic: bool) -> GroundState:
     note_basis(solution.model.basis)
     state = solution.state
     mean_radii = (state.integrals.orbitals**2).sum(1) @ solution.model.grid.r
-    energies = np.diag(state.epsilon) / np.diag(state.rho)
+    energies = state.orbital_energies
     return GroundState(solution.energy, energies, solution.occupations, mean_radii, solution, automatic, choice())
 
 

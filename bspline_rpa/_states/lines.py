@@ -15,7 +15,7 @@ from .._errors import integer
 from .._io import plots
 from .._io.table import Column, Table
 from .._mcdf.matrices import assemble
-from .._mcdf.room import require_room
+from .._mcdf.room import require_memory
 from .._mcdf.solve import functions_at
 from .._numerics.arrays import Array
 from .._numerics.precision import require_double_precision
@@ -154,7 +154,7 @@ class Lines(Result):
         """M = [[P, Q], [Q, P]] and Ω = diag(Λ, −Λ) of MΞ = ωΩΞ with Ξ = (X, Y), negative energies included."""
         require_double_precision()
         request = self._request
-        require_room(self.ground._solution.model, self._symmetry, request.frozen, matrices=64)
+        require_memory(self.ground._solution.model, self._symmetry, request.frozen, matrices=64)
         problem = Problem(self.ground._solution, self._symmetry, request.method, request.frozen)
         root = np.sqrt(problem.metric)
         plus, minus = (

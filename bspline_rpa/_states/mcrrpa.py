@@ -23,9 +23,9 @@ from .._ci.labels import Label, ground_label
 from .._errors import InputError
 from .._mcdf.box import COMFORTABLE
 from .._numerics.arrays import Array
-from .._numerics.devices import resident, side_by_side
+from .._numerics.devices import map_over_devices, resident
 from .._numerics.progress import report
-from .._response import between
+from .._response.between import ExcitedPair, ExcitedState
 from .._response.lowest import find_roots
 from .._response.trust import Verdict
 from .doubts import lost_energies, warn_if_unstable, warn_of_doubts
@@ -42,23 +42,23 @@ from .theory import Pair, Radial, Solved, Theory
 MOST_ROOTS = 100
 
 
-class Excitation(NamedTuple):
+class ExcitedLevel(NamedTuple):
     energy: float
     symmetry: Symmetry
     number: int  # among its `lines`
     lines: Lines
     tail: float
-    oscillation: between.Oscillation
+    state: ExcitedState
     verdict: Verdict
 
 
-def _excitations(request: Request, symmetry: Symmetry, count: int, below: float = math.inf) -> list[Excitation]:
+def _excitations(request: Request, symmetry: Symmetry, count: int, below: float = math.inf) -> list[ExcitedLevel]:
     roots = find_roots(problem := request.problem(symmetry), count, below)
     lines = lines_of(request, problem, roots)
     warn_if_unstable(lines, verdict := verdict_on(lines, problem, roots))
     problem.release()
     return [
-        Excitation(energy, symmetry, i, lines, roots.tail[i], between.Oscillation(problem, u, v), verdict)
+        ExcitedLevel(energy, symmetry, i, lines, roots.tail[i], ExcitedState(problem, u, v), verdict)
         for i, (energy, u, v) in enumerate(zip(lines.energy, roots.u.T, roots.v.T, strict=True))
     ]
 
@@ -71,7 +71,7 @@ class Mcrrpa(Theory):
     approximations = ("full",)
 
     @functools.cached_property
-    def excitations(self) -> list[Excitation]:
+    def excitations(self) -> list[ExcitedLevel]:
         """The levels from the second on. A file does not hold their vectors, so they are found again."""
         counts = Counter(self.symmetries[1:])
         found = {one: iter(_excitations(self.request, one, count)) for one, count in counts.items()}
@@ -106,9 +106,9 @@ class Mcrrpa(Theory):
 
     def _element(self, pair: Pair, T: Operator) -> float:
         if all(pair):
-            return between.Pair(*(self.excitations[i - 1].oscillation for i in pair)).element(T)
+            return ExcitedPair(*(self.excitations[i - 1].state for i in pair)).element(T)
         one = self.excitations[max(pair) - 1]
-        f, g = (x[:, 0] for x in one.oscillation.problem.source(T))
+        f, g = (x[:, 0] for x in one.state.problem.source(T))
         u, v = f @ one.lines._u[:, one.number], g @ one.lines._v[:, one.number]
         return u + v if pair[0] else sign(one.symmetry.J) * (u - v)
 
@@ -128,7 +128,7 @@ class Mcrrpa(Theory):
             report(f"transitions from level {upper} to level {lower}")
             one = self.excitations[upper - 1]
             if lower:
-                pair = between.Pair(one.oscillation, self.excitations[lower - 1].oscillation)
+                pair = ExcitedPair(one.state, self.excitations[lower - 1].state)
                 k = omega[[n]] / self.atom.c
                 found[:2, n] = [pair.element(multipole_in(self.atom, kind, self.grid.r, k, gauge)) for gauge in GAUGES]
             else:
@@ -141,18 +141,18 @@ class Mcrrpa(Theory):
         return solve_polarizability(self.request, omega, rank)[0]
 
 
-def _swept(request: Request, sweep: Sweep[Excitation]) -> Sweep[Excitation]:
+def _swept(request: Request, sweep: Sweep[ExcitedLevel]) -> Sweep[ExcitedLevel]:
     """Raise J until two in a row add nothing."""
     symmetries, at_once = [Symmetry(J, odd) for J in range(LARGEST_RANK + 1) for odd in (False, True)], len(resident())
     solved = functools.cache(lambda one: _excitations(request, one, sweep.count, sweep.edge))
     for first in range(0, len(symmetries), at_once := max(at_once, 1)):
-        sweep.visit(symmetries[first : first + at_once], lambda one, _: solved(one), side_by_side)
+        sweep.visit(symmetries[first : first + at_once], lambda one, _: solved(one), map_over_devices)
         if 2 + max((one.symmetry.J for one in sweep.lowest), default=0) < (first + at_once) // 2:
             break
     return sweep
 
 
-def _wanted(request: Request, wanted: int | Selection) -> tuple[list[Excitation], list[list[Excitation]]]:
+def _wanted(request: Request, wanted: int | Selection) -> tuple[list[ExcitedLevel], list[list[ExcitedLevel]]]:
     """The excited levels, and all that were met on the way, by symmetry."""
     if isinstance(wanted, int):
         sweep = _swept(request, Sweep(wanted - 1))
@@ -175,7 +175,7 @@ def response_theory(
 
 def roots_about(request: Request, wanted: int | Selection) -> Solved:
     """The ground level is always among them."""
-    ground, found, met = request.ground, list[Excitation](), list[list[Excitation]]()
+    ground, found, met = request.ground, list[ExcitedLevel](), list[list[ExcitedLevel]]()
     if (count := wanted - 1 if isinstance(wanted, int) else 6 * max(n for _, n in wanted)) > MOST_ROOTS:
         raise InputError(f"The MCRRPA gives up to {MOST_ROOTS + 1} levels: ask for fewer, or use excitations.")
     if wanted not in (1, ((SCALAR, 1),)):

@@ -26,7 +26,7 @@ from .._mbpt.brueckner import brueckner, removal_energy
 from .._mbpt.core import Core, closed_shells, core_of, lowest_outside, place, valence_basis
 from .._mbpt.core_polarization import response_of
 from .._mbpt.effective_hamiltonian import EffectiveHamiltonian
-from .._mbpt.fields import Field, Orbitals, elements
+from .._mbpt.fields import MeanField, Orbitals, elements
 from .._mbpt.orbital_basis import Span, leg_of, local, lowest_states, one_electron_matrix, positive, virtual, with_core
 from .._mbpt.partial_waves import ALL_ORDER, SCREENED, SECOND_ORDER
 from .._mbpt.structure_radiation import combine
@@ -36,7 +36,7 @@ from .._mcdf.solve import functions_at
 from .._numerics.arrays import Array
 from .._response.problem import Problem
 from .completeness import announced, first_intruder
-from .frozen import FrozenCore, closed_energy, effective_of, order_errors
+from .frozen import FrozenCore, closed_energy, effective_of, order_errors, qed_errors
 from .methods import AUTO, CI, waves_of
 from .naming import Name
 from .poles import Poles, joined
@@ -106,7 +106,7 @@ class OneElectron(FrozenCore):
         return np.array([batch[n % len(batch)] for n, batch in enumerate(found)])
 
     def induced(self, pairs: Sequence[Pair], problem: Problem, u: Array, v: Array) -> Float[Array, " pair"]:
-        fields = (Field(self.grid, response_of(problem, u[:, [n]], v[:, [n]])) for n in range(len(pairs)))
+        fields = (MeanField(self.grid, response_of(problem, u[:, [n]], v[:, [n]])) for n in range(len(pairs)))
         return np.array([V(self.orbitals[f], self.orbitals[i]).item() for V, (f, i) in zip(fields, pairs, strict=True)])
 
     def parts(self, pairs: Sequence[Pair], T: Operator, response: Polarization | None) -> tuple[dict, Array]:
@@ -281,6 +281,7 @@ def automatic(core: Core, method: CI) -> CI:
 
 def _errors(core: Core, shells: Sequence[Shell], energies: Array, method: CI) -> Float[Array, " level"] | None:
     steps, tails = np.zeros((2, len(shells)))
+    qed = [qed_errors(core, core.orbital(shell)).item() for shell in shells]
     for i, shell in enumerate(shells):
         if waves := waves_of(core.atom, (shell,), method):
             found, own = brueckner(core, shell, waves), place(shell)
@@ -288,7 +289,8 @@ def _errors(core: Core, shells: Sequence[Shell], energies: Array, method: CI) ->
             tails[i] = np.nan_to_num(waves.error(combine((np.eye(len(found.vector))[own], found.sigma))))
         elif core.shells:
             return None
-    return order_errors(energies, steps, tails, effective_of(core, method, -1) if method.core == ALL_ORDER else None)
+    sigma = effective_of(core, method, -1) if method.core == ALL_ORDER else None
+    return order_errors(np.array([energies, steps, tails, qed]), sigma)
 
 
 def one_electron(atom: Atom, wanted: int | Selection, breit: bool, basis: Basis | None, method: CI) -> Solved:

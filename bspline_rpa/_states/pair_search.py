@@ -4,6 +4,8 @@ import dataclasses
 import math
 
 import numpy as np
+import scipy.linalg
+from jaxtyping import Float
 
 from .._atom.atom import Atom
 from .._atom.lowest import warn_if_core_is_excited
@@ -13,16 +15,18 @@ from .._ci.space import Space
 from .._errors import ConvergenceError, InputError, warn
 from .._mbpt.core import closed_shells, core_of, valence_basis
 from .._mbpt.orbital_basis import local, one_electron_matrix
+from .._mbpt.pair_ci import PairHamiltonian
 from .._mbpt.partial_waves import ALL_ORDER, SCREENED
 from .._mcdf.box import DISTORTED
-from .frozen import closed_energy, order_errors
+from .._numerics.arrays import Array
+from .frozen import closed_energy, order_errors, qed_errors
 from .methods import AUTO, CI
 from .naming import Name
 from .pair_names import pair_names
 from .pair_sweep import lowest_pair_levels
 from .space import Selection
 from .theory import Solved
-from .two_electrons import TwoElectrons, hamiltonian_of, ion_of
+from .two_electrons import PairLevel, TwoElectrons, hamiltonian_of, ion_of
 
 _L_MAX, _ASYMPTOTIC = 6, 3
 
@@ -34,6 +38,14 @@ def _at_wall(theory: TwoElectrons) -> float:
         own, rows = np.equal(theory.kappas, kappa), rows[:, core.occupied(kappa) :]
         outer[np.ix_(own, own)] = rows @ local(core, kappa, core.grid.r > 0.9 * core.grid.radius) @ rows.T
     return max(2 * (C * (outer @ C)).sum() for C in map(theory.amplitudes, range(len(theory.levels))))
+
+
+def _errors(H: PairHamiltonian, levels: list[PairLevel]) -> Float[Array, " level"]:
+    h = scipy.linalg.block_diag(*(qed_errors(H.orbital_basis.core, one) for one in H.orbital_basis.sets))
+    amplitudes = (H.states(one.symmetry).amplitudes(one.vectors[0]) for one in levels)
+    qed = (2 * (C * (h @ C)).sum() for C in amplitudes)
+    rows = [(one.energy, one.energy - one.energies[-1], one.tail, x) for one, x in zip(levels, qed, strict=True)]
+    return order_errors(np.reshape(rows, (-1, 4)).T, H.effective)
 
 
 def _attempt(
@@ -58,16 +70,15 @@ def _attempt(
     coefficients = np.vstack([rows @ core.spectrum(k).coefficients[: rows.shape[1]] for k, rows in span.items()])
     resolved = limit - (atom.charge + 1) ** 2 / (2 * (top + 1) ** 2)
     orbitals = H.orbital_basis.leg, coefficients, energies, core.model
-    found = np.reshape([(one.energy, one.energy - one.energies[-1], one.tail) for one in levels], (-1, 3)).T
-    errors = order_errors(found[0], found[1], found[2], H.effective) if H.effective or not core.shells else None
+    errors = _errors(H, levels) if H.effective or not core.shells else None
     return TwoElectrons(*common, method, errors, series, resolved, *orbitals, tuple(levels))
 
 
 def two_electrons(atom: Atom, wanted: int | Selection, breit: bool, basis: Basis | None, method: CI) -> Solved:
-    if method.core == SCREENED:
-        raise InputError('The screened Σ serves one valence electron: use method=br.CI(core="all-order").')
     if method.orbitals:
         raise InputError("Correlation orbitals serve one valence electron, and not the CI of two: drop orbitals.")
+    if method.core == SCREENED:
+        raise InputError('The screened Σ serves one valence electron: use method=br.CI(core="all-order").')
     if method.extrapolate and method.l_max is not None and method.l_max < _ASYMPTOTIC:
         raise InputError(f"Extrapolation needs l_max ≥ {_ASYMPTOTIC} here: raise l_max or turn extrapolation off.")
     warn_if_core_is_excited(atom, closed_shells(ion_of(atom)))

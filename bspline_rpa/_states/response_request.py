@@ -11,7 +11,7 @@ from .._basis.symmetry import SCALAR, Symmetry
 from .._ci.space import Space
 from .._errors import InputError, one_of
 from .._mcdf.box import automatic_basis
-from .._mcdf.room import require_room
+from .._mcdf.room import require_memory
 from .._mcdf.solve import rebased
 from .._response.large import problem_of
 from .._response.open_shell import open_shell
@@ -67,7 +67,7 @@ class Request:
     def in_basis(self, basis: Basis, symmetry: Symmetry = SCALAR, dense: bool = False) -> "Request":
         """The same request with the ground state converged in this basis, if a problem of this symmetry fits."""
         solution = self.ground._solution
-        require_room(dataclasses.replace(solution.model, basis=basis), symmetry, self.frozen, MATRICES, dense)
+        require_memory(dataclasses.replace(solution.model, basis=basis), symmetry, self.frozen, MATRICES, dense)
         return dataclasses.replace(self, ground=wrap(rebased(solution, basis), self.ground._automatic))
 
     def problem(self, symmetry: Symmetry, basis: Basis | None = None, dense: bool = False) -> Problem:

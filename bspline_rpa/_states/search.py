@@ -22,9 +22,9 @@ from .._basis.symmetry import SCALAR
 from .._ci.space import Space
 from .._errors import ConvergenceError
 from .._mcdf.box import COMFORTABLE, DISTORTED, automatic_basis, tail
-from .._mcdf.energy import Integrals, evaluate
+from .._mcdf.energy import RadialIntegrals, evaluate
 from .._mcdf.model import Model
-from .._mcdf.room import require_room
+from .._mcdf.room import require_memory
 from .._mcdf.solve import Solution, solve_from
 from .._mcdf.start import local_spinors, with_correlation_orbitals
 from .._mcdf.variables import position
@@ -44,7 +44,7 @@ class Found(NamedTuple):
     model: Model
     solution: Solution
     spinors: Spinors  # those of the solution's expansion
-    integrals: Integrals  # of all orbitals of the model
+    integrals: RadialIntegrals  # of all orbitals of the model
     lowest: list[Root]  # what a survey finds there
 
 
@@ -104,7 +104,7 @@ def _converged(model: Model, spinors: Spinors, occupied: Array, count: int | Non
     return Found(model, solution, used, integrals, lowest_roots(model, integrals, symmetries(space), count))
 
 
-def _under(model: Model, integrals: Integrals, energy: float) -> list[Root]:
+def _under(model: Model, integrals: RadialIntegrals, energy: float) -> list[Root]:
     """The levels below this energy to which those of the model may decay by a photon of rank one or two."""
     near = [one for one in symmetries(model.space) if any(abs(one.J - own.J) <= 2 for own, _ in model.levels)]
     return lowest_roots(model, integrals, near, MOST_LEVELS, energy)
@@ -160,7 +160,7 @@ def search(atom: Atom, space: Space, wanted: int | Selection, breit: bool, basis
     found = None
     for above in _WIDER:
         model = Model(atom, space, basis or automatic_basis(atom, space, above), breit, levels=levels)
-        require_room(model, SCALAR, frozenset(), matrices=6, dense=False)
+        require_memory(model, SCALAR, frozenset(), matrices=6, dense=False)
         may_widen = basis is None and above < _WIDER[-1]
         # A box that barely touched the orbitals has not changed which levels are the lowest.
         found = (

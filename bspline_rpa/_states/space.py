@@ -9,7 +9,7 @@ from .._atom.atom import Atom
 from .._atom.configuration import Filling, capacity, filling, parse_core
 from .._atom.shells import Shell, in_order, spell, subshells
 from .._basis.symmetry import Symmetry
-from .._ci.space import Space, census, count_states
+from .._ci.space import Space, count_states, determinant_counts
 from .._errors import InputError, integer
 from .._mcdf.space import active_shells, check_space
 
@@ -32,7 +32,9 @@ def _symmetry(twice_j: int, odd: bool) -> Symmetry:
 
 def symmetries(space: Space) -> list[Symmetry]:
     """All that the space has states of."""
-    found = {_symmetry(M, bool(odd)) for (count, M, odd) in census(space) if count == space.electrons and M >= 0}
+    found = {
+        _symmetry(M, bool(odd)) for (count, M, odd) in determinant_counts(space) if count == space.electrons and M >= 0
+    }
     return sorted(one for one in found if count_states(space, one))
 
 

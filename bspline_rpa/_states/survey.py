@@ -15,9 +15,9 @@ from .._basis.symmetry import Symmetry
 from .._ci.eigenstates import Hamiltonian, is_small
 from .._ci.entries import Entries
 from .._ci.products import one_electron_density
-from .._ci.space import Space, census, count_states
+from .._ci.space import Space, count_states, determinant_counts
 from .._ci.unprojected import Unprojected
-from .._mcdf.energy import Integrals, coefficients, evaluate
+from .._mcdf.energy import RadialIntegrals, coefficients, evaluate
 from .._mcdf.energy_tables import energy_tables
 from .._mcdf.model import Model
 from .._numerics.arrays import Array
@@ -46,7 +46,7 @@ def roots_of(selection: Selection, energies: Array, vectors: Sequence[Array]) ->
     return sorted((Root(float(E), *rest) for E, rest in zip(energies, listed, strict=True)), key=lambda root: root[:3])
 
 
-def integrals_of(model: Model, spinors: Spinors, expansion: Array) -> Integrals:
+def integrals_of(model: Model, spinors: Spinors, expansion: Array) -> RadialIntegrals:
     smallest = min(symmetries(model.space), key=lambda one: count_states(model.space, one))
     return evaluate(dataclasses.replace(model, levels=((smallest, 1),)), spinors, expansion, (), ROUGH).integrals
 
@@ -66,12 +66,12 @@ def _promising(entries: Entries, values: Array, every: Sequence[Symmetry], count
 
 
 def lowest_roots(
-    model: Model, integrals: Integrals, among: Sequence[Symmetry], count: int, below: float = math.inf
+    model: Model, integrals: RadialIntegrals, among: Sequence[Symmetry], count: int, below: float = math.inf
 ) -> list[Root]:
     """The lowest `count` of these symmetries, if they lie `below` that energy."""
     entries = dataclasses.replace(model, levels=tuple((one, 1) for one in among)).entries()
     values = coefficients(energy_tables(entries, model.forces), *integrals[1:])
-    electrons, ways = model.space.electrons, census(model.space)
+    electrons, ways = model.space.electrons, determinant_counts(model.space)
     if electrons > 2 and max(ways[electrons, electrons % 2, odd] for odd in (0, 1)) > _MANY:
         among = _promising(entries, values, among, count, below)
     hamiltonians, sweep = {one: Hamiltonian(entries, one, values) for one in among}, Sweep[Root](count, below)
@@ -95,7 +95,7 @@ def occupations(space: Space, root: Root) -> Float[Array, " a"]:
     return np.diag(D) * np.sqrt((2 * space.j + 1) / (2 * root.symmetry.J + 1))
 
 
-def ionization_limit(model: Model, integrals: Integrals) -> float:
+def ionization_limit(model: Model, integrals: RadialIntegrals) -> float:
     """The total energy of the lowest level with one electron less, in the same orbitals."""
     space = dataclasses.replace(model.space, electrons=model.space.electrons - 1)
     return (

@@ -7,7 +7,7 @@ import scipy.special
 import bspline_rpa as br
 from bspline_rpa._basis.interaction import mode_operators, modes_up_to
 from bspline_rpa._basis.multipoles import spherical_bessel
-from bspline_rpa._basis.spinors import dirac_spinors, live_size
+from bspline_rpa._basis.spinors import dirac_spinors, unpadded_size
 from bspline_rpa._basis.splines import grid_of
 
 KAPPA = np.array([-1, 1, -2, 2, -3, 3, -4])
@@ -31,7 +31,7 @@ def test_dirac_coulomb_spectrum_with_nothing_spurious(Z):
     for kappa, energies in zip(KAPPA, spinors.energies, strict=True):
         n = np.arange(kappa + 1 if kappa > 0 else -kappa, 6)
         np.testing.assert_allclose(energies[: len(n)], sommerfeld(Z, n, kappa), rtol=1e-8)
-        assert energies[half : half + live_size(half, kappa)].max() < -2 * br.units.c**2
+        assert energies[half : half + unpadded_size(half, kappa)].max() < -2 * br.units.c**2
 
 
 @pytest.mark.parametrize("Z", [1, 50, 92, 120])

@@ -16,7 +16,7 @@ from saved_examples import example, helium
 
 import bspline_rpa as br
 from bspline_rpa import units
-from bspline_rpa._atom.designations import Designation, namesakes, parse_configuration, parse_name
+from bspline_rpa._atom.designations import Designation, count_levels, parse_configuration, parse_name
 from bspline_rpa._io.listings.listings import FileLevel
 from bspline_rpa._io.listings.pairing import candidates, level_pairs
 from bspline_rpa._io.listings.tables import read_listing
@@ -250,7 +250,9 @@ def test_configurations_as_each_code_writes_them(first, second, alike):
 
 def test_the_levels_of_a_configuration_are_counted():
     """d⁵ has 37 levels and three ²D, and f⁷ has 327 levels."""
-    counts = [namesakes(parse_configuration(c), parse_name(t)) for c, t in (("3d5", ""), ("3d5", "2D5/2"), ("4f7", ""))]
+    counts = [
+        count_levels(parse_configuration(c), parse_name(t)) for c, t in (("3d5", ""), ("3d5", "2D5/2"), ("4f7", ""))
+    ]
     assert counts == [37, 3, 327]
 
 

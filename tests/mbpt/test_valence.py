@@ -15,8 +15,8 @@ from bspline_rpa._mbpt import screening
 from bspline_rpa._mbpt.core import core_of
 from bspline_rpa._mbpt.core_polarization import Vertex
 from bspline_rpa._mbpt.fields import vertices
-from bspline_rpa._mbpt.screened import Screened, emissions_of
-from bspline_rpa._mbpt.second_order import Pairs
+from bspline_rpa._mbpt.screened import Screened, root_vertices
+from bspline_rpa._mbpt.second_order import PairAmplitudes
 
 E1, SMALL = operators.multipole("E1"), br.Basis(36, 7, 50.0)
 OPERATORS = {"E1 length": E1, "E1 velocity": operators.multipole("E1", "velocity"), "weak": operators.weak()}
@@ -94,9 +94,11 @@ def test_bare_roots_give_the_second_order_of_the_pairs():
     core, shell = core_of(br.Atom("Li"), SMALL), Shell(2, 1)
     v, spectrum = core.orbital(shell), core.spectrum(shell.kappa)
     roots = [screening.core_roots(core, core.shells, rank) for rank in range(9)]
-    bare = [one for each in roots for one in emissions_of(core, core.shells, shell, each) if one.weight < 0]
+    bare = [one for each in roots for one in root_vertices(core, core.shells, shell, each) if one.weight < 0]
     by_roots = -Screened(core, shell, bare).at(v.energies[0])(np.eye(spectrum.positive)[0])
-    by_pairs = sum(Pairs(core, core.shells, 9).self_energy(shell, v, spectrum.states[: spectrum.positive]).values())
+    by_pairs = sum(
+        PairAmplitudes(core, core.shells, 9).self_energy(shell, v, spectrum.states[: spectrum.positive]).values()
+    )
     assert by_roots[0] == pytest.approx(by_pairs[0], rel=1e-3)
     np.testing.assert_allclose(by_roots[:10], by_pairs[:10], rtol=3e-2)
 
@@ -127,7 +129,7 @@ def test_the_states_on_the_nucleus_do_not_screen(monkeypatch):
 
     def shift():
         roots = screening.core_roots.__wrapped__(core, core.shells, 1)
-        sigma = Screened(core, shell, list(emissions_of(core, core.shells, shell, roots))).at(-0.2)
+        sigma = Screened(core, shell, list(root_vertices(core, core.shells, shell, roots))).at(-0.2)
         return len(roots.omega), sigma(np.eye(core.spectrum(-1).positive)[1])[1]
 
     fewer, without = shift()
@@ -141,7 +143,7 @@ def test_bare_roots_screen_nothing():
     core, shell = core_of(br.Atom("Li"), SMALL), Shell(2, 1)
     roots, vector = screening.core_roots(core, core.shells, 1), np.ones(core.spectrum(shell.kappa).positive)
     dressed, bare = (
-        Screened(core, shell, list(emissions_of(core, core.shells, shell, one))).at(-0.1)(vector)
+        Screened(core, shell, list(root_vertices(core, core.shells, shell, one))).at(-0.1)(vector)
         for one in (roots, screening.bare_roots(roots))
     )
     assert abs(bare).max() < 1e-10 * abs(dressed).max()

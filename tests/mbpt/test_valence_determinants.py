@@ -15,8 +15,8 @@ from bspline_rpa._atom.shells import parse_shells
 from bspline_rpa._basis.symmetry import Symmetry, connects
 from bspline_rpa._basis.wigner import j_of, sign, three_j
 from bspline_rpa._mbpt.core import core_of, place
-from bspline_rpa._mbpt.fields import Density, Field, coulomb_modes
-from bspline_rpa._mbpt.second_order import Pairs
+from bspline_rpa._mbpt.fields import Density, MeanField, coulomb_modes
+from bspline_rpa._mbpt.second_order import PairAmplitudes
 from bspline_rpa._mbpt.structure_radiation import ExternalLine, Insertion, centre, energy_derivative, top_and_bottom
 
 HOLES = parse_shells("2s 2p", "holes")
@@ -97,7 +97,7 @@ def dot(left, right):
 @pytest.fixture(scope="module")
 def model():
     core = core_of(br.Atom("Na"), br.Basis(24, 6, 25.0))
-    pairs = Pairs(core, HOLES, 2)
+    pairs = PairAmplitudes(core, HOLES, 2)
     for kappa in pairs.rows[0]:
         pairs.rows[0][kappa] = rows = np.array([place(s) for s in EMPTY if s.kappa == kappa])
         pairs.sets[0][kappa] = core.spectrum(kappa).states[rows]
@@ -111,7 +111,7 @@ def polarized(core, symmetry, t, omega):
         gap = orbitals[a].energies[0] - orbitals[p].energies[0]
         rows += [(p, a, t[p, a] / (gap + omega)), (a, p, t[a, p] / (gap - omega))]
     kappa, values = np.array([s.kappa for s in SHELLS]), np.array([x.values[0] for x in orbitals])
-    field = Field(core.grid, Density(symmetry, kappa, values, *map(np.array, zip(*rows, strict=True))))
+    field = MeanField(core.grid, Density(symmetry, kappa, values, *map(np.array, zip(*rows, strict=True))))
     return np.array([[field(bra, ket)[0, 0, 0] for ket in orbitals] for bra in orbitals])
 
 

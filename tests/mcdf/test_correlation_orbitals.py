@@ -12,7 +12,7 @@ from bspline_rpa._atom.shells import Shell
 from bspline_rpa._mbpt import variational
 from bspline_rpa._mbpt.core import core_of
 from bspline_rpa._mbpt.correlation_orbitals import correlation_orbitals
-from bspline_rpa._mbpt.second_order import Block, Pairs, pair_momenta
+from bspline_rpa._mbpt.second_order import Block, PairAmplitudes, pair_momenta
 from bspline_rpa._tools import cli
 
 SMALL, ALL = br.Basis(30, 7, 40.0), 40
@@ -45,7 +45,7 @@ def lowest_hylleraas(source, cost, weight, count, shared):
 )
 def test_the_orbitals_are_those_of_a_brute_force_minimization(p, q, n):
     core, shell = core_of(br.Atom("Na"), SMALL), Shell(3, -2)
-    pairs, v = Pairs(core, (Shell(2, -2),), 2), core.orbital(shell)
+    pairs, v = PairAmplitudes(core, (Shell(2, -2),), 2), core.orbital(shell)
     for kappa, rows in pairs.rows[0].items():
         pairs.rows[0][kappa] = rows[[0, 8, 12, 15, 17]]
         pairs.sets[0][kappa] = core.spectrum(kappa).states[pairs.rows[0][kappa]]
@@ -118,7 +118,7 @@ def test_bad_numbers_are_refused(orbitals):
 
 def test_a_level_without_correlation_refuses_them():
     with pytest.raises(br.InputError, match="no correlation"):
-        br.hyperfine("Li", "2s", correlation=br.Correlation(orbitals=1))
+        br.hyperfine("Li", "2s", "df+rpa", correlation=br.Correlation(orbitals=1))
 
 
 def test_orbitals_that_do_not_converge_raise(monkeypatch):

@@ -9,7 +9,7 @@ import bspline_rpa as br
 from bspline_rpa._basis.operators import scalar_potential
 from bspline_rpa._basis.symmetry import SCALAR, Symmetry
 from bspline_rpa._mcdf.matrices import apply, assemble
-from bspline_rpa._response.between import Oscillation, Pair
+from bspline_rpa._response.between import ExcitedPair, ExcitedState
 from bspline_rpa._response.problem import Problem
 
 BASIS = br.Basis(size=24, order=6, radius=6.0)
@@ -63,7 +63,7 @@ def test_element_between_two_oscillations(phase):
     ci, oscillations, steps = oracle.from_package(SCALAR, solution.state.ci), [], []
     for problem in (Problem(solution, Symmetry(1, True)), Problem(solution, Symmetry(2, False))):
         x = inside(problem, chosen) * random.standard_normal(len(problem.metric))
-        oscillations.append(Oscillation(problem, 2 * x * (phase == 1), 2 * x * (phase == 1j)))
+        oscillations.append(ExcitedState(problem, 2 * x * (phase == 1), 2 * x * (phase == 1j)))
         steps.append(oracle.displacement(problem, chosen, ci, x))
     directions = [np.concatenate(parts, axis=-1) for parts in zip(steps[0][0], steps[1][0], strict=True)]
     (f, f_ci), (i, i_ci) = (np.split(x, [len(d[0])]) for d, x in steps)
@@ -75,4 +75,4 @@ def test_element_between_two_oscillations(phase):
         )
 
     expected = jax.jacfwd(jax.jacfwd(dipole, 0), 1)(0.0, 0.0) / -np.sqrt(2 / 15)  # (−1)^J (1 1 2; 0 0 0)
-    assert Pair(*oscillations).element(scalar_potential(1, r)) == pytest.approx(float(expected), rel=1e-7)
+    assert ExcitedPair(*oscillations).element(scalar_potential(1, r)) == pytest.approx(float(expected), rel=1e-7)

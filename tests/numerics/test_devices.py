@@ -179,16 +179,16 @@ def test_a_card_is_asked_for_its_own_memory(monkeypatch):
     monkeypatch.setattr(room, "resident", lambda: (card,))
     monkeypatch.setattr(memory, "available_bytes", lambda: 1e8)
     with pytest.raises(br.InputError, match=r"on gpu:1, and 0\.2 GB is free"):
-        room.require_room(model, DIPOLE, frozenset(), 9)
+        room.require_memory(model, DIPOLE, frozenset(), 9)
     card.memory_stats = lambda: {"bytes_limit": 1e10}
-    room.require_room(model, DIPOLE, frozenset(), 9)  # the host need not hold the matrices
+    room.require_memory(model, DIPOLE, frozenset(), 9)  # the host need not hold the matrices
 
 
 def test_an_order_beyond_the_eigensolvers_is_refused(monkeypatch):
     monkeypatch.setattr(memory, "available_bytes", lambda: 1e15)
     model = dataclasses.replace(ground("He")._solution.model, basis=br.Basis(1000))
     with pytest.raises(br.InputError, match="eigensolvers end at 32,766"):
-        room.require_room(dataclasses.replace(model, space=space_of(br.Atom("Xe"), None)), DIPOLE, frozenset(), 9)
+        room.require_memory(dataclasses.replace(model, space=space_of(br.Atom("Xe"), None)), DIPOLE, frozenset(), 9)
 
 
 @pytest.mark.parametrize("device", ["tpu", "cpu:7", "abacus", 0, [], ""])

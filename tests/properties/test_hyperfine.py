@@ -250,7 +250,7 @@ def test_results_are_pytrees_that_plot(sodium):
         ("Na", "3p3/2", {"spin": 1.5, "moment": 1}, "depend on the quadrupole moment"),
         ("Na", "3s", {"relaxed": True}, "frozen core"),
         ("Na", "3s", {"basis": 60}, "basis must be"),
-        ("Na", "3s", {"correlation": br.Correlation("2p")}, "no correlation to restrict"),
+        ("Na", "3s", {"level": "df+rpa", "correlation": br.Correlation("2p")}, "no correlation to restrict"),
         ("Na", "3s", {"level": "full", "correlation": "2p"}, "correlation must be"),
         ("Na", "3s", {"level": "full", "correlation": br.Correlation("3p")}, "not in the core"),
         ("Na", "3s", {"level": "full", "correlation": br.Correlation(l_max=2)}, "l_max ≥ 4"),
@@ -305,4 +305,4 @@ def test_command_draws_and_refuses(command, tmp_path):
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
     assert "drop --breakdown" in command(f"Li 2s --breakdown --plot {tmp_path / 'b.png'}", 2).err
     assert "not one electron outside" in command("Mg 3s", 2).err
-    assert "no correlation to restrict" in command("Li 2s --l-max 5", 2).err
+    assert "no correlation to restrict" in command("Li 2s --level df --l-max 5", 2).err

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 import bspline_rpa as br
 from bspline_rpa._basis.operators import scalar_potential
 from bspline_rpa._basis.symmetry import Symmetry
-from bspline_rpa._properties.level_hyperfine import expectation
 from bspline_rpa._response import of_levels as response
 from bspline_rpa._response.polarizability import static_field
 from bspline_rpa._response.resolvent import Resolvent
@@ -53,7 +52,7 @@ def test_polarization_against_a_finite_field():
     below, here, above = (br.levels(point("Be+", Z=4 + x), "2s 2p", basis=basis) for x in (-step, 0, step))
     field = br.operators.potential(lambda r: -1 / r)
     plain, polarized = (
-        np.diff([sum(expectation(here._theory, i, how, field).rows.values()) / np.sqrt(2) for i in (0, 1)]).item()
+        np.diff([br.matrix_element(here[i], here[i], field, how).z_component for i in (0, 1)]).item()
         for how in ("df", "df+rpa")
     )
     finite = (above.energy[1] - below.energy[1]) / (2 * step)
@@ -78,7 +77,7 @@ def test_a_level_of_j_0_responds_as_the_ground_state():
 
 
 def test_hydrogen_in_a_field():
-    found = br.levels(point("H", c=1e4), count=1)
+    found = br.levels(point("H", c=1e4), count=1, recoil=False)
     assert [br.polarizability(found[0]), br.polarizability(found, rank=3)] == pytest.approx([4.5, 131.25], rel=1e-5)
     assert br.c6(found) == pytest.approx(6.499027, rel=1e-5)
 

@@ -134,5 +134,5 @@ def test_the_uncertainties_of_helium_count_what_is_switched_off():
 
 def test_the_uncertainty_of_hydrogen_is_its_recoil():
     """α goes as the inverse cube of the reduced mass."""
-    found = br.polarizability_breakdown(br.levels("H", count=1)[0])
+    found = br.polarizability_breakdown(br.levels("H", count=1, recoil=False)[0])
     assert found.scalar_uncertainty == pytest.approx(4.5 * 3 / 1836.15, rel=0.01)

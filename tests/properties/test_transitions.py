@@ -5,7 +5,7 @@ from common import ground
 import bspline_rpa as br
 from bspline_rpa._basis.operators import DENSITY, Operator, Term
 from bspline_rpa._basis.symmetry import Symmetry
-from bspline_rpa._response.between import Oscillation, Pair
+from bspline_rpa._response.between import ExcitedPair, ExcitedState
 from bspline_rpa._response.lowest import find_roots
 from bspline_rpa._response.problem import Problem
 
@@ -13,7 +13,7 @@ from bspline_rpa._response.problem import Problem
 def oscillations(state, J, odd, count):
     problem = Problem(state._solution, Symmetry(J, odd))
     roots = find_roots(problem, count)
-    return roots.energy, [Oscillation(problem, u, v) for u, v in zip(roots.u.T, roots.v.T, strict=True)]
+    return roots.energy, [ExcitedState(problem, u, v) for u, v in zip(roots.u.T, roots.v.T, strict=True)]
 
 
 def find(decays, upper, lower, kind):
@@ -59,7 +59,7 @@ def test_angular_momentum_is_exact(ion, active):
     J = Operator(
         Symmetry(1, False), (Term(DENSITY, lambda a, b: (a == b) * np.sqrt((b**2 - 0.25) * 2 * abs(b)), one, 1),)
     )
-    elements = [[Pair(final, initial).element(J) for initial in states] for final in states]
+    elements = [[ExcitedPair(final, initial).element(J) for initial in states] for final in states]
     np.testing.assert_allclose(elements, np.sqrt(30) * np.eye(2), atol=1e-7)
 
 

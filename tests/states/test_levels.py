@@ -110,7 +110,7 @@ def test_the_valence_complex(ion, active):
 
 
 def test_hydrogen_is_exact():
-    found = br.levels(br.Atom("Ne9+", nucleus=br.Point()), count=4)
+    found = br.levels(br.Atom("Ne9+", nucleus=br.Point()), count=4, qed=False, recoil=False)
     c, n, k = br.units.c, np.array([1, 2, 2, 2]), found.J + 0.5
     exact = c**2 / np.sqrt(1 + (10 / c / (n - k + np.sqrt(k**2 - (10 / c) ** 2))) ** 2) - c**2
     assert found.total_energy == pytest.approx(exact, rel=1e-8)
@@ -157,12 +157,12 @@ REFUSED = {
     "Cannot read '3P'": lambda: br.levels("O2+", select={"3P": 1}),
     "drop count": lambda: br.levels("O2+", count=3, select={"0+": 1}),
     'open shell 2p\\^2.*active="2s 2p"': lambda: br.levels("O2+", "2s"),
-    "give one of them": lambda: br.levels("Na", "3s", correlation=br.Correlation()),
-    "one or two electrons.*active": lambda: br.levels("P", correlation=br.Correlation()),
+    "names its own shells": lambda: br.levels("Na", active="3s", method=br.MCDF("3s 3p")),
+    "one or two electrons.*MCDF": lambda: br.levels("P", correlation=br.Correlation()),
     "not bound": lambda: br.levels("He-", "2s", basis=br.Basis(40, 6, 30.0)),
     "reference of J=0": lambda: br.excitations(br.levels("Li", "2s")),
     "reference of J=0, not": lambda: br.photoionization(br.levels("Li", "2s")[0], 1.0),
-    "takes only rank": lambda: br.transitions(br.levels("Li", "2s"), count=3),
+    "takes only levels, rank": lambda: br.transitions(br.levels("Li", "2s"), count=3),
     "to another level": lambda: br.transitions(br.levels("Li", "2s")),
     "br.levels": lambda: br.ground_state("Na"),
 }

@@ -105,7 +105,7 @@ def test_fewer_levels_than_were_asked_for():
 
 
 def test_a_stated_core_is_blamed_only_if_the_hole_is_in_it():
-    assert 'use active="3d 4s"' in told(br.levels, br.Atom("Fe+", core="[Ar]"), "3d", 4)[1]
+    assert 'use method=br.MCDF(active="3d 4s")' in told(br.levels, br.Atom("Fe+", core="[Ar]"), "3d", 4)[1]
     assert "state a smaller core" in told(br.levels, br.Atom("B", core="1s 2s"), "2p", 3)[1]
 
 

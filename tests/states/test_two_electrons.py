@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 import pytest
-from common import quietly
+from common import OFF, quietly
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -28,7 +28,7 @@ FEW_WAVES = br.Correlation(l_max=2, extrapolate=False, screening=False)
 
 @functools.cache
 def helium():
-    return br.levels(br.Atom("He", nucleus=br.Point(), c=5000.0), count=7)
+    return br.levels(br.Atom("He", nucleus=br.Point(), c=5000.0), count=7, **OFF)
 
 
 @functools.cache
@@ -237,7 +237,9 @@ def test_the_dressed_hyperfine_operator_is_that_of_second_order():
     core, operator = theory.core, br.operators.magnetic_hyperfine("point")
     h = one_electron_matrix(core, theory.effective.orders[0].one, -1)
     span, T = {-1: with_core(core, -1, lowest_states(h, 12))}, operator._build(core.atom, core.grid, 0.0)
-    ours = {name: t[-12, -12, 0] for name, t in theory.effective_operator(span, T, theory.static(T)[1]).items()}
+    ours = {
+        name: t[-12, -12, 0] for name, t in theory.effective_operator(span, T, theory.response(T, np.zeros(1))).items()
+    }
     full = br.matrix_element("Na", "3s", operator, "3s", "full", correlation=correlation, basis=core.basis)
     assert sum(ours.values()) == pytest.approx(full.reduced, rel=5e-3)
     assert min(abs(ours[f"correlation ({n})"]) for n in (1, 2)) > 0.015 * abs(full.reduced)
@@ -255,9 +257,9 @@ def test_tensor_polarizability_of_one_electron():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: br.levels("N", correlation=br.Correlation()), "one or two electrons.*active"),
-        (lambda: br.levels("C", correlation=br.Correlation()), "one or two electrons.*active"),
-        (lambda: br.levels("Ne", correlation=br.Correlation()), "one or two electrons.*active"),
+        (lambda: br.levels("N", correlation=br.Correlation()), "one or two electrons.*MCDF"),
+        (lambda: br.levels("C", correlation=br.Correlation()), "one or two electrons.*MCDF"),
+        (lambda: br.levels("Ne", correlation=br.Correlation()), "one or two electrons.*MCDF"),
         (lambda: br.levels("Be", correlation=br.Correlation(orbitals=1)), "drop orbitals"),
         (lambda: br.levels("Be", correlation=True), "must be None or a Correlation"),
         (lambda: br.polarizability(beryllium()[0], 0.5), "ionizes"),
@@ -272,10 +274,10 @@ def test_tensor_polarizability_of_one_electron():
         (lambda: br.magic_wavelengths(beryllium()[0], beryllium()[0], 0.05, 0.06), "choose two"),
         (lambda: br.magic_wavelengths(beryllium()[0], beryllium()[1], 0.05, 0.05), "two different ends"),
         (lambda: br.magic_wavelengths(beryllium()[0], beryllium()[2], 0.05, 0.06, m=(0, 2)), "no sublevel"),
-        (lambda: br.magic_wavelengths(beryllium()[0], helium()[1], 0.05, 0.06), "one atom"),
+        (lambda: br.magic_wavelengths(beryllium()[0], br.levels("H", 1)[0], 0.05, 0.06), "one atom"),
         (lambda: br.tune_out_wavelengths(beryllium(), 0.05, 0.06), "single levels"),
         (lambda: br.tune_out_wavelengths(br.levels("Be", "2s 2p", 5)[0], 0.05, 0.06), "whole spectrum"),
-        (lambda: br.hyperfine(beryllium()[2], "brueckner"), "level"),
+        (lambda: br.hyperfine(beryllium()[2], "brueckner"), "approximation"),
     ],
 )
 def test_what_cannot_be_done_is_refused(call, message):

@@ -16,7 +16,7 @@ from unittest import mock
 import jax
 import jax.numpy as jnp
 import pytest
-from common import ground, told
+from common import ground, quietly, told
 
 import bspline_rpa as br
 from bspline_rpa._properties.derivatives.tracing import _in_callback
@@ -42,7 +42,8 @@ def messages():
             elif isinstance(node, ast.Call) and getattr(node.func, "id", "") == "davidson":
                 yield ": ".join(map(text_of, node.args[5:]))
             elif isinstance(node, ast.Assign) and getattr(node.targets[0], "id", "") in (
-                "CURE",
+                "USE_FROZEN_CORE",
+                "USE_SECOND_ORDER",
                 "USE_LEVELS",
                 "_SMOOTH",
             ):
@@ -63,7 +64,7 @@ def said(call, *args, **kwargs):
 
 def keywords(advice, **names):
     """As in active="2s 2p" or rank=1."""
-    found = re.findall(r'\b([a-z_0-9]+)=("[^"]*"|\w+(?:\([^)]*\))?)', advice)
+    found = re.findall(r'\b([a-z_0-9]+)=("[^"]*"|[\w.]+?\([^)]*\)|\w+)', advice)
     return {key: eval(value, NAMES | names) for key, value in found if key != "physical"}
 
 
@@ -135,12 +136,8 @@ def gains(name, *args, **kwargs):
     return lambda: br.levels(*args, **kwargs), follow
 
 
-def screening_off(call):
-    return call, lambda advice: call(correlation=calls(advice)[0])
-
-
-def iron(state="4f5/2", level="brueckner", **options):
-    return br.valence_state("Fe7+", state, level, **options)
+def iron(method):
+    return br.levels("Fe7+", select={"5/2-": 1}, method=method)
 
 
 def sodium_like(**options):
@@ -197,7 +194,7 @@ PYTHON = {
         lambda: jax.jit(lambda Z: _in_callback(lambda _: {"3d": 0.0}, {"4s": 0.0}, {"Z": Z}))(22.0),
         lambda advice: calls(advice, Z=22.0),
     ),
-    "have derivatives at the levels": (
+    "have derivatives in the approximations": (
         lambda: jax.grad(lambda c: br.hyperfine(br.Atom("Li", c=c), "2s", "df", relaxed=True).a_mhz)(137.0),
         lambda advice: [
             jax.grad(lambda c, x=x: br.hyperfine(br.Atom("Li", c=c), "2s", x).a_mhz)(137.0) for x in quoted(advice)
@@ -207,14 +204,24 @@ PYTHON = {
         lambda: slope_of(lambda r, a: -0.1 * (r < a)),
         lambda advice: slope_of(lambda r, a: -0.1 * eval(re.search(r"jax.*\)", advice)[0], NAMES, {"r": r, "a": a})),
     ),
-    "did not converge (residual": patched(
+    'use method=br.CI(core="second-order")': patched(
         "bspline_rpa._mbpt.coupled_cluster._MOST_STEPS",
         1,
-        screening_off(lambda **options: br.levels("B+", count=2, **{"correlation": br.Correlation()} | options)),
+        with_keywords(br.levels, "Li", 1, method=br.CI(core="all-order")),
     ),
-    "use Correlation(screening=False)": screening_off(
-        lambda **options: br.valence_state("Cu", "4d3/2", "full", **options)
+    'use method=br.CI(core="frozen")': with_keywords(iron, method=br.CI()),
+    "The screened Σ serves": with_keywords(br.levels, "He", 1, method=br.CI(core="screened")),
+    "has more, or none": with_keywords(br.levels, "O2+", 5, method=br.CI()),
+    "into the whole basis: use": (
+        lambda: br.levels("Li", 1, br.CI(external=0)),
+        lambda advice: br.levels("Li", 1, br.CI(**keywords(advice))),
     ),
+    "references must be shells": with_each_quoted(br.CI, []),
+    "method must be None": (
+        lambda: br.levels("H", 1, "ci"),
+        lambda advice: [br.levels("He", 1, m) for m in calls(advice)],
+    ),
+    "belongs to single levels: pass found[0] or": (lambda: br.hyperfine(oxygen()), lambda _: br.hyperfine(oxygen()[1])),
     "no hyperfine structure": (lambda: br.hyperfine(helium(), "1s"), calls),
     "This needs": (lambda: br._errors.optional("absent", "plot"), has_extra),
     "There is no device": (lambda: br.ground_state("He", device="gpu"), has_extra),
@@ -230,14 +237,9 @@ PYTHON = {
         ),
     ),
     "Two equal dipole photons": with_each_quoted(lambda kind: br.two_photon_lines(helium(), kind, 1), "E1"),
-    "share their orbitals here": (lambda: br.levels("Ne", count=5), lambda _: br.excitations(br.ground_state("Ne"))),
-    'use active="{}"': gains("4s", "Al", count=8),
-    "select lower levels": with_keywords(
-        lambda correlation=br.Correlation(), **options: br.levels(  # noqa: B008
-            "Fe7+", select={"5/2-": 1}, correlation=None if options else correlation, **options
-        )
-    ),
-    "which the active space lacks": with_keywords(br.levels, "O2+", active="2s"),
+    "share their orbitals here": with_keywords(br.levels, "Ne", 5),
+    'use method=br.MCDF(active="{}")': gains("4s", "Al", count=8),
+    "which the active space lacks": with_keywords(br.levels, "O2+", method=br.MCDF("2s")),
     "energies must map": (
         lambda: br.transitions(oxygen(), energies=3),
         lambda advice: br.transitions(oxygen(), energies=eval(re.search("{.*}", advice)[0])),
@@ -301,19 +303,8 @@ PYTHON = {
         lambda: br.isotope_shifts(helium()).shift_mhz,
         lambda _: [br.isotope_shifts(helium(), isotopes=(3, 4)).shift_mhz, br.isotope_shifts(helium()).between(3, 4)],
     ),
-    "Brueckner orbital {} of": patched(
-        "bspline_rpa._numerics.davidson._MOST_STEPS",
-        1,
-        with_level(lambda level: br.hyperfine("B2+", "2s", level), level="full"),
-    ),
-    "with its neighbours": (
-        lambda: br._mbpt.brueckner._check_identity(lithium()._theory.core, "2s", 0.4),
-        lambda advice: br.hyperfine("Li", "2s", *quoted(advice)),
-    ),
-    "where second order has no meaning": with_level(iron, level="brueckner"),
-    "use closer states": with_level(
-        lambda level: br.matrix_element("Li", "2p1/2", br.operators.multipole("E1"), "2s", level, omega=5.0),
-        level="df+rpa",
+    "use closer states": with_keywords(
+        lambda **x: br.matrix_element((found := lithium())[1], found[0], br.operators.multipole("E1"), omega=5.0, **x)
     ),
     "No single photon has J = 0": (lambda: br.operators.multipole("E0"), lambda _: br.operators.potential(lambda r: r)),
 }
@@ -325,9 +316,7 @@ COMMANDS = {
     ),
     "--range needs both": ("magic Li 2S1/2 --range 700nm", 'magic Li "2s 2S1/2" --range 700nm 900nm'),
     "dipole polarizability alone": ("polarizability H --breakdown --c6", "polarizability H --breakdown"),
-    "add --levels": ("transitions Ne8+ --no-polarization", "transitions Ne8+ --no-polarization --levels 3"),
     "drop one": ("transitions O2+ --count 4 --levels 5", "transitions O2+ --count 4", "transitions O2+ --levels 5"),
-    "do not apply to": ("compare C2+ levels.csv --active 2sp --method tda", "compare C2+ levels.csv --active 2sp"),
     "names no unit": ("compare He bare.csv", "compare He bare.csv --unit eV"),
     "no measured thresholds": (
         "photoionization He --energy 40 --stieltjes --threshold 1s=24.6",
@@ -342,7 +331,6 @@ COMMANDS = {
     ),
     "name its state": ("hyperfine Li --relaxed --level df --levels 1", "hyperfine Li 2s --relaxed --level df"),
     "Cannot read --select": ("levels B --select x:y", "levels B --select 1/2-:1 3/2+:2"),
-    "not to the levels of": ("lines Ar13+ --method tda", "lines Ar13+"),
     "drop their number": ("levels B --select 1/2-:1 --count 2", "levels B --select 1/2-:1"),
     "no radius": (
         "ground He --nucleus point --rms-fm 2",
@@ -356,7 +344,6 @@ COMMANDS = {
     ),
     "writes HDF5": ("ground He --output a.csv", "ground He --output a.h5", "ground He --csv", "ground He --json"),
     "or drop --multipole": ("breakdown H --multipole E1 --select 1/2+:1", "breakdown H --select 1/2+:1"),
-    "add --multipole": ("breakdown Ne8+ --method tda", "breakdown Ne8+ --method tda --multipole E1 --count 1"),
     "--help`": ("ground", "ground --help"),
 }
 # These name a field, a file or a signature, and ask for nothing to be typed. test_scan_workers.py has the last.
@@ -374,7 +361,7 @@ def test_every_option_that_a_message_names_exists():
     flags = {flag for command in commands.values() for flag in command._option_string_actions}
     public = [one for one in map(vars(br).get, br.__all__) if callable(one) and not isinstance(one, type)] + [
         br.Atom,
-        br.Correlation,
+        br.CI,
     ]
     parameters = {name for one in public for name in inspect.signature(one).parameters} | {"polarization", "physical"}
     for message in (*MESSAGES, *(words for _, words, _ in cli.advice._WORDS)):
@@ -396,6 +383,14 @@ def test_in_python(key):
     result, warnings = told(follow, advice)
     assert result is not None and (not isinstance(result, list) or result)
     assert key not in warnings
+
+
+@pytest.mark.slow
+def test_a_call_without_a_method_gets_advice_in_its_own_words():
+    advice = said(br.valence_state, "Fe7+", "4f5/2", "brueckner")
+    assert br.valence_state("Fe7+", "4f5/2", *quoted(advice)).energy < 0
+    advice = said(br.valence_state, "Cu", "4d3/2", "full")
+    assert quietly(br.valence_state, "Cu", "4d3/2", "full", correlation=calls(advice)[0]).energy < 0
 
 
 @pytest.fixture
@@ -433,12 +428,14 @@ def test_on_the_command_line(key, run):
         pytest.param("levels W8+", marks=pytest.mark.slow),
         pytest.param("levels Fe7+", marks=pytest.mark.slow),
         pytest.param("hyperfine Fe7+ 4f5/2 --level full", marks=pytest.mark.slow),
-        pytest.param("polarizability N5+ --breakdown", marks=pytest.mark.slow),
+        pytest.param("polarizability N5+ --breakdown --method mcdf", marks=pytest.mark.slow),
     ],
 )
 def test_the_command_gives_the_advice_of_the_library_as_its_own_options(line, run):
     message = run(line)[2].splitlines()[-1]
-    (option,) = re.findall(r'--[a-z0-9-]+(?: "[^"]*"| df\S*?(?=\.$| )| brueckner| 0\b)?', message)
+    (option,) = re.findall(
+        r'(?:--method mcdf )?--[a-z0-9-]+(?: "[^"]*"| df\S*?(?=\.$| )| brueckner| ci| 0\b)?', message
+    )
     status, _, again = run(f"{line} {option}")
     assert (status, message in again) == (0, False)
     assert not re.search(r"[a-z]=|br\.", message)

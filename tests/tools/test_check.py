@@ -12,7 +12,7 @@ from test_cli import run  # noqa: F401
 
 import bspline_rpa as br
 from bspline_rpa._io.table import Column, Table
-from bspline_rpa._properties.polarizability import polarizabilities
+from bspline_rpa._released import polarizabilities
 from bspline_rpa._tools.checks import convergence
 from bspline_rpa._tools.checks.digits import column_digits, shared_digits
 from bspline_rpa._tools.cli import commands

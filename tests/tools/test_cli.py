@@ -59,7 +59,9 @@ def test_ground_and_polarizability(run):
     document = json.loads(run("ground", "Be", "--active", "2s,2p", "--rms-fm", "2.519", "--size", "50", "--json").out)
     assert document["ground_energy_hartree"] == pytest.approx(-14.61970639338, rel=1e-8)
     assert document["basis"] == {"size": 50, "order": 8, "radius_bohr": 40.0}
-    document = json.loads(run("polarizability", "He", "--omega", "0", "0.5i", "--c6", "--json").out)
+    document = json.loads(
+        run("polarizability", "He", "--method", "mcrrpa", "--omega", "0", "0.5i", "--c6", "--json").out
+    )
     static, imaginary = (row["alpha_au"] for row in document["polarizabilities"])
     assert imaginary < static == pytest.approx(1.3220303, rel=1e-5)
     assert document["polarizabilities"][0]["c6_au"] == pytest.approx(1.375, abs=1e-3)

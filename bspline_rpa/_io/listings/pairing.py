@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from ..._atom.designations import Designation, namesakes
+from ..._atom.designations import Designation, count_levels
 from ..._numerics.arrays import Array
 from .listings import FileLevel
 
@@ -23,7 +23,7 @@ _SAME = 0.02  # the misfit within which two rows are two values for one level
 _FAR = 200.0  # a factor of two in energy, which casts doubt even on a name
 
 
-class Pairs(NamedTuple):
+class Assignment(NamedTuple):
     """For each of theirs: the index of ours or −1, whether names gave it, and whether another might be right."""
 
     partner: Array
@@ -69,13 +69,13 @@ def candidates(theirs: Sequence[FileLevel], ours: Sequence[FileLevel]) -> Candid
         found = {ours[k].designation.configuration for k in fits} - {None}
         if told.configuration and len(found) == 1:
             fits = [k for k in fits if ours[k].designation.configuration]
-            lacking[i] = len(fits) < namesakes(found.pop() or frozenset(), told)
+            lacking[i] = len(fits) < count_levels(found.pop() or frozenset(), told)
             settled[i] = not lacking[i]
         allowed[i, [k for k in fits if settled[i] or level.is_ground in (None, ours[k].is_ground)]] = True
     return Candidates(allowed, settled, lacking)
 
 
-def paired(misfit: Float[Array, "theirs ours"], among: Candidates, far: Array | None = None) -> Pairs:
+def paired(misfit: Float[Array, "theirs ours"], among: Candidates, far: Array | None = None) -> Assignment:
     """`far` is the misfit in energy alone, if `misfit` holds more."""
     from scipy.optimize import linear_sum_assignment  # slow to import
 
@@ -96,7 +96,7 @@ def paired(misfit: Float[Array, "theirs ours"], among: Candidates, far: Array | 
         is_close = not by_name[i] and (rival < own + _RIVAL or is_poor or among.lacking[i])
         doubtful[i] = is_close or contested[i] or far[i, partner[i]] > _FAR
     doubtful |= _interchangeable(misfit, partner, rest[partner[rest] >= 0], among.settled)
-    return Pairs(partner, by_name, doubtful)
+    return Assignment(partner, by_name, doubtful)
 
 
 def _contested(partner: Array, far: Array) -> tuple[Array, Array]:
@@ -121,7 +121,7 @@ def _interchangeable(misfit: Array, partner: Array, rows: Array, settled: Array)
     return doubtful
 
 
-def level_pairs(theirs: Sequence[FileLevel], ours: Sequence[FileLevel], among: Candidates) -> Pairs:
+def level_pairs(theirs: Sequence[FileLevel], ours: Sequence[FileLevel], among: Candidates) -> Assignment:
     """Where LS coupling fails, two levels may bear each other's names, and then lie in the other order."""
     pairs = paired(level_misfit(theirs, ours), among)
     groups = defaultdict[Designation, list[tuple]](list)

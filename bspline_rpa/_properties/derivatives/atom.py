@@ -9,19 +9,19 @@ from ..._atom.atom import Atom
 from ..._atom.corrections import Corrections
 from ..._atom.nucleus import (
     Fermi,
-    Layers,
+    NuclearQuadrature,
     Point,
     Uniform,
     fermi_layers,
     fermi_potential,
-    improved_half,
+    half_radius_step,
     uniform_layers,
     uniform_potential,
 )
 from ..._basis.corrections import has_nonlocal, nonlocal_matrix
 from ..._basis.spinors import Spinors, Splines, among_primitives, on_grid, splines_of
 from ..._basis.splines import Grid
-from ..._basis.surroundings import Projection, Surroundings, further_potential, levelled, projection
+from ..._basis.surroundings import DiracParameters, Projection, external_potential, levelled, projection
 from ..._numerics.arrays import Array, xp
 from ..._numerics.kernels import pytree, static
 
@@ -51,14 +51,14 @@ class AtomPoint:
             numbers["rms_fm"] = nucleus.rms_fm
         if atom._corrections.normal:
             numbers["normal"] = atom._corrections.normal
-        further = projection(grid) if "potential" in names else further_potential(atom, grid)
+        further = projection(grid) if "potential" in names else external_potential(atom, grid)
         numbers = {name: np.asarray(value, float) for name, value in numbers.items()}
         included = atom._corrections._replace(normal=0.0, specific=0.0)
         return cls(
             numbers, splines_of(grid), nucleus._potential(grid.r), further, type(nucleus), "c" in names, included
         )
 
-    def surroundings(self, given: Parameters) -> Surroundings:
+    def surroundings(self, given: Parameters) -> DiracParameters:
         now, r, nucleus = self.numbers | given, self.splines.r, self.nucleus
         if self.kind is Point:
             nucleus = 1 / (r := levelled(r, now["third_knot"], now["Z"], now["c"]))
@@ -66,20 +66,20 @@ class AtomPoint:
             nucleus = uniform_potential(r, now["rms_fm"])
         elif given.keys() & {"rms_fm", "skin_fm"}:
             for _ in range(2):  # from the solution, two Newton steps make three derivatives exact
-                now["half"] = improved_half(now["half"], now["rms_fm"], now["skin_fm"])
+                now["half"] = half_radius_step(now["half"], now["rms_fm"], now["skin_fm"])
             nucleus = fermi_potential(r, now["half"], now["skin_fm"])
         further = self.further(given["potential"]) if isinstance(self.further, Projection) else self.further
-        around = Surroundings(now["Z"], now["c"], further - now["Z"] * nucleus, normal=now.get("normal"))
+        around = DiracParameters(now["Z"], now["c"], further - now["Z"] * nucleus, normal=now.get("normal"))
         if not self.included.qed:
             return around
         return around.radiative(self.included, r, nucleus, self._layers(now), now.get("rms_fm"))
 
-    def _layers(self, now: Parameters) -> Layers:
+    def _layers(self, now: Parameters) -> NuclearQuadrature:
         if self.kind is Fermi:
             return fermi_layers(now["half"], now["skin_fm"])
         return uniform_layers(now["rms_fm"]) if self.kind is Uniform else Point()._layers()
 
-    def spinors(self, around: Surroundings, kappa: tuple[int, ...], coefficients: Array) -> Spinors:
+    def spinors(self, around: DiracParameters, kappa: tuple[int, ...], coefficients: Array) -> Spinors:
         """The same combinations of primitives. These change with c, so they are made orthonormal again."""
         overlap, h = among_primitives(around, self.splines, kappa=kappa)
         if self.c_varies:

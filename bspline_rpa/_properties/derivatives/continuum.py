@@ -22,7 +22,7 @@ from ..._basis.spinors import Splines
 from ..._continuum.box import Box, wall_sources, wronskian_weights
 from ..._continuum.channels import ion_levels, with_thresholds
 from ..._continuum.coulomb import relative_phase
-from ..._continuum.emission import Emission, cross_section_mb, outgoing_phase
+from ..._continuum.emission import DipoleAmplitudes, cross_section_mb, outgoing_phase
 from ..._errors import InputError
 from ..._numerics.arrays import Array
 from ..._numerics.kernels import pytree, static
@@ -81,7 +81,7 @@ def _on_complex(linear: Callable[[Array], Array], x: Array) -> Array:
     return np.ascontiguousarray(found).view(complex).reshape(len(found), *x.shape[1:])
 
 
-def _solved(emission: Emission, omega: Array, gauge: int) -> _Solved:
+def _solved(emission: DipoleAmplitudes, omega: Array, gauge: int) -> _Solved:
     box, is_open = emission.box, emission.box.is_open(omega)
     epsilon, solutions, solve = box.kinetic(omega, is_open), box.solve(omega, is_open), box.spectrum.factors.B.solve
     decaying = ~is_open & box.reaches_wall(epsilon)
@@ -108,7 +108,7 @@ def _solved(emission: Emission, omega: Array, gauge: int) -> _Solved:
     return _Solved(omega, solution, solutions.wall, adjoint, found[:, 1:], waves, phase, D, is_open)
 
 
-def spectrum_search(spectrum: Photoionization, emission: Emission, names: tuple[str, ...]) -> Search:
+def spectrum_search(spectrum: Photoionization, emission: DipoleAmplitudes, names: tuple[str, ...]) -> Search:
     box, problem, gauge = emission.box, emission.box.problem, GAUGES.index(spectrum.gauge)
     if box.spectrum.dual is not None:
         raise InputError("This reference is unstable in both P + Q and P − Q, and has no derivatives: enlarge active.")

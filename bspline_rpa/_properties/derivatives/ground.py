@@ -16,7 +16,7 @@ from jaxtyping import Float
 from ..._atom.potential import limit_of
 from ..._basis.interaction import Fields, Forces
 from ..._basis.spinors import Spinors, flat
-from ..._basis.surroundings import Surroundings
+from ..._basis.surroundings import DiracParameters
 from ..._basis.symmetry import SCALAR, Symmetry
 from ..._ci.eigenstates import Hamiltonian
 from ..._ci.space import Space
@@ -25,7 +25,7 @@ from ..._mcdf.energy import State, state_of
 from ..._mcdf.energy_tables import energy_tables
 from ..._mcdf.hessian import frame as frame_of
 from ..._mcdf.model import Model
-from ..._mcdf.retardation import Waves, retarded, waves_of
+from ..._mcdf.retardation import TransverseMultipoles, retarded, waves_of
 from ..._mcdf.solve import Solution
 from ..._mcdf.start import LocalField
 from ..._mcdf.step import change_of, gradient_of
@@ -97,12 +97,12 @@ class GroundPoint:
     field: LocalField
     ci: Float[Array, " state"]
     rho: Float[Array, "a b"]
-    waves: Waves | None
+    waves: TransverseMultipoles | None
     kappa: tuple[int, ...] = static()
 
     def relaxed(self, given: Parameters, token: Array, decoupled: bool = False) -> TracedGround:
         """If `decoupled`, the spinors keep the signs of energy apart, for a problem among positive ones."""
-        around = Around(self, self.atom.surroundings(given))
+        around = DisplacedGround(self, self.atom.surroundings(given))
         ground = around.ground(root(token, "ground", around.gradient, jnp.zeros(around.size)), decoupled)
         # These energies only stand in for the diagonal among negative ones, so h alone may move them.
         spinors = ground.spinors._replace(energies=self.energies + change_in(jnp.diagonal(ground.spinors.h, 0, 1, 2)))
@@ -111,10 +111,10 @@ class GroundPoint:
         return dataclasses.replace(ground, model=dataclasses.replace(ground.model, vacuum=vacuum), spinors=spinors)
 
 
-class Around:
+class DisplacedGround:
     """The states near a point, in other surroundings. Their variables x are the changes z, then the rotations κ."""
 
-    def __init__(self, point: GroundPoint, surroundings: Surroundings) -> None:
+    def __init__(self, point: GroundPoint, surroundings: DiracParameters) -> None:
         self.point, self.c, self.space = point, surroundings.c, point.model.space
         spinors = point.atom.spinors(surroundings, point.kappa, point.coefficients)
         self.spinors, numbers = spinors._replace(energies=point.energies), point.atom.numbers

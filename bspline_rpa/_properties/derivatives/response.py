@@ -16,7 +16,7 @@ from ..._basis.multipoles import GAUGES, emission_rate, line_strength, multipole
 from ..._basis.operators import scalar_potential
 from ..._errors import ConvergenceError
 from ..._mcdf.ionization import lowest_binding
-from ..._mcdf.retardation import Waves, waves_of
+from ..._mcdf.retardation import TransverseMultipoles, waves_of
 from ..._numerics.arrays import Array
 from ..._response.lowest import Roots, require_refined
 from ..._response.problem import Problem
@@ -37,10 +37,12 @@ class ResponsePoint(NamedTuple):
     ground: GroundPoint
     options: Options
     found: Array  # (u, v, ω) of the roots, or the frequencies of a polarizability
-    waves: Waves | None
+    waves: TransverseMultipoles | None
 
 
-def _search(problem: Problem, names: tuple[str, ...], found: Array, solve: Array, waves: Waves | None = None) -> Search:
+def _search(
+    problem: Problem, names: tuple[str, ...], found: Array, solve: Array, waves: TransverseMultipoles | None = None
+) -> Search:
     ground, _ = ground_search(problem.ground, names, problem.symmetry, frozen=problem.frozen)
     point = ResponsePoint(ground.point, Options.of(problem), found, waves)
     return Search(point, ground.solvers | {"response": solve}, ground.size)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from ..._mcdf.retardation import Waves, waves_of
+from ..._mcdf.retardation import TransverseMultipoles, waves_of
 from ..._numerics.arrays import Array
 from ..._response.lowest import Roots
 from ..._response.problem import Problem
 from ..._response.retardation import root_shifts
-from .ground import Around, ground_search
+from .ground import DisplacedGround, ground_search
 from .problem import Options, TracedProblem
 from .response import root_changes
 
@@ -38,10 +38,10 @@ class Slopes:
         self.waves = waves_of(problem.ground.model, problem.symmetry.J)
         self.search = ground_search(problem.ground, ("c",), problem.symmetry, frozen=problem.frozen)[0]
 
-    def _around(self, **numbers: Array) -> Around:
-        return Around(self.search.point, self.search.point.atom.surroundings(numbers))
+    def _around(self, **numbers: Array) -> DisplacedGround:
+        return DisplacedGround(self.search.point, self.search.point.atom.surroundings(numbers))
 
-    def _moved(self, around: Around, x: Array) -> _Moved:
+    def _moved(self, around: DisplacedGround, x: Array) -> _Moved:
         problem, u, v = self.options.about(around.ground(x)), self.roots.u, self.roots.v
         return _Moved(problem, around.c, *problem.multiply(u, v))
 
@@ -54,7 +54,7 @@ class Slopes:
         Sv, Su = moved.problem.overlap(0, v), moved.problem.overlap(1, u)
         return moved.plus - omega * Sv, moved.minus - omega * Su, 1 - (u * Sv).sum(0)
 
-    def _retardation(self, waves: Waves, sides: list[_Moved]) -> Array:
+    def _retardation(self, waves: TransverseMultipoles, sides: list[_Moved]) -> Array:
         """Its difference between two sides. It is not stationary in the vectors of the roots, so these move too."""
         right = jax.tree.map(lambda above, below: (below - above) / 2, *map(self._residuals, sides))
         found = self.roots.u, self.roots.v, self.roots.energy
@@ -66,7 +66,11 @@ class Slopes:
         return above - below
 
     def _relaxed(
-        self, along: Callable[[float], Around], force: Array, longest: float, whole: Callable[[float], Around]
+        self,
+        along: Callable[[float], DisplacedGround],
+        force: Array,
+        longest: float,
+        whole: Callable[[float], DisplacedGround],
     ) -> Array:
         """The slope along these surroundings, while the ground state yields to this slope of its gradient.
 
@@ -84,7 +88,7 @@ class Slopes:
     def by_alpha_squared(self) -> Array:
         c = self.problem.ground.model.atom.c
 
-        def along(t: float) -> Around:
+        def along(t: float) -> DisplacedGround:
             return self._around(c=np.asarray(c / np.sqrt(1 + t)))
 
         above, below = (one.gradient(np.zeros(one.size)) for one in (along(_STEP), along(-_STEP)))
@@ -96,10 +100,10 @@ class Slopes:
         atom, here = self.search.point.atom, self._around()
         larger, smaller = (atom.surroundings({"rms_fm": np.sqrt(rms_fm**2 * (1 + t))}) for t in (_STEP, -_STEP))
 
-        def along(t: float) -> Around:
+        def along(t: float) -> DisplacedGround:
             step, start = t / (2 * _STEP * rms_fm**2), atom.surroundings({})
             changed = jax.tree.map(lambda x, above, below: x + step * (above - below), start, larger, smaller)
-            return Around(self.search.point, changed)
+            return DisplacedGround(self.search.point, changed)
 
         far, still = along(_HUGE), np.zeros(here.size)
         direct = (self._energies(self._moved(far, still)) - self.roots.energy) / _HUGE

@@ -19,7 +19,7 @@ from ..._basis.symmetry import Symmetry
 from ..._errors import InputError
 from ..._mbpt.core import Core, place
 from ..._mbpt.core_polarization import TOLERANCE, is_polarizable, response_of
-from ..._mbpt.fields import Field, Orbitals, elements, spherical
+from ..._mbpt.fields import MeanField, Orbitals, elements, spherical
 from ..._mbpt.terms import is_polarized
 from ..._numerics.arrays import Array
 from ..._numerics.kernels import pytree, static
@@ -123,7 +123,7 @@ def hyperfine_fields(point: ValencePoint, token: Array, given: Parameters) -> Fi
     if ground := point.core and point.core.relaxed(given, token):
         space = ground.model.space
         density = spherical(space.kappa, ground.state.integrals.orbitals, 2 * space.j + 1)
-        column += Field(point.fields, density)(states, states[own])[:, 0, 0] / np.sqrt(2 * abs(point.kappa))
+        column += MeanField(point.fields, density)(states, states[own])[:, 0, 0] / np.sqrt(2 * abs(point.kappa))
     is_own, change = np.arange(len(column)) == point.own, change_in(column)
     v = states.combined(
         jnp.where(is_own, 1.0, change / (point.energies[own] - point.energies + is_own))[None], point.energies[own]
@@ -137,6 +137,6 @@ def hyperfine_fields(point: ValencePoint, token: Array, given: Parameters) -> Fi
         if response:
             problem = response.about(ground)
             u = solved(token, key, functools.partial(problem.times, 0), problem.source(T)[0])
-            element += Field(point.fields, response_of(problem, u, 0 * u))(v, v).sum()
+            element += MeanField(point.fields, response_of(problem, u, 0 * u))(v, v).sum()
         found[key] = scale * element
     return found

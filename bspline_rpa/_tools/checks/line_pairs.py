@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._io.listings.listings import FileLevel, LineTable
 from ..._io.listings.pairing import (
+    Assignment,
     Candidates,
-    Pairs,
     candidates,
     energy_misfit,
     is_in_reach,
@@ -54,7 +54,7 @@ def _inconsistent(theirs: LineTable, ours: OurLines, partner: Array) -> Array:
     return found
 
 
-def line_pairs(theirs: LineTable, levels: Sequence[FileLevel], ours: OurLines) -> Pairs:
+def line_pairs(theirs: LineTable, levels: Sequence[FileLevel], ours: OurLines) -> Assignment:
     """Most rows of a long table can be none of ours. They are passed over first, a batch at a time."""
     numbers: dict[FileLevel, int] = {}
     ends = [numbers.setdefault(level, len(numbers)) for line in theirs.rows for level in (line.lower, line.upper)]
@@ -76,7 +76,7 @@ def line_pairs(theirs: LineTable, levels: Sequence[FileLevel], ours: OurLines) -
     batches = np.array_split(rows, 1 + len(rows) * len(ours.energy) // _BATCH)
     rows = np.concatenate([batch[is_in_reach(*fits(batch)[:2])] for batch in batches])
     require(60 * len(rows) * len(ours.energy), "Pairing these lines", "shorten the table, or use fewer levels")
-    pairs = Pairs(np.full(len(lower), -1), *np.zeros((2, len(lower)), bool))
+    pairs = Assignment(np.full(len(lower), -1), *np.zeros((2, len(lower)), bool))
     for whole, part in zip(pairs, paired(*fits(rows)), strict=True):
         whole[rows] = part
     doubtful = suspect[lower] | suspect[upper] | (_inconsistent(theirs, ours, pairs.partner) & ~pairs.by_name)

@@ -7,7 +7,7 @@ import numpy as np
 from ... import units
 from ..._errors import warn
 from ..._io.listings.listings import FileLevel, LevelTable, LineTable
-from ..._io.listings.pairing import Pairs, candidates, level_pairs
+from ..._io.listings.pairing import Assignment, candidates, level_pairs
 from ..._io.table import Column, Table
 from ..._numerics.arrays import Array
 from ..._properties.decays import Transitions
@@ -29,11 +29,11 @@ def _beside(key: str, title: str, unit: str, style: str, mine: Array, other: Arr
     ]
 
 
-def _picked(values: Array, pairs: Pairs) -> Array:
+def _picked(values: Array, pairs: Assignment) -> Array:
     return np.r_[values, np.nan][pairs.partner]
 
 
-def _warn_of(pairs: Pairs, what: str, cure: str) -> None:
+def _warn_of(pairs: Assignment, what: str, cure: str) -> None:
     if alone := int((pairs.partner < 0).sum()):
         warn(f"{alone} of the {len(pairs.partner)} {what} match none of ours: {cure}.")
     if doubtful := int(pairs.doubtful.sum()):
@@ -52,7 +52,7 @@ def _table(result: Ours, what: str, name: str, source: str, notes: Sequence[str]
     return Table((*heading, *notes), tuple(columns), facts | {"file": source, "notes": list(notes)}, name)
 
 
-def _line_cure(result: Ours, theirs: LineTable, pairs: Pairs, ground: FileLevel) -> str:
+def _line_cure(result: Ours, theirs: LineTable, pairs: Assignment, ground: FileLevel) -> str:
     alone = [line.lower for line, k in zip(theirs.rows, pairs.partner, strict=True) if k < 0]
     excited = sum(level.is_ground is False or not level.designation.admits(ground.designation) for level in alone)
     if isinstance(result, Transitions):

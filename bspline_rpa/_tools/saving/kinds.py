@@ -10,7 +10,7 @@ from typing import Any
 
 from ..._atom.atom import Atom
 from ..._atom.corrections import Corrections
-from ..._atom.masses import Pair
+from ..._atom.masses import IsotopePair
 from ..._atom.nucleus import Fermi, Point, Uniform
 from ..._atom.potential import Potential
 from ..._atom.shells import Shell
@@ -147,7 +147,7 @@ def _frozen_core(cls: type, plain: str) -> Kind:
     )
 
 
-_THEORY = "atom space basis breit automatic_basis=automatic missed_levels=missed limit_hartree=limit"
+_THEORY = "atom space basis breit automatic_basis=automatic missed_levels=missed limit_hartree=limit doubtful lost"
 _SETUP, _REQUEST, _OMEGA = "setup=_setup", "request=_request", "omega_hartree=omega"
 KINDS = {
     # Inputs
@@ -159,7 +159,7 @@ KINDS = {
         lambda corrections=None, **rest: Atom(_corrections=corrections or Corrections(), **rest),
     ),
     "corrections": Kind(Corrections, "retardation self_energy vacuum_polarization normal specific"),
-    "pair of isotopes": Kind(Pair, "first second delta_mass_ratio delta_r2_fm2"),
+    "pair of isotopes": Kind(IsotopePair, "first second delta_mass_ratio delta_r2_fm2"),
     "potential": Kind(Potential, "values_hartree=values", "digest", unpack=Potential.of),
     "point nucleus": Kind(Point, ""),
     "uniform nucleus": Kind(Uniform, "rms_fm estimated"),
@@ -200,7 +200,7 @@ KINDS = {
     "level request": Kind(LevelRequest, "states level=approximation", unpack=earlier.level_request),
     # Parts of results
     "averaged state": Kind(Averaged, f"{_THEORY} wave_function=solution"),
-    "roots": Kind(Mcrrpa, f"{_THEORY} request symmetries doubtful_levels=doubtful lost_levels=lost"),
+    "roots": Kind(Mcrrpa, f"{_THEORY} request symmetries"),
     "valence levels": _frozen_core(OneElectron, "shells energies_hartree=removal"),
     "levels of two electrons": _frozen_core(
         TwoElectrons, "series resolved_hartree=resolved kappas ion_energies_hartree=ion_energies levels"

@@ -17,12 +17,12 @@ from ..._basis.symmetry import SCALAR, Symmetry
 from ..._ci.determinants import spinors_of
 from ..._ci.space import Space
 from ..._ci.states import listed, unlisted
-from ..._mbpt.core import Core, Spectrum
+from ..._mbpt.core import Core, FockSpectrum
 from ..._mcdf.energy import evaluate
 from ..._mcdf.model import Model
 from ..._mcdf.orbitals import orthonormal
 from ..._mcdf.solve import Solution, functions_at
-from ..._mcdf.start import direct_potential
+from ..._mcdf.start import local_potential
 from ..._numerics.arrays import Array
 from ..._response.problem import Problem
 
@@ -91,7 +91,7 @@ def solution_of(
     """The integrals are worked out anew, and must give the numbers that were saved."""
     space, grid = model.space, model.grid
     orbitals = functions_at(model, space.kappa, coefficients, grid.r) * np.sqrt(grid.w)
-    potential = direct_potential(model, orbitals, np.diag(density_matrix) * (2 * space.j + 1))
+    potential = local_potential(model, orbitals, np.diag(density_matrix) * (2 * space.j + 1))
     spinors = dirac_spinors(model.atom, grid, np.unique(space.kappa), potential)
     expansion = np.einsum("ax,apx->ap", flat(orbitals), flat(spinors.values)[spinors.row(space.kappa)])
     parts = zip(model.levels, ci.get("levels", [ci]), strict=True)
@@ -153,6 +153,6 @@ class SavedCore(Core):
         self.model = model_on(knots, atom, Space(shells), basis, False)
         self.grid = self.model.grid
 
-    def spectrum(self, kappa: int) -> Spectrum:
+    def spectrum(self, kappa: int) -> FockSpectrum:
         unit = np.eye(2 * padded_size(self.grid.splines.shape[1]))
-        return Spectrum(None, unit, unit)  # type: ignore[arg-type]
+        return FockSpectrum(None, unit, unit)  # type: ignore[arg-type]

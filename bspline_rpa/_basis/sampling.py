@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import legendre
 
-from .._basis.splines import Grid, slope_of, sloped, to_legendre
 from .._numerics.arrays import Array
+from .splines import Grid, radial_derivative, slope_of, to_legendre
 
 
 def sampled(grid: Grid, function: Callable[[Array], Array], edges: tuple[float, ...] = ()) -> Array:
@@ -55,7 +55,7 @@ def momentum_squared(grid: Grid) -> Callable[[Array, Array], Array]:
     def act(kappa: Array, spinors: Array) -> Array:
         barrier = np.asarray(kappa)[:, None, None] * np.array([[1], [-1]]) / grid.r
         for blocks in (slope, slope.mT):
-            spinors = sloped(blocks, spinors) + barrier * spinors
+            spinors = radial_derivative(blocks, spinors) + barrier * spinors
         return spinors
 
     return act
