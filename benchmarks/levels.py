@@ -100,8 +100,8 @@ def race(programs):
         atom = br.Atom(ion, nucleus=br.Fermi(float(first["rms_fm"])), c=GRASP_C)
         case = atom, first["core"].split(), first["active"].split(), Counter(r["J"] + r["parity"] for r in group)
         theirs = seconds(work := _timed(lambda folder, case=case: chain(programs, *case, folder)), 2, False).cpu
-        ours = seconds(lambda case=case: br.levels(case[0], case[2], select=case[3]), 2).cpu
-        gap = max(br.levels(atom, case[2], select=case[3]).total_energy / work.energies - 1, key=abs)
+        ours = seconds(lambda case=case: br.levels(case[0], method=br.MCDF(case[2]), select=case[3]), 2).cpu
+        gap = max(br.levels(atom, method=br.MCDF(case[2]), select=case[3]).total_energy / work.energies - 1, key=abs)
         print(f"{ion}: {ours:.2f} s against {theirs:.2f} s, ratio {ours / theirs:.2f}; energies differ by {gap:.1e}")
         ratios.append(ours / theirs)
     report("The median", statistics.median(ratios), 1.0, "GRASP", 2.0, "times")
@@ -119,7 +119,7 @@ def layers(programs):
 
     theirs = seconds(work := _timed(steps), 1, False).cpu
     found = []
-    ours = seconds(lambda: found.append(br.levels(atom, "n<=4", select=select)), 1, False).cpu
+    ours = seconds(lambda: found.append(br.levels(atom, method=br.MCDF("n<=4"), select=select)), 1, False).cpu
     report(
         f"C+, n<=4, lowest level {found[0].total_energy[0]:.6f}", ours, theirs, f"GRASP, {work.energies[0]:.6f}", 1.0
     )
@@ -140,7 +140,7 @@ def atoms(*numbers):
             Z = int(row["Z"])
             active = spell(shell for group in open_shells(filling(Z, Z)) for shell in group) or None
             with warnings.catch_warnings(action="ignore", category=br.PhysicsWarning):
-                level = br.levels(br.Atom(Z=Z), active, count=1)[0]
+                level = br.levels(br.Atom(Z=Z), 1, br.MCDF(active))[0]
             print(
                 Z,
                 level.atom.name,

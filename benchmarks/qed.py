@@ -45,12 +45,16 @@ def lines(device):
 
 def levels(device):
     for ion, active, count in (("Ar13+", "2s 2p", 2), ("Fe13+", "3s 3p 3d", 12), ("U89+", None, 3)):
-        compare(f"levels of {ion}", functools.partial(br.levels, ion, active, count, breit=True, device=device), 3)
+        compare(
+            f"levels of {ion}",
+            functools.partial(br.levels, ion, count, active and br.MCDF(active), breit=True, device=device),
+            3,
+        )
 
 
 def valence(device):
     compare("1s of U91+", functools.partial(br.valence_state, "U91+", "1s"))
-    compare("hyperfine constant of Cs", functools.partial(br.hyperfine, "Cs", "6s", device=device), 3)
+    compare("hyperfine constant of Cs", functools.partial(br.hyperfine, "Cs", "6s", "df+rpa", device=device), 3)
 
 
 if __name__ == "__main__":

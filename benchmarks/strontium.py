@@ -1,7 +1,7 @@
 """Two valence electrons beside ampsci: `OMP_NUM_THREADS=1 python benchmarks/strontium.py PATH_TO_AMPSCI CASE`.
 
 "race" times twelve levels of Sr and their E1 lines, and takes about an hour. "second-order" sets
-`Correlation(screening=False)` beside ampsci for Mg and Ca, with s, p and d waves in both.
+`CI(core="second-order")` beside ampsci for Mg and Ca, with s, p and d waves in both.
 """
 
 import argparse
@@ -16,6 +16,7 @@ from timing import in_new_process, machine, peak_mb, report, run
 
 import bspline_rpa as br
 
+OFF = {"breit": False, "qed": False, "recoil": False}  # as in the peer's job
 STRONTIUM = """
     Atom { Z = Sr; }
     Grid { r0 = 1e-5; rmax = 50; num_points = 1000; }
@@ -45,7 +46,7 @@ def their_levels(printed: str) -> dict[tuple[int, int, int], float]:
 
 
 def our_strontium() -> None:
-    found = br.levels("Sr", count=12)
+    found = br.levels("Sr", 12, **OFF)
     br.transitions(found, rank=1)
     print(json.dumps([[found[name].energy for name in ("5s5p 3P1", "5s5p 1P1", "4d5s 3D1")], peak_mb()]))
 
@@ -68,8 +69,8 @@ def second_order(program: Path) -> None:
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "job.in").write_text(SMALL.format(name=name, core=core, n=n))
             theirs = their_levels(run([program, "job.in"], cwd=folder))
-        correlation = br.Correlation(shells, l_max=2, extrapolate=False, screening=False)
-        found = br.levels(name, select={"0+": 2, "1+": 1, "2+": 1, "0-": 1, "1-": 2}, correlation=correlation)
+        method = br.CI(core="second-order", l_max=2, extrapolate=False, shells=shells)
+        found = br.levels(name, select={"0+": 2, "1+": 1, "2+": 1, "0-": 1, "1-": 2}, method=method, **OFF)
         for i, level in enumerate(found):
             number = sum((other.J, other.parity) == (level.J, level.parity) for other in list(found)[:i])
             peer = (theirs[int(level.J), level.parity, number] - theirs[0, 1, 0]) / br.units.inverse_cm

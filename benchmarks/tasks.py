@@ -85,7 +85,7 @@ def gradients(device: str | None) -> None:
         def value(x: Any, ion: str = ion, active: str | None = active, read: Any = read) -> Any:
             moved = br.Atom(ion, Z=x[0], c=x[1], nucleus=br.Fermi(x[2]))
             if read is None:
-                return br.hyperfine(moved, "6s", device=device).a_mhz
+                return br.hyperfine(moved, "6s", "df+rpa", device=device).a_mhz
             return read(br.ground_state(moved, active, device=device), x[3])
 
         def timed(function: Any, atom: Any = atom, calls: Any = calls) -> float:

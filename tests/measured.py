@@ -50,8 +50,8 @@ def ns2_row(row):
 
 
 def hyperfine_entry(ion):
-    state, moment, spin, measured = ALKALIS[ion]
-    found = br.hyperfine(ion, state, "full", magnetization="ball", moment=moment, spin=spin)
+    _, moment, spin, measured = ALKALIS[ion]
+    found = br.hyperfine(br.levels(ion, 1)[0], magnetization="ball", moment=moment, spin=spin)
     return f"{br.Atom(ion).name} {percent(found.a_mhz, measured, 1)}"
 
 

@@ -29,7 +29,7 @@ SPACES = (
 
 @functools.cache
 def computed(ion, active, count):
-    return br.levels(ion, active, count, breit=True)
+    return br.levels(ion, count, active and br.MCDF(active), breit=True)
 
 
 def energies(ion, count):

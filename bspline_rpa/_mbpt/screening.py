@@ -28,7 +28,7 @@ from .fields import Orbitals
 from .orbital_basis import positive
 
 # For each rank, the largest binding energy of a shell that takes part, in units of the outermost one's.
-# The dipole has nearly all of the effect. For Ra+ the shells that this leaves out change Σ by 0.5%.
+# The dipole has nearly all of the effect. The shells left out change Σ by 0.1% in K and Rb, and 0.8% in Ba+.
 _DEEPEST = 5.0, 15.0, 5.0, 5.0, 5.0
 _HIGHEST = 3e3  # the energy of the last empty state, in binding energies of the deepest shell that takes part
 

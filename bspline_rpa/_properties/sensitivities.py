@@ -85,9 +85,9 @@ def sensitivities_of(source: Levels | Lines, subject: Subject) -> Sensitivities:
 def sensitivities(levels: Levels | Lines, *, device: Device = None) -> Sensitivities:
     """q = −(c/2) dω/dc and F = dω/d⟨r²⟩ of each of the `levels`, or of the lines of `excitations`, by their method.
 
-    >>> from bspline_rpa import MCRRPA, levels
-    >>> found = sensitivities(levels("Al+", 2, MCRRPA("3s 3p")))
-    >>> print(found.labels[1], f"{found.K[1]:.4f} {found.field_shift_mhz_per_fm2[1]:.0f}")
+    >>> from bspline_rpa import excitations, ground_state
+    >>> found = sensitivities(excitations(ground_state("Al+", "3s 3p"), "M0", 1))
+    >>> print(found.labels[0], f"{found.K[0]:.4f} {found.field_shift_mhz_per_fm2[0]:.0f}")
     3s3p 3P0 0.0074 -179
     """
     if not isinstance(levels, Levels | Lines):

@@ -57,10 +57,10 @@ def transitions(
     They take the place of the computed ones in wavelengths and rates. With `tune` they also correct how the LS terms
     mix, on which the lines between terms of different spin depend.
 
-    >>> from bspline_rpa import MCRRPA, levels
-    >>> decays = transitions(levels("Ar16+", 7, MCRRPA(), breit=True))
-    >>> print(f"{decays.lifetime_s[decays.labels.index('1s2p 3P2')]:.2e}")
-    1.47e-09
+    >>> from bspline_rpa import levels
+    >>> decays = transitions(levels("Ar13+", 2, breit=True, qed=True), energies={"2P3/2": "441.256 nm"})
+    >>> print(f"{1000 * decays.lifetime_s[1]:.2f} ms")
+    9.54 ms
     """
     if not isinstance(levels, Levels):
         raise InputError("Transitions join several levels: pass all the levels, the whole result of that call.")

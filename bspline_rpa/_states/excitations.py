@@ -57,6 +57,7 @@ def solve_lines(
     ground: GroundState, multipole: str, count: int | None, method: str, frozen: str | None
 ) -> tuple[Lines, Problem, Roots]:
     request, symmetry = Request.of(ground, method, frozen), parse_multipole(multipole)
+    ground = request.ground
     if count is None:
         bases = [ground.basis]
     else:

@@ -190,8 +190,8 @@ def checked(ground: object) -> GroundState:
     refuse_traced(ground)
     if hasattr(getattr(ground, "levels", ground), "_theory"):
         raise InputError(
-            "This calculation builds on a reference of J=0, not on levels: pass the result of ground_state(). "
-            "The lines among levels come from transitions()."
+            "This calculation builds on the ground level of the MCRRPA, not on levels of another kind: pass the result "
+            "of ground_state(). The lines among levels come from transitions()."
         )
     if not isinstance(ground, GroundState):
         raise InputError(f"A ground state is needed, not {type(ground).__name__}: pass the result of ground_state().")

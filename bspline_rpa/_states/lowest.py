@@ -1,5 +1,6 @@
 """The lowest levels of any atom or ion, by a method that is named or else chosen."""
 
+import dataclasses
 from collections.abc import Mapping
 
 import numpy as np
@@ -139,7 +140,7 @@ def levels(
         elif isinstance(method, MCRRPA):
             ground = ground_state(plain, method.active, with_breit, basis, qed=bool(qed), recoil=bool(recoil))
             solved = roots_about(
-                Request.of(ground, "tda" if method.tamm_dancoff else "rpa", method.frozen), wanted or USUAL_COUNT
+                Request.of(ground, dataclasses.replace(method, active=None), None), wanted or USUAL_COUNT
             )
         else:
             assert isinstance(method, MCDF)

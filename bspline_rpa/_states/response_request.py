@@ -18,6 +18,7 @@ from .._response.open_shell import open_shell
 from .._response.problem import MATRICES, Problem
 from .ground import GroundState, checked, wrap
 from .heading import pointer_to, pointer_to_ci
+from .methods import MCRRPA
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,14 @@ class Request:
 
     @classmethod
     def of(cls, ground: object, method: object, frozen: object, coupled: object = None) -> "Request":
+        """The ground level of the MCRRPA stands for its ground state, and brings the options of its method."""
+        own = getattr(getattr(getattr(ground, "levels", ground), "_theory", None), "request", None)
+        if isinstance(own, cls) and not getattr(ground, "number", 0):
+            ground, method = own.ground, own.method if method == "rpa" else method
+            frozen = own.frozen_shells if frozen is None and coupled is None else frozen
         ground = checked(ground)
+        if isinstance(method, MCRRPA) and method.active in (None, ground.active):
+            frozen, method = frozen or method.frozen, "tda" if method.tamm_dancoff else "rpa"
         return cls(
             ground,
             one_of("method", method, ("rpa", "tda")),

@@ -7,7 +7,8 @@ import bspline_rpa as br
 
 ION = br.Atom("221Ra+")
 MOMENTS = {"spin": 2.5, "moment": -0.1790, "quadrupole_barn": 1.92}
-TABLE_I = br.Correlation("6s 6p", l_max=4, extrapolate=False, screening=False)
+TABLE_I = br.CI(core="second-order", l_max=4, extrapolate=False, shells="6s 6p")
+STATES = {"7s": "7s 2S1/2", "7p1/2": "7p 2P1/2", "7p3/2": "7p 2P3/2"}
 COLUMNS = {"A(7s)": "7s", "A(7p1/2)": "7p1/2", "A(7p3/2)": "7p3/2", "B/Q(7p3/2)": "7p3/2"}
 ECP, FIRST, SECOND = "core polarization", "correlation (1)", "correlation (2)"
 
@@ -75,12 +76,21 @@ SUMMARY = {
 
 
 @functools.cache
-def constants(state: str, level: str, magnetization: str, **options: object) -> br.Hyperfine:
-    return br.hyperfine(ION, state, level, magnetization=magnetization, **MOMENTS, **options)
+def levels(method: br.CI) -> br.Levels:
+    select = {"1/2+": 1, "1/2-": 1, "3/2-": 1}
+    return br.levels(ION, method=method, select=select, breit=False, qed=False, recoil=False)
 
 
-def parts(column: str, level: str, magnetization: str = "outside", **options: object) -> br.Breakdown:
-    hfs = constants(COLUMNS[column], level, magnetization, **options)
+@functools.cache
+def constants(state: str, method: br.CI | None, magnetization: str) -> br.Hyperfine:
+    """Without a method, in a relaxed core."""
+    if method is None:
+        return br.hyperfine(ION, state, "df", magnetization=magnetization, relaxed=True, **MOMENTS)
+    return br.hyperfine(levels(method)[STATES[state]], magnetization=magnetization, **MOMENTS)
+
+
+def parts(column: str, method: br.CI | None, magnetization: str = "outside") -> br.Breakdown:
+    hfs = constants(COLUMNS[column], method, magnetization)
     return hfs.a_breakdown if column.startswith("A") else hfs.b_breakdown
 
 
@@ -95,13 +105,13 @@ def head(*titles: str) -> None:
 
 
 def with_pairs(column: str, count: int | None) -> br.Breakdown:
-    return parts(column, "full", correlation=dataclasses.replace(TABLE_I, orbitals=count))
+    return parts(column, dataclasses.replace(TABLE_I, orbitals=count))
 
 
 def row_by_row(column: str) -> None:
     both, (direct, *_, total, _) = [with_pairs(column, count) for count in (1, None)], SUMMARY[column]
     head(column, "Paper", "n = 1", "Complete")
-    row("HF, relaxed core", str(direct), *2 * [parts(column, "df", relaxed=True).sum()])
+    row("HF, relaxed core", str(direct), *2 * [parts(column, None).sum()])
     row("lowest order, frozen core", "", *(ours.sum("lowest order") for ours in both))
     for label, value in PAPER[column].items():
         row(" ".join(filter(None, label)), str(value), *(ours.sum(*label) for ours in both))
@@ -115,7 +125,7 @@ def row_by_row(column: str) -> None:
 def approach() -> None:
     head("n", "⟨Σ⟩ of 7s [1/cm]", *COLUMNS)
     for count in (1, 2, 3, 4, 6, 8, None):
-        state = br.valence_state(ION, "7s", "full", correlation=dataclasses.replace(TABLE_I, orbitals=count))
+        state = br.valence_state(ION, "7s", "full", correlation=br.Correlation("6s 6p", 4, False, False, count))
         shift = state.second_order_shift / br.units.inverse_cm
         row(count or "complete", shift, *(f"{with_pairs(column, count).sum():.3f}" for column in COLUMNS))
 
@@ -127,8 +137,9 @@ def summary() -> None:
         for source, ours in (
             ("Table I pairs, n = 1", with_pairs(column, 1)),
             ("Table I pairs, complete", with_pairs(column, None)),
-            ("second order, ball", parts(column, "full", "ball", correlation=br.Correlation(screening=False))),
-            ("screened, ball", parts(column, "full", "ball")),
+            ("second order, ball", parts(column, br.CI(core="second-order"), "ball")),
+            ("screened, ball", parts(column, br.CI(core="screened"), "ball")),
+            ("all orders, ball", parts(column, br.CI(core="all-order"), "ball")),
         ):
             direct, polarization, total = ours.sum("lowest order"), ours.sum(ECP) + ours.sum("consistency"), ours.sum()
             row(
@@ -144,9 +155,10 @@ def summary() -> None:
 
 
 def energies() -> None:
-    head("Binding energy [1/cm]", "df", "brueckner", "full", "Measured")
+    head("Binding energy [1/cm]", "Frozen", "Second order", "Screened", "All orders", "Measured")
     for state, measured in (("7s", 81842), ("7p1/2", 60491)):
-        found = (br.valence_state(ION, state, level).energy for level in ("df", "brueckner", "full"))
+        cores = "frozen", "second-order", "screened", "all-order"
+        found = (constants(state, br.CI(core=core), "ball").energy for core in cores)
         row(state, *(round(-energy / br.units.inverse_cm) for energy in found), measured)
 
 

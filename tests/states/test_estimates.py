@@ -41,7 +41,7 @@ def test_the_uncertainty_covers_highly_charged_ions(ion):
 
 
 def test_what_the_natural_orbitals_miss_of_an_element():
-    """For Li+, f = 0.456627 and α = 0.192453 without relativity: Drake's Handbook, and Bhatia and Drachman; recalled."""
+    """For Li+, f = 0.456627 and α = 0.192453 without relativity: from Drake's Handbook, as recalled."""
     found = br.levels(br.Atom("Li+", nucleus=br.Point(), c=5000.0), select={"0+": 1, "1-": 2}, **OFF)
     assert br.transitions(found, 1).gf_length.max() == pytest.approx(0.456627, rel=2 * _TRUNCATED)
     assert br.polarizability(found[0]) == pytest.approx(0.192453, rel=2 * _TRUNCATED)

@@ -86,6 +86,15 @@ def test_the_levels_of_the_mcrrpa_are_its_roots():
     assert br.sensitivities(found).q[[2, 4]] == pytest.approx(br.sensitivities(lines).q, rel=1e-6)
 
 
+def test_the_continuum_follows_the_ground_level_of_the_mcrrpa():
+    level, start = br.levels("He", 1, br.MCRRPA(tamm_dancoff=True), basis=SMALL)[0], ground("He", basis=SMALL)
+    expected = br.photoionization(start, 1.2, method="tda").cross_section_mb
+    assert br.photoionization(level, 1.2).cross_section_mb == pytest.approx(expected, rel=1e-9)
+    assert br.photoionization(start, 1.2, method=level.method).cross_section_mb == pytest.approx(expected, rel=1e-9)
+    assert br.excitations(level, count=1).energy == pytest.approx(br.excitations(start, "E1", 1, "tda").energy)
+    assert br.photoionization(start, 1.2).cross_section_mb != pytest.approx(expected, rel=1e-3)
+
+
 def test_a_selection_of_roots_knows_the_levels_that_it_passes_over():
     found = br.levels("Ne6+", select={"2-": 1}, method=METHODS["MCRRPA"], basis=ION)
     assert found.labels == ("2s2 1S0", "2s2p 3P2")
