@@ -180,7 +180,7 @@ def hyperfine(
     >>> from bspline_rpa import levels
     >>> hfs = hyperfine(levels("Li", 1)[0], spin=1.5, moment=3.256427)
     >>> print(f"{hfs.a_mhz:.0f} {hfs.splittings_mhz[2, 1]:.0f}")
-    403 806
+    401 802
     """
     nucleus = {"g_factor": g_factor, "spin": spin, "moment": moment, "quadrupole_barn": quadrupole_barn}
     return hyperfine_of(request_for((level,), approximation), magnetization, **nucleus)

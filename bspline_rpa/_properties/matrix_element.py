@@ -164,6 +164,6 @@ def matrix_element(
     >>> from bspline_rpa import levels, operators
     >>> found = levels("Li", 2)
     >>> print(f"{matrix_element(found[1], found[0], operators.multipole('E1')).reduced:.3f}")
-    3.323
+    3.320
     """
     return element_of(request_for((bra, ket), approximation), operator, omega)

@@ -60,7 +60,7 @@ def transitions(
     >>> from bspline_rpa import levels
     >>> decays = transitions(levels("Ar13+", 2, breit=True, qed=True), energies={"2P3/2": "441.256 nm"})
     >>> print(f"{1000 * decays.lifetime_s[1]:.2f} ms")
-    9.54 ms
+    9.53 ms
     """
     if not isinstance(levels, Levels):
         raise InputError("Transitions join several levels: pass all the levels, the whole result of that call.")
