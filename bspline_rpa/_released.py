@@ -110,12 +110,16 @@ def _adapted(function: F, earlier: Callable[..., Any], is_earlier: Callable[...,
     """Today's function, which hands a call in the earlier form to its adapter."""
     first = next(iter(inspect.signature(function).parameters))
 
+    def resolved(*args: Any, **kwargs: Any) -> tuple[Callable[..., Any], dict[str, Any]]:
+        if is_earlier(*args, **kwargs):
+            return earlier, kwargs
+        is_approximation = isinstance(kwargs.get("level", 0), str | None)
+        renamed = {"ground": first, "atom": first, "level": "approximation" if is_approximation else "level"}
+        return function, {renamed.get(name, name): value for name, value in kwargs.items()}
+
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
-        if (chosen := earlier if is_earlier(*args, **kwargs) else function) is function:
-            is_approximation = isinstance(kwargs.get("level", 0), str | None)
-            renamed = {"ground": first, "atom": first, "level": "approximation" if is_approximation else "level"}
-            kwargs = {renamed.get(name, name): value for name, value in kwargs.items()}
+        chosen, kwargs = resolved(*args, **kwargs)
         try:
             (signature := inspect.signature(chosen)).bind(*args, **kwargs)
         except TypeError as error:
@@ -124,7 +128,7 @@ def _adapted(function: F, earlier: Callable[..., Any], is_earlier: Callable[...,
             ) from None
         return chosen(*args, **kwargs)
 
-    call.__module__ = "bspline_rpa"
+    call.__module__, vars(call)["_resolved"] = "bspline_rpa", resolved
     return cast(F, call)
 
 
@@ -349,6 +353,7 @@ def _hyperfine(atom: Any, state: Any = None, level: Any = None, *args: Any, **op
         if options.pop("relaxed", False):
             raise InputError(f"A relaxed core belongs to one valence electron, not to the level {state}: drop relaxed.")
         theory = {name: options.pop(name) for name in (*_OFF, "correlation", "basis", "device") if name in options}
+        theory = (_OFF if level else {}) | theory
         (found,) = levels_named(lambda count: _levels(atom, None, count, **theory), [state])
         return constants.hyperfine(found, level, *args, **options)
     if is_pending(atom, *args, *options.values()):

@@ -62,6 +62,13 @@ def test_the_names_of_arguments():
     assert br.sensitivities(helium, count=1).lines.multipole == "E1"
 
 
+def test_check_takes_the_earlier_forms():
+    helium = ground("He", basis=SMALL)
+    assert br.check(br.hyperfine, "Li", "2s", "df").digits["a_mhz"][0] >= 4
+    assert br.check(br.polarizability, helium, 0.1, method="tda").digits["value"] >= 3
+    assert br.check(br.polarizability, ground=helium).digits["value"] >= 3
+
+
 def test_a_derivative_says_that_it_lacks_the_default_correlation():
     def constant(c, *level):
         return br.hyperfine(br.Atom("Li", c=c), "2s", *level, basis=SMALL).a_mhz

@@ -141,12 +141,14 @@ class Mcrrpa(Theory):
         return solve_polarizability(self.request, omega, rank)[0]
 
 
-def _swept(request: Request, sweep: Sweep[ExcitedLevel]) -> Sweep[ExcitedLevel]:
+def _swept(request: Request, sweep: Sweep[ExcitedLevel], first_count: int) -> Sweep[ExcitedLevel]:
     """Raise J until two in a row add nothing."""
     symmetries, at_once = [Symmetry(J, odd) for J in range(LARGEST_RANK + 1) for odd in (False, True)], len(resident())
-    solved = functools.cache(lambda one: _excitations(request, one, sweep.count, sweep.edge))
+    solved = functools.cache(lambda one, count: _excitations(request, one, count, sweep.edge))
     for first in range(0, len(symmetries), at_once := max(at_once, 1)):
-        sweep.visit(symmetries[first : first + at_once], lambda one, _: solved(one), map_over_devices)
+        sweep.visit(
+            symmetries[first : first + at_once], lambda one, n: solved(one, max(n, first_count)), map_over_devices
+        )
         if 2 + max((one.symmetry.J for one in sweep.lowest), default=0) < (first + at_once) // 2:
             break
     return sweep
@@ -155,11 +157,11 @@ def _swept(request: Request, sweep: Sweep[ExcitedLevel]) -> Sweep[ExcitedLevel]:
 def _wanted(request: Request, wanted: int | Selection) -> tuple[list[ExcitedLevel], list[list[ExcitedLevel]]]:
     """The excited levels, and all that were met on the way, by symmetry."""
     if isinstance(wanted, int):
-        sweep = _swept(request, Sweep(wanted - 1))
+        sweep = _swept(request, Sweep(wanted - 1), wanted - 1)
         return sweep.lowest, list(sweep.found.values())
     counts = ((one, count - (one == SCALAR)) for one, count in wanted)
     chosen = sorted((x for one, n in counts if n for x in _excitations(request, one, n)), key=lambda x: x[:3])
-    return chosen, list(_swept(request, Sweep(MOST_ROOTS, chosen[-1].energy)).found.values())
+    return chosen, list(_swept(request, Sweep(MOST_ROOTS, chosen[-1].energy), 7).found.values())
 
 
 def response_theory(

@@ -21,7 +21,7 @@ from .._mbpt.terms import LOWEST, Sum, is_correlated, is_polarized
 from .._mcdf.box import COMFORTABLE, DISTORTED, tail
 from .._numerics.arrays import Array
 from ..operators import Operator
-from .heading import ORDERS, facts, heading, pointer_beyond, pointer_to
+from .heading import ORDERS, facts, heading, pointer_beyond
 from .methods import CI, FROZEN, waves_of
 
 
@@ -147,7 +147,8 @@ class ValenceRequest:
                 f"; pairs from {spell(waves.shells)} into l <= {waves.l_max}" + ", extrapolated" * waves.extrapolate
             )
             method += f", {waves.orbitals} orbital pair(s) each" * bool(waves.orbitals)
-        better = pointer_beyond(order) if waves else pointer_to("CI") * bool(self.core.shells)
+        better = pointer_beyond(order) * bool(self.core.shells)
+        better = "no approximation, and " * bool(better and self.approximation != "full") + better
         return heading(self.atom, self.breit, self.basis, what, method, better)
 
 

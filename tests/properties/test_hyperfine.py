@@ -119,8 +119,8 @@ def test_light_alkali_atoms_against_measurement(ion, state, moment, spin, measur
     ],
 )
 def test_the_automatic_basis_is_converged(ion, state):
-    first = br.hyperfine(ion, state)
-    second = br.hyperfine(ion, state, basis=br.Basis(first.basis.size + 12, 9, 1.15 * first.basis.radius))
+    first = br.hyperfine(ion, state, "df+rpa")
+    second = br.hyperfine(ion, state, "df+rpa", basis=br.Basis(first.basis.size + 12, 9, 1.15 * first.basis.radius))
     assert (first.a_mhz, first.b_mhz_per_barn) == pytest.approx((second.a_mhz, second.b_mhz_per_barn), rel=1e-4)
 
 

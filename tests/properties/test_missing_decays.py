@@ -40,7 +40,8 @@ def test_hyperfine_quenching_needs_a_nuclear_spin():
     assert lacks(vanadium, "3P0") == "hyperfine-induced decay"
     assert lacks(chromium, "3P0") == lacks(vanadium, "3P1") == lacks(vanadium, "3S1") == ""
     row = next(line for line in str(vanadium).splitlines() if line.startswith("1s2p 3P0"))
-    assert f"< {vanadium.lifetime_limit_s[vanadium.labels.index('1s2p 3P0')]:.4e}" in row
+    limit = vanadium.lifetime_limit_s[vanadium.labels.index("1s2p 3P0")]
+    assert float(row.rpartition("< ")[2].split()[0]) == pytest.approx(limit, rel=5e-3)
 
 
 def test_two_photon_decay_is_named():

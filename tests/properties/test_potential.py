@@ -36,7 +36,7 @@ def test_a_constant_changes_neither_the_continuum_nor_a_valence_electron():
     helium, lithium = (br.Atom(name, potential=lambda r: 2.0) for name in ("He", "Li"))
     spectra = (br.photoionization(state, [1.2]) for state in (ground("He"), br.ground_state(helium)))
     assert next(spectra).cross_section_mb == pytest.approx(next(spectra).cross_section_mb, rel=1e-7)
-    plain, shifted = br.hyperfine("Li", "2s"), br.hyperfine(lithium, "2s")
+    plain, shifted = br.hyperfine("Li", "2s", "df+rpa"), br.hyperfine(lithium, "2s", "df+rpa")
     assert (shifted.a_mhz, shifted.energy - 2) == pytest.approx((plain.a_mhz, plain.energy), rel=1e-8)
 
 
@@ -129,7 +129,7 @@ READ = {
     "threshold": lambda atom: br.excitations(br.ground_state(atom("He"), basis=BASIS), count=2).threshold,
     "polarizability": lambda atom: br.polarizability(br.ground_state(atom("Be"), "2s 2p", basis=BASIS), 0.1),
     "cross section": lambda atom: br.photoionization(br.ground_state(atom("He"), basis=FINE), 1.1).cross_section_mb[0],
-    "hyperfine": lambda atom: br.hyperfine(atom("Li"), "2s", basis=BASIS).a_mhz,
+    "hyperfine": lambda atom: br.hyperfine(atom("Li"), "2s", "df+rpa", basis=BASIS).a_mhz,
 }
 
 

@@ -96,8 +96,8 @@ def test_the_continuum_follows_the_ground_level_of_the_mcrrpa():
 
 
 def test_a_selection_of_roots_knows_the_levels_that_it_passes_over():
-    found = br.levels("Ne6+", select={"2-": 1}, method=METHODS["MCRRPA"], basis=ION)
-    assert found.labels == ("2s2 1S0", "2s2p 3P2")
+    found = br.levels("He", select={"2-": 1}, method=br.MCRRPA(), basis=SMALL)
+    assert found.labels == ("1s2 1S0", "1s2p 3P2")
     assert "not listed" in br.transitions(found).missing_decays[1]
 
 
@@ -187,6 +187,8 @@ def test_the_polarizability_of_potassium_does_not_depend_on_the_number_of_levels
         ("transitions Ne8+ --count 2 --method rpa --size 24 --order 5 --radius 6", "RRPA"),
         ("photoionization He --energy 30 --method mcrrpa", "RRPA"),
         ("ground He", "Dirac-Fock"),
+        ("hyperfine Li 2s --method mcdf", "MCDF"),
+        ("polarizability Li --method rpa --breakdown", "CI"),
     ],
 )
 def test_the_command_names_its_method(line, method, command):

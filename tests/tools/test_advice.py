@@ -316,6 +316,7 @@ COMMANDS = {
     ),
     "--range needs both": ("magic Li 2S1/2 --range 700nm", 'magic Li "2s 2S1/2" --range 700nm 900nm'),
     "dipole polarizability alone": ("polarizability H --breakdown --c6", "polarizability H --breakdown"),
+    "the earlier word for": ("hyperfine Li --method ci --no-screening", "hyperfine Li --core-correlation second-order"),
     "drop one": ("transitions O2+ --count 4 --levels 5", "transitions O2+ --count 4", "transitions O2+ --levels 5"),
     "names no unit": ("compare He bare.csv", "compare He bare.csv --unit eV"),
     "no measured thresholds": (

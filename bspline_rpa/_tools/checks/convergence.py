@@ -148,7 +148,12 @@ def check(result: Result | Callable[..., Any], *args: Any, **kwargs: Any) -> Che
     if isinstance(result, Result) and not args and not kwargs:
         found, call, function = result, _call(result), None
     elif callable(result):
-        (found, call), function = watched(result, *args, **kwargs), result
+        # One of ours may stand for the form of an earlier release, and its result then knows the call best.
+        resolved = getattr(result, "_resolved", None)
+        function, kwargs = resolved(*args, **kwargs) if resolved else (result, kwargs)
+        found, call = watched(function, *args, **kwargs)
+        if resolved and isinstance(found, Result):
+            call, function = _call(found), None
     else:
         raise InputError(
             "check takes one result, or a function and its arguments, as in check(polarizability, ground, 0.3)."

@@ -56,7 +56,8 @@ def _polarizability(arguments: Any) -> Result:
     if arguments.state:
         (level,) = clocks.named(arguments, [arguments.state])
     else:
-        level = levels_of(arguments, 1, MCRRPA(arguments.active) if takes_response(arguments) else None)[0]
+        is_response = takes_response(arguments) and not measured
+        level = levels_of(arguments, 1, MCRRPA(arguments.active) if is_response else None)[0]
     if arguments.breakdown:
         return polarizability_breakdown(level, omega, energies=measured)
     return polarizability_table(level, omega, arguments.rank, arguments.c6, measured)

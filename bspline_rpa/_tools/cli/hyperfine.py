@@ -9,7 +9,6 @@ from ..._mbpt.terms import APPROXIMATIONS
 from ..._properties.hyperfine import hyperfine
 from ..._properties.lookup import names_level
 from ..._released import Correlation, valence_hyperfine
-from ..._states.methods import CI
 from ..._states.one_electron import ground_shell
 from ..._states.result import Result, Tabulated
 from ..._states.space import has_one_valence_electron, has_two_valence_electrons, symmetry_name
@@ -42,6 +41,8 @@ def add_options(command: Parser) -> None:
 def _correlation(arguments: Any) -> Correlation | None:
     """The options of CI meant this before there was a method to name."""
     if arguments.method or arguments.core_correlation or arguments.references or arguments.external is not None:
+        if arguments.no_screening:
+            raise InputError("--no-screening is the earlier word for --core-correlation second-order: use that.")
         return None
     switches = not arguments.no_extrapolation, not arguments.no_screening
     chosen = Correlation(arguments.shells, arguments.l_max, *switches, arguments.orbitals)
@@ -59,7 +60,7 @@ def _constants(arguments: Any, **nucleus: Any) -> Any:
     if arguments.relaxed or (correlation and not has_two_valence_electrons(atom)):
         raise InputError("--relaxed and the options of correlation belong to one valence electron: name its state.")
     arguments.correlation = correlation
-    if state and is_orbital and isinstance(method, CI) and not asks_for_levels(arguments):
+    if state and is_orbital and method and not asks_for_levels(arguments):
         shell = valence_shell(atom, state)
         count = shell.n - lowest_outside(closed_shells(atom), shell.kappa).n + 1
         arguments.select = [f"{symmetry_name(symmetry_of(shell))}:{count}"]

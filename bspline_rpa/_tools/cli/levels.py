@@ -72,7 +72,8 @@ def named_method(arguments: Any) -> Method | None:
     given = {name: value for name in _OF_CI if (value := getattr(arguments, name)) is not None}
     given |= {"extrapolate": False} if arguments.no_extrapolation else {}
     if word == "rpa":  # it was the default, and so came with options of any kind
-        is_meant = not (asks_for_levels(arguments) or arguments.correlation) and has_reference(arguments)
+        of_levels = (getattr(arguments, name, None) for name in ("correlation", "state", "breakdown", "energies"))
+        is_meant = not (asks_for_levels(arguments) or any(of_levels)) and has_reference(arguments)
         word = "mcrrpa" if is_meant else None
     named = {"mcrrpa" if word == "tda" else word, frozen and "mcrrpa", bool(given) and "ci"} - {None, False, ""}
     if len(every := named | ({"ci"} if arguments.correlation else set())) > 1:
@@ -126,6 +127,7 @@ def levels_of(arguments: Any, usual: int | None = None, method: Method | None = 
     if count is not None and select is not None:
         raise InputError("--select says how many levels are wanted: drop their number.")
     options = {name: getattr(arguments, name) for name in ("breit", "qed", "recoil")}
+    options = {name: bool(value) for name, value in options.items()} if arguments.correlation else options
     options |= {"select": select, "basis": basis_of(arguments)}
     if isinstance(given := arguments.correlation, Correlation) or (given and not named_method(arguments)):
         options |= {"correlation": Correlation() if given is True else given, "active": arguments.active}

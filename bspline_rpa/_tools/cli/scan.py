@@ -48,6 +48,8 @@ def run(arguments: Any) -> Scan:
     options |= {"correlation": Correlation()} if arguments.correlation else {}
     if kind := {"ci": CI, "mcdf": MCDF, "mcrrpa": MCRRPA}.get(options.get("method", "").lower()):
         options["method"] = kind(options.pop("active", None))
+    elif options.get("method") == "tda" and arguments.calculation in ("levels", "decays"):
+        options["method"] = MCRRPA(options.pop("active", None), tamm_dancoff=True)
     ions = arguments.ions
     if len(ions) > 1 and ions[0].lower().rstrip(",").endswith("like"):  # typed without quotes
         ions = " ".join(ions)
