@@ -1,5 +1,6 @@
 """What release d7d9289 computed, and the forms of its calls. Its numbers are never written again."""
 
+import functools
 import json
 import shutil
 from pathlib import Path
@@ -11,14 +12,18 @@ import pytest
 from common import ground, quietly
 
 import bspline_rpa as br
+from bspline_rpa._states import one_electron
 
 SMALL, FILES = pinned.SMALL, Path(__file__).parent / "released_results"
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("route", pinned.ROUTES)
-def test_a_route_keeps_its_numbers(route):
+def test_a_route_keeps_its_numbers(route, monkeypatch):
     """To what its iterations converge to."""
+    if route == "magic wavelengths":  # d7d9289 had poles 1e-4 off the levels, as only the screened Σ has now
+        monkeypatch.setattr(pinned, "found", functools.cache(pinned.found.__wrapped__))
+        monkeypatch.setattr(one_electron, "SCREENED", "second-order")
     expected = json.loads(pinned.FILE.read_text())[route]
     assert np.any(expected)
     np.testing.assert_allclose(pinned.numbers(route), expected, rtol=1e-5, atol=1e-12)

@@ -139,7 +139,7 @@ def polarizability_table(
     def columns(key: str, title: str, unit: str, values: Array, errors: Array | None, error_key: str) -> list[Column]:
         if errors is None:
             return [Column(key, title, unit, values, "#.7g", theory.precision * abs(values))]
-        return [Column(key, title, unit, values, "#.7g", errors), Column(error_key, "+-", "", errors, "#.7g", errors)]
+        return [Column(key, title, unit, values, "#.7g", errors), Column(error_key, "+-", unit, errors, "#.7g", errors)]
 
     listed = [
         Column("omega_hartree", "Re omega", "hartree", omega.real, ".6f"),

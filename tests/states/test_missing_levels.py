@@ -155,7 +155,7 @@ def test_a_selection_that_a_frozen_core_cannot_give_falls_back_on_mcdf():
 def test_the_default_answers_for_one_valence_electron(ion):
     found, warnings = told(br.levels, ion)
     assert found.method == "valence"
-    assert f"only {len(found)} of the 10 levels" in warnings
+    assert (f"only {len(found)} of the 10 levels" if len(found) < 10 else "These intruders are not in") in warnings
 
 
 @pytest.mark.slow

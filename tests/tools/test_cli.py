@@ -125,7 +125,7 @@ COMMANDS = [
     "hyperfine Li 2p3/2",
     "scan He Li+ --count 1",
 ]
-PURE_NUMBERS = r"weight|occupation|[KZJq]|asymmetry|effective_n|(g?f_|rho|beta|branching).*"
+PURE_NUMBERS = r"gauge_gap|weight|occupation|[KZJq]|asymmetry|effective_n|(g?f_|rho|beta|branching).*"
 
 
 @pytest.mark.parametrize("command", COMMANDS)
