@@ -18,7 +18,11 @@ from bspline_rpa._tools import cli
 CM, E1 = br.units.inverse_cm, br.operators.multipole("E1")
 SMALL, ION = br.Basis(30, 6, 30.0), br.Basis(30, 6, 6.0)
 FEW_WAVES = br.CI(core="second-order", l_max=2, extrapolate=False)
-METHODS = {"CI": FEW_WAVES, "MCDF": br.MCDF("2s 2p"), "MCRRPA": br.MCRRPA("2s 2p")}
+METHODS = {
+    "CI": br.CI(core="second-order", l_max=3, extrapolate=False),
+    "MCDF": br.MCDF("2s 2p"),
+    "MCRRPA": br.MCRRPA("2s 2p"),
+}
 
 
 @functools.cache
@@ -61,7 +65,8 @@ def test_every_method_gives_the_levels_and_their_properties(name):
     assert lines.gf_length[i] == pytest.approx(0.39, rel=0.06)
     assert element.reduced**2 == pytest.approx(lines.line_strength[i], rel=1e-6)
     assert br.matrix_element(found[0], found[4], E1).reduced == pytest.approx(-element.reduced, rel=1e-6)
-    assert br.polarizability(found[0]) == pytest.approx(lines.gf_length[i] / found.energy[4] ** 2, rel=0.1)
+    least = 0.39 / (214952 * CM) ** 2  # the rest of the sum rule lies above 2s3p, at 4.6 hartree
+    assert 0.94 * least < br.polarizability(found[0]) < 1.06 * least + (2 - 0.39) / 4.6**2
     plain = br.hyperfine(neon("MCDF")[2], "df").a_mhz
     assert br.hyperfine(found[2]).a_mhz == pytest.approx(plain, rel=0.12)
     for result in (found, lines, element, br.hyperfine(found[2])):
@@ -87,7 +92,7 @@ def test_the_levels_of_the_mcrrpa_are_its_roots():
 
 
 def test_the_continuum_follows_the_ground_level_of_the_mcrrpa():
-    level, start = br.levels("He", 1, br.MCRRPA(tamm_dancoff=True), basis=SMALL)[0], ground("He", basis=SMALL)
+    level, start = br.levels("He", 1, br.MCRRPA(tamm_dancoff=True))[0], ground("He")
     expected = br.photoionization(start, 1.2, method="tda").cross_section_mb
     assert br.photoionization(level, 1.2).cross_section_mb == pytest.approx(expected, rel=1e-9)
     assert br.photoionization(start, 1.2, method=level.method).cross_section_mb == pytest.approx(expected, rel=1e-9)
