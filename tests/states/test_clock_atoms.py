@@ -53,7 +53,7 @@ def test_the_uncertainties_are_neither_too_small_nor_idle():
         assert max(entry.uncertainty / entry.measured for entry in measured_clocks.levels(ion)) < 2 * LIMITS[ion]
 
 
-@pytest.mark.xfail(reason="808.8 nm, which is 0.56% short", strict=True)
+@pytest.mark.xfail(reason="the blue one comes out at 479.8 nm, which is 0.62% long", strict=True)
 def test_the_magic_wavelength_of_strontium_to_half_a_percent():
     assert worst(measured_clocks.values("Sr", "magic_nm")) < 0.005
 
