@@ -117,7 +117,7 @@ def determinants(space: Space, odd: bool, twice_m: int) -> tuple[Int[Array, "det
     return rows[order], np.argsort(order).astype(np.int32)
 
 
-def _chosen(space: Space, symmetry: Symmetry, chosen: Array = None) -> Iterator[tuple[Array, Array, Array]]:
+def csf_blocks(space: Space, symmetry: Symmetry, chosen: Array = None) -> Iterator[tuple[Array, Array, Array]]:
     """For each pattern among the `chosen` configurations, or all: its determinants of M = J, vectors and states."""
     twice_j, configuration, first = round(2 * symmetry.J), configurations(space, symmetry)[1], 0
     for pattern, shells, _ in families(space, symmetry.odd):
@@ -131,7 +131,7 @@ def _chosen(space: Space, symmetry: Symmetry, chosen: Array = None) -> Iterator[
 def listed(space: Space, symmetry: Symmetry, weights: Array, chosen: Array = None) -> tuple[Array, Array]:
     """From weights [state, ...] to determinants of M = J with amplitudes, in all or the `chosen` configurations."""
     determinants, amplitudes = [np.zeros((0, space.electrons), np.int16)], [weights[:0]]
-    for rows, vectors, states in _chosen(space, symmetry, chosen):
+    for rows, vectors, states in csf_blocks(space, symmetry, chosen):
         determinants.append(rows)
         part = np.tensordot(vectors, weights[states.T], 1)
         amplitudes.append(part.swapaxes(0, 1).reshape(len(rows), *weights.shape[1:]))
@@ -142,7 +142,7 @@ def unlisted(space: Space, symmetry: Symmetry, determinants: Array, amplitudes: 
     """The inverse of `listed`, for determinants in any order."""
     size, weights = sum(space.sizes), [amplitudes[:0]]
     order = np.argsort(keys := row_ranks(size, determinants))
-    for rows, vectors, states in _chosen(space, symmetry):
+    for rows, vectors, states in csf_blocks(space, symmetry):
         found = order[keys.searchsorted(row_ranks(size, rows), sorter=order)]
         if not np.array_equal(determinants[found], rows):
             raise ValueError("a determinant is missing")

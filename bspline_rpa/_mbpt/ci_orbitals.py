@@ -23,6 +23,7 @@ from .orbital_basis import (
     lowest_states,
     one_electron_matrix,
     pair_densities,
+    virtual,
     with_core,
 )
 
@@ -50,7 +51,7 @@ def valence_span(core: Core, sigma: dict[int, Array], series: list[int]) -> Span
     field = monopole @ (charge @ monopole)
     fields = {kappa: local(core, kappa, field) for kappa in kappas}
     span, pairs = {}, _sources(core, {kappa: (h[kappa], fields[kappa]) for kappa in low}, inner)
-    for kappa, density in pair_densities(core, kappas, pairs).items():
+    for kappa, density in pair_densities(core, {kappa: virtual(core, kappa) for kappa in kappas}, pairs).items():
         l = int(l_of(kappa))
         outer = lowest_states(h[kappa] + fields[kappa], series[l])
         given = np.vstack([ion[kappa][: len(ion[kappa]) * (l < len(_ION))], outer])

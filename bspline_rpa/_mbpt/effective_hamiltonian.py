@@ -103,7 +103,7 @@ class EffectiveHamiltonian:
         pairs = [(0.5 / (2 * v.l + 1), v, hole) for v in lowest for hole in holes]
         pairs += [(_CORE_PAIRS * share[a] * share[b], a, b) for a, b in itertools.product(holes, repeat=2)]
         found = {}
-        for kappa, density in pair_densities(core, kappas_up_to(l_max), pairs).items():
+        for kappa, density in pair_densities(core, {k: virtual(core, k) for k in kappas_up_to(l_max)}, pairs).items():
             valence = self.valence_orbitals.get(kappa)
             given = density[:0] if valence is None else valence[:, core.occupied(kappa) :]
             orbitals = completed(given, density, _NATURAL[l_of(kappa)])

@@ -7,7 +7,7 @@ hold nearly all of their energy in a tenth as many pairs.
 
 import functools
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -89,10 +89,9 @@ class OrbitalBasis:
 
 
 def pair_densities(
-    core: Core, kappas: Sequence[int], pairs: Iterable[tuple[float, Orbitals, Orbitals]]
+    core: Core, states: dict[int, Orbitals], pairs: Iterable[tuple[float, Orbitals, Orbitals]]
 ) -> dict[int, Float[Array, "virtual virtual"]]:
     """Of pairs (weight, v, w). Each amplitude is weighted by its correlation energy. Exchange is left out."""
-    states = {kappa: virtual(core, kappa) for kappa in kappas}
     densities = {kappa: np.zeros((len(one), len(one))) for kappa, one in states.items()}
 
     @functools.cache
@@ -100,7 +99,7 @@ def pair_densities(
         reached = (one for one in states.values() if connects(one.kappa, k, k % 2, v.kappa))
         return {p.kappa: vertices(core.grid, k, p.kappa, p.values, v.kappa, v.values)[0] for p in reached}
 
-    for (weight, v, w), k in itertools.product(pairs, range(max(map(abs, kappas)) + 1)):
+    for (weight, v, w), k in itertools.product(pairs, range(max(map(abs, states)) + 1)):
         for (p, left), (q, right) in itertools.product(legs(k, v).items(), legs(k, w).items()):
             gaps = states[p].energies[:, None] + states[q].energies - v.energies[0] - w.energies[0]
             # A floor on the denominators keeps nearly degenerate pairs from swamping the rest.

@@ -14,7 +14,7 @@ from jaxtyping import Float
 
 from .._basis.symmetry import Symmetry
 from .._numerics.arrays import Array
-from .._numerics.davidson import davidson, orthonormal_outside
+from .._numerics.davidson import block_preconditioner, davidson, orthonormal_outside
 from .._numerics.extrapolation import partial_wave_tail
 from .._numerics.kernels import offloaded, put
 from .._numerics.memory import require
@@ -72,23 +72,34 @@ class PairHamiltonian:
     def _retardation(self) -> Float[Array, "orbital orbital"]:
         return scipy.linalg.block_diag(*map(self.orbital_basis.core.retardation, self.orbital_basis.sets))
 
-    def matrices(self, symmetry: Symmetry) -> Callable[[int], Float[Array, "state state"]]:
-        """H as a function of the order."""
-        (span,), states, core = self.orbital_basis.spans, self.states(symmetry), self.orbital_basis.core
+    def one_body(self, order: int) -> Float[Array, "orbital orbital"]:
+        (span,), core = self.orbital_basis.spans, self.orbital_basis.core
+        F = {kappa: np.diag(positive(core, kappa).energies) for kappa in span}
+        h = between_spans(span, span, F).matrix + self._retardation
+        return h + between_spans(span, span, self.effective.orders[order].one).matrix if self.effective else h
+
+    def interaction(self, symmetry: Symmetry) -> Callable[[int], Float[Array, "state state"]]:
+        """V + Σ₂ as a function of the order."""
+        (span,), states = self.orbital_basis.spans, self.states(symmetry)
         require(4 * 8.0 * states.size**2, f"The CI of {states.size:,} states", "use a smaller count or l_max")
-        report(f"CI of J = {symmetry.J} {'odd' if symmetry.odd else 'even'}, order {states.size:,}")
-        V, F = states.matrix(self._products), {kappa: np.diag(positive(core, kappa).energies) for kappa in span}
+        report(f"pairs of J = {symmetry.J} {'odd' if symmetry.odd else 'even'}, order {states.size:,}")
+        V = states.matrix(self._products)
 
         def of_order(order: int) -> Array:
-            h, H = between_spans(span, span, F).matrix + self._retardation, V.copy()
-            if self.effective:
-                sigma = self.effective.orders[order]
-                h = h + between_spans(span, span, sigma.one).matrix
-                if symmetry in sigma.two.blocks:
-                    fit = between_spans(self.effective.fits, span)
-                    valence_orbitals = on_pairs(fit, fit)[symmetry] @ states.in_rows
-                    H += valence_orbitals.T @ (valence_orbitals.T @ (sigma.two.blocks[symmetry] / 2)).T
-            one = states.one_electron(h).tocoo()
+            if not self.effective or symmetry not in (sigma := self.effective.orders[order].two).blocks:
+                return V.copy()
+            fit = between_spans(self.effective.fits, span)
+            valence_orbitals = on_pairs(fit, fit)[symmetry] @ states.in_rows
+            return V + valence_orbitals.T @ (valence_orbitals.T @ (sigma.blocks[symmetry] / 2)).T
+
+        return of_order
+
+    def matrices(self, symmetry: Symmetry) -> Callable[[int], Float[Array, "state state"]]:
+        """H as a function of the order."""
+        interaction = self.interaction(symmetry)
+
+        def of_order(order: int) -> Array:
+            H, one = interaction(order), self.states(symmetry).one_electron(self.one_body(order)).tocoo()
             H[one.coords] += one.data
             return H
 
@@ -111,19 +122,13 @@ class PairHamiltonian:
 
 def lowest(H: Float[Array, "state state"], count: int, guess: Array | None = None) -> tuple[Array, Array]:
     """Davidson's method, with the states of lowest energy diagonalized in its preconditioner."""
-    diagonal, placed = np.diag(H).copy(), put(H)
-    leading = np.argsort(diagonal)[: _LEADING + 8 * count]
-    diagonal[leading], turn = scipy.linalg.eigh(H[np.ix_(leading, leading)])
+    leading, placed = np.argsort(np.diag(H))[: _LEADING + 8 * count], put(H)
+    precondition, turn = block_preconditioner(
+        np.diag(H), leading, H[np.ix_(leading, leading)], lambda E: 3e-3 * abs(E[0])
+    )
     new = np.zeros((len(H), min(count + 4, len(H))))
     new[leading] = turn[:, : new.shape[1]]
     guess = new if guess is None else np.hstack([guess, new[:, guess.shape[1] :]])
-
-    def precondition(residuals: Array, energies: Array) -> Array:
-        rotated = residuals.copy()
-        rotated[leading] = turn.T @ residuals[leading]
-        corrections = rotated / np.maximum(abs(diagonal[:, None] - energies), 3e-3 * abs(energies[0]))
-        corrections[leading] = turn @ corrections[leading]
-        return corrections
 
     what, cure = "CI vectors of two electrons", "use another basis, or another method"
     times = functools.partial(_times, placed)

@@ -71,3 +71,23 @@ def davidson(
             kept = order[: 3 * count + 8]
             basis, images, projected = basis @ mixing[:, kept], images @ mixing[:, kept], np.diag(energies[kept])
     raise ConvergenceError(f"The {what} did not converge (residual {errors.max():.1e}): {cure}.")
+
+
+def block_preconditioner(
+    diagonal: Float[Array, " state"], leading: Array, block: Array, floor: Callable[[Array], float]
+) -> tuple[Callable[[Vectors, Array], Vectors], Array]:
+    """The diagonal of H, with its `block` among the `leading` states diagonalized; and the vectors of that block.
+
+    `floor` gives the least denominator for the energies that are sought.
+    """
+    diagonal = diagonal.copy()
+    diagonal[leading], turn = scipy.linalg.eigh(block)
+
+    def precondition(residuals: Vectors, energies: Array) -> Vectors:
+        rotated = residuals.copy()
+        rotated[leading] = turn.T @ residuals[leading]
+        corrections = rotated / np.maximum(abs(diagonal[:, None] - energies), floor(energies))
+        corrections[leading] = turn @ corrections[leading]
+        return corrections
+
+    return precondition, turn

@@ -92,6 +92,11 @@ class Levels(InShells):
         return np.full(len(self), np.nan) if (known := self._theory.uncertainty) is None else known
 
     @property
+    def reference_weight(self) -> Array:
+        """The share of each level that has no electron outside the internal orbitals of a CI. NaN if there are none."""
+        return np.full(len(self), np.nan) if (known := self._theory.reference_weight) is None else known
+
+    @property
     def J(self) -> Array:
         return np.array([symmetry.J for symmetry in self._symmetries], dtype=float)
 

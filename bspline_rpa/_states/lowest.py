@@ -1,7 +1,8 @@
 """The lowest levels of any atom or ion, by a method that is named or else chosen."""
 
+import contextlib
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .._atom.shells import spell, subshells
 from .._basis.splines import Basis
 from .._errors import ConvergenceError, InputError, IntruderError, flag, integer, warn
 from .._mbpt.core import closed_shells
+from .._mbpt.partial_waves import SCREENED
 from .._numerics.devices import Device, choice
 from .calculation import calculation
 from .completeness import Listed, gaps_of, warn_of_set
@@ -21,12 +23,14 @@ from .mcrrpa import roots_about
 from .methods import CI, MCDF, MCRRPA, Method, check_method
 from .one_electron import ground_shell, one_electron, selected_shells
 from .pair_search import two_electrons
+from .reference_search import many_electrons
 from .response_request import Request
 from .space import (
     MOST_LEVELS,
     USUAL_COUNT,
     Selection,
     check_parity_of_j,
+    has_one_valence_electron,
     has_two_valence_electrons,
     is_covered_by_ci,
     parse_selection,
@@ -54,30 +58,29 @@ def hamiltonian_for(atom: Atom, method: Method, breit: object, qed: object, reco
     return ion, usual if breit is None else flag("breit", breit)
 
 
-def _valence_electrons(atom: Atom, method: CI) -> int:
-    electrons = 1 + has_two_valence_electrons(atom)
-    try:
-        core = closed_shells(ion_of(atom) if electrons == 2 else atom)
-    except InputError:
-        raise InputError(
-            f"CI is for one or two electrons outside closed shells, and {atom.name} has more, or none: use "
-            "method=br.MCDF(), or state the closed core of the Atom."
-        ) from None
-    if opened := method._reference_shells & set(core):
-        raise InputError(
-            f"These references open {spell(opened)} of {atom.name}, and CI is for one or two electrons outside closed "
-            "shells: use MCDF."
-        )
+def _solver(atom: Atom, method: CI) -> Callable[..., Solved]:
+    """One or two electrons outside closed shells need no references, as they are all in the whole basis."""
+    solve, electrons = many_electrons, 2
+    if (
+        atom.electrons <= 2
+        or is_covered_by_ci(atom)
+        or has_one_valence_electron(atom)
+        or method.core == SCREENED
+        or method.orbitals
+    ):
+        count = 1 + has_two_valence_electrons(atom)
+        with contextlib.suppress(InputError):
+            if not method._reference_shells & set(closed_shells(ion_of(atom) if count == 2 else atom)):
+                solve, electrons = (one_electron, two_electrons)[count - 1], count
     if method.external < electrons:
         raise InputError(
-            f"CI lets all valence electrons of {atom.name} into the whole basis: use external={electrons}."
+            f"CI lets {electrons} electrons of {atom.name} into the whole basis: use external={electrons}."
         )
-    return electrons
+    return solve
 
 
 def _ci_levels(atom: Atom, wanted: Wanted, breit: bool, basis: Basis | None, method: CI) -> Solved:
-    solve = two_electrons if _valence_electrons(atom, method) == 2 else one_electron
-    solved = solve(atom, asked := wanted or USUAL_COUNT, breit, basis, method)
+    solved = _solver(atom, method)(atom, asked := wanted or USUAL_COUNT, breit, basis, method)
     if isinstance(asked, int) and len(solved.names) < asked and (wanted or atom.charge >= 0):
         cause = "are not bound" if atom.charge < 0 else "lie among those of an excited core, where Σ has no meaning"
         warn_of_set(f"{atom.name} has only {len(solved.names)} of the {asked} levels here: the next ones {cause}.")

@@ -80,6 +80,10 @@ class Theory:
         """Of the energies above the lowest, from what the method leaves out."""
         return None
 
+    @property
+    def reference_weight(self) -> Float[Array, " level"] | None:
+        return None
+
     def binding(self, number: int) -> float:
         """About the energy that ionizes a level."""
         raise NotImplementedError

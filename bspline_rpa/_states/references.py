@@ -1,0 +1,129 @@
+"""The core, the internal shells and the reference configurations of a CI of three or more electrons."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Int
+
+from .._atom.atom import Atom
+from .._atom.configuration import Filling, capacity, filling, open_shells, parse_core, written
+from .._atom.designations import parse_configuration
+from .._atom.shells import Shell, in_order, spell, subshells
+from .._ci.space import Space
+from .._errors import InputError
+from .._mbpt.core import lowest_outside
+from .._mcdf.low_configurations import Configuration, ConfigurationSearch
+from .._mcdf.space import active_shells
+from .._numerics.arrays import Array
+from .methods import CI
+
+
+class References(NamedTuple):
+    """Each row of `occupations` has, for each active subshell, the electrons of its whole shell nl."""
+
+    space: Space
+    occupations: Int[Array, "reference active"]
+    is_complete: bool = False  # whether every configuration of these shells is a reference
+
+    def excitations(self, configurations: Int[Array, "configuration active"]) -> Int[Array, " configuration"]:
+        """How many electrons each has beyond those of the nearest reference."""
+        numbers = np.array([100 * shell.n + shell.l for shell in self.space.active])
+        first = np.unique(numbers, return_index=True)[1]
+        counts = configurations @ (numbers[:, None] == numbers[first])
+        return np.maximum(counts[:, None] - self.occupations[:, first], 0).sum(2).min(1) * (not self.is_complete)
+
+    @property
+    def spelled(self) -> str:
+        if self.is_complete:
+            return spell(self.space.active)
+        groups = [subshells(shell.n, shell.l) for shell in self.space.active]
+        return ", ".join(
+            written({group: n for group, n in zip(groups, row, strict=True) if n}) for row in self.occupations.tolist()
+        )
+
+    def with_correlating(self, atom: Atom) -> "References":
+        """From n = 3 on, s²pⁿ mixes so strongly with a d orbital of its own size that this must be internal."""
+        outer = max(valence_groups(atom), key=lambda group: (group[0].n, group[0].l))[0]
+        is_closed = not open_shells(filling(atom._element, atom.electrons))
+        if outer.n < 3 or is_closed or any(group[0].l > 1 for group in valence_groups(atom)):
+            return self
+        added = subshells(lowest_outside(self.space.orbitals, 2).n, 2)
+        active = in_order(self.space.active + added)
+        occupations = np.zeros((len(self.occupations), len(active)), int)
+        occupations[:, list(map(active.index, self.space.active))] = self.occupations
+        return References(dataclasses.replace(self.space, active=active), occupations)
+
+
+def valence_groups(atom: Atom) -> list[tuple[Shell, ...]]:
+    """The open shells, with the s and p of the highest n unless an open d or f shell of that n lies outside them."""
+    filled = filling(atom._element, atom.electrons)
+    if atom.core is not None:
+        return [group for group in filled if not set(group) <= set(parse_core(atom.core))]
+    n, opened = (
+        max(group[0].n for group in filled),
+        [group for group, count in filled.items() if count < capacity(group)],
+    )
+    outer = [group for group in filled if group[0].n == n]
+    if deep := [group for group in outer if group[0].l >= 2]:
+        return opened or deep[-1:]
+    if any(group[0].l == 3 for group in opened) and len(outer) > 1:  # 5s and 5p lie outside 4f, and are closed
+        return opened
+    return list(dict.fromkeys(opened + outer))
+
+
+def references_of(atom: Atom, fillings: list[Filling], is_complete: bool = False) -> References:
+    """A shell is internal if it is a valence shell, or is not full in some reference, or lies below such a one."""
+    ground = filling(atom._element, atom.electrons)
+    varied = {
+        group
+        for one in fillings
+        for group in one | ground
+        if one.get(group, 0) != capacity(group) or group not in ground
+    }
+    active = {shell for group in (*valence_groups(atom), *varied) for shell in group}
+    core = in_order(shell for group in ground for shell in group if shell not in active)
+    if skipped := [s for s in active if s.n > lowest_outside(core, s.kappa).n and s._replace(n=s.n - 1) not in active]:
+        raise InputError(f"The references of {atom.name} have {spell(skipped)} without the shell below it: add that.")
+    if inside := [s for s in active if s._replace(n=s.n + 1) in core]:
+        raise InputError(
+            f"{spell(inside)} of {atom.name} lies under a closed shell of its l: put that in the references."
+        )
+    shells = in_order(active)
+    occupations = np.array([[one.get(subshells(s.n, s.l), 0) for s in shells] for one in fillings])
+    return References(Space(core, shells, atom.electrons - capacity(core)), occupations, is_complete)
+
+
+def _written_out(atom: Atom, text: str) -> Filling:
+    """A shell of the ground configuration that is not named is full in the core, and else as the electrons allow."""
+    ground, valence = filling(atom._element, atom.electrons), valence_groups(atom)
+    named = {subshells(n, l): count for n, l, count in parse_configuration(text) or ()}
+    found = {group: count for group, count in ground.items() if group not in valence} | named
+    for group in (group for group in ground if group not in found):
+        found[group] = capacity(group) * (atom.electrons - sum(found.values()) >= capacity(group))
+    if sum(found.values()) != atom.electrons:
+        raise InputError(f"The reference {text!r} has not the {atom.electrons} electrons of {atom.name}: correct it.")
+    return found
+
+
+def named_references(atom: Atom, method: CI, search: ConfigurationSearch) -> References:
+    """Shells stand for all their configurations. Their orbitals are those of the lowest that fills each."""
+    if not isinstance(method.references, str):
+        return references_of(atom, [_written_out(atom, text) for text in method.references or ()])
+    ground, fillings = search.ground, [search.ground]
+    groups = dict.fromkeys(subshells(s.n, s.l) for s in active_shells(atom, method.references, ground))
+    last = max(valence_groups(atom), key=lambda group: (ground[group] < capacity(group), group[0].n, group[0].l))
+    for group in groups:
+        if group not in ground:
+            fillings.append(ground | {last: ground[last] - 1, group: 1})
+    closed = [ground | {group: 0} for group in groups if group in ground]  # which makes them internal
+    space = references_of(atom, fillings + closed).space
+    occupations = np.array([[one.get(subshells(s.n, s.l), 0) for s in space.active] for one in fillings])
+    return References(space, occupations, True)
+
+
+def low_configurations(atom: Atom, search: ConfigurationSearch) -> Iterator[Configuration]:
+    """In about rising order, and without those that have a hole in the core."""
+    core = {group: count for group, count in search.ground.items() if group not in valence_groups(atom)}
+    return search.below(2 * search.binding, lambda filled: all(filled.get(group) == n for group, n in core.items()))
