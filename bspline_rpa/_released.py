@@ -168,6 +168,7 @@ def _levels(
         shells: dict[str, Any] = {field: " ".join(active) if isinstance(active, list | tuple) else active}
         method = dataclasses.replace(method, **shells)
     if correlation:
+        method = lowest.outside_closed_shells(corrected(atom, False, False), method)
         rest |= {name: False for name in _OFF if rest.get(name) is None}
     return lowest.levels(atom, count, method, **rest)
 

@@ -11,15 +11,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse
+import scipy.special
 from jaxtyping import Bool, Float, Int
 
 from .._basis.symmetry import Symmetry
 from .._basis.wigner import clebsch_gordan, j_of, spectator
 from .._numerics.arrays import Array
+from .._numerics.memory import require
 from .determinants import row_ranks, spinors_of
 from .space import Space, determinant_counts
-from .states import configurations, csf_blocks
+from .states import configurations, csf_blocks, families
 
+_BYTES = 4e4  # for each determinant, with all that is built on it
 Sparse = scipy.sparse.csr_array
 Allowed = Callable[[Int[Array, "configuration active"]], Bool[Array, " configuration"]]
 
@@ -30,6 +33,9 @@ class Sector:
     def __init__(self, space: Space, allowed: Allowed) -> None:
         self.space, self._allowed = space, allowed
         counts, size = determinant_counts(space) if space.electrons >= 0 else {}, sum(space.sizes)
+        listing = (family.occupations for odd in (False, True) for family in families(space, odd)) if counts else ()
+        total = sum(scipy.special.comb(space.sizes, q[allowed(q)]).prod(1).sum() for q in listing)
+        require(_BYTES * total, f"The {total:,.0f} determinants of the internal orbitals", "name fewer references")
         every = sorted((m, bool(odd)) for (count, m, odd) in counts if count == space.electrons and m >= 0)
         rows, blocks, listed = [np.zeros((0, max(space.electrons, 0)), np.int16)], [], [np.zeros((0, 3), int)]
         held = [np.zeros((0, len(space.active)), int)]

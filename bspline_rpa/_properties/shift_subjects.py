@@ -130,7 +130,8 @@ def _of_levels(found: Levels) -> Subject:
             return theory.in_order(held_levels(theory.solution, atom))
         if isinstance(theory, TwoElectrons):
             return held_core(theory.core, atom) + held_pairs(theory, atom)
-        assert isinstance(theory, OneElectron)
+        if not isinstance(theory, OneElectron):
+            return theory.moved(atom)  # which refuses
         return held_core(theory.core, atom) + np.ravel(
             [held_electron(theory.core, one, atom) for one in theory.orbitals]
         )

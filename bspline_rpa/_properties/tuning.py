@@ -19,6 +19,7 @@ from .._errors import ConvergenceError, InputError
 from .._mcdf.weights import reached
 from .._numerics.arrays import Array
 from .._states.averaged import Averaged
+from .._states.many_electrons import ManyElectrons
 from .._states.mcrrpa import Mcrrpa
 from .._states.space import symmetry_name
 from .._states.theory import Theory
@@ -77,6 +78,8 @@ def tuned(theory: Theory, wanted: Float[Array, " level"]) -> Theory:
     """`wanted` counts from the lowest level. One electron has no terms to mix."""
     if isinstance(theory, Mcrrpa):
         raise InputError("The roots of the MCRRPA are no eigenstates of a Hamiltonian that could be tuned: drop tune.")
+    if isinstance(theory, ManyElectrons):
+        theory.refuse("tuning")
     if isinstance(theory, TwoElectrons):
         return _tuned_pair(theory, wanted)
     return _tuned_space(theory, wanted) if isinstance(theory, Averaged) else theory

@@ -15,7 +15,9 @@ from .._errors import warn
 from .._mcdf.low_configurations import Configuration, ConfigurationSearch, search_of
 from .averaged import Averaged
 from .frozen import FrozenCore
+from .many_electrons import ManyElectrons
 from .naming import Name
+from .references import low_configurations
 from .survey import occupations
 from .theory import Theory
 
@@ -204,16 +206,32 @@ def _missing(
     return [Gap(one.name(search.ground), one.odd, origin + one.energy) for one in found]
 
 
+def _unreferenced(
+    theory: ManyElectrons, listed: Sequence[Listed], search: ConfigurationSearch, origin: float, selected: bool
+) -> list[Gap]:
+    tops = {level.symmetry.odd if selected else None: level.energy - origin for level in listed}
+    low = itertools.takewhile(lambda one: one.energy < max(tops.values()), low_configurations(theory.atom, search))
+    absent = (one for one in low if not theory.references.holds(one.filled))
+    found = [one for one in absent if one.energy + one.uncertainty / 2 < tops.get(one.odd if selected else None, 0)]
+    if found := found[:_LISTED]:
+        names = ", ".join(f"{one.name(search.ground)} (from about {about(one.energy)})" for one in found)
+        warn_of_set(
+            f"The levels of {names} lie among these of {theory.atom.name}, and are missing: add their references."
+        )
+    return [Gap(one.name(search.ground), one.odd, origin + one.energy) for one in found]
+
+
 def gaps_of(theory: Theory, listed: Sequence[Listed], selected: bool) -> tuple[Gap, ...]:
     """With a warning for each kind. An anion binds no further configuration that a mean field could tell."""
     if theory.atom.charge < 0 or not (
-        isinstance(theory, Averaged) or (isinstance(theory, FrozenCore) and theory.space.core)
+        isinstance(theory, Averaged | ManyElectrons) or (isinstance(theory, FrozenCore) and theory.space.core)
     ):
         return ()
     search = search_of(theory.atom, theory.basis)
     origin = _origin(theory, listed, search)
     if not isinstance(theory, Averaged):
-        return tuple(_intruders(theory, listed, search, origin))
+        unnamed = _unreferenced(theory, listed, search, origin, selected) if isinstance(theory, ManyElectrons) else []
+        return *(_intruders(theory, listed, search, origin) if theory.space.core else []), *unnamed
     return *_misplaced(theory, listed, search, origin), *_missing(theory, listed, search, origin, selected)
 
 

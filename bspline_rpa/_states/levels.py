@@ -180,6 +180,8 @@ class Levels(InShells):
             ),
             *[Column("uncertainty_cm", "+-", "1/cm", error / units.inverse_cm, ".2f", error / units.inverse_cm)]
             * uncertain,
+            *[Column("reference_weight", "internal", "", self.reference_weight[rows], ".3f")]
+            * (self._theory.reference_weight is not None),
             Column("g_factor", "g", "", self.g_factor[rows], ".6f", self._theory.precision / 10),
             *[Column("physical", "physical", "", self.physical[rows])] * (not self.physical.all()),
         )

@@ -12,7 +12,6 @@ from .._atom.shells import spell, subshells
 from .._basis.splines import Basis
 from .._errors import ConvergenceError, InputError, IntruderError, flag, integer, warn
 from .._mbpt.core import closed_shells
-from .._mbpt.partial_waves import SCREENED
 from .._numerics.devices import Device, choice
 from .calculation import calculation
 from .completeness import Listed, gaps_of, warn_of_set
@@ -59,30 +58,37 @@ def hamiltonian_for(atom: Atom, method: Method, breit: object, qed: object, reco
 
 
 def _solver(atom: Atom, method: CI) -> Callable[..., Solved]:
-    """One or two electrons outside closed shells need no references, as they are all in the whole basis."""
-    solve, electrons = many_electrons, 2
-    if (
-        atom.electrons <= 2
-        or is_covered_by_ci(atom)
-        or has_one_valence_electron(atom)
-        or method.core == SCREENED
-        or method.orbitals
-    ):
-        count = 1 + has_two_valence_electrons(atom)
+    """One or two electrons outside closed shells are all in the whole basis. References can ask for such a core."""
+    solve, count, shells = many_electrons, 1 + has_two_valence_electrons(atom), method._reference_shells
+    if count == 2 or has_one_valence_electron(atom) or shells:
         with contextlib.suppress(InputError):
-            if not method._reference_shells & set(closed_shells(ion_of(atom) if count == 2 else atom)):
-                solve, electrons = (one_electron, two_electrons)[count - 1], count
-    if method.external < electrons:
+            if shells.isdisjoint(closed_shells(ion_of(atom) if count == 2 else atom)):
+                solve = (one_electron, two_electrons)[count - 1]
+    if method.external < (needed := 1 if solve is one_electron else 2):
         raise InputError(
-            f"CI lets {electrons} electrons of {atom.name} into the whole basis: use external={electrons}."
+            f"CI lets {needed} of the electrons of {atom.name} into the whole basis: use external={needed}."
         )
     return solve
+
+
+def outside_closed_shells(atom: Atom, method: CI) -> CI:
+    """The same method for one or two electrons, be it one outside an s² shell, as in B."""
+    if is_covered_by_ci(atom) or has_one_valence_electron(atom) or method.references is not None:
+        return method
+    try:
+        return dataclasses.replace(method, references=ground_shell(atom).nl)
+    except InputError:
+        raise InputError(
+            f"This is for one or two electrons outside closed shells, and {atom.name} has more, or none: use "
+            "method=br.MCDF(), or state the closed core of the Atom."
+        ) from None
 
 
 def _ci_levels(atom: Atom, wanted: Wanted, breit: bool, basis: Basis | None, method: CI) -> Solved:
     solved = _solver(atom, method)(atom, asked := wanted or USUAL_COUNT, breit, basis, method)
     if isinstance(asked, int) and len(solved.names) < asked and (wanted or atom.charge >= 0):
         cause = "are not bound" if atom.charge < 0 else "lie among those of an excited core, where Σ has no meaning"
+        cause = "need more references" if solved.theory.space.electrons > 2 else cause
         warn_of_set(f"{atom.name} has only {len(solved.names)} of the {asked} levels here: the next ones {cause}.")
     return solved
 

@@ -91,6 +91,9 @@ class ManyElectrons(FrozenCore):
         waves = f"l <= {l_max}" + ", extrapolated" * self.options.extrapolate
         return f"{self.space.electrons} electrons, up to two of them outside {references}, {waves}"
 
+    def _described(self) -> tuple[str, str]:
+        return super()._described()[0], ""
+
     def binding(self, number: int) -> float:
         return self.limit - float(self.energies[number])
 

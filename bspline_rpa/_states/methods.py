@@ -93,12 +93,13 @@ class MCRRPA(Method):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CI(Method):
-    """CI of one or two valence electrons in the whole basis, with the self-energy Σ for the core.
+    """CI with up to `external` = 2 electrons in the whole basis, and the self-energy Σ for the core.
 
-    Up to `external` electrons leave the `references`, which are shells or a list of configurations. All valence
-    electrons must be free to, and then the choice of references changes nothing.
-    `core` is "frozen", "second-order" or "all-order" (coupled cluster). "auto" is all-order, but for one electron whose
-    correlation is weak. One electron also has "screened": second order, with the core's RPA inside Σ.
+    `references` are the shells or the list of configurations that they leave: by default every configuration that
+    lies among the levels. One or two valence electrons are all in the whole basis, and need none.
+    `core` is "frozen", "second-order" or "all-order" (coupled cluster). "auto" is all-order for two electrons and
+    for one whose correlation is strong, and else second-order.
+    One electron also has "screened": second order, with the core's RPA inside Σ.
     `l_max` is the highest partial wave, and those beyond it are added unless `extrapolate` is off.
     `shells` are those of the core that are correlated, by default all. With `orbitals`, each pair excitation of one
     electron has only so many optimized pairs of orbitals, as in the many-body MCDF of Andriessen et al. (1992).

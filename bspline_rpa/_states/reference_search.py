@@ -173,11 +173,13 @@ def many_electrons(atom: Atom, wanted: int | Selection, breit: bool, basis: Basi
     estimates = _estimates(ci, references, search, max(x.number for x in near) + 2, sorted({x.symmetry for x in near}))
     hamiltonian, found = ci.solved(roots := _roots(atom, estimates, wanted))
     levels, closed = found[:count], closed_energy(core)
-    internal = ci.orbital_basis.sets
     rows = [row for kappa, own in ci.span.items() for row in own @ core.spectrum(kappa).coefficients[: own.shape[1]]]
     if basis is not None:
         warn_if_coarse(atom, basis)
-    if tail(core.grid, (np.concatenate([one.values for one in internal])[ci.H.i] ** 2).sum(1)).max() > DISTORTED:
+    if (
+        tail(core.grid, (np.concatenate([one.values for one in ci.orbital_basis.sets])[ci.H.i] ** 2).sum(1)).max()
+        > DISTORTED
+    ):
         warn(f"The box of {core.basis.radius:g} bohr squeezes the orbitals of {atom.name}: use a larger radius.")
     origin = next(x.energy for x in estimates if x.symmetry == levels[0].symmetry)
     start, top = closed + levels[0].energy - origin, levels[-1].energy - levels[0].energy + origin

@@ -40,8 +40,17 @@ class References(NamedTuple):
             return spell(self.space.active)
         groups = [subshells(shell.n, shell.l) for shell in self.space.active]
         return ", ".join(
-            written({group: n for group, n in zip(groups, row, strict=True) if n}) for row in self.occupations.tolist()
+            written({group: n for group, n in zip(groups, row, strict=True) if n})
+            .replace("^1 ", " ")
+            .removesuffix("^1")
+            .replace("^", "")
+            for row in self.occupations.tolist()
         )
+
+    def holds(self, filled: Filling) -> bool:
+        own = [filled.get(subshells(shell.n, shell.l), 0) for shell in self.space.active]
+        is_inside = all(group[0] in self.space.orbitals for group, count in filled.items() if count)
+        return is_inside and (self.is_complete or own in self.occupations.tolist())
 
     def with_correlating(self, atom: Atom) -> "References":
         """From n = 3 on, s²pⁿ mixes so strongly with a d orbital of its own size that this must be internal."""

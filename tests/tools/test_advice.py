@@ -211,7 +211,14 @@ PYTHON = {
     ),
     'use method=br.CI(core="frozen")': with_keywords(iron, method=br.CI()),
     "The screened Σ serves": with_keywords(br.levels, "He", 1, method=br.CI(core="screened")),
-    "has more, or none": with_keywords(br.levels, "O2+", 5, method=br.CI()),
+    "has more, or none": (
+        lambda: br.levels("O2+", correlation=br.Correlation()),
+        lambda advice: br.levels("O2+", **keywords(advice)),
+    ),
+    "more than two valence electrons has no": (
+        lambda: br.polarizability(br.levels("O3+", 1, br.CI(core="frozen", l_max=1))),
+        lambda advice: br.polarizability(br.levels("O3+", 1, **keywords(advice))),
+    ),
     "into the whole basis: use": (
         lambda: br.levels("Li", 1, br.CI(external=0)),
         lambda advice: br.levels("Li", 1, br.CI(**keywords(advice))),

@@ -9,10 +9,11 @@ from ..._properties.blackbody import blackbody_shift
 from ..._properties.crossings import magic_wavelengths, range_of, tune_out_wavelengths
 from ..._properties.lookup import levels_named
 from ..._states.levels import Level
+from ..._states.lowest import outside_closed_shells
 from ..._states.methods import CI, Method
 from ..._states.result import Result
-from .levels import add_energies, add_levels, asks_for_levels, levels_of, measured_of
-from .options import Parser
+from .levels import add_energies, add_levels, asks_for_levels, levels_of, measured_of, named_method
+from .options import Parser, atom_of
 
 _NAME = 'a level, such as "5s5p 3P0"'
 
@@ -39,6 +40,10 @@ def named(arguments: Any, names: list[str], method: Method | None = None) -> lis
     return levels_named(lambda count: levels_of(Namespace(**vars(arguments) | {"levels": count}), None, method), names)
 
 
+def _usual(arguments: Any) -> CI | None:
+    return None if named_method(arguments) else outside_closed_shells(atom_of(arguments), CI(arguments.active))
+
+
 def run_magic(arguments: Any) -> Result:
     count, ends = len(arguments.states), energies(arguments.range).real.ravel()
     if count > 2 or len(m := arguments.m or [None] * count) != count:
@@ -47,14 +52,14 @@ def run_magic(arguments: Any) -> Result:
         raise InputError("--range needs both ends, as in 700nm 900nm.")
     start, stop = range_of(ends.min(), ends.max())
     options = {"angle_deg": arguments.angle_deg, "energies": measured_of(arguments)}
-    first, *other = named(arguments, arguments.states, CI(arguments.active))
+    first, *other = named(arguments, arguments.states, _usual(arguments))
     if not other:
         return tune_out_wavelengths(first, start, stop, m=m[0], **options)
     return magic_wavelengths(first, other[0], start, stop, m=(m[0], m[1]), **options)
 
 
 def run_blackbody(arguments: Any) -> Result:
-    lower, upper = named(arguments, arguments.states, CI(arguments.active))
+    lower, upper = named(arguments, arguments.states, _usual(arguments))
     return blackbody_shift(lower, upper, arguments.temperature_k, energies=measured_of(arguments))
 
 

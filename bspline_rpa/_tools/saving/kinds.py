@@ -47,10 +47,12 @@ from ..._states.completeness import Gap
 from ..._states.ground import GroundState
 from ..._states.levels import Level, Levels
 from ..._states.lines import Lines
+from ..._states.many_electrons import ManyElectrons
 from ..._states.mcrrpa import Mcrrpa
 from ..._states.methods import CI, MCDF, MCRRPA
 from ..._states.naming import Name
 from ..._states.one_electron import OneElectron
+from ..._states.references import References
 from ..._states.response_request import Request
 from ..._states.result import Tabulated
 from ..._states.two_electrons import PairLevel, TwoElectrons
@@ -205,6 +207,11 @@ KINDS = {
     "levels of two electrons": _frozen_core(
         TwoElectrons, "series resolved_hartree=resolved kappas ion_energies_hartree=ion_energies levels"
     ),
+    "levels of many electrons": _frozen_core(
+        ManyElectrons,
+        "references roots kept energies_hartree=energies weights orbital_energies_hartree=orbital_energies",
+    ),
+    "references": Kind(References, "space occupations is_complete"),
     "level of two electrons": Kind(PairLevel, "symmetry number energies_hartree=energies tail_hartree=tail vectors"),
     "gap among levels": Kind(Gap, "configuration odd energy_hartree=energy misplaced"),
     "level name": Kind(Name, "shown ls"),
