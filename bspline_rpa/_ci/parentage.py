@@ -8,6 +8,7 @@ Every other operator among the internal orbitals is a product of these.
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -23,7 +24,7 @@ from .space import Space, determinant_counts
 from .states import configurations, csf_blocks, families
 
 _BYTES = 4e4  # for each determinant, with all that is built on it
-Sparse = scipy.sparse.csr_array
+Sparse: TypeAlias = scipy.sparse.csr_array
 Allowed = Callable[[Int[Array, "configuration active"]], Bool[Array, " configuration"]]
 
 

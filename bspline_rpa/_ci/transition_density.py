@@ -88,6 +88,8 @@ def transition_density(
         return found
 
     D, inner = through(final.ions, initial.ions, H.kappa), through(final.rests, initial.rests, H.kappa[H.i])
+    bra: dict  # by the symmetry of one external electron, or by the J of a pair
+    ket: dict
     for parents, bra, ket in (
         (whole.ones, final.singles, initial.singles),
         (whole.twos, final.doubles, initial.doubles),

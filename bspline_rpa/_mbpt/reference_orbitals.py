@@ -133,13 +133,13 @@ class ReferenceOrbitals:
         pairs = [(x * y, v, w) for (x, v), (y, w) in itertools.combinations_with_replacement(sources, 2)]
         span, energies = {}, []
         for k, density in pair_densities(core, outer, pairs).items():
-            own = [shell for shell in self.shells if shell.kappa == k]
+            held = [shell for shell in self.shells if shell.kappa == k]
             leading = np.linalg.eigh(density)[1].T[::-1][: sum(shell.kappa == k for shell in self.correlating)]
             # An orbital relaxes mostly by a change of its size.
-            given = np.vstack([leading, *(rows[k] @ local(core, k, core.grid.r) @ self.rows[shell] for shell in own)])
+            given = np.vstack([leading, *(rows[k] @ local(core, k, core.grid.r) @ self.rows[shell] for shell in held)])
             more = _NATURAL[min(l_of(k), len(_NATURAL) - 1)]
             internal, external = np.split(completed(given, density, more) @ rows[k], [len(leading)])
             external = np.vstack([internal, diagonalized(external, fock[k])])
-            span[k] = with_core(core, k, np.vstack([*(self.rows[shell] for shell in own), external]))
-            energies += [*(self.energies[shell] for shell in own), *((external @ fock[k]) * external).sum(1)]
+            span[k] = with_core(core, k, np.vstack([*(self.rows[shell] for shell in held), external]))
+            energies += [*(self.energies[shell] for shell in held), *((external @ fock[k]) * external).sum(1)]
         return span, np.array(energies)

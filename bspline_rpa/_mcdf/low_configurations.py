@@ -115,6 +115,6 @@ def _search(atom: Atom, basis: Basis | None) -> ConfigurationSearch:
     return ConfigurationSearch(atom, basis)
 
 
-def search_of(atom: Atom, basis: Basis) -> ConfigurationSearch:
+def search_of(atom: Atom, basis: Basis | None) -> ConfigurationSearch:
     """The calculation's `basis` is used only with an external potential, which it is known to resolve."""
     return _search(atom, basis if atom.potential else None)

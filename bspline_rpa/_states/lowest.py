@@ -23,6 +23,7 @@ from .methods import CI, MCDF, MCRRPA, Method, check_method
 from .one_electron import ground_shell, one_electron, selected_shells
 from .pair_search import two_electrons
 from .reference_search import many_electrons
+from .references import written_out
 from .response_request import Request
 from .space import (
     MOST_LEVELS,
@@ -60,7 +61,10 @@ def hamiltonian_for(atom: Atom, method: Method, breit: object, qed: object, reco
 def _solver(atom: Atom, method: CI) -> Callable[..., Solved]:
     """One or two electrons outside closed shells are all in the whole basis. References can ask for such a core."""
     solve, count, shells = many_electrons, 1 + has_two_valence_electrons(atom), method._reference_shells
-    if count == 2 or has_one_valence_electron(atom) or shells:
+    if isinstance(method.references, tuple):
+        for text in method.references:
+            written_out(atom, text)  # which checks its electrons
+    if count == 2 or has_one_valence_electron(atom) or (shells and isinstance(method.references, str)):
         with contextlib.suppress(InputError):
             if shells.isdisjoint(closed_shells(ion_of(atom) if count == 2 else atom)):
                 solve = (one_electron, two_electrons)[count - 1]

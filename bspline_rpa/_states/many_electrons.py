@@ -101,7 +101,7 @@ class ManyElectrons(FrozenCore):
     def _density(self) -> Callable[[Pair, int], Array]:
         _, H, levels = self.wave_functions
         return functools.lru_cache(maxsize=1024)(
-            lambda pair, rank: transition_density(H, *(levels[i].amplitudes for i in pair), rank)
+            lambda pair, rank: transition_density(H, levels[pair[0]].amplitudes, levels[pair[1]].amplitudes, rank)
         )
 
     def _elements(self, pairs: Sequence[Pair], t: Array, rank: int) -> Float[Array, " pair"]:

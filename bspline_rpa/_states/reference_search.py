@@ -136,11 +136,18 @@ def _top(estimates: list[Estimate], wanted: int | Selection) -> float:
     return max(own[count - 1].energy if len(own) >= count else math.inf for own, count in lists)
 
 
+def _internal_orbitals(ci: MultireferenceCI) -> Float[Array, "active 2 r"]:
+    return np.concatenate([one.values for one in ci.orbital_basis.sets])[ci.H.i]
+
+
 def _names(ci: MultireferenceCI, levels: list[CorrelatedLevel]) -> tuple[Name, ...]:
-    space, choices = ci.sector.space, []
+    """LS terms need the two j of a shell in phase: so each orbital counts as positive near the nucleus."""
+    space, choices, P = ci.sector.space, [], _internal_orbitals(ci)[:, 0]
+    first = np.argmax(abs(P) > 0.01 * abs(P).max(1, keepdims=True), axis=1)
+    phases = (np.sign(P[np.arange(len(P)), first]) ** ci.sector.occupations).prod(1)
     for level in levels:
-        weights = np.zeros(count_states(space, level.symmetry))
-        weights[ci.sector.numbers[ci.sector.states.of(level.symmetry)]] = level.internal
+        weights, own = np.zeros(count_states(space, level.symmetry)), ci.sector.states.of(level.symmetry)
+        weights[ci.sector.numbers[own]] = phases[own] * level.internal
         terms = leading_terms(space, level.symmetry, weights)
         choices.append(
             [label_of(space, electrons, term, level.symmetry.J, weight) for electrons, term, weight in terms]
@@ -176,10 +183,7 @@ def many_electrons(atom: Atom, wanted: int | Selection, breit: bool, basis: Basi
     rows = [row for kappa, own in ci.span.items() for row in own @ core.spectrum(kappa).coefficients[: own.shape[1]]]
     if basis is not None:
         warn_if_coarse(atom, basis)
-    if (
-        tail(core.grid, (np.concatenate([one.values for one in ci.orbital_basis.sets])[ci.H.i] ** 2).sum(1)).max()
-        > DISTORTED
-    ):
+    if tail(core.grid, (_internal_orbitals(ci) ** 2).sum(1)).max() > DISTORTED:
         warn(f"The box of {core.basis.radius:g} bohr squeezes the orbitals of {atom.name}: use a larger radius.")
     origin = next(x.energy for x in estimates if x.symmetry == levels[0].symmetry)
     start, top = closed + levels[0].energy - origin, levels[-1].energy - levels[0].energy + origin

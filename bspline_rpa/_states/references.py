@@ -104,7 +104,7 @@ def references_of(atom: Atom, fillings: list[Filling], is_complete: bool = False
     return References(Space(core, shells, atom.electrons - capacity(core)), occupations, is_complete)
 
 
-def _written_out(atom: Atom, text: str) -> Filling:
+def written_out(atom: Atom, text: str) -> Filling:
     """A shell of the ground configuration that is not named is full in the core, and else as the electrons allow."""
     ground, valence = filling(atom._element, atom.electrons), valence_groups(atom)
     named = {subshells(n, l): count for n, l, count in parse_configuration(text) or ()}
@@ -119,7 +119,7 @@ def _written_out(atom: Atom, text: str) -> Filling:
 def named_references(atom: Atom, method: CI, search: ConfigurationSearch) -> References:
     """Shells stand for all their configurations. Their orbitals are those of the lowest that fills each."""
     if not isinstance(method.references, str):
-        return references_of(atom, [_written_out(atom, text) for text in method.references or ()])
+        return references_of(atom, [written_out(atom, text) for text in method.references or ()])
     ground, fillings = search.ground, [search.ground]
     groups = dict.fromkeys(subshells(s.n, s.l) for s in active_shells(atom, method.references, ground))
     last = max(valence_groups(atom), key=lambda group: (ground[group] < capacity(group), group[0].n, group[0].l))

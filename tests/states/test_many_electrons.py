@@ -23,7 +23,8 @@ def test_the_references_are_found_and_the_levels_named():
     found = oxygen()
     assert found.labels[:3] == ("2s2 2p 2P1/2", "2s2 2p 2P3/2", "2s2p2 4P1/2")
     assert "outside 2s2 2p, 2s 2p2," in str(found)
-    assert found.g_factor[:3] == pytest.approx([2 / 3, 4 / 3, 8 / 3], abs=2e-3)
+    assert [label[-5:] for label in found.labels[3:]] == ["4P3/2", "4P5/2", "2D5/2", "2D3/2", "2S1/2"]
+    assert found.g_factor == pytest.approx([2 / 3, 4 / 3, 8 / 3, 26 / 15, 8 / 5, 6 / 5, 4 / 5, 2], abs=2e-3)
     assert (found.reference_weight > 0.95).all()
     assert (found.reference_weight < 1).all()
 
@@ -60,7 +61,7 @@ def test_a_saved_set_gives_the_same_properties(tmp_path):
 
 
 def test_named_references_and_what_they_lack():
-    method = br.CI(["2s2 2p", "2s2 3s"], core="frozen", l_max=1, extrapolate=False)
+    method = br.CI(["2s2 2p", "2p3"], core="frozen", l_max=1, extrapolate=False)
     found, warnings = told(br.levels, "O3+", 3, method, basis=ION, **OFF)
     assert "2s 2p2" in found.missing
     assert "add their references" in warnings
@@ -78,6 +79,7 @@ def test_two_electrons_get_the_levels_of_their_full_ci():
 def test_open_p_shells_lie_within_two_percent_and_their_fine_structure_within_four(ion):
     for entry in measured_survey.entries(ion):
         assert abs(entry.error) < (0.04 if entry.is_fine_structure else 0.02), entry
+        assert entry.term in entry.label.split()[-1], entry
 
 
 REFUSED = {
@@ -86,7 +88,7 @@ REFUSED = {
     "no mean field": lambda: br.levels("O-", 1, br.CI()),
     "no polarizability": lambda: br.polarizability(oxygen()),
     "no shifts": lambda: br.isotope_shifts(oxygen(), False),
-    "no tuning": lambda: br.transitions(oxygen(), energies={"2P3/2": "386 cm-1"}, tune=True),
+    "no tuning": lambda: br.transitions(oxygen(), energies={"2s2 2p 2P3/2": "386 cm-1"}, tune=True),
     "serve one valence electron": lambda: br.levels("O3+", 1, br.CI(core="screened")),
 }
 
