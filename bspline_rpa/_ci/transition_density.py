@@ -88,12 +88,11 @@ def transition_density(
         return found
 
     D, inner = through(final.ions, initial.ions, H.kappa), through(final.rests, initial.rests, H.kappa[H.i])
-    bra: dict  # by the symmetry of one external electron, or by the J of a pair
-    ket: dict
-    for parents, bra, ket in (
+    classes: list[tuple[States, dict, dict]] = [  # by the symmetry of one external electron, or by the J of a pair
         (whole.ones, final.singles, initial.singles),
         (whole.twos, final.doubles, initial.doubles),
-    ):
+    ]
+    for parents, bra, ket in classes:
         if len(parents) and rank < len(parents.densities):
             P, overlaps = parents.J.astype(int), np.zeros((len(parents),) * 2)
             for key in bra.keys() & ket.keys():

@@ -135,9 +135,9 @@ def one_electron_matrix(core: Core, sigma: dict[int, Array], kappa: int) -> Floa
     return np.diag(virtual(core, kappa).energies) + (sigma[kappa][first:, first:] if kappa in sigma else 0.0)
 
 
-def lowest_states(h: Float[Array, "virtual virtual"], count: int) -> Float[Array, "count virtual"]:
-    """By shift and invert, as the energies of the basis reach 1e12 hartree."""
-    floor = 2 * min(np.diag(h).min(), 0.0) - 1
+def lowest_states(h: Float[Array, "virtual virtual"], count: int, least: float = 0.0) -> Float[Array, "count virtual"]:
+    """By shift and invert, as the basis reaches 1e12 hartree. `least` is about the lowest, if no diagonal entry is."""
+    floor = 2 * min(np.diag(h).min(), least) - 1
     return np.linalg.eigh(np.linalg.inv(h - floor * np.eye(len(h))))[1].T[::-1][:count]
 
 

@@ -83,7 +83,7 @@ class ReferenceOrbitals:
     def _lowest(self, F: Array, kappa: int, shells: Sequence[Shell], count: int) -> Array:
         """The lowest states of F that are orthogonal to these shells. Those are lifted out of the way."""
         Q = self._outside(kappa, shells)
-        return lowest_states(Q @ F @ Q + 1e6 * (np.eye(len(Q)) - Q), count)
+        return lowest_states(Q @ F @ Q + 1e6 * (np.eye(len(Q)) - Q), count, min(np.diag(F).min(), 0.0))
 
     def _solve(self, potential: Callable[[int], Array]) -> None:
         for a, shell in enumerate(self.shells):

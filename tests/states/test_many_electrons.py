@@ -35,6 +35,14 @@ def test_it_lies_just_below_an_active_space_with_the_same_waves():
     assert 0 < space.total_energy[0] - oxygen().total_energy[0] < 0.01
 
 
+def test_an_outer_shell_of_a_highly_charged_ion():
+    """The step from 2p to 3s is ½(Z − σ)²(1/4 − 1/9), where four electrons screen by σ = 2 to 4."""
+    method = br.CI(["2s2 2p", "2s 2p2", "2p3", "2s2 3s"], core="frozen", l_max=1, extrapolate=False)
+    found = quietly(br.levels, "Fe21+", 16, method, basis=br.Basis(30, 6, 3.0), **OFF)
+    assert found.labels[-1] == "2s2 3s 2S1/2"
+    assert 22**2 < found.energy[-1] / (5 / 72) < 24**2
+
+
 def test_the_gauges_agree_and_an_element_is_that_of_its_line():
     found = oxygen()
     lines = br.transitions(found, 1)
