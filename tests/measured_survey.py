@@ -56,7 +56,5 @@ if __name__ == "__main__":
         worst = (f"{max(errors, key=abs):+.1%}" if errors else "" for errors in (others, fine))
         median = f"{np.median(np.abs(others)):.1%}" if others else ""
         print("|", " | ".join((ion, median, *worst, f"{time.process_time() - start:.0f}")), "|", flush=True)
-        if renamed := [(one.label, one.term) for one in own if one.term not in one.label.split()[-1]]:
-            print("  NIST has other terms:", renamed)
         sigmas += [abs(one.ours - one.measured) / one.uncertainty for one in own]
     print(f"of {len(sigmas)} errors, {np.mean(np.array(sigmas) < 2):.0%} lie within two uncertainties")

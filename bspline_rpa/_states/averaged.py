@@ -32,7 +32,7 @@ from .._response.polarizability import solved
 from .._response.problem import Problem
 from .._response.resolvent import Resolvent
 from .ground import check_bound
-from .heading import pointer_to, pointer_to_ci
+from .heading import heading, pointer_for_p_shell, pointer_to, pointer_to_ci
 from .methods import MCDF
 from .naming import Name, names_of
 from .poles import EVEN_RANK
@@ -78,6 +78,11 @@ class Averaged(Theory):
         is_opened = len(self.roots) > 1 and not open_shells(filling(self.atom._element, self.atom.electrons))
         better = pointer_to_ci(self.atom) or pointer_to("MCRRPA") * (is_opened and self.atom.charge < HIGHLY_CHARGED)
         return f"MCDF; core {spell(self.space.core) or 'none'}; {active}", better
+
+    def heading(self, what: str) -> tuple[str, ...]:
+        method, better = self._described()
+        better = better or pointer_for_p_shell(self.atom) * (what == "levels")
+        return heading(self.atom, self.breit, self.basis, what, method, better)
 
     def _ends(self, pair: Pair) -> tuple[Symmetry, Array, Symmetry, Array]:
         final, initial = self.roots[pair[0]], self.roots[pair[1]]

@@ -35,6 +35,7 @@ from .theory import Solved
 
 _MARGIN = 0.1  # the share of the span of the levels by which correlation may bring a higher one among them
 _MOST_REFERENCES = 10
+_FLOOR = 0.2  # for levels whose correlation happens to equal the ground level's; set on the ions of docs/accuracy.md
 
 
 class Estimate(NamedTuple):
@@ -156,9 +157,10 @@ def _names(ci: MultireferenceCI, levels: list[CorrelatedLevel]) -> tuple[Name, .
 
 
 def _errors(levels: list[CorrelatedLevel]) -> Float[Array, " level"]:
+    """Higher excitations go as the weight of the singles and doubles (Langhoff and Davidson; recalled)."""
     found = np.array([(one.energy, one.tail, one.correlation, 1 - one.internal @ one.internal) for one in levels]).T
-    _, tail, correlation, _ = abs(found - found[:, :1])
-    return SHARE * tail + (found[3] + found[3, 0]) * correlation
+    energy, tail, correlation, _ = abs(found - found[:, :1])
+    return SHARE * tail + (found[3] + found[3, 0]) * (correlation + _FLOOR * energy)
 
 
 def many_electrons(atom: Atom, wanted: int | Selection, breit: bool, basis: Basis | None, method: CI) -> Solved:
@@ -185,6 +187,10 @@ def many_electrons(atom: Atom, wanted: int | Selection, breit: bool, basis: Basi
         warn_if_coarse(atom, basis)
     if tail(core.grid, (_internal_orbitals(ci) ** 2).sum(1)).max() > DISTORTED:
         warn(f"The box of {core.basis.radius:g} bohr squeezes the orbitals of {atom.name}: use a larger radius.")
+    if any(
+        s.l > 1 and 0 < q < 4 * s.l + 2 for s, q in zip(references.space.active, references.occupations[0], strict=True)
+    ):
+        warn(f"{atom.name} has an open d or f shell, whose terms may err by 7% or more, far beyond the uncertainty.")
     origin = next(x.energy for x in estimates if x.symmetry == levels[0].symmetry)
     start, top = closed + levels[0].energy - origin, levels[-1].energy - levels[0].energy + origin
     others = [x for x in estimates if x.energy < top and x.number not in dict(roots).get(x.symmetry, ())]

@@ -43,6 +43,11 @@ def test_an_outer_shell_of_a_highly_charged_ion():
     assert 22**2 < found.energy[-1] / (5 / 72) < 24**2
 
 
+def test_the_default_points_here_and_an_open_d_shell_warns():
+    assert "more accurate: levels with method=br.CI()" in str(br.levels("O3+", 2, basis=ION))
+    assert "open d or f shell" in told(br.levels, "Fe5+", 2, QUICK, basis=ION, **OFF)[1]
+
+
 def test_the_gauges_agree_and_an_element_is_that_of_its_line():
     found = oxygen()
     lines = br.transitions(found, 1)
@@ -83,7 +88,7 @@ def test_two_electrons_get_the_levels_of_their_full_ci():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("ion", ["O2+", "N", "Si"])
+@pytest.mark.parametrize("ion", ["O2+", "N", "Al"])
 def test_open_p_shells_lie_within_two_percent_and_their_fine_structure_within_four(ion):
     for entry in measured_survey.entries(ion):
         assert abs(entry.error) < (0.04 if entry.is_fine_structure else 0.02), entry
