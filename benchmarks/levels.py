@@ -3,12 +3,12 @@
     python benchmarks/levels.py race PATH_TO_GRASP_BIN
     python benchmarks/levels.py layers PATH_TO_GRASP_BIN
     python benchmarks/levels.py measured
+    python benchmarks/levels.py defaults [ION ...]
     python benchmarks/levels.py atoms [Z ...]
 
 GRASP runs with its default grid and tolerances, from Thomas-Fermi orbitals, and is told which levels to take.
 """
 
-import csv
 import itertools
 import re
 import shutil
@@ -28,15 +28,10 @@ from bspline_rpa._atom.configuration import filling, open_shells
 from bspline_rpa._atom.shells import spell
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from measured_levels import SPACES, errors
+from common import rows
+from measured_levels import SPACES, errors, skipped_in_silence
 
-REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 LETTERS = "spdfg"
-
-
-def rows(name):
-    with (REFERENCE / f"{name}.csv").open() as file:
-        return list(csv.DictReader(file))
 
 
 def _size(shell):
@@ -133,6 +128,13 @@ def measured(*ions):
             print(f"{ion}, {active}{', tuned' * tune}:", *found, flush=True)
 
 
+def defaults(*ions):
+    """Whether the default of each ion of the survey skips a configuration without a word."""
+    for ion, group in itertools.groupby(rows("configurations"), lambda row: row["ion"]):
+        if ion in ions or not ions:
+            print(f"{ion}:", ", ".join(skipped_in_silence(list(group))) or "none", flush=True)
+
+
 def atoms(*numbers):
     """The lowest level of each neutral atom in its own open shells, against the NIST table."""
     for row in rows("ground_levels"):
@@ -151,7 +153,7 @@ def atoms(*numbers):
 
 
 def main(arguments):
-    tasks = {task.__name__: task for task in (race, layers, measured, atoms)}
+    tasks = {task.__name__: task for task in (race, layers, measured, defaults, atoms)}
     if not arguments or arguments[0] not in tasks:
         raise SystemExit(__doc__)
     name, *rest = arguments

@@ -2,9 +2,12 @@
 
 import functools
 
-from common import rows
+import numpy as np
+from common import rows, told
 
 import bspline_rpa as br
+from bspline_rpa._atom.designations import parse_configuration
+from bspline_rpa._atom.shells import LETTERS
 
 SPACES = (
     ("C+", "2s 2p", 10),
@@ -49,3 +52,23 @@ def errors(ion, active, count, tune=False):
         name = f"{row['upper'].split()[1]} > {row['lower'].split()[1]} {row['multipole']}"
         result[name] = lines.rate_per_s[chosen].sum() / float(row["rate_per_s"]) - 1
     return result
+
+
+def skipped_in_silence(group):
+    """Of one ion's rows of configurations.csv, those among its default levels that are neither listed nor warned of."""
+    found, warnings = told(br.levels, group[0]["ion"])
+    assert len(found) > 1
+    assert np.isfinite(found.energy).all()
+    if found.missing or found.misplaced or "not the ground configuration" in warnings:
+        return []
+
+    def opened(shells):
+        return frozenset((n, l, count) for n, l, count in shells if 0 < count < 4 * l + 2)
+
+    present = {opened(parse_configuration(name.ls.configuration)) for name in found._names}
+    return [
+        row["configuration"]
+        for row in group
+        if int(row["levels_below"]) < len(found)
+        and opened((int(w[0]), LETTERS.index(w[1]), int(w[2:])) for w in row["configuration"].split()) not in present
+    ]

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 import pytest
 from common import grouped, quietly, rows, told
+from measured_levels import skipped_in_silence
 
 import bspline_rpa as br
-from bspline_rpa._atom.designations import parse_configuration
 from bspline_rpa._atom.shells import LETTERS, subshells
 from bspline_rpa._mcdf.configuration_average import _term_coefficients
 from bspline_rpa._mcdf.low_configurations import search_of
@@ -159,17 +159,7 @@ def test_the_default_answers_for_one_valence_electron(ion):
 
 
 @pytest.mark.slow
-@grouped("configurations", "ion")
+@grouped("configurations", "ion", where=lambda row: row["ion"] not in ("Fe6+", "Ce2+", "Yb+", "Au"))
 def test_the_default_answers_for_every_ion_of_the_survey_and_skips_nothing_in_silence(group):
-    found, warnings = told(br.levels, group[0]["ion"])
-    assert len(found) > 1
-    assert np.isfinite(found.energy).all()
-    present = {frozenset(shell for shell in own if shell[2] < 4 * shell[1] + 2) for own in configurations_of(found)}
-    for row in group:
-        own = {(int(word[0]), LETTERS.index(word[1]), int(word[2:])) for word in row["configuration"].split()}
-        if int(row["levels_below"]) < len(found) and {s for s in own if 0 < s[2] < 4 * s[1] + 2} not in present:
-            assert found.missing or found.misplaced or "not the ground configuration" in warnings, row
-
-
-def configurations_of(found):
-    return [parse_configuration(name.ls.configuration) for name in found._names]
+    """The four that are left to `benchmarks/levels.py defaults` take over a minute each. Cu is of their kind."""
+    assert skipped_in_silence(group) == []
