@@ -23,10 +23,15 @@ SAME_THEORY = (
     'br.levels("Fe XIV")',
     'br.transitions(br.levels("O2+", "2s 2p", 5))',
     'br.levels("Na", breit=False, qed=False, recoil=False)',
-    'br.levels("K", count=3, breit=False, qed=False, recoil=False)',
+    'br.levels("K", count=3, correlation=br.Correlation(screening=False))',
     'br.levels("He", count=3, correlation=br.Correlation())',
 )
-NEW_DEFAULT = 'br.levels("Na")', 'br.hyperfine("Na", "3s")', 'br.levels("N3+")'
+NEW_DEFAULT = (
+    'br.levels("Na")',
+    'br.levels("K", count=3, breit=False, qed=False, recoil=False)',
+    'br.hyperfine("Na", "3s")',
+    'br.levels("N3+")',
+)
 
 
 def seconds(checkout: Path, call: str) -> float:
@@ -38,5 +43,5 @@ if __name__ == "__main__":
     print(machine())
     checkouts = Path(__file__).parents[1], Path(sys.argv[1])
     for call in sys.argv[2:] or (*SAME_THEORY, *NEW_DEFAULT):
-        times = [[seconds(checkout, call) for checkout in checkouts] for _ in range(5 if call in SAME_THEORY else 2)]
+        times = [[seconds(checkout, call) for checkout in checkouts] for _ in range(2 if call in NEW_DEFAULT else 5)]
         report(call, *map(min, zip(*times, strict=True)), "the other checkout", 1.1)

@@ -79,7 +79,7 @@ class PairHamiltonian:
         return h + between_spans(span, span, self.effective.orders[order].one).matrix if self.effective else h
 
     def interaction(self, symmetry: Symmetry) -> Callable[[int], Float[Array, "state state"]]:
-        """V + Σ₂ as a function of the order."""
+        """V + Σ₂ as a function of the order, to be called once for each: the caller may write into it."""
         (span,), states = self.orbital_basis.spans, self.states(symmetry)
         require(4 * 8.0 * states.size**2, f"The CI of {states.size:,} states", "use a smaller count or l_max")
         report(f"pairs of J = {symmetry.J} {'odd' if symmetry.odd else 'even'}, order {states.size:,}")
@@ -87,7 +87,7 @@ class PairHamiltonian:
 
         def of_order(order: int) -> Array:
             if not self.effective or symmetry not in (sigma := self.effective.orders[order].two).blocks:
-                return V.copy()
+                return V.copy() if self.orders > 1 else V
             fit = between_spans(self.effective.fits, span)
             valence_orbitals = on_pairs(fit, fit)[symmetry] @ states.in_rows
             return V + valence_orbitals.T @ (valence_orbitals.T @ (sigma.blocks[symmetry] / 2)).T

@@ -25,8 +25,9 @@ def lowest_pair_levels(
     """The levels that are wanted, and the others below the highest of them."""
     known: dict[Symmetry, list[PairLevel]] = {}
 
-    @functools.lru_cache(maxsize=1)  # they are large
+    @functools.cache
     def matrices(symmetry: Symmetry) -> tuple[Callable[[int], Array], Array]:
+        matrices.cache_clear()  # they are large, so the last ones go before the next are made
         return (of_order := H.matrices(symmetry)), of_order(0)
 
     def solve(symmetry: Symmetry, count: int) -> list[PairLevel]:

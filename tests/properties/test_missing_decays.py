@@ -44,6 +44,7 @@ def test_hyperfine_quenching_needs_a_nuclear_spin():
     assert float(row.rpartition("< ")[2].split()[0]) == pytest.approx(limit, rel=5e-3)
 
 
+@pytest.mark.slow
 def test_two_photon_decay_is_named():
     hydrogen, helium = br.transitions(br.levels("H", count=4)), br.transitions(ground("He"), count=3)
     assert lacks(hydrogen, "2s 2S1/2") == lacks(helium, "1s2s 1S0") == "two-photon decay"

@@ -75,6 +75,7 @@ def test_every_method_gives_the_levels_and_their_properties(name):
 
 
 @pytest.mark.parametrize("name", METHODS)
+@pytest.mark.slow
 def test_a_saved_set_keeps_its_method_and_its_properties(name, tmp_path):
     br.save(found := neon(name), tmp_path / "a.h5")
     loaded = br.load(tmp_path / "a.h5")
@@ -100,6 +101,7 @@ def test_the_continuum_follows_the_ground_level_of_the_mcrrpa():
     assert br.photoionization(start, 1.2).cross_section_mb != pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_selection_of_roots_knows_the_levels_that_it_passes_over():
     found = br.levels("He", select={"2-": 1}, method=br.MCRRPA(), basis=SMALL)
     assert found.labels == ("1s2 1S0", "1s2p 3P2")
@@ -201,6 +203,7 @@ def test_the_command_names_its_method(line, method, command):
     assert re.search(f"^method {method};", done.out, re.MULTILINE) if method else "different methods" in done.err
 
 
+@pytest.mark.slow
 def test_a_scan_takes_a_method():
     table = br.scan(["Li", "Be+"], "polarizability", method=FEW_WAVES, basis=SMALL, progress=False)
     assert table["alpha_au"] == pytest.approx([164.1, 24.5], rel=0.02)  # Tang et al., Phys. Rev. A 81, 042521; recalled

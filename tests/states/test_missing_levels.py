@@ -137,6 +137,7 @@ def test_the_default_takes_whole_terms(ion, interval):
     assert found.energy[1] / CM == pytest.approx(interval, rel=0.2)
 
 
+@pytest.mark.slow
 def test_one_electron_gets_the_levels_below_the_excited_core():
     found, warnings = told(br.levels, "Fe VIII")
     assert found.labels[:3] == ("3d 2D3/2", "3d 2D5/2", "4s 2S1/2")

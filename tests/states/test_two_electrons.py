@@ -193,6 +193,7 @@ def test_all_orders_bind_the_electron_of_lithium_as_nature_does():
     assert shares == [pytest.approx(1, abs=0.02), pytest.approx(0.9, abs=0.03)]
 
 
+@pytest.mark.slow
 def test_blackbody_shift_is_that_of_the_mean_square_field():
     found = beryllium()
     shift = br.blackbody_shift(found[0], found["3P1"])

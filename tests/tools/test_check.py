@@ -99,6 +99,7 @@ def test_what_cannot_be_checked():
         convergence.larger(br.Basis(700))
 
 
+@pytest.mark.slow
 def test_the_commands_write_their_files(run, tmp_path, monkeypatch):  # noqa: F811
     monkeypatch.chdir(tmp_path)
     for command, options in (
