@@ -16,6 +16,7 @@ from jaxtyping import Float, Int
 
 from .._atom.shells import Shell
 from .._basis.wigner import l_of
+from .._ci.terms import number_of
 from .._numerics.arrays import Array
 from .core import Core
 from .fields import MeanField, Orbitals, coulomb_modes, spherical
@@ -55,7 +56,7 @@ class ReferenceOrbitals:
         shells, occupations = [shell for shell in shells if shell not in self.correlating], occupations[:, held]
         self.core, self.sigma, self.shells, self.occupations = core, sigma, shells, occupations
         self.rows, self.energies = dict[Shell, Array](), dict[Shell, float]()
-        same = np.equal.outer(*[[100 * shell.n + shell.l for shell in shells]] * 2)
+        same = np.equal.outer(*[[number_of(shell) for shell in shells]] * 2)
         mean, self.full = occupations.mean(0), np.array([4 * shell.l + 2 for shell in shells])
         self.shares = (occupations.T @ occupations / len(occupations) / mean[:, None] - same) / (self.full - same)
         own = occupations[0] / self.full

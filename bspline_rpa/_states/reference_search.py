@@ -18,6 +18,7 @@ from .._basis.splines import Basis, warn_if_coarse
 from .._basis.symmetry import Symmetry
 from .._ci.labels import distinct, label_of, leading_terms
 from .._ci.space import count_states
+from .._ci.terms import number_of
 from .._errors import InputError, warn
 from .._mbpt.partial_waves import SCREENED, SECOND_ORDER
 from .._mcdf.box import DISTORTED, resolving, tail
@@ -69,7 +70,7 @@ def _estimates(
     """Correlation differs most between configurations, so each is put where its own mean field has it."""
     space, sector, members = references.space, ci.sector, defaultdict(list)
     groups = [subshells(shell.n, shell.l) for shell in space.active]
-    in_shells = sector.occupations @ np.equal.outer(*[[100 * shell.n + shell.l for shell in space.active]] * 2)
+    in_shells = sector.occupations @ np.equal.outer(*[[number_of(shell) for shell in space.active]] * 2)
     for symmetry in symmetries:
         kinds, kind = np.unique(in_shells[sector.states.of(symmetry)], axis=0, return_inverse=True)
         for number, level in enumerate(ci.internal_levels(symmetry, count)):

@@ -12,6 +12,7 @@ from .._atom.configuration import Filling, capacity, filling, open_shells, parse
 from .._atom.designations import parse_configuration
 from .._atom.shells import Shell, in_order, spell, subshells
 from .._ci.space import Space
+from .._ci.terms import number_of
 from .._errors import InputError
 from .._mbpt.core import lowest_outside
 from .._mcdf.low_configurations import Configuration, ConfigurationSearch
@@ -29,7 +30,7 @@ class References(NamedTuple):
 
     def excitations(self, configurations: Int[Array, "configuration active"]) -> Int[Array, " configuration"]:
         """How many electrons each has beyond those of the nearest reference."""
-        numbers = np.array([100 * shell.n + shell.l for shell in self.space.active])
+        numbers = np.array([number_of(shell) for shell in self.space.active])
         first = np.unique(numbers, return_index=True)[1]
         counts = configurations @ (numbers[:, None] == numbers[first])
         return np.maximum(counts[:, None] - self.occupations[:, first], 0).sum(2).min(1) * (not self.is_complete)
