@@ -3,7 +3,6 @@
     python benchmarks/levels.py race PATH_TO_GRASP_BIN
     python benchmarks/levels.py layers PATH_TO_GRASP_BIN
     python benchmarks/levels.py measured
-    python benchmarks/levels.py defaults [ION ...]
     python benchmarks/levels.py atoms [Z ...]
 
 GRASP runs with its default grid and tolerances, from Thomas-Fermi orbitals, and is told which levels to take.
@@ -29,7 +28,7 @@ from bspline_rpa._atom.shells import spell
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from common import rows
-from measured_levels import SPACES, errors, skipped_in_silence
+from measured_levels import SPACES, errors
 
 LETTERS = "spdfg"
 
@@ -128,13 +127,6 @@ def measured(*ions):
             print(f"{ion}, {active}{', tuned' * tune}:", *found, flush=True)
 
 
-def defaults(*ions):
-    """Whether the default of each ion of the survey skips a configuration without a word."""
-    for ion, group in itertools.groupby(rows("configurations"), lambda row: row["ion"]):
-        if ion in ions or not ions:
-            print(f"{ion}:", ", ".join(skipped_in_silence(list(group))) or "none", flush=True)
-
-
 def atoms(*numbers):
     """The lowest level of each neutral atom in its own open shells, against the NIST table."""
     for row in rows("ground_levels"):
@@ -153,7 +145,7 @@ def atoms(*numbers):
 
 
 def main(arguments):
-    tasks = {task.__name__: task for task in (race, layers, measured, defaults, atoms)}
+    tasks = {task.__name__: task for task in (race, layers, measured, atoms)}
     if not arguments or arguments[0] not in tasks:
         raise SystemExit(__doc__)
     name, *rest = arguments

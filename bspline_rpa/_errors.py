@@ -28,6 +28,10 @@ class IntruderError(InputError):
     """A state of one electron lies among those with an excited core, where Σ has poles, or the core is unstable."""
 
 
+class TooLargeError(InputError):
+    """The calculation would not fit in the memory that is free."""
+
+
 class ConvergenceError(RuntimeError):
     """An iteration did not converge. The message says what to try."""
 

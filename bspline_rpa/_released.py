@@ -95,7 +95,7 @@ def earlier_default(atom: Atom | str) -> Method:
     """What `levels` took where no theory was named. Files that were begun with it go on with it."""
     atom = corrected(atom, False, False)
     if has_two_valence_electrons(atom):
-        return CI() if 0 <= atom.charge < HIGHLY_CHARGED else MCDF()
+        return CI(core=ALL_ORDER) if 0 <= atom.charge < HIGHLY_CHARGED else MCDF()
     if not is_covered_by_ci(atom):
         return MCDF()
     is_strong = is_strongly_correlated(core_for(atom, (ground_shell(atom),), None), CI())

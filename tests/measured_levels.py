@@ -55,8 +55,8 @@ def errors(ion, active, count, tune=False):
 
 
 def skipped_in_silence(group):
-    """Of one ion's rows of configurations.csv, those among its default levels that are neither listed nor warned of."""
-    found, warnings = told(br.levels, group[0]["ion"])
+    """Of one ion's rows of configurations.csv, those among its MCDF levels that are neither listed nor warned of."""
+    found, warnings = told(br.levels, group[0]["ion"], method=br.MCDF())
     assert len(found) > 1
     assert np.isfinite(found.energy).all()
     if found.missing or found.misplaced or "not the ground configuration" in warnings:

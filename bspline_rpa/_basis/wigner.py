@@ -11,6 +11,8 @@ import numpy as np
 
 from .._numerics.arrays import Array
 
+_FACTORIAL = np.array([float(math.factorial(n)) for n in range(171)])
+
 
 def sign(exponent: Array) -> Array:
     """(−1)^exponent."""
@@ -68,17 +70,22 @@ def three_j(a: int, b: int, c: int, ma: int, mb: int, mc: int) -> float:
     return (-1) ** ((a - b - mc) // 2) * _delta(a, b, c) * norm * total
 
 
-@_over_arrays
-def six_j(a: int, b: int, c: int, d: int, e: int, f: int) -> float:
-    triads = (a, b, c), (a, e, f), (d, b, f), (d, e, c)
-    norm = math.prod(_delta(*triad) for triad in triads)
-    if norm == 0:
-        return 0.0
-    low, high = [sum(triad) for triad in triads], (a + b + d + e, b + c + e + f, a + c + d + f)
-    return norm * sum(
-        (-1) ** (z // 2) * _factorials(z + 2) / _factorials(*(z - n for n in low), *(n - z for n in high))
-        for z in range(max(low), min(high) + 1, 2)
-    )
+def six_j(*momenta: Array) -> Array:
+    """{a b c; d e f}. The angular tables of a CI hold millions, so Racah's sum runs over whole arrays."""
+    a, b, c, d, e, f = np.broadcast_arrays(*(np.rint(2 * np.asarray(one)).astype(int) for one in momenta))
+    triads = np.array([(a, b, c), (a, e, f), (d, b, f), (d, e, c)])
+    sums = triads.sum(1)
+    allowed = ((2 * triads.max(1) <= sums) & (sums % 2 == 0)).all(0)
+    found = np.zeros(a.shape)
+    if allowed.any():
+        triads, low = triads[..., allowed], sums[:, allowed] // 2
+        high = np.array([a + b + d + e, b + c + e + f, a + c + d + f])[:, allowed] // 2
+        norm = np.sqrt(_FACTORIAL[low[:, None] - triads].prod(1) / _FACTORIAL[low + 1]).prod(0)
+        first, last = low.max(0), high.min(0)
+        z = np.minimum(unbounded := first + np.arange((last - first).max() + 1)[:, None], last)
+        terms = _FACTORIAL[z + 1] / _FACTORIAL[z - low[:, None]].prod(0) / _FACTORIAL[high[:, None] - z].prod(0)
+        found[allowed] = norm * (terms * (1 - 2 * (z % 2)) * (unbounded <= last)).sum(0)
+    return found[()]
 
 
 def clebsch_gordan(j1: Array, m1: Array, j2: Array, m2: Array, j: Array) -> Array:

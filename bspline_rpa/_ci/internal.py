@@ -4,7 +4,8 @@ With i, j, k, l internal and a, b external, the terms that create one external e
 
     a†_a (h_ai a_i + ½ g[aj, kl] a†_j a_l a_k),        a†_a a_b (h_ab + g[ai, bj] a†_i a_j).
 
-See Werner and Knowles, J. Chem. Phys. 89, 5803 (1988); recalled.
+The two-electron terms are sums over the states that are left when a pair is removed, as in Knowles and Handy, Chem.
+Phys. Lett. 111, 315 (1984); recalled.
 """
 
 import functools
@@ -16,129 +17,154 @@ import scipy.sparse
 from jaxtyping import Float, Int
 
 from .._basis.symmetry import Symmetry
-from .._basis.wigner import scalar_product
+from .._basis.wigner import scalar_product, triangle
 from .._numerics.arrays import Array
-from .coupling import Coupling, channels, momenta
-from .parentage import Sector, Sparse, States
+from .._numerics.blocks import Blocks, Chain, chain
+from .contracted import States
+from .coupling import Channels, Electrons, Momenta, Pairs, Product, on_first, on_second, to_pairs
+from .parentage import Sector, Sparse
 
-# The antisymmetric states of two electrons as [p · orbitals + q, state], and the interaction among them
-PairMatrix = Callable[[Symmetry], tuple[Sparse, Float[Array, "state state"]]]
+_FEW = 8  # vectors
+# ⟨(pq)J|V|(rs − sr)J⟩ for some rows and columns, each given as p · orbitals + q
+Interaction = Callable[[Symmetry, Array, Array], Float[Array, "pq rs"]]
 
 
-def _scalar(a: Array, b: Array, c: Array, d: Array, J: Array, k: Array) -> Array:
-    """⟨(a c)J|u^k·u^k|(b d)J⟩."""
-    return scalar_product(a, b, c, d, J, k) / np.sqrt(2 * J + 1)
+@functools.cache
+def _scalar(outer: int, inner: int, P: float, R: float, J: float) -> Float[Array, "k a b"]:
+    """⟨(a P)J|u^k·u^k|(b R)J⟩, for so many j of an electron and of the internal orbitals."""
+    j = np.arange(outer) + 0.5
+    return scalar_product(j[:, None], j, P, R, J, np.arange(2 * inner)[:, None, None]) / np.sqrt(2 * J + 1)
 
 
 class InternalHamiltonian:
-    """The `internal` orbitals are in the order of the active space, and all others are external."""
+    """The `internal` orbitals are in the order of the subshells of the sectors, and all others are external."""
 
-    def __init__(self, kappa: Array, internal: Int[Array, " i"], h: Float[Array, "p q"], pairs: PairMatrix) -> None:
-        self.kappa, self.h, self.pairs = kappa, h, functools.cache(pairs)
-        self.i, self.a = internal, np.setdiff1d(np.arange(len(kappa)), internal)
-        self.inner, self.outer = momenta(kappa[self.i]), momenta(kappa[self.a])
-        self.matrix, self.source = functools.cache(self._matrix), functools.cache(self._source)
-        self.pair_removal = functools.cache(self._pairs_from)
+    def __init__(self, kappa: Array, internal: Int[Array, " i"], h: Float[Array, "p q"], g: Interaction) -> None:
+        self.kappa, self.h, self.g = kappa, h, g
+        self.inner, self.outer = Electrons(kappa, internal), Electrons(kappa, np.setdiff1d(range(len(kappa)), internal))
+        self.inner_pairs, self.mixed_pairs = Pairs(self.inner, self.inner), Pairs(self.outer, self.inner)
+        self.outer_pairs = Pairs(self.outer, self.outer)
+        self.shifts: dict[Sector, Float[Array, " CSF"]] = {}  # on the diagonal, for configurations that a sector lacks
+        self.channels, self.between = functools.cache(Channels), functools.cache(self._interaction)
+        self._shared_rests = functools.cache(self._rests)
+        self.matrix, self.pair_removal = functools.cache(self._matrix), functools.lru_cache(2)(self._pair_removal)
 
-    def expansion(self, symmetry: Symmetry, p: Array, q: Array, rows: Array = slice(None)) -> Sparse:
-        """The pair states, in these `rows` of all products of the orbitals p and q."""
-        return self.pairs(symmetry)[0][np.add.outer(p * len(self.kappa), q).ravel()[rows]]
+    def forget(self) -> None:
+        for cache in (self.between, self.matrix, self.pair_removal):
+            cache.cache_clear()
 
-    def g(self, symmetry: Symmetry, bra: Sparse, ket: Sparse) -> Float[Array, "pq rs"]:
-        return 2 * (bra @ (ket @ self.pairs(symmetry)[1]).T)
+    def _interaction(self, bra: Pairs, ket: Pairs, symmetry: Symmetry) -> Float[Array, "pair pair"]:
+        def listed(pairs: Pairs) -> tuple[Array, Array]:
+            own = pairs.of(symmetry)
+            return pairs.first.numbers[pairs.p[own]] * len(self.kappa) + pairs.second.numbers[pairs.q[own]], pairs.norm[
+                own
+            ]
 
-    def removal(self, states: States, parents: States, symmetry: Symmetry) -> Sparse:
-        """β for the states of one symmetry, in its channels (i, P)."""
-        return states.parentage(parents)[channels(self.inner, parents, symmetry)][:, states.of(symmetry)]
+        (rows, left), (columns, right) = listed(bra), listed(ket)
+        return left[:, None] * self.g(symmetry, rows, columns) * right
 
-    def _pairs_from(self, sector: Sector, symmetry: Symmetry) -> tuple[Coupling, Sparse]:
-        coupling, rests = Coupling(self.inner, self.inner, sector.below.below.states, symmetry), sector.below.states
-        return coupling, coupling.pair_amplitudes(rests) @ self.removal(sector.states, rests, symmetry)
+    def V(self, bra: Pairs, ket: Pairs, parents: Momenta, total: Symmetry) -> Blocks:
+        """Between the amplitudes [pair, parent]."""
+        new, old = (Product(pairs, parents, total) for pairs in (bra, ket))
+        return on_first(new, old, functools.partial(self.between, bra, ket))
 
-    def _scattered(self, sector: Sector, symmetry: Symmetry, p: Array, final: Coupling) -> Sparse:
-        """g[p j, k l] times the pair amplitudes of the CSFs, in the pair scheme of `final`."""
-        (initial, T), parts = self.pair_removal(sector, symmetry), [Sparse((0, len(sector.states.of(symmetry))))]
-        for pair, block in final.pairs.items():
-            if (own := initial.pairs.get(pair)) is None:
-                parts.append(Sparse((block.place.stop - block.start, T.shape[1])))
-            else:
-                g = self.g(
-                    pair, self.expansion(pair, p, self.i, block.rows), self.expansion(pair, self.i, self.i, own.rows)
-                )
-                parts.append(scipy.sparse.kron(g, scipy.sparse.eye_array(len(own.columns)), "csr") @ T[own.place])
-        return Sparse(scipy.sparse.vstack(parts))
+    def one_body(self, electrons: Electrons, parents: Momenta, total: Symmetry) -> Blocks:
+        """h, from the amplitudes [parent, i] to those of these electrons."""
+        h = self.h[np.ix_(electrons.numbers, self.inner.numbers)]
+        new, old = (Product(parents, one, total) for one in (electrons, self.inner))
+        return on_second(new, old, lambda one: h[np.ix_(electrons.of(one), self.inner.of(one))])
 
-    def _one_body(self, sector: Sector, symmetry: Symmetry, p: Array) -> Sparse:
-        rests, h = sector.below.states, self.h[np.ix_(p, self.i)]
-        h = Sparse(scipy.sparse.kron(h, scipy.sparse.eye_array(len(rests))))[
-            channels(momenta(self.kappa[p]), rests, symmetry)
-        ]
-        return h @ sector.parentage[:, sector.states.of(symmetry)]
+    def removal(
+        self, pairs: Pairs, states: Momenta, beta: Callable[[Symmetry], Array], parents: Momenta, total: Symmetry
+    ) -> Chain:
+        """From the amplitudes [state, p] to [(p i), parent], for states with this parentage."""
+        ions = Product(self.channels(parents, self.inner), pairs.first, total)
+        return chain(
+            to_pairs(Product(pairs, parents, total), ions), on_first(ions, Product(states, pairs.first, total), beta)
+        )
+
+    def _pair_removal(self, sector: Sector, parents: Sector, total: Symmetry) -> Chain:
+        """From the CSFs to the amplitudes [(ij), parent]."""
+        beta = functools.partial(sector.below.parentage, parents)
+        return chain(
+            self.removal(self.inner_pairs, sector.below, beta, parents, total), sector.parentage(sector.below, total)
+        )
+
+    def _terms(self, sector: Sector, symmetry: Symmetry, H: "InternalHamiltonian", explicit: bool) -> list[tuple]:
+        """H is the sum of Tᵀ M T over these. An `explicit` T keeps only the few pairs and parents that it reaches."""
+        rests, beta = sector.below.below, sector.parentage(sector.below, symmetry)
+        T, V = self.pair_removal(sector, rests, symmetry), H.V(H.inner_pairs, H.inner_pairs, rests, symmetry)
+        one = beta, H.one_body(H.inner, sector.below, symmetry)
+        if not explicit:
+            return [one, (T, V)]
+        matrix = T @ Sparse(scipy.sparse.eye_array(beta.shape[1]))
+        return [one, (matrix[reached := np.flatnonzero(np.diff(matrix.indptr))], V.among(reached))]
 
     def _matrix(self, sector: Sector, symmetry: Symmetry) -> Sparse:
         """Among the CSFs of one symmetry."""
-        coupling, T = self.pair_removal(sector, symmetry)
-        one = self.removal(sector.states, sector.below.states, symmetry).T @ self._one_body(sector, symmetry, self.i)
-        return one + T.T @ self._scattered(sector, symmetry, self.i, coupling) / 2
+        if not len(own := sector.of(symmetry)):
+            return Sparse((0, 0))
+        H = Sparse(sum(T.T.tocsr() @ (M @ T) for T, M in self._terms(sector, symmetry, self, True)))
+        return H + scipy.sparse.diags_array(self.shifts[sector][own]) if sector in self.shifts else H
 
-    def _source(self, sector: Sector, symmetry: Symmetry) -> Sparse:
-        """From these CSFs to the channels of an external electron with those of the sector below."""
-        coupling = Coupling(self.outer, self.inner, sector.below.below.states, symmetry)
-        two = coupling.pair_amplitudes(sector.below.states).T @ self._scattered(sector, symmetry, self.a, coupling)
-        return Sparse(self._one_body(sector, symmetry, self.a) + two)
+    def among(
+        self,
+        sector: Sector,
+        symmetry: Symmetry,
+        vectors: Float[Array, "CSF state"],
+        other: "InternalHamiltonian | None" = None,
+    ) -> Float[Array, "state state"]:
+        """The matrix of H without shifts, or of another operator on the same orbitals."""
+        terms = self._terms(sector, symmetry, other or self, vectors.shape[1] > _FEW)
+        return sum((removed := T @ vectors).T @ (M @ removed) for T, M in terms)
 
-    def projection(self, parents: States, symmetry: Symmetry) -> Sparse:
-        """From the channels (a, CSF) to those of these parents."""
-        every = Sparse(scipy.sparse.kron(scipy.sparse.eye_array(len(self.a)), parents.vectors.T))
-        return every[channels(self.outer, parents, symmetry)][:, channels(self.outer, parents.sector.states, symmetry)]
+    def _rests(self, sector: Sector, parents: Sector) -> Sector:
+        """What is left of both, when two electrons and one are removed."""
+        shared = (every := parents.configurations.below).within(sector.configurations.below.below)
+        return parents.below if shared.all() else Sector(every[shared])
+
+    def source(self, sector: Sector, parents: Sector, total: Symmetry) -> tuple[Chain, Chain]:
+        """The two terms that lead from the CSFs to the amplitudes [parent, a]."""
+        beta = functools.partial(parents.parentage, rests := self._shared_rests(sector, parents))
+        return chain(self.one_body(self.outer, parents, total), sector.parentage(parents, total)), chain(
+            self.removal(self.mixed_pairs, parents, beta, rests, total).T,
+            self.V(self.mixed_pairs, self.inner_pairs, rests, total),
+            self.pair_removal(sector, rests, total),
+        )
 
     @functools.cached_property
     def _multipoles(self) -> Float[Array, "k i j a b"]:
         """g[ai, bj] as Σ_k multipole · u^k(ab)·u^k(ij), by the Pandya transformation."""
-        (a, i), ranks = (self.outer.J, self.inner.J), np.arange(round(2 * self.inner.J.max()) + 1)
-        (sizes, place), found = (
-            np.unique(a, return_inverse=True),
-            np.zeros((len(ranks), len(i), len(i), len(a), len(a))),
-        )
-        for J, odd in itertools.product(range(round(a.max() + i.max()) + 1), (False, True)):
-            if len(channels(self.outer, self.inner, pair := Symmetry(J, odd))):
-                g = self.g(pair, both := self.expansion(pair, self.a, self.i), both).reshape(
-                    len(a), len(i), len(a), len(i)
-                )
-                k = ranks[:, None, None, None, None]
-                table = (
-                    (2 * k + 1)
-                    * (2 * J + 1)
-                    * _scalar(sizes[:, None], sizes, i[:, None, None, None], i[:, None, None], J, k)
-                )
-                found += table[..., place[:, None], place] * g.transpose(1, 3, 0, 2)
+        inner, outer = self.inner, self.outer
+        a, i = outer.J.astype(int), inner.J.astype(int)
+        ranks, sizes = np.arange(2 * i.max() + 2), np.arange(i.max() + 1) + 0.5
+        found = np.zeros((len(ranks), len(i), len(i), len(a), len(a)))
+        for pair in self.mixed_pairs.by_symmetry:
+            p, q = np.nonzero(
+                triangle(outer.J[:, None], inner.J, pair.J) & ((outer.odd[:, None] != inner.odd) == pair.odd)
+            )
+            g = self.g(pair, *[outer.numbers[p] * len(self.kappa) + inner.numbers[q]] * 2)
+            table = np.array([[_scalar(a.max() + 1, len(sizes), x, y, pair.J) for y in sizes] for x in sizes])
+            factors = table[i[q, None], i[q], :, a[p, None], a[p]] * (2 * ranks + 1) * (2 * pair.J + 1)
+            found[:, q[:, None], q, p[:, None], p] += np.moveaxis(factors, 2, 0) * g
         return found
 
-    def external_matrix(self, parents: States, symmetry: Symmetry) -> Float[Array, "channel channel"]:
-        """What an external electron adds to the energy of the parents, among the channels (a, P)."""
-        a, P = np.divmod(channels(self.outer, parents, symmetry), len(parents))
-        found, groups = self.h[np.ix_(self.a[a], self.a[a])] * (P[:, None] == P), []
-        for kappa in dict.fromkeys(self.kappa[self.a[a]].tolist()):
-            own = np.flatnonzero(self.kappa[self.a[a]] == kappa)
-            groups.append((slice(own[0], own[-1] + 1), abs(kappa) - 0.5, np.unique(a[own]), np.unique(P[own])))
-        flat, Js = parents.densities.reshape(*parents.densities.shape[:3], -1), parents.J.astype(int)
-        for (rows, ja, a, P), (columns, jb, b, R) in itertools.combinations_with_replacement(groups, 2):
-            table, block = (
-                _ring_factors(ja, jb, parents.J.max(), symmetry.J, len(flat)),
-                np.zeros((len(P), len(R), len(a) * len(b))),
-            )
-            for k in np.flatnonzero(table.any((1, 2))):
-                g = self._multipoles[k][..., a[:, None], b].reshape(flat.shape[3], -1)
-                used = np.flatnonzero(g.any(1))
-                block += table[k][Js[P, None], Js[R], None] * (flat[k][np.ix_(P, R, used)] @ g[used])
-            found[rows, columns] += (
-                block.reshape(len(P), len(R), len(a), len(b)).transpose(2, 0, 3, 1).reshape(len(a) * len(P), -1)
-            )
-            found[columns, rows] = found[rows, columns].T
+    def external_matrix(
+        self, parents: States, symmetry: Symmetry, dtype: type = float
+    ) -> Float[Array, "channel channel"]:
+        """What an external electron adds to the energy of the parents, among the amplitudes [parent, a]."""
+        blocks, size = (layout := Product(parents, self.outer, symmetry)).blocks, self.outer.J.astype(int)
+        found: Array = np.zeros((layout.size,) * 2, dtype)
+        for bra, ket in itertools.combinations_with_replacement(blocks, 2):
+            (rows, a), (columns, b) = blocks[bra], blocks[ket]
+            block = found[rows, columns].reshape(-1, len(a), len(parents.of(ket)), len(b))
+            if density := parents.densities.get((bra, ket)):
+                k, i, j, elements = density
+                table = _scalar(size.max() + 1, len(self._multipoles) // 2, bra.J, ket.J, symmetry.J)
+                g = self._multipoles[k, i, j][:, a[:, None], b] * table[:, size[a, None], size[b]][k]
+                block[:] = np.tensordot(elements.astype(dtype), g.astype(dtype), (0, 0)).swapaxes(1, 2)
+            if bra == ket:
+                block[range(len(block)), :, range(len(block))] += self.h[np.ix_(*[self.outer.numbers[a]] * 2)]
+            else:
+                found[columns, rows] = found[rows, columns].T
         return found
-
-
-@functools.cache
-def _ring_factors(ja: float, jb: float, highest: float, J: float, ranks: int) -> Float[Array, "k P R"]:
-    parent = np.arange(highest % 1, highest + 1)
-    return _scalar(ja, jb, parent[:, None], parent, J, np.arange(ranks)[:, None, None])

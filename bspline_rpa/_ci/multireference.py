@@ -1,35 +1,39 @@
 """Multireference CI with up to two electrons in the external orbitals a and b, and internal states R, Q and P:
 
-    Ψ = Σ c[R] |R⟩ + Σ c[a, Q] a†_a |Q⟩ + Σ c[ab, P] a†_a a†_b |P⟩/√2.
+    Ψ = Σ c[R] |R⟩ + Σ c[Q, a] a†_a |Q⟩ + Σ c[(ab), P] a†_a a†_b |P⟩.
 
-Q and P are contracted to the natural states of the levels, which keeps their number small however many electrons
-there are (Werner and Knowles, J. Chem. Phys. 89, 5803 (1988); recalled). All are coupled to a good J.
+R are all CSFs of a sector, and `contraction` chooses Q and P. All are coupled to a good J. The external orbitals stay
+tensor indices, so H·c is a batch of matrix products (Werner and Knowles, J. Chem. Phys. 89, 5803 (1988); recalled).
 """
 
 import functools
-import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
-import scipy.sparse
 from jaxtyping import Float
 
 from .._basis.symmetry import Symmetry
-from .._basis.wigner import l_of
-from .._numerics.arrays import Array
+from .._numerics.arrays import Array, xp
+from .._numerics.blocks import Blocks, Chain, Rounded, chain, for_device
 from .._numerics.davidson import block_preconditioner, davidson
-from .._numerics.extrapolation import partial_wave_tail
+from .._numerics.devices import resident
+from .._numerics.kernels import offloaded, put, pytree
 from .._numerics.memory import require
-from .coupling import Coupling, blocks_of, channels
+from .contracted import States
+from .coupling import Product, on_first, on_second, to_ions
 from .internal import InternalHamiltonian
-from .parentage import Sector, Sparse, States, combined
+from .parentage import Sector, Sparse
 
-_TOLERANCE = 1e-4  # of a vector; the error of its energy is the square
-_LEADING, _FLOOR = 400, 0.05
+TOLERANCE = 1e-3  # of a vector; the error of its energy is the square
+_INTERNAL_TOLERANCE = 1e-6  # the contraction is linear in these vectors
+_SHARED = 0.15  # an internal level with this much of those that are wanted is correlated with them
+_BATCH = 1e7  # numbers in one array of pair amplitudes
+_LEADING, _FLOOR = 300, 0.05
 _CURE = "name other references"
-_PAIR_ENERGY = 0.01  # about what a pair of valence electrons gains by correlation, in hartree
+SMALLER = "ask for fewer levels, name fewer references, or lower l_max"
+Preconditioner = Callable[[Array, Array], Array]
 
 
 class Reference(NamedTuple):
@@ -40,211 +44,216 @@ class Reference(NamedTuple):
     vector: Float[Array, " CSF"]
 
 
-def _preconditioner(internal: Sparse, diagonal: Array) -> tuple[Callable[[Array, Array], Array], Array]:
+def preconditioner(internal: Sparse, diagonal: Array) -> tuple[Preconditioner, Array]:
     """With the lowest vectors of the leading CSFs."""
     leading = np.argsort(internal.diagonal())[:_LEADING]
-    precondition, turn = block_preconditioner(
-        diagonal, leading, internal[leading][:, leading].toarray(), lambda _: _FLOOR
-    )
+    block = internal[leading][:, leading].toarray()
+    precondition, turn = block_preconditioner(diagonal, leading, block, lambda _: _FLOOR)
     vectors = np.zeros((internal.shape[0], len(leading)))
     vectors[leading] = turn
     return precondition, vectors
 
 
-def internal_levels(H: InternalHamiltonian, sector: Sector, symmetry: Symmetry, count: int) -> list[Reference]:
-    if not (count := min(count, len(sector.states.of(symmetry)))):
-        return []
-    precondition, guess = _preconditioner(matrix := H.matrix(sector, symmetry), matrix.diagonal())
-    found = davidson(matrix.dot, precondition, guess[:, : count + 4], count, _TOLERANCE, "internal CI vectors", _CURE)
-    return [Reference(energy, symmetry, vector) for energy, vector in zip(found.energies, found.vectors.T, strict=True)]
+def lowest_levels(matrix: Sparse, count: int, guess: Array | None = None) -> tuple[Array, Array]:
+    """The energies and the vectors of an internal Hamiltonian."""
+    if matrix.shape[0] <= max(2 * _LEADING, 8 * count):
+        return scipy.linalg.eigh(matrix.toarray(), subset_by_index=(0, min(count, matrix.shape[0]) - 1))
+    precondition, leading = preconditioner(matrix, matrix.diagonal())
+    start = leading[:, : count + 4] if guess is None else np.hstack([guess, leading[:, :count]])
+    return davidson(matrix.dot, precondition, start, count, _INTERNAL_TOLERANCE, "internal CI vectors", _CURE)[:2]
 
 
-def _natural(H: InternalHamiltonian, sector: Sector, amplitudes: Float[Array, "CSF n"], least: float) -> States:
-    """The states whose weight in these amplitudes exceeds the `least`, in combinations that diagonalize H."""
-    blocks = {}
-    for symmetry, own in sector.states.by_symmetry.items():
-        rows = amplitudes[own][:, amplitudes[own].any(0)]
-        weights, vectors = scipy.linalg.eigh(rows @ rows.T, subset_by_value=(least, np.inf))
-        if len(weights):
-            energies, mixing = np.linalg.eigh(vectors.T @ (H.matrix(sector, symmetry) @ vectors))
-            blocks[symmetry] = energies, vectors @ mixing
-    return combined(sector, blocks)
-
-
-def contracted(
-    H: InternalHamiltonian, sector: Sector, levels: Sequence[Reference], gaps: Float[Array, " a"], least: float
-) -> tuple[States, States]:
-    """Q and P, without the states that would give each level less energy than the `least`.
-
-    `gaps` are about what it costs to move an electron into each external orbital.
-    """
-    ones, twos, size = [], [], len(sector.below.J)
-    for level in levels:
-        vector = sector.states.vectors[:, sector.states.of(level.symmetry)] @ level.vector
-        parents = (sector.parentage @ vector).reshape(len(H.i), size).T
-        first_order = np.zeros(len(H.a) * size)
-        first_order[channels(H.outer, sector.below.states, level.symmetry)] = (
-            H.source(sector, level.symmetry) @ level.vector
-        )
-        ones += [parents * math.sqrt(_PAIR_ENERGY), first_order.reshape(len(H.a), size).T / np.sqrt(gaps)]
-        coupling, T = H.pair_removal(sector, level.symmetry)
-        amplitudes = T @ level.vector
-        for block in coupling.pairs.values():
-            twos.append(np.zeros((len(coupling.parents), len(block.rows))))
-            twos[-1][block.columns] = block.of(amplitudes).T * math.sqrt(_PAIR_ENERGY)
-    below = sector.below.below
-    return _natural(H, sector.below, np.hstack(ones), least), _natural(
-        H, below, np.hstack([np.zeros((len(below.J), 0)), *twos]), least
-    )
+def levels_like(matrix: Sparse, guess: Float[Array, "CSF level"]) -> tuple[Array, Array]:
+    """Those that hold these orthonormal vectors. Others may lie lower, since they are not yet correlated."""
+    count = guess.shape[1]
+    for tried in (count + 2, 2 * count + 4, 6 * count + 12):
+        energies, vectors = lowest_levels(matrix, tried, guess)
+        shares = ((guess.T @ vectors) ** 2).sum(0)
+        if shares.sum() > count - 0.5 or (shares > 2 * _SHARED).sum() >= count:
+            kept = np.union1d(np.flatnonzero(shares > _SHARED), np.argsort(-shares)[:count])
+            return energies[kept], vectors[:, kept]
+    precondition, _ = preconditioner(matrix, matrix.diagonal())
+    what = "internal CI vectors"
+    return davidson(matrix.dot, precondition, guess, count, _INTERNAL_TOLERANCE, what, _CURE, follow=guess)[:2]
 
 
 class MultireferenceHamiltonian:
     """What all symmetries share: the terms of the ion that is left when one external electron looks on."""
 
-    def __init__(self, H: InternalHamiltonian, sector: Sector, ones: States, twos: States) -> None:
-        self.H, self.sector, self.ones, self.twos = H, sector, ones, twos
-        self.of_ion, self.ladder = functools.cache(self._of_ion), functools.cache(self._ladder)
+    def __init__(
+        self, H: InternalHamiltonian, sector: Sector, ones: States, twos: States, tolerance: float = TOLERANCE
+    ) -> None:
+        self.H, self.sector, self.ones, self.twos, self.ions = H, sector, ones, twos, H.channels(twos, H.outer)
+        self.ring, self.tolerance = functools.cache(functools.partial(self.external_matrix, twos)), tolerance
+        self.source, self.parentage = functools.cache(self._source), functools.cache(self._parentage)
+
+    @property
+    def _dtype(self) -> type:
+        return np.float32 if self.tolerance >= TOLERANCE and not resident() else np.float64
+
+    def external_matrix(self, parents: States, symmetry: Symmetry) -> Any:
+        matrix = self.H.external_matrix(parents, symmetry, self._dtype)
+        return matrix if matrix.dtype == float else Rounded(matrix)
 
     def forget(self) -> None:
-        """The large matrices, which the densities of the levels do not need."""
-        for cache in (self.of_ion, self.ladder, self.H.pairs, self.H.matrix, self.H.source, self.H.pair_removal):
-            cache.cache_clear()
+        """The large matrices, which the properties of the levels do not need."""
+        self.ring.cache_clear()
+        self.source.cache_clear()
+        self.H.forget()
 
-    def _of_ion(self, symmetry: Symmetry) -> tuple[Array, Array]:
-        """Among its channels (a, P), and from its states Q to those."""
-        H, ones, own = self.H, self.ones, self.ones.of(symmetry)
-        size = len(channels(H.outer, self.twos, symmetry))
-        require(3 * 8.0 * size**2, f"The CI of {size:,} channels", "ask for fewer levels, or lower l_max")
-        if not len(own):
-            return H.external_matrix(self.twos, symmetry), np.zeros((size, 0))
-        vectors = ones.vectors[ones.sector.states.of(symmetry)][:, own].toarray()
-        source = H.projection(self.twos, symmetry) @ (H.source(ones.sector, symmetry) @ vectors)
-        return H.external_matrix(self.twos, symmetry), source
+    def _parentage(self, symmetry: Symmetry) -> Float[Array, "channel Q"]:
+        """β from the states Q to [P, i]."""
+        ones, twos = self.ones, self.twos
+        beta = ones.sector.parentage(twos.sector, symmetry) @ ones.vectors[symmetry]
+        return twos.projected(Product(twos.sector, self.H.inner, symmetry)) @ beta
 
-    def _ladder(self, symmetry: Symmetry) -> tuple[Array, Sparse, Array]:
-        """The states of two external electrons, these in products of orbitals, and V from all states to them."""
-        H = self.H
-        products = H.expansion(symmetry, H.a, H.a, channels(H.outer, H.outer, symmetry))
-        own = np.unique(products.indices)
-        return own, products[:, own], H.pairs(symmetry)[1][own]
+    def _source(self, symmetry: Symmetry) -> Float[Array, "channel Q"]:
+        """H from the states Q to [P, b]."""
+        ones, twos = self.ones, self.twos
+        terms, vectors = self.H.source(ones.sector, twos.sector, symmetry), ones.vectors[symmetry]
+        size = Product(self.H.mixed_pairs, twos.sector.below, symmetry).size
+        batches = np.array_split(vectors, min(int(size * vectors.shape[1] / _BATCH) + 1, vectors.shape[1]), axis=1)
+        found = np.hstack([sum(term @ some for term in terms) for some in batches])
+        return twos.projected(Product(twos.sector, self.H.outer, symmetry)) @ found
+
+    def require(self, symmetries: dict[Symmetry, int]) -> None:
+        """Refuse what will not fit, for so many levels of each symmetry."""
+        rings = sum(float(layout.size) ** 2 for layout in self.ions.products.values())
+        singles = {one: Product(self.ones, self.H.outer, one).size for one in symmetries}
+        doubles = {one: Product(self.H.outer_pairs, self.twos, one).size for one in symmetries}
+        size = np.dtype(self._dtype).itemsize
+        block = max(
+            size * singles[one] ** 2 + 8 * (40 * count + 40) * doubles[one] for one, count in symmetries.items()
+        )
+        require(size * rings + block, f"The CI of {max(doubles.values()):,} amplitudes", SMALLER)
 
 
-class Solution(NamedTuple):
-    energies: Float[Array, " level"]
-    tails: Float[Array, " level"]  # what the waves beyond the last would add
-    vectors: Float[Array, "amplitude level"]
+@pytree
+class Terms:
+    """H in one symmetry, for a vector that holds c[R], c[Q, a] and c[(ab), P] in a row."""
+
+    internal: Any
+    to_singles: Chain  # from R by h, and
+    scattered: Chain  # by g[aj, kl]
+    singles: Any
+    to_doubles: Chain  # from R by g[ab, ij], and
+    promoted: Chain  # from the singles by g[ab, ci]
+    ladder: Blocks
+    to_ions: Blocks
+    ring: Blocks
+    source: Blocks  # from Q to (b P), while a looks on
+    parents: Array  # for each amplitude, the energy of its Q or P
+
+
+@offloaded()
+def _product(H: Terms, c: Float[Array, "amplitude vector"]) -> Float[Array, "amplitude vector"]:
+    first, second = H.internal.shape[0], H.internal.shape[0] + H.singles.shape[0]
+    R, singles, doubles = c[:first], c[first:second], c[second:]
+    ions = H.to_ions @ doubles
+    return H.parents[:, None] * c + xp.concatenate(
+        [
+            H.internal @ R + H.to_singles.T @ singles + H.scattered.T @ singles + H.to_doubles.T @ doubles,
+            H.singles @ singles + H.to_singles @ R + H.scattered @ R + H.promoted.T @ doubles + H.source.T @ ions,
+            H.ladder @ doubles
+            + H.to_doubles @ R
+            + H.promoted @ singles
+            + H.to_ions.T @ (H.ring @ ions + H.source @ singles),
+        ]
+    )
 
 
 class SymmetryBlock:
-    """H for one symmetry. A vector holds c[R], c[a, Q] and c[ab, P] in a row, the last for antisymmetric pairs."""
+    """The layout of the vectors of one symmetry, and H among them."""
 
     def __init__(self, whole: MultireferenceHamiltonian, symmetry: Symmetry) -> None:
+        self.whole, self.symmetry, H = whole, symmetry, whole.H
+        self.singles, self.doubles = (
+            Product(whole.ones, H.outer, symmetry),
+            Product(H.outer_pairs, whole.twos, symmetry),
+        )
+        self.ions, self.internal = Product(whole.ions, H.outer, symmetry), len(whole.sector.of(symmetry))
+        self.size = self.internal + self.singles.size + self.doubles.size
+
+    def split(self, c: Array) -> list[Array]:
+        return np.split(c, [self.internal, self.internal + self.singles.size])
+
+    @functools.cached_property
+    def to_ions(self) -> Blocks:
+        return to_ions(self.ions, self.doubles)
+
+    @functools.cached_property
+    def mixed_pairs(self) -> Chain:
+        """From c[Q, a] to the amplitudes [(a i), P]."""
+        whole = self.whole
+        return whole.H.removal(whole.H.mixed_pairs, whole.ones, whole.parentage, whole.twos, self.symmetry)
+
+    def terms(self) -> Terms:
+        whole, total = self.whole, self.symmetry
         H, sector, ones, twos = whole.H, whole.sector, whole.ones, whole.twos
-        self.whole, self.symmetry, self.internal = whole, symmetry, H.matrix(sector, symmetry)
-        self.a, self.Q = np.divmod(channels(H.outer, ones, symmetry), len(ones) or 1)
-        self.singles = slice(count := self.internal.shape[0], count + len(self.a))
-        self.coupling = Coupling(H.outer, H.outer, twos, symmetry)
-        listed = ((pair, whole.ladder(pair)[0], block.columns) for pair, block in self.coupling.pairs.items())
-        self.doubles, size = blocks_of(listed)
-        self.size = self.singles.stop + size
-        require(8.0 * 200 * self.size, f"The CI of {self.size:,} amplitudes", "ask for fewer levels, or lower l_max")
-
-    @functools.cached_property
-    def _with_one(self) -> tuple[Array, Sparse]:
-        """Among the channels (a, Q), and from R to them."""
-        H, ones = self.whole.H, self.whole.ones
-        if not len(self.a):
-            return np.zeros((0, 0)), Sparse((0, self.singles.start))
-        source = H.projection(ones, self.symmetry) @ H.source(self.whole.sector, self.symmetry)
-        return H.external_matrix(ones, self.symmetry) + np.diag(ones.energies[self.Q]), source
-
-    @functools.cached_property
-    def to_ions(self) -> Sparse:
-        """From c[ab, P] to ⟨(b P)|a_a|Ψ⟩, in the ion scheme."""
-        parts = [Sparse((0, 0))]
-        for pair, block in self.coupling.pairs.items():
-            parts.append(scipy.sparse.kron(self.whole.ladder(pair)[1], scipy.sparse.eye_array(len(block.columns))))
-        return math.sqrt(2) * self.coupling.matrix @ Sparse(scipy.sparse.block_diag(parts))
-
-    def singles_of(self, ion: Symmetry, spectators: Array) -> Array:
-        """The places of the channels (a, Q) in a vector, as [Q, a]."""
-        ones = self.whole.ones
-        return self.singles.start + (self.a * len(ones) + self.Q).searchsorted(
-            spectators * len(ones) + ones.of(ion)[:, None]
+        onto_ones, singles = ones.projected(Product(ones.sector, H.outer, total)), whole.external_matrix(ones, total)
+        to_singles, scattered = H.source(sector, ones.sector, total)
+        new, old = (Product(H.inner_pairs, one, total) for one in (twos, twos.sector))
+        pairs = chain(on_second(new, old, lambda one: twos.vectors[one].T), H.pair_removal(sector, twos.sector, total))
+        return Terms(
+            H.matrix(sector, total),
+            chain(onto_ones, to_singles),
+            chain(onto_ones, scattered),
+            singles,
+            chain(H.V(H.outer_pairs, H.inner_pairs, twos, total), pairs),
+            chain(H.V(H.outer_pairs, H.mixed_pairs, twos, total), self.mixed_pairs),
+            H.V(H.outer_pairs, H.outer_pairs, twos, total),
+            self.to_ions,
+            on_first(self.ions, self.ions, whole.ring),
+            on_first(self.ions, self.singles, whole.source),
+            np.r_[
+                np.zeros(self.internal), ones.energies[self.singles.indices[0]], twos.energies[self.doubles.indices[1]]
+            ],
         )
 
-    @functools.cached_property
-    def mixed_pairs(self) -> tuple[Coupling, Sparse]:
-        """⟨P|a_i a_a|Ψ⟩/√2 from c[a, Q]."""
-        coupling = Coupling(self.whole.H.outer, self.whole.H.inner, self.whole.twos, self.symmetry)
-        return coupling, coupling.pair_amplitudes(self.whole.ones)
+    def _diagonal(self, H: Terms) -> Float[Array, " amplitude"]:
+        """That of the doubles lacks the terms between different channels of an ion."""
 
-    @functools.cached_property
-    def _into_doubles(self) -> list[tuple[slice, Sparse, list[tuple]]]:
-        """For c[R] and for c[a, Q]: the pair amplitudes that they have, and V from each block of those."""
-        whole, H, sector = self.whole, self.whole.H, self.whole.sector
-        inner, rests = Coupling(H.inner, H.inner, whole.twos, self.symmetry), sector.below.states
-        from_internal = inner.pair_amplitudes(rests) @ H.removal(sector.states, rests, self.symmetry)
-        found = []
-        for place, (coupling, T), p, orders in (
-            (slice(self.singles.start), (inner, from_internal), H.i, 1),
-            (self.singles, self.mixed_pairs, H.a, 2),
+        def of(blocks: Blocks) -> Array:
+            parts = (M.diagonal().repeat(n) for M, n in zip(blocks.matrices, blocks.spectators, strict=True))
+            return np.concatenate([np.zeros(0), *parts])
+
+        squares = Blocks(
+            H.to_ions.rows, H.to_ions.columns, tuple(M * M for M in H.to_ions.matrices), H.to_ions.spectators
+        )
+        doubles = of(H.ladder) + (squares.T @ of(H.ring)[:, None])[:, 0]
+        return H.parents + np.r_[H.internal.diagonal(), H.singles.diagonal(), doubles]
+
+    def operator(self) -> tuple[Callable[[Array], Array], Preconditioner]:
+        """H·c on the devices in use, and an approximation to (H − E)⁻¹."""
+        precondition, _ = preconditioner((H := self.terms()).internal, self._diagonal(H))
+        placed = put(for_device(H)) if resident() else H
+        return lambda c: _product(placed, np.ascontiguousarray(c)), precondition
+
+    def padded(self, internal: Float[Array, "CSF level"]) -> Float[Array, "amplitude level"]:
+        return np.pad(internal, [(0, self.size - self.internal), (0, 0)])
+
+    def solved(
+        self,
+        internal: Float[Array, "CSF level"],
+        guess: Array | None = None,
+        watch: Callable[[Array], None] | None = None,
+    ) -> tuple[Array, Array]:
+        """The lowest levels that have a fair share of these internal ones."""
+        what, count = f"CI vectors of J = {self.symmetry.J:g}", internal.shape[1]
+        start = self.padded(internal) if guess is None else np.hstack([guess, self.padded(internal)])
+        options: dict[str, Any] = {"follow": internal, "watch": watch}
+        energies, vectors, *_ = davidson(*self.operator(), start, count, self.whole.tolerance, what, _CURE, **options)
+        vectors = vectors[:, np.argsort(energies)]
+        return np.sort(energies), vectors * np.sign(vectors[abs(vectors).argmax(0), range(count)])
+
+    def expectation(self, c: Float[Array, "amplitude level"]) -> Float[Array, " level"]:
+        """⟨H⟩, where Q and P need not diagonalize H."""
+        whole, H, (_, singles, doubles) = self.whole, self.terms(), self.split(c)
+        found = (c * (_product(H, c) - H.parents[:, None] * c)).sum(0)
+        for on, layout, parents, x in (
+            (on_first, self.singles, whole.ones, singles),
+            (on_second, self.doubles, whole.twos, doubles),
         ):
-            shared = ((pair, block) for pair, block in coupling.pairs.items() if pair in self.doubles)
-            V = [
-                (self.doubles[pair], own, orders * (H.expansion(pair, p, H.i, own.rows) @ whole.ladder(pair)[2].T).T)
-                for pair, own in shared
-            ]
-            found.append((place, T, V))
+            among = {one: whole.H.among(parents.sector, one, vectors) for one, vectors in parents.vectors.items()}
+            found += (x * (on(layout, layout, among.__getitem__) @ x)).sum(0)
         return found
-
-    def __call__(self, c: Float[Array, "amplitude vector"]) -> Float[Array, "amplitude vector"]:
-        whole, (among, source), c = self.whole, self._with_one, np.ascontiguousarray(c)
-        out, inner, outer = np.zeros_like(c), slice(self.singles.start), slice(self.singles.stop, None)
-        out[inner] = self.internal @ c[inner] + source.T @ c[self.singles]
-        out[self.singles] = among @ c[self.singles] + source @ c[inner]
-        for pair, block in self.doubles.items():
-            (own, _, V), energies = whole.ladder(pair), whole.twos.energies[block.columns].repeat(c.shape[1])
-            block.of(out[outer])[:] = V[:, own] @ block.of(c[outer]) + energies * block.of(c[outer])
-        for place, T, blocks in self._into_doubles:
-            amplitudes, back = T @ c[place], np.zeros((T.shape[0], c.shape[1]))
-            for block, own, V in blocks:
-                block.of(out[outer])[:] += V @ own.of(amplitudes)
-                own.of(back)[:] = V.T @ block.of(c[outer])
-            out[place] += T.T @ back
-        ions = self.to_ions @ c[outer]
-        for ion, block in self.coupling.ions.items():
-            (ring, source), places = whole.of_ion(ion), self.singles_of(ion, block.columns)
-            out[places] += (source.T @ block.of(ions)).reshape(*places.shape, c.shape[1])
-            block.of(ions)[:] = ring @ block.of(ions) + source @ c[places].reshape(len(places), block.of(ions).shape[1])
-        out[outer] += self.to_ions.T @ ions
-        return out
-
-    def _diagonal(self) -> Float[Array, " amplitude"]:
-        """That of c[ab, P] lacks the terms between different ions."""
-        whole, ions, pairs = self.whole, [np.zeros(0)], [np.zeros(0)]
-        ions += [np.diag(whole.of_ion(ion)[0]).repeat(len(block.columns)) for ion, block in self.coupling.ions.items()]
-        for pair, block in self.doubles.items():
-            own, _, V = whole.ladder(pair)
-            pairs.append(np.add.outer(np.diag(V[:, own]), whole.twos.energies[block.columns]).ravel())
-        doubles = np.concatenate(pairs) + self.to_ions.power(2).T @ np.concatenate(ions)
-        return np.r_[self.internal.diagonal(), np.diag(self._with_one[0]), doubles]
-
-    def _waves(self) -> Array:
-        """The highest l among the external electrons of each amplitude."""
-        H = self.whole.H
-        l, doubles = l_of(H.kappa[H.a]), []
-        for pair, block in self.doubles.items():
-            products, highest = self.whole.ladder(pair)[1].tocoo(), np.zeros(len(block.rows), int)
-            highest[products.col] = np.maximum.outer(l, l).ravel()[self.coupling.pairs[pair].rows[products.row]]
-            doubles.append(highest.repeat(len(block.columns)))
-        return np.concatenate([np.full(self.singles.start, -1), l[self.a], *doubles])
-
-    def solved(self, count: int, start: Float[Array, "CSF level"]) -> Solution:
-        precondition, _ = _preconditioner(self.internal, self._diagonal())
-        guess, what = np.pad(start, [(0, self.size - len(start)), (0, 0)]), f"CI vectors of J = {self.symmetry.J:g}"
-        energies, vectors, *_ = davidson(self, precondition, guess, count, _TOLERANCE, what, _CURE)
-        vectors *= np.sign(vectors[abs(vectors).argmax(0), range(count)])
-        last = vectors * ((waves := self._waves()) == (l := waves.max()))[:, None]
-        gains = (last * (self(last) - energies * last)).sum(0)
-        return Solution(energies, partial_wave_tail(-gains, l) if l >= 0 else 0 * energies, vectors)

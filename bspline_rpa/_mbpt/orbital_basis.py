@@ -7,6 +7,7 @@ hold nearly all of their energy in a tenth as many pairs.
 
 import functools
 import itertools
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -89,24 +90,33 @@ class OrbitalBasis:
 
 
 def pair_densities(
-    core: Core, states: dict[int, Orbitals], pairs: Iterable[tuple[float, Orbitals, Orbitals]]
+    core: Core, states: dict[int, Orbitals], pairs: Iterable[tuple[float, Orbitals, Orbitals]], power: float = 0.5
 ) -> dict[int, Float[Array, "virtual virtual"]]:
-    """Of pairs (weight, v, w). Each amplitude is weighted by its correlation energy. Exchange is left out."""
-    densities = {kappa: np.zeros((len(one), len(one))) for kappa, one in states.items()}
+    """Of pairs (weight, v, w), without exchange.
 
-    @functools.cache
-    def legs(k: int, v: Orbitals) -> dict[int, Array]:
-        reached = (one for one in states.values() if connects(one.kappa, k, k % 2, v.kappa))
-        return {p.kappa: vertices(core.grid, k, p.kappa, p.values, v.kappa, v.values)[0] for p in reached}
+    The denominators have this `power`: 1 for the amplitudes themselves, and ½ to weight each by its energy.
+    """
+    densities, partners = {kappa: np.zeros((len(one), len(one))) for kappa, one in states.items()}, defaultdict(list)
+    for weight, v, w in pairs:
+        partners[v].append((weight, w))
+        partners[w].append((weight, v))
 
-    for (weight, v, w), k in itertools.product(pairs, range(max(map(abs, states)) + 1)):
-        for (p, left), (q, right) in itertools.product(legs(k, v).items(), legs(k, w).items()):
-            gaps = states[p].energies[:, None] + states[q].energies - v.energies[0] - w.energies[0]
-            # A floor on the denominators keeps nearly degenerate pairs from swamping the rest.
-            gaps = np.maximum(gaps, (abs(v.energies[0]) + abs(w.energies[0])) / 4)
-            amplitude = left @ right.T / np.sqrt(gaps * (2 * k + 1))
-            densities[p] += weight * amplitude @ amplitude.T
-            densities[q] += weight * amplitude.T @ amplitude
+    for k in range(max(map(abs, states)) + 1):
+        reached = {v: [one for one in states.values() if connects(one.kappa, k, k % 2, v.kappa)] for v in partners}
+        legs = {
+            (v, p): vertices(core.grid, k, p.kappa, p.values, v.kappa, v.values)[0]
+            for v, own in reached.items()
+            for p in own
+        }
+        for v, own in partners.items():
+            if listed := [(weight, w, q) for weight, w in own for q in reached[w]]:
+                right = np.concatenate([np.sqrt(weight / (2 * k + 1)) * legs[w, q] for weight, w, q in listed])
+                above = np.concatenate([q.energies - w.energies[0] for _, w, q in listed]) - v.energies[0]
+                # A floor on the denominators keeps nearly degenerate pairs from swamping the rest.
+                floor = np.concatenate([abs(w.energies).repeat(len(q)) for _, w, q in listed]) + abs(v.energies[0])
+                for p in reached[v]:
+                    amplitude = legs[v, p] @ right.T / np.maximum(p.energies[:, None] + above, floor / 4) ** power
+                    densities[p.kappa] += amplitude @ amplitude.T
     return densities
 
 

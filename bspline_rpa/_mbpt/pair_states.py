@@ -6,14 +6,16 @@ An element is a 6j symbol times ⟨p‖T‖r⟩⟨q‖T‖s⟩, less exchange (J
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 from jaxtyping import Float
 
+from .._atom.atom import Atom
 from .._basis.interaction import COULOMB, Modes, mode_operators, modes_up_to
+from .._basis.operators import Operator
 from .._basis.recoil import specific_modes
 from .._basis.retardation import transverse_modes, wave_numbers, weights
 from .._basis.symmetry import Symmetry, connects
@@ -33,15 +35,32 @@ class Product(NamedTuple):
     vertex: Float[Array, "p r mu"]
 
 
+def _products(orbital_basis: OrbitalBasis, terms: Iterable[tuple[float, Operator]]) -> list[Product]:
+    listed = (Product(T.symmetry, sigma, orbital_basis.matrix(T)) for sigma, T in terms)
+    return [one for one in listed if one.vertex.any()]
+
+
+def _instantaneous(orbital_basis: OrbitalBasis, coulomb: bool, rank: float) -> list[Product]:
+    modes = modes_up_to(2 * max(map(abs, orbital_basis.leg)) - 1, not coulomb)
+    modes = Modes(*(part[((modes.kind == COULOMB) == coulomb) & (modes.k <= rank)] for part in modes))
+    return _products(orbital_basis, zip(modes.sigma, mode_operators(orbital_basis.core.grid, modes), strict=True))
+
+
+def breit_terms(orbital_basis: OrbitalBasis, rank: float = math.inf) -> list[Product]:
+    """With the multipoles up to that rank."""
+    retarded = list(_retarded(orbital_basis)) if orbital_basis.core.model.is_retarded else []
+    return _instantaneous(orbital_basis, False, rank) + retarded
+
+
+def recoil_terms(orbital_basis: OrbitalBasis, atom: Atom) -> list[Product]:
+    """The specific mass shift. T† = −T."""
+    return _products(orbital_basis, ((-strength, T) for strength, T in specific_modes(atom, orbital_basis.core.grid)))
+
+
 def repulsion(orbital_basis: OrbitalBasis, breit: bool, breit_rank: float = math.inf) -> list[Product]:
-    """With the multipoles of Breit up to that rank, and the specific mass shift if the nucleus recoils."""
-    core, modes, found = orbital_basis.core, modes_up_to(2 * max(map(abs, orbital_basis.leg)) - 1, breit), []
-    modes = Modes(*(part[(modes.kind == COULOMB) | (modes.k <= breit_rank)] for part in modes))
-    recoil = [(-strength, mode) for strength, mode in specific_modes(core.atom, core.grid)]  # T† = −T
-    for sigma, mode in [*zip(modes.sigma, mode_operators(core.grid, modes), strict=True), *recoil]:
-        if (vertex := orbital_basis.matrix(mode)).any():
-            found.append(Product(mode.symmetry, sigma, vertex))
-    return found + (list(_retarded(orbital_basis)) if breit and core.model.is_retarded else [])
+    """With the specific mass shift if the nucleus recoils."""
+    found = _instantaneous(orbital_basis, True, math.inf) + recoil_terms(orbital_basis, orbital_basis.core.atom)
+    return found + (breit_terms(orbital_basis, breit_rank) if breit else [])
 
 
 def _retarded(orbital_basis: OrbitalBasis) -> Iterator[Product]:

@@ -1,146 +1,178 @@
-"""The orbitals of a multireference CI: internal ones for the mean of its references, and natural orbitals outside them.
+"""The core and the internal orbitals of a multireference CI: self-consistent in the mean of its references.
 
-An electron in the shell a sees the average of configuration (Grant, Relativistic Quantum Theory, Ch. 7; recalled),
+The core sees all electrons, and one in the shell a sees the average of configuration (Grant, Relativistic Quantum
+Theory, Ch. 7; recalled),
 
-    F_a = F + Σ₁ + Σ_b ⟨q_a (q_b − δ_ab)⟩ / (⟨q_a⟩ (g_b − δ_ab)) V_b,
+    F_a = h + V_core + Σ_b ⟨q_a (q_b − δ_ab)⟩ / (⟨q_a⟩ (g_b − δ_ab)) V_b,
 
 where V_b is the direct and exchange potential of the full shell b. Both j of a shell share their occupation, which
-keeps the nonrelativistic limit. Single excitations correct what these orbitals miss, so a few iterations serve.
+keeps the nonrelativistic limit. All is expanded in the states of the closed ion, which hold Breit, QED and recoil.
 """
 
-import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from .._atom.shells import Shell
-from .._basis.wigner import l_of
+from .._basis.splines import flat
 from .._ci.terms import number_of
+from .._errors import ConvergenceError
 from .._numerics.arrays import Array
-from .core import Core
+from .._numerics.extrapolation import Diis
+from .core import Core, place
 from .fields import MeanField, Orbitals, coulomb_modes, spherical
-from .orbital_basis import (
-    Span,
-    completed,
-    diagonalized,
-    kappas_up_to,
-    local,
-    lowest_states,
-    one_electron_matrix,
-    pair_densities,
-    virtual,
-    with_core,
-)
+from .orbital_basis import Span, lowest_states, positive
 
-_HARTREE_STEPS, _FOCK_STEPS = 16, 3
-_NATURAL = 5, 5, 5, 5, 4, 3, 2  # for each l
+_HARTREE_STEPS, _MOST_STEPS = 14, 60
+_EXCHANGE = 3  # the highest l of an empty orbital that feels exchange with the valence shells
+Matrices = dict[int, Float[Array, "state state"]]
 
 
 def spherical_field(core: Core, charge: Array) -> Array:
     mode = coulomb_modes(core.grid, 0)
-    return mode @ (charge @ mode)
+    return charge @ mode @ mode.T
+
+
+def in_potential(orbitals: Orbitals, V: Float[Array, " r"]) -> Float[Array, "p p"]:
+    return flat(orbitals.values * V) @ flat(orbitals.values).T
+
+
+def outside(F: Array, rows: Float[Array, "orbital state"], count: int, least: float) -> Float[Array, "count state"]:
+    """The lowest states of F that are orthogonal to these orbitals, which are lifted out of the way."""
+    Q = np.eye(len(F)) - rows.T @ rows
+    return lowest_states(Q @ F @ Q + 1e9 * rows.T @ rows, count, least)
 
 
 class ReferenceOrbitals:
-    """`occupations` has a row for each reference, and the electrons of the whole shell nl for each of the `shells`.
+    """`occupations` has a row for each reference, with the electrons of the whole shell nl for each of the `shells`.
 
-    A shell that no reference fills is the leading natural orbital of its κ.
+    With a `sigma` for the closed ion, the core stays as it is there.
     """
 
     def __init__(
-        self, core: Core, sigma: dict[int, Array], shells: Sequence[Shell], occupations: Int[Array, "reference shell"]
+        self,
+        core: Core,
+        shells: Sequence[Shell],
+        occupations: Int[Array, "reference shell"],
+        sigma: Matrices | None = None,
+        tolerance: float = 1e-5,
     ) -> None:
-        held = occupations.any(0)
-        self.correlating = [shell for shell, is_held in zip(shells, held, strict=True) if not is_held]
-        shells, occupations = [shell for shell in shells if shell not in self.correlating], occupations[:, held]
-        self.core, self.sigma, self.shells, self.occupations = core, sigma, shells, occupations
-        self.rows, self.energies = dict[Shell, Array](), dict[Shell, float]()
-        same = np.equal.outer(*[[number_of(shell) for shell in shells]] * 2)
-        mean, self.full = occupations.mean(0), np.array([4 * shell.l + 2 for shell in shells])
+        self.core, self.sigma, self.shells, self.is_relaxed = core, sigma or {}, tuple(shells), sigma is None
+        same, self.full = np.equal.outer(*[[number_of(s) for s in shells]] * 2), np.array([4 * s.l + 2 for s in shells])
+        self.n = (mean := occupations.mean(0)) / self.full
         self.shares = (occupations.T @ occupations / len(occupations) / mean[:, None] - same) / (self.full - same)
-        own = occupations[0] / self.full
-        self.outer_shares = own * (1 - 1 / occupations[0].sum())
-        # Without exchange an electron must not see itself.
-        direct = np.zeros((len(shells), len(core.grid.r)))
-        for step in range(_HARTREE_STEPS):
-            self._solve(lambda a, direct=direct: local(core, shells[a].kappa, direct[a]))  # type: ignore[misc]
-            charges = np.array([(self._orbital(shell).values[0] ** 2).sum(0) * shell.size for shell in shells])
-            seen = self.shares * (1 - same / self.full) @ charges
-            direct = direct + (0.4 if step else 0.7) * (np.array([spherical_field(core, x) for x in seen]) - direct)
-        for _ in range(_FOCK_STEPS):
-            potentials = self._potentials({shell.kappa for shell in shells})
-            self._solve(lambda a, V=potentials: V[shells[a].kappa] @ self.shares[a])  # type: ignore[misc]
+        self.rows = {shell: np.eye(len(positive(core, shell.kappa)))[place(shell)] for shell in core.shells}
+        self.energies = {shell: core.orbital(shell).energies[0] for shell in core.shells}
+        self._ion, self._kappas = self.orbitals(core.shells), sorted({s.kappa for s in (*core.shells, *shells)})
+        self._start(same)
+        self._converge(tolerance)
 
-    def _orbital(self, shell: Shell) -> Orbitals:
-        return virtual(self.core, shell.kappa).combined(self.rows[shell][None], np.array([self.energies[shell]]))
+    def orbital(self, shell: Shell) -> Orbitals:
+        return positive(self.core, shell.kappa).combined(self.rows[shell][None], np.array([self.energies[shell]]))
 
-    def _outside(self, kappa: int, shells: Sequence[Shell]) -> Float[Array, "state virtual"]:
-        size = len(virtual(self.core, kappa))
-        return np.eye(size) - sum(
-            (np.outer(*[self.rows[s]] * 2) for s in shells if s.kappa == kappa), np.zeros((size, size))
-        )
+    def orbitals(self, shells: Sequence[Shell]) -> Float[Array, "shell 2 r"]:
+        return np.concatenate([np.zeros((0, 2, len(self.core.grid.r))), *(self.orbital(s).values for s in shells)])
 
-    def _lowest(self, F: Array, kappa: int, shells: Sequence[Shell], count: int) -> Array:
-        """The lowest states of F that are orthogonal to these shells. Those are lifted out of the way."""
-        Q = self._outside(kappa, shells)
-        return lowest_states(Q @ F @ Q + 1e6 * (np.eye(len(Q)) - Q), count, min(np.diag(F).min(), 0.0))
+    def of_kappa(self, kappa: int, shells: Sequence[Shell]) -> Float[Array, "orbital state"]:
+        return np.reshape([self.rows[s] for s in shells if s.kappa == kappa], (-1, len(positive(self.core, kappa))))
 
-    def _solve(self, potential: Callable[[int], Array]) -> None:
-        for a, shell in enumerate(self.shells):
-            F = one_electron_matrix(self.core, self.sigma, shell.kappa) + potential(a)
-            self.rows[shell] = row = self._lowest(F, shell.kappa, self.shells[:a], 1)[0]
-            self.energies[shell] = row @ F @ row
+    def span(self, shells: Sequence[Shell]) -> Span:
+        return {kappa: self.of_kappa(kappa, shells) for kappa in sorted({shell.kappa for shell in shells})}
 
-    def _potentials(self, kappas: set[int]) -> dict[int, Float[Array, "virtual virtual shell"]]:
-        """Of each full subshell."""
-        kappa, values = (
-            np.array([s.kappa for s in self.shells]),
-            np.concatenate([self._orbital(s).values for s in self.shells]),
-        )
-        V = MeanField(self.core.grid, spherical(kappa, values, 2 * abs(kappa)), np.eye(len(kappa)))
-        return {k: V(states := virtual(self.core, k), states) / np.sqrt(2 * abs(k)) for k in kappas}
+    def _charges(self) -> Float[Array, "group r"]:
+        """What relaxation adds to the core, and each full valence subshell."""
+        closed = [s.size for s in self.core.shells] @ (self.orbitals(self.core.shells) ** 2 - self._ion**2).sum(1)
+        return np.vstack([closed, (self.orbitals(self.shells) ** 2).sum(1) * [[s.size] for s in self.shells]])
 
-    def span(self, l_max: int | None) -> tuple[Span, Float[Array, " orbital"]]:
-        """For each κ its shells and, unless `l_max` is None, the external orbitals; and their energies."""
-        if l_max is None:
-            kappas = sorted({shell.kappa for shell in self.shells})
-            own = {k: [shell for shell in self.shells if shell.kappa == k] for k in kappas}
-            span = {k: with_core(self.core, k, np.array([self.rows[shell] for shell in own[k]])) for k in kappas}
-            return span, np.array([self.energies[shell] for k in kappas for shell in own[k]])
-        core, kappas = self.core, kappas_up_to(l_max)
-        potentials, near = (
-            self._potentials({k for k in kappas if l_of(k) <= 3}),
-            np.array([s.size for s in self.shells]),
-        )
-        charge = sum(
-            w * (self._orbital(s).values[0] ** 2).sum(0)
-            for w, s in zip(self.outer_shares * near, self.shells, strict=True)
-        )
-        fock, outer, rows = {}, {}, {}
-        for k in kappas:
-            V = potentials[k] @ self.outer_shares if k in potentials else local(core, k, spherical_field(core, charge))
-            fock[k] = F = one_electron_matrix(core, self.sigma, k) + V
-            energies = virtual(core, k).energies
-            rows[k] = self._lowest(
-                F,
-                k,
-                self.shells,
-                int((energies < 3e3 * abs(energies[0])).sum()) - sum(s.kappa == k for s in self.shells),
+    def mean_field(self) -> MeanField:
+        """In the same groups."""
+        closed = self.core.shells * self.is_relaxed
+        kappa, count = np.array([s.kappa for s in (*closed, *closed, *self.shells)]), len(closed)
+        values = np.concatenate([self._ion[:count], self.orbitals(closed), self.orbitals(self.shells)])
+        groups = np.pad(np.eye(len(self.shells)), [(2 * count, 0), (1, 0)])
+        groups[: 2 * count, 0] = np.repeat([-1, 1], count)
+        return MeanField(self.core.grid, spherical(kappa, values, 2 * abs(kappa)), groups)
+
+    def one_electron(self, kappa: int) -> Float[Array, "state state"]:
+        return np.diag(positive(self.core, kappa).energies) + self.sigma.get(kappa, 0.0)
+
+    def _solve(self, of_core: Matrices, of_shells: Sequence[Array]) -> None:
+        """From the potential of each κ of the core, and of each valence shell."""
+        for kappa, V in of_core.items():
+            F, own = self.one_electron(kappa) + V, [shell for shell in self.core.shells if shell.kappa == kappa]
+            for shell, row in zip(own, lowest_states(F, len(own)), strict=True):
+                self._keep(shell, row, F)
+        for a, (shell, V) in enumerate(zip(self.shells, of_shells, strict=True)):
+            F, inner = (
+                self.one_electron(shell.kappa) + V,
+                self.of_kappa(shell.kappa, self.core.shells + self.shells[:a]),
             )
-            outer[k] = virtual(core, k).combined(rows[k], ((rows[k] @ F) * rows[k]).sum(1))
-        mean = self.occupations.mean(0) * near / self.full
-        sources = zip(np.sqrt(mean), map(self._orbital, self.shells), strict=True)
-        pairs = [(x * y, v, w) for (x, v), (y, w) in itertools.combinations_with_replacement(sources, 2)]
-        span, energies = {}, []
-        for k, density in pair_densities(core, outer, pairs).items():
-            held = [shell for shell in self.shells if shell.kappa == k]
-            leading = np.linalg.eigh(density)[1].T[::-1][: sum(shell.kappa == k for shell in self.correlating)]
-            # An orbital relaxes mostly by a change of its size.
-            given = np.vstack([leading, *(rows[k] @ local(core, k, core.grid.r) @ self.rows[shell] for shell in held)])
-            more = _NATURAL[min(l_of(k), len(_NATURAL) - 1)]
-            internal, external = np.split(completed(given, density, more) @ rows[k], [len(leading)])
-            external = np.vstack([internal, diagonalized(external, fock[k])])
-            span[k] = with_core(core, k, np.vstack([*(self.rows[shell] for shell in held), external]))
-            energies += [*(self.energies[shell] for shell in held), *((external @ fock[k]) * external).sum(1)]
-        return span, np.array(energies)
+            self._keep(shell, outside(F, inner, 1, min(np.diag(F).min(), 0.0))[0], F)
+
+    def _keep(self, shell: Shell, row: Array, F: Array) -> None:
+        self.rows[shell], self.energies[shell] = np.copysign(1, row @ self.rows.get(shell, row)) * row, row @ F @ row
+
+    @property
+    def _relaxing(self) -> list[int]:
+        return sorted({shell.kappa for shell in self.core.shells if self.is_relaxed})
+
+    def _start(self, same: Array) -> None:
+        """Damped steps without exchange, in which an electron must not see itself."""
+        states = {kappa: positive(self.core, kappa) for kappa in self._kappas}
+        seen = np.column_stack([np.ones(len(same) + 1), np.vstack([self.n, self.shares * (1 - same / self.full)])])
+        direct = np.zeros((len(seen), len(self.core.grid.r)))
+        for step in range(_HARTREE_STEPS):
+            of_core = {kappa: in_potential(states[kappa], direct[0]) for kappa in self._relaxing}
+            self._solve(
+                of_core, [in_potential(states[s.kappa], V) for s, V in zip(self.shells, direct[1:], strict=True)]
+            )
+            direct += (0.3 if step else 0.6) * (spherical_field(self.core, seen @ self._charges()) - direct)
+
+    def _converge(self, tolerance: float) -> None:
+        diis, used = Diis(8), None
+        for _ in range(_MOST_STEPS):
+            field = self.mean_field()
+            V = {k: field(own := positive(self.core, k), own) / np.sqrt(2 * abs(k)) for k in self._kappas}
+            new = [V[kappa] @ np.r_[1, self.n] for kappa in self._relaxing]
+            new += [V[shell.kappa] @ np.r_[1, shares] for shell, shares in zip(self.shells, self.shares, strict=True)]
+            if used is not None:
+                held = [self.of_kappa(k, self.core.shells) for k in self._relaxing] + [
+                    self.rows[s] for s in self.shells
+                ]
+                errors = np.concatenate([(rows @ (x - y)).ravel() for rows, x, y in zip(held, new, used, strict=True)])
+                if abs(errors).max() < tolerance * max(
+                    self.core.atom.charge - self.n @ [s.size for s in self.shells] + 2, 1
+                ):
+                    return
+                parts = np.split(
+                    diis(np.concatenate([(x + y).ravel() / 2 for x, y in zip(new, used, strict=True)]), errors),
+                    np.cumsum([x.size for x in new]),
+                )
+                new = [part.reshape(x.shape) for part, x in zip(parts, new, strict=False)]
+            used = new
+            self._solve(dict(zip(self._relaxing, new, strict=False)), new[len(self._relaxing) :])
+        raise ConvergenceError("The orbitals of the references did not converge: name other references.")
+
+    def fock(self, kappas: Sequence[int], leaving: Shell | None = None) -> Matrices:
+        """In the field of all electrons, or in that which an electron sees when it leaves this shell."""
+        n = self.n if leaving is None else self.shares[self.shells.index(leaving)]
+        field, direct, found = self.mean_field(), spherical_field(self.core, np.r_[1, n] @ self._charges()), {}
+        for kappa in kappas:
+            states = positive(self.core, kappa)
+            V = (
+                field(states, states) @ np.r_[1, n] / np.sqrt(2 * abs(kappa))
+                if states.l <= _EXCHANGE
+                else in_potential(states, direct)
+            )
+            found[kappa] = self.one_electron(kappa) + V
+        return found
+
+    def relaxation(self, sets: Sequence[Orbitals]) -> tuple[list[Array], float]:
+        """What that of the core adds to h among these orbitals, and to its own energy."""
+        field, energy = self.mean_field(), 0.0
+        for shell in self.core.shells * self.is_relaxed:  # Tr δρ (F + ½ δV)
+            energies = positive(self.core, shell.kappa).energies
+            new, old = (field.scalar(one).item() for one in (self.orbital(shell), self.core.orbital(shell)))
+            energy += shell.size * (self.rows[shell] ** 2 @ (energies - energies[place(shell)]) + (new - old) / 2)
+        return [field.scalar(one) for one in sets], energy

@@ -10,7 +10,8 @@ from .. import units
 from .._atom.atom import Atom
 from .._atom.configuration import Filling, by_n_and_l, capacity, filling
 from .._atom.shells import Shell, subshells
-from .._basis.splines import Basis
+from .._basis.splines import Basis, Grid
+from .._numerics.arrays import Array
 from .configuration_average import AverageField, ConfigurationAverage
 
 _HIGHEST_L, _RYDBERG = 3, 3  # an electron goes up to f, and so many n beyond the outermost shell
@@ -76,6 +77,11 @@ class ConfigurationSearch:
 
     def estimate(self, filled: Filling) -> Configuration:
         return Configuration(key := _key(filled), self._solve(key, _key(self.ground))[0] - self._origin)
+
+    def orbitals(self, filled: Filling, shells: list[Shell]) -> tuple[Grid, Array, list[float]]:
+        """Some of those of a configuration, in its own field, and their eigenvalues."""
+        field = self._solve(_key(filled), _key(self.ground))[1]
+        return self._average.grid, self._average.orbitals(field, shells), list(map(field.eigenvalue, shells))
 
     def _excitations(self, key: Occupations) -> list[tuple[float, Occupations]]:
         """Single excitations, each with a lower bound on its energy. A Rydberg series is climbed one n at a time."""

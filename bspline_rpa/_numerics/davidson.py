@@ -15,6 +15,7 @@ from .arrays import Array
 from .progress import report
 
 _MOST_STEPS = 600
+_FOLLOWED = 0.3  # the least share of the vectors that are followed
 Vectors = Float[Array, "state vector"]
 
 
@@ -35,6 +36,16 @@ def orthonormal_outside(basis: Vectors, candidates: Vectors) -> Vectors:
     return new
 
 
+def _ranking(basis: Vectors, mixing: Array, follow: int | Vectors | None) -> Array:
+    """Of Ritz vectors that come in rising order. Vectors to follow may hold only the first entries."""
+    if follow is None:
+        return np.arange(len(mixing))
+    if np.ndim(follow) == 0:
+        return np.argsort(-abs(basis[follow] @ mixing))
+    shares = ((np.transpose(follow) @ basis[: len(np.asarray(follow))] @ mixing) ** 2).sum(0)
+    return np.argsort(-np.minimum(shares, _FOLLOWED), kind="stable")
+
+
 def davidson(
     multiply: Callable[[Vectors], Vectors],
     precondition: Callable[[Vectors, Array], Vectors],
@@ -44,12 +55,15 @@ def davidson(
     what: str,
     cure: str,
     *,
-    follow: int | None = None,
+    follow: int | Vectors | None = None,
     known: tuple[Vectors, Vectors] | None = None,
+    watch: Callable[[Vectors], None] | None = None,
 ) -> RitzPairs:
     """The lowest `count` eigenpairs, or with root following the one that overlaps most with the basis state `follow`.
 
+    If `follow` are orthonormal vectors, the eigenvectors that have little of them are passed over.
     `precondition` takes the residuals and their energies. `known` are orthonormal vectors and their products.
+    `watch` is shown the vectors of each step.
     """
     (basis, images), new = known or (guess[:, :0], guess[:, :0]), guess
     projected = basis.T @ images
@@ -59,18 +73,51 @@ def davidson(
         column = basis.T @ image
         projected = np.block([[projected, column[: len(projected)]], [column.T]])
         energies, mixing = scipy.linalg.eigh(projected, check_finite=False)
-        order = np.arange(len(energies)) if follow is None else np.argsort(-abs(basis[follow] @ mixing))
+        order = _ranking(basis, mixing, follow)
         vectors, roots = basis @ mixing[:, order[:count]], energies[order[:count]]
         residuals = images @ mixing[:, order[:count]] - vectors * roots
         errors = np.linalg.norm(corrections := precondition(residuals, roots), axis=0)
         if errors.max() < tolerance or not new.size:
             return RitzPairs(roots, vectors, residuals, corrections)
+        if watch:
+            watch(vectors)
         report(f"{what}: residual {errors.max():.1e}", detail=True)
         new = corrections[:, errors >= tolerance]
         if len(energies) > 8 * count + 40:
             kept = order[: 3 * count + 8]
             basis, images, projected = basis @ mixing[:, kept], images @ mixing[:, kept], np.diag(energies[kept])
     raise ConvergenceError(f"The {what} did not converge (residual {errors.max():.1e}): {cure}.")
+
+
+def responses(
+    multiply: Callable[[Vectors], Vectors],
+    precondition: Callable[[Vectors, Array], Vectors],
+    known: Vectors,
+    source: Float[Array, " state"],
+    energies: Float[Array, " energy"],
+    tolerance: float,
+) -> tuple[Array, Vectors, Vectors]:
+    """Ritz pairs that hold the `known` vectors and the solutions of (H − E) x = source; and those solutions.
+
+    As pseudostates they give the response at the energies in between too.
+    """
+    basis, images = known[:, :0], known[:, :0]
+    new = np.hstack([known, precondition(np.outer(source, np.ones(len(energies))), energies)])
+    for _ in range(_MOST_STEPS):
+        new = orthonormal_outside(basis, new)
+        basis, images = np.hstack([basis, new]), np.hstack([images, multiply(new)])
+        poles, mixing = np.linalg.eigh(basis.T @ images)
+        weights = mixing @ ((source @ basis @ mixing)[:, None] / (poles[:, None] - energies))
+        solutions = basis @ weights
+        new = precondition(images @ weights - solutions * energies - source[:, None], energies)
+        errors = np.linalg.norm(new, axis=0) / np.linalg.norm(solutions, axis=0)
+        if errors.max() < tolerance or basis.shape[1] == len(basis):
+            return poles, basis @ mixing, solutions
+        report(f"response: residual {errors.max():.1e}", detail=True)
+        new = new[:, errors >= tolerance]
+    raise ConvergenceError(
+        f"The response of the CI did not converge (residual {errors.max():.1e}): use another method."
+    )
 
 
 def block_preconditioner(

@@ -10,7 +10,7 @@ from typing import Any
 
 import psutil
 
-from .._errors import InputError
+from .._errors import TooLargeError
 from .threads import setting
 
 _MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
@@ -82,7 +82,7 @@ def require(needed_bytes: float, what: str, cure: str, device: Any = None) -> No
     if needed_bytes > (available := available_bytes() if device is None else _free_on(device)):
         where = "" if device is None else f" on {device.platform}:{device.id}"
         whose = " for each worker: use fewer workers, or" if available == _share.get() else ":"
-        raise InputError(
+        raise TooLargeError(
             f"{what} needs about {needed_bytes / 1e9:,.1f} GB of memory{where}, and {available / 1e9:.1f} GB is free"
             f"{whose} {cure}."
         )

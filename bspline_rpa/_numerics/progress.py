@@ -13,7 +13,7 @@ import numpy as np
 from .arrays import Array
 from .threads import setting
 
-_DELAY_S, _REFRESH_S = 1.0, 0.2
+_DELAY_S, _REFRESH_S, _SLOW_S = 1.0, 0.2, 10.0
 _BATCH = 48
 _status: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("status", default=None)
 
@@ -22,6 +22,12 @@ def report(message: str, detail: bool = False) -> None:
     """A `detail` is shown after the last message, which stays."""
     if (status := _status.get()) is not None:
         status[0] = f"{status[0].partition('; ')[0]}; {message}" if detail else message
+
+
+def hint(message: str) -> None:
+    """A line that is shown once, and stays, if the work turns out to be slow."""
+    if (status := _status.get()) is not None:
+        status[1:] = [message]
 
 
 def batches(chosen: Array, what: str) -> Iterator[Array]:
@@ -38,12 +44,15 @@ def silenced() -> contextlib.AbstractContextManager[list[str]]:
 
 
 def _draw(status: list[str], done: threading.Event) -> None:
-    start = time.monotonic()
+    start, shown = time.monotonic(), set[str]()
     if done.wait(_DELAY_S):
         return
     while not done.wait(_REFRESH_S):
         line = f"[{time.monotonic() - start:4.0f} s] {status[0]}"
         width = shutil.get_terminal_size().columns - 1
+        if time.monotonic() - start > _SLOW_S and not shown.issuperset(hints := status[1:]):
+            shown.update(hints)
+            print(f"\r{hints[0]:{width}}", file=sys.stderr)
         print(f"\r{line[:width]:{width}}", end="", file=sys.stderr, flush=True)
     print("\r" + " " * (shutil.get_terminal_size().columns - 1) + "\r", end="", file=sys.stderr, flush=True)
 

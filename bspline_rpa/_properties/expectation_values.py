@@ -9,15 +9,18 @@ from jaxtyping import Float
 from .._atom.atom import Atom
 from .._basis.interaction import Forces, fields_of, fields_with_recoil
 from .._basis.recoil import specific_modes
+from .._ci.multireference import MultireferenceHamiltonian, SymmetryBlock
 from .._mbpt.core import Core
-from .._mbpt.fields import Orbitals, exchange
-from .._mbpt.pair_states import Product
+from .._mbpt.fields import Orbitals, exchange, spherical
+from .._mbpt.pair_states import recoil_terms
+from .._mbpt.valence_hamiltonian import tensor_of
 from .._mcdf.energy import coefficients, pair_integrals
 from .._mcdf.energy_tables import energy_tables, highest_rank
 from .._mcdf.retardation import densities_of
 from .._mcdf.solve import Solution
 from .._numerics.arrays import Array
 from .._states.frozen import nuclear_matrix
+from .._states.many_electrons import ManyElectrons
 from .._states.two_electrons import TwoElectrons
 
 
@@ -46,8 +49,32 @@ def held_pairs(theory: TwoElectrons, atom: Atom) -> Float[Array, " level"]:
     """The same for two electrons."""
     CI, orbital_basis = theory.hamiltonian, theory.hamiltonian.orbital_basis
     h = scipy.linalg.block_diag(*(held_electron(theory.core, one, atom) for one in orbital_basis.sets))
-    recoil = [
-        Product(T.symmetry, -strength, orbital_basis.matrix(T)) for strength, T in specific_modes(atom, theory.grid)
-    ]
+    recoil = recoil_terms(orbital_basis, atom)
     H = functools.cache(lambda symmetry: CI.states(symmetry).one_electron(h) + CI.states(symmetry).matrix(recoil))
     return np.array([level.vectors[0] @ H(level.symmetry) @ level.vectors[0] for level in theory.levels])
+
+
+def held_many(theory: ManyElectrons, atom: Atom) -> Float[Array, " level"]:
+    """For the multireference CI, whose core has relaxed."""
+    (ci, contraction, whole, levels), core, modes = (
+        theory.wave_functions,
+        theory.core,
+        specific_modes(atom, theory.grid),
+    )
+    valence, kappa = ci.valence, np.array([shell.kappa for shell in core.shells], int)
+    closed = spherical(kappa, valence.orbitals.orbitals(core.shells), 2 * abs(kappa))
+
+    def h(one: Orbitals, share: float) -> Array:
+        return nuclear_matrix(atom, core.grid, one.kappa, one.values) + share * exchange(modes, closed, one)
+
+    inner = sum(shell.size * h(valence.orbitals.orbital(shell), 0.5).item() for shell in core.shells)
+    g = tensor_of(valence.orbital_basis.leg, recoil_terms(valence.orbital_basis, atom))
+    H = valence.operator(scipy.linalg.block_diag(*(h(one, 1.0) for one in valence.orbital_basis.sets)), g)
+    held, found = (
+        MultireferenceHamiltonian(H, whole.sector, contraction.ones, contraction.twos, 0.0),
+        np.zeros(len(levels)),
+    )
+    for symmetry in {level.symmetry for level in levels}:
+        own = [i for i, level in enumerate(levels) if level.symmetry == symmetry]
+        found[own] = SymmetryBlock(held, symmetry).expectation(np.transpose([levels[i].vector for i in own]))
+    return inner + found

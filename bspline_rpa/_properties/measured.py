@@ -64,10 +64,7 @@ def whole_spectrum(level: object, what: str) -> FrozenCore:
     if not isinstance(level, Level):
         raise InputError(f"{what} belongs to single levels: pass found[0], or found[label].")
     if not isinstance(theory := level.levels._theory, FrozenCore):
-        raise InputError(
-            f"{what} needs the whole spectrum, which only CI has: use levels with method=br.CI(), for one or two "
-            "electrons outside closed shells."
-        )
+        raise InputError(f"{what} needs the whole spectrum, which only CI has: use levels with method=br.CI().")
     return theory
 
 

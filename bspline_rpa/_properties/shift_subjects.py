@@ -23,13 +23,14 @@ from .._states.averaged import Averaged
 from .._states.ground import GroundState, refuse_traced, wrap
 from .._states.levels import Levels
 from .._states.lines import Lines
+from .._states.many_electrons import ManyElectrons
 from .._states.mcrrpa import Mcrrpa
 from .._states.one_electron import OneElectron
 from .._states.two_electrons import TwoElectrons
 from . import differences
 from .derivatives.slopes import Slopes
 from .differences import Energies
-from .expectation_values import held_core, held_electron, held_levels, held_pairs
+from .expectation_values import held_core, held_electron, held_levels, held_many, held_pairs
 from .valence_state import ValenceState
 
 Source = Levels | GroundState | Lines | ValenceState
@@ -130,8 +131,9 @@ def _of_levels(found: Levels) -> Subject:
             return theory.in_order(held_levels(theory.solution, atom))
         if isinstance(theory, TwoElectrons):
             return held_core(theory.core, atom) + held_pairs(theory, atom)
-        if not isinstance(theory, OneElectron):
-            return theory.moved(atom)  # which refuses
+        if isinstance(theory, ManyElectrons):
+            return held_many(theory, atom)
+        assert isinstance(theory, OneElectron)
         return held_core(theory.core, atom) + np.ravel(
             [held_electron(theory.core, one, atom) for one in theory.orbitals]
         )

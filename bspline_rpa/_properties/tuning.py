@@ -7,14 +7,15 @@ See Hibbert, Phys. Scr. T65, 104 (1996); recalled.
 import dataclasses
 
 import numpy as np
+import scipy.linalg
 from jaxtyping import Float
 
 from .._atom.shells import subshells
 from .._basis.symmetry import Symmetry
-from .._basis.wigner import l_of, spectator
 from .._ci.entries import entries_of
 from .._ci.products import operator, product, products_of
 from .._ci.space import Space
+from .._ci.spin_and_orbit import spin_and_orbit, squares
 from .._errors import ConvergenceError, InputError
 from .._mcdf.weights import reached
 from .._numerics.arrays import Array
@@ -31,11 +32,8 @@ _MOST_STEPS = 30
 
 def _squares(space: Space, symmetry: Symmetry, vectors: Float[Array, "state level"]) -> list[Array]:
     """S² and L² among these levels, for radial functions that do not depend on j."""
-    entries, n, l = entries_of(space, _VECTOR), np.array([shell.n for shell in space.orbitals]), l_of(space.kappa)
-    a, b, j = entries.one.a, entries.one.b, space.j
-    same = (n[a] == n[b]) & (l[a] == l[b])
-    orbit = same * spectator(l[a], l[b], 0.5, j[a], j[b], 1) * np.sqrt(l[a] * (l[a] + 1) * (2 * l[a] + 1))
-    spin = (a == b) * np.sqrt(j[a] * (j[a] + 1) * (2 * j[a] + 1)) - orbit
+    entries = entries_of(space, _VECTOR)
+    spin, orbit = (t[entries.one.a, entries.one.b] for t in spin_and_orbit(space.orbitals))
     tables, found = [products_of(entries, bra, symmetry) for bra in reached(space, symmetry, _VECTOR)], []
     for elements in (spin, orbit):
         acting = [(P, operator(P, np.r_[0.0, elements])) for P in tables]
@@ -79,7 +77,7 @@ def tuned(theory: Theory, wanted: Float[Array, " level"]) -> Theory:
     if isinstance(theory, Mcrrpa):
         raise InputError("The roots of the MCRRPA are no eigenstates of a Hamiltonian that could be tuned: drop tune.")
     if isinstance(theory, ManyElectrons):
-        theory.refuse("tuning")
+        return _tuned_many(theory, wanted)
     if isinstance(theory, TwoElectrons):
         return _tuned_pair(theory, wanted)
     return _tuned_space(theory, wanted) if isinstance(theory, Averaged) else theory
@@ -101,6 +99,20 @@ def _tuned_pair(theory: TwoElectrons, wanted: Float[Array, " level"]) -> TwoElec
     found, *complete = (one.with_levels(levels) for one, levels in zip(sets, turned, strict=True))
     vars(found)["complete"] = next(iter(complete), None)
     return found
+
+
+def _tuned_many(theory: ManyElectrons, wanted: Float[Array, " level"]) -> ManyElectrons:
+    """The terms are those of the internal parts, made orthonormal."""
+    levels, computed = list(theory.wave_functions.levels), theory.total_energy - theory.total_energy[0]
+    for symmetry in {level.symmetry for level in levels}:
+        numbers = [i for i, level in enumerate(levels) if level.symmetry == symmetry]
+        vectors, size = np.transpose([levels[i].vector for i in numbers]), len(levels[numbers[0]].internal)
+        own = squares(theory.wave_functions.hamiltonian.sector, symmetry, scipy.linalg.polar(vectors[:size])[0])
+        for i, vector in zip(
+            numbers, (vectors @ _turn(symmetry, own, computed[numbers], wanted[numbers])).T, strict=True
+        ):
+            levels[i] = levels[i]._replace(internal=vector[:size], vector=vector)
+    return theory.with_levels(levels)
 
 
 def _tuned_space(theory: Averaged, wanted: Float[Array, " level"]) -> Averaged:

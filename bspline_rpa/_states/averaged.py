@@ -22,7 +22,7 @@ from .._basis.splines import Basis, Grid
 from .._basis.symmetry import SCALAR, Symmetry
 from .._ci.products import one_electron_density
 from .._ci.space import Space
-from .._errors import InputError, warn
+from .._errors import InputError, collecting, warn
 from .._mcdf.box import DISTORTED, automatic_basis
 from .._mcdf.solve import Solution, rebased, solve
 from .._mcdf.weights import OrbitalCICoupling
@@ -32,13 +32,13 @@ from .._response.polarizability import solved
 from .._response.problem import Problem
 from .._response.resolvent import Resolvent
 from .ground import check_bound
-from .heading import heading, pointer_for_p_shell, pointer_to, pointer_to_ci
+from .heading import pointer_to
 from .methods import MCDF
 from .naming import Name, names_of
 from .poles import EVEN_RANK
 from .response_polarizability import below_threshold
 from .search import search
-from .space import Selection, space_for, valence_complex
+from .space import Selection, is_covered_by_ci, space_for, valence_complex
 from .survey import Root, ionization_limit, occupations, roots_of
 from .theory import Pair, Polarization, Radial, Theory, for_each
 
@@ -75,14 +75,8 @@ class Averaged(Theory):
     def _described(self) -> tuple[str, str]:
         mean = f", orbitals for the mean of {len(self.roots)} levels" * (len(self.roots) > 1)
         active = f"active space {spell(self.space.active)}{mean}" if self.space.active else "Dirac-Fock"
-        is_opened = len(self.roots) > 1 and not open_shells(filling(self.atom._element, self.atom.electrons))
-        better = pointer_to_ci(self.atom) or pointer_to("MCRRPA") * (is_opened and self.atom.charge < HIGHLY_CHARGED)
+        better = pointer_to("CI") * (self.atom.electrons > 1 and (self.atom.charge >= 0 or is_covered_by_ci(self.atom)))
         return f"MCDF; core {spell(self.space.core) or 'none'}; {active}", better
-
-    def heading(self, what: str) -> tuple[str, ...]:
-        method, better = self._described()
-        better = better or pointer_for_p_shell(self.atom) * (what == "levels")
-        return heading(self.atom, self.breit, self.basis, what, method, better)
 
     def _ends(self, pair: Pair) -> tuple[Symmetry, Array, Symmetry, Array]:
         final, initial = self.roots[pair[0]], self.roots[pair[1]]
@@ -114,6 +108,18 @@ class Averaged(Theory):
         couplers = OrbitalCICoupling(model, self.solution.state, problem.H, problem.symmetry, problem.frozen, links)
         slopes = np.array([math.sqrt(2 * end[2].J + 1) * couplers.between(*end) for end in ends])
         return -(slopes[:, 0] * u.T + slopes[:, 1] * v.T).sum(1)
+
+    @functools.cached_property
+    def ionization_energy(self) -> float:  # type: ignore[override]
+        """The ion has orbitals of its own, in the same active space."""
+        lowest = min([self.roots[0].energy, *(energy for energy, _ in self.missed)])
+        if self.atom.electrons == 1:
+            return self.solution.model.vacuum - lowest
+        ion = dataclasses.replace(self.atom, electrons=self.atom.electrons - 1, core=None)
+        opened = [shell for group in open_shells(filling(ion._element, ion.electrons)) for shell in group]
+        with collecting():  # the ion's set need not be complete
+            space = space_for(ion, spell({*self.space.active, *opened}) or None, False)
+            return averaged(ion, space, 1, self.breit, self.basis)[0].roots[0].energy - lowest
 
     def binding(self, number: int) -> float:
         return self.solution.threshold(frozenset())

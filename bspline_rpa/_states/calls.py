@@ -94,7 +94,8 @@ def watched(function: Callable[..., Any], *args: Any, **kwargs: Any) -> tuple[An
     for name, parameter in bound.signature.parameters.items():
         if parameter.kind == parameter.VAR_KEYWORD:
             arguments |= arguments.pop(name)
-    arguments.pop("device", None)  # it changes no number, and the next machine may lack it
+    for name in ("device", "checkpoint"):  # they change no number, and the next machine may lack them
+        arguments.pop(name, None)
     basis = getattr(found, "basis", None) or max(bases, key=lambda one: (one.radius, one.size), default=None)
     note_basis(basis)
     return found, Call(getattr(function, "__name__", "The function"), arguments, basis)

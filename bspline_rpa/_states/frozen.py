@@ -116,6 +116,14 @@ class FrozenCore(Theory):
         raise NotImplementedError
 
     @property
+    def core_span(self) -> Span:
+        return span_of(self.core, self.core.shells)
+
+    @property
+    def ionization_energy(self) -> float:
+        return self.limit - min([float(self.total_energy[0]), *(energy for energy, _ in self.missed)])
+
+    @property
     def grid(self) -> Grid:
         return self.core.grid
 
@@ -157,7 +165,7 @@ class FrozenCore(Theory):
             shapes = shapes[:, weights > _SMOOTH * weights[0]]
             fields = [MeanField(self.grid, response_of(problem, *np.split(x[:, None], 2))) for x in shapes.T]
             amounts = shapes.T @ both
-        orbital_basis, effective = OrbitalBasis(self.core, (span_of(self.core, self.core.shells), span)), self.effective
+        orbital_basis, effective = OrbitalBasis(self.core, (self.core_span, span)), self.effective
         return effective_elements(
             orbital_basis, T, fields, amounts, (effective.radiation, effective.admixtures) if effective else None
         )
@@ -184,7 +192,7 @@ class FrozenCore(Theory):
 
     def blocked(self, t: Array, electrons: Float[Array, "orbital natural"], energies: Array, J: float) -> tuple:
         """The core cannot be excited into occupied orbitals. Each has the root of its filling as its norm."""
-        holes = OrbitalBasis(self.core, (span_of(self.core, self.core.shells),)).energies
+        holes = OrbitalBasis(self.core, (self.core_span,)).energies
         strengths = (2 * J + 1) * (t[: len(holes), len(holes) :] @ electrons) ** 2
         return np.subtract.outer(holes, energies).ravel(), strengths.ravel(), np.nan, ()
 

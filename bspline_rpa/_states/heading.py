@@ -4,7 +4,6 @@ from typing import Any
 
 from .. import units
 from .._atom.atom import Atom
-from .._atom.configuration import filling, open_shells
 from .._basis.splines import Basis
 from .._mbpt.partial_waves import ALL_ORDER, SCREENED, SECOND_ORDER
 from .._version import __version__
@@ -37,12 +36,6 @@ def pointer_to(method: str) -> str:
 def pointer_to_ci(atom: Atom) -> str:
     """With one electron in all, every method is exact."""
     return pointer_to("CI") if atom.electrons > 1 and is_covered_by_ci(atom) else ""
-
-
-def pointer_for_p_shell(atom: Atom) -> str:
-    """Where the CI of more electrons has been held against measurement. It gives levels, but not every property."""
-    opened = open_shells(filling(atom._element, atom.electrons))
-    return pointer_to("CI") if atom.charge >= 0 and {group[0].l for group in opened} == {1} else ""
 
 
 def pointer_beyond(order: str) -> str:

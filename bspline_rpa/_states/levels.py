@@ -15,6 +15,7 @@ from .._io import plots
 from .._io.table import Column, Table, rounded
 from .._numerics.arrays import Array
 from .._numerics.devices import Device
+from .calculation import setting
 from .calls import recorded
 from .completeness import Gap, about
 from .grotrian import grotrian
@@ -95,6 +96,12 @@ class Levels(InShells):
     def reference_weight(self) -> Array:
         """The share of each level that has no electron outside the internal orbitals of a CI. NaN if there are none."""
         return np.full(len(self), np.nan) if (known := self._theory.reference_weight) is None else known
+
+    @property
+    def ionization_energy(self) -> float:
+        """From the ground level to that of the next ion, by the same method. It is worked out on first use."""
+        with setting({"levels": self}):
+            return float(self._theory.ionization_energy)
 
     @property
     def J(self) -> Array:

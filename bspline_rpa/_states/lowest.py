@@ -1,19 +1,21 @@
 """The lowest levels of any atom or ion, by a method that is named or else chosen."""
 
-import contextlib
 import dataclasses
+import os
 from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from .. import operators
 from .._atom.atom import Atom
-from .._atom.shells import spell, subshells
+from .._atom.configuration import filling
+from .._atom.shells import Shell, spell, subshells
 from .._basis.splines import Basis
-from .._errors import ConvergenceError, InputError, IntruderError, flag, integer, warn
+from .._errors import ConvergenceError, InputError, IntruderError, TooLargeError, flag, integer, warn
 from .._mbpt.core import closed_shells
 from .._numerics.devices import Device, choice
 from .calculation import calculation
+from .candidates import has_excited_core
 from .completeness import Listed, gaps_of, warn_of_set
 from .ground import check_basis, corrected, ground_state
 from .levels import Levels
@@ -58,21 +60,37 @@ def hamiltonian_for(atom: Atom, method: Method, breit: object, qed: object, reco
     return ion, usual if breit is None else flag("breit", breit)
 
 
-def _solver(atom: Atom, method: CI) -> Callable[..., Solved]:
-    """One or two electrons outside closed shells are all in the whole basis. References can ask for such a core."""
-    solve, count, shells = many_electrons, 1 + has_two_valence_electrons(atom), method._reference_shells
-    if isinstance(method.references, tuple):
-        for text in method.references:
-            written_out(atom, text)  # which checks its electrons
-    if count == 2 or has_one_valence_electron(atom) or (shells and isinstance(method.references, str)):
-        with contextlib.suppress(InputError):
-            if shells.isdisjoint(closed_shells(ion_of(atom) if count == 2 else atom)):
-                solve = (one_electron, two_electrons)[count - 1]
-    if method.external < (needed := 1 if solve is one_electron else 2):
-        raise InputError(
-            f"CI lets {needed} of the electrons of {atom.name} into the whole basis: use external={needed}."
-        )
-    return solve
+def _closed_core(atom: Atom, method: CI) -> tuple[int, tuple[Shell, ...]] | None:
+    """The one or two electrons outside closed shells that the references leave alone, and those shells."""
+    count, shells = 1 + has_two_valence_electrons(atom), method._reference_shells
+    if count == 1 and not has_one_valence_electron(atom) and not (shells and isinstance(method.references, str)):
+        return None
+    try:
+        core = closed_shells(ion_of(atom) if count == 2 else atom)
+    except InputError:  # the references name shells of an atom that has no such core
+        return None
+    return (count, core) if shells.isdisjoint(core) else None
+
+
+def _solver(atom: Atom, wanted: int | Selection, basis: Basis | None, method: CI) -> Callable[..., Solved]:
+    """One or two electrons outside closed shells are all in the whole basis, with a Σ of all orders.
+
+    Where the theory is left open, a shell joins them if it is excited among the levels of one electron. So does the s
+    beside d² and f² of an ion, whose terms that Σ spreads too far.
+    """
+    for text in method.references if isinstance(method.references, tuple) else ():
+        written_out(atom, text)  # which checks its electrons
+    if (closed := _closed_core(atom, method)) is None or method.external < closed[0]:
+        return many_electrons
+    (count, core), is_open = closed, atom.core is None and atom.charge >= 0 and method == CI(l_max=method.l_max)
+    if is_open and core and count == 1 and has_excited_core(atom, core, wanted, basis):
+        return many_electrons
+    has_terms = any(group[0].l > 1 and q == 2 for group, q in filling(atom._element, atom.electrons).items())
+    return (
+        many_electrons
+        if is_open and count == 2 and has_terms and atom.charge > 1
+        else (one_electron, two_electrons)[count - 1]
+    )
 
 
 def outside_closed_shells(atom: Atom, method: CI) -> CI:
@@ -88,18 +106,19 @@ def outside_closed_shells(atom: Atom, method: CI) -> CI:
         ) from None
 
 
-def _ci_levels(atom: Atom, wanted: Wanted, breit: bool, basis: Basis | None, method: CI) -> Solved:
-    solved = _solver(atom, method)(atom, asked := wanted or USUAL_COUNT, breit, basis, method)
+def _ci_levels(atom: Atom, wanted: Wanted, breit: bool, basis: Basis | None, method: CI, checkpoint: object) -> Solved:
+    solve = _solver(atom, asked := wanted or USUAL_COUNT, basis, method)
+    solved = solve(atom, asked, breit, basis, method, *[checkpoint] * (solve is many_electrons))
     if isinstance(asked, int) and len(solved.names) < asked and (wanted or atom.charge >= 0):
         cause = "are not bound" if atom.charge < 0 else "lie among those of an excited core, where Σ has no meaning"
-        cause = "need more references" if solved.theory.space.electrons > 2 else cause
+        cause = "need more references" if solve is many_electrons else cause
         warn_of_set(f"{atom.name} has only {len(solved.names)} of the {asked} levels here: the next ones {cause}.")
     return solved
 
 
 def _in_place_of_ci(atom: Atom, wanted: Wanted) -> MCDF:
     """The valence complex of one electron need not hold the shells that are selected."""
-    if not isinstance(wanted, tuple) or has_two_valence_electrons(atom):
+    if not isinstance(wanted, tuple) or not has_one_valence_electron(atom):
         return MCDF()
     shells = {ground_shell(atom), *selected_shells(atom, wanted)}
     return MCDF(spell({own for shell in shells for own in subshells(shell.n, shell.l)}))
@@ -126,15 +145,17 @@ def levels(
     qed: bool | None = None,
     recoil: bool | None = None,
     basis: Basis | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     device: Device = None,
 ) -> Levels:
     """The lowest levels of any J and parity. Every property of them follows their method.
 
     `count` is ten by default, or for MCDF a number near it that cuts no term.
-    `method` is `CI()`, `MCDF()` or `MCRRPA()`: by default CI for one or two valence electrons, and otherwise MCDF.
+    `method` is `CI()`, `MCDF()` or `MCRRPA()`: by default CI, and MCDF for an anion that CI cannot bind.
     `select={"1/2-": 1, "3/2+": 2}` takes so many of the lowest levels of each J and parity, in place of a count.
     `breit`, `qed` and `recoil` are as in `ground_state`. Unless given, they are on for CI and off for the others.
     `basis` is by default one that holds the levels, and `device` is where the large products run.
+    `checkpoint` names a file in which a long CI keeps its vectors, and from which the same call resumes.
 
     It warns if there are fewer levels than that, and if a configuration is `missing` among them or `misplaced`.
 
@@ -149,7 +170,7 @@ def levels(
     def by(method: Method) -> Levels:
         ion, with_breit = hamiltonian_for(plain, method, breit, qed, recoil)
         if isinstance(method, CI):
-            solved = _ci_levels(ion, wanted, with_breit, basis, method)
+            solved = _ci_levels(ion, wanted, with_breit, basis, method, checkpoint)
         elif isinstance(method, MCRRPA):
             ground = ground_state(plain, method.active, with_breit, basis, qed=bool(qed), recoil=bool(recoil))
             solved = roots_about(
@@ -160,10 +181,12 @@ def levels(
             solved = mcdf_levels(ion, method.active, wanted, with_breit, basis)
         return levels_from(solved, method, isinstance(wanted, tuple))
 
-    if (named := check_method(method)) or not is_covered_by_ci(plain):
+    if (named := check_method(method)) or (plain.charge < 0 and not is_covered_by_ci(plain)):
+        if checkpoint is not None and not isinstance(named, CI):
+            raise InputError("Only CI resumes from a file: drop checkpoint.")
         return by(named or MCDF())
     try:
         return by(CI())
-    except (IntruderError, ConvergenceError) as error:
+    except (IntruderError, TooLargeError, ConvergenceError) as error:
         warn(f"{str(error).rpartition(': ')[0]}. So these levels are MCDF, with no correlation of the core.")
         return by(_in_place_of_ci(plain, wanted))

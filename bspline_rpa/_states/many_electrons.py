@@ -1,45 +1,60 @@
-"""The levels of three or more valence electrons, by multireference CI, and the elements between them."""
+"""The levels of a multireference CI, and the elements between them."""
 
+import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, NoReturn, Self
+from typing import Self
 
 import numpy as np
 from jaxtyping import Float
 
 from .._atom.atom import Atom
+from .._atom.shells import spell
 from .._basis.operators import Operator
 from .._basis.symmetry import Symmetry
-from .._ci.multireference import MultireferenceHamiltonian
-from .._ci.transition_density import transition_density
-from .._errors import InputError
+from .._ci.labels import distinct, label_of
+from .._ci.multireference import SymmetryBlock
+from .._ci.one_body import Removals, image
+from .._ci.spin_and_orbit import terms_of
+from .._errors import ConvergenceError
 from .._mbpt.core import Core
 from .._mbpt.effective_hamiltonian import EffectiveHamiltonian
+from .._mbpt.orbital_basis import Span
 from .._mcdf.model import Model
 from .._mcdf.solve import functions_at
 from .._numerics.arrays import Array
-from .frozen import FrozenCore, closed_energy, effective_of
-from .multireference import L_MAX, CorrelatedLevel, MultireferenceCI, Roots, core_under
+from .frozen import FrozenCore
+from .heading import ORDERS
+from .ionization import ionization_energy
+from .multireference import (
+    CorrelatedLevel,
+    MultireferenceCI,
+    Target,
+    WaveFunctions,
+    core_under,
+    ion_under,
+    l_max_of,
+)
+from .multireference_errors import energy_errors
+from .multireference_poles import poles_of
+from .naming import Name
+from .poles import Poles
 from .references import References
 from .theory import Pair, Polarization, Radial, for_each
 
-
-class WaveFunctions(NamedTuple):
-    ci: MultireferenceCI
-    hamiltonian: MultireferenceHamiltonian
-    levels: list[CorrelatedLevel]
+_SMOOTH = 1e-5  # the tolerance of the vectors whose energies go into a difference
 
 
 @dataclass(frozen=True, eq=False)
 class ManyElectrons(FrozenCore):
     references: References
-    roots: Roots
-    kept: tuple[tuple[Symmetry, int], ...]  # the symmetry of each level, and its number there
+    targets: tuple[Target, ...]
+    kept: tuple[tuple[Symmetry, int], ...]  # the symmetry of each level, and its number among the correlated ones
     energies: Float[Array, " level"]  # total
     weights: Float[Array, " level"]  # of the internal orbitals
-    coefficients: Float[Array, "active primitive"]
-    orbital_energies: Float[Array, " active"]
+    coefficients: Float[Array, "orbital primitive"]  # of the core and the internal orbitals
+    orbital_energies: Float[Array, " orbital"]
     model: Model  # of the closed ion, whose splines these coefficients belong to
 
     approximations = "df", "df+rpa", "full"
@@ -48,18 +63,28 @@ class ManyElectrons(FrozenCore):
     def core(self) -> Core:  # type: ignore[override]
         return core_under(self.atom, self.references, self.basis, self.breit)
 
-    @functools.cached_property
-    def effective(self) -> EffectiveHamiltonian | None:  # type: ignore[override]
-        return effective_of(self.core, self.options)
+    @property
+    def effective(self) -> EffectiveHamiltonian | None:
+        return self.wave_functions.ci.options.all_orders
+
+    def _solved(self, ci: MultireferenceCI, like: WaveFunctions | None = None) -> WaveFunctions:
+        sector = ci.sector(self.references.configurations, like.hamiltonian.sector if like else None)
+        found = ci.solved(sector, self.targets, like.contraction if like else None)
+        by_number = {level[1:3]: level for level in found.levels}
+        if not by_number.keys() >= set(self.kept):
+            raise ConvergenceError(f"These levels of {self.atom.name} could not be found again: compute them anew.")
+        return found._replace(levels=[by_number[key] for key in self.kept])
 
     @functools.cached_property
     def wave_functions(self) -> WaveFunctions:
         """A file does not hold them, so they are found again."""
-        hamiltonian, found = (ci := MultireferenceCI(self.core, self.references, self.breit, self.options)).solved(
-            self.roots
-        )
-        by_number = {level[1:3]: level for level in found}
-        return WaveFunctions(ci, hamiltonian, [by_number[key] for key in self.kept])
+        return self._solved(MultireferenceCI(self.core, self.references, self.breit, self.options))
+
+    def with_levels(self, levels: Sequence[CorrelatedLevel]) -> Self:
+        found = dataclasses.replace(self)
+        vars(found).update(core=self.core, wave_functions=self.wave_functions._replace(levels=list(levels)))
+        vars(found).update({name: vars(self)[name] for name in vars(self).keys() & {"shifts", "complete"}})
+        return found
 
     @property
     def total_energy(self) -> Float[Array, " level"]:
@@ -69,58 +94,118 @@ class ManyElectrons(FrozenCore):
     def reference_weight(self) -> Float[Array, " level"]:
         return self.weights
 
+    @functools.cached_property
+    def ionization_energy(self) -> float:  # type: ignore[override]
+        return ionization_energy(self.atom, self.basis, self.breit, self.options)
+
     def _completed(self, found: Self) -> Self:
-        vars(found)["energies"] = closed_energy(found.core) + np.array(
-            [one.energy for one in found.wave_functions.levels]
-        )
+        vars(found)["energies"] = np.array([level.energy for level in found.wave_functions.levels])
         return found
+
+    def moved(self, atom: Atom) -> Float[Array, " level"]:
+        core = Core(ion_under(atom, self.references), self.basis, self.breit)
+        ci = MultireferenceCI(core, self.references, self.breit, self.options, _SMOOTH)
+        return np.array([level.energy for level in self._solved(ci, self.wave_functions).levels])
 
     @property
     def radial(self) -> Radial:
-        kappa = np.array([shell.kappa for shell in self.space.active])
-        at = functools.partial(functions_at, self.model, kappa, self.coefficients)
-        return self.with_core(self.space.active, self.orbital_energies, at)
+        at = functools.partial(functions_at, self.model, self.space.kappa, self.coefficients)
+        return Radial(self.space.orbitals, self.orbital_energies, at)
+
+    @property
+    def core_span(self) -> Span:
+        return self.wave_functions.ci.valence.orbitals.span(self.space.core)
 
     @property
     def mean_radius(self) -> float:
         held = self.radial.at(self.grid.r)[len(self.space.core) :][self.references.occupations[0] > 0]
         return float(((held**2).sum(1) @ (self.grid.r * self.grid.w)).max())
 
-    def _electrons(self) -> str:
-        l_max, references = L_MAX if self.options.l_max is None else self.options.l_max, self.references.spelled
-        waves = f"l <= {l_max}" + ", extrapolated" * self.options.extrapolate
-        return f"{self.space.electrons} electrons, up to two of them outside {references}, {waves}"
-
     def _described(self) -> tuple[str, str]:
-        return super()._described()[0], ""
+        options, references = self.options, self.references.spelled
+        waves = f"l <= {l_max_of(options, self.references)}" + ", extrapolated" * (
+            options.extrapolate and options.external > 1
+        )
+        outside = ("in", "up to one of them outside", "up to two of them outside")[options.external]
+        electrons = f"{self.space.electrons} electrons{',' * bool(options.external)} {outside} {references}, {waves}"
+        core = f"; core {spell(self.space.core)}, {ORDERS[options.core]}" + f" in {options.shells}" * bool(
+            options.shells
+        )
+        return f"CI; {electrons}" + core * bool(self.space.core), ""
 
     def binding(self, number: int) -> float:
         return self.limit - float(self.energies[number])
 
     @functools.cached_property
-    def _density(self) -> Callable[[Pair, int], Array]:
-        _, H, levels = self.wave_functions
-        return functools.lru_cache(maxsize=1024)(
-            lambda pair, rank: transition_density(H, levels[pair[0]].amplitudes, levels[pair[1]].amplitudes, rank)
-        )
+    def _removals(self) -> Callable[[Symmetry], Removals]:
+        return functools.cache(lambda symmetry: Removals(SymmetryBlock(self.wave_functions.hamiltonian, symmetry)))
 
     def _elements(self, pairs: Sequence[Pair], t: Array, rank: int) -> Float[Array, " pair"]:
-        densities = np.array([self._density(pair, rank) for pair in pairs])
-        return (densities * for_each(t[-densities.shape[1] :, -densities.shape[1] :], pairs)).sum((1, 2))
+        levels, own, found = self.wave_functions.levels, slice(-len(self.wave_functions.ci.H.kappa), None), []
+        for (f, i), matrix in zip(pairs, for_each(t[own, own], pairs), strict=True):
+            final, initial = (self._removals(levels[n].symmetry) for n in (f, i))
+            found.append(
+                levels[f].vector @ image(final, initial, matrix, rank, levels[i].vector[:, None])[:, 0]
+                if matrix.any()
+                else 0.0
+            )
+        return np.array(found)
 
     def bare(self, pairs: Sequence[Pair], T: Operator) -> Float[Array, " pair"]:
-        return self._elements(pairs, self.wave_functions.ci.orbital_basis.matrix(T), T.symmetry.J)
+        return self._elements(pairs, self.wave_functions.ci.valence.orbital_basis.matrix(T), T.symmetry.J)
 
     def parts(self, pairs: Sequence[Pair], T: Operator, response: Polarization | None) -> tuple[dict, Array]:
-        matrices = self.effective_operator(self.wave_functions.ci.span, T, response).items()
+        matrices = self.effective_operator(self.wave_functions.ci.valence.span, T, response).items()
         return {name: self._elements(pairs, t, T.symmetry.J) for name, t in matrices}, np.full(len(pairs), np.nan)
 
-    def refuse(self, what: str) -> NoReturn:
-        raise InputError(f"The CI of more than two valence electrons has no {what}: use method=br.MCDF() for that.")
+    def highest_l(self, number: int) -> int:
+        filled = self.references.filling_of(self.wave_functions.levels[number].leading)
+        return max(group[0].l for group in filled if group[0] in self.space.active)
 
-    def moved(self, atom: Atom) -> NoReturn:
-        """Which internal states the contraction keeps may change with the atom, which would spoil a difference."""
-        self.refuse("shifts of its levels")
+    def _poles(self, number: int, rank: int) -> Poles:
+        return poles_of(self, self.references, self.targets, self.wave_functions.levels, number, rank, names_of)
 
-    def poles(self, number: int, rank: int) -> NoReturn:
-        self.refuse("polarizability")
+
+def names_of(found: WaveFunctions, levels: Sequence[CorrelatedLevel]) -> tuple[Name, ...]:
+    space, terms = (
+        found.ci.references.space,
+        terms_of(found.hamiltonian.sector, [(x.symmetry, x.internal) for x in levels]),
+    )
+    choices = [
+        [label_of(space, electrons, term, level.symmetry.J, weight) for electrons, term, weight in own]
+        for level, own in zip(levels, terms, strict=True)
+    ]
+    return tuple(Name(label, label) for label in distinct(choices))
+
+
+def theory_of(
+    atom: Atom,
+    breit: bool,
+    automatic: bool,
+    missed: tuple,
+    limit: float,
+    targets: tuple[Target, ...],
+    found: WaveFunctions,
+    levels: list[CorrelatedLevel],
+) -> ManyElectrons:
+    ci, valence, core = found.ci, found.ci.valence, found.ci.valence.core
+    every = [(kappa, row) for kappa, rows in valence.span.items() for row in rows]
+    own = [(shell.kappa, valence.orbitals.rows[shell]) for shell in core.shells] + [every[i] for i in valence.internal]
+    coefficients = np.array([row @ core.spectrum(kappa).coefficients[: len(row)] for kappa, row in own])
+    epsilon = np.r_[[valence.orbitals.energies[shell] for shell in core.shells], valence.energies[valence.internal]]
+    energies, weights = np.array([(level.energy, level.internal @ level.internal) for level in levels]).T
+    common = (
+        atom,
+        ci.references.space,
+        core.basis,
+        breit,
+        automatic,
+        missed,
+        limit,
+        ci.method,
+        energy_errors(found, levels),
+    )
+    kept = tuple(level[1:3] for level in levels)
+    theory = ManyElectrons(*common, ci.references, targets, kept, energies, weights, coefficients, epsilon, core.model)
+    vars(theory).update(core=core, wave_functions=found._replace(levels=levels))
+    return theory

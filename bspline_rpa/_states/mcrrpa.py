@@ -101,6 +101,11 @@ class Mcrrpa(Theory):
     def heading(self, what: str) -> tuple[str, ...]:
         return self.request.heading(what, lines=len(self.symmetries) > 1)
 
+    @property
+    def ionization_energy(self) -> float:
+        """The first threshold of the response, where the ion has the orbitals of the atom."""
+        return self.limit - self.request.ground.energy
+
     def binding(self, number: int) -> float:
         return self.request.ground._solution.threshold(frozenset())
 

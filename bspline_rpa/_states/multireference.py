@@ -1,9 +1,14 @@
-"""From references to correlated levels: the orbitals, the integrals, and the CI of each symmetry.
+"""From references to correlated levels: the CI of the internal orbitals, its contraction, and that of each symmetry.
 
-The Hamiltonian is that of CI+MBPT in the field of the core alone (Dzuba, Phys. Rev. A 71, 032512 (2005); recalled).
+Singles and doubles lack the products of separate pair excitations. They add g (1 − w)/w of the correlation energy, for
+the weight w of the references (Langhoff and Davidson, Int. J. Quantum Chem. 8, 61 (1974)). For N electrons g is
+(N − 2)(N − 3)/(N(N − 1)) (Meissner, Chem. Phys. Lett. 146, 204 (1988)); both recalled.
 """
 
 import dataclasses
+import functools
+from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,92 +16,195 @@ from jaxtyping import Float
 
 from .._atom.atom import Atom
 from .._atom.configuration import capacity
-from .._atom.shells import spell
+from .._atom.shells import parse_shells, spell
 from .._basis.splines import Basis
 from .._basis.symmetry import Symmetry
-from .._ci.internal import InternalHamiltonian
-from .._ci.multireference import MultireferenceHamiltonian, Reference, SymmetryBlock, contracted, internal_levels
+from .._ci.configurations import Configurations
+from .._ci.contraction import Contraction, contracted
+from .._ci.multireference import (
+    TOLERANCE,
+    MultireferenceHamiltonian,
+    Reference,
+    SymmetryBlock,
+    levels_like,
+    lowest_levels,
+)
 from .._ci.parentage import Sector
-from .._ci.transition_density import Amplitudes, amplitudes_of
-from .._mbpt.core import Core, core_of, lowest_outside
-from .._mbpt.orbital_basis import OrbitalBasis
-from .._mbpt.pair_ci import PairHamiltonian
-from .._mbpt.reference_orbitals import ReferenceOrbitals
+from .._ci.selection import selected, shifts
+from .._errors import InputError
+from .._io.checkpoint import Checkpoint
+from .._mbpt.core import Core, core_of
+from .._mbpt.external_orbitals import Polarized
+from .._mbpt.partial_waves import ALL_ORDER
+from .._mbpt.valence_hamiltonian import Options, ValenceHamiltonian
 from .._numerics.arrays import Array
 from .._numerics.progress import report
-from .frozen import effective_of
-from .methods import CI
+from .frozen import closed_energy, effective_of
+from .methods import CI, FROZEN
 from .references import References
 from .space import symmetry_name
 
-L_MAX = 6
-_LEAST = 3e-6  # the energy in hartree that a contracted state must give a level
-_BREIT_RANK = 2
 _SMALLEST_GAP = 0.05
-Roots = tuple[tuple[Symmetry, tuple[int, ...]], ...]  # for each symmetry, the internal levels that are correlated
+_SOUND = 0.75  # the least weight of the references that is trusted to tell the higher excitations
+
+
+class Target(NamedTuple):
+    """The lowest levels of one configuration and symmetry."""
+
+    symmetry: Symmetry
+    occupations: tuple[int, ...]  # of each internal shell nl
+    levels: int
+
+
+class Parts(NamedTuple):
+    """What each step of the calculation gives a level."""
+
+    eigenvalue: float
+    correlation: float  # the singles and doubles
+    weight: float  # that of the configurations from which they are excited
+    core: float  # Σ₁ and Σ₂
+    remainder: float  # the orbitals that are left to second order
+    dropped: float  # the internal configurations that are, beside their mean
+    higher: float  # the products of pair excitations
 
 
 class CorrelatedLevel(NamedTuple):
-    energy: float  # counted from the closed core
+    energy: float  # total
     symmetry: Symmetry
-    number: int  # within its symmetry
-    tail: float  # what the waves beyond the last add
-    correlation: float  # what the external orbitals add
+    number: int  # among those of its symmetry that were correlated
+    parts: Parts
+    leading: tuple[int, ...]  # the occupations of its main configuration
     internal: Float[Array, " CSF"]
-    amplitudes: Amplitudes
+    vector: Float[Array, " amplitude"]
+
+
+class WaveFunctions(NamedTuple):
+    ci: "MultireferenceCI"
+    contraction: Contraction
+    hamiltonian: MultireferenceHamiltonian
+    levels: list[CorrelatedLevel]
+
+
+def ion_under(atom: Atom, references: References) -> Atom:
+    """The core with one electron."""
+    shells = references.space.core
+    return dataclasses.replace(atom, electrons=capacity(shells) + 1, core=spell(shells) or None)
 
 
 def core_under(atom: Atom, references: References, basis: Basis, breit: bool) -> Core:
-    shells = references.space.core
-    return core_of(dataclasses.replace(atom, electrons=capacity(shells) + 1, core=spell(shells) or None), basis, breit)
+    return core_of(ion_under(atom, references), basis, breit)
+
+
+def l_max_of(method: CI, references: References) -> int:
+    usual = 6 + max(max(shell.l for shell in references.space.orbitals) - 2, 0)
+    return usual if method.l_max is None else method.l_max
+
+
+def _options(core: Core, references: References, breit: bool, method: CI, tolerance: float) -> Options:
+    holes = None if method.shells is None else parse_shells(method.shells, "shells")
+    if absent := set(holes or ()) - set(core.shells):
+        cure = f"choose from {spell(core.shells) or 'none'}"
+        raise InputError(f"{spell(absent)} is not in the core of these levels: {cure}.")
+    all_orders = effective_of(core, method) if method.core == ALL_ORDER else None
+    holes, l_max = () if method.core in (FROZEN, ALL_ORDER) else holes, l_max_of(method, references)
+    return Options(method.external, l_max, method.extrapolate, breit, holes, all_orders, tolerance / 30)
 
 
 class MultireferenceCI:
-    """Without `external` orbitals it is the CI of the references alone, which tells the order of the levels."""
+    """The orbitals and the Hamiltonian of some references. `tolerance` is that of its vectors."""
 
-    def __init__(self, core: Core, references: References, breit: bool, method: CI, external: bool = True) -> None:
-        space, sigma, self.method = references.space, effective_of(core, method), method
-        report("orbitals of the references")
-        orbitals = ReferenceOrbitals(core, sigma.orders[0].one if sigma else {}, space.active, references.occupations)
-        self.span, self.energies = orbitals.span(
-            (L_MAX if method.l_max is None else method.l_max) if external else None
-        )
-        self.orbital_basis = OrbitalBasis(core, (self.span,))
-        pairs, leg = (
-            PairHamiltonian(self.orbital_basis, lambda: sigma, breit, False, _BREIT_RANK),
-            self.orbital_basis.leg,
-        )
-        internal = np.array([leg.index(s.kappa) + s.n - lowest_outside(space.core, s.kappa).n for s in space.active])
+    def __init__(
+        self,
+        core: Core,
+        references: References,
+        breit: bool,
+        method: CI,
+        tolerance: float = TOLERANCE,
+        polarized: Polarized | None = None,
+    ) -> None:
+        self.references, self.method, self.tolerance = references, method, tolerance
+        self.options, shells = _options(core, references, breit, method, tolerance), references.space.active
+        self.valence = ValenceHamiltonian(core, shells, references.occupations, self.options, polarized or {})
+        self.H, self._origins = self.valence.H, dict[Sector, float]()
 
-        def interaction(symmetry: Symmetry) -> tuple:
-            own = Symmetry(round(symmetry.J), symmetry.odd)
-            return pairs.states(own).expansion, pairs.interaction(own)(0)
+    def sector(self, references: Configurations, like: Sector | None = None) -> Sector:
+        """The internal CSFs. The mean of their shifts goes into the origin, as Q and P would have it too."""
+        report("the CSFs of the internal orbitals")
+        sector = like or Sector(selected(self.H, references))
+        own = shifts(self.H, references, sector.configurations)
+        mean = own[sector.configurations.within(references)].mean()
+        self.H.shifts[sector] = (own - mean)[sector.configuration]
+        self._origins[sector] = closed_energy(self.valence.core) + self.valence.relaxation + mean
+        return sector
 
-        self.H = InternalHamiltonian(np.array(leg), internal, pairs.one_body(0), interaction)
-        self.sector = Sector(space, lambda configurations: references.excitations(configurations) <= 2 * external)
+    def internal_levels(self, sector: Sector, targets: Sequence[Target]) -> list[Reference]:
+        found = list[Reference]()
+        for symmetry in sorted({target.symmetry for target in targets}):
+            report(f"the internal CI of {symmetry_name(symmetry)}")
+            H, guesses = self.H.matrix(sector, symmetry), []
+            occupations = sector.configurations.occupations[sector.configuration[sector.of(symmetry)]]
+            for target in (target for target in targets if target.symmetry == symmetry):
+                rows = np.flatnonzero((occupations == target.occupations).all(1))
+                guesses.append(np.zeros((len(occupations), target.levels)))
+                guesses[-1][rows] = lowest_levels(H[rows][:, rows], target.levels)[1]
+            energies, vectors = levels_like(H, np.hstack(guesses))
+            found += [Reference(energy, symmetry, vector) for energy, vector in zip(energies, vectors.T, strict=True)]
+        return found
 
-    def internal_levels(self, symmetry: Symmetry, count: int) -> list[Reference]:
-        return internal_levels(self.H, self.sector, symmetry, count)
-
-    def solved(self, roots: Roots) -> tuple[MultireferenceHamiltonian, list[CorrelatedLevel]]:
-        """So many of the lowest levels of each symmetry, in rising order."""
-        H, found = self.H, list[CorrelatedLevel]()
-        every = {symmetry: self.internal_levels(symmetry, numbers[-1] + 1) for symmetry, numbers in roots}
-        chosen = {symmetry: [every[symmetry][n] for n in numbers] for symmetry, numbers in roots}
-        gaps = np.maximum(self.energies[H.a] - self.energies[H.i].max(), _SMALLEST_GAP)
+    def contracted(self, sector: Sector, levels: Sequence[Reference], like: Contraction | None = None) -> WaveFunctions:
+        """As yet without levels."""
         report("contracting the internal states")
-        parents = contracted(H, self.sector, [level for own in chosen.values() for level in own], gaps, _LEAST)
-        whole = MultireferenceHamiltonian(H, self.sector, *parents)
-        for symmetry, own in chosen.items():
-            block = SymmetryBlock(whole, symmetry)
-            report(f"CI of {symmetry_name(symmetry)}: {block.size:,} amplitudes")
-            energies, tails, vectors = block.solved(len(own), np.transpose([level.vector for level in own]))
-            for n, (energy, tail, vector) in enumerate(zip(energies, tails, vectors.T, strict=True)):
-                internal = vector[: block.singles.start]
-                correlation = energy - internal @ (block.internal @ internal) / (internal @ internal)
-                energy += tail * self.method.extrapolate
-                found.append(
-                    CorrelatedLevel(energy, symmetry, n, tail, correlation, internal, amplitudes_of(block, vector))
-                )
-        whole.forget()
-        return whole, sorted(found, key=lambda level: level[:3])
+        inner, outer = (self.valence.energies[one.numbers] for one in (self.H.inner, self.H.outer))
+        depth = inner.max() - np.average(inner, weights=self.references.occupations[0])
+        gaps = np.maximum(outer - inner.max(), 0.0) + depth + _SMALLEST_GAP
+        contraction = contracted(self.H, sector, levels, gaps, self.method.external, like)
+        whole = MultireferenceHamiltonian(self.H, sector, contraction.ones, contraction.twos, self.tolerance)
+        whole.require(Counter(level.symmetry for level in levels))
+        return WaveFunctions(self, contraction, whole, [])
+
+    def solved(
+        self, sector: Sector, targets: Sequence[Target], like: Contraction | None = None, file: Checkpoint | None = None
+    ) -> WaveFunctions:
+        """With the levels in rising order."""
+        found = self.contracted(sector, internal := self.internal_levels(sector, targets), like)
+        for symmetry in sorted({level.symmetry for level in internal}):
+            found.levels.extend(self.correlated(found, internal, symmetry, file))
+        found.levels.sort(key=lambda level: level[:3])
+        found.hamiltonian.forget()
+        return found
+
+    def correlated(
+        self, found: WaveFunctions, internal: Sequence[Reference], symmetry: Symmetry, file: Checkpoint | None = None
+    ) -> list[CorrelatedLevel]:
+        """The levels of one symmetry."""
+        block, every = SymmetryBlock(found.hamiltonian, symmetry), sorted({level.symmetry for level in internal})
+        name = f"{symmetry_name(symmetry)}, {every.index(symmetry) + 1} of {len(every)}: {block.size:,} amplitudes"
+        report(f"CI of {name}")
+        start = np.transpose([level.vector for level in internal if level.symmetry == symmetry])
+        if file is None:
+            return self._levels(block, found.contraction.main, *block.solved(start))
+        guess = file.get(name, (block.size, start.shape[1]))
+        energies, vectors = block.solved(start, guess, functools.partial(file.keep, name))
+        file.keep(name, vectors, is_final=True)
+        return self._levels(block, found.contraction.main, energies, vectors)
+
+    def _levels(
+        self, block: SymmetryBlock, main: Configurations, energies: Array, vectors: Array
+    ) -> list[CorrelatedLevel]:
+        sector, symmetry, internal = block.whole.sector, block.symmetry, vectors[: block.internal]
+        owner, N = sector.configuration[own := sector.of(symmetry)], int(main.occupations[0].sum())
+        references = internal * sector.configurations.within(main)[owner, None]
+        references /= np.sqrt(weights := (references**2).sum(0))
+        correlation = energies - (references * (self.H.matrix(sector, symmetry) @ references)).sum(0)
+        steps = self.valence.sigma, self.valence.remainder
+        sigma, remainder = (np.diag(self.H.among(sector, symmetry, references, one)) for one in steps)
+        g = (N - 2) * (N - 3) / (N * (N - 1)) if N > 3 else 0.0
+        higher = g * correlation * (1 / np.maximum(weights, _SOUND) - 1)
+        dropped, found = self.H.shifts[sector][own] @ references**2, []
+        for n, parts in enumerate(zip(energies, correlation, weights, sigma, remainder, dropped, higher, strict=True)):
+            leading = tuple(
+                sector.configurations.occupations[np.bincount(owner, internal[:, n] ** 2).argmax()].tolist()
+            )
+            total = self._origins[sector] + energies[n] + higher[n]
+            found.append(CorrelatedLevel(total, symmetry, n, Parts(*parts), leading, internal[:, n], vectors[:, n]))
+        return found

@@ -1,209 +1,174 @@
-"""From an ion of three or more valence electrons to its references, and to the levels that are correlated from them."""
+"""From an ion to its references, and to the levels that are correlated from them.
 
-import dataclasses
+The estimates of `candidates` choose both. The correlated levels then correct the estimates, and whatever these put
+among them joins the calculation. So does the next configuration, where a level has too little weight in the references.
+"""
+
 import itertools
 import math
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-from jaxtyping import Float
-
 from .._atom.atom import Atom
-from .._atom.configuration import capacity
 from .._atom.nucleus import Point
-from .._atom.shells import subshells
 from .._basis.splines import Basis, warn_if_coarse
-from .._basis.symmetry import Symmetry
-from .._ci.labels import distinct, label_of, leading_terms
-from .._ci.space import count_states
-from .._ci.terms import number_of
+from .._ci.selection import cost_of
 from .._errors import InputError, warn
+from .._io.checkpoint import Checkpoint
 from .._mbpt.partial_waves import SCREENED, SECOND_ORDER
 from .._mcdf.box import DISTORTED, resolving, tail
 from .._mcdf.low_configurations import ConfigurationSearch, search_of
-from .._numerics.arrays import Array
-from .frozen import closed_energy
-from .many_electrons import ManyElectrons, WaveFunctions
-from .methods import AUTO, CI, FROZEN
-from .multireference import CorrelatedLevel, MultireferenceCI, Roots, core_under
-from .naming import Name
-from .poles import SHARE
+from .._numerics.progress import hint
+from .candidates import Candidate, Wanted, chosen_from, distance, groups_of, low_candidates, targets_of, top_of
+from .many_electrons import names_of, theory_of
+from .methods import AUTO, CI
+from .multireference import CorrelatedLevel, MultireferenceCI, Target, WaveFunctions, core_under
 from .references import References, low_configurations, named_references, references_of
-from .space import Selection, symmetry_name
+from .space import symmetry_name
 from .theory import Solved
 
-_MARGIN = 0.1  # the share of the span of the levels by which correlation may bring a higher one among them
-_MOST_REFERENCES = 10
-_FLOOR = 0.2  # for levels whose correlation happens to equal the ground level's; set on the ions of docs/accuracy.md
-
-
-class Estimate(NamedTuple):
-    """A level of the internal orbitals, with about the energy above the ground level that correlation will give it."""
-
-    energy: float
-    symmetry: Symmetry
-    number: int
+_ROUGH = "For a rough answer sooner, use method=br.MCDF() or --method mcdf, or ask for fewer levels."
+_ROUNDS, _SEARCHED = 4, 30  # the latter counts configurations
+_CHEAP = 2e4  # determinants
+_UNSOUND = 0.15  # by which the internal weight of a level may fall short of the largest
 
 
 def _basis_for(atom: Atom, references: References) -> Basis:
     space, z = references.space, max(atom.charge + 1, 1)
     first = max(shell.n for shell, count in zip(space.active, references.occupations[0], strict=True) if count)
-    above = max(
-        shell.n + shell.l // 2 - first
-        for shell, q in zip(space.active, references.occupations.T, strict=True)
-        if q.any()
-    )
+    filled = references.occupations.any(0)
+    above = max(shell.n + shell.l // 2 - first for shell, q in zip(space.active, filled, strict=True) if q)
     top = min(first, 1 + math.sqrt(z)) + max(above, 1)
-    size = 44 + 3 * first + 3 * above + 16 * isinstance(atom.nucleus, Point)
-    return resolving(atom, Basis(size, 8, top * (2 * top + 19) / z))
+    size = 36 + 3 * first + 3 * above + 16 * isinstance(atom.nucleus, Point)
+    return resolving(atom, Basis(size, 7, top * (2 * top + 19) / z))
 
 
-def _estimates(
-    ci: MultireferenceCI,
-    references: References,
-    search: ConfigurationSearch,
-    count: int,
-    symmetries: Iterable[Symmetry],
-) -> list[Estimate]:
-    """Correlation differs most between configurations, so each is put where its own mean field has it."""
-    space, sector, members = references.space, ci.sector, defaultdict(list)
-    groups = [subshells(shell.n, shell.l) for shell in space.active]
-    in_shells = sector.occupations @ np.equal.outer(*[[number_of(shell) for shell in space.active]] * 2)
-    for symmetry in symmetries:
-        kinds, kind = np.unique(in_shells[sector.states.of(symmetry)], axis=0, return_inverse=True)
-        for number, level in enumerate(ci.internal_levels(symmetry, count)):
-            leading = kinds[np.bincount(kind, level.vector**2).argmax()]
-            if references.is_complete or (references.occupations == leading).all(1).any():
-                members[tuple(leading.tolist())].append(Estimate(level.energy, symmetry, number))
-    found, lowest = [], min(min(levels).energy for levels in members.values())
-    closed = {group: capacity(group) for group in search.ground if group not in groups}
-    for occupations, levels in members.items():
-        start, is_near = min(levels).energy, (references.occupations == occupations).all(1).any()
-        origin = (
-            search.estimate(closed | dict(zip(groups, occupations, strict=True))).energy if is_near else start - lowest
-        )
-        found += [level._replace(energy=level.energy - start + origin) for level in levels]
-    return sorted(found)
+def _found_references(atom: Atom, chosen: Sequence[Candidate]) -> References:
+    configurations = sorted({one.configuration for one in chosen}, key=lambda one: one.energy)
+    return references_of(atom, [one.filled for one in configurations]).with_correlating(atom)
 
 
-def _in_references(
-    atom: Atom, references: References, search: ConfigurationSearch, count: int, basis: Basis | None
-) -> list[Estimate]:
-    """From the references alone, in a coarse basis."""
-    coarse = basis or dataclasses.replace(own := _basis_for(atom, references), size=own.size * 5 // 8, order=6)
-    core = core_under(atom._corrected(False, False), references, coarse, False)
-    ci = MultireferenceCI(core, references, False, CI(core=FROZEN), external=False)
-    return _estimates(ci, references, search, count, ci.sector.states.by_symmetry)
+def _first_choice(atom: Atom, candidates: Sequence[Candidate], wanted: Wanted) -> list[Candidate]:
+    """A configuration that only may lie among the levels waits for the second round, if it would be costly."""
+    chosen = list(chosen_from(candidates, wanted))
+    if cost_of(_found_references(atom, chosen).configurations.excited(2)) <= _CHEAP:
+        return chosen
+    likely = {one.configuration for own, count in groups_of(candidates, wanted) for one in own[:count]}
+    return [one for one in chosen if one.configuration in likely]
 
 
-def _found_references(
-    atom: Atom, wanted: int | Selection, search: ConfigurationSearch, count: int, basis: Basis | None
-) -> tuple[References, list[Estimate]]:
-    """Every configuration that begins below the highest of the levels."""
-    fillings, top = [], math.inf
-    for one in itertools.islice(low_configurations(atom, search), _MOST_REFERENCES):
-        if one.energy > top:
-            break
-        fillings.append(one.filled)
-        references = references_of(atom, fillings)
-        top = _top(estimates := _in_references(atom, references, search, count, basis), wanted)
-    return references.with_correlating(atom), estimates
+def _corrected(
+    candidates: Sequence[Candidate], chosen: Sequence[Candidate], found: WaveFunctions
+) -> dict[Candidate, Candidate]:
+    """The candidates that were not chosen, in total energies. Each moves like the nearest that was."""
+    shifts = {}
+    for one in sorted(chosen):
+        row = tuple(found.ci.references.row_of(one.configuration.filled).tolist())
+        if one.number < len(own := [x for x in found.levels if (x.leading, x.symmetry) == (row, one.symmetry)]):
+            shifts[one.configuration] = own[one.number].energy - one.energy
+    shifts = shifts or {chosen[0].configuration: found.levels[0].energy - chosen[0].energy}
+
+    def moved(one: Candidate) -> Candidate:
+        nearest = min(shifts, key=lambda other: (distance(one.configuration, other), -other.energy))
+        return one._replace(energy=one.energy + shifts[nearest])
+
+    return {one: moved(one) for one in candidates if one not in chosen}
 
 
-def _roots(atom: Atom, estimates: list[Estimate], wanted: int | Selection) -> Roots:
-    if isinstance(wanted, int):
-        edge = (1 + _MARGIN) * estimates[:wanted][-1].energy
-        chosen = [level for level in estimates[: 2 * wanted + 4] if level.energy <= edge]
-    else:
-        chosen = []
-        for symmetry, count in wanted:
-            if len(own := [level for level in estimates if level.symmetry == symmetry][:count]) < count:
-                raise InputError(
-                    f"The references of {atom.name} have not {count} levels {symmetry_name(symmetry)}: name more."
-                )
-            chosen += own
-    symmetries = sorted({level.symmetry for level in chosen})
-    return tuple((one, tuple(sorted(level.number for level in chosen if level.symmetry == one))) for one in symmetries)
-
-
-def _top(estimates: list[Estimate], wanted: int | Selection) -> float:
-    """Infinite if the references lack some of the levels."""
-    lists = (
-        [(estimates, wanted)]
-        if isinstance(wanted, int)
-        else [([x for x in estimates if x.symmetry == one], n) for one, n in wanted]
+def _lowest(found: WaveFunctions, wanted: Wanted) -> list[CorrelatedLevel]:
+    return sorted(
+        (level for own, count in groups_of(found.levels, wanted) for level in own[:count]), key=lambda x: x[:3]
     )
-    return max(own[count - 1].energy if len(own) >= count else math.inf for own, count in lists)
 
 
-def _internal_orbitals(ci: MultireferenceCI) -> Float[Array, "active 2 r"]:
-    return np.concatenate([one.values for one in ci.orbital_basis.sets])[ci.H.i]
+def _unsound(levels: Sequence[CorrelatedLevel]) -> list[CorrelatedLevel]:
+    weights = [level.internal @ level.internal for level in levels]
+    return [level for level, weight in zip(levels, weights, strict=True) if weight < max(weights) - _UNSOUND]
 
 
-def _names(ci: MultireferenceCI, levels: list[CorrelatedLevel]) -> tuple[Name, ...]:
-    """LS terms need the two j of a shell in phase: so each orbital counts as positive near the nucleus."""
-    space, choices, P = ci.sector.space, [], _internal_orbitals(ci)[:, 0]
-    first = np.argmax(abs(P) > 0.01 * abs(P).max(1, keepdims=True), axis=1)
-    phases = (np.sign(P[np.arange(len(P)), first]) ** ci.sector.occupations).prod(1)
-    for level in levels:
-        weights, own = np.zeros(count_states(space, level.symmetry)), ci.sector.states.of(level.symmetry)
-        weights[ci.sector.numbers[own]] = phases[own] * level.internal
-        terms = leading_terms(space, level.symmetry, weights)
-        choices.append(
-            [label_of(space, electrons, term, level.symmetry.J, weight) for electrons, term, weight in terms]
-        )
-    return tuple(Name(label, label) for label in distinct(choices))
+def _skipped(found: WaveFunctions, others: dict[Candidate, Candidate], wanted: Wanted) -> set[Candidate]:
+    """The candidates that seem to lie among the levels after all."""
+    skipped = set[Candidate]()
+    for (own, count), (waiting, _) in zip(
+        groups_of(found.levels, wanted), groups_of(list(others), wanted), strict=True
+    ):
+        if any(others[one].energy - one.within < top_of(own, count) for one in waiting):
+            skipped |= {one for one in waiting if others[one].energy - one.within - one.margin / 3 < top_of(own, count)}
+    return skipped
 
 
-def _errors(levels: list[CorrelatedLevel]) -> Float[Array, " level"]:
-    """Higher excitations go as the weight of the singles and doubles (Langhoff and Davidson; recalled)."""
-    found = np.array([(one.energy, one.tail, one.correlation, 1 - one.internal @ one.internal) for one in levels]).T
-    energy, tail, correlation, _ = abs(found - found[:, :1])
-    return SHARE * tail + (found[3] + found[3, 0]) * (correlation + _FLOOR * energy)
+def _partners(atom: Atom, search: ConfigurationSearch, found: WaveFunctions, level: CorrelatedLevel) -> list[Candidate]:
+    """The lowest level of the same symmetry in a configuration that is no reference yet, if there is one."""
+    low = itertools.islice(low_configurations(atom, search), _SEARCHED)
+    absent = (one for one in low if not found.ci.references.holds(one.filled))
+    return [
+        one for one in low_candidates(atom, search, absent, ((level.symmetry, 1),)) if one.symmetry == level.symmetry
+    ][:1]
 
 
-def many_electrons(atom: Atom, wanted: int | Selection, breit: bool, basis: Basis | None, method: CI) -> Solved:
+def _checked(atom: Atom, method: CI) -> CI:
     if atom.charge < 0:
         raise InputError(f"The references of the anion {atom.name} have no mean field that binds them: use MCDF.")
     if method.orbitals or method.core == SCREENED:
         raise InputError("The screened Σ and correlation orbitals serve one valence electron: drop them.")
-    method, search = method._with_core(SECOND_ORDER) if method.core == AUTO else method, search_of(atom, basis)
-    count = wanted if isinstance(wanted, int) else sum(n for _, n in wanted)
+    return method._with_core(SECOND_ORDER) if method.core == AUTO else method
 
-    if method.references is None:
-        references, rough = _found_references(atom, wanted, search, count, basis)
-    else:
-        rough = _in_references(atom, references := named_references(atom, method, search), search, count, basis)
-    ci = MultireferenceCI(
-        core := core_under(atom, references, basis or _basis_for(atom, references), breit), references, breit, method
-    )
-    near = rough[: 2 * count + 4] if isinstance(wanted, int) else [x for x in rough if x.energy <= _top(rough, wanted)]
-    estimates = _estimates(ci, references, search, max(x.number for x in near) + 2, sorted({x.symmetry for x in near}))
-    hamiltonian, found = ci.solved(roots := _roots(atom, estimates, wanted))
-    levels, closed = found[:count], closed_energy(core)
-    rows = [row for kappa, own in ci.span.items() for row in own @ core.spectrum(kappa).coefficients[: own.shape[1]]]
+
+class Settled(NamedTuple):
+    found: WaveFunctions
+    targets: tuple[Target, ...]
+    others: list[Candidate]  # the levels that were not correlated, in total energies
+
+
+def _settled(
+    atom: Atom, wanted: Wanted, breit: bool, basis: Basis | None, method: CI, file: Checkpoint | None
+) -> Settled:
+    search = search_of(atom, basis)
+    named = None if method.references is None else named_references(atom, method, search)
+    configurations = named.estimates(search) if named else low_configurations(atom, search)
+    candidates = low_candidates(atom, search, configurations, wanted)
+    for symmetry, count in wanted if isinstance(wanted, tuple) else ():
+        if sum(one.symmetry == symmetry for one in candidates) < count:
+            lacking = f"{count} levels {symmetry_name(symmetry)}"
+            raise InputError(f"The references of {atom.name} have not {lacking}: name more.")
+    chosen, ci = list(chosen_from(candidates, wanted)) if named else _first_choice(atom, candidates, wanted), None
+    for step in range(_ROUNDS):
+        references = named or _found_references(atom, chosen)
+        if ci is None or ci.references.spelled != references.spelled:
+            core = core_under(atom, references, basis or _basis_for(atom, references), breit)
+            sector = (ci := MultireferenceCI(core, references, breit, method)).sector(references.configurations)
+        found = ci.solved(sector, targets := targets_of(references, chosen), file=file)
+        more = _skipped(found, others := _corrected(candidates, chosen, found), wanted)
+        for level in _unsound(_lowest(found, wanted)) if not named and step < _ROUNDS - 1 else ():
+            more.update(_partners(atom, search, found, level))
+        if not more:
+            break
+        if step == _ROUNDS - 1:
+            warn(f"The order of the highest of these levels of {atom.name} did not settle, so some may be skipped.")
+        else:
+            del found  # its memory is needed
+            chosen += sorted(more - set(chosen))
+    return Settled(found, targets, list(others.values()))
+
+
+def many_electrons(
+    atom: Atom, wanted: Wanted, breit: bool, basis: Basis | None, method: CI, checkpoint: object = None
+) -> Solved:
+    method, call = _checked(atom, method), f"{atom!r}, {wanted}, {method!r}, {basis}, breit={breit}"
+    file = None if checkpoint is None else Checkpoint(checkpoint, call)
+    hint(_ROUGH)
+    found, targets, others = _settled(atom, wanted, breit, basis, method, file)
+    levels, orbitals = _lowest(found, wanted), found.ci.valence.orbitals
+    listed = {level[1:3] for level in levels}
+    unlisted = [level[:2] for level in found.levels if level[1:3] not in listed] + [one[:2] for one in others]
+    missed = () if isinstance(wanted, int) else tuple(one for one in unlisted if one[0] < levels[-1].energy)
+    limit = min([levels[0][:2], *missed])[0] + search_of(atom, basis).binding
+    theory = theory_of(atom, breit, basis is None, missed, limit, targets, found, levels)
+    names, weak = names_of(found, levels), {level[1:3] for level in _unsound(levels)}
     if basis is not None:
         warn_if_coarse(atom, basis)
-    if tail(core.grid, (_internal_orbitals(ci) ** 2).sum(1)).max() > DISTORTED:
-        warn(f"The box of {core.basis.radius:g} bohr squeezes the orbitals of {atom.name}: use a larger radius.")
-    if any(
-        s.l > 1 and 0 < q < 4 * s.l + 2 for s, q in zip(references.space.active, references.occupations[0], strict=True)
-    ):
-        warn(f"{atom.name} has an open d or f shell, whose terms may err by 7% or more, far beyond the uncertainty.")
-    origin = next(x.energy for x in estimates if x.symmetry == levels[0].symmetry)
-    start, top = closed + levels[0].energy - origin, levels[-1].energy - levels[0].energy + origin
-    others = [x for x in estimates if x.energy < top and x.number not in dict(roots).get(x.symmetry, ())]
-    missed = () if isinstance(wanted, int) else tuple((start + x.energy, x.symmetry) for x in others)
-    common = atom, references.space, core.basis, breit, basis is None, missed, start + search.binding
-    energies, weights = (
-        closed + np.array([x.energy for x in levels]),
-        np.array([x.internal @ x.internal for x in levels]),
-    )
-    own = references, roots, tuple(x[1:3] for x in levels), energies, weights
-    theory = ManyElectrons(
-        *common, method, _errors(levels), *own, np.array(rows)[ci.H.i], ci.energies[ci.H.i], core.model
-    )
-    vars(theory).update(core=core, wave_functions=WaveFunctions(ci, hamiltonian, levels))
-    return Solved(theory, _names(ci, levels), energies, tuple(level.symmetry for level in levels))
+    if tail(theory.grid, (orbitals.orbitals(orbitals.shells) ** 2).sum(1)).max() > DISTORTED:
+        warn(f"The box of {theory.basis.radius:g} bohr squeezes the orbitals of {atom.name}: use a larger radius.")
+    if shown := ", ".join(str(name.shown) for name, level in zip(names, levels, strict=True) if level[1:3] in weak):
+        warn(f"{shown} of {atom.name}: much of the weight lies outside the references, so name more of them.")
+    return Solved(theory, names, theory.total_energy, tuple(level.symmetry for level in levels))

@@ -1,7 +1,8 @@
 """The core, the internal shells and the reference configurations of a CI of three or more electrons."""
 
 import dataclasses
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._atom.atom import Atom
 from .._atom.configuration import Filling, capacity, filling, open_shells, parse_core, written
 from .._atom.designations import parse_configuration
 from .._atom.shells import Shell, in_order, spell, subshells
+from .._ci.configurations import Configurations
 from .._ci.space import Space
 from .._ci.terms import number_of
 from .._errors import InputError
@@ -20,6 +22,8 @@ from .._mcdf.space import active_shells
 from .._numerics.arrays import Array
 from .methods import CI
 
+_FEW = 12  # configurations, which are sooner solved one by one than searched
+
 
 class References(NamedTuple):
     """Each row of `occupations` has, for each active subshell, the electrons of its whole shell nl."""
@@ -28,12 +32,51 @@ class References(NamedTuple):
     occupations: Int[Array, "reference active"]
     is_complete: bool = False  # whether every configuration of these shells is a reference
 
-    def excitations(self, configurations: Int[Array, "configuration active"]) -> Int[Array, " configuration"]:
-        """How many electrons each has beyond those of the nearest reference."""
-        numbers = np.array([number_of(shell) for shell in self.space.active])
-        first = np.unique(numbers, return_index=True)[1]
-        counts = configurations @ (numbers[:, None] == numbers[first])
-        return np.maximum(counts[:, None] - self.occupations[:, first], 0).sum(2).min(1) * (not self.is_complete)
+    def rows(self, occupations: Int[Array, "... active"]) -> Int[Array, "... shell"]:
+        return occupations[..., np.unique([number_of(shell) for shell in self.space.active], return_index=True)[1]]
+
+    def row_of(self, filled: Filling) -> Int[Array, " shell"]:
+        return self.rows(np.array([filled.get(subshells(shell.n, shell.l), 0) for shell in self.space.active]))
+
+    @property
+    def configurations(self) -> Configurations:
+        listed = Configurations(self.space.active, self.rows(self.occupations))
+        return listed.among(listed.occupations).excited(self.space.electrons * self.is_complete)
+
+    def filling_of(self, row: Sequence[int]) -> Filling:
+        """With the core."""
+        groups = dict.fromkeys(subshells(shell.n, shell.l) for shell in self.space.active)
+        closed = {group: capacity(group) for group in (subshells(shell.n, shell.l) for shell in self.space.core)}
+        return closed | {group: int(count) for group, count in zip(groups, row, strict=True) if count}
+
+    def estimates(self, search: ConfigurationSearch) -> Iterable[Configuration]:
+        """Of the lowest level of each, in about rising order."""
+        if self.is_complete and len(self.configurations) > _FEW:
+            return search.below(math.inf, self.holds)
+        return sorted(
+            (search.estimate(self.filling_of(row)) for row in self.configurations.occupations),
+            key=lambda one: one.energy,
+        )
+
+    def of_only(self, fillings: Sequence[Filling]) -> "References":
+        """These alone, with the same core. Of the shells that only others filled, those below one of theirs stay."""
+        held = {shell for one in fillings for group in one for shell in group}
+        unfilled = {shell for shell, q in zip(self.space.active, self.occupations.T, strict=True) if not q.any()}
+        kept = [
+            s
+            for s in self.space.active
+            if any(s.l == x.l and s.n <= x.n for x in held) or self.occupations[0, self.space.active.index(s)]
+        ]
+        kept += [s for s in unfilled if s == lowest_outside((*self.space.core, *kept), s.kappa)]
+        occupations = np.array([[one.get(subshells(s.n, s.l), 0) for s in in_order(kept)] for one in fillings])
+        return References(dataclasses.replace(self.space, active=in_order(kept)), occupations)
+
+    def with_shells(self, added: Iterable[Shell]) -> "References":
+        """Internal ones that no reference fills."""
+        active = in_order({*self.space.active, *added})
+        occupations = np.zeros((len(self.occupations), len(active)), int)
+        occupations[:, list(map(active.index, self.space.active))] = self.occupations
+        return self._replace(space=dataclasses.replace(self.space, active=active), occupations=occupations)
 
     @property
     def spelled(self) -> str:
@@ -50,20 +93,27 @@ class References(NamedTuple):
 
     def holds(self, filled: Filling) -> bool:
         own = [filled.get(subshells(shell.n, shell.l), 0) for shell in self.space.active]
-        is_inside = all(group[0] in self.space.orbitals for group, count in filled.items() if count)
+        is_inside = self.row_of(filled).sum() == self.space.electrons and all(
+            group[0] in self.space.orbitals for group, count in filled.items() if count
+        )
         return is_inside and (self.is_complete or own in self.occupations.tolist())
 
     def with_correlating(self, atom: Atom) -> "References":
-        """From n = 3 on, s²pⁿ mixes so strongly with a d orbital of its own size that this must be internal."""
-        outer = max(valence_groups(atom), key=lambda group: (group[0].n, group[0].l))[0]
-        is_closed = not open_shells(filling(atom._element, atom.electrons))
-        if outer.n < 3 or is_closed or any(group[0].l > 1 for group in valence_groups(atom)):
-            return self
-        added = subshells(lowest_outside(self.space.orbitals, 2).n, 2)
-        active = in_order(self.space.active + added)
-        occupations = np.zeros((len(self.occupations), len(active)), int)
-        occupations[:, list(map(active.index, self.space.active))] = self.occupations
-        return References(dataclasses.replace(self.space, active=active), occupations)
+        """With an empty shell that the outermost mixes with so strongly that it must be internal.
+
+        That is a d of its own size for s²pⁿ from n = 3 on, and the p of an s² outside an open d shell.
+        """
+        held = {shell: q for shell, q in zip(self.space.active, self.occupations.max(0), strict=True) if q}
+        outer, opened = (
+            max(held, key=lambda shell: (shell.n, shell.l)),
+            open_shells(filling(atom._element, atom.electrons)),
+        )
+        highest = max(shell.l for shell, q in zip(self.space.active, self.occupations[0], strict=True) if q)
+        if highest == 2 and outer.l == 0 and held[outer] == 2:
+            return self.with_shells(subshells(outer.n, 1))
+        if highest < 2 and any(group[0].n > 2 for group in opened):
+            return self.with_shells(subshells(lowest_outside(self.space.orbitals, 2).n, 2))
+        return self
 
 
 def valence_groups(atom: Atom) -> list[tuple[Shell, ...]]:
@@ -83,6 +133,19 @@ def valence_groups(atom: Atom) -> list[tuple[Shell, ...]]:
     return list(dict.fromkeys(opened + outer))
 
 
+def _s_partners(varied: Iterable[tuple[Shell, ...]], fillings: list[Filling]) -> Iterator[tuple[Shell, ...]]:
+    """An open p shell mixes with the s of its n, by s² ↔ p². So do the terms of dⁿ, by s ↔ d.
+
+    That is the three-body term of Trees (Phys. Rev. 129, 1220 (1963); recalled), which Σ lacks. Beside an open f shell
+    it is too small to be worth its cost.
+    """
+    has_f = any(group[0].l == 3 and 0 < count < 14 for one in fillings for group, count in one.items())
+    for group in varied:
+        has_terms = group[0].l == 2 and not has_f and any(1 < one.get(group, 0) < 9 for one in fillings)
+        if group[0].l == 1 or has_terms:
+            yield subshells(group[0].n, 0)
+
+
 def references_of(atom: Atom, fillings: list[Filling], is_complete: bool = False) -> References:
     """A shell is internal if it is a valence shell, or is not full in some reference, or lies below such a one."""
     ground = filling(atom._element, atom.electrons)
@@ -92,7 +155,8 @@ def references_of(atom: Atom, fillings: list[Filling], is_complete: bool = False
         for group in one | ground
         if one.get(group, 0) != capacity(group) or group not in ground
     }
-    active = {shell for group in (*valence_groups(atom), *varied) for shell in group}
+    partners = [own for own in _s_partners(varied, fillings) if own in ground and atom.core is None]
+    active = {shell for group in (*valence_groups(atom), *varied, *partners) for shell in group}
     core = in_order(shell for group in ground for shell in group if shell not in active)
     if skipped := [s for s in active if s.n > lowest_outside(core, s.kappa).n and s._replace(n=s.n - 1) not in active]:
         raise InputError(f"The references of {atom.name} have {spell(skipped)} without the shell below it: add that.")
@@ -134,6 +198,7 @@ def named_references(atom: Atom, method: CI, search: ConfigurationSearch) -> Ref
 
 
 def low_configurations(atom: Atom, search: ConfigurationSearch) -> Iterator[Configuration]:
-    """In about rising order, and without those that have a hole in the core."""
-    core = {group: count for group, count in search.ground.items() if group not in valence_groups(atom)}
+    """In about rising order, and without those that have a hole in a core that is stated."""
+    closed = () if atom.core is None else parse_core(atom.core)
+    core = {group: count for group, count in search.ground.items() if set(group) <= set(closed)}
     return search.below(2 * search.binding, lambda filled: all(filled.get(group) == n for group, n in core.items()))

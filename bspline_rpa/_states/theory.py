@@ -84,6 +84,11 @@ class Theory:
     def reference_weight(self) -> Float[Array, " level"] | None:
         return None
 
+    @property
+    def ionization_energy(self) -> float:
+        """From the ground level to that of the next ion."""
+        raise NotImplementedError
+
     def binding(self, number: int) -> float:
         """About the energy that ionizes a level."""
         raise NotImplementedError

@@ -10,11 +10,13 @@ import scipy.sparse
 from bspline_rpa._atom.shells import Shell
 from bspline_rpa._basis.symmetry import Symmetry
 from bspline_rpa._basis.wigner import clebsch_gordan, j_of, l_of, sign, three_j
+from bspline_rpa._ci.configurations import Configurations
+from bspline_rpa._ci.contracted import States
+from bspline_rpa._ci.contraction import contracted
 from bspline_rpa._ci.internal import InternalHamiltonian
-from bspline_rpa._ci.multireference import MultireferenceHamiltonian, Reference, SymmetryBlock, contracted
-from bspline_rpa._ci.parentage import Sector, combined
-from bspline_rpa._ci.space import Space
-from bspline_rpa._ci.transition_density import amplitudes_of, transition_density
+from bspline_rpa._ci.multireference import MultireferenceHamiltonian, Reference, SymmetryBlock
+from bspline_rpa._ci.one_body import Removals, image
+from bspline_rpa._ci.parentage import Sector
 from bspline_rpa._mbpt.pair_states import PairStates
 
 KAPPA, INTERNAL = np.array([-1, -1, -1, 1, 1, -2, -2, 2]), np.array([0, 3, 5])
@@ -78,21 +80,27 @@ def oracle(electrons, J):
     return determinants, second_quantized(h, determinants, 1) + second_quantized(interaction(), determinants, 2)
 
 
+def g(symmetry, rows, columns):
+    states, V = pairs(symmetry)
+    return 2 * states[rows] @ (states[columns] @ V).T
+
+
 @functools.cache
 def whole(electrons):
-    H = InternalHamiltonian(KAPPA, INTERNAL, H1, pairs)
-    sector = Sector(Space((), ACTIVE, electrons), lambda occupations: np.ones(len(occupations), bool))
+    H, every = InternalHamiltonian(KAPPA, INTERNAL, H1, g), [(s, electrons - s) for s in range(3)]
+    sector = Sector(Configurations(ACTIVE, None).among(every))
     ones, twos = (
-        combined(own, {one: np.linalg.eigh(H.matrix(own, one).toarray()) for one in own.states.by_symmetry})
+        States(own, {one: np.linalg.eigh(H.matrix(own, one).toarray()) for one in own.by_symmetry})
         for own in (sector.below, sector.below.below)
     )
-    return MultireferenceHamiltonian(H, sector, ones, twos)
+    return MultireferenceHamiltonian(H, sector, ones, twos, 1e-6)
 
 
 @functools.cache
 def spectrum(electrons, symmetry):
-    block = SymmetryBlock(whole(electrons), symmetry)
-    matrix = block(np.eye(block.size))
+    if not (block := SymmetryBlock(whole(electrons), symmetry)).size:
+        return block, np.zeros(0), None
+    matrix = block.operator()[0](np.eye(block.size))
     np.testing.assert_allclose(matrix, matrix.T, atol=1e-12)
     return block, *np.linalg.eigh(matrix)
 
@@ -106,25 +114,25 @@ def test_every_eigenvalue_is_that_of_the_determinants(electrons, J):
 @pytest.mark.parametrize(
     ("final", "rank", "initial"), [((1.5, True), 1, (2.5, False)), ((1.5, False), 2, (1.5, False))]
 )
-def test_transition_densities_are_those_of_the_determinants(final, rank, initial):
+def test_one_electron_elements_are_those_of_the_determinants(final, rank, initial):
     j, l, (determinants, H) = j_of(KAPPA)[ORBITAL], l_of(KAPPA), oracle(3, 1.5)
     t = np.random.default_rng(9).standard_normal((len(KAPPA),) * 2) * (np.add.outer(l, l) % 2 == final[1] ^ initial[1])
     component = sign(j - M)[:, None] * three_j(j[:, None], rank, j, -M[:, None], 0, M) * t[np.ix_(ORBITAL, ORBITAL)]
     (energies, vectors), T = np.linalg.eigh(H), second_quantized(component, determinants, 1)
     (bra, *left), (ket, *right) = (spectrum(3, Symmetry(*one)) for one in (final, initial))
     for f, i in ((0, 1), (1, 20), (30, 0), (25, 30)):
-        D = transition_density(bra.whole, amplitudes_of(bra, left[1][:, f]), amplitudes_of(ket, right[1][:, i]), rank)
+        ours = left[1][:, f] @ image(Removals(bra), Removals(ket), t, rank, right[1][:, [i]])[:, 0]
         x, y = (vectors[:, abs(energies - energy).argmin()] for energy in (left[0][f], right[0][i]))
         expected = x @ T @ y / three_j(final[0], rank, initial[0], -1.5, 0, 1.5)
-        assert abs((D * t).sum()) == pytest.approx(abs(expected), rel=1e-7)
+        assert abs(ours) == pytest.approx(abs(expected), rel=1e-7)
 
 
 def test_the_contraction_lies_a_little_above_the_whole():
     exact, symmetry = whole(5), Symmetry(1.5, True)
     energies, vectors = np.linalg.eigh(exact.H.matrix(exact.sector, symmetry).toarray())
-    level, gaps = Reference(energies[0], symmetry, vectors[:, 0]), np.full(len(exact.H.a), 2.0)
-    ones, twos = contracted(exact.H, exact.sector, [level], gaps, 1e-6)
+    level, gaps = Reference(energies[0], symmetry, vectors[:, 0]), np.full(len(exact.H.outer), 2.0)
+    _, ones, twos, _ = contracted(exact.H, exact.sector, [level], gaps, 2)
     smaller = MultireferenceHamiltonian(exact.H, exact.sector, ones, twos)
-    ours, best = (SymmetryBlock(one, symmetry).solved(1, vectors[:, :1]).energies[0] for one in (smaller, exact))
+    ours, best = (SymmetryBlock(one, symmetry).solved(vectors[:, :1])[0][0] for one in (smaller, exact))
     assert len(twos) < len(exact.twos)
     assert 0 < ours - best < 0.05 * (energies[0] - best)

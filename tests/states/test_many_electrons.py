@@ -8,6 +8,9 @@ import pytest
 from common import OFF, quietly, told
 
 import bspline_rpa as br
+from bspline_rpa._ci import multireference, selection
+from bspline_rpa._numerics.memory import limited_to
+from bspline_rpa._states.lowest import levels_from
 from bspline_rpa._states.reference_search import many_electrons
 
 CM, ION = br.units.inverse_cm, br.Basis(30, 6, 10.0)
@@ -23,8 +26,11 @@ def test_the_references_are_found_and_the_levels_named():
     found = oxygen()
     assert found.labels[:3] == ("2s2 2p 2P1/2", "2s2 2p 2P3/2", "2s2p2 4P1/2")
     assert "outside 2s2 2p, 2s 2p2," in str(found)
-    assert [label[-5:] for label in found.labels[3:]] == ["4P3/2", "4P5/2", "2D5/2", "2D3/2", "2S1/2"]
-    assert found.g_factor == pytest.approx([2 / 3, 4 / 3, 8 / 3, 26 / 15, 8 / 5, 6 / 5, 4 / 5, 2], abs=2e-3)
+    # Without Breit the two levels of ²D lie within 2 cm⁻¹, in either order.
+    lande = {"2P1/2": 2 / 3, "2P3/2": 4 / 3, "4P1/2": 8 / 3, "4P3/2": 26 / 15, "4P5/2": 8 / 5, "2D5/2": 6 / 5}
+    lande |= {"2D3/2": 4 / 5, "2S1/2": 2}
+    assert {level.label[-5:]: level.g_factor for level in found} == pytest.approx(lande, abs=2e-3)
+    assert abs(found.energy[6] - found.energy[5]) < 2 * CM
     assert (found.reference_weight > 0.95).all()
     assert (found.reference_weight < 1).all()
 
@@ -43,9 +49,133 @@ def test_an_outer_shell_of_a_highly_charged_ion():
     assert 22**2 < found.energy[-1] / (5 / 72) < 24**2
 
 
-def test_the_default_points_here_and_an_open_d_shell_warns():
-    assert "more accurate: levels with method=br.CI()" in str(br.levels("O3+", 2, basis=ION))
-    assert "open d or f shell" in told(br.levels, "Fe5+", 2, QUICK, basis=ION, **OFF)[1]
+def test_it_is_the_default_and_mcdf_points_here():
+    found = br.levels("O3+", 2, basis=ION)
+    assert found.method == br.CI()
+    assert found.energy[1] / CM == pytest.approx(385.9, rel=0.01)
+    assert 0 < found.uncertainty[1] < 0.02 * found.energy[1]
+    assert "more accurate: levels with method=br.CI()" in str(br.levels("O3+", 2, br.MCDF(), basis=ION))
+
+
+def test_each_class_of_excitations_lowers_the_energy():
+    """Without any it is the CI of 2s and 2p, on orbitals that are nearly those of MCDF."""
+    methods = (br.CI(core="frozen", external=n, l_max=2, extrapolate=False) for n in range(3))
+    none, one, two = (br.levels("O2+", 1, method, basis=ION, **OFF) for method in methods)
+    assert 0 < none.total_energy[0] - quietly(br.levels, "O2+", 3, br.MCDF("2s 2p"), basis=ION).total_energy[0] < 2e-3
+    assert none.total_energy[0] - 0.02 > one.total_energy[0] > two.total_energy[0] + 0.02
+    assert np.isnan(one.uncertainty).all()
+
+
+def test_the_mean_field_of_closed_shells_is_dirac_fock():
+    """The core has relaxed from that of Ne8+."""
+    found = br.levels("Ne", 1, br.CI(core="frozen", external=0), **OFF)
+    ground = br.ground_state("Ne", basis=found.basis)
+    assert found.total_energy[0] == pytest.approx(ground.energy, abs=2e-6)
+    assert found.orbital_energies == pytest.approx(ground.orbital_energies, rel=1e-5)
+
+
+def test_sigma_gives_what_the_same_shell_gives_in_the_ci():
+    """1s of C+ in second order, and among the valence electrons. It moves ⁴P by 0.2%."""
+    options = {"select": {"1/2-": 1, "1/2+": 1}, "basis": br.Basis(34, 6, 20.0), **OFF}
+    frozen, second = (
+        br.levels("C+", method=br.CI(core=core), **options).energy[1] for core in ("frozen", "second-order")
+    )
+    explicit = br.levels("C+", method=br.CI("1s 2s 2p"), **options).energy[1]
+    assert abs(second - explicit) < 0.4 * abs(frozen - explicit)
+
+
+def test_the_fine_structure_vanishes_with_relativity():
+    """Every truncation keeps whole terms. What is left is the convergence of the vectors, 0.1 cm⁻¹."""
+    found = br.levels(br.Atom("O+", c=1e4), 3, br.CI(l_max=3), basis=br.Basis(30, 6, 14.0), **OFF)
+    assert {label[-5:] for label in found.labels[1:]} == {"2D3/2", "2D5/2"}
+    assert abs(found.energy[2] - found.energy[1]) < 5e-7
+
+
+def test_configurations_that_are_dropped_come_back_in_second_order(monkeypatch):
+    """2p⁴ lowers the ground level of O2+ by 0.018 hartree."""
+    method = br.CI(core="frozen", external=0)
+    whole = br.levels("O2+", 1, method, basis=ION, **OFF).total_energy[0]
+    monkeypatch.setattr(selection, "_MOST_DETERMINANTS", 0)
+    assert 1e-6 < abs(br.levels("O2+", 1, method, basis=ION, **OFF).total_energy[0] - whole) < 6e-3
+
+
+def test_a_device_gives_the_same_levels():
+    on_host, on_device = (br.levels("O3+", 1, QUICK, basis=ION, device=device, **OFF) for device in (None, "cpu"))
+    assert on_device.total_energy == pytest.approx(on_host.total_energy, abs=1e-7)
+
+
+def test_a_run_resumes_from_its_checkpoint(tmp_path, monkeypatch):
+    products, real = [], multireference._product
+    monkeypatch.setattr(multireference, "_product", lambda H, c: products.append(c.shape) or real(H, c))
+    run = functools.partial(br.levels, "O3+", method=QUICK, basis=ION, checkpoint=tmp_path / "run", **OFF)
+    first, before = run(2), len(products)
+    assert run(2).total_energy == pytest.approx(first.total_energy, abs=1e-6)
+    assert len(products) - before == 2 < before / 3
+    kept = (tmp_path / "run").read_bytes()
+    with pytest.raises(br.InputError, match="checkpoint of another calculation"):
+        run(3)
+    assert (tmp_path / "run").read_bytes() == kept
+
+
+@pytest.mark.parametrize("contents", [b"my notes", b"PK\x03\x04 cut short"])
+def test_another_file_is_not_taken_for_a_checkpoint(tmp_path, contents):
+    (file := tmp_path / "notes").write_bytes(contents)
+    with pytest.raises(br.InputError, match="is no checkpoint"):
+        br.levels("O3+", 1, checkpoint=file)
+    assert file.read_bytes() == contents
+
+
+def test_what_does_not_fit_is_refused_before_the_work():
+    with limited_to(3e6), pytest.raises(br.InputError, match=r"The CI of .* needs about"):
+        br.levels("O+", 5, br.CI(core="frozen"), basis=ION, **OFF)
+
+
+def test_the_ionization_energy_follows_the_method():
+    """NIST has 77.4135 eV for O3+. That of He is 2.86181 − 2.00011 hartree in Dirac-Fock."""
+    assert br.levels("O3+", 1, basis=ION).ionization_energy / br.units.eV == pytest.approx(77.4135, rel=1e-3)
+    assert br.levels("He", 1, br.MCDF("1s")).ionization_energy == pytest.approx(0.86170, abs=2e-5)
+    assert br.levels("H", 1, **OFF).ionization_energy == pytest.approx(0.500007, abs=1e-6)
+
+
+def test_a_polarizability_is_that_of_the_full_ci_of_two_electrons():
+    method = br.CI(core="frozen", l_max=3, extrapolate=False)
+    full = br.levels("C2+", 1, method, basis=ION, **OFF)
+    ours = levels_from(many_electrons(br.Atom("C2+"), 1, False, ION, method))
+    omega = [0.0, 0.2, 0.5j]
+    assert br.polarizability(ours[0], omega) == pytest.approx(br.polarizability(full[0], omega), rel=5e-3)
+
+
+def test_the_poles_of_a_polarizability_are_the_levels_and_hold_their_strengths():
+    found, lines = oxygen(), br.transitions(oxygen(), 1)
+    poles = found._theory.poles(0, 1)
+    line = np.flatnonzero((lines.upper == 7) & (lines.lower == 0))[0]
+    pole = abs(poles.gaps - found.energy[7]).argmin()
+    assert poles.gaps[pole] == found.energy[7]
+    assert poles.strengths[pole] == pytest.approx(lines.line_strength[line], rel=0.02)
+
+
+@pytest.mark.slow
+def test_shifts_obey_the_virial_theorem_and_the_fine_structure_goes_as_alpha_squared():
+    found = br.levels("O3+", 2, QUICK, basis=ION, **OFF)
+    assert br.sensitivities(found).q[1] == pytest.approx(found.energy[1], rel=0.01)
+    relaxed, held = br.isotope_shifts(found), br.isotope_shifts(found, False)
+    assert relaxed.normal == pytest.approx(-found.total_energy, rel=2e-3)
+    assert held.normal == pytest.approx(relaxed.normal, rel=2e-3)
+    assert held.specific == pytest.approx(relaxed.specific, rel=0.02)
+
+
+def test_tuning_scales_a_spin_mixing_as_the_inverse_square_of_its_gap():
+    found = br.levels("O2+", 4, QUICK, basis=ION, **OFF)
+    wider = {3: 1.2 * found.energy[3]}
+    plain, tuned = (quietly(br.transitions, found, 1, False, wider, tune=tune) for tune in (False, True))
+    line = (plain.upper == 3) & (plain.lower == 2)
+    assert tuned.rate_per_s[line] / plain.rate_per_s[line] == pytest.approx(1 / 1.2**2, rel=0.03)
+
+
+def test_a_hole_in_the_core_can_be_a_reference():
+    """The line q of Fe23+, 1s2s2p ²P3/2, lies at 6662.24 eV (Rudolph et al., Phys. Rev. Lett. 111, 103002)."""
+    found = quietly(br.levels, "Fe23+", method=br.CI(["1s2 2s", "1s 2s 2p"]), select={"1/2+": 1, "3/2-": 2})
+    assert found.energy[2] / br.units.eV == pytest.approx(6662.24, abs=1.0)
 
 
 def test_the_gauges_agree_and_an_element_is_that_of_its_line():
@@ -88,20 +218,42 @@ def test_two_electrons_get_the_levels_of_their_full_ci():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("ion", ["O2+", "N", "Al"])
-def test_open_p_shells_lie_within_two_percent_and_their_fine_structure_within_four(ion):
-    for entry in measured_survey.entries(ion):
-        assert abs(entry.error) < (0.04 if entry.is_fine_structure else 0.02), entry
-        assert entry.term in entry.label.split()[-1], entry
+@pytest.mark.parametrize(
+    ("ion", "limit"),
+    [
+        ("O2+", 0.02),
+        ("N", 0.02),
+        ("Ne", 0.02),
+        ("Al", 0.02),
+        ("Pb", 0.04),
+        ("Fe5+", 0.05),
+        ("Fe6+", 0.05),
+        ("Fe", 0.15),
+        ("Cu", 0.15),
+        ("Nd2+", 0.1),
+    ],
+)
+def test_the_default_lies_within_the_limit_of_its_kind(ion, limit):
+    """A sample of benchmarks/survey.py. In Cu the closed 3d must join the valence shell."""
+    found = measured_survey.default_levels(ion)
+    ground, *excited = measured_survey.entries(ion, found)
+    assert (ground.number, ground.measured, len(excited)) == (0, 0, len(found) - 1)
+    for entry in excited:
+        assert abs(entry.error) < (0.04 if entry.is_fine_structure else limit), entry
+
+
+@pytest.mark.slow
+def test_the_rates_of_oxygen_and_the_polarizability_of_boron():
+    assert np.median([abs(x) for _, x in measured_survey.rate_errors("O2+", br.levels("O2+"))]) < 0.1
+    assert br.polarizability(br.levels("B", 1)[0]) == pytest.approx(20.5, rel=0.03)
 
 
 REFUSED = {
     "has not the 5 electrons": lambda: br.levels("O3+", 1, br.CI(["2s2 2p2"])),
     "without the shell below it": lambda: br.levels("O3+", 1, br.CI(["2s2 2p", "2s2 4s"])),
     "no mean field": lambda: br.levels("O-", 1, br.CI()),
-    "no polarizability": lambda: br.polarizability(oxygen()),
-    "no shifts": lambda: br.isotope_shifts(oxygen(), False),
-    "no tuning": lambda: br.transitions(oxygen(), energies={"2s2 2p 2P3/2": "386 cm-1"}, tune=True),
+    "Only CI resumes": lambda: br.levels("O3+", 1, br.MCDF(), checkpoint="unused"),
+    "use a rank up to 2": lambda: br.polarizability(oxygen()[0], rank=3),
     "serve one valence electron": lambda: br.levels("O3+", 1, br.CI(core="screened")),
 }
 

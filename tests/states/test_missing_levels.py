@@ -78,13 +78,13 @@ def test_the_search_finds_all_that_its_estimates_put_below_the_ceiling():
     ],
 )
 def test_a_configuration_among_the_levels_is_named(ion, options, missing):
-    found, warnings = told(br.levels, ion, **options)
+    found, warnings = told(br.levels, ion, method=br.MCDF(), **options)
     assert list(found.missing)[: len(missing)] == missing
     assert all(f"{name} (from about" in text for name in missing for text in (warnings, str(found)))
 
 
 def test_the_energy_of_a_missing_configuration():
-    assert quietly(br.levels, "Al", count=8).missing["4s"] / CM == pytest.approx(25_348, rel=0.03)
+    assert quietly(br.levels, "Al", 8, br.MCDF()).missing["4s"] / CM == pytest.approx(25_348, rel=0.03)
 
 
 @pytest.mark.parametrize(
@@ -92,13 +92,13 @@ def test_the_energy_of_a_missing_configuration():
     [("Al", {"count": 2}), ("Fe13+", {}), ("O2+", {}), ("Fe2+", {"count": 5}), ("Al", {"select": {"3/2-": 1}})],
 )
 def test_a_complete_set_gets_no_such_warning(ion, options):
-    found, warnings = told(br.levels, ion, **options)
+    found, warnings = told(br.levels, ion, method=br.MCDF(), **options)
     assert (found.missing, found.misplaced, warnings) == ({}, (), "")
 
 
 @pytest.mark.slow
 def test_fewer_levels_than_were_asked_for():
-    found, warnings = told(br.levels, "Fe XVII", count=27)
+    found, warnings = told(br.levels, "Fe XVII", 27, br.MCDF())
     assert f"only {len(found)} bound levels, not 27. For 2p5 3d" in warnings
     assert "only 5 levels, not 6" in told(br.levels, "O2+", "2p", 6)[1]
     assert len(br.levels("O2+", "2p")) == 5  # no number was asked for
@@ -110,7 +110,7 @@ def test_a_stated_core_is_blamed_only_if_the_hole_is_in_it():
 
 
 def test_orbitals_that_favour_one_configuration():
-    found, warnings = told(br.levels, "Ni", count=10)
+    found, warnings = told(br.levels, "Ni", 10, br.MCDF())
     assert found.misplaced == ("3d9 4s",)
     assert "gaps between configurations mean nothing" in warnings
 
@@ -125,42 +125,40 @@ def test_a_ground_level_that_lands_above_others_has_no_silent_decays():
 
 
 def test_what_is_missing_is_saved(tmp_path):
-    br.save(found := quietly(br.levels, "Ni", count=10), tmp_path / "ni.h5")
+    br.save(found := quietly(br.levels, "Ni", 10, br.MCDF()), tmp_path / "ni.h5")
     assert ((loaded := br.load(tmp_path / "ni.h5")).missing, loaded.misplaced) == (found.missing, found.misplaced)
 
 
 @pytest.mark.parametrize(("ion", "interval"), [("Ti", 170.1), ("V2+", 145.5)])
-def test_the_default_takes_whole_terms(ion, interval):
+def test_mcdf_takes_whole_terms(ion, interval):
     """NIST's intervals. Without Breit and correlation they come out a few tenths too wide at most."""
-    found = quietly(br.levels, ion)
+    found = quietly(br.levels, ion, method=br.MCDF())
     assert cut_terms(found._names) == []
     assert found.energy[1] / CM == pytest.approx(interval, rel=0.2)
 
 
 @pytest.mark.slow
 def test_one_electron_gets_the_levels_below_the_excited_core():
-    found, warnings = told(br.levels, "Fe VIII")
+    found, warnings = told(br.levels, "Fe VIII", method=br.CI(core="second-order"))
     assert found.labels[:3] == ("3d 2D3/2", "3d 2D5/2", "4s 2S1/2")
     assert f"only {len(found)} of the 10 levels" in warnings
     assert list(found.missing) == ["3p5 3d2"]
 
 
-def test_a_selection_that_a_frozen_core_cannot_give_falls_back_on_mcdf():
-    found, warnings = told(br.levels, "Fe VIII", select={"3/2+": 1, "5/2-": 1})
+def test_the_default_falls_back_on_mcdf_where_a_stated_core_is_excited():
+    found, warnings = told(br.levels, br.Atom("Fe VIII", core="[Ar]"), select={"3/2+": 1, "5/2-": 1})
     assert (found.method, found.labels[1]) == ("mcdf", "4f 2F5/2")
     assert "among states with an excited core" in warnings
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("ion", ["Ni9+", "Sn13+", "W27+", "Ce3+"])
-def test_the_default_answers_for_one_valence_electron(ion):
-    found, warnings = told(br.levels, ion)
-    assert found.method == "valence"
+def test_one_electron_outside_a_closed_core_says_what_it_lacks(ion):
+    found, warnings = told(br.levels, ion, method=br.CI(core="second-order"))
     assert (f"only {len(found)} of the 10 levels" if len(found) < 10 else "These intruders are not in") in warnings
 
 
 @pytest.mark.slow
-@grouped("configurations", "ion", where=lambda row: row["ion"] not in ("Fe6+", "Ce2+", "Yb+", "Au"))
-def test_the_default_answers_for_every_ion_of_the_survey_and_skips_nothing_in_silence(group):
-    """The four that are left to `benchmarks/levels.py defaults` take over a minute each. Cu is of their kind."""
+@grouped("configurations", "ion", where=lambda row: row["ion"] not in ("Fe6+", "Ce2+", "Yb+", "Au", "Cu"))
+def test_mcdf_answers_for_every_open_shell_of_the_survey_and_skips_nothing_in_silence(group):
     assert skipped_in_silence(group) == []

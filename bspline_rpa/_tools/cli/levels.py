@@ -26,6 +26,7 @@ def add_method(command: Parser) -> None:
     group.add_argument("--no-extrapolation", action="store_true", help="of CI: leave out the waves beyond it")
     group.add_argument("--shells", help='of CI: the core shells that are correlated, such as "6s 6p" (default: all)')
     group.add_argument("--orbitals", type=int, help="of CI: optimized pairs of orbitals for each pair excitation")
+    group.add_argument("--checkpoint", metavar="FILE", help="of CI: keep the vectors there, and resume from them")
     group.add_argument("--correlation", action="store_true", help=f"{EARLIER}: CI without Breit, QED and recoil")
 
 
@@ -128,7 +129,7 @@ def levels_of(arguments: Any, usual: int | None = None, method: Method | None = 
         raise InputError("--select says how many levels are wanted: drop their number.")
     options = {name: getattr(arguments, name) for name in ("breit", "qed", "recoil")}
     options = {name: bool(value) for name, value in options.items()} if arguments.correlation else options
-    options |= {"select": select, "basis": basis_of(arguments)}
+    options |= {"select": select, "basis": basis_of(arguments), "checkpoint": getattr(arguments, "checkpoint", None)}
     if isinstance(given := arguments.correlation, Correlation) or (given and not named_method(arguments)):
         options |= {"correlation": Correlation() if given is True else given, "active": arguments.active}
     else:

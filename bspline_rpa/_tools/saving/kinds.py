@@ -50,6 +50,7 @@ from ..._states.lines import Lines
 from ..._states.many_electrons import ManyElectrons
 from ..._states.mcrrpa import Mcrrpa
 from ..._states.methods import CI, MCDF, MCRRPA
+from ..._states.multireference import Target
 from ..._states.naming import Name
 from ..._states.one_electron import OneElectron
 from ..._states.references import References
@@ -209,8 +210,9 @@ KINDS = {
     ),
     "levels of many electrons": _frozen_core(
         ManyElectrons,
-        "references roots kept energies_hartree=energies weights orbital_energies_hartree=orbital_energies",
+        "references targets kept energies_hartree=energies weights orbital_energies_hartree=orbital_energies",
     ),
+    "levels of a configuration": Kind(Target, "symmetry occupations levels"),
     "references": Kind(References, "space occupations is_complete"),
     "level of two electrons": Kind(PairLevel, "symmetry number energies_hartree=energies tail_hartree=tail vectors"),
     "gap among levels": Kind(Gap, "configuration odd energy_hartree=energy misplaced"),
