@@ -56,14 +56,14 @@ def _lists(atom, core, active, select):
     return ["*", 0, *answers[:-1], "n"]
 
 
-def chain(programs, atom, core, active, select, folder, varied="*"):
+def chain(programs, atom, core, active, select, folder, varied="*", lists=None, timeout=1800):
     """GRASP's total energies. It starts from the orbitals that an earlier run left in the folder."""
 
     def ask(name, *lines):
-        return run([programs / name], input="".join(f"{line}\n" for line in lines), cwd=folder, timeout=1800)
+        return run([programs / name], input="".join(f"{line}\n" for line in lines), cwd=folder, timeout=timeout)
 
     ask("rnucleus", atom.Z, atom.isotope, "y", atom.nucleus.rms_fm, atom.nucleus.skin_fm, 0, 0, 0, 0)
-    ask("rcsfgenerate", *_lists(atom, core, active, select))
+    ask("rcsfgenerate", *lists or _lists(atom, core, active, select))
     blocks = [block.split()[-1] for block in (folder / "rcsf.out").read_text().split("\n *")]
     (folder / "rcsf.out").rename(folder / "rcsf.inp")
     ask("rangular", "y")

@@ -51,7 +51,7 @@ from ._states.mcrrpa import MOST_ROOTS, roots_about
 from ._states.methods import CI, MCDF, MCRRPA, Method
 from ._states.one_electron import automatic, ground_shell, is_strongly_correlated
 from ._states.response_request import Request
-from ._states.space import has_two_valence_electrons, is_covered_by_ci
+from ._states.space import has_few_valence_electrons, has_two_valence_electrons
 from ._states.valence_request import ValenceRequest, core_for, valence_shell
 from .operators import Operator
 
@@ -96,7 +96,7 @@ def earlier_default(atom: Atom | str) -> Method:
     atom = corrected(atom, False, False)
     if has_two_valence_electrons(atom):
         return CI(core=ALL_ORDER) if 0 <= atom.charge < HIGHLY_CHARGED else MCDF()
-    if not is_covered_by_ci(atom):
+    if not has_few_valence_electrons(atom):
         return MCDF()
     is_strong = is_strongly_correlated(core_for(atom, (ground_shell(atom),), None), CI())
     return CI(core=SCREENED if is_strong else SECOND_ORDER)
@@ -302,7 +302,7 @@ def valence_element(
 
 
 def _is_correlated_by_default(atom: Atom) -> bool:
-    return is_covered_by_ci(atom) and atom.electrons > 1
+    return has_few_valence_electrons(atom) and atom.electrons > 1
 
 
 @calculation
@@ -354,7 +354,9 @@ def _hyperfine(atom: Any, state: Any = None, level: Any = None, *args: Any, **op
         if options.pop("relaxed", False):
             raise InputError(f"A relaxed core belongs to one valence electron, not to the level {state}: drop relaxed.")
         theory = {name: options.pop(name) for name in (*_OFF, "correlation", "basis", "device") if name in options}
-        theory = (_OFF if level else {}) | theory
+        theory, plain = (_OFF if level else {}) | theory, corrected(atom, False, False)
+        if not theory.get("correlation"):  # a `level` names an approximation within the theory that it had
+            theory["method"] = earlier_default(plain) if level else lowest.method_for(plain, [state])
         (found,) = levels_named(lambda count: _levels(atom, None, count, **theory), [state])
         return constants.hyperfine(found, level, *args, **options)
     if is_pending(atom, *args, *options.values()):

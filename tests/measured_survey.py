@@ -60,7 +60,7 @@ def entries(ion, found):
         Entry(
             level.number,
             level.label,
-            row["term"].rstrip("*").split()[-1] if row["term"] else "",
+            row["term"].rstrip("*").rpartition(" ")[2],
             float(row["energy_cm"]),
             float((level.energy - ground.energy) / CM),
             float(max(level.uncertainty, ground.uncertainty) / CM),

@@ -101,7 +101,7 @@ def test_a_level_by_its_name_beyond_the_first_ten(command):
 
 
 def test_a_level_by_its_name():
-    by_hand = br.hyperfine(br.levels("Ne5+")["2s2p2 4P3/2"], "df")
+    by_hand = br.hyperfine(br.levels("Ne5+", method=br.MCDF())["2s2p2 4P3/2"], "df")
     assert br.hyperfine("Ne5+", "2s.2p2 4P3/2", "df").a_mhz == pytest.approx(by_hand.a_mhz, rel=1e-9)
 
 
@@ -111,7 +111,7 @@ BAD = {
     "without occupations": lambda: br.ground_state("Be", "2s2 2p"),
     "'100s' has n = 100, above the limit of 99": lambda: br.hyperfine("Na", "100s"),
     "'n<=100' has n = 100": lambda: br.ground_state("Be", "n<=100"),
-    "not among the lowest 15 levels.*2s2p2 4P1/2": lambda: br.hyperfine("Ne5+", "2s2 5g 2G7/2"),
+    "not among the lowest 15 levels.*2s2p2 4P1/2": lambda: br.hyperfine("Ne5+", "2s2 5g 2G7/2", "df"),
     "J=0, and so no hyperfine": lambda: br.hyperfine(ground("He")),
     "pass a level": lambda: br.hyperfine(ground("He"), "2s"),
     r"not a result \(GroundState\): pass its atom": lambda: br.levels(ground("He")),

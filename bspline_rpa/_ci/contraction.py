@@ -17,7 +17,7 @@ from .._numerics.arrays import Array
 from .._numerics.memory import require
 from .configurations import Configurations
 from .contracted import States
-from .coupling import Momenta, Product
+from .coupling import Momenta, Product, on_first, on_second
 from .internal import InternalHamiltonian
 from .multireference import SMALLER, Reference
 from .parentage import Sector
@@ -37,7 +37,7 @@ class Contraction(NamedTuple):
     main: Configurations  # those of the levels from which electrons are excited
     ones: States
     twos: States
-    lost: float  # about the energy that the dropped states would give a level
+    lost: dict[Symmetry, Float[Array, " level"]]  # about the share by which the dropped states would add to correlation
 
 
 def _main(sector: Sector, levels: Sequence[Reference]) -> Configurations:
@@ -65,10 +65,8 @@ def _cut(weights: Array, most: int) -> float:
     return math.sqrt(near[widest] * near[widest + 1])
 
 
-def _natural(
-    H: InternalHamiltonian, sector: Sector, columns: Columns, most: int, like: States | None
-) -> tuple[States, float]:
-    """In combinations that diagonalize H; and the weight that is dropped."""
+def _natural(H: InternalHamiltonian, sector: Sector, columns: Columns, most: int, like: States | None) -> States:
+    """In combinations that diagonalize H."""
     natural: dict[Symmetry, tuple[Array, Array]] = {}
     for symmetry, parts in columns.items():
         rows = np.hstack(parts) / math.sqrt(2 * symmetry.J + 1)
@@ -84,7 +82,7 @@ def _natural(
             energies, mixing = np.linalg.eigh(H.among(sector, symmetry, kept))
             kept = kept @ mixing
             blocks[symmetry] = energies, kept * np.sign(kept[abs(kept).argmax(0), range(len(energies))])
-    return States(sector, blocks), sum((2 * one.J + 1) * w[w <= cut].sum() for one, (w, _) in natural.items())
+    return States(sector, blocks)
 
 
 def _add(columns: Columns, parents: Momenta, layout: Product, amplitudes: Float[Array, "amplitude level"]) -> None:
@@ -115,15 +113,36 @@ def contracted(
     require(_BYTES * size, f"The CI of {size:,.0f} internal determinants", SMALLER)
     first, second = Sector(singly), Sector(doubly)
     ones, twos, is_main = Columns(), Columns(), sector.configurations.within(main)[sector.configuration]
-    mean = np.mean([2 * level.symmetry.J + 1 for level in levels])
+    mean, amplitudes = np.mean([2 * level.symmetry.J + 1 for level in levels]), {}
     for total in sorted({level.symmetry for level in levels}):
         vectors = np.transpose([level.vector for level in levels if level.symmetry == total])
         vectors = vectors * is_main[sector.of(total), None] * math.sqrt((2 * total.J + 1) / mean)
-        singles, strong = Product(first, H.outer, total), vectors * math.sqrt(_PAIR_ENERGY)
-        first_order = sum(term @ vectors for term in H.source(sector, first, total))
-        _add(ones, first, singles, first_order / np.sqrt(gaps[singles.indices[1], None]))
-        _add(ones, first, Product(first, H.inner, total), sector.parentage(first, total) @ strong)
-        _add(twos, second, Product(H.inner_pairs, second, total), H.pair_removal(sector, second, total) @ strong)
-    Q, lost = _natural(H, first, ones, _MOST_ONES, like.ones if like else None)
-    P, more = _natural(H, second, twos, _MOST_TWOS, like.twos if like else None)
-    return Contraction(main, Q, P, (lost + more) / len(levels))
+        layout, pairs = Product(first, H.outer, total), H.pair_removal(sector, second, total) @ vectors
+        singles = sum(term @ vectors for term in H.source(sector, first, total)) / np.sqrt(
+            gaps[layout.indices[1], None]
+        )
+        amplitudes[total] = singles, pairs
+        _add(ones, first, layout, singles)
+        _add(ones, first, Product(first, H.inner, total), sector.parentage(first, total) @ vectors * _PAIR_ENERGY**0.5)
+        _add(twos, second, Product(H.inner_pairs, second, total), pairs * _PAIR_ENERGY**0.5)
+    Q = _natural(H, first, ones, _MOST_ONES, like.ones if like else None)
+    P = _natural(H, second, twos, _MOST_TWOS, like.twos if like else None)
+    return Contraction(main, Q, P, {total: _lost(H, Q, P, total, *own, gaps) for total, own in amplitudes.items()})
+
+
+def _lost(
+    H: InternalHamiltonian, Q: States, P: States, total: Symmetry, singles: Array, pairs: Array, gaps: Array
+) -> Float[Array, " level"]:
+    """The second-order energy of the states that are dropped, over that of those that are kept."""
+
+    def pair_energies(symmetry: Symmetry) -> Float[Array, "ij kl"]:
+        V, own = H.between(H.outer_pairs, H.inner_pairs, symmetry), H.outer_pairs.of(symmetry)
+        return V.T / (gaps[H.outer_pairs.p[own]] + gaps[H.outer_pairs.q[own]]) @ V
+
+    def energy(singles: Array, layout: Product, pairs: Array) -> Array:
+        return (singles**2).sum(0) + (pairs * (on_first(layout, layout, pair_energies) @ pairs)).sum(0)
+
+    old, new = (Product(H.inner_pairs, parents, total) for parents in (P.sector, P))
+    projected = Q.projected(Product(Q.sector, H.outer, total)) @ singles
+    kept = energy(projected, new, on_second(new, old, lambda one: P.vectors[one].T) @ pairs)
+    return (energy(singles, old, pairs) - kept) / np.maximum(kept, 1e-12)

@@ -83,6 +83,14 @@ class ConfigurationSearch:
         field = self._solve(_key(filled), _key(self.ground))[1]
         return self._average.grid, self._average.orbitals(field, shells), list(map(field.eigenvalue, shells))
 
+    def is_last(self, filled: Filling) -> bool:
+        """Whether configurations that are never searched, of a higher n or with g, may lie below this one."""
+        added = [group[0] for group in filled if group not in self.ground]
+        return any(
+            s.n + min(s.l, 1) > self._outer + _RYDBERG or (s.l == _HIGHEST_L and s.n > max(self._outer - 2, 4))
+            for s in added
+        )
+
     def _excitations(self, key: Occupations) -> list[tuple[float, Occupations]]:
         """Single excitations, each with a lower bound on its energy. A Rydberg series is climbed one n at a time."""
         filled, targets = dict(key), []

@@ -32,13 +32,13 @@ from .._response.polarizability import solved
 from .._response.problem import Problem
 from .._response.resolvent import Resolvent
 from .ground import check_bound
-from .heading import pointer_to
+from .heading import pointer_to_ci
 from .methods import MCDF
 from .naming import Name, names_of
 from .poles import EVEN_RANK
 from .response_polarizability import below_threshold
 from .search import search
-from .space import Selection, is_covered_by_ci, space_for, valence_complex
+from .space import Selection, space_for, valence_complex
 from .survey import Root, ionization_limit, occupations, roots_of
 from .theory import Pair, Polarization, Radial, Theory, for_each
 
@@ -75,8 +75,7 @@ class Averaged(Theory):
     def _described(self) -> tuple[str, str]:
         mean = f", orbitals for the mean of {len(self.roots)} levels" * (len(self.roots) > 1)
         active = f"active space {spell(self.space.active)}{mean}" if self.space.active else "Dirac-Fock"
-        better = pointer_to("CI") * (self.atom.electrons > 1 and (self.atom.charge >= 0 or is_covered_by_ci(self.atom)))
-        return f"MCDF; core {spell(self.space.core) or 'none'}; {active}", better
+        return f"MCDF; core {spell(self.space.core) or 'none'}; {active}", pointer_to_ci(self.atom)
 
     def _ends(self, pair: Pair) -> tuple[Symmetry, Array, Symmetry, Array]:
         final, initial = self.roots[pair[0]], self.roots[pair[1]]

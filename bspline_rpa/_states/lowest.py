@@ -2,13 +2,14 @@
 
 import dataclasses
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from .. import operators
 from .._atom.atom import Atom
 from .._atom.configuration import filling
+from .._atom.designations import parse_configuration
 from .._atom.shells import Shell, spell, subshells
 from .._basis.splines import Basis
 from .._errors import ConvergenceError, InputError, IntruderError, TooLargeError, flag, integer, warn
@@ -32,6 +33,7 @@ from .space import (
     USUAL_COUNT,
     Selection,
     check_parity_of_j,
+    has_few_valence_electrons,
     has_one_valence_electron,
     has_two_valence_electrons,
     is_covered_by_ci,
@@ -86,23 +88,33 @@ def _solver(atom: Atom, wanted: int | Selection, basis: Basis | None, method: CI
     if is_open and core and count == 1 and has_excited_core(atom, core, wanted, basis):
         return many_electrons
     has_terms = any(group[0].l > 1 and q == 2 for group, q in filling(atom._element, atom.electrons).items())
-    return (
-        many_electrons
-        if is_open and count == 2 and has_terms and atom.charge > 1
-        else (one_electron, two_electrons)[count - 1]
+    if is_open and count == 2 and has_terms and atom.charge > 1:
+        return many_electrons
+    return one_electron if count == 1 else two_electrons
+
+
+def method_for(atom: Atom, names: Sequence[str]) -> CI | None:
+    """None for the default. But where only levels of one electron are named, no hole need join them."""
+    if atom.core is not None or atom.charge < 0 or not has_one_valence_electron(atom):
+        return None
+    electrons = (
+        sum(q for _, l, q in parse_configuration(name.rpartition(" ")[0]) or () if q < 4 * l + 2) for name in names
     )
+    if max(electrons) > 1 or not has_excited_core(atom, closed_shells(atom), 4 * USUAL_COUNT, None):
+        return None
+    return CI(ground_shell(atom).nl)
 
 
 def outside_closed_shells(atom: Atom, method: CI) -> CI:
     """The same method for one or two electrons, be it one outside an s² shell, as in B."""
-    if is_covered_by_ci(atom) or has_one_valence_electron(atom) or method.references is not None:
+    if has_few_valence_electrons(atom) or has_one_valence_electron(atom) or method.references is not None:
         return method
     try:
         return dataclasses.replace(method, references=ground_shell(atom).nl)
     except InputError:
         raise InputError(
             f"This is for one or two electrons outside closed shells, and {atom.name} has more, or none: use "
-            "method=br.MCDF(), or state the closed core of the Atom."
+            "method=br.CI(), or state the closed core of the Atom."
         ) from None
 
 
@@ -181,7 +193,7 @@ def levels(
             solved = mcdf_levels(ion, method.active, wanted, with_breit, basis)
         return levels_from(solved, method, isinstance(wanted, tuple))
 
-    if (named := check_method(method)) or (plain.charge < 0 and not is_covered_by_ci(plain)):
+    if (named := check_method(method)) or not is_covered_by_ci(plain):
         if checkpoint is not None and not isinstance(named, CI):
             raise InputError("Only CI resumes from a file: drop checkpoint.")
         return by(named or MCDF())

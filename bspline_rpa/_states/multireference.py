@@ -65,6 +65,7 @@ class Parts(NamedTuple):
     core: float  # Σ₁ and Σ₂
     remainder: float  # the orbitals that are left to second order
     dropped: float  # the internal configurations that are, beside their mean
+    lost: float  # the states that the contraction drops
     higher: float  # the products of pair excitations
 
 
@@ -182,29 +183,38 @@ class MultireferenceCI:
         report(f"CI of {name}")
         start = np.transpose([level.vector for level in internal if level.symmetry == symmetry])
         if file is None:
-            return self._levels(block, found.contraction.main, *block.solved(start))
+            return self._levels(block, found.contraction, start, *block.solved(start))
         guess = file.get(name, (block.size, start.shape[1]))
         energies, vectors = block.solved(start, guess, functools.partial(file.keep, name))
         file.keep(name, vectors, is_final=True)
-        return self._levels(block, found.contraction.main, energies, vectors)
+        return self._levels(block, found.contraction, start, energies, vectors)
 
     def _levels(
-        self, block: SymmetryBlock, main: Configurations, energies: Array, vectors: Array
+        self, block: SymmetryBlock, contraction: Contraction, start: Array, energies: Array, vectors: Array
     ) -> list[CorrelatedLevel]:
-        sector, symmetry, internal = block.whole.sector, block.symmetry, vectors[: block.internal]
+        sector, symmetry, internal, main = (
+            block.whole.sector,
+            block.symmetry,
+            vectors[: block.internal],
+            contraction.main,
+        )
         owner, N = sector.configuration[own := sector.of(symmetry)], int(main.occupations[0].sum())
         references = internal * sector.configurations.within(main)[owner, None]
         references /= np.sqrt(weights := (references**2).sum(0))
         correlation = energies - (references * (self.H.matrix(sector, symmetry) @ references)).sum(0)
         steps = self.valence.sigma, self.valence.remainder
         sigma, remainder = (np.diag(self.H.among(sector, symmetry, references, one)) for one in steps)
+        shares = (start.T @ references) ** 2
+        lost = correlation * (contraction.lost[symmetry][: len(shares)] @ shares) / shares.sum(0)
         g = (N - 2) * (N - 3) / (N * (N - 1)) if N > 3 else 0.0
-        higher = g * correlation * (1 / np.maximum(weights, _SOUND) - 1)
+        higher = g * (correlation + lost) * (1 / np.maximum(weights, _SOUND) - 1)
         dropped, found = self.H.shifts[sector][own] @ references**2, []
-        for n, parts in enumerate(zip(energies, correlation, weights, sigma, remainder, dropped, higher, strict=True)):
+        for n, parts in enumerate(
+            zip(energies, correlation, weights, sigma, remainder, dropped, lost, higher, strict=True)
+        ):
             leading = tuple(
                 sector.configurations.occupations[np.bincount(owner, internal[:, n] ** 2).argmax()].tolist()
             )
-            total = self._origins[sector] + energies[n] + higher[n]
+            total = self._origins[sector] + energies[n] + lost[n] + higher[n]
             found.append(CorrelatedLevel(total, symmetry, n, Parts(*parts), leading, internal[:, n], vectors[:, n]))
         return found

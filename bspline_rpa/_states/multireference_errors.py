@@ -24,5 +24,5 @@ def energy_errors(found: WaveFunctions, levels: Sequence[CorrelatedLevel]) -> Fl
     if method.external < 2 or (method.core == FROZEN and found.ci.references.space.core):
         return None
     step, outside = Parts(*(parts - parts[0]).T), 1 - levels[0].parts.weight
-    terms = _HIGHER * outside * step.correlation, SHARE * step.core, _REMAINDER * step.remainder, SHARE * step.dropped
-    return np.linalg.norm(terms, axis=0)
+    second_order = SHARE * step.core, SHARE * step.dropped, SHARE * step.lost, _REMAINDER * step.remainder
+    return np.linalg.norm([_HIGHER * outside * step.correlation, *second_order], axis=0)

@@ -1,7 +1,7 @@
 """From an ion to its references, and to the levels that are correlated from them.
 
 The estimates of `candidates` choose both. The correlated levels then correct the estimates, and whatever these put
-among them joins the calculation. So does the next configuration, where a level has too little weight in the references.
+among them joins the calculation. So do further configurations, where a level has too little weight in the references.
 """
 
 import itertools
@@ -9,7 +9,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from .._atom.atom import Atom
+from .._atom.configuration import Filling
 from .._atom.nucleus import Point
 from .._basis.splines import Basis, warn_if_coarse
 from .._ci.selection import cost_of
@@ -20,6 +23,7 @@ from .._mcdf.box import DISTORTED, resolving, tail
 from .._mcdf.low_configurations import ConfigurationSearch, search_of
 from .._numerics.progress import hint
 from .candidates import Candidate, Wanted, chosen_from, distance, groups_of, low_candidates, targets_of, top_of
+from .completeness import warn_of_set
 from .many_electrons import names_of, theory_of
 from .methods import AUTO, CI
 from .multireference import CorrelatedLevel, MultireferenceCI, Target, WaveFunctions, core_under
@@ -30,6 +34,7 @@ from .theory import Solved
 _ROUGH = "For a rough answer sooner, use method=br.MCDF() or --method mcdf, or ask for fewer levels."
 _ROUNDS, _SEARCHED = 4, 30  # the latter counts configurations
 _CHEAP = 2e4  # determinants
+_MIXED = 0.2
 _UNSOUND = 0.15  # by which the internal weight of a level may fall short of the largest
 
 
@@ -43,9 +48,10 @@ def _basis_for(atom: Atom, references: References) -> Basis:
     return resolving(atom, Basis(size, 7, top * (2 * top + 19) / z))
 
 
-def _found_references(atom: Atom, chosen: Sequence[Candidate]) -> References:
+def _found_references(atom: Atom, chosen: Sequence[Candidate], mixed: Sequence[Filling] = ()) -> References:
     configurations = sorted({one.configuration for one in chosen}, key=lambda one: one.energy)
-    return references_of(atom, [one.filled for one in configurations]).with_correlating(atom)
+    fillings = [one.filled for one in configurations]
+    return references_of(atom, fillings + [one for one in mixed if one not in fillings]).with_correlating(atom)
 
 
 def _first_choice(atom: Atom, candidates: Sequence[Candidate], wanted: Wanted) -> list[Candidate]:
@@ -84,6 +90,15 @@ def _lowest(found: WaveFunctions, wanted: Wanted) -> list[CorrelatedLevel]:
 def _unsound(levels: Sequence[CorrelatedLevel]) -> list[CorrelatedLevel]:
     weights = [level.internal @ level.internal for level in levels]
     return [level for level, weight in zip(levels, weights, strict=True) if weight < max(weights) - _UNSOUND]
+
+
+def _mixed(found: WaveFunctions, levels: Sequence[CorrelatedLevel]) -> list[Filling]:
+    """The configurations that have a large share in some level, though no orbital was made for them."""
+    sector, references = found.hamiltonian.sector, found.ci.references
+    every, is_filled = sector.configurations, references.rows(references.occupations).any(0)
+    weights = [np.bincount(sector.configuration[sector.of(x.symmetry)], x.internal**2, len(every)) for x in levels]
+    rows = every.occupations[(np.max(weights, 0) > _MIXED) & every.occupations[:, ~is_filled].any(1)]
+    return [references.filling_of(row) for row in rows]
 
 
 def _skipped(found: WaveFunctions, others: dict[Candidate, Candidate], wanted: Wanted) -> set[Candidate]:
@@ -132,16 +147,18 @@ def _settled(
             lacking = f"{count} levels {symmetry_name(symmetry)}"
             raise InputError(f"The references of {atom.name} have not {lacking}: name more.")
     chosen, ci = list(chosen_from(candidates, wanted)) if named else _first_choice(atom, candidates, wanted), None
+    mixed = list[Filling]()
     for step in range(_ROUNDS):
-        references = named or _found_references(atom, chosen)
+        references = named or _found_references(atom, chosen, mixed)
         if ci is None or ci.references.spelled != references.spelled:
             core = core_under(atom, references, basis or _basis_for(atom, references), breit)
             sector = (ci := MultireferenceCI(core, references, breit, method)).sector(references.configurations)
         found = ci.solved(sector, targets := targets_of(references, chosen), file=file)
         more = _skipped(found, others := _corrected(candidates, chosen, found), wanted)
-        for level in _unsound(_lowest(found, wanted)) if not named and step < _ROUNDS - 1 else ():
-            more.update(_partners(atom, search, found, level))
-        if not more:
+        growing = [] if named or step == _ROUNDS - 1 else _lowest(found, wanted)
+        more.update(one for level in _unsound(growing) for one in _partners(atom, search, found, level))
+        mixed += (strong := _mixed(found, growing) if growing else [])
+        if not more and not strong:
             break
         if step == _ROUNDS - 1:
             warn(f"The order of the highest of these levels of {atom.name} did not settle, so some may be skipped.")
@@ -162,9 +179,14 @@ def many_electrons(
     listed = {level[1:3] for level in levels}
     unlisted = [level[:2] for level in found.levels if level[1:3] not in listed] + [one[:2] for one in others]
     missed = () if isinstance(wanted, int) else tuple(one for one in unlisted if one[0] < levels[-1].energy)
-    limit = min([levels[0][:2], *missed])[0] + search_of(atom, basis).binding
+    limit = min([levels[0][:2], *missed])[0] + (search := search_of(atom, basis)).binding
     theory = theory_of(atom, breit, basis is None, missed, limit, targets, found, levels)
     names, weak = names_of(found, levels), {level[1:3] for level in _unsound(levels)}
+    fillings = (found.ci.references.filling_of(level.leading) for level in levels)
+    if method.references is None and any(map(search.is_last, fillings)):
+        warn_of_set(
+            f"The search for configurations ends among the highest of these levels of {atom.name}, so it may skip some."
+        )
     if basis is not None:
         warn_if_coarse(atom, basis)
     if tail(theory.grid, (orbitals.orbitals(orbitals.shells) ** 2).sum(1)).max() > DISTORTED:

@@ -136,13 +136,13 @@ def valence_groups(atom: Atom) -> list[tuple[Shell, ...]]:
 def _s_partners(varied: Iterable[tuple[Shell, ...]], fillings: list[Filling]) -> Iterator[tuple[Shell, ...]]:
     """An open p shell mixes with the s of its n, by s² ↔ p². So do the terms of dⁿ, by s ↔ d.
 
-    That is the three-body term of Trees (Phys. Rev. 129, 1220 (1963); recalled), which Σ lacks. Beside an open f shell
-    it is too small to be worth its cost.
+    That is the three-body term of Trees (Phys. Rev. 129, 1220 (1963); recalled), which Σ lacks. Beside f³ to f¹³ it
+    costs too much.
     """
-    has_f = any(group[0].l == 3 and 0 < count < 14 for one in fillings for group, count in one.items())
+    f = max((q for one in fillings for group, q in one.items() if group[0].l == 3 and q < 14), default=0)
     for group in varied:
-        has_terms = group[0].l == 2 and not has_f and any(1 < one.get(group, 0) < 9 for one in fillings)
-        if group[0].l == 1 or has_terms:
+        has_terms = f < 3 and any(1 < one.get(group, 0) + f < 9 for one in fillings)
+        if group[0].l == 1 or (group[0].l == 2 and has_terms):
             yield subshells(group[0].n, 0)
 
 

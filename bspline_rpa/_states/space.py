@@ -62,9 +62,13 @@ def has_two_valence_electrons(atom: Atom) -> bool:
     return atom.electrons > 1 and has_one_valence_electron(dataclasses.replace(atom, electrons=atom.electrons - 1))
 
 
-def is_covered_by_ci(atom: Atom) -> bool:
-    """A neutral core binds one electron only by correlation, which a Brueckner orbital cannot start from."""
+def has_few_valence_electrons(atom: Atom) -> bool:
+    """Two, or one. A neutral core binds one only by correlation, which a Brueckner orbital cannot start from."""
     return has_two_valence_electrons(atom) or (has_one_valence_electron(atom) and atom.charge >= 0)
+
+
+def is_covered_by_ci(atom: Atom) -> bool:
+    return atom.charge >= 0 or has_two_valence_electrons(atom)
 
 
 def _next_empty(filled: Filling, l: int) -> tuple[Shell, ...]:

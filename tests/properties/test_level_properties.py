@@ -154,7 +154,7 @@ def test_loaded_levels_serve_for_further_work(oxygen, tmp_path):
 def test_a_scan_follows_a_level_along_its_sequence():
     table = br.scan("B-like, Z = 18, 92", "levels", select={"1/2-": 1, "3/2-": 1}, progress=False)
     assert table["state"].tolist() == 2 * ["2s2 2p J=1/2 #1", "2s2 2p J=3/2 #1"]
-    decays = br.scan(["Ar13+"], "decays", count=2, breit=True, rank=1, progress=False)
+    decays = br.scan(["Ar13+"], "decays", count=2, method=br.MCDF(), breit=True, rank=1, progress=False)
     at_measured = decays["rate_per_s"] * (22656.24 * CM / decays["energy_hartree"]) ** 3
     assert 1 / at_measured == pytest.approx([9.582e-3], rel=1e-3)  # with no anomalous moment: PRA 72, 062503
 
@@ -168,11 +168,13 @@ def test_the_commands_take_an_open_shell(capsys, monkeypatch):
         assert done.err == ""
         return json.loads(done.out)
 
-    assert len(run("levels", "O2+")["levels"]) == 9  # a tenth would cut a term
+    assert len(run("levels", "O2+", "--method", "mcdf")["levels"]) == 9  # a tenth would cut a term
     assert [row["J"] for row in run("levels", "O2+", "--select", "0+:2")["levels"]] == [0, 0]
     assert [row["upper"] for row in run("lines", "Li", "--active", "2sp")["lines"]] == ["2p 2P1/2", "2p 2P3/2"]
     green = run("transitions", "Ar13+", "--count", "1", "--energies", "2P3/2=22656.24 cm-1")["transitions"][0]
     assert green["wavelength_nm"] == pytest.approx(441.380, abs=1e-3)
-    assert run("polarizability", "N")["polarizabilities"][0]["alpha_au"] == pytest.approx(7.35, abs=0.01)
+    assert run("polarizability", "N", "--method", "mcdf")["polarizabilities"][0]["alpha_au"] == pytest.approx(
+        7.35, abs=0.01
+    )
     assert run("hyperfine", "N", "4S3/2", "--active", "2p", "--level", "df")["a_mhz"] == pytest.approx(-0.44, abs=0.01)
     assert run("hyperfine", "Li")["state"] == "2s1/2"

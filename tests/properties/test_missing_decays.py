@@ -70,7 +70,7 @@ def test_so_it_does_in_the_rpa_and_in_a_scan():
 
 
 def test_decay_to_a_configuration_that_is_missing():
-    lines = br.transitions(quietly(br.levels, "Ge+"), polarization=False)
+    lines = br.transitions(quietly(br.levels, "Ge+", method=br.MCDF()), polarization=False)
     assert "decay to 5p" in lines.missing_decays[-1]
     assert lines.missing_decays[1] == ""
 

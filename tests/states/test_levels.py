@@ -63,7 +63,9 @@ def test_against_grasp_for_the_other_ions(group):
 
 @pytest.mark.parametrize(("ion", "active"), [("Ne", None), ("Be", "2s 2p"), ("C", "2p")])
 def test_one_level_of_j_0_is_the_ground_state(ion, active):
-    assert br.levels(ion, active, 1).total_energy[0] == pytest.approx(quietly(ground, ion, active).energy, abs=1e-9)
+    assert br.levels(ion, 1, br.MCDF(active)).total_energy[0] == pytest.approx(
+        quietly(ground, ion, active).energy, abs=1e-9
+    )
 
 
 def test_the_levels_of_a_term_coincide_without_relativity():
@@ -83,14 +85,18 @@ def test_orbitals_of_one_symmetry_keep_their_names():
 
 
 def test_all_j_at_once_find_the_same_levels(monkeypatch):
-    usual = br.levels("Fe20+", count=9)
+    usual = br.levels("Fe20+", 9, br.MCDF())
     monkeypatch.setattr("bspline_rpa._states.survey._MANY", 0)
-    assert br.levels("Fe20+", count=9).total_energy == pytest.approx(usual.total_energy, abs=1e-9)
-    assert np.isnan(br.transitions(br.levels("Fe20+", select={"0+": 1, "1-": 1}), polarization=False).lifetime_s[1])
+    assert br.levels("Fe20+", 9, br.MCDF()).total_energy == pytest.approx(usual.total_energy, abs=1e-9)
+    assert np.isnan(
+        br.transitions(br.levels("Fe20+", method=br.MCDF(), select={"0+": 1, "1-": 1}), polarization=False).lifetime_s[
+            1
+        ]
+    )
 
 
 def test_names():
-    found = br.levels("U87+", count=3)
+    found = br.levels("U87+", 3, br.MCDF())
     assert (found.active, found.method) == ("2s 2p", "mcdf")
     assert found.labels == ("2s2 2p 2P1/2", "2s 2p-2 J=1/2", "2s2 2p 2P3/2")
     assert found.weights[1] > 0.99
@@ -147,7 +153,7 @@ def test_a_cut_term_and_a_level_above_the_limit_are_told():
     assert "2s 2p6 2S1/2 of F: above the ionization limit" in warnings
     assert np.isnan(br.transitions(found, polarization=False).lifetime_s[2])
     with pytest.warns(br.PhysicsWarning, match="only 2 bound levels"):
-        assert len(br.levels("F")) == 2
+        assert len(br.levels("F", method=br.MCDF())) == 2
 
 
 REFUSED = {

@@ -132,9 +132,11 @@ def test_what_is_switched_on(options, expected):
     assert (found.breit, found.qed, found.recoil) == expected
 
 
-@pytest.mark.parametrize(("ion", "kind"), [("H", br.CI), ("Fe23+", br.CI), ("Ar13+", br.MCDF), ("Ne", br.MCDF)])
+@pytest.mark.parametrize(
+    ("ion", "kind"), [("H", br.CI), ("Fe23+", br.CI), ("Ar13+", br.CI), ("Ne", br.CI), ("F-", br.MCDF)]
+)
 def test_the_default(ion, kind):
-    assert br.levels(ion, 1).method == kind()
+    assert quietly(br.levels, ion, 1).method == kind()
 
 
 @pytest.mark.slow
@@ -236,7 +238,6 @@ REFUSED = {
     "external must be": lambda: br.CI(external=3),
     "references must be": lambda: br.CI(["3s", "nonsense"]),
     "belong to second order": lambda: br.CI(core="all-order", orbitals=1),
-    "use external=2": lambda: br.levels("He", 1, br.CI(external=1)),
     "has more, or none": lambda: br.levels("N", count=1, correlation=br.Correlation()),
     "ground level alone": lambda: br.polarizability(neon("MCRRPA")[1]),
     "could be tuned": lambda: br.transitions(neon("MCRRPA"), energies={"1P1": 0.98}, tune=True),

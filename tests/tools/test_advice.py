@@ -215,14 +215,6 @@ PYTHON = {
         lambda: br.levels("O2+", correlation=br.Correlation()),
         lambda advice: br.levels("O2+", **keywords(advice)),
     ),
-    "more than two valence electrons has no": (
-        lambda: br.polarizability(br.levels("O3+", 1, br.CI(core="frozen", l_max=1))),
-        lambda advice: br.polarizability(br.levels("O3+", 1, **keywords(advice))),
-    ),
-    "into the whole basis: use": (
-        lambda: br.levels("Li", 1, br.CI(external=0)),
-        lambda advice: br.levels("Li", 1, br.CI(**keywords(advice))),
-    ),
     "references must be shells": with_each_quoted(br.CI, []),
     "method must be None": (
         lambda: br.levels("H", 1, "ci"),
@@ -427,14 +419,14 @@ def test_on_the_command_line(key, run):
 @pytest.mark.parametrize(
     "line",
     [
-        "levels Al --count 8",
+        "levels Al --count 8 --method mcdf",
         "ground O2+",
         "levels O2+ --active 2s",
         "hyperfine Li 2s --level df --l-max 4",
         "hyperfine Li 2s --relaxed",
         "isotope-shifts H --count 1 --nucleus point --isotopes 1 2",
-        pytest.param("levels W8+", marks=pytest.mark.slow),
-        pytest.param("levels Fe7+", marks=pytest.mark.slow),
+        pytest.param("levels W8+ --method mcdf", marks=pytest.mark.slow),
+        pytest.param("levels Fe7+ --references 3d", marks=pytest.mark.slow),
         pytest.param("hyperfine Fe7+ 4f5/2 --level full", marks=pytest.mark.slow),
         pytest.param("polarizability N5+ --breakdown --method mcdf", marks=pytest.mark.slow),
     ],

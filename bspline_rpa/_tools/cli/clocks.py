@@ -9,7 +9,7 @@ from ..._properties.blackbody import blackbody_shift
 from ..._properties.crossings import magic_wavelengths, range_of, tune_out_wavelengths
 from ..._properties.lookup import levels_named
 from ..._states.levels import Level
-from ..._states.lowest import outside_closed_shells
+from ..._states.lowest import method_for
 from ..._states.methods import CI, Method
 from ..._states.result import Result
 from .levels import add_energies, add_levels, asks_for_levels, levels_of, measured_of, named_method
@@ -37,11 +37,13 @@ def add_blackbody(command: Parser) -> None:
 def named(arguments: Any, names: list[str], method: Method | None = None) -> list[Level]:
     if asks_for_levels(arguments):
         return list(map(levels_of(arguments, None, method).__getitem__, names))
+    is_open = not (method or arguments.active or arguments.correlation)
+    method = method_for(atom_of(arguments), names) if is_open else method
     return levels_named(lambda count: levels_of(Namespace(**vars(arguments) | {"levels": count}), None, method), names)
 
 
 def _usual(arguments: Any) -> CI | None:
-    return None if named_method(arguments) else outside_closed_shells(atom_of(arguments), CI(arguments.active))
+    return CI(arguments.active) if arguments.active and not named_method(arguments) else None
 
 
 def run_magic(arguments: Any) -> Result:

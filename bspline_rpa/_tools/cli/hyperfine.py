@@ -8,10 +8,15 @@ from ..._mbpt.core import closed_shells, lowest_outside
 from ..._mbpt.terms import APPROXIMATIONS
 from ..._properties.hyperfine import hyperfine
 from ..._properties.lookup import names_level
-from ..._released import Correlation, valence_hyperfine
+from ..._released import Correlation, earlier_default, valence_hyperfine
 from ..._states.one_electron import ground_shell
 from ..._states.result import Result, Tabulated
-from ..._states.space import has_one_valence_electron, has_two_valence_electrons, symmetry_name
+from ..._states.space import (
+    has_few_valence_electrons,
+    has_one_valence_electron,
+    has_two_valence_electrons,
+    symmetry_name,
+)
 from ..._states.valence_request import symmetry_of, valence_shell
 from ...operators import _MAGNETIZATIONS
 from .clocks import named
@@ -66,7 +71,10 @@ def _constants(arguments: Any, **nucleus: Any) -> Any:
         arguments.select = [f"{symmetry_name(symmetry_of(shell))}:{count}"]
         level = levels_of(arguments)[-1]
     else:
-        level = named(arguments, [state])[0] if state else levels_of(arguments, usual=1)[0]
+        # An approximation that is named by itself keeps the theory that it had in earlier releases.
+        is_earlier = arguments.approximation and not (method or arguments.active or correlation)
+        usual = earlier_default(atom) if is_earlier and not has_few_valence_electrons(atom) else None
+        level = named(arguments, [state], usual)[0] if state else levels_of(arguments, 1, usual)[0]
     return hyperfine(level, arguments.approximation, **nucleus)
 
 

@@ -9,7 +9,7 @@ from ..._mcdf.space import space_of
 from ..._released import Correlation, levels
 from ..._states.levels import Levels
 from ..._states.methods import CI, CORES, MCDF, MCRRPA, Method
-from ..._states.space import is_covered_by_ci
+from ..._states.space import has_few_valence_electrons, is_covered_by_ci
 from .options import EARLIER, Parser, atom_of, basis_of
 
 _OF_CI = "references", "external", "core_correlation", "l_max", "shells", "orbitals"
@@ -114,7 +114,9 @@ def takes_response(arguments: Any, before_ci: bool = False) -> bool:
         return isinstance(method, MCRRPA)
     if asks_for_levels(arguments) or arguments.correlation:
         return False
-    is_ci = not before_ci and arguments.active is None and is_covered_by_ci(atom_of(arguments))
+    atom = atom_of(arguments)
+    is_open = has_few_valence_electrons(atom) or bool(open_shells(filling(atom._element, atom.electrons)))
+    is_ci = not before_ci and arguments.active is None and is_covered_by_ci(atom) and is_open
     return not is_ci and has_reference(arguments)
 
 

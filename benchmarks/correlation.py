@@ -1,0 +1,100 @@
+"""The multireference CI against GRASP's layers of singles and doubles, and its share of time on a device.
+
+    OMP_NUM_THREADS=1 python benchmarks/correlation.py race PATH_TO_GRASP_BIN [FACTOR]
+    OMP_NUM_THREADS=1 python benchmarks/correlation.py share DEVICE [ION COUNT]
+
+GRASP adds one n at a time and varies only that. It is stopped when its worst term is as near to NIST as ours, or has
+taken FACTOR (10) times our time. It has no Breit interaction, so the ground term's fine structure is left out.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+import jax
+from grasp import GRASP_C
+from levels import chain
+from timing import machine, peak_mb, report, seconds
+
+import bspline_rpa as br
+from bspline_rpa._numerics import kernels
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import measured_survey as survey
+
+NEON = "1s(2,i)2s(2,i)2p(6,i)"
+# The first n, the references of each parity, and the highest orbitals that they hold
+CASES = {
+    "O2+": (2, {"+": ["1s(2,i)2s(2,*)2p(2,*)", "1s(2,i)2p(4,*)"], "-": ["1s(2,i)2s(1,*)2p(3,*)"]}),
+    "S+": (3, {"+": [f"{NEON}3s(1,*)3p(4,*)", f"{NEON}3s(2,*)3p(2,*)3d(1,*)"], "-": [f"{NEON}3s(2,*)3p(3,*)"]}),
+    "Fe5+": (3, {"+": [f"{NEON}3s(2,*)3p(6,*)3d(3,*)"]}),
+}
+
+
+def _lists(references, select, n):
+    answers = []
+    for parity, own in references.items():
+        twice_j = [round(2 * J) for J, its in select if its == parity]
+        answers += [*own, "", ",".join(f"{n}{l}" for l in "spdfgh"[:n]), f"{min(twice_j)},{max(twice_j)}", 2, "y"]
+    return ["*", 0, *answers[:-1], "n"]
+
+
+def _race(programs, ion, factor):
+    start, found = time.process_time(), survey.default_levels(ion)
+    ours, own = time.process_time() - start, survey.entries(ion, found)
+    terms = [n for n, one in enumerate(own) if not one.is_fine_structure]
+    error = max(abs(own[n].error) for n in terms)
+    select = Counter((level.J, "+" if level.parity > 0 else "-") for level in found)
+    named = {f"{J:g}{parity}" if J % 1 == 0 else f"{2 * J:g}/2{parity}": n for (J, parity), n in select.items()}
+    (first, references), spent, reached, energies = CASES[ion], 0.0, "nothing", []
+    with tempfile.TemporaryDirectory() as folder:
+        for n in range(first, 10):
+            options = f"{n}*" if n > first else "*", _lists(references, select, n), max(factor * ours - spent, 1)
+
+            def layer(options=options):
+                try:
+                    energies[:] = chain(programs, br.Atom(ion, c=GRASP_C), [], [], named, Path(folder), *options)
+                except subprocess.TimeoutExpired:
+                    energies.clear()
+
+            spent += seconds(layer, 1, False).cpu
+            if not energies:
+                reached += f", stopped in n = {n}"
+                break
+            theirs = max(abs((energies[i] - energies[0]) / survey.CM / own[i].measured - 1) for i in terms)
+            reached = f"{theirs:.1%} at n = {n} after {spent:.0f} s"
+            if theirs <= error or spent > factor * ours:
+                break
+    report(f"{ion}, worst term {error:.1%}", ours, spent, f"GRASP, which reached {reached}", 0.1)
+
+
+def race(programs, factor=10):
+    for ion in CASES:
+        _race(Path(programs).resolve(), ion, float(factor))
+
+
+def share(device, ion="Fe", count=10):
+    """Compilation counts as time outside the kernels."""
+    inside = [0.0]
+
+    def timed(compiled, *args, **kwargs):
+        program, start = compiled.lower(*args, **kwargs).compile(), time.perf_counter()
+        found = jax.block_until_ready(compiled(*args, **kwargs) if kwargs else program(*args))
+        inside[0] += time.perf_counter() - start
+        return found
+
+    kernels.launch, start = timed, time.perf_counter()
+    levels = br.levels(ion, int(count), device=device)._theory.wave_functions.levels
+    total, sizes = time.perf_counter() - start, [len(level.vector) for level in levels]
+    print(f"{ion}: {sum(sizes):,} amplitudes in {len(sizes)} levels, the longest {max(sizes):,}; {peak_mb():.0f} MB")
+    print(f"{inside[0]:.0f} s of {total:.0f} s in kernels, {inside[0] / total:.0%}; the target is 90% at 1e7")
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 3 or sys.argv[1] not in ("race", "share"):
+        raise SystemExit(__doc__)
+    print(machine())
+    {"race": race, "share": share}[sys.argv[1]](*sys.argv[2:])
