@@ -14,20 +14,18 @@ from jaxtyping import Float
 
 from .._basis.symmetry import Symmetry
 from .._numerics.arrays import Array
-from .._numerics.memory import require
 from .configurations import Configurations
 from .contracted import States
 from .coupling import Momenta, Product, on_first, on_second
 from .internal import InternalHamiltonian
-from .multireference import SMALLER, Reference
-from .parentage import Sector
+from .multireference import Reference
+from .parentage import Sector, require_sectors
 
 _PAIR_ENERGY = 0.01  # about what a pair of valence electrons gains by correlation, in hartree
 Columns = dict[Symmetry, list[Array]]
 
 
 _LEAST = 1e-6  # the energy in hartree that each sublevel of a state must give a level
-_BYTES = 4e3  # for each determinant, with the parentage that is built on it
 _MOST_ONES, _MOST_TWOS = 1500, 700
 _MAIN = 3e-4  # the least weight of a configuration from which electrons are excited
 _MOST_DETERMINANTS = 1e5  # in the sectors that those lead to
@@ -109,8 +107,7 @@ def contracted(
     main = like.main if like else _main(sector, levels)
     none, rests = main[:0], main.below.below
     singly, doubly = rests.above | main.below if external else none, rests if external > 1 else none
-    size = sum(one.determinants.sum() for one in (singly, singly.below, singly.below.below, doubly.below.below))
-    require(_BYTES * size, f"The CI of {size:,.0f} internal determinants", SMALLER)
+    require_sectors(singly, doubly)
     first, second = Sector(singly), Sector(doubly)
     ones, twos, is_main = Columns(), Columns(), sector.configurations.within(main)[sector.configuration]
     mean, amplitudes = np.mean([2 * level.symmetry.J + 1 for level in levels]), {}

@@ -23,7 +23,7 @@ from .._numerics.memory import require
 from .configurations import Configurations
 from .coupling import Electrons, Momenta, Product
 
-_BYTES = 600.0  # for each determinant of a sector, with the parentage that is built on it
+_BYTES = 4e3  # for each determinant of a sector, with the parentage that is built on it
 _SPAN = 128  # beyond any 2J
 Sparse: TypeAlias = scipy.sparse.csr_array
 
@@ -75,16 +75,17 @@ class Stage(NamedTuple):
     electrons: Array
 
 
+def require_sectors(*sets: Configurations) -> None:
+    """Refuse these, with the two sectors below each, if they will not fit."""
+    size = sum(own.determinants.sum() for one in sets for own in (one, one.below, one.below.below))
+    require(_BYTES * size, f"The CI of {size:,.0f} internal determinants", "ask for fewer levels or references")
+
+
 class Sector(Momenta):
     """All CSFs of some configurations, sorted by symmetry."""
 
     def __init__(self, configurations: Configurations) -> None:
-        self.configurations, self.subshells, size = (
-            configurations,
-            configurations.subshells,
-            configurations.determinants.sum(),
-        )
-        require(_BYTES * size, f"The {size:,.0f} determinants of the internal orbitals", "name fewer references")
+        self.configurations, self.subshells = configurations, configurations.subshells
         rows, owner = configurations.relativistic()
         rows, owner = rows[order := np.lexsort(rows.T), ::-1], owner[order]
         self.stages = [Stage(*np.zeros((4, min(len(rows), 1)), int))]
@@ -106,7 +107,9 @@ class Sector(Momenta):
         odd, twice_j = (rows @ [shell.l for shell in reversed(self.subshells)] % 2)[node], self.stages[-1].twice_j
         order = np.argsort(2 * twice_j + odd, kind="stable")
         super().__init__(twice_j[order] / 2, odd[order] == 1)
-        self.configuration, self._number = owner[node[order]], np.argsort(order)
+        # For each CSF its relativistic configuration, as a row of these occupations, and its nonrelativistic one
+        self.subshell_occupations, self.jj, self.configuration = rows[:, ::-1], node[order], owner[node[order]]
+        self._number = np.argsort(order)
         self.electrons = Electrons(np.array([shell.kappa for shell in self.subshells]), np.arange(len(self.subshells)))
         self._parentages: dict[Sector, dict[Symmetry, Sparse]] = {}
 

@@ -230,7 +230,8 @@ def gaps_of(theory: Theory, listed: Sequence[Listed], selected: bool) -> tuple[G
     search = search_of(theory.atom, theory.basis)
     origin = _origin(theory, listed, search)
     if not isinstance(theory, Averaged):
-        unnamed = _unreferenced(theory, listed, search, origin, selected) if isinstance(theory, ManyElectrons) else []
+        is_named = isinstance(theory, ManyElectrons) and theory.options.references is not None
+        unnamed = _unreferenced(theory, listed, search, origin, selected) if is_named else []  # type: ignore[arg-type]
         return *(_intruders(theory, listed, search, origin) if theory.space.core else []), *unnamed
     return *_misplaced(theory, listed, search, origin), *_missing(theory, listed, search, origin, selected)
 

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Float
@@ -13,10 +13,8 @@ from .._atom.atom import Atom
 from .._atom.shells import spell
 from .._basis.operators import Operator
 from .._basis.symmetry import Symmetry
-from .._ci.labels import distinct, label_of
 from .._ci.multireference import SymmetryBlock
 from .._ci.one_body import Removals, image
-from .._ci.spin_and_orbit import terms_of
 from .._errors import ConvergenceError
 from .._mbpt.core import Core
 from .._mbpt.effective_hamiltonian import EffectiveHamiltonian
@@ -38,7 +36,6 @@ from .multireference import (
 )
 from .multireference_errors import energy_errors
 from .multireference_poles import poles_of
-from .naming import Name
 from .poles import Poles
 from .references import References
 from .theory import Pair, Polarization, Radial, for_each
@@ -79,6 +76,10 @@ class ManyElectrons(FrozenCore):
     def wave_functions(self) -> WaveFunctions:
         """A file does not hold them, so they are found again."""
         return self._solved(MultireferenceCI(self.core, self.references, self.breit, self.options))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """As in a file, without the wave functions."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     def with_levels(self, levels: Sequence[CorrelatedLevel]) -> Self:
         found = dataclasses.replace(self)
@@ -163,19 +164,7 @@ class ManyElectrons(FrozenCore):
         return max(group[0].l for group in filled if group[0] in self.space.active)
 
     def _poles(self, number: int, rank: int) -> Poles:
-        return poles_of(self, self.references, self.targets, self.wave_functions.levels, number, rank, names_of)
-
-
-def names_of(found: WaveFunctions, levels: Sequence[CorrelatedLevel]) -> tuple[Name, ...]:
-    space, terms = (
-        found.ci.references.space,
-        terms_of(found.hamiltonian.sector, [(x.symmetry, x.internal) for x in levels]),
-    )
-    choices = [
-        [label_of(space, electrons, term, level.symmetry.J, weight) for electrons, term, weight in own]
-        for level, own in zip(levels, terms, strict=True)
-    ]
-    return tuple(Name(label, label) for label in distinct(choices))
+        return poles_of(self, self.references, self.targets, self.wave_functions.levels, number, rank)
 
 
 def theory_of(

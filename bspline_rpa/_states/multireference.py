@@ -29,7 +29,7 @@ from .._ci.multireference import (
     levels_like,
     lowest_levels,
 )
-from .._ci.parentage import Sector
+from .._ci.parentage import Sector, require_sectors
 from .._ci.selection import selected, shifts
 from .._errors import InputError
 from .._io.checkpoint import Checkpoint
@@ -123,6 +123,7 @@ class MultireferenceCI:
         tolerance: float = TOLERANCE,
         polarized: Polarized | None = None,
     ) -> None:
+        require_sectors(references.configurations.below.below.above)  # before the orbitals, which take time
         self.references, self.method, self.tolerance = references, method, tolerance
         self.options, shells = _options(core, references, breit, method, tolerance), references.space.active
         self.valence = ValenceHamiltonian(core, shells, references.occupations, self.options, polarized or {})

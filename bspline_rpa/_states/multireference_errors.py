@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from .._numerics.arrays import Array
+from .frozen import qed_errors
 from .methods import FROZEN
 from .multireference import CorrelatedLevel, Parts, WaveFunctions
 from .poles import SHARE
@@ -25,4 +26,8 @@ def energy_errors(found: WaveFunctions, levels: Sequence[CorrelatedLevel]) -> Fl
         return None
     step, outside = Parts(*(parts - parts[0]).T), 1 - levels[0].parts.weight
     second_order = SHARE * step.core, SHARE * step.dropped, SHARE * step.lost, _REMAINDER * step.remainder
-    return np.linalg.norm([_HIGHER * outside * step.correlation, *second_order], axis=0)
+    valence, sector = found.ci.valence, found.hamiltonian.sector
+    qed = np.concatenate([np.diag(qed_errors(valence.core, one)) for one in valence.orbital_basis.sets])
+    of_each = sector.subshell_occupations[sector.jj] @ qed[valence.internal]
+    qed = np.array([np.average(of_each[sector.of(level.symmetry)], weights=level.internal**2) for level in levels])
+    return np.linalg.norm([_HIGHER * outside * step.correlation, *second_order, qed - qed[0]], axis=0)

@@ -5,7 +5,7 @@ of the level is correlated as fully as the level itself. The solutions of (H −
 the pseudostates (Dalgarno and Lewis, Proc. R. Soc. A 233, 70 (1955); recalled).
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,8 +18,8 @@ from .._mbpt.core import lowest_outside
 from .._numerics.davidson import responses
 from .._numerics.progress import report
 from .frozen import FrozenCore
-from .multireference import CorrelatedLevel, MultireferenceCI, Target, WaveFunctions
-from .naming import Name
+from .multireference import CorrelatedLevel, MultireferenceCI, Target
+from .multireference_names import names_of
 from .poles import Poles, joined
 from .references import References
 from .space import symmetry_name
@@ -28,7 +28,6 @@ _HIGHEST_RANK = 2
 _SHIFTS = np.array([0.0, 0.5, 3.0])  # η, in units of the binding energy
 _TOLERANCE = 3e-3  # of x; the error of a polarizability is the square
 _SOFT = 0.03  # a shell is polarized among the internal orbitals if it gives this much of the largest share
-Namer = Callable[[WaveFunctions, Sequence[CorrelatedLevel]], tuple[Name, ...]]
 
 
 def _polarized(
@@ -73,7 +72,6 @@ def poles_of(
     levels: Sequence[CorrelatedLevel],
     number: int,
     rank: int,
-    names_of: Namer,
 ) -> Poles:
     if rank > _HIGHEST_RANK:
         raise InputError(

@@ -3,12 +3,12 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._atom.shells import LETTERS, Shell
+from .._atom.shells import LETTERS, Shell, in_order
 from .._ci.labels import Label, distinct, label_of, leading_terms
 from .._ci.space import Space
 from .._ci.states import configurations
@@ -51,15 +51,19 @@ def subshell(shell: Shell, electrons: int) -> str:
     return shell.nl + ("" if shell.l == 0 else "-" if shell.kappa > 0 else "+") + f"{electrons}" * (electrons > 1)
 
 
+def jj_label(electrons: Mapping[Shell, int], J: float, weight: float) -> Label:
+    """As GRASP writes it: 2p- has j = 1/2 and 2p+ has j = 3/2."""
+    words = [subshell(shell, electrons[shell]) for shell in in_order(electrons) if electrons[shell]]
+    return Label(" ".join(words), f"J={j_text(J)}", min(float(weight), 1.0))
+
+
 def _jj(space: Space, closed: Sequence[Shell], root: Root) -> list[Label]:
-    """As GRASP writes them: 2p- has j = 1/2 and 2p+ has j = 3/2."""
     counts, configuration = configurations(space, root.symmetry)
-    weights, labels = np.bincount(configuration, root.vector**2, len(counts)), []
-    for i in np.argsort(-weights)[:3]:
-        electrons = {shell: shell.size for shell in closed} | dict(zip(space.active, counts[i].tolist(), strict=True))
-        words = [subshell(s, electrons[s]) for s in sorted(electrons, key=lambda s: (s.n, s.l, s.size)) if electrons[s]]
-        labels.append(Label(" ".join(words), f"J={j_text(root.symmetry.J)}", min(float(weights[i]), 1.0)))
-    return labels
+    weights, full = np.bincount(configuration, root.vector**2, len(counts)), {shell: shell.size for shell in closed}
+    return [
+        jj_label(full | dict(zip(space.active, counts[i].tolist(), strict=True)), root.symmetry.J, weights[i])
+        for i in np.argsort(-weights)[:3]
+    ]
 
 
 def names_of(found: Found) -> tuple[Name, ...]:

@@ -24,9 +24,10 @@ from .._mcdf.low_configurations import ConfigurationSearch, search_of
 from .._numerics.progress import hint
 from .candidates import Candidate, Wanted, chosen_from, distance, groups_of, low_candidates, targets_of, top_of
 from .completeness import warn_of_set
-from .many_electrons import names_of, theory_of
+from .many_electrons import theory_of
 from .methods import AUTO, CI
 from .multireference import CorrelatedLevel, MultireferenceCI, Target, WaveFunctions, core_under
+from .multireference_names import names_of
 from .references import References, low_configurations, named_references, references_of
 from .space import symmetry_name
 from .theory import Solved

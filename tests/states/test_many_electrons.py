@@ -1,6 +1,7 @@
 """The CI of three and more valence electrons, against other routes and against measurement."""
 
 import functools
+import pickle
 
 import measured_survey
 import numpy as np
@@ -68,8 +69,8 @@ def test_each_class_of_excitations_lowers_the_energy():
 
 def test_the_mean_field_of_closed_shells_is_dirac_fock():
     """The core has relaxed from that of Ne8+."""
-    found = br.levels("Ne", 1, br.CI(core="frozen", external=0), **OFF)
-    ground = br.ground_state("Ne", basis=found.basis)
+    found = br.levels("Ne", 1, br.CI(core="frozen", external=0), basis=br.Basis(60, 8, 20.0), **OFF)
+    ground = br.ground_state("Ne")
     assert found.total_energy[0] == pytest.approx(ground.energy, abs=2e-6)
     assert found.orbital_energies == pytest.approx(ground.orbital_energies, rel=1e-5)
 
@@ -201,6 +202,16 @@ def test_a_saved_set_gives_the_same_properties(tmp_path):
     loaded = br.load(tmp_path / "a.h5")
     assert str(loaded) == str(found)
     assert br.hyperfine(loaded[0]).a_mhz == pytest.approx(br.hyperfine(found[0]).a_mhz, rel=1e-6)
+
+
+def test_a_pickled_set_is_the_same():
+    assert str(pickle.loads(pickle.dumps(oxygen()))) == str(oxygen())
+
+
+def test_names_are_those_of_mcdf():
+    """In jj coupling where that is purer, and without the 3s that is internal beside 3d."""
+    assert br.levels("U87+", 3, QUICK).labels == ("2s2 2p 2P1/2", "2s 2p-2 J=1/2", "2s2 2p 2P3/2")
+    assert br.levels("Fe5+", 1, br.CI(core="frozen", external=0), basis=ION, **OFF).labels == ("3d3 4F3/2",)
 
 
 def test_named_references_and_what_they_lack():
