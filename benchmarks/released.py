@@ -20,7 +20,6 @@ SAME_THEORY = (
     'br.photoionization(br.ground_state("He"), [1.0, 2.0])',
     'br.hyperfine("Na", "3s", "df+rpa")',
     'br.hyperfine("Li", "2s", "full")',
-    'br.levels("Fe XIV")',
     'br.transitions(br.levels("O2+", "2s 2p", 5))',
     'br.levels("Na", breit=False, qed=False, recoil=False)',
     'br.levels("K", count=3, correlation=br.Correlation(screening=False))',
@@ -31,6 +30,7 @@ NEW_DEFAULT = (
     'br.levels("K", count=3, breit=False, qed=False, recoil=False)',
     'br.hyperfine("Na", "3s")',
     'br.levels("N3+")',
+    'br.levels("Fe XIV", breit=True, qed=True)',
 )
 
 

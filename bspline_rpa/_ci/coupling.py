@@ -162,11 +162,12 @@ def _recoupled(ions: Product, pairs: Product, orders: tuple[bool, ...], power: i
     largest = round(max(states.first.J.max(), states.second.J.max()) + 0.5)
     j = states.first.J[states.p].astype(int), states.second.J[states.q].astype(int)
     parity, pair = (states.first.odd[states.p], states.second.odd[states.q]), states.J.astype(int)
-    near = np.flatnonzero(abs(J - total.J) < largest)
+    near = np.flatnonzero(abs(J - total.J) < largest)  # the ions that can occur
 
     def parts() -> Iterator[tuple[Places, Any, Places]]:
         for n, parent in enumerate(parents.by_symmetry):
             places, own = pairs.by_second(parent)
+            # One matrix serves all parents of this symmetry. Their places in the ion scheme lie a step apart.
             table, entries = _recoupling(largest, parent.J, total.J)[..., J[near].astype(int)], []
             for swapped in orders:
                 p, q = (states.q, states.p) if swapped else (states.p, states.q)
