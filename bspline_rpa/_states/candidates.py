@@ -84,19 +84,16 @@ def _levels_of(
     return [(energy - min(found)[0], *rest) for energy, *rest in found]  # type: ignore[misc]
 
 
-def _has_s_hole(search: ConfigurationSearch, one: Configuration) -> bool:
-    changes = {group[0]: one.filled.get(group, 0) - search.ground.get(group, 0) for group in search.ground | one.filled}
-    changed = sorted((s.l, n, s.n) for s, n in changes.items() if n)
-    return (
-        [x[:2] for x in changed] == [(0, -1), (1, 1)]
-        and changed[0][2] == changed[1][2] > 2
-        and any(group[0].n == changed[0][2] and group[0].l == 1 for group in search.ground)
-    )
+def has_s_hole(search: ConfigurationSearch, one: Configuration) -> bool:
+    """Whether it is ns npᵏ⁺¹ beside the ground configuration ns² npᵏ, for an n that has a d shell."""
+    n, ground = max(group[0].n for group in search.ground), search.ground
+    s, p = subshells(n, 0), subshells(n, 1)
+    return n > 2 and p in ground and one.filled == ground | {s: 1, p: ground[p] + 1}
 
 
 def _margin(atom: Atom, search: ConfigurationSearch, one: Configuration) -> float:
     own = _BETWEEN * one.uncertainty / math.sqrt(1 + max(atom.charge, 0) / 3) * bool(one.energy)
-    return own + _S_HOLE * one.energy * _has_s_hole(search, one) / math.sqrt(1 + max(atom.charge, 0) / 3)
+    return own + _S_HOLE * one.energy * has_s_hole(search, one) / math.sqrt(1 + max(atom.charge, 0) / 3)
 
 
 def candidates_of(atom: Atom, search: ConfigurationSearch, one: Configuration, count: int) -> list[Candidate]:
@@ -138,7 +135,7 @@ def _may_sink(search: ConfigurationSearch, found: Sequence[Candidate]) -> bool:
     """Whether a configuration with a hole in s is still to come."""
     n = max(group[0].n for group in search.ground)
     is_open = any(group[0][:2] == (n, 1) for group in open_shells(search.ground))
-    return n > 2 and is_open and not any(_has_s_hole(search, one) for one in {x.configuration for x in found})
+    return n > 2 and is_open and not any(has_s_hole(search, one) for one in {x.configuration for x in found})
 
 
 def distance(one: Configuration, other: Configuration) -> int:

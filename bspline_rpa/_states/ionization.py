@@ -13,15 +13,19 @@ from .._mcdf.low_configurations import search_of
 from .candidates import candidates_of, targets_of
 from .methods import CI
 from .multireference import MultireferenceCI, core_under
-from .references import references_of
+from .references import References, references_of
 
 _CLOSE = 2  # the lowest levels of a ground configuration that are correlated, in case that they change places
 
 
-def ionization_energy(atom: Atom, basis: Basis, breit: bool, method: CI) -> float:
+def ionization_energy(atom: Atom, of_levels: References, basis: Basis, breit: bool, method: CI) -> float:
     ends = atom, dataclasses.replace(atom, electrons=atom.electrons - 1)
     searches = [search_of(one, basis) for one in ends]
-    references = references_of(atom, [search.ground for search in searches]).with_correlating(atom)
+    grounds, others = (
+        [search.ground for search in searches],
+        map(of_levels.filling_of, of_levels.rows(of_levels.occupations)),
+    )
+    references = references_of(atom, [*grounds, *others]).of_only(grounds).with_correlating(atom)  # with the same core
     ci, energies = MultireferenceCI(core_under(atom, references, basis, breit), references, breit, method), []
     for one, search in zip(ends, searches, strict=True):
         lowest = sorted(candidates_of(one, search, search.estimate(search.ground), 1))[:_CLOSE]

@@ -21,7 +21,7 @@ from .completeness import Gap, about
 from .grotrian import grotrian
 from .ground import InShells, radii
 from .methods import Method
-from .naming import Name, number_named
+from .naming import Name, fitting, has_term, number_named
 from .result import Result, result, static
 from .theory import Theory
 
@@ -53,7 +53,13 @@ class Levels(InShells):
 
     def _number(self, key: Any) -> int:
         if isinstance(key, str):
-            return number_named(self._names, key)
+            # A term that several configurations have is that of the lowest level, as in the 2P3/2 of F.
+            own = [
+                n
+                for n in fitting(self._names, key)
+                if self._names[n].ls.configuration == self._names[0].ls.configuration
+            ]
+            return own[0] if len(own) == 1 and has_term(key) else number_named(self._names, key)
         return integer("The number of a level", key, -len(self), len(self) - 1) % len(self)
 
     @property

@@ -97,7 +97,9 @@ class ManyElectrons(FrozenCore):
 
     @functools.cached_property
     def ionization_energy(self) -> float:  # type: ignore[override]
-        return ionization_energy(self.atom, self.basis, self.breit, self.options)
+        if self.atom.electrons == 1:
+            return self.model.vacuum - min([self.energies[0], *(energy for energy, _ in self.missed)])
+        return ionization_energy(self.atom, self.references, self.basis, self.breit, self.options)
 
     def _completed(self, found: Self) -> Self:
         vars(found)["energies"] = np.array([level.energy for level in found.wave_functions.levels])

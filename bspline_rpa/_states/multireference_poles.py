@@ -26,10 +26,9 @@ from .frozen import FrozenCore
 from .multireference import CorrelatedLevel, MultireferenceCI, Target, WaveFunctions
 from .multireference_names import names_of
 from .poles import Poles, joined
-from .references import References
+from .references import HIGHEST_L, References
 from .space import symmetry_name
 
-_HIGHEST_RANK = 2
 _SHIFTS = np.array([0.0, 0.5, 3.0])  # η, in units of the binding energy
 _TOLERANCE = 3e-3  # of x; the error of a polarizability is the square
 _SOFT = 0.03  # a shell is polarized among the internal orbitals if it gives this much of the largest share
@@ -43,6 +42,9 @@ def _polarized(
     squares = dict(zip(radial.shells, (radial.at(grid.r) ** 2).sum(1) @ (grid.r**2 * grid.w), strict=True))
     shares = {own[-1]: q * squares[own[-1]] ** 2 for own, q in filled.items() if own[-1] in references.space.active}
     for source in sorted(shares, key=lambda shell: -shares[shell]):
+        if source.l + rank > HIGHEST_L and shares[source] > _SOFT * max(shares.values()):
+            limit = f"use a rank up to {HIGHEST_L - source.l}, or levels by MCDF"
+            raise InputError(f"A field of rank {rank} takes {source.nl} beyond the internal shells of CI: {limit}.")
         for l in range(abs(source.l - rank), source.l + rank + 1, 2):
             if shares[source] > _SOFT * max(shares.values()) and not any(shell.l == l for shell in found):
                 n = lowest_outside(references.space.orbitals, -l - 1).n
@@ -103,11 +105,6 @@ def poles_of(
     number: int,
     rank: int,
 ) -> Poles:
-    if rank > _HIGHEST_RANK:
-        raise InputError(
-            f"A field of rank {rank} magnifies the far tails of the orbitals of this CI: use a rank up to "
-            f"{_HIGHEST_RANK}, or another method."
-        )
     level, (J, odd) = levels[number], levels[number].symmetry
     finals = [Symmetry(final, odd != (rank % 2 == 1)) for final in np.arange(abs(J - rank), J + rank + 1).tolist()]
     below = [one for one in levels[:number] if one.symmetry == level.symmetry]

@@ -22,20 +22,31 @@ from .._mbpt.partial_waves import SCREENED, SECOND_ORDER
 from .._mcdf.box import DISTORTED, resolving, tail
 from .._mcdf.low_configurations import ConfigurationSearch, search_of
 from .._numerics.progress import hint
-from .candidates import Candidate, Wanted, chosen_from, distance, groups_of, low_candidates, targets_of, top_of
+from .candidates import (
+    Candidate,
+    Wanted,
+    chosen_from,
+    distance,
+    groups_of,
+    has_s_hole,
+    low_candidates,
+    targets_of,
+    top_of,
+)
 from .completeness import warn_of_set
 from .many_electrons import theory_of
 from .methods import AUTO, CI
 from .multireference import CorrelatedLevel, MultireferenceCI, Target, WaveFunctions, core_under
 from .multireference_names import names_of
 from .references import References, low_configurations, named_references, references_of
-from .space import symmetry_name
+from .space import is_covered_by_ci, symmetry_name
 from .theory import Solved
 
 _ROUGH = "For a rough answer sooner, use method=br.MCDF() or --method mcdf, or ask for fewer levels."
 _ROUNDS, _SEARCHED = 4, 30  # the latter counts configurations
 _CHEAP = 2e4  # determinants
-_MIXED = 0.2
+_MIXED = 0.2  # the weight from which a configuration needs orbitals of its own
+_LEAST = 0.7  # internal weight
 _UNSOUND = 0.15  # by which the internal weight of a level may fall short of the largest
 
 
@@ -55,13 +66,18 @@ def _found_references(atom: Atom, chosen: Sequence[Candidate], mixed: Sequence[F
     return references_of(atom, fillings + [one for one in mixed if one not in fillings]).with_correlating(atom)
 
 
-def _first_choice(atom: Atom, candidates: Sequence[Candidate], wanted: Wanted) -> list[Candidate]:
-    """A configuration that only may lie among the levels waits for the second round, if it would be costly."""
+def _first_choice(
+    atom: Atom, search: ConfigurationSearch, candidates: Sequence[Candidate], wanted: Wanted
+) -> list[Candidate]:
+    """A configuration that only may lie among the levels waits for the second round, if it would be costly.
+
+    One with a hole in s cannot wait: no other configuration tells how far it sinks.
+    """
     chosen = list(chosen_from(candidates, wanted))
     if cost_of(_found_references(atom, chosen).configurations.excited(2)) <= _CHEAP:
         return chosen
     likely = {one.configuration for own, count in groups_of(candidates, wanted) for one in own[:count]}
-    return [one for one in chosen if one.configuration in likely]
+    return [one for one in chosen if one.configuration in likely or has_s_hole(search, one.configuration)]
 
 
 def _corrected(
@@ -90,7 +106,9 @@ def _lowest(found: WaveFunctions, wanted: Wanted) -> list[CorrelatedLevel]:
 
 def _unsound(levels: Sequence[CorrelatedLevel]) -> list[CorrelatedLevel]:
     weights = [level.internal @ level.internal for level in levels]
-    return [level for level, weight in zip(levels, weights, strict=True) if weight < max(weights) - _UNSOUND]
+    return [
+        level for level, weight in zip(levels, weights, strict=True) if weight < max(max(weights) - _UNSOUND, _LEAST)
+    ]
 
 
 def _mixed(found: WaveFunctions, levels: Sequence[CorrelatedLevel]) -> list[Filling]:
@@ -125,6 +143,8 @@ def _partners(atom: Atom, search: ConfigurationSearch, found: WaveFunctions, lev
 def _checked(atom: Atom, method: CI) -> CI:
     if atom.charge < 0:
         raise InputError(f"The references of the anion {atom.name} have no mean field that binds them: use MCDF.")
+    if not is_covered_by_ci(atom):
+        raise InputError(f"The stated core holds all electrons of {atom.name}, so CI has none: state a smaller one.")
     if method.orbitals or method.core == SCREENED:
         raise InputError("The screened Σ and correlation orbitals serve one valence electron: drop them.")
     return method._with_core(SECOND_ORDER) if method.core == AUTO else method
@@ -146,8 +166,12 @@ def _settled(
     for symmetry, count in wanted if isinstance(wanted, tuple) else ():
         if sum(one.symmetry == symmetry for one in candidates) < count:
             lacking = f"{count} levels {symmetry_name(symmetry)}"
-            raise InputError(f"The references of {atom.name} have not {lacking}: name more.")
-    chosen, ci = list(chosen_from(candidates, wanted)) if named else _first_choice(atom, candidates, wanted), None
+            source = "references" if named else "low configurations"
+            raise InputError(f"The {source} of {atom.name} have not {lacking}: name references that have them.")
+    chosen, ci = (
+        list(chosen_from(candidates, wanted)) if named else _first_choice(atom, search, candidates, wanted),
+        None,
+    )
     mixed = list[Filling]()
     for step in range(_ROUNDS):
         references = named or _found_references(atom, chosen, mixed)
@@ -183,7 +207,8 @@ def many_electrons(
     limit = min([levels[0][:2], *missed])[0] + (search := search_of(atom, basis)).binding
     theory = theory_of(atom, breit, basis is None, missed, limit, targets, found, levels)
     names, weak = names_of(found, levels), {level[1:3] for level in _unsound(levels)}
-    fillings = (found.ci.references.filling_of(level.leading) for level in levels)
+    fillings = [found.ci.references.filling_of(level.leading) for level in levels]
+    weak |= {level[1:3] for level, one in zip(levels, fillings, strict=True) if not found.ci.references.holds(one)}
     if method.references is None and any(map(search.is_last, fillings)):
         warn_of_set(
             f"The search for configurations ends among the highest of these levels of {atom.name}, so it may skip some."
@@ -193,5 +218,5 @@ def many_electrons(
     if tail(theory.grid, (orbitals.orbitals(orbitals.shells) ** 2).sum(1)).max() > DISTORTED:
         warn(f"The box of {theory.basis.radius:g} bohr squeezes the orbitals of {atom.name}: use a larger radius.")
     if shown := ", ".join(str(name.shown) for name, level in zip(names, levels, strict=True) if level[1:3] in weak):
-        warn(f"{shown} of {atom.name}: much of the weight lies outside the references, so name more of them.")
+        warn(f"{shown} of {atom.name}: much of the weight lies outside the references, so it needs more of them.")
     return Solved(theory, names, theory.total_energy, tuple(level.symmetry for level in levels))

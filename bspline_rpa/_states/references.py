@@ -22,6 +22,7 @@ from .._mcdf.space import active_shells
 from .._numerics.arrays import Array
 from .methods import CI
 
+HIGHEST_L = 5
 _FEW = 12  # configurations, which are sooner solved one by one than searched
 
 
@@ -158,8 +159,15 @@ def references_of(atom: Atom, fillings: list[Filling], is_complete: bool = False
     partners = [own for own in _s_partners(varied, fillings) if own in ground and atom.core is None]
     active = {shell for group in (*valence_groups(atom), *varied, *partners) for shell in group}
     core = in_order(shell for group in ground for shell in group if shell not in active)
-    if skipped := [s for s in active if s.n > lowest_outside(core, s.kappa).n and s._replace(n=s.n - 1) not in active]:
-        raise InputError(f"The references of {atom.name} have {spell(skipped)} without the shell below it: add that.")
+    held = {*core, *(shell for one in fillings for group, count in one.items() if count for shell in group)}
+    if skipped := [s for s in active if s.n > s.l + 1 and s._replace(n=s.n - 1) not in held]:
+        raise InputError(
+            f"The references of {atom.name} have {spell(skipped)} without the shell below it: add one that fills that."
+        )
+    if atom.core is not None and (opened := active & set(parse_core(atom.core))):
+        raise InputError(f"The references open {spell(opened)}, which is in the stated core: state a smaller one.")
+    if high := [shell for shell in active if shell.l > HIGHEST_L]:
+        raise InputError(f"The references have {spell(high)}, and an internal shell may have l up to {HIGHEST_L}.")
     if inside := [s for s in active if s._replace(n=s.n + 1) in core]:
         raise InputError(
             f"{spell(inside)} of {atom.name} lies under a closed shell of its l: put that in the references."

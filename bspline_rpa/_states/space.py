@@ -68,7 +68,8 @@ def has_few_valence_electrons(atom: Atom) -> bool:
 
 
 def is_covered_by_ci(atom: Atom) -> bool:
-    return atom.charge >= 0 or has_two_valence_electrons(atom)
+    has_valence = atom.core is None or atom.electrons > capacity(parse_core(atom.core))
+    return (atom.charge >= 0 and has_valence) or has_two_valence_electrons(atom)
 
 
 def _next_empty(filled: Filling, l: int) -> tuple[Shell, ...]:

@@ -135,6 +135,8 @@ def test_the_ionization_energy_follows_the_method():
     """NIST has 77.4135 eV for O3+. That of He is 2.86181 − 2.00011 hartree in Dirac-Fock."""
     assert br.levels("O3+", 1, basis=ION).ionization_energy / br.units.eV == pytest.approx(77.4135, rel=1e-3)
     assert br.levels("He", 1, br.MCDF("1s")).ionization_energy == pytest.approx(0.86170, abs=2e-5)
+    frozen = br.levels("Li", 1, br.CI(core="frozen", external=0), **OFF)
+    assert frozen.ionization_energy == pytest.approx(0.19632, abs=2e-5)
     assert br.levels("H", 1, **OFF).ionization_energy == pytest.approx(0.500007, abs=1e-6)
 
 
@@ -204,6 +206,30 @@ def test_a_saved_set_gives_the_same_properties(tmp_path):
     assert br.hyperfine(loaded[0]).a_mhz == pytest.approx(br.hyperfine(found[0]).a_mhz, rel=1e-6)
 
 
+def test_what_the_default_answered_before_it_still_does():
+    assert br.levels(br.Atom("C2+", core="1s 2s"), 1).labels == ("2s2 1S0",)
+    found = br.levels("O3+", 10, br.CI(core="frozen", external=0), basis=ION, **OFF)
+    assert (found["2P3/2"].number, found["2s2p2 2P3/2"].number) == (1, 9)
+
+
+@pytest.mark.slow
+def test_an_octupole_polarizability_is_near_that_of_mcdf():
+    ours, other = (br.polarizability(br.levels("C+", 2, method)[0], rank=3) for method in (None, br.MCDF()))
+    assert ours == pytest.approx(other, rel=0.1)
+
+
+def test_a_level_of_a_configuration_that_is_not_named_is_told():
+    method = br.CI(["2s2 3s"], core="frozen", l_max=2)
+    assert "2s2p2 2S1/2 of C+: much of the weight" in told(br.levels, "C+", 2, method, **OFF)[1]
+
+
+@pytest.mark.slow
+def test_a_hole_in_s_is_not_skipped_though_its_estimate_is_far_too_high():
+    """3s3p⁶ of Ar+ lies at 108,722 cm⁻¹, and its own mean field has it at 150,000."""
+    found = br.levels("Ar+", 4)
+    assert (found.labels[2][-5:], found.energy[2] / CM) == ("2S1/2", pytest.approx(108_722, rel=0.02))
+
+
 def test_a_pickled_set_is_the_same():
     assert str(pickle.loads(pickle.dumps(oxygen()))) == str(oxygen())
 
@@ -264,7 +290,11 @@ REFUSED = {
     "without the shell below it": lambda: br.levels("O3+", 1, br.CI(["2s2 2p", "2s2 4s"])),
     "no mean field": lambda: br.levels("O-", 1, br.CI()),
     "Only CI resumes": lambda: br.levels("O3+", 1, br.MCDF(), checkpoint="unused"),
-    "use a rank up to 2": lambda: br.polarizability(oxygen()[0], rank=3),
+    "use a rank up to 4": lambda: br.polarizability(oxygen()[0], rank=5),
+    "add one that fills that": lambda: br.levels("C+", 1, br.CI(["2s2 3p"])),
+    "which is in the stated core": lambda: br.levels(br.Atom("C+", core="1s 2s"), 1, br.CI(["2s 2p2"])),
+    "holds all electrons": lambda: br.levels(br.Atom("C2+", core="1s 2s"), 1, br.CI()),
+    "low configurations of O3. have not": lambda: br.levels("O3+", select={"21/2+": 1}, basis=ION),
     "serve one valence electron": lambda: br.levels("O3+", 1, br.CI(core="screened")),
 }
 
