@@ -124,9 +124,9 @@ def low_candidates(
     found = list[Candidate]()
     for _, one in zip(range(_MOST_CONFIGURATIONS), configurations, strict=False):
         top = max(top_of(*group) for group in groups_of(found, wanted))
-        if one.energy - one.uncertainty > top + _S_HOLE * one.energy * _may_sink(search, found):
+        if one.energy - 2 * one.uncertainty > top + _S_HOLE * one.energy * _may_sink(search, found):
             break
-        if one.energy - 2 * _margin(atom, search, one) <= top:
+        if one.energy - 4 * _margin(atom, search, one) <= top:
             found += candidates_of(atom, search, one, total_count(wanted))
     return sorted(found)
 

@@ -21,7 +21,7 @@ from .._mbpt.core import Core, lowest_outside
 from .._mbpt.core_polarization import is_polarizable, response_of
 from .._mbpt.effective_hamiltonian import EffectiveHamiltonian, effective
 from .._mbpt.effective_operator import Parts, effective_elements
-from .._mbpt.fields import MeanField, Orbitals
+from .._mbpt.fields import Density, MeanField, Orbitals
 from .._mbpt.orbital_basis import OrbitalBasis, Span, span_of
 from .._numerics.arrays import Array
 from .._response.of_levels import Rotations, answer
@@ -155,6 +155,10 @@ class FrozenCore(Theory):
         energies = np.r_[np.diag(closed.state.epsilon), energies]
         return Radial(self.space.core + shells, energies, lambda r: np.r_[closed.orbitals_at(r), at(r)])
 
+    def unblocked(self, response: Density) -> Density:
+        """What Pauli leaves of the core's response. One electron is no hindrance to itself, and two hardly are."""
+        return response
+
     def effective_operator(self, span: Span, T: Operator, response: Polarization | None) -> Parts:
         """Among the core's orbitals and these, with a `response` of the core that has its columns."""
         fields, amounts = [], np.zeros((0, 1))
@@ -163,7 +167,8 @@ class FrozenCore(Theory):
             sizes = np.maximum(np.linalg.norm(both, axis=0), 1e-300)
             shapes, weights, _ = np.linalg.svd(both / sizes, full_matrices=False)
             shapes = shapes[:, weights > _SMOOTH * weights[0]]
-            fields = [MeanField(self.grid, response_of(problem, *np.split(x[:, None], 2))) for x in shapes.T]
+            densities = (response_of(problem, *np.split(x[:, None], 2)) for x in shapes.T)
+            fields = [MeanField(self.grid, self.unblocked(density)) for density in densities]
             amounts = shapes.T @ both
         orbital_basis, effective = OrbitalBasis(self.core, (self.core_span, span)), self.effective
         return effective_elements(

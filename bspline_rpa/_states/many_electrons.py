@@ -18,6 +18,7 @@ from .._ci.one_body import Removals, image
 from .._errors import ConvergenceError
 from .._mbpt.core import Core
 from .._mbpt.effective_hamiltonian import EffectiveHamiltonian
+from .._mbpt.fields import Density
 from .._mbpt.orbital_basis import Span
 from .._mcdf.model import Model
 from .._mcdf.solve import functions_at
@@ -153,6 +154,14 @@ class ManyElectrons(FrozenCore):
                 else 0.0
             )
         return np.array(found)
+
+    def unblocked(self, response: Density) -> Density:
+        """The core is not excited into a shell as far as the other electrons fill it. That decides the spin density."""
+        orbitals, values, first = self.wave_functions.ci.valence.orbitals, response.values.copy(), len(self.space.core)
+        for a, (shell, own) in enumerate(zip(orbitals.shells, orbitals.orbitals(orbitals.shells), strict=True)):
+            rows = first + np.flatnonzero(response.kappa[first:] == shell.kappa)
+            values[rows] -= orbitals.shares[a, a] * np.tensordot(values[rows], own, 2)[:, None, None] * own
+        return response._replace(values=values)
 
     def bare(self, pairs: Sequence[Pair], T: Operator) -> Float[Array, " pair"]:
         return self._elements(pairs, self.wave_functions.ci.valence.orbital_basis.matrix(T), T.symmetry.J)

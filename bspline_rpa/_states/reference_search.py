@@ -6,6 +6,7 @@ among them joins the calculation. So do further configurations, where a level ha
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -83,17 +84,23 @@ def _first_choice(
 def _corrected(
     candidates: Sequence[Candidate], chosen: Sequence[Candidate], found: WaveFunctions
 ) -> dict[Candidate, Candidate]:
-    """The candidates that were not chosen, in total energies. Each moves like the nearest that was."""
-    shifts = {}
+    """The candidates that were not chosen, in total energies. Each moves like the nearest that was.
+
+    Where a further round costs little, it moves like the most favourable of the nearest.
+    """
+    shifts = defaultdict(list)
     for one in sorted(chosen):
         row = tuple(found.ci.references.row_of(one.configuration.filled).tolist())
         if one.number < len(own := [x for x in found.levels if (x.leading, x.symmetry) == (row, one.symmetry)]):
-            shifts[one.configuration] = own[one.number].energy - one.energy
-    shifts = shifts or {chosen[0].configuration: found.levels[0].energy - chosen[0].energy}
+            shifts[one.configuration].append(own[one.number].energy - one.energy)
+    known = shifts or {chosen[0].configuration: [found.levels[0].energy - chosen[0].energy]}
+    is_cheap = cost_of(found.hamiltonian.sector.configurations) <= _CHEAP
 
     def moved(one: Candidate) -> Candidate:
-        nearest = min(shifts, key=lambda other: (distance(one.configuration, other), -other.energy))
-        return one._replace(energy=one.energy + shifts[nearest])
+        away = {other: distance(one.configuration, other) for other in known}
+        nearest = sorted((other for other in known if away[other] == min(away.values())), key=lambda x: -x.energy)
+        shift = min(min(known[other]) for other in nearest) if is_cheap else known[nearest[0]][-1]
+        return one._replace(energy=one.energy + shift)
 
     return {one: moved(one) for one in candidates if one not in chosen}
 

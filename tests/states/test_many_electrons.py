@@ -230,6 +230,18 @@ def test_a_hole_in_s_is_not_skipped_though_its_estimate_is_far_too_high():
     assert (found.labels[2][-5:], found.energy[2] / CM) == ("2S1/2", pytest.approx(108_722, rel=0.02))
 
 
+@pytest.mark.slow
+def test_the_spin_density_of_nitrogen_needs_pauli_in_the_response_of_the_core():
+    """A of ¹⁴N is 10.45 MHz (recalled), what is left of the polarization of 1s and 2s. With 1s → 2s it is −17."""
+    found = br.hyperfine(br.levels("N", 1)[0], spin=1, moment=0.40376, quadrupole_barn=0)
+    assert found.a_mhz == pytest.approx(10.45, abs=5)
+
+
+@pytest.mark.slow
+def test_a_configuration_that_the_first_estimate_puts_too_high_joins_in_the_second_round():
+    assert br.levels("Ge+").labels[8:] == ("4s2 5p 2P1/2", "4s2 5p 2P3/2")
+
+
 def test_a_pickled_set_is_the_same():
     assert str(pickle.loads(pickle.dumps(oxygen()))) == str(oxygen())
 
