@@ -167,10 +167,8 @@ class SymmetryBlock:
 
     def __init__(self, whole: MultireferenceHamiltonian, symmetry: Symmetry) -> None:
         self.whole, self.symmetry, H = whole, symmetry, whole.H
-        self.singles, self.doubles = (
-            Product(whole.ones, H.outer, symmetry),
-            Product(H.outer_pairs, whole.twos, symmetry),
-        )
+        self.singles = Product(whole.ones, H.outer, symmetry)
+        self.doubles = Product(H.outer_pairs, whole.twos, symmetry)
         self.ions, self.internal = Product(whole.ions, H.outer, symmetry), len(whole.sector.of(symmetry))
         self.size = self.internal + self.singles.size + self.doubles.size
 

@@ -133,11 +133,9 @@ class SecondOrder:
             return np.zeros((len(self.W),) * 2), 0.0 * self.g
         (_, valence, virtual, *_), orbitals, ladder = self.orbitals, self.orbitals, self._ladders[0]
         report("second order: the core's answer to the valence electrons")
-        n, ones, start = (
-            _each(valence, orbitals.n),
-            np.ones(len(self.W)),
-            (self.bound, self.bound[self.c], _each(valence)),
-        )
+        n = _each(valence, orbitals.n)
+        ones = np.ones(len(self.W))
+        start = (self.bound, self.bound[self.c], _each(valence))
         omega = np.r_[n, np.full(len(self.C), 0.5)], np.ones(len(self.C))
         g = self.integrals.tensor(valence, virtual, self.every, self.c)
         t = _weighted(_amplitudes(g.T, (*start, _each(virtual)), self._least), ones, 1 - _each(virtual, orbitals.n)).T

@@ -25,6 +25,11 @@ def leg_of_sets(sets: Sequence[Orbitals]) -> Leg:
     return tuple(one.kappa for one in sets for _ in range(len(one)))
 
 
+def _numbered(sets: Sequence[Orbitals]) -> list[tuple[Orbitals, Array]]:
+    ends = itertools.accumulate(map(len, sets))
+    return [(one, np.arange(end - len(one), end)) for one, end in zip(sets, ends, strict=True)]
+
+
 @functools.cache
 def _angular(a: int, b: int, largest: int) -> Float[Array, "r s J k"]:
     """For these j + ½ of the bra, and all up to the largest of the ket."""
@@ -79,11 +84,7 @@ class PairIntegrals:
     def tensor(self, a: Sequence[Orbitals], b: Sequence[Orbitals], first: Array, second: Array) -> Tensor:
         legs = leg_of_sets(a), leg_of_sets(b), tuple(self.kappa[first].tolist()), tuple(self.kappa[second].tolist())
         found, rows = Tensor.of(legs, lambda *_: None), coupled(*legs[:2])
-        places = (
-            zip(sets, np.split(np.arange(len(leg)), np.cumsum(list(map(len, sets)))), strict=False)
-            for sets, leg in ((a, legs[0]), (b, legs[1]))
-        )
-        for (x, p), (y, q) in itertools.product(*places):
+        for (x, p), (y, q) in itertools.product(_numbered(a), _numbered(b)):
             if a is b and p[0] > q[0]:
                 continue
             for pair, g in self.blocks(x, y, first, second):

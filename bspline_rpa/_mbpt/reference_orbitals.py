@@ -104,10 +104,8 @@ class ReferenceOrbitals:
             for shell, row in zip(own, lowest_states(F, len(own)), strict=True):
                 self._keep(shell, row, F)
         for a, (shell, V) in enumerate(zip(self.shells, of_shells, strict=True)):
-            F, inner = (
-                self.one_electron(shell.kappa) + V,
-                self.of_kappa(shell.kappa, self.core.shells + self.shells[:a]),
-            )
+            F, earlier = self.one_electron(shell.kappa) + V, self.core.shells + self.shells[:a]
+            inner = self.of_kappa(shell.kappa, earlier)
             self._keep(shell, outside(F, inner, 1, min(np.diag(F).min(), 0.0))[0], F)
 
     def _keep(self, shell: Shell, row: Array, F: Array) -> None:
@@ -129,29 +127,27 @@ class ReferenceOrbitals:
             )
             direct += (0.3 if step else 0.6) * (spherical_field(self.core, seen @ self._charges()) - direct)
 
+    def _potentials(self) -> list[Float[Array, "state state"]]:
+        """With exchange: for each κ of the core that relaxes, and then for each valence shell."""
+        field, states = self.mean_field(), {kappa: positive(self.core, kappa) for kappa in self._kappas}
+        V = {kappa: field(own, own) / np.sqrt(2 * abs(kappa)) for kappa, own in states.items()}
+        of_shells = [V[shell.kappa] @ np.r_[1, shares] for shell, shares in zip(self.shells, self.shares, strict=True)]
+        return [V[kappa] @ np.r_[1, self.n] for kappa in self._relaxing] + of_shells
+
     def _converge(self, tolerance: float) -> None:
-        diis, used = Diis(8), None
+        """The error is what the change of the potentials does to the orbitals. It grows with the ion's charge."""
+        diis, used, count = Diis(8), self._potentials(), len(self._relaxing)
+        tolerance *= max(self.core.atom.charge - self.n @ [shell.size for shell in self.shells] + 2, 1)
         for _ in range(_MOST_STEPS):
-            field = self.mean_field()
-            V = {k: field(own := positive(self.core, k), own) / np.sqrt(2 * abs(k)) for k in self._kappas}
-            new = [V[kappa] @ np.r_[1, self.n] for kappa in self._relaxing]
-            new += [V[shell.kappa] @ np.r_[1, shares] for shell, shares in zip(self.shells, self.shares, strict=True)]
-            if used is not None:
-                held = [self.of_kappa(k, self.core.shells) for k in self._relaxing] + [
-                    self.rows[s] for s in self.shells
-                ]
-                errors = np.concatenate([(rows @ (x - y)).ravel() for rows, x, y in zip(held, new, used, strict=True)])
-                if abs(errors).max() < tolerance * max(
-                    self.core.atom.charge - self.n @ [s.size for s in self.shells] + 2, 1
-                ):
-                    return
-                parts = np.split(
-                    diis(np.concatenate([(x + y).ravel() / 2 for x, y in zip(new, used, strict=True)]), errors),
-                    np.cumsum([x.size for x in new]),
-                )
-                new = [part.reshape(x.shape) for part, x in zip(parts, new, strict=False)]
-            used = new
-            self._solve(dict(zip(self._relaxing, new, strict=False)), new[len(self._relaxing) :])
+            self._solve(dict(zip(self._relaxing, used, strict=False)), used[count:])
+            closed = [self.of_kappa(kappa, self.core.shells) for kappa in self._relaxing]
+            rows, both = closed + [self.rows[s] for s in self.shells], list(zip(self._potentials(), used, strict=True))
+            errors = np.concatenate([(own @ (new - old)).ravel() for own, (new, old) in zip(rows, both, strict=True)])
+            if abs(errors).max() < tolerance:
+                return
+            mixed = diis(np.concatenate([(new + old).ravel() / 2 for new, old in both]), errors)
+            parts = np.split(mixed, np.cumsum([V.size for V in used]))
+            used = [part.reshape(V.shape) for part, V in zip(parts, used, strict=False)]
         raise ConvergenceError("The orbitals of the references did not converge: name other references.")
 
     def fock(self, kappas: Sequence[int], leaving: Shell | None = None) -> Matrices:
@@ -160,11 +156,10 @@ class ReferenceOrbitals:
         field, direct, found = self.mean_field(), spherical_field(self.core, np.r_[1, n] @ self._charges()), {}
         for kappa in kappas:
             states = positive(self.core, kappa)
-            V = (
-                field(states, states) @ np.r_[1, n] / np.sqrt(2 * abs(kappa))
-                if states.l <= _EXCHANGE
-                else in_potential(states, direct)
-            )
+            if states.l <= _EXCHANGE:
+                V = field(states, states) @ np.r_[1, n] / np.sqrt(2 * abs(kappa))
+            else:
+                V = in_potential(states, direct)
             found[kappa] = self.one_electron(kappa) + V
         return found
 

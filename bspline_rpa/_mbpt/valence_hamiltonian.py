@@ -71,10 +71,8 @@ class ValenceHamiltonian:
             core, held, occupations[:, occupations.any(0)], sigma.one if sigma else None, options.tolerance
         )
         report("natural orbitals")
-        empty, holes = (
-            [shell for shell in shells if shell not in held],
-            self._outer if options.holes is None else options.holes,
-        )
+        empty = [shell for shell in shells if shell not in held]
+        holes = self._outer if options.holes is None else options.holes
         self.span, ensemble = empty_orbitals(
             self.orbitals, empty, polarized, holes, options.l_max, options.external > 0
         )
@@ -85,10 +83,8 @@ class ValenceHamiltonian:
         remainder, (sigma1, sigma2) = second.remainder(), second.sigma()
         if options.all_orders and sigma:
             fit = between_spans(self.span, options.all_orders.fits)
-            sigma1, sigma2 = (
-                between_spans(self.span, self.span, sigma.one).matrix,
-                sigma.two.on_bra(fit, fit).on_ket(fit, fit),
-            )
+            sigma1 = between_spans(self.span, self.span, sigma.one).matrix
+            sigma2 = sigma.two.on_bra(fit, fit).on_ket(fit, fit)
         fields, self.relaxation = self.orbitals.relaxation(ensemble.valence)
         F = between_spans(
             self.span, self.span, {kappa: np.diag(positive(core, kappa).energies) for kappa in self.span}

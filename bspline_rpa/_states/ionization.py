@@ -21,10 +21,8 @@ _CLOSE = 2  # the lowest levels of a ground configuration that are correlated, i
 def ionization_energy(atom: Atom, of_levels: References, basis: Basis, breit: bool, method: CI) -> float:
     ends = atom, dataclasses.replace(atom, electrons=atom.electrons - 1)
     searches = [search_of(one, basis) for one in ends]
-    grounds, others = (
-        [search.ground for search in searches],
-        map(of_levels.filling_of, of_levels.rows(of_levels.occupations)),
-    )
+    grounds = [search.ground for search in searches]
+    others = map(of_levels.filling_of, of_levels.rows(of_levels.occupations))
     references = references_of(atom, [*grounds, *others]).of_only(grounds).with_correlating(atom)  # with the same core
     ci, energies = MultireferenceCI(core_under(atom, references, basis, breit), references, breit, method), []
     for one, search in zip(ends, searches, strict=True):

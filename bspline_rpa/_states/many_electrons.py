@@ -194,18 +194,9 @@ def theory_of(
     coefficients = np.array([row @ core.spectrum(kappa).coefficients[: len(row)] for kappa, row in own])
     epsilon = np.r_[[valence.orbitals.energies[shell] for shell in core.shells], valence.energies[valence.internal]]
     energies, weights = np.array([(level.energy, level.internal @ level.internal) for level in levels]).T
-    common = (
-        atom,
-        ci.references.space,
-        core.basis,
-        breit,
-        automatic,
-        missed,
-        limit,
-        ci.method,
-        energy_errors(found, levels),
-    )
+    common = atom, ci.references.space, core.basis, breit, automatic, missed, limit, ci.method
     kept = tuple(level[1:3] for level in levels)
-    theory = ManyElectrons(*common, ci.references, targets, kept, energies, weights, coefficients, epsilon, core.model)
+    fields = ci.references, targets, kept, energies, weights, coefficients, epsilon, core.model
+    theory = ManyElectrons(*common, energy_errors(found, levels), *fields)
     vars(theory).update(core=core, wave_functions=found._replace(levels=levels))
     return theory

@@ -193,12 +193,10 @@ class MultireferenceCI:
     def _levels(
         self, block: SymmetryBlock, contraction: Contraction, start: Array, energies: Array, vectors: Array
     ) -> list[CorrelatedLevel]:
-        sector, symmetry, internal, main = (
-            block.whole.sector,
-            block.symmetry,
-            vectors[: block.internal],
-            contraction.main,
-        )
+        sector = block.whole.sector
+        symmetry = block.symmetry
+        internal = vectors[: block.internal]
+        main = contraction.main
         owner, N = sector.configuration[own := sector.of(symmetry)], int(main.occupations[0].sum())
         references = internal * sector.configurations.within(main)[owner, None]
         references /= np.sqrt(weights := (references**2).sum(0))

@@ -175,10 +175,8 @@ def _settled(
             lacking = f"{count} levels {symmetry_name(symmetry)}"
             source = "references" if named else "low configurations"
             raise InputError(f"The {source} of {atom.name} have not {lacking}: name references that have them.")
-    chosen, ci = (
-        list(chosen_from(candidates, wanted)) if named else _first_choice(atom, search, candidates, wanted),
-        None,
-    )
+    chosen = list(chosen_from(candidates, wanted)) if named else _first_choice(atom, search, candidates, wanted)
+    ci = None
     mixed = list[Filling]()
     for step in range(_ROUNDS):
         references = named or _found_references(atom, chosen, mixed)

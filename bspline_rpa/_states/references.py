@@ -105,10 +105,8 @@ class References(NamedTuple):
         That is a d of its own size for s²pⁿ from n = 3 on, and the p of an s² outside an open d shell.
         """
         held = {shell: q for shell, q in zip(self.space.active, self.occupations.max(0), strict=True) if q}
-        outer, opened = (
-            max(held, key=lambda shell: (shell.n, shell.l)),
-            open_shells(filling(atom._element, atom.electrons)),
-        )
+        outer = max(held, key=lambda shell: (shell.n, shell.l))
+        opened = open_shells(filling(atom._element, atom.electrons))
         highest = max(shell.l for shell, q in zip(self.space.active, self.occupations[0], strict=True) if q)
         if highest == 2 and outer.l == 0 and held[outer] == 2:
             return self.with_shells(subshells(outer.n, 1))
@@ -122,10 +120,8 @@ def valence_groups(atom: Atom) -> list[tuple[Shell, ...]]:
     filled = filling(atom._element, atom.electrons)
     if atom.core is not None:
         return [group for group in filled if not set(group) <= set(parse_core(atom.core))]
-    n, opened = (
-        max(group[0].n for group in filled),
-        [group for group, count in filled.items() if count < capacity(group)],
-    )
+    n = max(group[0].n for group in filled)
+    opened = [group for group, count in filled.items() if count < capacity(group)]
     outer = [group for group in filled if group[0].n == n]
     if deep := [group for group in outer if group[0].l >= 2]:
         return opened or deep[-1:]

@@ -164,7 +164,7 @@ REFUSED = {
     "drop count": lambda: br.levels("O2+", count=3, select={"0+": 1}),
     'open shell 2p\\^2.*active="2s 2p"': lambda: br.levels("O2+", "2s"),
     "names its own shells": lambda: br.levels("Na", active="3s", method=br.MCDF("3s 3p")),
-    "one or two electrons.*MCDF": lambda: br.levels("P", correlation=br.Correlation()),
+    "one or two electrons.*CI": lambda: br.levels("P", correlation=br.Correlation()),
     "not bound": lambda: br.levels("He-", "2s", basis=br.Basis(40, 6, 30.0)),
     "ground level of the MCRRPA": lambda: br.excitations(br.levels("Li", "2s")),
     "ground level of the MCRRPA, not": lambda: br.photoionization(br.levels("Li", "2s")[0], 1.0),

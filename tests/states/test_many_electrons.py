@@ -75,6 +75,7 @@ def test_the_mean_field_of_closed_shells_is_dirac_fock():
     assert found.orbital_energies == pytest.approx(ground.orbital_energies, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_sigma_gives_what_the_same_shell_gives_in_the_ci():
     """1s of C+ in second order, and among the valence electrons. It moves ⁴P by 0.2%."""
     options = {"select": {"1/2-": 1, "1/2+": 1}, "basis": br.Basis(34, 6, 20.0), **OFF}
@@ -100,6 +101,7 @@ def test_configurations_that_are_dropped_come_back_in_second_order(monkeypatch):
     assert 1e-6 < abs(br.levels("O2+", 1, method, basis=ION, **OFF).total_energy[0] - whole) < 6e-3
 
 
+@pytest.mark.slow
 def test_a_device_gives_the_same_levels():
     on_host, on_device = (br.levels("O3+", 1, QUICK, basis=ION, device=device, **OFF) for device in (None, "cpu"))
     assert on_device.total_energy == pytest.approx(on_host.total_energy, abs=1e-7)
@@ -131,6 +133,7 @@ def test_what_does_not_fit_is_refused_before_the_work():
         br.levels("O+", 5, br.CI(core="frozen"), basis=ION, **OFF)
 
 
+@pytest.mark.slow
 def test_the_ionization_energy_follows_the_method():
     """NIST has 77.4135 eV for O3+. That of He is 2.86181 − 2.00011 hartree in Dirac-Fock."""
     assert br.levels("O3+", 1, basis=ION).ionization_energy / br.units.eV == pytest.approx(77.4135, rel=1e-3)
@@ -140,6 +143,7 @@ def test_the_ionization_energy_follows_the_method():
     assert br.levels("H", 1, **OFF).ionization_energy == pytest.approx(0.500007, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_polarizability_is_that_of_the_full_ci_of_two_electrons():
     method = br.CI(core="frozen", l_max=3, extrapolate=False)
     full = br.levels("C2+", 1, method, basis=ION, **OFF)
@@ -148,6 +152,7 @@ def test_a_polarizability_is_that_of_the_full_ci_of_two_electrons():
     assert br.polarizability(ours[0], omega) == pytest.approx(br.polarizability(full[0], omega), rel=5e-3)
 
 
+@pytest.mark.slow
 def test_the_poles_of_a_polarizability_are_the_levels_and_hold_their_strengths():
     found, lines = oxygen(), br.transitions(oxygen(), 1)
     poles = found._theory.poles(0, 1)
@@ -218,6 +223,7 @@ def test_an_octupole_polarizability_is_near_that_of_mcdf():
     assert ours == pytest.approx(other, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_level_of_a_configuration_that_is_not_named_is_told():
     method = br.CI(["2s2 3s"], core="frozen", l_max=2)
     assert "2s2p2 2S1/2 of C+: much of the weight" in told(br.levels, "C+", 2, method, **OFF)[1]

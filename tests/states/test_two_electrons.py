@@ -258,9 +258,9 @@ def test_tensor_polarizability_of_one_electron():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: br.levels("N", correlation=br.Correlation()), "one or two electrons.*MCDF"),
-        (lambda: br.levels("C", correlation=br.Correlation()), "one or two electrons.*MCDF"),
-        (lambda: br.levels("Ne", correlation=br.Correlation()), "one or two electrons.*MCDF"),
+        (lambda: br.levels("N", correlation=br.Correlation()), "one or two electrons.*CI"),
+        (lambda: br.levels("C", correlation=br.Correlation()), "one or two electrons.*CI"),
+        (lambda: br.levels("Ne", correlation=br.Correlation()), "one or two electrons.*CI"),
         (lambda: br.levels("Be", correlation=br.Correlation(orbitals=1)), "drop orbitals"),
         (lambda: br.levels("Be", correlation=True), "must be None or a Correlation"),
         (lambda: br.polarizability(beryllium()[0], 0.5), "ionizes"),

@@ -209,7 +209,7 @@ PYTHON = {
         1,
         with_keywords(br.levels, "Li", 1, method=br.CI(core="all-order")),
     ),
-    'use method=br.CI(core="frozen")': with_keywords(iron, method=br.CI()),
+    'use method=br.CI(core="frozen")': with_keywords(iron, method=br.CI("3d")),
     "The screened Σ serves": with_keywords(br.levels, "He", 1, method=br.CI(core="screened")),
     "has more, or none": (
         lambda: br.levels("O2+", correlation=br.Correlation()),
@@ -236,8 +236,8 @@ PYTHON = {
         ),
     ),
     "Two equal dipole photons": with_each_quoted(lambda kind: br.two_photon_lines(helium(), kind, 1), "E1"),
-    "share their orbitals here": with_keywords(br.levels, "Ne", 5),
-    'use method=br.MCDF(active="{}")': gains("4s", "Al", count=8),
+    "share their orbitals here": with_keywords(br.levels, "Ne", 5, method=br.MCDF()),
+    'use method=br.MCDF(active="{}")': gains("4s", "Al", count=8, method=br.MCDF()),
     "which the active space lacks": with_keywords(br.levels, "O2+", method=br.MCDF("2s")),
     "energies must map": (
         lambda: br.transitions(oxygen(), energies=3),
@@ -426,7 +426,6 @@ def test_on_the_command_line(key, run):
         "hyperfine Li 2s --relaxed",
         "isotope-shifts H --count 1 --nucleus point --isotopes 1 2",
         pytest.param("levels W8+ --method mcdf", marks=pytest.mark.slow),
-        pytest.param("levels Fe7+ --references 3d", marks=pytest.mark.slow),
         pytest.param("hyperfine Fe7+ 4f5/2 --level full", marks=pytest.mark.slow),
         pytest.param("polarizability N5+ --breakdown --method mcdf", marks=pytest.mark.slow),
     ],
