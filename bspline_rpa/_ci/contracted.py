@@ -11,7 +11,7 @@ from .._basis.symmetry import Symmetry
 from .._basis.wigner import sign, spectator, triangle
 from .._numerics.arrays import Array
 from .._numerics.blocks import Blocks
-from .coupling import Momenta, Product, on_first
+from .coupling import Momenta, Product, on_first, on_second
 from .parentage import Sector
 
 
@@ -40,7 +40,9 @@ class States(Momenta):
         super().__init__(J, odd.astype(bool))
 
     def projected(self, layout: Product) -> Blocks:
-        """From amplitudes [CSF, second] to those of these states."""
+        """From amplitudes [CSF, second] or [first, CSF] to those of these states."""
+        if layout.second is self.sector:
+            return on_second(Product(layout.first, self, layout.total), layout, lambda one: self.vectors[one].T)
         return on_first(Product(self, layout.second, layout.total), layout, lambda one: self.vectors[one].T)
 
     @functools.cached_property

@@ -16,7 +16,7 @@ from .._basis.symmetry import Symmetry
 from .._numerics.arrays import Array
 from .configurations import Configurations
 from .contracted import States
-from .coupling import Momenta, Product, on_first, on_second
+from .coupling import Momenta, Product, on_first
 from .internal import InternalHamiltonian
 from .multireference import Reference
 from .parentage import Sector, require_sectors
@@ -141,5 +141,5 @@ def _lost(
 
     old, new = (Product(H.inner_pairs, parents, total) for parents in (P.sector, P))
     projected = Q.projected(Product(Q.sector, H.outer, total)) @ singles
-    kept = energy(projected, new, on_second(new, old, lambda one: P.vectors[one].T) @ pairs)
+    kept = energy(projected, new, P.projected(old) @ pairs)
     return (energy(singles, old, pairs) - kept) / np.maximum(kept, 1e-12)

@@ -190,8 +190,9 @@ class SymmetryBlock:
         H, sector, ones, twos = whole.H, whole.sector, whole.ones, whole.twos
         onto_ones, singles = ones.projected(Product(ones.sector, H.outer, total)), whole.external_matrix(ones, total)
         to_singles, scattered = H.source(sector, ones.sector, total)
-        new, old = (Product(H.inner_pairs, one, total) for one in (twos, twos.sector))
-        pairs = chain(on_second(new, old, lambda one: twos.vectors[one].T), H.pair_removal(sector, twos.sector, total))
+        pairs = chain(
+            twos.projected(Product(H.inner_pairs, twos.sector, total)), H.pair_removal(sector, twos.sector, total)
+        )
         return Terms(
             H.matrix(sector, total),
             chain(onto_ones, to_singles),
