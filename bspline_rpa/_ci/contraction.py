@@ -41,9 +41,7 @@ class Contraction(NamedTuple):
 def _main(sector: Sector, levels: Sequence[Reference]) -> Configurations:
     """By their largest weight in a level, for as long as the parents have few enough determinants."""
     every = sector.configurations
-    weights = np.max(
-        [np.bincount(sector.configuration[sector.of(x.symmetry)], x.vector**2, len(every)) for x in levels], 0
-    )
+    weights = np.max([sector.weights(x.symmetry, x.vector) for x in levels], 0)
     order = np.argsort(-weights)[: (weights > _MAIN).sum()]
     count = int((weights > 0.1).sum()) or 1
     while count < len(order):

@@ -11,9 +11,11 @@ from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse
+from jaxtyping import Float
 
 from .._basis.symmetry import Symmetry
 from .._basis.wigner import sign
+from .._numerics.arrays import Array
 from .._numerics.memory import require
 from .configurations import Configurations
 from .coupling import Electrons, Momenta, Product
@@ -48,6 +50,9 @@ class Sector(Momenta):
     @functools.cached_property
     def below(self) -> "Sector":
         return Sector(self.configurations.below)
+
+    def weights(self, symmetry: Symmetry, c: Float[Array, " CSF"]) -> Float[Array, " configuration"]:
+        return np.bincount(self.configuration[self.of(symmetry)], c**2, len(self.configurations))
 
     def parentage(self, parents: "Sector", symmetry: Symmetry) -> Sparse:
         """β for the CSFs X of one symmetry, with its rows in the layout of a `Product`."""

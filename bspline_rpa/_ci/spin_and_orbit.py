@@ -39,7 +39,7 @@ def terms_of(sector: Sector, levels: Sequence[tuple[Symmetry, Array]]) -> list[l
     """For each level, the terms of its main configurations with their weights, largest first."""
     every, found = sector.configurations, [list[tuple[Electrons, Term, float]]() for _ in levels]
     numbers = np.unique([number_of(shell) for shell in sector.subshells])
-    weights = np.array([np.bincount(sector.configuration[sector.of(one)], c**2, len(every)) for one, c in levels])
+    weights = np.array([sector.weights(one, c) for one, c in levels])
     shown = (weights > _SHOWN) | (weights == weights.max(1, keepdims=True))
     for n in np.flatnonzero(shown.any(0)):
         members: list[int] = np.flatnonzero(shown[:, n]).tolist()

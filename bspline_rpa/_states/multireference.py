@@ -212,7 +212,7 @@ class MultireferenceCI:
             zip(energies, correlation, weights, sigma, remainder, dropped, lost, higher, strict=True)
         ):
             leading = tuple(
-                sector.configurations.occupations[np.bincount(owner, internal[:, n] ** 2).argmax()].tolist()
+                sector.configurations.occupations[sector.weights(symmetry, internal[:, n]).argmax()].tolist()
             )
             total = self._origins[sector] + energies[n] + lost[n] + higher[n]
             found.append(CorrelatedLevel(total, symmetry, n, Parts(*parts), leading, internal[:, n], vectors[:, n]))

@@ -122,7 +122,7 @@ def _mixed(found: WaveFunctions, levels: Sequence[CorrelatedLevel]) -> list[Fill
     """The configurations that have a large share in some level, though no orbital was made for them."""
     sector, references = found.hamiltonian.sector, found.ci.references
     every, is_filled = sector.configurations, references.rows(references.occupations).any(0)
-    weights = [np.bincount(sector.configuration[sector.of(x.symmetry)], x.internal**2, len(every)) for x in levels]
+    weights = [sector.weights(x.symmetry, x.internal) for x in levels]
     rows = every.occupations[(np.max(weights, 0) > _MIXED) & every.occupations[:, ~is_filled].any(1)]
     return [references.filling_of(row) for row in rows]
 
