@@ -37,7 +37,7 @@ class Shell(NamedTuple):
         return f"{self.nl}{self.size - 1}/2"
 
 
-def channel_name(hole: Shell, kappa: int) -> str:
+def channel_name(hole: object, kappa: int) -> str:
     return f"{hole} -> {str(Shell(0, int(kappa)))[1:]}"
 
 

@@ -61,8 +61,10 @@ def _cut(weights: Array, most: int) -> float:
     return math.sqrt(near[widest] * near[widest + 1])
 
 
-def _natural(H: InternalHamiltonian, sector: Sector, columns: Columns, most: int, like: States | None) -> States:
-    """In combinations that diagonalize H."""
+def natural_states(
+    H: InternalHamiltonian, sector: Sector, columns: Columns, most: int, like: States | None = None
+) -> States:
+    """The leading eigenvectors of the density of these columns, in combinations that diagonalize H."""
     natural: dict[Symmetry, tuple[Array, Array]] = {}
     for symmetry, parts in columns.items():
         rows = np.hstack(parts) / math.sqrt(2 * symmetry.J + 1)
@@ -120,8 +122,8 @@ def contracted(
         _add(ones, first, layout, singles)
         _add(ones, first, Product(first, H.inner, total), sector.parentage(first, total) @ vectors * _PAIR_ENERGY**0.5)
         _add(twos, second, Product(H.inner_pairs, second, total), pairs * _PAIR_ENERGY**0.5)
-    Q = _natural(H, first, ones, _MOST_ONES, like.ones if like else None)
-    P = _natural(H, second, twos, _MOST_TWOS, like.twos if like else None)
+    Q = natural_states(H, first, ones, _MOST_ONES, like.ones if like else None)
+    P = natural_states(H, second, twos, _MOST_TWOS, like.twos if like else None)
     return Contraction(main, Q, P, {total: _lost(H, Q, P, total, *own, gaps) for total, own in amplitudes.items()})
 
 

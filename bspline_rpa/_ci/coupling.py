@@ -142,7 +142,7 @@ class Channels(Momenta):
 
 
 @functools.cache
-def _recoupling(largest: int, parent: float, total: float) -> Float[Array, "p q pair ion"]:
+def recoupling(largest: int, parent: float, total: float) -> Float[Array, "p q pair ion"]:
     """By j_p − ½, j_q − ½, J″ and ⌊J′⌋."""
     j, pair = np.arange(largest) + 0.5, np.arange(2 * largest)[:, None]
     p, q, ion = j[:, None, None, None], j[:, None, None], np.arange((total + 0.5) % 1, total + largest)
@@ -168,7 +168,7 @@ def _recoupled(ions: Product, pairs: Product, orders: tuple[bool, ...], power: i
         for n, parent in enumerate(parents.by_symmetry):
             places, own = pairs.by_second(parent)
             # One matrix serves all parents of this symmetry. Their places in the ion scheme lie a step apart.
-            table, entries = _recoupling(largest, parent.J, total.J)[..., J[near].astype(int)], []
+            table, entries = recoupling(largest, parent.J, total.J)[..., J[near].astype(int)], []
             for swapped in orders:
                 p, q = (states.q, states.p) if swapped else (states.p, states.q)
                 values = table[j[swapped][own], j[not swapped][own], pair[own]] * states.norm[own, None] ** power

@@ -64,8 +64,8 @@ class Averages:
         return reached, strengths[old, new][kept], np.maximum(self.energy(reached) - self.energy(q), _SMALLEST_GAP)
 
 
-def selected(H: InternalHamiltonian, references: Configurations) -> Configurations:
-    if cost_of(every := references.excited(2)) <= _MOST_DETERMINANTS:
+def selected(H: InternalHamiltonian, references: Configurations, most: float = _MOST_DETERMINANTS) -> Configurations:
+    if cost_of(every := references.excited(2)) <= most:
         return every
     averages, weights = Averages(H, references), dict[tuple[int, ...], float]()
     for row in references.occupations:
@@ -80,9 +80,7 @@ def selected(H: InternalHamiltonian, references: Configurations) -> Configuratio
         ]
     )
     order = np.argsort(-gains / [cost_of(every[n]) for n in range(len(every))], kind="stable")[: (gains > 0).sum()]
-    count = bisect.bisect(
-        range(1, len(order) + 1), _MOST_DETERMINANTS, key=lambda n: cost_of(references | every[order[:n]])
-    )
+    count = bisect.bisect(range(1, len(order) + 1), most, key=lambda n: cost_of(references | every[order[:n]]))
     return references | every[order[:count]]
 
 

@@ -1,4 +1,4 @@
-"""Solutions of the response equations at any energy, from the one diagonalization in a box.
+"""Solutions of coupled channels at any energy, from the one diagonalization in a box.
 
 A source at the wall in each channel gives, inside, a regular solution of the homogeneous equations.
 In a window beyond the atom its channel i is f_i A_i + g_i B_i, where A and B are Wronskians with the
@@ -9,18 +9,19 @@ Phys. 46, 167 (1983); recalled). For the channels and the K-matrix of the RRPA s
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
-from .._basis.spinors import Spinors, Splines, expanded, flat
-from .._basis.splines import bsplines
+from .._basis.spinors import Splines, expanded, flat
+from .._basis.splines import Grid, bsplines
 from .._errors import InputError
+from .._mcdf.model import Model
 from .._numerics.arrays import Array, xp
 from .._numerics.kernels import offloaded, put
-from .._response.problem import Problem
-from .channels import asymptotic_channels
+from .channels import Channels
 from .coulomb import decaying_wave, standing_waves
 
 WINDOW = 0.55, 0.8  # in units of the radius
@@ -51,13 +52,6 @@ def asymmetry(S: Array) -> Array:
     return abs(S - S.mT).max((1, 2), initial=0)
 
 
-class Source(NamedTuple):
-    """Right-hand sides or observables f·u + g·v, projected once. The two parts go as ω⁰ and ω¹."""
-
-    modal: Array  # [2, mode, column]
-    static: Array  # B⁻¹g as [variable, column]
-
-
 class Matching(NamedTuple):
     """The matching conditions in the window, for the unknowns (nearest mode, wall sources)."""
 
@@ -70,10 +64,10 @@ class Matching(NamedTuple):
 @offloaded(axis=0)
 def project(box: tuple[Array, Array, Array], omega: Array, waves: Array, drive: Array) -> tuple[Array, ...]:
     """All the work for one energy that grows with the number of modes."""
-    wronskians, wall, values = box
-    denominator = 1 - omega[:, None] ** 2 * values
+    wronskians, wall, polynomial = box
+    denominator = polynomial[0] + omega[:, None] * (polynomial[1] + omega[:, None] * polynomial[2])
     # The nearest mode of the box becomes an unknown of its own, so that its pole does no harm.
-    is_nearest = np.arange(len(values)) == abs(denominator).argmin(1)[:, None]
+    is_nearest = np.arange(polynomial.shape[1]) == abs(denominator).argmin(1)[:, None]
     poles = ~is_nearest / xp.where(is_nearest, 1, denominator)
     # The modes run along the last axis, which is the fast one.
     sources = wall[0] + omega[:, None, None] * wall[1]
@@ -85,58 +79,52 @@ def project(box: tuple[Array, Array, Array], omega: Array, waves: Array, drive: 
     return rows @ columns[:, None], border, columns, rows, poles
 
 
-def wronskian_weights(spinors: Spinors, c: Array, window: Splines) -> Array:
+def last_spline(grid: Grid) -> Float[Array, " r"]:
+    return grid.splines[0, -3] * np.sqrt(grid.w)
+
+
+def wronskian_weights(
+    coefficients: Float[Array, "kappa p primitive"], kappa: Array, c: Array, window: Splines
+) -> Array:
     """[κ, p, window]: times a wave (P, Q) in the window, it gives the mean Wronskian with each spinor."""
-    P, Q = expanded(spinors.coefficients, spinors.kappa, c, window.weighted, window.r).transpose(2, 0, 1, 3)
+    P, Q = expanded(coefficients, kappa, c, window.weighted, window.r).transpose(2, 0, 1, 3)
     weight = np.kaiser(len(window.r), 8.0)
     return xp.concatenate([Q * weight, -P * weight], axis=2) * (c / weight.sum())
 
 
-def wall_sources(problem: Problem, last_spline: Array, mixing: Array) -> Array:
-    """The last spline, in the large component of each channel, as [variable, channel]."""
-    overlap, v = problem.spinors.values[:, :, 0] @ last_spline, problem.variables.first(problem.positive)
-    sources = overlap[xp.take(problem.rows, v.channel[0]), v.state[0], None] * mixing.T[v.channel[0]]
-    return xp.pad(sources, [(problem.states, 0), (0, 0)])
-
-
 class Box:
-    """The modes of the box, and the channels that reach its wall below the energy `highest`."""
+    """Those of the channels that reach the wall below the energy `highest`. A subclass gives it its modes."""
 
-    def __init__(self, problem: Problem, highest: float) -> None:
-        model, self.problem, self.highest = problem.ground.model, problem, highest
+    def __init__(self, model: Model, z: float, channels: Channels, highest: float) -> None:
         if (potential := model.atom.potential) and potential.reach > WINDOW[0] * model.basis.radius:
             where = f"before {potential.reach:.3g} bohr" if potential.reach < 1e3 else "at all"
             raise InputError(
                 f"The potential does not die away {where}, so the photoelectron has no Coulomb waves to meet in a box "
                 f"of {model.basis.radius:g} bohr: cut it off, give a box twice that wide, or use stieltjes."
             )
-        self.z, self.c, self.radius = model.atom._residual_charge, model.atom.c, model.basis.radius
-        self.all_channels = channels = asymptotic_channels(problem.ground, problem.frozen, problem.channels)
+        self.z, self.c, self.radius, self.highest = z, model.atom.c, model.basis.radius, highest
+        self.all_channels = channels
         self.channels = channels.first(max(int(self.reaches_wall(highest - channels.threshold).sum()), 1))
         k = math.sqrt(max(2 * (highest - channels.threshold[0]), 0) + 4 * self.z / self.radius)
         points = 24 + math.ceil(1.2 * k * (1 + highest / self.c**2) * self.radius * (WINDOW[1] - WINDOW[0]))
         self.r = self.radius * np.linspace(*WINDOW, points)
         self.window = Splines(self.r, bsplines(model.grid.points, model.grid.order, self.r))
-        self.last_spline = model.grid.splines[0, -3] * np.sqrt(model.grid.w)
-        self.sources = wall_sources(problem, self.last_spline, self.channels.mixing)
-        self.spectrum = problem.spectrum()
-        self.modes = self.spectrum.shapes(problem.H.order)
-        self.wall = self.projected(self.sources, self.sources, driving=True)
-        wronskians = np.array([window @ self.modes[used] for used, window in self._windows()])
-        self._placed = put((wronskians, np.ascontiguousarray(self.wall.modal.mT), self.spectrum.values))
+        self.last_spline = last_spline(model.grid)
+
+    def hold(
+        self,
+        wronskians: Float[Array, "channel window mode"],
+        wall: Float[Array, "2 channel mode"],
+        denominators: Float[Array, "3 mode"],
+    ) -> None:
+        """A mode answers a source at the wall with the ratio of two polynomials in ω, which have these coefficients."""
+        self._placed = put((wronskians, np.ascontiguousarray(wall), denominators))
+        self.mode_count = denominators.shape[1]
 
     def reaches_wall(self, epsilon: Array) -> Array:
         r = self.radius * (np.arange(16) + 0.5) / 16
         decay = np.sqrt(np.maximum(-2 * (epsilon[..., None] + self.z / r), 0)).mean(-1) * self.radius
         return decay < _OUT_OF_REACH
-
-    def _windows(self) -> Iterator[tuple[Array, Array]]:
-        """For each channel its variables, and the matrix that turns a wave into its mean Wronskian with each."""
-        problem, v = self.problem, self.problem.variables.first(self.problem.positive)
-        window, rows = wronskian_weights(problem.spinors, self.c, self.window), problem.spinors.row(self.channels.kappa)
-        for mixing, row in zip(self.channels.mixing, rows, strict=True):
-            used = np.flatnonzero(mixing[v.channel[0]])
-            yield problem.states + used, window[row, v.state[0, used]].T * mixing[v.channel[0, used]]
 
     def is_open(self, omega: Array) -> Array:
         return omega[:, None] > self.channels.threshold * (1 - _AT_THRESHOLD)
@@ -157,28 +145,9 @@ class Box:
         epsilon = omega[:, None] - self.channels.threshold
         return np.where(standing, np.maximum(epsilon, 0 if self.z else 1e-14), epsilon)
 
-    def projected(self, f: Array, g: Array, driving: bool = False) -> Source:
-        """On the modes, for an observable. A `driving` term takes the left eigenvectors, where those differ."""
-        (f, g), F, dual = self.problem.as_a_and_b(f, g), self.spectrum.factors, self.spectrum.dual
-        static = F.B.solve(g)
-        modal = [dual @ F.down(x) if driving and dual is not None else self.modes.T @ x for x in (f, static)]
-        return Source(np.array(modal), static)
-
-    def amplitudes(self, waves: BoxSolutions, observable: Source) -> Array:
-        """f·u + g·v as [ω, column, solution]."""
-        first, second = observable.modal.mT[:, None] @ waves.columns
-        modal = (first + waves.omega[:, None, None] * second) @ waves.unknowns
-        return modal + observable.static.mT @ self.sources @ waves.wall
-
-    def each_amplitude(self, waves: BoxSolutions, f: Array, g: Array) -> Array:
-        """[ω, solution], for an observable that has one column for each ω."""
-        modal, static = self.projected(f[: len(self.modes)], g[: len(self.modes)])
-        inner = ((modal[0] + waves.omega * modal[1]).T[:, None] @ waves.columns @ waves.unknowns)[:, 0]
-        return inner + np.einsum("ej,ejs->es", static.T @ self.sources, waves.wall)
-
     def match(self, omega: Array, waves: Array, used: Array, drive: Array | None = None) -> tuple[Matching, Array]:
         """The conditions on the channels that are `used`, and A + iB of each unknown."""
-        drive = np.zeros((len(omega), len(self.modes), 0)) if drive is None else drive[..., None]
+        drive = np.zeros((len(omega), self.mode_count, 0)) if drive is None else drive[..., None]
         parts, border, columns, rows, poles = project(self._placed, omega, waves, drive)
         (A, minus_B), unused = parts.swapaxes(0, 1), ~used[..., None] * np.eye(parts.shape[2], parts.shape[3], 1)
         system = np.concatenate([border, A + 1j * minus_B + unused], axis=1)
@@ -202,3 +171,36 @@ class Box:
             x = np.concatenate([np.linalg.solve(system[..., :-1], -system[..., -1:]), np.ones((len(omega), 1, 1))], 1)
         S = standing[..., None] * (outgoing @ x)
         return BoxSolutions(omega, columns, x, S)
+
+
+class LinearBox(Box):
+    """For (H − ω) ψ = source, where H has the eigenvalues `energies` on the scale of the thresholds.
+
+    `functions` gives, for a channel, its radial function in each mode as coefficients of the primitive spinors. Where
+    the eigenproblem has a metric, `norms` has the sign of each mode in it.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        z: float,
+        channels: Channels,
+        highest: float,
+        energies: Float[Array, " mode"],
+        functions: Callable[[int], Float[Array, "mode primitive"]],
+        norms: Array = 1.0,
+    ) -> None:
+        super().__init__(model, z, channels, highest)
+        self.energies, wronskians, wall = energies, [], []
+        for n, kappa in enumerate(self.channels.kappa[:, None]):
+            own = functions(n)
+            primitives = np.eye(own.shape[1])[None]
+            large = expanded(primitives, kappa, self.c, model.grid.splines * np.sqrt(model.grid.w), model.grid.r)
+            wronskians.append((own @ wronskian_weights(primitives, kappa, self.c, self.window)[0]).T)
+            wall.append(own @ (large[0, :, 0] @ self.last_spline) * norms)
+        ones = np.ones(len(energies))
+        self.hold(np.array(wronskians), np.array([wall, np.zeros_like(wall)]), np.array([energies, -ones, 0 * ones]))
+
+    def amplitudes(self, waves: BoxSolutions, observable: Float[Array, "column mode"]) -> Array:
+        """[ω, column, solution]."""
+        return observable @ waves.columns @ waves.unknowns

@@ -17,13 +17,26 @@ from .._mcdf.solve import Solution
 from .._numerics.arrays import Array, added, placed, xp
 
 
+class IonLevel(NamedTuple):
+    """What a hole in a shell is to a closed atom."""
+
+    label: str
+    size: int  # 2J + 1
+
+    def __str__(self) -> str:
+        return self.label
+
+
+Hole = Shell | IonLevel
+
+
 class Channels(NamedTuple):
     """Sorted by threshold."""
 
-    hole: tuple[Shell, ...]
+    hole: tuple[Hole, ...]
     kappa: Array
     threshold: Array
-    mixing: Array  # [channel, α]
+    mixing: Array = ()  # [channel, α], where a level of the ion mixes several holes α
 
     @property
     def names(self) -> tuple[str, ...]:

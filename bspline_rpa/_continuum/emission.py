@@ -3,6 +3,8 @@
 A channel has the cross section 4π²ω |D|² / 3c (Johnson and Lin, Phys. Rev. A 20, 964 (1979); recalled).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .. import units
@@ -11,8 +13,9 @@ from .._basis.operators import Operator
 from .._basis.wigner import l_of
 from .._numerics.arrays import Array
 from .._response.problem import Problem
-from .box import Box, BoxSolutions, Source
+from .box import Box, BoxSolutions, LinearBox
 from .coulomb import coulomb_phase, relative_phase
+from .response_box import ResponseBox, Source
 
 # From a reduced element to the right-hand side for a field z: the equations for X and Y add up to those for u and v.
 ALONG_Z = -2 / np.sqrt(3)
@@ -39,7 +42,7 @@ def per_photon(omega: Array) -> Array:
 
 
 class DipoleAmplitudes:
-    def __init__(self, box: Box) -> None:
+    def __init__(self, box: ResponseBox) -> None:
         self.box, self.field = box, box.problem.folded(*field(box.problem))
         self.observable: Source = box.projected(*self.field)
 
@@ -49,10 +52,23 @@ class DipoleAmplitudes:
         return (constant + waves.omega[:, None, None] * linear) * per_photon(waves.omega)[..., None]
 
 
+class ModalAmplitudes(NamedTuple):
+    """The same for a level of any J₀, from ⟨mode‖Q‖0⟩/√(2J₀ + 1) as [gauge, mode], where Q is as in `field`."""
+
+    box: LinearBox
+    elements: Array
+
+    def amplitudes(self, waves: BoxSolutions) -> Array:
+        return self.box.amplitudes(waves, self.elements) * per_photon(waves.omega)[..., None]
+
+
+Emission = DipoleAmplitudes | ModalAmplitudes
+
+
 class Driven:
     """The first-order solution in a field z, below the threshold, decaying as it would with no wall."""
 
-    def __init__(self, box: Box, gauge: str) -> None:
+    def __init__(self, box: ResponseBox, gauge: str) -> None:
         self.box, self.gauge = box, gauge
         self.f, self.g = (x[:, [GAUGES.index(gauge)]] * ALONG_Z for x in field(box.problem))
         self.source = box.projected(*box.problem.folded(self.f, self.g), driving=True)

@@ -3,6 +3,7 @@
 Their delays are τ = d arg D / dω (Wigner, Phys. Rev. 98, 145 (1955); recalled).
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._numerics.arrays import Array
 from .._numerics.memory import require
 from .._numerics.progress import batches
 from .._numerics.threads import in_threads
-from .emission import DipoleAmplitudes, outgoing_phase
+from .emission import Emission, outgoing_phase
 from .sampling import coulomb_delay
 
 _STEP = 1e-8  # of ω, for the derivative of the phases
@@ -29,12 +30,28 @@ class OnePhoton(NamedTuple):
     slopes: Complex[Array, "w channel"]  # and their derivatives by ω
 
 
-def one_photon_spectrum(emission: DipoleAmplitudes, omega: Array, gauge: str) -> OnePhoton:
+def joined(parts: Sequence[OnePhoton]) -> OnePhoton:
+    """Those of several final J, which S does not couple."""
+    if len(parts) == 1:
+        return parts[0]
+    ends = np.cumsum([0, *(part.S.shape[1] for part in parts)])
+    S = _s_matrices(len(parts[0].S), ends[-1])
+    for part, start, stop in zip(parts, ends, ends[1:], strict=False):
+        S[:, start:stop, start:stop] = part.S
+    fields = zip(*(part._replace(S=part.delays) for part in parts), strict=True)
+    return OnePhoton(*(np.concatenate(one, axis=-1) for one in fields))._replace(S=S)
+
+
+def _s_matrices(energies: int, count: int) -> Complex[Array, "w channel channel"]:
+    require(32.0 * energies * count**2, f"The S-matrix at {energies:,} energies", "ask for fewer at a time")
+    return np.zeros((energies, count, count), complex)
+
+
+def one_photon_spectrum(emission: Emission, omega: Array, gauge: str) -> OnePhoton:
     box = emission.box
     is_open = box.is_open(omega)
     count = int(is_open.any(0).sum())
-    require(32.0 * len(omega) * count**2, f"The S-matrix at {len(omega):,} energies", "ask for fewer at a time")
-    amplitudes, S = np.zeros((len(omega), 2, count), complex), np.zeros((len(omega), count, count), complex)
+    S, amplitudes = _s_matrices(len(omega), count), np.zeros((len(omega), 2, count), complex)
     shared, delays = np.zeros((len(omega), count)), np.full((len(omega), count), np.nan)
     smooth, slopes = np.zeros((2, len(omega), count), complex)
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._numerics.arrays import Array
 from .box import Box
-from .emission import DipoleAmplitudes
+from .emission import Emission
 
 _SAMPLES = 64
 _RESOLVED = 1e-6  # of E; closer to a narrow pole than this, the round-off of ω would show in S
@@ -44,7 +44,7 @@ def intervals(box: Box, start: float, stop: float, n_max: float) -> Iterator[tup
                 yield first, last
 
 
-def poles(box: Box, emission: DipoleAmplitudes | None, low: float, high: float) -> list[Pole]:
+def poles(box: Box, emission: Emission | None, low: float, high: float) -> list[Pole]:
     from scipy.interpolate import AAA  # slow to import
 
     middle, half = (low + high) / 2, (high - low) / 2

@@ -7,10 +7,10 @@ import numpy as np
 from .._ci.labels import Label
 from .._numerics.arrays import Array
 from .._response.labels import Labeller
-from .box import Box
+from .response_box import ResponseBox
 
 
-def series_of(box: Box, labeller: Labeller, omega: Array) -> tuple[float, Label]:
+def series_of(box: ResponseBox, labeller: Labeller, omega: Array) -> tuple[float, Label]:
     """The limit and the label, from the closed channels of the wave that the resonance dominates."""
     problem, channels, (is_open,) = box.problem, box.all_channels, box.is_open(omega)
     vectors = np.pad(box.modes @ box.solve(omega, is_open[None]).modal[0], [(0, len(problem.H.negative)), (0, 0)])

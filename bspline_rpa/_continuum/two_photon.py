@@ -10,14 +10,15 @@ from .._numerics.arrays import Array
 from .._numerics.progress import batches
 from .._numerics.threads import in_threads
 from .._response.second_order import second_order_source, skeleton
-from .box import Box, asymmetry
+from .box import asymmetry
 from .emission import Driven, outgoing_phase, per_photon
+from .response_box import ResponseBox
 
 _FADE = 0.3, 0.95  # in units of the radius
 _TOGETHER = 1000  # energies that share their sources
 
 
-def _cutoff(box: Box) -> Array:
+def _cutoff(box: ResponseBox) -> Array:
     """Near threshold the intermediate wave fills the box. The final wave oscillates faster,
     so a smooth cutoff gives the integral to infinity."""
     x = np.linspace(*_FADE, 2001)
@@ -25,7 +26,7 @@ def _cutoff(box: Box) -> Array:
     return 1 - np.interp(box.problem.ground.model.grid.r / box.radius, x, (ramp - ramp[0]) / (ramp[-1] - ramp[0]))
 
 
-def warn_if_cramped(box: Box, omega: Array) -> None:
+def warn_if_cramped(box: ResponseBox, omega: Array) -> None:
     """The intermediate wave must have died away where it is faded out, or else beat quickly against the final one."""
     threshold, (start, stop) = box.channels.threshold[0], box.radius * np.array(_FADE)
     attraction, omega = 2 * box.z / (start + stop), omega[box.is_open(2 * omega)[:, 0]]
@@ -35,7 +36,9 @@ def warn_if_cramped(box: Box, omega: Array) -> None:
         warn(f"The box of {box.radius:g} bohr is too small for the intermediate states: enlarge it, or use basis=None.")
 
 
-def _sources(driven: Driven, boxes: list[Box], omega: Array) -> Iterator[tuple[Array, list[tuple[Array, Array]]]]:
+def _sources(
+    driven: Driven, boxes: list[ResponseBox], omega: Array
+) -> Iterator[tuple[Array, list[tuple[Array, Array]]]]:
     """A batch of energies at a time, with f and g for each J. The source is quadratic in the field and its response."""
     first, finals, cutoff = driven.box.problem, (boxes[0].problem, boxes[1].problem), _cutoff(driven.box)
     rising = np.argsort(omega)
@@ -55,7 +58,7 @@ def _sources(driven: Driven, boxes: list[Box], omega: Array) -> Iterator[tuple[A
             yield group[i], [(f @ weights[:, i], g @ weights[:, i]) for f, g in sources]
 
 
-def two_photon_amplitudes(driven: Driven, boxes: list[Box], omega: Array) -> tuple[list[Array], Array]:
+def two_photon_amplitudes(driven: Driven, boxes: list[ResponseBox], omega: Array) -> tuple[list[Array], Array]:
     """[ω, channel] for each final J, and the asymmetry of S at each energy."""
     amplitudes, off = [np.zeros((len(omega), len(box.channels.kappa)), complex) for box in boxes], np.zeros(len(omega))
 

@@ -52,6 +52,15 @@ def tensor_of(leg: Leg, products: Sequence[Product]) -> Tensor:
     return Tensor.of((leg, leg, leg, leg), block)
 
 
+def breit_among(orbitals: OrbitalBasis) -> Tensor:
+    return tensor_of(orbitals.leg, breit_terms(orbitals, _BREIT_RANK))
+
+
+def numbers_of(core: Core, leg: Leg, shells: Sequence[Shell]) -> Int[Array, " shell"]:
+    """Where each κ begins with its lowest shell outside the core."""
+    return np.array([leg.index(s.kappa) + s.n - lowest_outside(core.shells, s.kappa).n for s in shells])
+
+
 class ValenceHamiltonian:
     """`occupations` has a row for each reference, with the electrons of the whole shell nl for each of the `shells`."""
 
@@ -79,7 +88,7 @@ class ValenceHamiltonian:
         self.orbital_basis = OrbitalBasis(core, (self.span,))
         self.energies: Float[Array, " orbital"] = np.concatenate([one.energies for one in ensemble.valence])
         leg, second = self.orbital_basis.leg, SecondOrder(core, ensemble, options.external > 1, options.extrapolate)
-        self.internal = np.array([leg.index(s.kappa) + s.n - lowest_outside(core.shells, s.kappa).n for s in shells])
+        self.internal = numbers_of(core, leg, shells)
         remainder, (sigma1, sigma2) = second.remainder(), second.sigma()
         if options.all_orders and sigma:
             fit = between_spans(self.span, options.all_orders.fits)
@@ -109,5 +118,5 @@ class ValenceHamiltonian:
         """Among the internal orbitals. Its share in their correlation is small beside that of the core's field."""
         count = {kappa: sum(shell.kappa == kappa for shell in self.shells) for kappa in self.span}
         span = {kappa: rows[: count[kappa]] for kappa, rows in self.span.items() if count[kappa]}
-        own, spread = OrbitalBasis(self.core, (span,)), between_spans(self.span, span)
-        return tensor_of(own.leg, breit_terms(own, _BREIT_RANK)).on_bra(spread, spread).on_ket(spread, spread)
+        spread = between_spans(self.span, span)
+        return breit_among(OrbitalBasis(self.core, (span,))).on_bra(spread, spread).on_ket(spread, spread)

@@ -8,15 +8,14 @@ from .. import units
 from .._atom.shells import subshells
 from .._mcdf.low_configurations import search_of
 from .._numerics.arrays import Array
-from .continuum_request import Ionization
+from .._states.ground import GroundState
 
 _SCREENED = 0.7  # the repulsion of two holes in the outer shell, in units of 1/⟨r⟩
 _STRONG_LINE, _SHARE = 0.3, 0.1  # an oscillator strength, and the share of a width from which its decay counts
 
 
-def doubly_excited_from(setup: Ionization) -> float:
+def doubly_excited_from(ground: GroundState, lowest: float) -> float:
     """About the lowest energy with two electrons outside the valence shells, of which the theory has no state."""
-    ground = setup.request.ground
     search, space = search_of(ground.atom, ground.basis), ground._solution.model.space
     outer = max(search.ground, key=lambda group: (group[0].n, group[0].l))
     held = {*search.ground, *(subshells(s.n, s.l) for s in space.active if s.n <= outer[0].n)}
@@ -24,18 +23,17 @@ def doubly_excited_from(setup: Ionization) -> float:
     left = search.ground | {outer: search.ground[outer] - 2}
     if left[outer] < 0:
         return np.inf
-    return max(min(search.estimate(left | {group: 2}).energy for group in empty), setup.lowest)
+    return max(min(search.estimate(left | {group: 2}).energy for group in empty), lowest)
 
 
-def doubly_excited_note(setup: Ionization, highest: float) -> tuple[str, ...]:
-    if highest < 0.95 * (onset := doubly_excited_from(setup)):
+def doubly_excited_note(ground: GroundState, lowest: float, highest: float) -> tuple[str, ...]:
+    if highest < 0.95 * (onset := doubly_excited_from(ground, lowest)):
         return ()
     return (f"doubly excited states lie from about {onset / units.eV:.3g} eV on, and their resonances are left out",)
 
 
-def missing_decays(setup: Ionization, limit: Array, width: Array) -> tuple[str, ...]:
+def missing_decays(ground: GroundState, limit: Array, width: Array) -> tuple[str, ...]:
     """Of the resonances below these thresholds. The hole decays by itself while the excited electron looks on."""
-    ground = setup.request.ground
     binding, electrons = (np.array(list(x.values())) for x in (ground.orbital_energies, ground.occupations))
     outer = np.argmax(np.where(electrons > 0.5, binding, -np.inf))
     double = -2 * binding[outer] + _SCREENED / list(ground.mean_radii.values())[outer]

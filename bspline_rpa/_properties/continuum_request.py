@@ -1,30 +1,39 @@
 """What the calculations in the continuum share: their input, their box and their results by ionic level."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from .. import units
+from .._atom.atom import Atom
 from .._atom.shells import Shell, parse_shells, spell
 from .._basis.splines import Basis
 from .._basis.symmetry import Symmetry
-from .._continuum.basis import continuum_basis, warn_if_unfit
-from .._continuum.box import Box
+from .._continuum.basis import continuum_basis, extent, warn_if_unfit
 from .._continuum.channels import ion_levels, with_thresholds
-from .._errors import USE_LEVELS, InputError, positive, warn
+from .._continuum.emission import DipoleAmplitudes
+from .._continuum.response_box import ResponseBox
+from .._continuum.series import series_of
+from .._errors import USE_LEVELS, InputError, warn
 from .._io.quantities import energies
 from .._io.table import Column
 from .._mcdf.room import require_memory
 from .._mcdf.solve import Solution
 from .._numerics.arrays import Array
+from .._response.labels import Labeller
 from .._response.large import problem_of
 from .._response.open_shell import open_shell
 from .._response.problem import MATRICES, Problem
 from .._states.ground import GroundState
+from .._states.levels import Level, Levels
+from .._states.methods import MCRRPA
 from .._states.response_request import Request
 from .._states.result import Result, result, static
+from .continuum_omissions import doubly_excited_from, doubly_excited_note
+from .level_continuum import Final, LevelContinuum, LevelIonization, one_energy, thresholds_up_to
 
 _ASYMMETRIC = 0.1
 _FALSE_SPLIT = 1e-3  # of the threshold
@@ -39,16 +48,26 @@ def photon_energies(omega: object) -> Array:
     return array.astype(float)
 
 
-def one_energy(name: str, value: object) -> float:
-    return positive(name, energies(value).tolist() if isinstance(value, str) else value)
-
-
 @dataclass(frozen=True)
 class Ionization:
     """A request with its measured thresholds."""
 
     request: Request
     measured: tuple[tuple[Shell, float], ...]
+
+    J = 0
+
+    @property
+    def source(self) -> GroundState:
+        return self.request.ground
+
+    @property
+    def atom(self) -> Atom:
+        return self.source.atom
+
+    @property
+    def basis(self) -> Basis:
+        return self.source.basis
 
     @classmethod
     def of(cls, ground: object, method: object, frozen: object, coupled: object, thresholds: object) -> "Ionization":
@@ -92,27 +111,41 @@ class Ionization:
     def up_to(self, highest: float, symmetry: Symmetry, extents: float = 4.0, dense: bool = True) -> "Ionization":
         """The same, in a basis that carries this total energy."""
         ground, energy = self.request.ground, highest - self.lowest
-        basis = continuum_basis(ground._solution, energy, extents) if ground._automatic else ground.basis
+        basis = (
+            continuum_basis(ground.atom, extent(ground._solution), energy, extents)
+            if ground._automatic
+            else ground.basis
+        )
         fitted = Ionization(self.request.in_basis(basis, symmetry, dense), self.measured)
-        warn_if_unfit(fitted.ground, energy)
+        warn_if_unfit(fitted.ground.model, extent(fitted.ground, 1e-5), energy)
         return fitted
 
     def problem(self, symmetry: Symmetry, dense: bool = True) -> Problem:
         require_memory(self.ground.model, symmetry, self.request.frozen, MATRICES, dense)
         return (Problem if dense else problem_of)(self.ground, symmetry, self.request.method, self.request.frozen)
 
-    def box(self, symmetry: Symmetry, highest: float) -> Box:
-        return Box(self.problem(symmetry), highest)
+    def box(self, symmetry: Symmetry, highest: float) -> ResponseBox:
+        return ResponseBox(self.problem(symmetry), highest)
 
     def facts(self) -> dict[str, Any]:
         measured = [str(shell) for shell, _ in self.measured]
         return self.request.facts() | {"thresholds_hartree": self.thresholds, "measured_thresholds": measured}
 
     def heading(self, what: str, highest: float) -> tuple[str, ...]:
-        reached = [
-            f"{name} {e / units.eV:.4f}" for i, (name, e) in enumerate(self.thresholds.items()) if e <= highest or not i
-        ]
-        return (*self.request.heading(what, lines=False, bound=False), f"thresholds [eV]: {', '.join(reached)}")
+        return (*self.request.heading(what, lines=False, bound=False), thresholds_up_to(self.thresholds, highest))
+
+    def omissions(self, highest: float) -> tuple[str, ...]:
+        return doubly_excited_note(self.source, self.lowest, highest)
+
+    @property
+    def incomplete_from(self) -> float:
+        return doubly_excited_from(self.source, self.lowest)
+
+    def finals(self, symmetry: Symmetry, highest: float) -> Iterator[Final]:
+        box = self.box(symmetry, highest)
+        labeller = functools.cache(lambda: Labeller(box.problem))
+        emission = DipoleAmplitudes(box) if symmetry.J else None
+        yield Final(symmetry.J, box, emission, lambda omega: series_of(box, labeller(), omega))
 
 
 def _warn_if_open(request: Request) -> None:
@@ -135,22 +168,47 @@ def _warn_if_open(request: Request) -> None:
         )
 
 
+Setup = Ionization | LevelIonization
+
+
+def is_coupled(subject: object, method: object) -> TypeGuard[Level]:
+    """Whether its continuum is that of close coupling. The ground level of the MCRRPA keeps its own."""
+    if isinstance(subject, Levels) and not isinstance(subject.method, MCRRPA):
+        raise InputError("A continuum starts from one level: pass one of these, such as found[0].")
+    if not isinstance(subject, Level) or (isinstance(subject.method, MCRRPA) and not subject.number):
+        return False
+    if method != "rpa":
+        raise InputError("The continuum of a level is that of close coupling: drop method, or start from ground_state.")
+    return True
+
+
+def continua(
+    subject: object, symmetry: Symmetry, highest: float, method: object, *options: object, margin: float = 1.0
+) -> tuple[Setup, Iterator[Final]]:
+    """Of each final J that a multipole reaches. The options are `frozen`, `coupled` and `thresholds`."""
+    if is_coupled(subject, method):
+        found = LevelContinuum(subject, highest, symmetry, *options)
+        return found.setup, found.finals(margin * highest)
+    setup = Ionization.of(subject, method, *options).up_to(highest, symmetry)
+    return setup, setup.finals(symmetry, margin * highest)
+
+
 @result
 class Continuum(Result):
-    _setup: Ionization = static()
+    _setup: Setup = static()
 
     @property
-    def ground(self) -> GroundState:
-        """The ground state, in the basis of this result."""
-        return self._setup.request.ground
+    def ground(self) -> Any:
+        """The ground state, in the basis of this result; or the level that it starts from."""
+        return self._setup.source
 
     @property
     def basis(self) -> Basis:
-        return self.ground.basis
+        return self._setup.basis
 
     @property
     def thresholds(self) -> dict[str, float]:
-        """The ionization energy of each coupled shell, lowest first."""
+        """Of each coupled shell, or of each level of the ion, lowest first."""
         return self._setup.thresholds
 
 

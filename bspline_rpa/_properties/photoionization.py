@@ -1,16 +1,17 @@
 """One-photon ionization in the dipole approximation."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from .. import units
-from .._atom.shells import Shell, channel_name
+from .._atom.shells import channel_name
 from .._basis.multipoles import GAUGES
 from .._continuum.angles import dipole_parameters
 from .._continuum.box import asymmetry
-from .._continuum.emission import DipoleAmplitudes, cross_section_mb
-from .._continuum.one_photon import one_photon_spectrum
+from .._continuum.channels import Hole
+from .._continuum.emission import Emission, cross_section_mb
+from .._continuum.one_photon import joined, one_photon_spectrum
 from .._continuum.sampling import unresolved
 from .._errors import one_of
 from .._io import plots
@@ -20,14 +21,16 @@ from .._numerics.arrays import Array, xp
 from .._numerics.devices import Device
 from .._states.calculation import calculation
 from .._states.ground import GroundState
+from .._states.levels import Level
 from .._states.result import result, static
-from .continuum_omissions import doubly_excited_note
-from .continuum_request import Continuum, Ionization, photon_columns, photon_energies, relative_gap, warn_if_asymmetric
+from .._states.space import j_text
+from .continuum_request import Continuum, continua, photon_columns, photon_energies, relative_gap, warn_if_asymmetric
 
 _HARD = 0.002  # ω/c², 1 keV: the electron reaches 0.06 c, and higher multipoles tilt its angular distribution
 
 
-Channels = tuple[tuple[Shell, int], ...]
+Channels = tuple[tuple[Hole, int], ...]
+_OTHERS = "others"
 
 
 def _of_shell(channels: Channels, name: str) -> Array:
@@ -35,7 +38,9 @@ def _of_shell(channels: Channels, name: str) -> Array:
 
 
 def partial_by_shell(channels: Channels, shells: Iterable[str], by_channel: Array) -> dict[str, Array]:
-    return {name: by_channel @ _of_shell(channels, name) for name in shells}
+    found = {name: by_channel @ _of_shell(channels, name) for name in shells}
+    pseudostates = np.array([str(hole) not in found for hole, _ in channels], dtype=bool)
+    return found | ({_OTHERS: by_channel @ pseudostates} if pseudostates.any() else {})
 
 
 def branching_of(partial: dict[str, Array]) -> dict[str, Array]:
@@ -43,18 +48,21 @@ def branching_of(partial: dict[str, Array]) -> dict[str, Array]:
     return {name: xp.where(total > 0, part / xp.where(total > 0, total, 1.0), np.nan) for name, part in partial.items()}
 
 
-def angular_by_shell(channels: Channels, shells: Iterable[str], D: Array) -> dict[str, Array]:
-    """β, ξ, η and ζ of each shell, as [4, ω]."""
+def angular_by_shell(
+    channels: Channels, shells: Iterable[str], D: Array, final: Sequence[float] = (), initial: float = 0
+) -> dict[str, Array]:
+    """β, ξ, η and ζ of each shell, as [4, ω]. `final` has the J of each channel, unless the `initial` one is zero."""
     found = {name: np.full((4, len(D)), np.nan) for name in shells}
-    for hole in dict.fromkeys(hole for hole, _ in channels):
-        kappa = [kappa for shell, kappa in channels if shell == hole]
-        found[str(hole)] = dipole_parameters(hole.size, kappa, D[:, _of_shell(channels, str(hole))])
+    listed = list(zip(final or [1] * len(channels), channels, strict=True))
+    for hole in dict.fromkeys(hole for hole, _ in channels if str(hole) in found):
+        waves = tuple((J, int(kappa)) for J, (shell, kappa) in listed if shell == hole)
+        found[str(hole)] = dipole_parameters(hole.size, waves, D[:, _of_shell(channels, str(hole))], initial)
     return found
 
 
 @result
 class Photoionization(Continuum):
-    """Arrays run over `omega` first. Results by shell are dictionaries, keyed like the orbitals.
+    """Arrays run over `omega` first. Results by shell or by level of the ion are dictionaries, keyed like `thresholds`.
 
     What is undefined in a closed channel is NaN; its cross sections and amplitudes are zero.
     """
@@ -68,6 +76,7 @@ class Photoionization(Continuum):
     gauge: str = static()
     _channels: Channels = static()
     _unresolved: tuple[tuple[float, float], ...] = static(default=())
+    _final: tuple[float, ...] = static(default=())  # the J of each channel, unless the initial one is zero
 
     @property
     def unresolved(self) -> Array:
@@ -78,6 +87,11 @@ class Photoionization(Continuum):
     def beyond_dipole(self) -> Array:
         """Whether each photon is too hard for the dipole approximation."""
         return self.omega > _HARD * self.ground.atom.c**2
+
+    @property
+    def beyond_channels(self) -> Array:
+        """Whether each photon reaches excited states that the theory lacks. The table names the first."""
+        return self.omega > self._setup.incomplete_from
 
     def _notes(self) -> tuple[str, ...]:
         notes = []
@@ -96,7 +110,8 @@ class Photoionization(Continuum):
 
     @property
     def channels(self) -> tuple[str, ...]:
-        return tuple(channel_name(*channel) for channel in self._channels)
+        ends = [f", J={j_text(J)}" for J in self._final] or [""] * len(self._channels)
+        return tuple(channel_name(*channel) + end for channel, end in zip(self._channels, ends, strict=True))
 
     def _by_channel(self, values: Array) -> dict[str, Array]:
         return dict(zip(self.channels, values.T, strict=True))
@@ -130,7 +145,8 @@ class Photoionization(Continuum):
         return branching_of(self.partial_mb)
 
     def _angular(self, which: int) -> dict[str, Array]:
-        found = angular_by_shell(self._channels, self.thresholds, self._amplitudes[:, GAUGES.index(self.gauge)])
+        D = self._amplitudes[:, GAUGES.index(self.gauge)]
+        found = angular_by_shell(self._channels, self.thresholds, D, self._final, self._setup.J)
         return {name: parameters[which] for name, parameters in found.items()}
 
     @property
@@ -200,6 +216,9 @@ class Photoionization(Continuum):
         for name in (name for name in self.thresholds if self._open[:, _of_shell(self._channels, name)].any()):
             columns.append(Column(f"partial_{name}_mb", name, "Mb", partial[name], "#.5g"))
             columns.append(Column(f"beta_{name}", f"beta {name}", "", beta[name], ".4f"))
+        columns += [
+            Column("partial_others_mb", _OTHERS, "Mb", partial[name], "#.5g") for name in partial.keys() & {_OTHERS}
+        ]
         columns.append(Column("asymmetry", "|S-S^T|", "", self.asymmetry, ".0e"))
         missed = ((self.unresolved[:, 0] <= self.omega[:, None]) & (self.omega[:, None] <= self.unresolved[:, 1])).any(
             1
@@ -207,7 +226,7 @@ class Photoionization(Continuum):
         columns.append(Column("unresolved", "unresolved", "", missed.astype(int), "d"))
         columns.append(Column("beyond_dipole", "too hard", "", self.beyond_dipole.astype(int), "d"))
         heading = self._setup.heading(f"photoionization, {self.gauge} gauge", self.omega.max()) + self._notes()
-        heading += doubly_excited_note(self._setup, self.omega.max())
+        heading += self._setup.omissions(self.omega.max())
         return Table(
             heading,
             tuple(columns),
@@ -218,7 +237,7 @@ class Photoionization(Continuum):
 
 @calculation
 def photoionization(
-    ground: GroundState,
+    ground: GroundState | Level,
     omega: Array,
     gauge: str = "length",
     method: str = "rpa",
@@ -230,6 +249,7 @@ def photoionization(
 ) -> Photoionization:
     """σ = (4π²ω/3c) Σ |⟨ψ⁻‖r‖0⟩|² at each photon energy, with all autoionizing resonances.
 
+    A ground state has the continuum of the MCRRPA, and a level of `levels` that of close coupling.
     `coupled` names the shells that respond, or `frozen` those that do not. `thresholds` puts measured
     ionization energies in place of computed ones, at the price of gauge invariance.
 
@@ -242,15 +262,20 @@ def photoionization(
 
 
 def solve_photoionization(
-    ground: GroundState, omega: Array, gauge: str, method: str, frozen: object, coupled: object, thresholds: object
-) -> tuple[Photoionization, DipoleAmplitudes]:
+    ground: object, omega: Array, gauge: str, method: str, frozen: object, coupled: object, thresholds: object
+) -> tuple[Photoionization, Emission]:
+    """With the amplitudes of the last final J."""
     omega, gauge = photon_energies(omega), one_of("gauge", gauge, GAUGES)
-    setup = Ionization.of(ground, method, frozen, coupled, thresholds).up_to(omega.max(), DIPOLE)
-    emission = DipoleAmplitudes(box := setup.box(DIPOLE, omega.max()))
-    found = one_photon_spectrum(emission, omega, gauge)
-    warn_if_asymmetric(asymmetry(found.S))
-    channels = tuple(zip(box.channels.hole, box.channels.kappa.tolist(), strict=True))[: found.is_open.shape[1]]
+    setup, finals = continua(ground, DIPOLE, omega.max(), method, frozen, coupled, thresholds)
+    parts, channels, final = [], list[tuple[Hole, int]](), list[float]()
+    for J, box, emission, _ in finals:
+        assert emission
+        parts.append(one_photon_spectrum(emission, omega, gauge))
+        channels += list(zip(box.channels.hole, box.channels.kappa.tolist(), strict=True))[: parts[-1].is_open.shape[1]]
+        final += [J] * (len(channels) - len(final)) * bool(setup.J)
+    assert emission
+    warn_if_asymmetric(asymmetry((found := joined(parts)).S))
     missed = unresolved(omega, found.smooth, found.slopes, np.array(list(setup.thresholds.values())), box.z)
-    stretches = tuple((low, high) for low, high in missed.tolist())
-    fields = found.amplitudes, found.shared_phase, found.delays, found.is_open, found.S, gauge, channels, stretches
-    return Photoionization(setup, omega, *fields), emission
+    static = gauge, tuple(channels), tuple((low, high) for low, high in missed.tolist()), tuple(final)
+    fields = found.amplitudes, found.shared_phase, found.delays, found.is_open, found.S
+    return Photoionization(setup, omega, *fields, *static), emission

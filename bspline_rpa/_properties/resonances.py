@@ -1,6 +1,6 @@
 """Positions, widths and profiles of autoionizing resonances."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -8,9 +8,8 @@ from .. import units
 from .._basis.multipoles import multipole_name, parse_multipole
 from .._basis.symmetry import Symmetry
 from .._ci.labels import Label
-from .._continuum.emission import DipoleAmplitudes, cross_section_mb
-from .._continuum.poles import Pole, intervals, poles
-from .._continuum.series import series_of
+from .._continuum.emission import cross_section_mb
+from .._continuum.poles import intervals, poles
 from .._errors import InputError, positive
 from .._io import plots
 from .._io.table import Column, Table
@@ -18,12 +17,13 @@ from .._mcdf.two_photon_tables import DIPOLE
 from .._numerics.arrays import Array
 from .._numerics.devices import Device
 from .._numerics.progress import report
-from .._response.labels import Labeller
 from .._states.calculation import calculation
 from .._states.ground import GroundState
+from .._states.levels import Level
 from .._states.result import result, static
-from .continuum_omissions import doubly_excited_from, doubly_excited_note, missing_decays
-from .continuum_request import Continuum, Ionization, one_energy, photon_columns
+from .continuum_omissions import missing_decays
+from .continuum_request import Continuum, Ionization, continua, photon_columns
+from .level_continuum import Final, one_energy
 
 
 @result
@@ -59,12 +59,14 @@ class Resonances(Continuum):
     @property
     def missing_decays(self) -> tuple[str, ...]:
         """For each, in words, the decays that `width` leaves out and that may add a tenth or more."""
-        return missing_decays(self._setup, self.limit, self.width)
+        if isinstance(self._setup, Ionization):
+            return missing_decays(self.ground, self.limit, self.width)
+        return ("",) * len(self)
 
     @property
     def doubly_excited_from(self) -> float:
         """About the energy from which there are doubly excited states, whose resonances this theory has not."""
-        return doubly_excited_from(self._setup)
+        return self._setup.incomplete_from
 
     def plot(self, ax: plots.Axes = None) -> plots.Axes:
         """The widths as a stick spectrum."""
@@ -87,7 +89,7 @@ class Resonances(Continuum):
         )
         name = multipole_name(self._symmetry)
         heading = self._setup.heading(f"{name} resonances", self.limit.max(initial=0))
-        notes = doubly_excited_note(self._setup, self._stop)
+        notes = self._setup.omissions(self._stop)
         if not len(self):
             notes = (
                 "No resonance of a single excitation is in this range, but"
@@ -108,7 +110,7 @@ class Resonances(Continuum):
 
 @calculation
 def resonances(
-    ground: GroundState,
+    ground: GroundState | Level,
     start: float,
     stop: float,
     multipole: str = "E1",
@@ -131,18 +133,28 @@ def resonances(
     start, stop = one_energy("start", start), one_energy("stop", stop)
     if start >= stop or positive("n_max", n_max) > 500:
         raise InputError("start must lie below stop, both in hartree, and n_max must not exceed 500.")
-    setup = Ionization.of(ground, method, frozen, coupled, thresholds).up_to(stop, symmetry)
-    box = setup.box(symmetry, 1.1 * stop)
-    emission, found = DipoleAmplitudes(box) if symmetry.J else None, list[Pole]()
+    setup, finals = continua(ground, symmetry, stop, method, frozen, coupled, thresholds, margin=1.1)
+    found = [one for final in finals for one in _poles_of(final, symmetry, start, stop, n_max)]
+    real = {*setup.thresholds.values()}  # the others converge on pseudostates
+    found = sorted(
+        (one for one in found if isinstance(setup, Ionization) or not one[0][4] > 0 or one[0][4] in real),
+        key=lambda one: one[0][0],
+    )
+    fields = np.reshape([numbers for numbers, _ in found], (-1, 6)).T
+    return Resonances(setup, *fields, tuple(label for _, label in found), symmetry, stop)  # type: ignore[call-arg]
+
+
+def _poles_of(
+    final: Final, symmetry: Symmetry, start: float, stop: float, n_max: float
+) -> Iterator[tuple[tuple, Label]]:
+    """Each with its limit and its peak."""
+    _, box, emission, series = final
     for low, high in intervals(box, start, stop, n_max):
-        report(f"resonances: {len(found)} below {low / units.eV:.4f} eV")
-        found += sorted(pole for pole in poles(box, emission, low, high) if start <= pole.energy < stop)
-    energy, width, q, rho_squared = np.array(found).reshape(-1, 4).T
-    labeller, peak = Labeller(box.problem), np.full(len(found), np.nan)
-    named = [series_of(box, labeller, np.array([omega])) for omega in energy]
-    if emission and symmetry == DIPOLE:
-        for i, top in enumerate(np.clip(energy + width / 2 * np.clip(1 / q, -3, 3), setup.lowest, box.highest)):
-            waves = box.solve(top[None], box.is_open(top[None]))
-            peak[i] = cross_section_mb(top, emission.amplitudes(waves)[0, 0], box.c).sum()
-    limits, labels = np.array([limit for limit, _ in named]), tuple(label for _, label in named)
-    return Resonances(setup, energy, width, q, rho_squared, limits, peak, labels, symmetry, stop)
+        report(f"resonances of J = {final.J:g} above {low / units.eV:.4f} eV")
+        for pole in (pole for pole in poles(box, emission, low, high) if start <= pole.energy < stop):
+            (limit, label), peak = series(np.array([pole.energy])), np.nan
+            if emission and symmetry == DIPOLE:
+                top = pole.energy + pole.width / 2 * np.clip(1 / np.array([pole.q]), -3, 3)
+                top = np.clip(top, box.channels.threshold[0], box.highest)
+                peak = cross_section_mb(top, emission.amplitudes(box.solve(top, box.is_open(top)))[0, 0], box.c).sum()
+            yield (*pole, limit, peak), label

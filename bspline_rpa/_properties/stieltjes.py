@@ -1,6 +1,7 @@
 """The total photoionization cross section from the pseudo-spectrum alone."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,12 @@ from .._numerics.devices import Device
 from .._response.resolvent import condensed
 from .._states.calculation import calculation
 from .._states.ground import GroundState
+from .._states.levels import Level
 from .._states.result import result, static
-from .continuum_request import Continuum, Ionization, photon_columns, photon_energies
+from .continuum_request import Continuum, Ionization, Setup, is_coupled, photon_columns, photon_energies
+from .level_continuum import LevelContinuum
+
+_EXTENTS = 6.0  # a large box has a dense spectrum
 
 
 @result
@@ -48,9 +53,29 @@ class Stieltjes(Continuum):
         return Table(heading, columns, self._setup.facts() | {"gauge": self.gauge}, "spectrum")
 
 
+def _of_ground(
+    ground: Any, omega: Array, gauge: str, method: str, frozen: object, coupled: object
+) -> tuple[Setup, Array, Array]:
+    """With the energies of the pseudo-spectrum, and its elements as [root, gauge]."""
+    setup = Ionization.of(ground, method, frozen, coupled, None)
+    setup = setup.up_to(np.clip(omega.max(), 3 * setup.lowest, 6 * setup.lowest), DIPOLE, _EXTENTS, dense=False)
+    if not (problem := setup.problem(DIPOLE, dense=False)).is_dense:
+        problem = condensed(problem, *(x[:, [GAUGES.index(gauge)]] for x in field(problem)))
+    spectrum = problem.spectrum()
+    energy, u, v = problem.modes(spectrum, spectrum.regular)
+    f, g = field(problem)
+    return setup, energy, u.T @ f + v.T @ g
+
+
+def _of_level(level: Any, omega: Array, frozen: object, coupled: object) -> tuple[Setup, Array, Array]:
+    found = LevelContinuum(level, omega.max(), DIPOLE, frozen, coupled, None, extents=_EXTENTS)
+    energies, elements = (np.concatenate(part, axis=-1) for part in zip(*found.spectra(), strict=True))
+    return found.setup, energies[energies > 0], elements.T[energies > 0]
+
+
 @calculation
 def stieltjes(
-    ground: GroundState,
+    ground: GroundState | Level,
     omega: Array,
     gauge: str = "length",
     method: str = "rpa",
@@ -68,17 +93,14 @@ def stieltjes(
     [3.5]
     """
     omega, gauge = photon_energies(omega), one_of("gauge", gauge, GAUGES)
-    setup = Ionization.of(ground, method, frozen, coupled, None)
-    setup = setup.up_to(np.clip(omega.max(), 3 * setup.lowest, 6 * setup.lowest), DIPOLE, extents=6.0, dense=False)
-    if not (problem := setup.problem(DIPOLE, dense=False)).is_dense:
-        problem = condensed(problem, *(x[:, [GAUGES.index(gauge)]] for x in field(problem)))
-    spectrum = problem.spectrum()
-    energy, u, v = problem.modes(spectrum, spectrum.regular)
-    f, g = field(problem)
-    strength = 2 / 3 * energy * ((u.T @ f + v.T @ g) * per_photon(energy))[:, GAUGES.index(gauge)] ** 2
+    if is_coupled(ground, method):
+        setup, energy, elements = _of_level(ground, omega, frozen, coupled)
+    else:
+        setup, energy, elements = _of_ground(ground, omega, gauge, method, frozen, coupled)
+    strength = 2 / 3 * energy * (elements * per_photon(energy))[:, GAUGES.index(gauge)] ** 2
     continuum, above = energy > setup.lowest, omega >= setup.lowest
     # A higher order would resolve the levels of the box, which lie πk/R apart.
-    highest = max(min(int(0.3 * setup.ground.model.basis.radius * math.sqrt(setup.lowest)), 20), 7)
+    highest = max(min(int(0.3 * setup.basis.radius * math.sqrt(setup.lowest)), 20), 7)
     orders = range(highest - 3 - highest // 5, highest + 1)
     images = np.zeros((len(orders), len(omega)))
     images[:, above] = densities(energy[continuum], strength[continuum], omega[above], orders)

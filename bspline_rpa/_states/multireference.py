@@ -21,6 +21,7 @@ from .._basis.splines import Basis
 from .._basis.symmetry import Symmetry
 from .._ci.configurations import Configurations
 from .._ci.contraction import Contraction, contracted
+from .._ci.internal import InternalHamiltonian
 from .._ci.multireference import (
     TOLERANCE,
     MultireferenceHamiltonian,
@@ -111,6 +112,21 @@ def _options(core: Core, references: References, breit: bool, method: CI, tolera
     return Options(method.external, l_max, method.extrapolate, breit, holes, all_orders, tolerance / 30)
 
 
+def internal_levels(whole: InternalHamiltonian, sector: Sector, targets: Sequence[Target]) -> list[Reference]:
+    found = list[Reference]()
+    for symmetry in sorted({target.symmetry for target in targets}):
+        report(f"the internal CI of {symmetry_name(symmetry)}")
+        H, guesses = whole.matrix(sector, symmetry), []
+        occupations = sector.configurations.occupations[sector.configuration[sector.of(symmetry)]]
+        for target in (target for target in targets if target.symmetry == symmetry):
+            rows = np.flatnonzero((occupations == target.occupations).all(1))
+            guesses.append(np.zeros((len(occupations), target.levels)))
+            guesses[-1][rows] = lowest_levels(H[rows][:, rows], target.levels)[1]
+        energies, vectors = levels_like(H, np.hstack(guesses))
+        found += [Reference(energy, symmetry, vector) for energy, vector in zip(energies, vectors.T, strict=True)]
+    return found
+
+
 class MultireferenceCI:
     """The orbitals and the Hamiltonian of some references. `tolerance` is that of its vectors."""
 
@@ -139,20 +155,6 @@ class MultireferenceCI:
         self._origins[sector] = closed_energy(self.valence.core) + self.valence.relaxation + mean
         return sector
 
-    def internal_levels(self, sector: Sector, targets: Sequence[Target]) -> list[Reference]:
-        found = list[Reference]()
-        for symmetry in sorted({target.symmetry for target in targets}):
-            report(f"the internal CI of {symmetry_name(symmetry)}")
-            H, guesses = self.H.matrix(sector, symmetry), []
-            occupations = sector.configurations.occupations[sector.configuration[sector.of(symmetry)]]
-            for target in (target for target in targets if target.symmetry == symmetry):
-                rows = np.flatnonzero((occupations == target.occupations).all(1))
-                guesses.append(np.zeros((len(occupations), target.levels)))
-                guesses[-1][rows] = lowest_levels(H[rows][:, rows], target.levels)[1]
-            energies, vectors = levels_like(H, np.hstack(guesses))
-            found += [Reference(energy, symmetry, vector) for energy, vector in zip(energies, vectors.T, strict=True)]
-        return found
-
     def contracted(self, sector: Sector, levels: Sequence[Reference], like: Contraction | None = None) -> WaveFunctions:
         """As yet without levels."""
         report("contracting the internal states")
@@ -168,7 +170,7 @@ class MultireferenceCI:
         self, sector: Sector, targets: Sequence[Target], like: Contraction | None = None, file: Checkpoint | None = None
     ) -> WaveFunctions:
         """With the levels in rising order."""
-        found = self.contracted(sector, internal := self.internal_levels(sector, targets), like)
+        found = self.contracted(sector, internal := internal_levels(self.H, sector, targets), like)
         for symmetry in sorted({level.symmetry for level in internal}):
             found.levels.extend(self.correlated(found, internal, symmetry, file))
         found.levels.sort(key=lambda level: level[:3])

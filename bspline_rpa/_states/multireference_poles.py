@@ -23,8 +23,8 @@ from .._numerics.arrays import Array
 from .._numerics.davidson import responses
 from .._numerics.progress import report
 from .frozen import FrozenCore
-from .multireference import CorrelatedLevel, MultireferenceCI, Target, WaveFunctions
-from .multireference_names import names_of
+from .multireference import CorrelatedLevel, MultireferenceCI, Target, WaveFunctions, internal_levels
+from .multireference_names import names_in
 from .poles import Poles, joined
 from .references import HIGHEST_L, References
 from .space import symmetry_name
@@ -78,7 +78,7 @@ def _with_answers(
 ) -> tuple[WaveFunctions, list[Reference]]:
     """A contraction for the targets, and for the answer of the level of this number in the first."""
     sector, inside = ci.sector(ci.references.configurations), t[np.ix_(ci.valence.internal, ci.valence.internal)]
-    internal, start = ci.internal_levels(sector, targets), ci.internal_levels(sector, targets[:1])[number]
+    internal, start = internal_levels(ci.H, sector, targets), internal_levels(ci.H, sector, targets[:1])[number]
     answers = []
     for final in (final for final in finals if final in sector.by_symmetry):
         source = in_sector(sector, inside, rank, final, start.symmetry, start.vector[:, None])[:, 0]
@@ -131,7 +131,7 @@ def poles_of(
             poles, vectors, _ = responses(*block.operator(), known, source, shifted, _TOLERANCE)
             new = ((known.T @ vectors) ** 2).sum(0) < 0.5
             gaps, strengths = np.r_[gaps, poles[new] - energy], np.r_[strengths, (source @ vectors[:, new]) ** 2]
-        parts.append((gaps, strengths, final.J, names_of(found, named) if named else ()))
+        parts.append((gaps, strengths, final.J, names_in(found, named) if named else ()))
     gaps, strengths, momenta, names = joined(parts)
     unnamed = gaps[len(names) :][~np.isnan(momenta[len(names) :])]
     reach = max(levels[-1].energy - level.energy, abs(unnamed).min() / 2)

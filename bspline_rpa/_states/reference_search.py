@@ -38,7 +38,7 @@ from .completeness import warn_of_set
 from .many_electrons import theory_of
 from .methods import AUTO, CI
 from .multireference import CorrelatedLevel, MultireferenceCI, Target, WaveFunctions, core_under
-from .multireference_names import names_of
+from .multireference_names import names_in
 from .references import References, low_configurations, named_references, references_of
 from .space import is_covered_by_ci, symmetry_name
 from .theory import Solved
@@ -51,7 +51,7 @@ _LEAST = 0.7  # internal weight
 _UNSOUND = 0.15  # by which the internal weight of a level may fall short of the largest
 
 
-def _basis_for(atom: Atom, references: References) -> Basis:
+def basis_for(atom: Atom, references: References) -> Basis:
     space, z = references.space, max(atom.charge + 1, 1)
     first = max(shell.n for shell, count in zip(space.active, references.occupations[0], strict=True) if count)
     filled = references.occupations.any(0)
@@ -181,7 +181,7 @@ def _settled(
     for step in range(_ROUNDS):
         references = named or _found_references(atom, chosen, mixed)
         if ci is None or ci.references.spelled != references.spelled:
-            core = core_under(atom, references, basis or _basis_for(atom, references), breit)
+            core = core_under(atom, references, basis or basis_for(atom, references), breit)
             sector = (ci := MultireferenceCI(core, references, breit, method)).sector(references.configurations)
         found = ci.solved(sector, targets := targets_of(references, chosen), file=file)
         more = _skipped(found, others := _corrected(candidates, chosen, found), wanted)
@@ -211,7 +211,7 @@ def many_electrons(
     missed = () if isinstance(wanted, int) else tuple(one for one in unlisted if one[0] < levels[-1].energy)
     limit = min([levels[0][:2], *missed])[0] + (search := search_of(atom, basis)).binding
     theory = theory_of(atom, breit, basis is None, missed, limit, targets, found, levels)
-    names, weak = names_of(found, levels), {level[1:3] for level in _unsound(levels)}
+    names, weak = names_in(found, levels), {level[1:3] for level in _unsound(levels)}
     fillings = [found.ci.references.filling_of(level.leading) for level in levels]
     weak |= {level[1:3] for level, one in zip(levels, fillings, strict=True) if not found.ci.references.holds(one)}
     if method.references is None and any(map(search.is_last, fillings)):

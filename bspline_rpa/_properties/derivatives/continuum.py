@@ -19,10 +19,11 @@ from jaxtyping import Complex, Float
 from ..._atom.shells import Shell
 from ..._basis.multipoles import GAUGES, multipole
 from ..._basis.spinors import Splines
-from ..._continuum.box import Box, wall_sources, wronskian_weights
+from ..._continuum.box import wronskian_weights
 from ..._continuum.channels import ion_levels, with_thresholds
 from ..._continuum.coulomb import relative_phase
 from ..._continuum.emission import DipoleAmplitudes, cross_section_mb, outgoing_phase
+from ..._continuum.response_box import ResponseBox, wall_sources
 from ..._errors import InputError
 from ..._numerics.arrays import Array
 from ..._numerics.kernels import pytree, static
@@ -65,7 +66,7 @@ class SpectrumPoint:
     swapped: bool = static()  # whether the window reads v
 
 
-def _with_slopes(function: Callable[..., Array], epsilon: Array, box: Box) -> Array:
+def _with_slopes(function: Callable[..., Array], epsilon: Array, box: ResponseBox) -> Array:
     """A Coulomb function of (ε, z, c) is found by series and by integration, so central differences give its slopes."""
     point, found = (epsilon, box.z, box.c), [function(epsilon, box.z, box.c)]
     for i, x in enumerate(point):
@@ -122,7 +123,13 @@ def spectrum_search(spectrum: Photoionization, emission: DipoleAmplitudes, names
     energies = energies._replace(amplitudes=amplitudes, is_open=is_open)
     orbitals = problem.ground.model.space.orbitals
     holes = tuple(zip(map(orbitals.index, box.channels.hole), box.channels.kappa.tolist(), strict=True))
-    static = holes, spectrum._channels, tuple(spectrum.thresholds), spectrum._setup.measured, spectrum.gauge
+    static: tuple[Any, ...] = (
+        holes,
+        spectrum._channels,
+        tuple(spectrum.thresholds),
+        spectrum._setup.measured,
+        spectrum.gauge,
+    )
     swapped = problem.as_a_and_b(False, True)[0]
     point = SpectrumPoint(ground.point, Options.of(problem), energies, box.window, box.last_spline, *static, swapped)
     return ground._replace(point=point)
@@ -135,7 +142,7 @@ def spectrum_fields(point: SpectrumPoint, token: Array, given: Parameters) -> Fi
     problem, (thresholds, vectors), c = point.options.about(ground), ion_levels(ground, frozen), ground.c
     mixing = vectors[np.ix_(level, problem.channels.a)] * (kappa[:, None] == problem.channels.kappa)
     sources = wall_sources(problem, point.last_spline, mixing)
-    window = wronskian_weights(problem.spinors, c, point.window)
+    window = wronskian_weights(problem.spinors.coefficients, problem.spinors.kappa, c, point.window)
     v, padding = problem.variables.first(problem.positive), [(0, len(problem.H.negative)), (0, 0)]
     operator = multipole(problem.symmetry, point.ground.atom.splines.r, jnp.ones(1) / c, point.gauge, retarded=False)
     field, Z = jnp.stack(problem.folded(*problem.source(operator))), (point.ground.atom.numbers | given)["Z"]

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..._atom.atom import Atom
 from ..._ci.space import Space
+from ..._continuum.emission import DipoleAmplitudes
 from ..._deferred import Deferred, is_pending
-from ..._errors import integer
+from ..._errors import InputError, integer
 from ..._mcdf.solve import rebased
 from ..._mcdf.space import space_of
 from ..._numerics.arrays import Array
@@ -113,6 +114,8 @@ def _spectrum_shapes(ground: Any, omega: Any, frozen: object, coupled: object, *
 
 def _spectrum(_: None, **arguments: Any) -> Any:
     spectrum, emission = spectra.solve_photoionization(**arguments)
+    if not isinstance(emission, DipoleAmplitudes):
+        raise InputError("Only the continuum of a ground state with J=0 has derivatives: take differences.")
     return spectrum, functools.partial(spectrum_search, spectrum, emission)
 
 

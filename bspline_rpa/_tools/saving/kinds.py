@@ -18,6 +18,7 @@ from ..._basis.splines import Basis
 from ..._basis.symmetry import Symmetry
 from ..._ci.labels import Label
 from ..._ci.space import Space
+from ..._continuum.channels import IonLevel
 from ..._io.table import Column, Table
 from ..._mbpt.partial_waves import PartialWaves
 from ..._mcdf.model import Model
@@ -30,6 +31,7 @@ from ..._properties.decays import TransitionRequest, Transitions
 from ..._properties.energy_breakdown import EnergyBreakdown
 from ..._properties.hyperfine import Hyperfine, Moments
 from ..._properties.isotope_shifts import IsotopeShifts
+from ..._properties.level_continuum import LevelIonization
 from ..._properties.matrix_element import LevelRequest, MatrixElement
 from ..._properties.photoionization import Photoionization
 from ..._properties.polarizability_breakdown import PolarizabilityBreakdown
@@ -56,6 +58,7 @@ from ..._states.one_electron import OneElectron
 from ..._states.references import References
 from ..._states.response_request import Request
 from ..._states.result import Tabulated
+from ..._states.targets import Threshold
 from ..._states.two_electrons import PairLevel, TwoElectrons
 from ..._states.valence_request import ValenceRequest
 from ..checks.compare import Comparison
@@ -191,6 +194,11 @@ KINDS = {
     ),
     "request": Kind(Request, "ground method", "frozen", _frozen, _request),
     "ionization request": Kind(Ionization, "request measured_thresholds_hartree=measured"),
+    "ionization of a level": Kind(
+        LevelIonization, "source basis breit label J method thresholds_hartree=levels measured skipped remarks"
+    ),
+    "rough threshold": Kind(Threshold, "configuration energy_hartree=energy"),
+    "level of the ion": Kind(IonLevel, "label size"),
     "valence request": Kind(
         ValenceRequest,
         "atom states level=approximation relaxed waves given_basis breit",
@@ -265,7 +273,7 @@ KINDS = {
     "photoionization": Kind(
         Photoionization,
         f"{_SETUP} {_OMEGA} amplitudes=_amplitudes shared_phase=_shared_phase delays=_delays open=_open s_matrix "
-        "gauge channels=_channels unresolved_hartree=_unresolved",
+        "gauge channels=_channels unresolved_hartree=_unresolved final_J=_final",
     ),
     "quantum defects": Kind(
         QuantumDefects,

@@ -1,0 +1,112 @@
+"""The close-coupling expansion Ψ = Σ c[t, a] a†_a |t⟩ + Σ c[t, i] a†_i |t⟩ over the states t of the ion.
+
+It is the multireference CI with one external electron. The terms with an internal orbital i give back what the
+orthogonality of a takes from a channel. No other internal state is added, so the ion is as well correlated with the
+electron as without it, and there are no pseudo-resonances (Zatsarinny, Comput. Phys. Commun. 174, 273; recalled).
+"""
+
+import functools
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float
+
+from .._basis.symmetry import Symmetry
+from .._ci.contracted import States
+from .._ci.coupling import Product
+from .._ci.multireference import MultireferenceHamiltonian, SymmetryBlock
+from .._ci.parentage import Sector
+from .._mbpt.box_hamiltonian import BoxHamiltonian
+from .._numerics.arrays import Array, linalg
+from .._numerics.blocks import Chain, chain
+from .._numerics.kernels import kernel
+from .._numerics.memory import require
+from .._numerics.progress import report
+from .box import LinearBox
+from .channels import Channels, IonLevel
+
+_ALLOWED = (
+    0.02  # the least norm that Pauli must leave of a†_i |t⟩. What is left below it is only the ion's correlation.
+)
+_TOLERANCE = 1e-4
+
+
+@kernel()
+def _eigh(H: Array) -> tuple[Array, Array]:
+    return tuple(linalg.eigh(H))
+
+
+class Expansion:
+    """`sector` holds every a†_i |t⟩."""
+
+    def __init__(self, H: BoxHamiltonian, sector: Sector, states: States) -> None:
+        self.H, self.sector, self.states = H, sector, states
+        none = States(Sector(states.sector.configurations[:0]), {})
+        self.whole = MultireferenceHamiltonian(H, sector, states, none, _TOLERANCE)
+        self.block = functools.cache(functools.partial(SymmetryBlock, self.whole))
+
+    def removal(self, total: Symmetry) -> Chain:
+        """From the CSFs to ⟨t|a_i|Ψ⟩."""
+        ion = self.states.sector
+        return chain(self.states.projected(Product(ion, self.H.inner, total)), self.sector.parentage(ion, total))
+
+    def bound(self, total: Symmetry) -> tuple[Float[Array, "CSF bound"], Float[Array, "ti bound"]]:
+        """An orthonormal basis of the states a†_i |t⟩, and how it mixes them."""
+        functions = self.removal(total).T @ np.eye(Product(self.states, self.H.inner, total).size)
+        norms, mixing = np.linalg.eigh(functions.T @ functions)
+        mixing = mixing[:, norms > _ALLOWED]
+        return functions @ mixing / np.sqrt(norms[norms > _ALLOWED]), mixing
+
+    def source(self, total: Symmetry, vectors: Float[Array, "CSF state"]) -> Float[Array, "channel state"]:
+        """H from internal states to the amplitudes [t, a]."""
+        H, states = self.H, self.states
+        return H.one_body(H.outer, states, total) @ (self.removal(total) @ vectors) + H.scattered(
+            self.sector, states, total, vectors
+        )
+
+
+class Modes:
+    """The eigenstates of one symmetry in the box, on the scale of the `thresholds`, which replace the energies of t."""
+
+    def __init__(self, expansion: Expansion, total: Symmetry, thresholds: Float[Array, " t"]) -> None:
+        self.expansion, self.total, self.thresholds = expansion, total, thresholds
+        H, states = expansion.H, expansion.states
+        inner, outer = (Product(states, one, total) for one in (H.inner, H.outer))
+        require(40.0 * outer.size**2, f"Close coupling of order {outer.size:,}", "lower the highest energy")
+        (self.target, a), (t, i) = outer.indices, inner.indices
+        self.kappa, self._of_bound = H.kappa[H.outer.numbers[a]], (t, H.kappa[H.inner.numbers[i]])
+        self.bound, self._mixing = expansion.bound(total)
+        origin = states.energies.min() - thresholds.min()
+        among = H.among(expansion.sector, total, self.bound) - origin * np.eye(self.bound.shape[1])
+        among += self._mixing.T * (thresholds + origin - states.energies)[t] @ self._mixing
+        channels, source = H.external_matrix(states, total), expansion.source(total, self.bound)
+        channels[np.diag_indices(outer.size)] += thresholds[self.target]
+        report(f"close coupling of J = {total.J:g}: order {outer.size + len(among):,}")
+        self.energies, self.vectors = _eigh(np.block([[among, source.T], [source, channels]]))
+
+    def projected(self, c: Float[Array, "amplitude column"]) -> Float[Array, "column mode"]:
+        """From vectors of the CI."""
+        internal, singles = np.split(c, [len(self.bound)])
+        return np.vstack([self.bound.T @ internal, singles]).T @ self.vectors
+
+    def weights(self, modal: Array) -> dict[tuple[int, int], float]:
+        """Those of each t and κ, summed over some solutions [mode, solution]."""
+        bound, singles = np.split(self.vectors @ modal.real + 1j * (self.vectors @ modal.imag), [self.bound.shape[1]])
+        owners = zip(*np.c_[self._of_bound, (self.target, self.kappa)].tolist(), strict=True)
+        found = defaultdict[tuple[int, int], float](float)
+        for owner, weight in zip(owners, (abs(np.vstack([self._mixing @ bound, singles])) ** 2).sum(1), strict=True):
+            found[owner] += weight
+        return found
+
+    def box(self, levels: Sequence[IonLevel], z: float, highest: float) -> LinearBox:
+        H, waves = self.expansion.H, set(zip(self.target.tolist(), self.kappa.tolist(), strict=True))
+        t, kappa = np.transpose(sorted(waves, key=lambda x: (self.thresholds[x[0]], x[0], abs(x[1]), -x[1])))
+
+        def functions(n: int) -> Float[Array, "mode primitive"]:
+            rows = self.bound.shape[1] + np.flatnonzero((self.target == t[n]) & (self.kappa == kappa[n]))
+            span = H.external[kappa[n]]
+            return self.vectors[rows].T @ (span @ H.held.core.spectrum(kappa[n]).coefficients[: span.shape[1]])
+
+        channels = Channels(tuple(levels[n] for n in t), kappa, self.thresholds[t])
+        return LinearBox(H.held.core.model, z, channels, highest, self.energies, functions)

@@ -1,0 +1,206 @@
+"""The continuum of a level of any J: its thresholds, which are levels of the ion, and its final symmetries."""
+
+import functools
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from .. import units
+from .._atom.atom import Atom
+from .._atom.shells import LETTERS, Shell, parse_shells, spell
+from .._basis.splines import Basis
+from .._basis.symmetry import Symmetry
+from .._ci.labels import Label
+from .._continuum.box import Box, LinearBox
+from .._continuum.close_coupling import Modes
+from .._continuum.emission import Emission, ModalAmplitudes
+from .._errors import InputError, positive, suggestion, warn
+from .._io.quantities import energies
+from .._numerics.arrays import Array
+from .._states.coupled_level import CoupledLevel, Ion, binding_of, configuration_of, coupled_level
+from .._states.heading import facts, heading
+from .._states.levels import Level
+from .._states.naming import fitting
+from .._states.space import j_text
+from .._states.targets import Threshold
+
+
+class Final(NamedTuple):
+    """The continuum of one symmetry."""
+
+    J: float
+    box: Box
+    emission: Emission | None  # None for J=0 → J=0
+    series: Callable[[Array], tuple[float, Label]]  # the limit and the name of a resonance at this energy
+
+
+def one_energy(name: str, value: object) -> float:
+    return positive(name, energies(value).tolist() if isinstance(value, str) else value)
+
+
+@dataclass(frozen=True)
+class LevelIonization:
+    """How the continuum of a level, or of a ground state with J > 0, was made."""
+
+    source: Any
+    basis: Basis
+    breit: bool
+    label: str
+    J: float
+    method: str
+    levels: tuple[tuple[str, float], ...]  # those of the ion with their thresholds, lowest first
+    measured: tuple[str, ...] = ()
+    skipped: tuple[Threshold, ...] = ()  # the lowest configuration of the ion that has no channels
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def atom(self) -> Atom:
+        return self.source.atom
+
+    @property
+    def thresholds(self) -> dict[str, float]:
+        return dict(self.levels)
+
+    @property
+    def lowest(self) -> float:
+        return self.levels[0][1]
+
+    @property
+    def incomplete_from(self) -> float:
+        """About the first resonance of the series that converge on what is skipped, at ν = 2."""
+        return min((one.energy - (self.atom.charge + 1) ** 2 / 8 for one in self.skipped), default=np.inf)
+
+    def omissions(self, highest: float) -> tuple[str, ...]:
+        lacking = (
+            f"the threshold {one.configuration} of the ion, at about {one.energy / units.eV:.3g} eV, and higher ones "
+            f"have no channels: from about {max(self.incomplete_from, self.lowest) / units.eV:.3g} eV on, their "
+            "resonances are missing, and those of pseudostates are not real"
+            for one in self.skipped
+            if highest > self.incomplete_from
+        )
+        return (*self.remarks, *lacking)
+
+    def facts(self) -> dict[str, Any]:
+        own = {"level": self.label, "method": self.method, "thresholds_hartree": self.thresholds}
+        return facts(self.atom, self.breit, self.basis) | own | {"measured_thresholds": list(self.measured)}
+
+    def heading(self, what: str, highest: float) -> tuple[str, ...]:
+        return (
+            *heading(self.atom, self.breit, self.basis, f"{what}, from {self.label}", self.method, ""),
+            thresholds_up_to(self.thresholds, highest),
+        )
+
+
+def thresholds_up_to(thresholds: dict[str, float], highest: float) -> str:
+    reached = [f"{name} {e / units.eV:.4f}" for i, (name, e) in enumerate(thresholds.items()) if e <= highest or not i]
+    return f"thresholds [eV]: {', '.join(reached)}"
+
+
+def _closed_shells(level: Level, frozen: object, coupled: object) -> frozenset[Shell]:
+    filled = {shell for group in configuration_of(level) for shell in group}
+    if frozen is not None and coupled is not None:
+        raise InputError("frozen and coupled say the same in two ways: drop one.")
+    if frozen is None and coupled is None:
+        return frozenset()
+    if frozen == "core":
+        return frozenset(level.levels._space.core)
+    named = set(parse_shells(*((frozen, "frozen") if coupled is None else (coupled, "coupled"))))
+    if absent := named - filled:
+        raise InputError(
+            f"{level.label} of {level.atom.name} has no electron in {spell(absent)}: choose from {spell(filled)}."
+        )
+    return frozenset(named if coupled is None else filled - named)
+
+
+def _with_measured(ion: Ion, own: Float[Array, " level"], measured: Mapping[str, float]) -> tuple[Array, list[str]]:
+    """The other levels of a term move with the first that is given, which keeps their fine structure."""
+    labels, given = [str(name.shown) for name in ion.names], dict[int, float]()
+    for name, energy in measured.items():
+        if len(fits := fitting(ion.names, name)) != 1 or fits[0] in given:
+            cure = suggestion(name, labels) or f" They are {', '.join(labels)}."
+            raise InputError(f"thresholds may name each level of the ion once, and {name!r} is not one of them.{cure}")
+        given[fits[0]] = energy
+    found, terms = own.copy(), [(name.ls.configuration, name.term) for name in ion.names]
+    for n in reversed(given):
+        found[[term == terms[n] for term in terms]] = own[[term == terms[n] for term in terms]] + given[n] - own[n]
+    found[list(given)] = list(given.values())
+    return found, [labels[n] for n in given]
+
+
+def checked_thresholds(thresholds: object) -> dict[str, float]:
+    if thresholds is not None and not (isinstance(thresholds, Mapping) and all(isinstance(x, str) for x in thresholds)):
+        raise InputError('thresholds must map levels of the ion to energies, such as {"2p3 4S3/2": "13.618 eV"}.')
+    return {name: one_energy(f"The threshold of {name}", value) for name, value in (thresholds or {}).items()}
+
+
+class LevelContinuum:
+    """For photons of this multipole up to the `highest` energy."""
+
+    def __init__(
+        self,
+        level: Level,
+        highest: float,
+        symmetry: Symmetry,
+        frozen: object,
+        coupled: object,
+        thresholds: object,
+        **box: float,
+    ) -> None:
+        measured, closed = checked_thresholds(thresholds), _closed_shells(level, frozen, coupled)
+        self.coupled, ions = coupled_level(level, highest, symmetry, closed, **box)
+        binding, ion, remarks = binding_of(level), self.coupled.ion, list[str]()
+        if binding is None:
+            binding = self.coupled.binding
+            remarks.append("the thresholds are rough, as these levels do not hold the ground level")
+        self.thresholds, given = _with_measured(ion, binding + ion.energies, measured)
+        for one in ions.shut:
+            remarks.append(f"{one.configuration} of the ion, at about {one.energy / units.eV:.3g} eV, is left out")
+            if level.atom.core is not None and not closed:
+                warn(f"The stated core of {level.atom.name} stays closed, so {remarks[-1]}: state a smaller one.")
+        listed = sorted(zip(self.thresholds.tolist(), (str(name.shown) for name in ion.names), strict=True))
+        pseudostates = len(self.coupled.expansion.states) - len(listed)
+        method = f"close coupling; {len(listed)} levels of the ion and {pseudostates} pseudostates, in "
+        method += spell(self.coupled.coupling.references.space.active)
+        basis, levels = self.coupled.coupling.H.held.core.basis, tuple((name, energy) for energy, name in listed)
+        self.setup = LevelIonization(
+            level,
+            basis,
+            level.levels.breit,
+            level.label,
+            level.J,
+            method,
+            levels,
+            tuple(given),
+            ions.skipped,
+            tuple(remarks),
+        )
+
+    def spectra(self) -> Iterator[tuple[Float[Array, " mode"], Float[Array, "gauge mode"]]]:
+        """The energies of the modes of each symmetry, and their elements."""
+        for total in self.coupled.totals:
+            modes = self.coupled.modes(total, self.thresholds)
+            yield modes.energies, self.coupled.elements(modes)
+
+    def finals(self, highest: float) -> Iterator[Final]:
+        for total in self.coupled.totals:
+            if (modes := self.coupled.modes(total, self.thresholds)).target.size:
+                box = modes.box(self.coupled.levels, self.setup.atom.charge + 1, highest)
+                emission = ModalAmplitudes(box, self.coupled.elements(modes)) if self.coupled.symmetry.J else None
+                yield Final(total.J, box, emission, functools.partial(_series, self.coupled, modes, box))
+
+
+def _series(coupled: CoupledLevel, modes: Modes, box: LinearBox, omega: Array) -> tuple[float, Label]:
+    """From the closed channel with the most weight."""
+    closed = dict[tuple[int, int], float]()
+    for (t, kappa), weight in modes.weights(box.solve(omega, box.is_open(omega)).modal[0]).items():
+        if modes.thresholds[t] > omega[0]:
+            key = t, Shell(0, kappa).l
+            closed[key] = closed.get(key, 0.0) + weight
+    if not closed:
+        return np.nan, Label("shape resonance", f"J={j_text(modes.total.J)}", np.nan)
+    t, l = max(closed, key=closed.__getitem__)
+    share = closed[t, l] / sum(closed.values())
+    return modes.thresholds[t], Label(f"({coupled.levels[t]}) n{LETTERS[l]}", f"J={j_text(modes.total.J)}", share)

@@ -1,0 +1,206 @@
+"""A level of any set, found again in a close-coupling expansion, and the continua that a multipole reaches from it."""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from .._atom.configuration import Filling
+from .._atom.shells import Shell
+from .._basis.multipoles import GAUGES, multipole_in
+from .._basis.splines import Basis
+from .._basis.symmetry import Symmetry
+from .._ci.labels import Label
+from .._ci.multireference import Reference
+from .._ci.one_body import Removals, image
+from .._continuum.basis import continuum_basis, hydrogenic_extent, warn_if_unfit
+from .._continuum.channels import IonLevel
+from .._continuum.close_coupling import Expansion, Modes
+from .._errors import ConvergenceError, InputError, TooLargeError, warn
+from .._numerics.arrays import Array
+from .._numerics.progress import report
+from .close_coupled import CloseCoupling, numbers_among, reached, targets_in
+from .ion_levels import ion_energies
+from .levels import Level
+from .naming import Name
+from .references import written_out
+from .targets import IonConfigurations, bindings, ion_configurations, moved
+
+_EXTENTS = 2.6  # the radius of the box
+_PURE = 0.5  # the weight from which a term tells a level
+
+
+def configuration_of(level: Level) -> Filling:
+    return moved(written_out(level.atom, level.levels._names[level.number].ls.configuration))
+
+
+def binding_of(level: Level) -> float | None:
+    """Below the ground level of the ion. None if the set of the level does not reach down to the atom's."""
+    found = level.levels
+    if any(energy < found.total_energy[0] for energy, _ in found._theory.missed):
+        return None
+    return found.ionization_energy - float(level.energy)
+
+
+def found_again(coupling: CloseCoupling, levels: Sequence[Level]) -> list[Reference]:
+    """Among the internal states: by the configuration, the symmetry and the term, or else by the order."""
+    fillings = list(map(configuration_of, levels))
+    wanted = {
+        (level.levels._symmetries[level.number], _row(coupling, one))
+        for level, one in zip(levels, fillings, strict=True)
+    }
+    targets = [one for one in targets_in(coupling.references, _distinct(fillings)) if one[:2] in wanted]
+    highest = max(level.number for level in levels) + 4
+    internal = coupling.levels(coupling.sector, [one._replace(levels=min(one.levels, highest)) for one in targets])
+    leading = [coupling.leading(coupling.sector, one) for one in internal]
+    names, found = coupling.names(coupling.sector, internal), []
+    for level, filled in zip(levels, fillings, strict=True):
+        every, symmetry = level.levels._names, level.levels._symmetries[level.number]
+        below = [n for n in range(level.number) if level.levels._symmetries[n] == symmetry]
+        below = [n for n in below if configuration_of(level.levels[n]) == filled]
+        own = [n for n, one in enumerate(internal) if (one.symmetry, leading[n]) == (symmetry, filled)]
+        if (name := every[level.number]).ls.weight > _PURE and any(names[n].term == name.term for n in own):
+            own, below = (
+                [n for n in own if names[n].term == name.term],
+                [n for n in below if every[n].term == name.term],
+            )
+        if len(own) <= len(below):
+            raise ConvergenceError(
+                f"{level.label} of {level.atom.name} is too mixed for close coupling to tell it: choose another level."
+            )
+        found.append(internal[own[len(below)]])
+    return found
+
+
+def _row(coupling: CloseCoupling, filled: Filling) -> tuple[int, ...]:
+    return tuple(coupling.references.row_of(filled).tolist())
+
+
+def _distinct(fillings: Sequence[Filling]) -> list[Filling]:
+    return [dict(one) for one in dict.fromkeys(tuple(one.items()) for one in fillings)]
+
+
+def ion_names(coupling: CloseCoupling, levels: Sequence[Reference]) -> tuple[Name, ...]:
+    if coupling.atom.electrons > 1:
+        return coupling.names(coupling.ion, levels)
+    return (Name(*[Label("nucleus", "", 1.0)] * 2),)
+
+
+class Ion(NamedTuple):
+    """The physical levels in an expansion, lowest first."""
+
+    names: tuple[Name, ...]
+    numbers: list[int]  # among its states
+    energies: Float[Array, " level"]  # above the lowest
+    configurations: list[Filling]
+
+
+class CoupledLevel:
+    """With channels on these configurations of the ion, for the multipole of this `symmetry`."""
+
+    def __init__(self, level: Level, basis: Basis, ions: IonConfigurations, symmetry: Symmetry) -> None:
+        self.level, self.symmetry, filled = level, symmetry, configuration_of(level)
+        self.initial, every = level.levels._symmetries[level.number], ions.parents + ions.others
+        self.coupling = coupling = CloseCoupling(level.atom, basis, level.levels.breit, [filled], every, ions.polarized)
+        physical = coupling.levels(coupling.ion, targets_in(coupling.references, every))
+        leading = [coupling.leading(coupling.ion, one) for one in physical]
+        physical, leading = (
+            [x for x, one in zip(physical, leading, strict=True) if one in every],
+            [x for x in leading if x in every],
+        )
+        self.totals = reached(self.initial, *symmetry)
+        states = coupling.states(
+            physical, [x for x, one in zip(physical, leading, strict=True) if one in ions.parents], self.totals
+        )
+        self.expansion = Expansion(coupling.H, coupling.sector, states)
+        self.energy, self.vector = self._bound(found_again(coupling, [level])[0])
+        own = np.array([one.energy for one in physical])
+        self.ion = Ion(ion_names(coupling, physical), numbers_among(states, physical), own - own[0], leading)
+        if len(physical) > 1 and level.atom.electrons > 2:
+            self.ion = self.ion._replace(energies=self._correlated(physical, every))
+
+    def _bound(self, internal: Reference) -> tuple[float, Float[Array, "amplitude 1"]]:
+        """A level above the threshold stays internal, or it would leak into the channels."""
+        block = self.expansion.block(internal.symmetry)
+        if (
+            internal.energy > self.expansion.states.energies.min()
+            and self.level.atom.charge >= 0
+            and self.level.number + len(self.level.levels._theory.missed)
+        ):
+            return internal.energy, block.padded(internal.vector[:, None])
+        report("the level, with one electron in the box")
+        (energy,), vector = block.solved(internal.vector[:, None])
+        return energy, vector
+
+    def _correlated(self, physical: Sequence[Reference], configurations: Sequence[Filling]) -> Float[Array, " level"]:
+        own, atom = self.ion.energies, self.level.atom
+        identities = [(one.symmetry, filled) for one, filled in zip(physical, self.ion.configurations, strict=True)]
+        try:
+            found = ion_energies(atom, self.level.levels.breit, configurations, identities)
+        except (ConvergenceError, InputError, TooLargeError) as error:
+            warn(f"The thresholds of {atom.name} are rough, as the CI of its ion failed. {error}")
+            return own
+        known = np.isfinite(found)  # the others move like their neighbours
+        found = own + np.interp(own, own[known], (found - own)[known])
+        return found - found.min()
+
+    @property
+    def binding(self) -> float:
+        """That of the expansion itself."""
+        return float(self.expansion.states.energies.min() - self.energy)
+
+    @property
+    def levels(self) -> list[IonLevel]:
+        states, named = self.expansion.states, dict(zip(self.ion.numbers, self.ion.names, strict=True))
+        others = [n for n in np.argsort(states.energies).tolist() if n not in named]
+        labels = {n: str(name.shown) for n, name in named.items()} | {
+            n: f"pseudostate {k}" for k, n in enumerate(others, 1)
+        }
+        return [IonLevel(labels[n], round(2 * J + 1)) for n, J in enumerate(states.J)]
+
+    def modes(self, total: Symmetry, physical: Float[Array, " level"]) -> Modes:
+        """With these thresholds. The pseudostates move with the lowest."""
+        energies = self.expansion.states.energies
+        thresholds = energies - energies.min() + physical.min()
+        thresholds[self.ion.numbers] = physical
+        return Modes(self.expansion, total, thresholds)
+
+    @functools.cached_property
+    def _operators(self) -> list[Float[Array, "orbital orbital"]]:
+        atom, r = self.coupling.atom, self.coupling.H.held.core.grid.r
+        k = np.array([1 / atom.c])
+        return [
+            self.coupling.matrix(multipole_in(atom, self.symmetry, r, k, gauge, retarded=False)) for gauge in GAUGES
+        ]
+
+    def elements(self, modes: Modes) -> Float[Array, "gauge mode"]:
+        """⟨mode‖Q‖level⟩/√(2J + 1)."""
+        final, initial = (Removals(self.expansion.block(one)) for one in (modes.total, self.initial))
+        images = [image(final, initial, t, self.symmetry.J, self.vector) for t in self._operators]
+        return modes.projected(np.hstack(images)) / np.sqrt(2 * self.initial.J + 1)
+
+
+def extent_of(level: Level, ions: Sequence[Filling], binding: float, outside: float = 1e-7) -> float:
+    """Of the level's own electron, or of an excited one of the ion, whose tail matters less."""
+    atom = level.atom
+    sizes = [
+        hydrogenic_extent(min(bindings(atom, one).values()), atom.charge + 2, 100 * outside) for one in ions if one
+    ]
+    return max([hydrogenic_extent(binding, atom.charge + 1, outside), *sizes])
+
+
+def coupled_level(
+    level: Level, highest: float, symmetry: Symmetry, frozen: frozenset[Shell], extents: float = _EXTENTS
+) -> tuple[CoupledLevel, IonConfigurations]:
+    """For photons up to this energy."""
+    found, filled = level.levels, configuration_of(level)
+    rough = found._theory.binding(level.number)
+    ions = ion_configurations(level.atom, filled, rough, highest, frozen)
+    binding, energy = max(rough, min(bindings(level.atom, filled).values()) / 2), highest - rough
+    size = functools.partial(extent_of, level, ions.others, binding)
+    basis = continuum_basis(level.atom, size(), energy, extents) if found._theory.automatic else found.basis
+    coupled = CoupledLevel(level, basis, ions, symmetry)
+    warn_if_unfit(coupled.coupling.H.held.core.model, size(1e-5), energy)
+    return coupled, ions

@@ -1,0 +1,109 @@
+"""The configurations of the ion that a photon may leave behind, and those that close coupling has to do without."""
+
+import dataclasses
+import itertools
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._atom.atom import Atom
+from .._atom.configuration import Filling, by_n_and_l, capacity, open_shells, parse_core
+from .._atom.shells import Shell, subshells
+from .._ci.configurations import Configurations
+from .._ci.parentage import Sector
+from .._mcdf.low_configurations import Configuration, search_of
+from .references import valence_groups
+
+Group = tuple[Shell, ...]
+_RESONANT = 0.7  # from this share of its binding energy on, a shell has resonances, and is opened
+_POLARIZED = 8.0  # a closed p or d shell that is bound up to so many times as deeply as the outermost is internal
+_MOST_LEVELS, _MOST_RYDBERG = 24, 3  # of the ion in all, and of a configuration with a new n
+_SEARCHED = 12
+
+
+class Threshold(NamedTuple):
+    """A rough one."""
+
+    configuration: str
+    energy: float
+
+
+class IonConfigurations(NamedTuple):
+    parents: list[Filling]  # those that one electron less leaves
+    others: list[Filling]
+    polarized: list[Group]  # closed shells that are internal, and have no hole in these
+    shut: tuple[Threshold, ...]  # those of shells that the photon reaches, and that the user keeps closed
+    skipped: tuple[Threshold, ...]  # the lowest of the others that is left out
+
+
+def moved(filled: Filling, *changes: tuple[Group, int]) -> Filling:
+    found = dict(filled)
+    for group, count in changes:
+        found[group] = found.get(group, 0) + count
+    return {group: count for group, count in by_n_and_l(found) if count}
+
+
+def name_of(filled: Filling) -> str:
+    """From the deepest open shell outwards."""
+    shown = list(itertools.dropwhile(lambda one: one[1] == capacity(one[0]), by_n_and_l(filled)))
+    return " ".join(group[0].nl + f"{q}" * (q > 1) for group, q in shown or by_n_and_l(filled)[-1:])
+
+
+def level_count(filled: Filling) -> int:
+    opened = dict(by_n_and_l(open_shells(filled)))
+    return len(Sector(Configurations(sum(opened, ()), np.array([list(opened.values())])))) if opened else 1
+
+
+def bindings(atom: Atom, filled: Filling) -> dict[Group, float]:
+    """In the local field of the configuration."""
+    energies = search_of(atom, None).orbitals(filled, [group[-1] for group in filled])[2]
+    return {group: -float(energy) for group, energy in zip(filled, energies, strict=True)}
+
+
+def _low(atom: Atom) -> Iterator[Configuration]:
+    """Those of the ion."""
+    if atom.electrons > 1:
+        search = search_of(dataclasses.replace(atom, electrons=atom.electrons - 1), None)
+        yield from itertools.islice(search.below(search.binding), _SEARCHED)
+
+
+def ion_configurations(
+    atom: Atom, filled: Filling, lowest: float, highest: float, frozen: Collection[Shell] = ()
+) -> IonConfigurations:
+    """For a level of this configuration and `lowest` threshold, and photons up to the `highest` energy."""
+    binding, valence, search = bindings(atom, filled), valence_groups(atom), search_of(atom, None)
+    stated, ground = {*frozen, *(parse_core(atom.core) if atom.core else ())}, search.ground
+    reached = [g for g in filled if g in valence or filled[g] != ground.get(g) or _RESONANT * binding[g] < highest]
+    opened = sorted((group for group in reached if stated.isdisjoint(group)), key=binding.__getitem__)
+    parents, closed = [moved(filled, (group, -1)) for group in opened], [g for g in filled if g not in opened]
+    free = sorted((group for group in closed if stated.isdisjoint(group)), key=binding.__getitem__)
+    polarized = [group for group in free if group[0].l and binding[group] < _POLARIZED * search.binding]
+    polarized = polarized or free[: sum(filled[group] for group in opened) == 1]  # or the ion would be rigid
+    shut = tuple(Threshold(name_of(moved(filled, (g, -1))), binding[g]) for g in reached if g not in opened)
+    others, skipped, n = list[Filling](), list[Threshold](), max(group[0].n for group in ground)
+    for one, energy in ((moved(one.filled), one.energy) for one in _low(atom) if moved(one.filled) not in parents):
+        new, levels = [group[0] for group in one if group not in filled | ground], level_count(one)
+        # An empty d beside a p shell serves better as a correlating orbital, and so does a shell of many levels.
+        is_valence = all(shell.n <= n and shell.l < 2 for shell in new)
+        is_near = all(shell.n <= n or (shell.n == n + 1 and _RESONANT * (lowest + energy) < highest) for shell in new)
+        fits = levels + sum(map(level_count, parents + others)) <= _MOST_LEVELS
+        fits &= all(one.get(g) == filled[g] for g in closed) and _has_inner_shells(one, [filled, *parents, *others])
+        if not energy or (fits and (is_valence or (is_near and levels <= _MOST_RYDBERG))):
+            others.append(one)
+        else:
+            skipped.append(Threshold(name_of(one), float(lowest + energy)))
+    return IonConfigurations(parents, others, polarized, shut, tuple(sorted(skipped, key=lambda x: x.energy)[:1]))
+
+
+def _has_inner_shells(filled: Filling, held: list[Filling]) -> bool:
+    below = (subshells(group[0].n - 1, group[0].l) for group in filled if group[0].n > group[0].l + 1)
+    return all(any(group in one for one in (filled, *held)) for group in below)
+
+
+def lower_members(filled: Filling, held: list[Filling]) -> Iterator[Filling]:
+    """Those of a Rydberg series whose shells no other configuration has. Its orbital must be orthogonal to theirs."""
+    for group in filled:
+        for lower in (subshells(n, group[0].l) for n in range(group[0].l + 1, group[0].n)):
+            if not any(lower in one for one in (filled, *held)):
+                yield moved(filled, (group, -1), (lower, 1))
