@@ -10,6 +10,7 @@ from ._atom.atom import Atom
 from ._atom.nucleus import Fermi, Point, Uniform
 from ._basis.splines import Basis
 from ._errors import ConvergenceError, InputError, PhysicsWarning
+from ._properties.autoionization import Autoionization, autoionization
 from ._properties.blackbody import BlackbodyShift, blackbody_shift
 from ._properties.contributions import Breakdown
 from ._properties.crossings import Crossings, magic_wavelengths, tune_out_wavelengths
@@ -58,6 +59,7 @@ __all__ = [
     "MCDF",
     "MCRRPA",
     "Atom",
+    "Autoionization",
     "Basis",
     "BlackbodyShift",
     "Breakdown",
@@ -91,6 +93,7 @@ __all__ = [
     "Uniform",
     "ValenceState",
     "__version__",
+    "autoionization",
     "blackbody_shift",
     "c6",
     "check",

@@ -59,6 +59,14 @@ def by_n_and_l(filled: Filling) -> list[tuple[tuple[Shell, ...], int]]:
     return sorted(filled.items(), key=lambda entry: (entry[0][0].n, entry[0][0].l))
 
 
+def moved(filled: Filling, *changes: tuple[tuple[Shell, ...], int]) -> Filling:
+    """With so many more electrons in these shells, in order and without empty ones."""
+    found = dict(filled)
+    for group, count in changes:
+        found[group] = found.get(group, 0) + count
+    return {group: count for group, count in by_n_and_l(found) if count}
+
+
 def open_shells(filled: Filling) -> Filling:
     return {shells: count for shells, count in by_n_and_l(filled) if count < capacity(shells)}
 

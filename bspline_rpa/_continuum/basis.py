@@ -47,7 +47,7 @@ def continuum_basis(atom: Atom, size: float, energy: float, extents: float = 4.0
     """For an atom of this `extent`. A large box holds more of the long-range coupling, which slow electrons feel."""
     spacing = _PHASE_PER_KNOT / wave_number(atom, energy, 2 * size)
     radius = float(
-        f"{on_geometric_scale(np.clip(25 * extents * spacing, extents / 2 * size, extents * size), 1.0, 6):.3g}"
+        f"{on_geometric_scale(np.clip(25 * extents * spacing, max(extents / 2, 1.6) * size, extents * size), 1.0, 6):.3g}"
     )
     if (potential := atom.potential) and potential.reach < _FARTHEST:
         radius = max(radius, math.ceil(1.05 * potential.reach / WINDOW[0]))

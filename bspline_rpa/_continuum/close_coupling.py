@@ -15,21 +15,20 @@ from jaxtyping import Float
 from .._basis.symmetry import Symmetry
 from .._ci.contracted import States
 from .._ci.coupling import Product
-from .._ci.multireference import MultireferenceHamiltonian, SymmetryBlock
+from .._ci.multireference import MultireferenceHamiltonian, Reference, SymmetryBlock
 from .._ci.parentage import Sector
 from .._mbpt.box_hamiltonian import BoxHamiltonian
 from .._numerics.arrays import Array, linalg
 from .._numerics.blocks import Chain, chain
+from .._numerics.davidson import block_preconditioner, davidson, orthonormal_outside
 from .._numerics.kernels import kernel
 from .._numerics.memory import require
 from .._numerics.progress import report
 from .box import LinearBox
 from .channels import Channels, IonLevel
 
-_ALLOWED = (
-    0.02  # the least norm that Pauli must leave of a†_i |t⟩. What is left below it is only the ion's correlation.
-)
-_TOLERANCE = 1e-4
+_ALLOWED = 0.02  # the least norm that Pauli must leave of a†_i |t⟩: below it there is only the ion's correlation
+_TOLERANCE = 1e-5
 
 
 @kernel()
@@ -60,10 +59,28 @@ class Expansion:
 
     def source(self, total: Symmetry, vectors: Float[Array, "CSF state"]) -> Float[Array, "channel state"]:
         """H from internal states to the amplitudes [t, a]."""
-        H, states = self.H, self.states
-        return H.one_body(H.outer, states, total) @ (self.removal(total) @ vectors) + H.scattered(
-            self.sector, states, total, vectors
-        )
+        H, states, removed = self.H, self.states, self.removal(total) @ vectors
+        return H.one_body(H.outer, states, total) @ removed + H.scattered(self.sector, states, total, vectors)
+
+    def matrix(self, total: Symmetry, bound: Float[Array, "CSF bound"]) -> Float[Array, "state state"]:
+        """H among these internal states and the amplitudes [t, a], counted from the lowest t."""
+        H, energies, layout = self.H, self.states.energies, Product(self.states, self.H.outer, total)
+        require(40.0 * layout.size**2, f"Close coupling of order {layout.size:,}", "lower the highest energy")
+        report(f"close coupling of J = {total.J:g}: order {layout.size + bound.shape[1]:,}")
+        among = H.among(self.sector, total, bound) - energies.min() * np.eye(bound.shape[1])
+        channels, source = H.external_matrix(self.states, total), self.source(total, bound)
+        channels[np.diag_indices(layout.size)] += energies[layout.indices[0]] - energies.min()
+        return np.block([[among, source.T], [source, channels]])
+
+    def relaxed(self, level: Reference) -> tuple[float, Float[Array, "amplitude 1"]]:
+        """A bound level whose electrons may enter the channels, with its energy above the lowest t."""
+        own = level.vector[:, None]
+        bound = np.hstack([own, orthonormal_outside(own, self.bound(level.symmetry)[0])])
+        H, count = self.matrix(level.symmetry, bound), bound.shape[1]
+        precondition, _ = block_preconditioner(np.diag(H), np.arange(count), H[:count, :count], lambda _: 0.05)
+        what, cure = "level in close coupling", "choose another level"
+        (energy,), c, *_ = davidson(H.dot, precondition, np.eye(len(H), 1), 1, _TOLERANCE, what, cure, follow=0)
+        return energy, np.vstack([bound @ c[:count], c[count:]])
 
 
 class Modes:
@@ -73,17 +90,14 @@ class Modes:
         self.expansion, self.total, self.thresholds = expansion, total, thresholds
         H, states = expansion.H, expansion.states
         inner, outer = (Product(states, one, total) for one in (H.inner, H.outer))
-        require(40.0 * outer.size**2, f"Close coupling of order {outer.size:,}", "lower the highest energy")
         (self.target, a), (t, i) = outer.indices, inner.indices
         self.kappa, self._of_bound = H.kappa[H.outer.numbers[a]], (t, H.kappa[H.inner.numbers[i]])
         self.bound, self._mixing = expansion.bound(total)
-        origin = states.energies.min() - thresholds.min()
-        among = H.among(expansion.sector, total, self.bound) - origin * np.eye(self.bound.shape[1])
-        among += self._mixing.T * (thresholds + origin - states.energies)[t] @ self._mixing
-        channels, source = H.external_matrix(states, total), expansion.source(total, self.bound)
-        channels[np.diag_indices(outer.size)] += thresholds[self.target]
-        report(f"close coupling of J = {total.J:g}: order {outer.size + len(among):,}")
-        self.energies, self.vectors = _eigh(np.block([[among, source.T], [source, channels]]))
+        matrix, shifts = expansion.matrix(total, self.bound), thresholds - (states.energies - states.energies.min())
+        count = self.bound.shape[1]
+        matrix[:count, :count] += self._mixing.T * shifts[t] @ self._mixing
+        matrix[np.diag_indices(len(matrix))] += np.r_[np.zeros(count), shifts[self.target]]
+        self.energies, self.vectors = _eigh(matrix)
 
     def projected(self, c: Float[Array, "amplitude column"]) -> Float[Array, "column mode"]:
         """From vectors of the CI."""

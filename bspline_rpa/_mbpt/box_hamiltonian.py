@@ -16,6 +16,7 @@ import scipy.special
 from jaxtyping import Float, Int
 
 from .._atom.shells import Shell
+from .._basis.operators import Operator
 from .._basis.symmetry import Symmetry, connects
 from .._basis.wigner import j_of, l_of, reduced_c, scalar_product, sign, triangle
 from .._ci.contracted import States
@@ -97,7 +98,7 @@ class BoxHamiltonian(InternalHamiltonian):
         self._sets = {one.kappa: one for one in self.orbital_basis.sets[len(internal) :]}
         report("integrals of the box")
         leg, count = self.orbital_basis.leg, len(own.leg)
-        self._integrals = PairIntegrals(core.grid, own.sets)
+        self._own, self._integrals = own, PairIntegrals(core.grid, own.sets)
         g = self._integrals.tensor(self.orbital_basis.sets, own.sets, np.arange(count), np.arange(count))
         for symmetry, block in breit_among(own).blocks.items() if core.model.breit else ():
             g.blocks[symmetry][: len(coupled(own.leg, own.leg)[symmetry])] += block
@@ -108,6 +109,9 @@ class BoxHamiltonian(InternalHamiltonian):
         h = _one_electron(held, (internal, self.external))
         super().__init__(np.array(leg), numbers_of(core, leg, shells), h, interaction)
         self._radial = functools.cache(self._multipoles_between)
+
+    def internal_matrix(self, T: Operator) -> Float[Array, "i j batch"]:
+        return self._own.matrix(T)[np.ix_(self.inner.numbers, self.inner.numbers)]
 
     @functools.cached_property
     def _potentials(self) -> Float[Array, "k i j r"]:

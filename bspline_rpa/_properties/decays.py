@@ -66,6 +66,7 @@ class Transitions(Result):
     _multipoles: tuple[Symmetry, ...] = static()
     _request: TransitionRequest = static()
     _omitted: tuple[str, ...] = static(default=())  # the decays that only the calculation can tell
+    _auger: tuple[float, ...] = static(default=())  # the rate of each level in 1/s, if it is known
 
     def __len__(self) -> int:
         return len(self.upper)
@@ -171,16 +172,15 @@ class Transitions(Result):
     @property
     def _decays(self) -> Decays:
         levels = self.level_energy, self.levels._symmetries, self.levels._theory.mean_radius
-        return Decays(
-            *levels, self.upper, self.lower, np.array([kind.J for kind in self._multipoles], int), self.rate_per_s
-        )
+        ranks = np.array([kind.J for kind in self._multipoles], int)
+        return Decays(*levels, self.upper, self.lower, ranks, self.rate_per_s, np.array(self._auger or 0.0))
 
     def _causes(self, decays: Decays) -> Causes:
         found, theory = self.levels, self.levels._theory
         kinds = [(name.term, symmetry) for name, symmetry in zip(found._names, found._symmetries, strict=True)]
         yield from two_photons(decays, found.energy - found.energy[[kinds.index(kind) for kind in kinds]])
         yield from to_missed_levels(decays._replace(energy=found.total_energy), theory.missed)
-        yield "Auger decay", found.total_energy > theory.limit
+        yield "Auger decay", (found.total_energy > theory.limit) & (not self._auger)
         yield "the decays of a physical level", ~self.physical
 
     @functools.cached_property
@@ -196,7 +196,7 @@ class Transitions(Result):
 
     @property
     def lifetime_limit_s(self) -> Array:
-        """For each level, the lifetime from the listed lines alone, which is an upper limit."""
+        """For each level, the lifetime from the listed lines and Auger decay alone, which is an upper limit."""
         total = self._decays.total
         return np.divide(1, total, out=np.full(len(total), np.inf), where=total > 0)
 
@@ -283,6 +283,7 @@ class Transitions(Result):
         is_light = not self.levels.breit and self.levels.atom.Z <= _LIGHT
         if is_light and any(spins[upper] != spins[lower] and kind == "E1" for upper, lower, kind in lines):
             remarks.append("the Breit interaction is off, and can change an intercombination rate severalfold")
+        remarks += ["the lifetimes and branching fractions count Auger decay"] * any(self._auger)
         return *self.levels._remarks, *remarks
 
     def _printed(self) -> Table:

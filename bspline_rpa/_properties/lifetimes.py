@@ -35,10 +35,11 @@ class Decays(NamedTuple):
     lower: Array
     ranks: Array
     rate_per_s: Float[Array, " line"]
+    auger_per_s: Array = 0.0  # of each level
 
     @property
     def total(self) -> Float[Array, " level"]:
-        return np.bincount(self.upper, self.rate_per_s, len(self.energy))
+        return np.bincount(self.upper, self.rate_per_s, len(self.energy)) + self.auger_per_s
 
     def matters(self, rate_per_s: Array) -> Bool[Array, " level"]:
         return self.total < _DOMINANT * rate_per_s

@@ -7,13 +7,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from .. import units
 from .._basis.multipoles import LARGEST_RANK, multipole_name, parse_multipole
 from .._basis.symmetry import Symmetry
-from .._errors import InputError, flag, integer, warn
+from .._errors import ConvergenceError, InputError, TooLargeError, flag, integer, warn
 from .._numerics.arrays import Array
 from .._numerics.devices import Device
+from .._states.auger import autoionizing, decay_of
 from .._states.calculation import calculation
 from .._states.levels import Levels
+from .._states.methods import MCRRPA
 from .decays import TransitionRequest, Transitions
 from .lifetimes import USUAL_RANK, higher_multipoles, hyperfine_induced, listed, next_rank, to_configuration
 from .measured import Energies, level_energies
@@ -64,6 +67,27 @@ def transitions(
     """
     if not isinstance(levels, Levels):
         raise InputError("Transitions join several levels: pass all the levels, the whole result of that call.")
+    found = radiative_transitions(levels, rank, polarization, energies, tune)
+    return _with_omissions(_with_auger(found), max(rank or USUAL_RANK, *(kind.J for kind in found._multipoles)))
+
+
+def _with_auger(lines: Transitions) -> Transitions:
+    """Where that fails, the lifetimes say that they lack it."""
+    found = lines.levels
+    if isinstance(found.method, MCRRPA):  # its roots above a threshold are states of the box
+        return lines
+    try:
+        rates = np.zeros(len(found))
+        if rows := autoionizing(found):
+            rates[rows] = decay_of([found[n] for n in rows]).auger.sum(1) * units.second
+    except (ConvergenceError, InputError, TooLargeError):
+        return lines
+    return dataclasses.replace(lines, _auger=tuple(rates.tolist()))
+
+
+def radiative_transitions(
+    levels: Levels, rank: int | None = None, polarization: bool = True, energies: Energies = None, tune: bool = False
+) -> Transitions:
     rank = None if rank is None else integer("rank", rank, 1, LARGEST_RANK)
     polarization, theory, symmetries = flag("polarization", polarization), levels._theory, levels._symmetries
     energy, measured = level_energies(levels, energies)
@@ -107,7 +131,7 @@ def transitions(
             f"{' to another level' * (len(found.labels) == 1)}, as it must carry off the change of J and cannot join "
             f"two levels of J=0: ask for more levels{', or raise rank' * (rank is not None)}."
         )
-    return _with_omissions(found, reached)
+    return found
 
 
 @calculation

@@ -10,36 +10,35 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from jaxtyping import Float
 
 from .._atom.atom import Atom
-from .._atom.configuration import Filling
+from .._atom.configuration import Filling, moved
 from .._atom.corrections import Corrections
 from .._atom.shells import Shell, subshells
-from .._basis.operators import Operator, scalar_potential
+from .._basis.operators import scalar_potential
 from .._basis.splines import Basis
 from .._basis.symmetry import Symmetry
 from .._ci.configurations import Configurations
 from .._ci.contracted import States
 from .._ci.contraction import Columns, natural_states
 from .._ci.coupling import Product
+from .._ci.labels import Label
 from .._ci.multireference import Reference
 from .._ci.one_body import in_sector
 from .._ci.parentage import Sector, require_sectors
-from .._ci.selection import selected
+from .._ci.selection import cost_of, selected
 from .._mbpt.box_hamiltonian import BoxHamiltonian
 from .._mbpt.core import lowest_outside
 from .._mbpt.external_orbitals import Polarized
 from .._mbpt.reference_orbitals import ReferenceOrbitals
-from .._numerics.arrays import Array
 from .._numerics.progress import report
 from .multireference import Target, core_under, internal_levels
 from .multireference_names import names_of
 from .naming import Name
-from .references import References, references_of
-from .targets import Group, lower_members, moved
+from .references import References, references_of, with_lower_members
+from .targets import Group
 
-_MOST_DETERMINANTS = 3e4  # of the ion, as `cost_of` counts them
+_MOST_OF_ION, _MOST_OF_ATOM = 3e4, 3e5  # determinants, as `cost_of` counts them
 _FIRST, _MOST_SHELLS, _CHEAP = 5, 9, 5e4  # more correlating shells than the first, while the atom has few determinants
 _ORDER = 2400  # pseudostates are added while the eigenproblems cost less than three of this order
 _FEW = 60  # states of the ion, which are then all candidates for a channel
@@ -90,7 +89,7 @@ def _with_correlating(references: References, ions: Sequence[Filling]) -> tuple[
 class CloseCoupling:
     """For levels of the configurations `atoms`, with channels on those of the `ions`.
 
-    The `polarized` shells are internal though they are closed in all of these.
+    The `polarized` shells are internal though they are closed in all of these. The channels go at least up to `l_max`.
     """
 
     def __init__(
@@ -101,9 +100,9 @@ class CloseCoupling:
         atoms: Sequence[Filling],
         ions: Sequence[Filling],
         polarized: Sequence[Group] = (),
+        l_max: int = 0,
     ) -> None:
-        self.atom, held = dataclasses.replace(atom, _corrections=Corrections()), [*atoms, *ions]
-        held += [lower for one in atoms for lower in lower_members(one, held)]
+        self.atom, held = dataclasses.replace(atom, _corrections=Corrections()), with_lower_members([*atoms, *ions])
         references = references_of(self.atom, [*held, *(moved(atoms[0], (group, -1)) for group in polarized)])
         references = references._replace(occupations=references.occupations[: len(held)])
         core = core_under(self.atom, references, basis, breit)
@@ -111,12 +110,15 @@ class CloseCoupling:
         orbitals = ReferenceOrbitals(core, references.space.active, references.occupations)
         self.references, answers = _with_correlating(references, ions)
         shells = self.references.space.active
-        self.H = BoxHamiltonian(orbitals, shells, answers, max(shell.l for shell in shells) + 1)
+        self.H = BoxHamiltonian(orbitals, shells, answers, max(l_max, *(shell.l + 1 for shell in shells)))
         report("the CSFs of the internal orbitals")
-        self.ion = Sector(selected(self.H, configurations_of(self.references, ions), _MOST_DETERMINANTS))
-        own = selected(self.H, configurations_of(self.references, atoms), 3 * _MOST_DETERMINANTS)
-        require_sectors(every := self.ion.configurations.above | own)
-        self.sector = Sector(every)
+        of_ion, of_atom = (configurations_of(self.references, one) for one in (ions, atoms))
+        for most in _MOST_OF_ION / 2.0 ** np.arange(6):
+            ion = selected(self.H, of_ion, most)
+            if cost_of(every := ion.above | selected(self.H, of_atom, 3 * most)) < _MOST_OF_ATOM:
+                break
+        require_sectors(every)
+        self.ion, self.sector = Sector(ion), Sector(every)
 
     def levels(self, sector: Sector, targets: Sequence[Target]) -> list[Reference]:
         return sorted(internal_levels(self.H, sector, targets), key=lambda level: level[:2])
@@ -125,11 +127,16 @@ class CloseCoupling:
         weights = sector.weights(level.symmetry, level.vector)
         return moved(self.references.filling_of(sector.configurations.occupations[weights.argmax()]))
 
-    def names(self, sector: Sector, levels: Sequence[Reference]) -> tuple[Name, ...]:
-        return names_of(self.references.space, sector, levels)
+    def levels_of(self, sector: Sector, fillings: Sequence[Filling]) -> tuple[list[Reference], list[Filling]]:
+        """All those of these configurations, lowest first, with the leading one of each."""
+        levels = self.levels(sector, targets_in(self.references, fillings))
+        kept = [(level, one) for level in levels if (one := self.leading(sector, level)) in fillings]
+        return [level for level, _ in kept], [one for _, one in kept]
 
-    def matrix(self, T: Operator) -> Float[Array, "orbital orbital"]:
-        return self.H.orbital_basis.matrix(T)[..., 0]
+    def names(self, sector: Sector, levels: Sequence[Reference]) -> tuple[Name, ...]:
+        if sector is self.ion and self.atom.electrons == 1:
+            return (Name(*[Label("nucleus", "", 1.0)] * 2),)
+        return names_of(self.references.space, sector, levels)
 
     def _order(self, states: States, totals: Sequence[Symmetry]) -> float:
         return (sum(float(Product(states, self.H.outer, total).size) ** 3 for total in totals) / 3) ** (1 / 3)
@@ -138,8 +145,10 @@ class CloseCoupling:
         """Under the dipole."""
         if len(self.ion) < _FEW:
             return {one: [np.eye(len(rows))] for one, rows in self.ion.by_symmetry.items()}
-        own, columns = np.ix_(*[self.H.inner.numbers] * 2), Columns()
-        dipole = self.matrix(scalar_potential(1, self.H.held.core.grid.r[:, None]))[own]
+        dipole, columns = (
+            self.H.internal_matrix(scalar_potential(1, self.H.held.core.grid.r[:, None]))[..., 0],
+            Columns(),
+        )
         for level in levels:
             for final in (one for one in reached(level.symmetry, 1, True) if one in self.ion.by_symmetry):
                 image = in_sector(self.ion, dipole, 1, final, level.symmetry, level.vector[:, None])

@@ -7,28 +7,27 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from .._atom.configuration import Filling
+from .._atom.configuration import Filling, moved
 from .._atom.shells import Shell
 from .._basis.multipoles import GAUGES, multipole_in
 from .._basis.splines import Basis
 from .._basis.symmetry import Symmetry
-from .._ci.labels import Label
 from .._ci.multireference import Reference
 from .._ci.one_body import Removals, image
 from .._continuum.basis import continuum_basis, hydrogenic_extent, warn_if_unfit
 from .._continuum.channels import IonLevel
 from .._continuum.close_coupling import Expansion, Modes
 from .._errors import ConvergenceError, InputError, TooLargeError, warn
+from .._mcdf.low_configurations import search_of
 from .._numerics.arrays import Array
-from .._numerics.progress import report
 from .close_coupled import CloseCoupling, numbers_among, reached, targets_in
 from .ion_levels import ion_energies
 from .levels import Level
 from .naming import Name
 from .references import written_out
-from .targets import IonConfigurations, bindings, ion_configurations, moved
+from .targets import IonConfigurations, bindings, distinct, ion_configurations
 
-_EXTENTS = 2.6  # the radius of the box
+EXTENTS = 2.6  # the radius of the box
 _PURE = 0.5  # the weight from which a term tells a level
 
 
@@ -41,6 +40,8 @@ def binding_of(level: Level) -> float | None:
     found = level.levels
     if any(energy < found.total_energy[0] for energy, _ in found._theory.missed):
         return None
+    if getattr(found.method, "references", None) and configuration_of(found[0]) != search_of(found.atom, None).ground:
+        return None
     return found.ionization_energy - float(level.energy)
 
 
@@ -51,7 +52,7 @@ def found_again(coupling: CloseCoupling, levels: Sequence[Level]) -> list[Refere
         (level.levels._symmetries[level.number], _row(coupling, one))
         for level, one in zip(levels, fillings, strict=True)
     }
-    targets = [one for one in targets_in(coupling.references, _distinct(fillings)) if one[:2] in wanted]
+    targets = [one for one in targets_in(coupling.references, distinct(fillings)) if one[:2] in wanted]
     highest = max(level.number for level in levels) + 4
     internal = coupling.levels(coupling.sector, [one._replace(levels=min(one.levels, highest)) for one in targets])
     leading = [coupling.leading(coupling.sector, one) for one in internal]
@@ -78,16 +79,6 @@ def _row(coupling: CloseCoupling, filled: Filling) -> tuple[int, ...]:
     return tuple(coupling.references.row_of(filled).tolist())
 
 
-def _distinct(fillings: Sequence[Filling]) -> list[Filling]:
-    return [dict(one) for one in dict.fromkeys(tuple(one.items()) for one in fillings)]
-
-
-def ion_names(coupling: CloseCoupling, levels: Sequence[Reference]) -> tuple[Name, ...]:
-    if coupling.atom.electrons > 1:
-        return coupling.names(coupling.ion, levels)
-    return (Name(*[Label("nucleus", "", 1.0)] * 2),)
-
-
 class Ion(NamedTuple):
     """The physical levels in an expansion, lowest first."""
 
@@ -104,35 +95,20 @@ class CoupledLevel:
         self.level, self.symmetry, filled = level, symmetry, configuration_of(level)
         self.initial, every = level.levels._symmetries[level.number], ions.parents + ions.others
         self.coupling = coupling = CloseCoupling(level.atom, basis, level.levels.breit, [filled], every, ions.polarized)
-        physical = coupling.levels(coupling.ion, targets_in(coupling.references, every))
-        leading = [coupling.leading(coupling.ion, one) for one in physical]
-        physical, leading = (
-            [x for x, one in zip(physical, leading, strict=True) if one in every],
-            [x for x in leading if x in every],
-        )
-        self.totals = reached(self.initial, *symmetry)
-        states = coupling.states(
-            physical, [x for x, one in zip(physical, leading, strict=True) if one in ions.parents], self.totals
-        )
+        physical, leading = coupling.levels_of(coupling.ion, every)
+        parents = [one for one, its in zip(physical, leading, strict=True) if its in ions.parents]
+        self.totals, (internal,) = reached(self.initial, *symmetry), found_again(coupling, [level])
+        states = coupling.states(physical, parents, self.totals)
         self.expansion = Expansion(coupling.H, coupling.sector, states)
-        self.energy, self.vector = self._bound(found_again(coupling, [level])[0])
-        own = np.array([one.energy for one in physical])
-        self.ion = Ion(ion_names(coupling, physical), numbers_among(states, physical), own - own[0], leading)
+        if level.levels._theory.binding(level.number) > 0:
+            energy, self.vector = self.expansion.relaxed(internal)
+        else:  # it would leak into the channels
+            energy = internal.energy - states.energies.min()
+            self.vector = self.expansion.block(self.initial).padded(internal.vector[:, None])
+        self.binding, own = -float(energy), np.array([one.energy for one in physical])
+        self.ion = Ion(coupling.names(coupling.ion, physical), numbers_among(states, physical), own - own[0], leading)
         if len(physical) > 1 and level.atom.electrons > 2:
             self.ion = self.ion._replace(energies=self._correlated(physical, every))
-
-    def _bound(self, internal: Reference) -> tuple[float, Float[Array, "amplitude 1"]]:
-        """A level above the threshold stays internal, or it would leak into the channels."""
-        block = self.expansion.block(internal.symmetry)
-        if (
-            internal.energy > self.expansion.states.energies.min()
-            and self.level.atom.charge >= 0
-            and self.level.number + len(self.level.levels._theory.missed)
-        ):
-            return internal.energy, block.padded(internal.vector[:, None])
-        report("the level, with one electron in the box")
-        (energy,), vector = block.solved(internal.vector[:, None])
-        return energy, vector
 
     def _correlated(self, physical: Sequence[Reference], configurations: Sequence[Filling]) -> Float[Array, " level"]:
         own, atom = self.ion.energies, self.level.atom
@@ -145,11 +121,6 @@ class CoupledLevel:
         known = np.isfinite(found)  # the others move like their neighbours
         found = own + np.interp(own, own[known], (found - own)[known])
         return found - found.min()
-
-    @property
-    def binding(self) -> float:
-        """That of the expansion itself."""
-        return float(self.expansion.states.energies.min() - self.energy)
 
     @property
     def levels(self) -> list[IonLevel]:
@@ -170,10 +141,10 @@ class CoupledLevel:
     @functools.cached_property
     def _operators(self) -> list[Float[Array, "orbital orbital"]]:
         atom, r = self.coupling.atom, self.coupling.H.held.core.grid.r
-        k = np.array([1 / atom.c])
-        return [
-            self.coupling.matrix(multipole_in(atom, self.symmetry, r, k, gauge, retarded=False)) for gauge in GAUGES
-        ]
+        operators = (
+            multipole_in(atom, self.symmetry, r, np.array([1 / atom.c]), one, retarded=False) for one in GAUGES
+        )
+        return [self.coupling.H.orbital_basis.matrix(T)[..., 0] for T in operators]
 
     def elements(self, modes: Modes) -> Float[Array, "gauge mode"]:
         """⟨mode‖Q‖level⟩/√(2J + 1)."""
@@ -192,7 +163,7 @@ def extent_of(level: Level, ions: Sequence[Filling], binding: float, outside: fl
 
 
 def coupled_level(
-    level: Level, highest: float, symmetry: Symmetry, frozen: frozenset[Shell], extents: float = _EXTENTS
+    level: Level, highest: float, symmetry: Symmetry, frozen: frozenset[Shell], extents: float = EXTENTS
 ) -> tuple[CoupledLevel, IonConfigurations]:
     """For photons up to this energy."""
     found, filled = level.levels, configuration_of(level)

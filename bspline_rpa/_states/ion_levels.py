@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from .._atom.atom import Atom
-from .._atom.configuration import Filling
+from .._atom.configuration import Filling, moved
 from .._basis.symmetry import Symmetry
 from .._mbpt.partial_waves import SECOND_ORDER
 from .._numerics.arrays import Array
@@ -17,7 +17,6 @@ from .methods import CI
 from .multireference import MultireferenceCI, core_under
 from .reference_search import basis_for
 from .references import references_of
-from .targets import moved
 
 Identity = tuple[Symmetry, Filling]  # the leading configuration
 

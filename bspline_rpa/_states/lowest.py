@@ -8,12 +8,13 @@ import numpy as np
 
 from .. import operators
 from .._atom.atom import Atom
-from .._atom.configuration import filling
+from .._atom.configuration import filling, moved
 from .._atom.designations import parse_configuration
 from .._atom.shells import Shell, spell, subshells
 from .._basis.splines import Basis
 from .._errors import ConvergenceError, InputError, IntruderError, TooLargeError, flag, integer, warn
 from .._mbpt.core import closed_shells
+from .._mcdf.low_configurations import search_of
 from .._numerics.devices import Device, choice
 from .calculation import calculation
 from .candidates import has_excited_core
@@ -74,14 +75,22 @@ def _closed_core(atom: Atom, method: CI) -> tuple[int, tuple[Shell, ...]] | None
     return (count, core) if shells.isdisjoint(core) else None
 
 
+def _names_high_levels(atom: Atom, basis: Basis | None, method: CI) -> bool:
+    """Whether a list of references lacks the ground configuration, or has one that can autoionize."""
+    if not isinstance(method.references, tuple):
+        return False
+    named, search = [moved(written_out(atom, text)) for text in method.references], search_of(atom, basis)
+    return search.ground not in named or max(search.estimate(one).energy for one in named) > 1.5 * search.binding
+
+
 def _solver(atom: Atom, wanted: int | Selection, basis: Basis | None, method: CI) -> Callable[..., Solved]:
     """One or two electrons outside closed shells are all in the whole basis, with a Σ of all orders.
 
     Where the theory is left open, a shell joins them if it is excited among the levels of one electron. So does the s
     beside d² and f² of an ion, whose terms that Σ spreads too far.
     """
-    for text in method.references if isinstance(method.references, tuple) else ():
-        written_out(atom, text)  # which checks its electrons
+    if _names_high_levels(atom, basis, method):
+        return many_electrons
     if (closed := _closed_core(atom, method)) is None or method.external < closed[0]:
         return many_electrons
     (count, core), is_open = closed, atom.core is None and atom.charge >= 0 and method == CI(l_max=method.l_max)

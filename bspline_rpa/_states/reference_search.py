@@ -209,7 +209,9 @@ def many_electrons(
     listed = {level[1:3] for level in levels}
     unlisted = [level[:2] for level in found.levels if level[1:3] not in listed] + [one[:2] for one in others]
     missed = () if isinstance(wanted, int) else tuple(one for one in unlisted if one[0] < levels[-1].energy)
-    limit = min([levels[0][:2], *missed])[0] + (search := search_of(atom, basis)).binding
+    search = search_of(atom, basis)
+    above = min(one.energy for one in found.ci.references.estimates(search)) if method.references else 0.0
+    limit = min([levels[0][:2], *missed])[0] + search.binding - max(above, 0.0)
     theory = theory_of(atom, breit, basis is None, missed, limit, targets, found, levels)
     names, weak = names_in(found, levels), {level[1:3] for level in _unsound(levels)}
     fillings = [found.ci.references.filling_of(level.leading) for level in levels]

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Int
 
 from .._atom.atom import Atom
-from .._atom.configuration import Filling, capacity, filling, open_shells, parse_core, written
+from .._atom.configuration import Filling, capacity, filling, moved, open_shells, parse_core, written
 from .._atom.designations import parse_configuration
 from .._atom.shells import Shell, in_order, spell, subshells
 from .._ci.configurations import Configurations
@@ -32,6 +32,11 @@ class References(NamedTuple):
     space: Space
     occupations: Int[Array, "reference active"]
     is_complete: bool = False  # whether every configuration of these shells is a reference
+    auxiliary: int = 0  # the last rows, which only give an orbital to a shell below those of the references
+
+    @property
+    def _named(self) -> Int[Array, "reference active"]:
+        return self.occupations[: len(self.occupations) - self.auxiliary]
 
     def rows(self, occupations: Int[Array, "... active"]) -> Int[Array, "... shell"]:
         return occupations[..., np.unique([number_of(shell) for shell in self.space.active], return_index=True)[1]]
@@ -41,7 +46,7 @@ class References(NamedTuple):
 
     @property
     def configurations(self) -> Configurations:
-        listed = Configurations(self.space.active, self.rows(self.occupations))
+        listed = Configurations(self.space.active, self.rows(self._named))
         return listed.among(listed.occupations).excited(self.space.electrons * self.is_complete)
 
     def filling_of(self, row: Sequence[int]) -> Filling:
@@ -89,7 +94,7 @@ class References(NamedTuple):
             .replace("^1 ", " ")
             .removesuffix("^1")
             .replace("^", "")
-            for row in self.occupations.tolist()
+            for row in self._named.tolist()
         )
 
     def holds(self, filled: Filling) -> bool:
@@ -97,7 +102,7 @@ class References(NamedTuple):
         is_inside = self.row_of(filled).sum() == self.space.electrons and all(
             group[0] in self.space.orbitals for group, count in filled.items() if count
         )
-        return is_inside and (self.is_complete or own in self.occupations.tolist())
+        return is_inside and (self.is_complete or own in self._named.tolist())
 
     def with_correlating(self, atom: Atom) -> "References":
         """With an empty shell that the outermost mixes with so strongly that it must be internal.
@@ -154,7 +159,10 @@ def references_of(atom: Atom, fillings: list[Filling], is_complete: bool = False
     }
     partners = [own for own in _s_partners(varied, fillings) if own in ground and atom.core is None]
     active = {shell for group in (*valence_groups(atom), *varied, *partners) for shell in group}
-    core = in_order(shell for group in ground for shell in group if shell not in active)
+    closed = [shell for group in ground for shell in group if shell not in active]
+    if atom.core is None and (buried := [s for s in active if s._replace(n=s.n + 1) in closed]):
+        active |= {shell for shell in closed if (shell.n, shell.l) > min((s.n, s.l) for s in buried)}
+    core = in_order(shell for shell in closed if shell not in active)
     held = {*core, *(shell for one in fillings for group, count in one.items() if count for shell in group)}
     if skipped := [s for s in active if s.n > s.l + 1 and s._replace(n=s.n - 1) not in held]:
         raise InputError(
@@ -165,9 +173,7 @@ def references_of(atom: Atom, fillings: list[Filling], is_complete: bool = False
     if high := [shell for shell in active if shell.l > HIGHEST_L]:
         raise InputError(f"The references have {spell(high)}, and an internal shell may have l up to {HIGHEST_L}.")
     if inside := [s for s in active if s._replace(n=s.n + 1) in core]:
-        raise InputError(
-            f"{spell(inside)} of {atom.name} lies under a closed shell of its l: put that in the references."
-        )
+        raise InputError(f"{spell(inside)} of {atom.name} lies under a shell of the stated core: state a smaller one.")
     shells = in_order(active)
     occupations = np.array([[one.get(subshells(s.n, s.l), 0) for s in shells] for one in fillings])
     return References(Space(core, shells, atom.electrons - capacity(core)), occupations, is_complete)
@@ -185,10 +191,22 @@ def written_out(atom: Atom, text: str) -> Filling:
     return found
 
 
+def with_lower_members(fillings: Sequence[Filling]) -> list[Filling]:
+    """With those of a Rydberg series whose shells none of them has, since an orbital must be orthogonal to these."""
+    found = list(fillings)
+    for filled, group in ((one, group) for one in fillings for group in one):
+        for lower in (subshells(n, group[0].l) for n in range(group[0].l + 1, group[0].n)):
+            if not any(lower in one for one in found):
+                found.append(moved(filled, (group, -1), (lower, 1)))
+    return found
+
+
 def named_references(atom: Atom, method: CI, search: ConfigurationSearch) -> References:
     """Shells stand for all their configurations. Their orbitals are those of the lowest that fills each."""
     if not isinstance(method.references, str):
-        return references_of(atom, [written_out(atom, text) for text in method.references or ()])
+        named = [moved(written_out(atom, text)) for text in method.references or ()]
+        lower = with_lower_members(named)[len(named) :]
+        return references_of(atom, named + lower)._replace(auxiliary=len(lower))
     ground, fillings = search.ground, [search.ground]
     groups = dict.fromkeys(subshells(s.n, s.l) for s in active_shells(atom, method.references, ground))
     last = max(valence_groups(atom), key=lambda group: (ground[group] < capacity(group), group[0].n, group[0].l))

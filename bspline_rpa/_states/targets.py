@@ -1,14 +1,14 @@
-"""The configurations of the ion that a photon may leave behind, and those that close coupling has to do without."""
+"""The configurations of the ion that a photon or an Auger decay may leave behind, chosen by rough energies."""
 
 import dataclasses
 import itertools
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from .._atom.atom import Atom
-from .._atom.configuration import Filling, by_n_and_l, capacity, open_shells, parse_core
+from .._atom.configuration import Filling, by_n_and_l, capacity, moved, open_shells, parse_core
 from .._atom.shells import Shell, subshells
 from .._ci.configurations import Configurations
 from .._ci.parentage import Sector
@@ -20,6 +20,7 @@ _RESONANT = 0.7  # from this share of its binding energy on, a shell has resonan
 _POLARIZED = 8.0  # a closed p or d shell that is bound up to so many times as deeply as the outermost is internal
 _MOST_LEVELS, _MOST_RYDBERG = 24, 3  # of the ion in all, and of a configuration with a new n
 _SEARCHED = 12
+_GAINED = 1.3  # a margin for the rough energy of a vacancy
 
 
 class Threshold(NamedTuple):
@@ -35,13 +36,6 @@ class IonConfigurations(NamedTuple):
     polarized: list[Group]  # closed shells that are internal, and have no hole in these
     shut: tuple[Threshold, ...]  # those of shells that the photon reaches, and that the user keeps closed
     skipped: tuple[Threshold, ...]  # the lowest of the others that is left out
-
-
-def moved(filled: Filling, *changes: tuple[Group, int]) -> Filling:
-    found = dict(filled)
-    for group, count in changes:
-        found[group] = found.get(group, 0) + count
-    return {group: count for group, count in by_n_and_l(found) if count}
 
 
 def name_of(filled: Filling) -> str:
@@ -101,9 +95,22 @@ def _has_inner_shells(filled: Filling, held: list[Filling]) -> bool:
     return all(any(group in one for one in (filled, *held)) for group in below)
 
 
-def lower_members(filled: Filling, held: list[Filling]) -> Iterator[Filling]:
-    """Those of a Rydberg series whose shells no other configuration has. Its orbital must be orthogonal to theirs."""
-    for group in filled:
-        for lower in (subshells(n, group[0].l) for n in range(group[0].l + 1, group[0].n)):
-            if not any(lower in one for one in (filled, *held)):
-                yield moved(filled, (group, -1), (lower, 1))
+def _vacancies(atom: Atom, filled: Filling) -> dict[Group, float]:
+    """With their binding energies, which for a shell that is empty are those of the ground configuration."""
+    binding = bindings(atom, search_of(atom, None).ground) | bindings(atom, filled)
+    return {group: energy for group, energy in binding.items() if filled.get(group, 0) < capacity(group)}
+
+
+def decays_of(atom: Atom, filled: Filling) -> tuple[list[Filling], list[Filling]]:
+    """The configurations of the atom that a photon may leave, and those of the ion that an Auger electron may."""
+    binding, vacant = bindings(atom, filled), _vacancies(atom, filled)
+    drops = [(a, hole) for a in filled for hole in vacant if vacant[hole] > binding[a]]
+    ions = [moved(filled, (min(binding, key=binding.__getitem__), -1))]  # its other terms may lie lower
+    for (a, hole), b in itertools.product(drops, filled):
+        if b != hole and filled[b] > (a == b) and _GAINED * vacant[hole] > binding[a] + binding[b]:
+            ions.append(moved(filled, (a, -1), (b, -1), (hole, 1)))
+    return [moved(filled, (a, -1), (hole, 1)) for a, hole in drops], distinct(ions)
+
+
+def distinct(fillings: Iterable[Filling]) -> list[Filling]:
+    return [dict(one) for one in dict.fromkeys(tuple(one.items()) for one in fillings)]

@@ -123,13 +123,9 @@ def spectrum_search(spectrum: Photoionization, emission: DipoleAmplitudes, names
     energies = energies._replace(amplitudes=amplitudes, is_open=is_open)
     orbitals = problem.ground.model.space.orbitals
     holes = tuple(zip(map(orbitals.index, box.channels.hole), box.channels.kappa.tolist(), strict=True))
-    static: tuple[Any, ...] = (
-        holes,
-        spectrum._channels,
-        tuple(spectrum.thresholds),
-        spectrum._setup.measured,
-        spectrum.gauge,
-    )
+    named: Any = spectrum._channels
+    measured: Any = spectrum._setup.measured
+    static = holes, named, tuple(spectrum.thresholds), measured, spectrum.gauge
     swapped = problem.as_a_and_b(False, True)[0]
     point = SpectrumPoint(ground.point, Options.of(problem), energies, box.window, box.last_spline, *static, swapped)
     return ground._replace(point=point)

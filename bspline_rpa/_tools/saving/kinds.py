@@ -23,6 +23,7 @@ from ..._io.table import Column, Table
 from ..._mbpt.partial_waves import PartialWaves
 from ..._mcdf.model import Model
 from ..._mcdf.solve import Solution
+from ..._properties.autoionization import Autoionization
 from ..._properties.blackbody import BlackbodyShift
 from ..._properties.continuum_request import Ionization
 from ..._properties.contributions import Breakdown
@@ -221,7 +222,7 @@ KINDS = {
         "references targets kept energies_hartree=energies weights orbital_energies_hartree=orbital_energies",
     ),
     "levels of a configuration": Kind(Target, "symmetry occupations levels"),
-    "references": Kind(References, "space occupations is_complete"),
+    "references": Kind(References, "space occupations is_complete auxiliary"),
     "level of two electrons": Kind(PairLevel, "symmetry number energies_hartree=energies tail_hartree=tail vectors"),
     "gap among levels": Kind(Gap, "configuration odd energy_hartree=energy misplaced"),
     "level name": Kind(Name, "shown ls"),
@@ -256,7 +257,7 @@ KINDS = {
     "transitions among levels": Kind(
         Transitions,
         "level_energy_hartree=level_energy upper lower amplitudes=_amplitudes amplitude_uncertainty=_errors "
-        f"multipoles=_multipoles {_REQUEST} omitted_decays=_omitted",
+        f"multipoles=_multipoles {_REQUEST} omitted_decays=_omitted auger_rate_per_s=_auger",
         unpack=earlier.transitions,
     ),
     "polarizability by levels": Kind(
@@ -274,6 +275,11 @@ KINDS = {
         Photoionization,
         f"{_SETUP} {_OMEGA} amplitudes=_amplitudes shared_phase=_shared_phase delays=_delays open=_open s_matrix "
         "gauge channels=_channels unresolved_hartree=_unresolved final_J=_final",
+    ),
+    "autoionization": Kind(
+        Autoionization,
+        "levels electron_energy_hartree=electron_energy ion_energies_hartree=_ion_energies auger_hartree=_auger "
+        "radiative_hartree=_radiative ion=_ion basis",
     ),
     "quantum defects": Kind(
         QuantumDefects,

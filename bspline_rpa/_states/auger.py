@@ -1,0 +1,166 @@
+"""The decays of levels above a threshold, as isolated resonances (Feshbach, Ann. Phys. 19, 287 (1962); recalled):
+
+    Γ_c = 2π |⟨ψ⁻_c|H|φ⟩|².
+
+φ is the level without its part in the open channels, and ψ⁻ is a solution of close coupling among those alone.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from .._atom.configuration import Filling
+from .._basis.multipoles import emission_rate, multipole_in
+from .._basis.splines import Basis
+from .._basis.symmetry import Symmetry
+from .._ci.contracted import States
+from .._ci.coupling import Product
+from .._ci.multireference import Reference
+from .._ci.one_body import in_sector
+from .._continuum.basis import continuum_basis, warn_if_unfit
+from .._continuum.channels import IonLevel
+from .._continuum.close_coupling import Expansion, Modes
+from .._errors import InputError
+from .._mcdf.low_configurations import search_of
+from .._numerics.arrays import Array
+from .close_coupled import CloseCoupling
+from .coupled_level import EXTENTS, binding_of, configuration_of, extent_of, found_again
+from .levels import Level, Levels
+from .targets import bindings, decays_of, distinct
+
+_COUPLED = 2000  # the order up to which channels are coupled. Beyond it those of each level of the ion go alone.
+_MULTIPOLES = Symmetry(1, True), Symmetry(1, False), Symmetry(2, False), Symmetry(2, True)
+_ISOLATED = 0.5  # the least share of a level that must lie outside the open channels
+_NEAR = 0.15  # the error of a rough ionization energy
+
+
+class Decay(NamedTuple):
+    """Of some levels. Rates are in atomic units."""
+
+    ion: tuple[IonLevel, ...]
+    ion_energies: Float[Array, " ion"]  # above its lowest level
+    energies: Float[Array, " level"]  # on the same scale
+    auger: Float[Array, "level ion"]
+    radiative: Float[Array, "2 level"]  # to levels below the threshold, and to those above
+    basis: Basis
+
+
+def _states(coupling: CloseCoupling, levels: Sequence[Reference]) -> States:
+    blocks = {
+        symmetry: (np.array([x.energy for x in own]), np.transpose([x.vector for x in own]))
+        for symmetry in {level.symmetry for level in levels}
+        if (own := [x for x in levels if x.symmetry == symmetry])
+    }
+    return States(coupling.ion, blocks)
+
+
+def _groups(
+    coupling: CloseCoupling, ions: Sequence[Reference], opened: Sequence[int], total: Symmetry
+) -> Iterator[list[int]]:
+    """The open levels of the ion, a few neighbours at a time."""
+    group = list[int]()
+    for n in opened:
+        if (
+            group
+            and Product(_states(coupling, [ions[m] for m in (*group, n)]), coupling.H.outer, total).size > _COUPLED
+        ):
+            yield group
+            group = []
+        group.append(n)
+    yield group
+
+
+def _auger(
+    coupling: CloseCoupling, ions: Sequence[Reference], levels: Sequence[Reference], energies: Array
+) -> Float[Array, "level ion"]:
+    """For levels of one symmetry above the same thresholds."""
+    total, thresholds = levels[0].symmetry, np.array([one.energy - ions[0].energy for one in ions])
+    opened, found = np.flatnonzero(thresholds < energies.min()).tolist(), np.zeros((len(levels), len(ions)))
+    bound, _ = Expansion(coupling.H, coupling.sector, _states(coupling, [ions[n] for n in opened])).bound(total)
+    phi = np.transpose([level.vector for level in levels])
+    phi -= bound @ (bound.T @ phi)
+    if (norms := (phi**2).sum(0)).min() < _ISOLATED:
+        raise InputError(
+            f"A level of {coupling.atom.name} with J = {total.J:g} loses its outer electron directly, so it is no "
+            "isolated resonance: ask for fewer levels."
+        )
+    phi /= np.sqrt(norms)
+    images = coupling.H.matrix(coupling.sector, total) @ phi
+    for group in _groups(coupling, ions, opened, total):
+        group.sort(key=lambda n: ions[n].symmetry)  # as `States` has them
+        expansion = Expansion(coupling.H, coupling.sector, _states(coupling, [ions[n] for n in group]))
+        if not Product(expansion.states, coupling.H.outer, total).size:
+            continue
+        modes = Modes(expansion, total, thresholds[group])
+        box = modes.box([IonLevel(str(n), 0) for n in group], coupling.atom.charge + 1, energies.max())
+        # φ is orthogonal to the channels, but for what Pauli had all but forbidden.
+        internal = images - phi * (phi * images).sum(0)
+        observable = modes.projected(np.vstack([internal, expansion.source(total, phi)]))
+        amplitudes = np.einsum("eec->ec", box.amplitudes(box.solve(energies, box.is_open(energies)), observable))
+        np.add.at(found.T, [int(str(hole)) for hole in box.channels.hole], 2 * np.pi * abs(amplitudes.T) ** 2)
+    return found
+
+
+def _radiative(coupling: CloseCoupling, level: Reference, lower: Sequence[Reference], threshold: float) -> Array:
+    """By E1, M1, E2 and M2 photons, in the length gauge."""
+    found, H, c = np.zeros(2), coupling.H, coupling.atom.c
+    for kind in _MULTIPOLES:
+        J, odd = level.symmetry
+        finals = [x for x in lower if x.energy < level.energy - 1e-6 and (x.symmetry.odd != odd) == kind.odd]
+        if finals := [x for x in finals if abs(x.symmetry.J - J) <= kind.J <= x.symmetry.J + J]:
+            k = np.array([level.energy - x.energy for x in finals]) / c
+            t = H.internal_matrix(multipole_in(coupling.atom, kind, H.held.core.grid.r, k, "length"))
+            for n, final in enumerate(finals):
+                image = in_sector(
+                    coupling.sector, t[..., n], kind.J, final.symmetry, level.symmetry, level.vector[:, None]
+                )
+                found[int(final.energy > threshold)] += emission_rate(kind.J, k[n], final.vector @ image[:, 0])
+    return found / (2 * level.symmetry.J + 1)
+
+
+def _coupling(levels: Sequence[Level]) -> tuple[CloseCoupling, list[Filling], list[Filling]]:
+    """With the configurations of the atom and of the ion."""
+    found, own = levels[0].levels, distinct(map(configuration_of, levels))
+    atom, (lower, ions) = found.atom, zip(*(decays_of(found.atom, one) for one in own), strict=True)
+    atoms, every = distinct(itertools.chain(own, *lower)), distinct(itertools.chain(*ions))
+    outermost = min(min(bindings(atom, one).values()) for one in own)
+    size = extent_of(levels[0], [], outermost)
+    energy = max(-found._theory.binding(level.number) for level in levels)
+    basis = continuum_basis(atom, size, energy, EXTENTS) if found._theory.automatic else found.basis
+    l = sorted(group[0].l for one in atoms for group in one)[-1]
+    coupling = CloseCoupling(atom, basis, found.breit, atoms, every, l_max=min(3 * l, 6))
+    warn_if_unfit(coupling.H.held.core.model, extent_of(levels[0], [], outermost, 1e-5), energy)
+    return coupling, atoms, every
+
+
+def autoionizing(found: Levels) -> list[int]:
+    """The levels above the ground level of the ion. That costs a calculation, so a rough limit goes first."""
+    rough = [found._theory.binding(n) for n in range(len(found))]
+    near = [n for n, binding in enumerate(rough) if binding < _NEAR * search_of(found.atom, None).binding]
+    return [n for n in near if found.physical[n] and (rough[n] if (x := binding_of(found[n])) is None else x) < 0]
+
+
+def decay_of(levels: Sequence[Level]) -> Decay:
+    """They belong to one set. One that turns out to be bound has no Auger rate."""
+    coupling, atoms, every = _coupling(levels)
+    (ions, _), (lower, _) = coupling.levels_of(coupling.ion, every), coupling.levels_of(coupling.sector, atoms)
+    internal, thresholds = found_again(coupling, levels), np.array([one.energy - ions[0].energy for one in ions])
+    known = map(binding_of, levels)
+    energies = np.array(
+        [one.energy - ions[0].energy if x is None else -x for one, x in zip(internal, known, strict=True)]
+    )
+    auger, kinds = (
+        np.zeros((len(levels), len(ions))),
+        [(one.symmetry, int((thresholds < energy).sum())) for one, energy in zip(internal, energies, strict=True)],
+    )
+    for kind in (kind for kind in dict.fromkeys(kinds) if kind[1]):
+        rows = [n for n, own in enumerate(kinds) if own == kind]
+        auger[rows] = _auger(coupling, ions, [internal[n] for n in rows], energies[rows])
+    radiative = np.transpose([_radiative(coupling, one, lower, ions[0].energy) for one in internal])
+    count = max(*(opened for _, opened in kinds), 1)
+    names = coupling.names(coupling.ion, ions[:count])
+    ion = tuple(IonLevel(str(name.shown), round(2 * x.symmetry.J + 1)) for name, x in zip(names, ions, strict=False))
+    return Decay(ion, thresholds[:count], energies, auger[:, :count], radiative, coupling.H.held.core.basis)
