@@ -15,6 +15,7 @@ from .box import WINDOW
 
 _PHASE_PER_KNOT = 1.5  # k times the knot spacing, for splines of order 10
 _ORDER = 10
+_LEAST_EXTENTS = 1.6  # so that the window lies outside the atom
 _FARTHEST, _IN_POTENTIAL = 100.0, 0.4  # bohr: the reach of a potential that a box is made to hold, and its knot spacing
 
 
@@ -46,9 +47,8 @@ def wave_number(atom: Atom, energy: float, radius: float) -> float:
 def continuum_basis(atom: Atom, size: float, energy: float, extents: float = 4.0) -> Basis:
     """For an atom of this `extent`. A large box holds more of the long-range coupling, which slow electrons feel."""
     spacing = _PHASE_PER_KNOT / wave_number(atom, energy, 2 * size)
-    radius = float(
-        f"{on_geometric_scale(np.clip(25 * extents * spacing, max(extents / 2, 1.6) * size, extents * size), 1.0, 6):.3g}"
-    )
+    wanted = np.clip(25 * extents * spacing, max(extents / 2, _LEAST_EXTENTS) * size, extents * size)
+    radius = float(f"{on_geometric_scale(wanted, 1.0, 6):.3g}")
     if (potential := atom.potential) and potential.reach < _FARTHEST:
         radius = max(radius, math.ceil(1.05 * potential.reach / WINDOW[0]))
         spacing = min(spacing, _IN_POTENTIAL) if potential.reach else spacing

@@ -66,7 +66,7 @@ class Transitions(Result):
     _multipoles: tuple[Symmetry, ...] = static()
     _request: TransitionRequest = static()
     _omitted: tuple[str, ...] = static(default=())  # the decays that only the calculation can tell
-    _auger: tuple[float, ...] = static(default=())  # the rate of each level in 1/s, if it is known
+    _auger: tuple[tuple[str, tuple[float, ...]], ...] | None = static(default=None)  # by level of the ion, in 1/s
 
     def __len__(self) -> int:
         return len(self.upper)
@@ -170,17 +170,22 @@ class Transitions(Result):
         return self.rate_per_s * self._rate_errors(self._errors / np.maximum(abs(self._amplitudes[0]), 1e-300))
 
     @property
+    def auger_rate_per_s(self) -> Array:
+        """For each level. `missing_decays` says where it is not known."""
+        return sum((np.array(rates) for _, rates in self._auger or ()), np.zeros(len(self.labels)))
+
+    @property
     def _decays(self) -> Decays:
         levels = self.level_energy, self.levels._symmetries, self.levels._theory.mean_radius
         ranks = np.array([kind.J for kind in self._multipoles], int)
-        return Decays(*levels, self.upper, self.lower, ranks, self.rate_per_s, np.array(self._auger or 0.0))
+        return Decays(*levels, self.upper, self.lower, ranks, self.rate_per_s, self.auger_rate_per_s)
 
     def _causes(self, decays: Decays) -> Causes:
         found, theory = self.levels, self.levels._theory
         kinds = [(name.term, symmetry) for name, symmetry in zip(found._names, found._symmetries, strict=True)]
         yield from two_photons(decays, found.energy - found.energy[[kinds.index(kind) for kind in kinds]])
         yield from to_missed_levels(decays._replace(energy=found.total_energy), theory.missed)
-        yield "Auger decay", (found.total_energy > theory.limit) & (not self._auger)
+        yield "Auger decay", (found.total_energy > theory.limit) & (self._auger is None)
         yield "the decays of a physical level", ~self.physical
 
     @functools.cached_property
@@ -283,7 +288,7 @@ class Transitions(Result):
         is_light = not self.levels.breit and self.levels.atom.Z <= _LIGHT
         if is_light and any(spins[upper] != spins[lower] and kind == "E1" for upper, lower, kind in lines):
             remarks.append("the Breit interaction is off, and can change an intercombination rate severalfold")
-        remarks += ["the lifetimes and branching fractions count Auger decay"] * any(self._auger)
+        remarks += ["the lifetimes and branching fractions count Auger decay"] * bool(self.auger_rate_per_s.any())
         return *self.levels._remarks, *remarks
 
     def _printed(self) -> Table:

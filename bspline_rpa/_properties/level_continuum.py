@@ -1,7 +1,7 @@
 """The continuum of a level of any J: its thresholds, which are levels of the ion, and its final symmetries."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ from jaxtyping import Float
 
 from .. import units
 from .._atom.atom import Atom
+from .._atom.configuration import Filling
 from .._atom.shells import LETTERS, Shell, parse_shells, spell
 from .._basis.splines import Basis
 from .._basis.symmetry import Symmetry
@@ -17,15 +18,18 @@ from .._ci.labels import Label
 from .._continuum.box import Box, LinearBox
 from .._continuum.close_coupling import Modes
 from .._continuum.emission import Emission, ModalAmplitudes
-from .._errors import InputError, positive, suggestion, warn
+from .._errors import InputError, collecting, positive, suggestion, warn
 from .._io.quantities import energies
 from .._numerics.arrays import Array
+from .._states.auger import autoionizing, decay_of
 from .._states.coupled_level import CoupledLevel, Ion, binding_of, configuration_of, coupled_level
 from .._states.heading import facts, heading
 from .._states.levels import Level
+from .._states.lowest import levels
+from .._states.methods import CI
 from .._states.naming import fitting
 from .._states.space import j_text
-from .._states.targets import Threshold
+from .._states.targets import Threshold, decays_of, level_count, name_of, next_ion
 
 
 class Final(NamedTuple):
@@ -35,6 +39,7 @@ class Final(NamedTuple):
     box: Box
     emission: Emission | None  # None for J=0 → J=0
     series: Callable[[Array], tuple[float, Label]]  # the limit and the name of a resonance at this energy
+    hole_width: Callable[[float], float] | None = None  # of the ion at a limit, if the theory can tell it
 
 
 def one_energy(name: str, value: object) -> float:
@@ -136,6 +141,11 @@ def checked_thresholds(thresholds: object) -> dict[str, float]:
     return {name: one_energy(f"The threshold of {name}", value) for name, value in (thresholds or {}).items()}
 
 
+def _has_hole(atom: Atom, filled: Filling) -> bool:
+    """Whether Auger decay may fill one in this configuration of its ion."""
+    return atom.electrons > 3 and len(decays_of(next_ion(atom), filled)[1]) > 1
+
+
 class LevelContinuum:
     """For photons of this multipole up to the `highest` energy."""
 
@@ -160,11 +170,15 @@ class LevelContinuum:
             remarks.append(f"{one.configuration} of the ion, at about {one.energy / units.eV:.3g} eV, is left out")
             if level.atom.core is not None and not closed:
                 warn(f"The stated core of {level.atom.name} stays closed, so {remarks[-1]}: state a smaller one.")
+        if holes := [name_of(one) for one in ions.parents if _has_hole(level.atom, one) and one != ions.parents[0]]:
+            remarks.append(
+                f"the decay of {', '.join(holes)} is in the widths of resonances, but broadens no cross section"
+            )
         listed = sorted(zip(self.thresholds.tolist(), (str(name.shown) for name in ion.names), strict=True))
         pseudostates = len(self.coupled.expansion.states) - len(listed)
         method = f"close coupling; {len(listed)} levels of the ion and {pseudostates} pseudostates, in "
         method += spell(self.coupled.coupling.references.space.active)
-        basis, levels = self.coupled.coupling.H.held.core.basis, tuple((name, energy) for energy, name in listed)
+        basis, named = self.coupled.coupling.H.held.core.basis, tuple((name, energy) for energy, name in listed)
         self.setup = LevelIonization(
             level,
             basis,
@@ -172,11 +186,19 @@ class LevelContinuum:
             level.label,
             level.J,
             method,
-            levels,
+            named,
             tuple(given),
             ions.skipped,
             tuple(remarks),
         )
+
+    def hole_width(self, limit: float) -> float:
+        """That of the level of the ion with this threshold, if it has a hole that Auger decay can fill."""
+        ion, n = self.coupled.ion, int(abs(self.thresholds - limit).argmin())
+        if self.thresholds[n] != limit or not _has_hole(self.setup.atom, filled := ion.configurations[n]):
+            return 0.0
+        widths = _widths(next_ion(self.setup.atom), name_of(filled), level_count(filled))
+        return widths.get(str(ion.names[n].shown), float(np.mean([*widths.values()] or 0.0)))
 
     def spectra(self) -> Iterator[tuple[Float[Array, " mode"], Float[Array, "gauge mode"]]]:
         """The energies of the modes of each symmetry, and their elements."""
@@ -184,12 +206,26 @@ class LevelContinuum:
             modes = self.coupled.modes(total, self.thresholds)
             yield modes.energies, self.coupled.elements(modes)
 
-    def finals(self, highest: float) -> Iterator[Final]:
-        for total in self.coupled.totals:
+    def finals(self, highest: float, totals: Sequence[Symmetry] = ()) -> Iterator[Final]:
+        for total in totals or self.coupled.totals:
             if (modes := self.coupled.modes(total, self.thresholds)).target.size:
                 box = modes.box(self.coupled.levels, self.setup.atom.charge + 1, highest)
                 emission = ModalAmplitudes(box, self.coupled.elements(modes)) if self.coupled.symmetry.J else None
-                yield Final(total.J, box, emission, functools.partial(_series, self.coupled, modes, box))
+                yield Final(
+                    total.J, box, emission, functools.partial(_series, self.coupled, modes, box), self.hole_width
+                )
+
+
+@functools.lru_cache(maxsize=4)
+def _widths(ion: Atom, configuration: str, count: int) -> dict[str, float]:
+    with collecting():  # that lower levels are missing is no news
+        found = levels(ion, count, CI([configuration]))
+    if not (rows := autoionizing(found)):
+        return {}
+    decay = decay_of([found[n] for n in rows])
+    return dict(
+        zip((found.labels[n] for n in rows), (decay.auger.sum(1) + decay.radiative.sum(0)).tolist(), strict=True)
+    )
 
 
 def _series(coupled: CoupledLevel, modes: Modes, box: LinearBox, omega: Array) -> tuple[float, Label]:

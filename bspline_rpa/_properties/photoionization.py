@@ -268,7 +268,7 @@ def solve_photoionization(
     omega, gauge = photon_energies(omega), one_of("gauge", gauge, GAUGES)
     setup, finals = continua(ground, DIPOLE, omega.max(), method, frozen, coupled, thresholds)
     parts, channels, final = [], list[tuple[Hole, int]](), list[float]()
-    for J, box, emission, _ in finals:
+    for J, box, emission, *_ in finals:
         assert emission
         parts.append(one_photon_spectrum(emission, omega, gauge))
         channels += list(zip(box.channels.hole, box.channels.kappa.tolist(), strict=True))[: parts[-1].is_open.shape[1]]

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from .. import units
+from .._atom.atom import Atom
 from .._basis.multipoles import multipole_name, parse_multipole
 from .._basis.symmetry import Symmetry
 from .._basis.wigner import l_of
 from .._continuum import defects
 from .._continuum.box import WINDOW, asymmetry
 from .._continuum.coulomb import effective_n
-from .._continuum.emission import DipoleAmplitudes
 from .._errors import InputError, positive
 from .._io import plots
 from .._io.table import Column, Table
@@ -20,10 +20,24 @@ from .._numerics.arrays import Array
 from .._numerics.devices import Device
 from .._numerics.progress import batches
 from .._states.calculation import calculation
+from .._states.close_coupled import reached
 from .._states.ground import GroundState
+from .._states.levels import Level
 from .._states.response_request import occupied_shells
 from .._states.result import result, static
-from .continuum_request import Continuum, Ionization, photon_columns, photon_energies, warn_if_asymmetric
+from .._states.space import j_text
+from .continuum_request import (
+    Continuum,
+    Ionization,
+    Setup,
+    is_coupled,
+    photon_columns,
+    photon_energies,
+    warn_if_asymmetric,
+)
+from .level_continuum import Final, LevelContinuum
+
+_ABOVE = 0.06  # the default energies reach so far above the threshold, in z² hartree
 
 
 @result
@@ -80,7 +94,10 @@ class QuantumDefects(Continuum):
 
     def plot(self, ax: plots.Axes = None) -> plots.Axes:
         """The Lu-Fano plot if there are two thresholds, and otherwise the defects against energy."""
-        title, names = self._table().heading[0], list(dict.fromkeys(name.split()[0] for name in self.channels))
+        title, names = (
+            self._table().heading[0],
+            list(dict.fromkeys(name.partition(" -> ")[0] for name in self.channels)),
+        )
         if len(names) != 2:
             ax = plots.axes(ax, title, "photon energy [eV]", "eigen-quantum-defect μ")
             return plots.curves(ax, self.omega / units.eV, {f"μ{a}": mu for a, mu in enumerate(self.mu.T, 1)})
@@ -110,9 +127,56 @@ class QuantumDefects(Continuum):
         )
 
 
+def _require_series(atom: Atom) -> float:
+    if (z := atom._residual_charge) == 0:
+        raise InputError(f"{atom.name} has no Rydberg series and so no quantum defects: use photoionization.")
+    return z
+
+
+def _of_ground(
+    setup: Ionization, symmetry: Symmetry, shells: str | None, omega: Array | None, J: object
+) -> tuple[Setup, Final, list[str]]:
+    """With the names of the thresholds whose channels are treated as open."""
+    z, limits, space = _require_series(setup.atom), setup.thresholds, setup.ground.model.space
+    if J not in (None, symmetry.J):
+        raise InputError(f"From J=0 this multipole reaches only J={symmetry.J}: drop J.")
+    holes = occupied_shells(space, next(iter(limits))[:-3] if shells is None else shells, "shells")
+    holes &= set(setup.request.coupled) if shells is None else holes
+    if not holes <= set(setup.request.coupled):
+        raise InputError("shells names a frozen shell, which has no channels: leave it out or couple it.")
+    top = max(limits[str(hole)] for hole in holes)
+    if skipped := [name for name, energy in limits.items() if energy < top and name not in map(str, holes)]:
+        raise InputError(f"The channels of {', '.join(skipped)} open below those of shells: add them, or freeze them.")
+    highest = top + _ABOVE * z**2 if omega is None else max(omega.max(), top)
+    setup = setup.up_to(highest, symmetry)
+    return setup, next(setup.finals(symmetry, highest)), list(map(str, holes))
+
+
+def _of_level(
+    level: Level, symmetry: Symmetry, shells: str | None, omega: Array | None, J: object, *options: object
+) -> tuple[Setup, Final, list[str]]:
+    z, totals = _require_series(level.atom), reached(level.levels._symmetries[level.number], *symmetry)
+    if shells is not None:
+        raise InputError("The channels of a level are those of the lowest term of its ion: drop shells.")
+    if not (chosen := [total for total in totals if J in (None, total.J)]):
+        raise InputError(
+            f"From {level.label} this multipole reaches J = {', '.join(j_text(x.J) for x in totals)}: choose one."
+        )
+    above = _ABOVE * z**2
+    found = LevelContinuum(
+        level, level.levels._theory.binding(level.number) + above if omega is None else omega.max(), symmetry, *options
+    )
+    terms = [(name.ls.configuration, name.term) for name in found.coupled.ion.names]
+    top = max(energy for energy, term in zip(found.thresholds, terms, strict=True) if term == terms[0])
+    highest = top + above if omega is None else max(omega.max(), top)
+    if not (finals := list(found.finals(highest, chosen[-1:]))) or finals[0].box.channels.threshold[0] > top:
+        raise InputError(f"The lowest term of the ion has no channel of J = {j_text(chosen[-1].J)}: choose another J.")
+    return found.setup, finals[0], [name for name, energy in found.setup.thresholds.items() if energy <= top]
+
+
 @calculation
 def quantum_defects(
-    ground: GroundState,
+    ground: GroundState | Level,
     multipole: str = "E1",
     shells: str | None = None,
     omega: Array | None = None,
@@ -121,30 +185,31 @@ def quantum_defects(
     coupled: str | None = None,
     thresholds: Mapping[str, float] | None = None,
     *,
+    J: float | None = None,
     device: Device = None,
 ) -> QuantumDefects:
     """Eigen-quantum-defects and frame transformation for the channels that leave a hole in `shells`.
 
     By default those are the outermost nl shell, and `omega` is a few energies around its threshold.
+    From a level, the channels are those of the lowest term of the ion, in the final `J`: by default the highest.
 
     >>> from bspline_rpa import ground_state
     >>> print(quantum_defects(ground_state("He"), "E0", omega=[0.92]).mu.round(3))
     [[0.124]]
     """
-    symmetry, setup = parse_multipole(multipole), Ionization.of(ground, method, frozen, coupled, thresholds)
-    if (z := ground.atom._residual_charge) == 0:
-        raise InputError(f"{ground.atom.name} has no Rydberg series and so no quantum defects: use photoionization.")
-    limits, space = setup.thresholds, ground._solution.model.space
-    holes = occupied_shells(space, next(iter(limits))[:-3] if shells is None else shells, "shells")
-    holes &= set(setup.request.coupled) if shells is None else holes
-    if not holes <= set(setup.request.coupled):
-        raise InputError("shells names a frozen shell, which has no channels: leave it out or couple it.")
-    top = max(limits[str(hole)] for hole in holes)
-    if skipped := [name for name, energy in limits.items() if energy < top and name not in map(str, holes)]:
-        raise InputError(f"The channels of {', '.join(skipped)} open below those of shells: add them, or freeze them.")
-    highest = top + 0.06 * z**2 if omega is None else (omega := photon_energies(omega)).max()
-    box = (setup := setup.up_to(max(highest, top), symmetry)).box(symmetry, max(highest, top))
-    standing = np.array([hole in holes for hole in box.channels.hole])
+    symmetry, omega = parse_multipole(multipole), None if omega is None else photon_energies(omega)
+    if is_coupled(ground, method):
+        setup, final, holes = _of_level(ground, symmetry, shells, omega, J, frozen, coupled, thresholds)
+    else:
+        setup, final, holes = _of_ground(
+            Ionization.of(ground, method, frozen, coupled, thresholds), symmetry, shells, omega, J
+        )
+    box, emission, z = final.box, final.emission, final.box.z
+    standing, top = (
+        np.array([str(hole) in holes for hole in box.channels.hole]),
+        max(map(setup.thresholds.__getitem__, holes)),
+    )
+    highest = min(top + _ABOVE * z**2, (top + box.channels.threshold[~standing].min(initial=np.inf)) / 2)
     # Lower still, a channel is classically forbidden in the window and both its waves grow there.
     nu = max(l_of(box.channels.kappa[standing]).max() + 1.5, math.sqrt(WINDOW[1] * box.radius * z / 2))
     lowest = top - (z / nu) ** 2 / 2
@@ -153,7 +218,7 @@ def quantum_defects(
     )
     if omega[0] < lowest - 1e-12 or (box.is_open(omega[-1:])[0] & ~standing).any():
         raise InputError(f"omega must lie above {lowest:.5f} hartree, and below the threshold of the next shell.")
-    emission, S, D = DipoleAmplitudes(box) if symmetry.J else None, [], []
+    S, D = [], []
     for i in batches(omega >= 0, "quantum defects"):
         waves = box.solve(omega[i], np.tile(standing, (len(i), 1)), continued=True)
         S.append(waves.S[:, standing][..., standing])

@@ -1,6 +1,7 @@
 """Positions, widths and profiles of autoionizing resonances."""
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from .._basis.multipoles import multipole_name, parse_multipole
 from .._basis.symmetry import Symmetry
 from .._ci.labels import Label
 from .._continuum.emission import cross_section_mb
-from .._continuum.poles import intervals, poles
+from .._continuum.poles import Pole, intervals, poles
 from .._errors import InputError, positive
 from .._io import plots
 from .._io.table import Column, Table
@@ -31,7 +32,7 @@ class Resonances(Continuum):
     """Near each, σ = σ₀ [1 − ρ² + ρ² (q + ε)²/(1 + ε²)] with ε = 2(ω − energy)/width, in the length gauge.
 
     `limit` is the threshold of its series, `effective_n` its ν from there, and `peak_mb` the cross
-    section at the top of the profile (E1 only).
+    section at the top of the profile (E1 only). From a level with J > 0, σ is that of the resonance's own J.
     """
 
     energy: Array
@@ -134,21 +135,32 @@ def resonances(
     if start >= stop or positive("n_max", n_max) > 500:
         raise InputError("start must lie below stop, both in hartree, and n_max must not exceed 500.")
     setup, finals = continua(ground, symmetry, stop, method, frozen, coupled, thresholds, margin=1.1)
-    found = [one for final in finals for one in _poles_of(final, symmetry, start, stop, n_max)]
-    real = {*setup.thresholds.values()}  # the others converge on pseudostates
     found = sorted(
-        (one for one in found if isinstance(setup, Ionization) or not one[0][4] > 0 or one[0][4] in real),
-        key=lambda one: one[0][0],
+        (one for final in finals for one in _poles_of(final, symmetry, start, stop, n_max)), key=lambda x: x[0]
     )
-    fields = np.reshape([numbers for numbers, _ in found], (-1, 6)).T
-    return Resonances(setup, *fields, tuple(label for _, label in found), symmetry, stop)  # type: ignore[call-arg]
+    if not isinstance(setup, Ionization):  # those that converge on a pseudostate are not real
+        found = [one for one in found if np.isnan(one.limit) or one.limit in setup.thresholds.values()]
+    energy, width, q, rho_squared, limit, peak = np.reshape(
+        [(*one.pole, one.limit, one.peak) for one in found], (-1, 6)
+    ).T
+    return Resonances(setup, energy, width, q, rho_squared, limit, peak, tuple(x.label for x in found), symmetry, stop)
 
 
-def _poles_of(
-    final: Final, symmetry: Symmetry, start: float, stop: float, n_max: float
-) -> Iterator[tuple[tuple, Label]]:
-    """Each with its limit and its peak."""
-    _, box, emission, series = final
+class _Found(NamedTuple):
+    pole: Pole
+    limit: float
+    peak: float
+    label: Label
+
+    def broadened(self, width: float) -> "_Found":
+        """By the decay of the ion, while the excited electron looks on. A Lorentzian leaves Fano's form and its q."""
+        _, own, q, rho_squared = self.pole
+        pole = self.pole._replace(width=own + width, rho_squared=rho_squared * own / (own + width))
+        return self._replace(pole=pole, peak=self.peak * (1 + pole.rho_squared * q**2) / (1 + rho_squared * q**2))
+
+
+def _poles_of(final: Final, symmetry: Symmetry, start: float, stop: float, n_max: float) -> Iterator[_Found]:
+    _, box, emission, series, hole_width = final
     for low, high in intervals(box, start, stop, n_max):
         report(f"resonances of J = {final.J:g} above {low / units.eV:.4f} eV")
         for pole in (pole for pole in poles(box, emission, low, high) if start <= pole.energy < stop):
@@ -157,4 +169,5 @@ def _poles_of(
                 top = pole.energy + pole.width / 2 * np.clip(1 / np.array([pole.q]), -3, 3)
                 top = np.clip(top, box.channels.threshold[0], box.highest)
                 peak = cross_section_mb(top, emission.amplitudes(box.solve(top, box.is_open(top)))[0, 0], box.c).sum()
-            yield (*pole, limit, peak), label
+            found = _Found(pole, limit, peak, label)
+            yield found.broadened(width) if hole_width and limit > 0 and (width := hole_width(limit)) else found

@@ -77,12 +77,14 @@ def _with_auger(lines: Transitions) -> Transitions:
     if isinstance(found.method, MCRRPA):  # its roots above a threshold are states of the box
         return lines
     try:
-        rates = np.zeros(len(found))
-        if rows := autoionizing(found):
-            rates[rows] = decay_of([found[n] for n in rows]).auger.sum(1) * units.second
+        if not (rows := autoionizing(found)):
+            return dataclasses.replace(lines, _auger=())
+        decay = decay_of([found[n] for n in rows])
     except (ConvergenceError, InputError, TooLargeError):
         return lines
-    return dataclasses.replace(lines, _auger=tuple(rates.tolist()))
+    rates = np.zeros((len(decay.ion), len(found)))
+    rates[:, rows] = decay.auger.T * units.second
+    return dataclasses.replace(lines, _auger=tuple(zip(map(str, decay.ion), map(tuple, rates.tolist()), strict=True)))
 
 
 def radiative_transitions(

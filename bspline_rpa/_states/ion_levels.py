@@ -1,6 +1,5 @@
 """The energies of the levels on which channels stand, by the multireference CI of the ion itself."""
 
-import dataclasses
 import functools
 from collections.abc import Sequence
 
@@ -17,6 +16,7 @@ from .methods import CI
 from .multireference import MultireferenceCI, core_under
 from .reference_search import basis_for
 from .references import references_of
+from .targets import next_ion
 
 Identity = tuple[Symmetry, Filling]  # the leading configuration
 
@@ -37,8 +37,7 @@ def ion_energies(
     atom: Atom, breit: bool, configurations: Sequence[Filling], levels: Sequence[Identity]
 ) -> Float[Array, " level"]:
     """Total energies of levels that come in rising order. NaN for one that the CI does not have."""
-    ion = dataclasses.replace(atom, electrons=atom.electrons - 1)
-    known = _correlated(ion, breit, tuple(tuple(one.items()) for one in configurations))
+    known = _correlated(next_ion(atom), breit, tuple(tuple(one.items()) for one in configurations))
     found = []
     for n, (symmetry, filled) in enumerate(levels):
         own = [energy for other, energy in known.get(symmetry, ()) if other == filled]

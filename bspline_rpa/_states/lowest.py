@@ -130,7 +130,11 @@ def outside_closed_shells(atom: Atom, method: CI) -> CI:
 def _ci_levels(atom: Atom, wanted: Wanted, breit: bool, basis: Basis | None, method: CI, checkpoint: object) -> Solved:
     solve = _solver(atom, asked := wanted or USUAL_COUNT, basis, method)
     solved = solve(atom, asked, breit, basis, method, *[checkpoint] * (solve is many_electrons))
-    if isinstance(asked, int) and len(solved.names) < asked and (wanted or atom.charge >= 0):
+    if (
+        isinstance(asked, int)
+        and len(solved.names) < asked
+        and (wanted or (atom.charge >= 0 and not method.references))
+    ):
         cause = "are not bound" if atom.charge < 0 else "lie among those of an excited core, where Σ has no meaning"
         cause = "need more references" if solve is many_electrons else cause
         warn_of_set(f"{atom.name} has only {len(solved.names)} of the {asked} levels here: the next ones {cause}.")

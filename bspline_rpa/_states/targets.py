@@ -38,6 +38,10 @@ class IonConfigurations(NamedTuple):
     skipped: tuple[Threshold, ...]  # the lowest of the others that is left out
 
 
+def next_ion(atom: Atom) -> Atom:
+    return dataclasses.replace(atom, electrons=atom.electrons - 1)
+
+
 def name_of(filled: Filling) -> str:
     """From the deepest open shell outwards."""
     shown = list(itertools.dropwhile(lambda one: one[1] == capacity(one[0]), by_n_and_l(filled)))
@@ -58,7 +62,7 @@ def bindings(atom: Atom, filled: Filling) -> dict[Group, float]:
 def _low(atom: Atom) -> Iterator[Configuration]:
     """Those of the ion."""
     if atom.electrons > 1:
-        search = search_of(dataclasses.replace(atom, electrons=atom.electrons - 1), None)
+        search = search_of(next_ion(atom), None)
         yield from itertools.islice(search.below(search.binding), _SEARCHED)
 
 

@@ -17,7 +17,7 @@ from ..._states.result import Result
 from ..._version import __version__
 from . import clocks, compare, continuum, hyperfine, levels, outputs, scan, shifts
 from .levels import levels_of, measured_of, response_options, takes_response
-from .options import Parser, add_device, add_formats, add_frozen, add_ion, add_model, add_plot, add_response, ground_of
+from .options import Parser, add_device, add_formats, add_frozen, add_ion, add_model, add_plot, ground_of
 
 
 def _roots(function: Callable[..., Result], of_levels: Callable[[Levels, Any], Result]) -> Callable[[Any], Result]:
@@ -75,7 +75,7 @@ def parser() -> Parser:
             add(one)
         return one
 
-    response, of_levels = (add_ion, add_model, add_response, add_frozen), (add_ion, levels.add_method, add_model)
+    response, of_levels = (add_ion, add_model, continuum.add_start, add_frozen), (add_ion, levels.add_method, add_model)
     command("ground", "The Dirac-Fock or MCDF ground state.", ground_of, add_ion, add_model, add_plot)
     counted, any_ion = (*of_levels, add_frozen, levels.add_count, add_plot), (*of_levels, add_frozen, levels.add_levels)
     command("levels", "Levels of any J and parity, with g-factors.", levels_of, *counted)
@@ -118,6 +118,14 @@ def parser() -> Parser:
     )
     one.add_argument("--multipole", default="E1", help="the symmetry, as for `lines` (default: E1)")
     one.add_argument("--n-max", type=float, default=20, help="the highest effective quantum number (default: 20)")
+    command(
+        "autoionization",
+        "Auger rates, widths and fluorescence yields.",
+        continuum.run_autoionization,
+        *of_levels,
+        levels.add_count,
+        add_plot,
+    )
     command(
         "two-photon",
         "Two-photon ionization of closed shells.",

@@ -1,19 +1,31 @@
 """The commands of the continuum, whose energies are in eV unless they name a unit."""
 
+from argparse import Namespace
 from typing import Any
 
 import numpy as np
 
+from ..._atom.configuration import filling, open_shells
 from ..._basis.multipoles import GAUGES
-from ..._errors import InputError
+from ..._errors import InputError, collecting, warn
 from ..._io.quantities import energies
+from ..._properties.autoionization import autoionization
 from ..._properties.continuum_request import Ionization, photon_energies
+from ..._properties.lookup import levels_named
 from ..._properties.photoionization import photoionization
 from ..._properties.resonances import resonances
 from ..._properties.stieltjes import stieltjes
 from ..._properties.two_photon import two_photon_ionization
+from ..._states.completeness import OfTheSet
+from ..._states.ground import GroundState
+from ..._states.levels import Level, Levels
+from ..._states.lowest import levels
+from ..._states.methods import CI
+from ..._states.references import written_out
 from ..._states.result import Result
-from .options import Parser, ground_of
+from ..._states.targets import level_count
+from .levels import levels_of
+from .options import Parser, atom_of, basis_of, ground_of
 
 
 def add_options(command: Parser) -> None:
@@ -26,8 +38,47 @@ def add_options(command: Parser) -> None:
     )
     command.add_argument("--coupled", metavar="SHELLS", help='the shells that respond, such as "3s 3p" (default: all)')
     command.add_argument(
-        "--threshold", action="append", default=[], metavar="SHELL=E", help="a measured threshold, such as 3p3/2=15.76"
+        "--threshold",
+        action="append",
+        default=[],
+        metavar="SHELL=E",
+        help="a measured threshold, such as 3p3/2=15.76 or 4S3/2=13.618",
     )
+
+
+def add_start(command: Parser) -> None:
+    group = command.add_argument_group("method", "By default the RRPA for closed shells, and else close coupling.")
+    group.add_argument(
+        "--method",
+        choices=("ci", "rpa", "tda"),
+        type=lambda word: word.lower().removeprefix("mcr"),
+        metavar="{ci,mcrrpa,tda}",
+        help="ci is close coupling; tda is the MCRRPA without de-excitations",
+    )
+    group.add_argument(
+        "--state", metavar="LEVEL", help='the level to start from, such as "1s2s 3S1" (default: the lowest)'
+    )
+
+
+def _start(arguments: Any) -> GroundState | Level:
+    if "state" not in arguments:
+        return ground_of(arguments)
+    atom, method = atom_of(arguments), arguments.method
+    is_open = not (method or arguments.active) and open_shells(filling(atom._element, atom.electrons))
+    if not (method == "ci" or arguments.state or is_open):
+        return ground_of(arguments)
+    if method not in (None, "ci"):
+        raise InputError("The MCRRPA starts from the ground state: drop --state or --method.")
+    options = {name: getattr(arguments, name) for name in ("breit", "qed", "recoil")}
+
+    def lowest(count: int) -> Levels:
+        return levels(atom, count, CI(arguments.active), basis=basis_of(arguments), **options)
+
+    return levels_named(lowest, [arguments.state])[0] if arguments.state else lowest(1)[0]
+
+
+def _method(arguments: Any) -> str:
+    return "tda" if arguments.method == "tda" else "rpa"
 
 
 def add_gauge(command: Parser) -> None:
@@ -42,16 +93,19 @@ def _setup(arguments: Any, default: tuple[float, float]) -> tuple[Any, Any, dict
     """The ground state, the energies and the options. `default` is a range in units of the first threshold."""
     omega, measured = arguments.energy and _in_ev(arguments.energy), {}
     for entry in arguments.threshold:
-        shell, equals, energy = entry.partition("=")
+        shell, equals, energy = entry.rpartition("=")
         if not equals or len(values := _in_ev(energy)) > 1 or shell in measured:
             raise InputError(f"Cannot use the threshold {entry!r}: give each shell once, as in 3p3/2=15.76eV.")
         measured[shell] = float(values[0])
     ground, options = (
-        ground_of(arguments),
+        _start(arguments),
         {"frozen": arguments.frozen, "coupled": arguments.coupled, "thresholds": measured},
     )
     if omega is None:
-        lowest = Ionization.of(ground, "rpa", **options).lowest
+        if isinstance(ground, Level):
+            lowest = min(measured.values(), default=ground.levels.ionization_energy - ground.energy)
+        else:
+            lowest = Ionization.of(ground, "rpa", **options).lowest
         omega = lowest * np.linspace(*default, 400 if arguments.plot else 25)
     return ground, omega, options
 
@@ -61,15 +115,29 @@ def run_photoionization(arguments: Any) -> Result:
         raise InputError("Stieltjes imaging takes no measured thresholds: drop --threshold or --stieltjes.")
     ground, omega, options = _setup(arguments, (1.001, 4.0))
     if arguments.stieltjes:
-        return stieltjes(ground, omega, arguments.gauge, arguments.method, options["frozen"], options["coupled"])
-    return photoionization(ground, omega, arguments.gauge, arguments.method, **options)
+        return stieltjes(ground, omega, arguments.gauge, _method(arguments), options["frozen"], options["coupled"])
+    return photoionization(ground, omega, arguments.gauge, _method(arguments), **options)
 
 
 def run_resonances(arguments: Any) -> Result:
     ground, omega, options = _setup(arguments, (1.0, 2.5))
     return resonances(
-        ground, omega.min(), omega.max(), arguments.multipole, arguments.n_max, arguments.method, **options
+        ground, omega.min(), omega.max(), arguments.multipole, arguments.n_max, _method(arguments), **options
     )
+
+
+def run_autoionization(arguments: Any) -> Result:
+    """Its references are always configurations, and it takes all their levels unless it is told a number."""
+    count = None
+    if arguments.references:
+        words = [word.strip() for word in arguments.references.split(",") if word.strip()]
+        count = sum(level_count(written_out(atom_of(arguments), word)) for word in words)
+        arguments = Namespace(**vars(arguments) | {"references": ",".join(words) + ","})
+    with collecting() as warnings:
+        found = levels_of(arguments, count)
+    for message in (message for message in warnings if not isinstance(message, OfTheSet)):
+        warn(message)
+    return autoionization(found)
 
 
 def run_two_photon(arguments: Any) -> Result:

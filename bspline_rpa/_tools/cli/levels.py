@@ -16,7 +16,7 @@ _OF_CI = "references", "external", "core_correlation", "l_max", "shells", "orbit
 
 
 def add_method(command: Parser) -> None:
-    group = command.add_argument_group("method", "By default CI for one or two valence electrons.")
+    group = command.add_argument_group("method", "By default CI.")
     kinds = "ci", "mcdf", "mcrrpa", "tda", "rpa"
     group.add_argument("--method", choices=kinds, type=str.lower, help="tda is the MCRRPA without de-excitations")
     group.add_argument("--core-correlation", choices=CORES, type=str.lower, help="of CI (default: auto)")
@@ -84,7 +84,9 @@ def named_method(arguments: Any) -> Method | None:
     if "ci" in named:
         references = given.pop("references", active)
         references = (
-            [one.strip() for one in references.split(",")] if "," in (arguments.references or "") else references
+            [one.strip() for one in references.split(",") if one.strip()]
+            if "," in (arguments.references or "")
+            else references
         )
         return CI(references, core=given.pop("core_correlation", "auto"), **given)
     if "mcrrpa" in named:

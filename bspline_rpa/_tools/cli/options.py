@@ -61,18 +61,6 @@ def add_basis(command: Parser) -> None:
     group.add_argument("--radius", "--basis-radius", type=float, help="box radius in bohr (default: 40)")
 
 
-def add_response(command: Parser) -> None:
-    """For what only the MCRRPA gives."""
-    command.add_argument(
-        "--method",
-        choices=("rpa", "tda"),
-        type=lambda word: word.lower().removeprefix("mcr"),
-        default="rpa",
-        metavar="{mcrrpa,tda}",
-        help="tda is the MCRRPA without de-excitations",
-    )
-
-
 def add_frozen(command: Parser) -> None:
     command.add_argument("--frozen", metavar="SHELLS", help='shells that are not excited, such as "1s", or "core"')
 

@@ -21,8 +21,8 @@ def add_options(commands: dict[str, Parser]) -> None:
             command.add_argument("--output", dest="save", metavar="FILE.h5", help="save the result for br.load")
         if name in ("ground", "levels"):
             command.add_argument("--grasp", metavar="FILE", help="write the orbitals as a GRASP radial file")
-        if name in ("lines", "transitions", "levels"):
-            command.add_argument("--chianti", metavar="NAME", help="write CHIANTI's NAME.elvlc and NAME.wgfa")
+        if name in ("lines", "transitions", "levels", "autoionization"):
+            command.add_argument("--chianti", metavar="NAME", help="write CHIANTI's NAME.elvlc, .wgfa and any .auto")
         command.add_argument(
             "--check", action="store_true", help="repeat in a larger basis and box, and print how many digits hold"
         )

@@ -1,4 +1,4 @@
-"""Levels and lines as CHIANTI's .elvlc and .wgfa files."""
+"""Levels and lines as CHIANTI's .elvlc, .wgfa and .auto files."""
 
 import itertools
 import re
@@ -9,6 +9,7 @@ import numpy as np
 from ... import units
 from ..._errors import USE_LEVELS, InputError, warn
 from ..._io.files import FilePath, path_of, replace, writable
+from ..._properties.autoionization import Autoionization
 from ..._properties.decays import Transitions
 from ..._properties.transitions import transitions
 from ..._states.levels import Levels
@@ -64,6 +65,17 @@ def _lines(listed: LineList) -> list[str]:
     ]
 
 
+def _auger(result: Transitions) -> list[str]:
+    """(2I7, E12.2, A30, 3X, A30): the level of the ion, counted from its lowest, and the level that decays to it."""
+    numbers = np.cumsum(result.physical)
+    return [
+        f"{final:7d}{number:7d}{rate:12.2e}{name[-30:]:>30} - {label[-30:]:>30}"
+        for final, (name, rates) in enumerate(result._auger or (), 1)
+        for number, label, rate in zip(numbers, result.labels, rates, strict=True)
+        if rate > 1e-99
+    ]
+
+
 def _gaps(result: Lines | Transitions) -> list[str]:
     """What the files lack."""
     is_level = result._is_level if isinstance(result, Lines) else np.ones(len(result.labels), bool)
@@ -77,8 +89,10 @@ def _gaps(result: Lines | Transitions) -> list[str]:
     return remarks
 
 
-def write_chianti(result: Lines | Transitions | Levels, name: FilePath) -> tuple[Path, Path]:
+def write_chianti(result: Lines | Transitions | Levels | Autoionization, name: FilePath) -> tuple[Path, Path]:
     """Write `name`.elvlc and `name`.wgfa, and return their paths. Strengths are those of the length gauge.
+
+    Where some level has an Auger rate, `name`.auto is written beside them.
 
     >>> import pathlib, tempfile
     >>> from bspline_rpa import excitations, ground_state
@@ -87,6 +101,7 @@ def write_chianti(result: Lines | Transitions | Levels, name: FilePath) -> tuple
     ...     print(lines.read_text().splitlines()[1].split()[:3])
     ['1', '3', '-1.848']
     """
+    result = result.levels if isinstance(result, Autoionization) else result
     result = transitions(result) if isinstance(result, Levels) else result
     if not isinstance(result, Lines | Transitions):
         raise InputError(f"write_chianti takes a result of transitions or excitations, not {type(result).__name__}.")
@@ -99,9 +114,12 @@ def write_chianti(result: Lines | Transitions | Levels, name: FilePath) -> tuple
     comments = [
         f"%{line}" for line in (*result._request.heading(what), *remarks, f"computed by bspline-rpa {__version__}")
     ]
+    tables = dict(zip(paths, (_levels(listed), _lines(listed)), strict=True))
+    if isinstance(result, Transitions) and (rates := _auger(result)):
+        tables[writable(paths[0].with_suffix(".auto"))] = rates
     texts = {
         path: "\n".join([*rows, " -1", f"%filename: {path.name}", *comments, " -1", ""])
-        for path, rows in zip(paths, (_levels(listed), _lines(listed)), strict=True)
+        for path, rows in tables.items()
     }
     replace({path: text.encode("ascii", "replace") for path, text in texts.items()})
     return paths
