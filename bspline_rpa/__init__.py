@@ -23,6 +23,12 @@ from ._properties.matrix_element import MatrixElement
 from ._properties.photoionization import Photoionization
 from ._properties.polarizability_breakdown import PolarizabilityBreakdown, polarizability_breakdown
 from ._properties.quantum_defects import QuantumDefects, quantum_defects
+from ._properties.recombination import (
+    Recombination,
+    RecombinationCrossSections,
+    recombination,
+    recombination_cross_sections,
+)
 from ._properties.resonances import Resonances, resonances
 from ._properties.sensitivities import Sensitivities
 from ._properties.stieltjes import Stieltjes, stieltjes
@@ -83,6 +89,8 @@ __all__ = [
     "Point",
     "PolarizabilityBreakdown",
     "QuantumDefects",
+    "Recombination",
+    "RecombinationCrossSections",
     "Resonances",
     "Scan",
     "Sensitivities",
@@ -113,6 +121,8 @@ __all__ = [
     "polarizability_breakdown",
     "quantum_defects",
     "read_grasp",
+    "recombination",
+    "recombination_cross_sections",
     "resonances",
     "save",
     "scan",

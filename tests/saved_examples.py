@@ -67,6 +67,8 @@ _EXAMPLES = {
     "energy_breakdown": lambda: br.energy_breakdown(
         ground("Ne8+", breit=True, qed=True, recoil=True, basis=br.Basis(24, 6, 3.0))
     ),
+    "recombination": lambda: br.recombination("H+", 1e4, n_max=2),
+    "recombination_cross_sections": lambda: br.recombination_cross_sections("Li2+", [0.1, 1.0], n_max=2),
     "scan": lambda: br.scan(["He", "Li"], "ground", basis=SMALL, progress=False),
     "comparison": _comparison,
     "check": lambda: br.check(helium()),

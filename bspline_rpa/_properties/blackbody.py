@@ -20,7 +20,6 @@ from .._states.result import Result, result, static
 from .clock_lines import check_line
 from .measured import Energies, poles_of, whole_spectrum
 
-_KELVIN = 3.166811563e-6  # hartree
 _DYNAMIC = 0.15  # the share of the shift that the spread of frequencies may add unremarked
 
 
@@ -40,7 +39,7 @@ class BlackbodyShift(Result):
 
     @property
     def _hz_per_au(self) -> float:
-        return 2 / 15 * (math.pi / self.lower.atom.c) ** 3 * (_KELVIN * self.temperature_k) ** 4 / units.MHz * 1e6
+        return 2 / 15 * (math.pi / self.lower.atom.c) ** 3 * (units.kelvin * self.temperature_k) ** 4 / units.MHz * 1e6
 
     @property
     def shift_hz(self) -> float:
@@ -81,7 +80,9 @@ def blackbody_shift(
         whole_spectrum(level, "").check_frequencies(level.number, own, still)
     alpha = float(poles[0].alpha(still)[0]), float(poles[1].alpha(still)[0])
     # The mean of ω² over Planck's spectrum is (40/21) (πkT)².
-    first, second = (one.terms(still)[0] @ one.gaps**-2.0 * 40 / 21 * (math.pi * _KELVIN * T) ** 2 for one in poles)
+    first, second = (
+        one.terms(still)[0] @ one.gaps**-2.0 * 40 / 21 * (math.pi * units.kelvin * T) ** 2 for one in poles
+    )
     if abs(second - first) > _DYNAMIC * abs(alpha[1] - alpha[0]):
         warn(
             f"At {T:g} K the radiation comes near the lines of these levels, so the static shift lacks more than "

@@ -19,6 +19,11 @@ from bspline_rpa._tools.cli import commands
 
 QUICK = "ground_state", "polarizability", "hyperfine", "scan", "comparison"
 BOXES = {"two_electrons": 50.0, "two_electron_transitions": 50.0, "energy_breakdown": 3.0}
+BASES = {
+    "scan": None,
+    "recombination": br.Basis(120, 8, 280.0),
+    "recombination_cross_sections": br.Basis(120, 8, 140.0),
+}
 BASIS = "--size", "24", "--order", "6", "--radius", "30"
 
 
@@ -59,7 +64,7 @@ def test_every_result_can_be_checked(name, tmp_path, monkeypatch):
     (tmp_path / "he.csv").write_text("energy (eV), f\n21.218, 0.276\n")
     result = example(name)
     found = quietly(br.check, result)
-    assert found.basis == (None if name == "scan" else br.Basis(24, 6, BOXES.get(name, SMALL.radius)))
+    assert found.basis == BASES.get(name, br.Basis(24, 6, BOXES.get(name, SMALL.radius)))
     digits = np.concatenate([np.ravel(one) for one in found.digits.values()])
     assert ((digits > 0) & (digits < 14)).any()  # it was computed anew, and gave much the same
     assert found.to_csv().startswith(result.to_csv().partition("\n")[0] + ",digits_")

@@ -15,7 +15,7 @@ from ..._states.methods import MCRRPA
 from ..._states.response_polarizability import frequencies
 from ..._states.result import Result
 from ..._version import __version__
-from . import clocks, compare, continuum, hyperfine, levels, outputs, scan, shifts
+from . import clocks, compare, continuum, hyperfine, levels, outputs, recombination, scan, shifts
 from .levels import levels_of, measured_of, response_options, takes_response
 from .options import Parser, add_device, add_formats, add_frozen, add_ion, add_model, add_plot, ground_of
 
@@ -139,6 +139,7 @@ def parser() -> Parser:
     command(
         "hyperfine", "Hyperfine constants of any level.", hyperfine.run, *of_levels, hyperfine.add_options, add_plot
     )
+    command("recombination", "Radiative recombination.", recombination.run, recombination.add_options, add_plot)
     command("scan", "One calculation over many ions.", scan.run, scan.add_options, add_model, add_plot)
     command("compare", "Compare with GRASP's orbitals or a table of lines.", compare.run, *any_ion, compare.add_options)
     outputs.add_options(commands.choices)

@@ -37,6 +37,7 @@ from ..._properties.matrix_element import LevelRequest, MatrixElement
 from ..._properties.photoionization import Photoionization
 from ..._properties.polarizability_breakdown import PolarizabilityBreakdown
 from ..._properties.quantum_defects import QuantumDefects
+from ..._properties.recombination import Recombination, RecombinationCrossSections
 from ..._properties.resonances import Resonances
 from ..._properties.sensitivities import Sensitivities
 from ..._properties.stieltjes import Stieltjes
@@ -156,6 +157,7 @@ def _frozen_core(cls: type, plain: str) -> Kind:
 
 _THEORY = "atom space basis breit automatic_basis=automatic missed_levels=missed limit_hartree=limit doubtful lost"
 _SETUP, _REQUEST, _OMEGA = "setup=_setup", "request=_request", "omega_hartree=omega"
+_CAPTURE = "recombined_atom=atom basis initial_level n_max labels binding_energy_hartree=binding_energy"
 KINDS = {
     # Inputs
     "atom": Kind(
@@ -296,6 +298,10 @@ KINDS = {
         TwoPhotonIonization, f"{_SETUP} {_OMEGA} asymmetry amplitudes=_amplitudes gauge channels=_channels"
     ),
     "two-photon lines": Kind(TwoPhotonLines, "states delta_length delta_velocity"),
+    "recombination": Kind(Recombination, f"{_CAPTURE} partial_cm3_s=_parts temperature_k"),
+    "recombination cross sections": Kind(
+        RecombinationCrossSections, f"{_CAPTURE} partial_mb=_parts electron_energy_hartree=electron_energy"
+    ),
     "sensitivities": Kind(
         Sensitivities, "source q_hartree=q field_shift_hartree_per_fm2=field_shift", unpack=earlier.sensitivities
     ),
