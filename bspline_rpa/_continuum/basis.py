@@ -44,15 +44,18 @@ def wave_number(atom: Atom, energy: float, radius: float) -> float:
     return math.sqrt(kinetic * (2 + kinetic / atom.c**2))
 
 
-def continuum_basis(atom: Atom, size: float, energy: float, extents: float = 4.0) -> Basis:
-    """For an atom of this `extent`. A large box holds more of the long-range coupling, which slow electrons feel."""
+def continuum_basis(atom: Atom, size: float, energy: float, extents: float = 4.0, core: Atom | None = None) -> Basis:
+    """For an atom of this `extent`. A large box holds more of the long-range coupling, which slow electrons feel.
+
+    The knots are those of the `core`, if that is solved in its place.
+    """
     spacing = _PHASE_PER_KNOT / wave_number(atom, energy, 2 * size)
     wanted = np.clip(25 * extents * spacing, max(extents / 2, _LEAST_EXTENTS) * size, extents * size)
     radius = float(f"{on_geometric_scale(wanted, 1.0, 6):.3g}")
     if (potential := atom.potential) and potential.reach < _FARTHEST:
         radius = max(radius, math.ceil(1.05 * potential.reach / WINDOW[0]))
         spacing = min(spacing, _IN_POTENTIAL) if potential.reach else spacing
-    intervals = size_for_spacing(atom, radius, min(spacing, radius / 40))
+    intervals = size_for_spacing(core or atom, radius, min(spacing, radius / (25 if core else 40)))
     if intervals > LARGEST_SIZE:
         raise InputError(
             f"Electrons of {energy:.4g} hartree from {atom.name} need {intervals} knot intervals, above "
@@ -61,13 +64,10 @@ def continuum_basis(atom: Atom, size: float, energy: float, extents: float = 4.0
     return Basis(10 * math.ceil(intervals / 10), _ORDER, radius)
 
 
-def warn_if_unfit(model: Model, size: float, energy: float) -> None:
+def warn_if_unfit(atom: Atom, model: Model, size: float, energy: float) -> None:
     """`size` is the extent beyond which 1e-5 of an orbital lies."""
     basis, spacing = model.basis, np.diff(model.grid.points)[-1]
-    if (
-        wave_number(model.atom, energy, basis.radius) * spacing > 0.17 * basis.order + 0.2
-        or spacing > basis.radius / 20
-    ):
+    if wave_number(atom, energy, basis.radius) * spacing > 0.17 * basis.order + 0.2 or spacing > basis.radius / 20:
         warn(
             f"The basis ({basis}) is too coarse for a photoelectron of {max(energy, 0):.4g} hartree: "
             "use a larger size, or basis=None."

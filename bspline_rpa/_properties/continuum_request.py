@@ -117,7 +117,7 @@ class Ionization:
             else ground.basis
         )
         fitted = Ionization(self.request.in_basis(basis, symmetry, dense), self.measured)
-        warn_if_unfit(fitted.ground.model, extent(fitted.ground, 1e-5), energy)
+        warn_if_unfit(ground.atom, fitted.ground.model, extent(fitted.ground, 1e-5), energy)
         return fitted
 
     def problem(self, symmetry: Symmetry, dense: bool = True) -> Problem:

@@ -5,6 +5,7 @@
 φ is the level without its part in the open channels, and ψ⁻ is a solution of close coupling among those alone.
 """
 
+import functools
 import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -20,14 +21,13 @@ from .._ci.contracted import States
 from .._ci.coupling import Product
 from .._ci.multireference import Reference
 from .._ci.one_body import in_sector
-from .._continuum.basis import continuum_basis, warn_if_unfit
 from .._continuum.channels import IonLevel
 from .._continuum.close_coupling import Expansion, Modes
 from .._errors import InputError
 from .._mcdf.low_configurations import search_of
 from .._numerics.arrays import Array
-from .close_coupled import CloseCoupling
-from .coupled_level import EXTENTS, binding_of, configuration_of, extent_of, found_again
+from .close_coupled import CloseCoupling, Room
+from .coupled_level import binding_of, configuration_of, extent_of, found_again, given_basis
 from .levels import Level, Levels
 from .targets import bindings, decays_of, distinct
 
@@ -127,13 +127,10 @@ def _coupling(levels: Sequence[Level]) -> tuple[CloseCoupling, list[Filling], li
     atom, (lower, ions) = found.atom, zip(*(decays_of(found.atom, one) for one in own), strict=True)
     atoms, every = distinct(itertools.chain(own, *lower)), distinct(itertools.chain(*ions))
     outermost = min(min(bindings(atom, one).values()) for one in own)
-    size = extent_of(levels[0], [], outermost)
     energy = max(-found._theory.binding(level.number) for level in levels)
-    basis = continuum_basis(atom, size, energy, EXTENTS) if found._theory.automatic else found.basis
-    l = sorted(group[0].l for one in atoms for group in one)[-1]
-    coupling = CloseCoupling(atom, basis, found.breit, atoms, every, l_max=min(3 * l, 6))
-    warn_if_unfit(coupling.H.held.core.model, extent_of(levels[0], [], outermost, 1e-5), energy)
-    return coupling, atoms, every
+    room = Room(functools.partial(extent_of, levels[0], [], outermost), energy, given_basis(found))
+    l = max(group[0].l for one in atoms for group in one)
+    return CloseCoupling(atom, room, found.breit, atoms, every, l_max=min(3 * l, 6)), atoms, every
 
 
 def autoionizing(found: Levels) -> list[int]:

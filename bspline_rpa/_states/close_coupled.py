@@ -7,12 +7,13 @@ levels, so they hold its polarizability (Damburg and Karule, Proc. Phys. Soc. 90
 
 import dataclasses
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .._atom.atom import Atom
-from .._atom.configuration import Filling, moved
+from .._atom.configuration import Filling, capacity, moved
 from .._atom.corrections import Corrections
 from .._atom.shells import Shell, subshells
 from .._basis.operators import scalar_potential
@@ -27,6 +28,7 @@ from .._ci.multireference import Reference
 from .._ci.one_body import in_sector
 from .._ci.parentage import Sector, require_sectors
 from .._ci.selection import cost_of, selected
+from .._continuum.basis import continuum_basis, warn_if_unfit
 from .._mbpt.box_hamiltonian import BoxHamiltonian
 from .._mbpt.core import lowest_outside
 from .._mbpt.external_orbitals import Polarized
@@ -41,8 +43,18 @@ from .targets import Group
 _MOST_OF_ION, _MOST_OF_ATOM = 3e4, 3e5  # determinants, as `cost_of` counts them
 _FIRST, _MOST_SHELLS, _CHEAP = 5, 9, 5e4  # more correlating shells than the first, while the atom has few determinants
 _ORDER = 2400  # pseudostates are added while the eigenproblems cost less than three of this order
+EXTENTS = 2.6  # the radius of the box
 _FEW = 60  # states of the ion, which are then all candidates for a channel
 Correlating = tuple[int, Shell | None]  # its l, and the orbital whose answer it is. None for a natural orbital.
+
+
+class Room(NamedTuple):
+    """What the box must hold."""
+
+    extent: Callable[[float], float]  # the radius beyond which the orbitals have this share of their norm
+    energy: float  # of the fastest electron
+    basis: Basis | None  # the user's
+    extents: float = EXTENTS
 
 
 def reached(total: Symmetry, rank: int, odd: bool) -> list[Symmetry]:
@@ -95,7 +107,7 @@ class CloseCoupling:
     def __init__(
         self,
         atom: Atom,
-        basis: Basis,
+        room: Room,
         breit: bool,
         atoms: Sequence[Filling],
         ions: Sequence[Filling],
@@ -105,7 +117,10 @@ class CloseCoupling:
         self.atom, held = dataclasses.replace(atom, _corrections=Corrections()), with_lower_members([*atoms, *ions])
         references = references_of(self.atom, [*held, *(moved(atoms[0], (group, -1)) for group in polarized)])
         references = references._replace(occupations=references.occupations[: len(held)])
+        closed = dataclasses.replace(atom, electrons=max(capacity(references.space.core), 1), core=None)
+        basis = room.basis or continuum_basis(atom, room.extent(1e-7), room.energy, room.extents, closed)
         core = core_under(self.atom, references, basis, breit)
+        warn_if_unfit(atom, core.model, room.extent(1e-5), room.energy)
         report("orbitals of the atom and the ion")
         orbitals = ReferenceOrbitals(core, references.space.active, references.occupations)
         self.references, answers = _with_correlating(references, ions)

@@ -14,20 +14,19 @@ from .._basis.splines import Basis
 from .._basis.symmetry import Symmetry
 from .._ci.multireference import Reference
 from .._ci.one_body import Removals, image
-from .._continuum.basis import continuum_basis, hydrogenic_extent, warn_if_unfit
+from .._continuum.basis import hydrogenic_extent
 from .._continuum.channels import IonLevel
 from .._continuum.close_coupling import Expansion, Modes
 from .._errors import ConvergenceError, InputError, TooLargeError, warn
 from .._mcdf.low_configurations import search_of
 from .._numerics.arrays import Array
-from .close_coupled import CloseCoupling, numbers_among, reached, targets_in
+from .close_coupled import EXTENTS, CloseCoupling, Room, numbers_among, reached, targets_in
 from .ion_levels import ion_energies
-from .levels import Level
+from .levels import Level, Levels
 from .naming import Name
 from .references import written_out
 from .targets import IonConfigurations, bindings, distinct, ion_configurations
 
-EXTENTS = 2.6  # the radius of the box
 _PURE = 0.5  # the weight from which a term tells a level
 
 
@@ -91,10 +90,10 @@ class Ion(NamedTuple):
 class CoupledLevel:
     """With channels on these configurations of the ion, for the multipole of this `symmetry`."""
 
-    def __init__(self, level: Level, basis: Basis, ions: IonConfigurations, symmetry: Symmetry) -> None:
+    def __init__(self, level: Level, room: Room, ions: IonConfigurations, symmetry: Symmetry) -> None:
         self.level, self.symmetry, filled = level, symmetry, configuration_of(level)
         self.initial, every = level.levels._symmetries[level.number], ions.parents + ions.others
-        self.coupling = coupling = CloseCoupling(level.atom, basis, level.levels.breit, [filled], every, ions.polarized)
+        self.coupling = coupling = CloseCoupling(level.atom, room, level.levels.breit, [filled], every, ions.polarized)
         physical, leading = coupling.levels_of(coupling.ion, every)
         parents = [one for one, its in zip(physical, leading, strict=True) if its in ions.parents]
         self.totals, (internal,) = reached(self.initial, *symmetry), found_again(coupling, [level])
@@ -153,7 +152,11 @@ class CoupledLevel:
         return modes.projected(np.hstack(images)) / np.sqrt(2 * self.initial.J + 1)
 
 
-def extent_of(level: Level, ions: Sequence[Filling], binding: float, outside: float = 1e-7) -> float:
+def given_basis(found: Levels) -> Basis | None:
+    return None if found._theory.automatic else found.basis
+
+
+def extent_of(level: Level, ions: Sequence[Filling], binding: float, outside: float) -> float:
     """Of the level's own electron, or of an excited one of the ion, whose tail matters less."""
     atom = level.atom
     sizes = [
@@ -170,8 +173,5 @@ def coupled_level(
     rough = found._theory.binding(level.number)
     ions = ion_configurations(level.atom, filled, rough, highest, frozen)
     binding, energy = max(rough, min(bindings(level.atom, filled).values()) / 2), highest - rough
-    size = functools.partial(extent_of, level, ions.others, binding)
-    basis = continuum_basis(level.atom, size(), energy, extents) if found._theory.automatic else found.basis
-    coupled = CoupledLevel(level, basis, ions, symmetry)
-    warn_if_unfit(coupled.coupling.H.held.core.model, size(1e-5), energy)
-    return coupled, ions
+    room = Room(functools.partial(extent_of, level, ions.others, binding), energy, given_basis(found), extents)
+    return CoupledLevel(level, room, ions, symmetry), ions

@@ -12,13 +12,14 @@ from .._atom.configuration import Filling, by_n_and_l, capacity, moved, open_she
 from .._atom.shells import Shell, subshells
 from .._ci.configurations import Configurations
 from .._ci.parentage import Sector
+from .._errors import InputError
 from .._mcdf.low_configurations import Configuration, search_of
 from .references import valence_groups
 
 Group = tuple[Shell, ...]
 _RESONANT = 0.7  # from this share of its binding energy on, a shell has resonances, and is opened
 _POLARIZED = 8.0  # a closed p or d shell that is bound up to so many times as deeply as the outermost is internal
-_MOST_LEVELS, _MOST_RYDBERG = 24, 3  # of the ion in all, and of a configuration with a new n
+_MOST_LEVELS = 24  # of the ion, up to which further configurations are added
 _SEARCHED = 12
 _GAINED = 1.3  # a margin for the rough energy of a vacancy
 
@@ -74,20 +75,23 @@ def ion_configurations(
     stated, ground = {*frozen, *(parse_core(atom.core) if atom.core else ())}, search.ground
     reached = [g for g in filled if g in valence or filled[g] != ground.get(g) or _RESONANT * binding[g] < highest]
     opened = sorted((group for group in reached if stated.isdisjoint(group)), key=binding.__getitem__)
+    if not opened:
+        raise InputError(f"All shells of {atom.name} are kept closed, so nothing ionizes: leave the outermost free.")
     parents, closed = [moved(filled, (group, -1)) for group in opened], [g for g in filled if g not in opened]
     free = sorted((group for group in closed if stated.isdisjoint(group)), key=binding.__getitem__)
     polarized = [group for group in free if group[0].l and binding[group] < _POLARIZED * search.binding]
     polarized = polarized or free[: sum(filled[group] for group in opened) == 1]  # or the ion would be rigid
     shut = tuple(Threshold(name_of(moved(filled, (g, -1))), binding[g]) for g in reached if g not in opened)
     others, skipped, n = list[Filling](), list[Threshold](), max(group[0].n for group in ground)
+    is_alone = sum(parents[0].get(group, 0) for group in {*valence, *filled} - set(closed)) == 1
     for one, energy in ((moved(one.filled), one.energy) for one in _low(atom) if moved(one.filled) not in parents):
         new, levels = [group[0] for group in one if group not in filled | ground], level_count(one)
-        # An empty d beside a p shell serves better as a correlating orbital, and so does a shell of many levels.
+        # Unless the ion has one electron alone, an empty d or a higher n serves better as a correlating orbital.
         is_valence = all(shell.n <= n and shell.l < 2 for shell in new)
         is_near = all(shell.n <= n or (shell.n == n + 1 and _RESONANT * (lowest + energy) < highest) for shell in new)
         fits = levels + sum(map(level_count, parents + others)) <= _MOST_LEVELS
         fits &= all(one.get(g) == filled[g] for g in closed) and _has_inner_shells(one, [filled, *parents, *others])
-        if not energy or (fits and (is_valence or (is_near and levels <= _MOST_RYDBERG))):
+        if not energy or (fits and (is_valence or (is_near and is_alone))):
             others.append(one)
         else:
             skipped.append(Threshold(name_of(one), float(lowest + energy)))
