@@ -17,6 +17,9 @@ FOLDER = Path(__file__).parent / "format_1"
 SMALL = br.Basis(24, 6, 30.0)
 
 
+_DOUBLY_EXCITED = br.CI(["2s2"], external=0)
+
+
 def helium():
     return ground(br.Atom("He", nucleus=br.Point()), basis=SMALL)
 
@@ -69,6 +72,8 @@ _EXAMPLES = {
     ),
     "recombination": lambda: br.recombination("H+", 1e4, n_max=2),
     "recombination_cross_sections": lambda: br.recombination_cross_sections("Li2+", [0.1, 1.0], n_max=2),
+    "level_photoionization": lambda: br.photoionization(br.levels("H", 1, basis=SMALL)[0], [0.55, 0.7]),
+    "autoionization": lambda: br.autoionization(br.levels("Ne8+", 1, _DOUBLY_EXCITED, basis=br.Basis(24, 6, 4.0))),
     "scan": lambda: br.scan(["He", "Li"], "ground", basis=SMALL, progress=False),
     "comparison": _comparison,
     "check": lambda: br.check(helium()),

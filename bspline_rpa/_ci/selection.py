@@ -64,7 +64,8 @@ class Averages:
         return reached, strengths[old, new][kept], np.maximum(self.energy(reached) - self.energy(q), _SMALLEST_GAP)
 
 
-def selected(H: InternalHamiltonian, references: Configurations, most: float = _MOST_DETERMINANTS) -> Configurations:
+def selected(H: InternalHamiltonian, references: Configurations, most: float | None = None) -> Configurations:
+    most = _MOST_DETERMINANTS if most is None else most
     if cost_of(every := references.excited(2)) <= most:
         return every
     averages, weights = Averages(H, references), dict[tuple[int, ...], float]()

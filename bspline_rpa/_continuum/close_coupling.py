@@ -2,7 +2,7 @@
 
 It is the multireference CI with one external electron. The terms with an internal orbital i give back what the
 orthogonality of a takes from a channel. No other internal state is added, so the ion is as well correlated with the
-electron as without it, and there are no pseudo-resonances (Zatsarinny, Comput. Phys. Commun. 174, 273; recalled).
+electron as without it (Zatsarinny, Comput. Phys. Commun. 174, 273 (2006); recalled).
 """
 
 import functools
@@ -27,7 +27,7 @@ from .._numerics.progress import report
 from .box import LinearBox
 from .channels import Channels, IonLevel
 
-_ALLOWED = 0.02  # the least norm that Pauli must leave of a†_i |t⟩: below it there is only the ion's correlation
+_INDEPENDENT = 1e-7  # a larger one would cut the ion's correlation out of some a†_i |t⟩, and so repel the electron
 _TOLERANCE = 1e-5
 
 
@@ -37,10 +37,10 @@ def _eigh(H: Array) -> tuple[Array, Array]:
 
 
 class Expansion:
-    """`sector` holds every a†_i |t⟩."""
+    """`sector` holds every a†_i |t⟩. Combinations of those whose norm is below `least` are dropped."""
 
-    def __init__(self, H: BoxHamiltonian, sector: Sector, states: States) -> None:
-        self.H, self.sector, self.states = H, sector, states
+    def __init__(self, H: BoxHamiltonian, sector: Sector, states: States, least: float = _INDEPENDENT) -> None:
+        self.H, self.sector, self.states, self.least = H, sector, states, least
         none = States(Sector(states.sector.configurations[:0]), {})
         self.whole = MultireferenceHamiltonian(H, sector, states, none, _TOLERANCE)
         self.block = functools.cache(functools.partial(SymmetryBlock, self.whole))
@@ -54,8 +54,8 @@ class Expansion:
         """An orthonormal basis of the states a†_i |t⟩, and how it mixes them."""
         functions = self.removal(total).T @ np.eye(Product(self.states, self.H.inner, total).size)
         norms, mixing = np.linalg.eigh(functions.T @ functions)
-        mixing = mixing[:, norms > _ALLOWED]
-        return functions @ mixing / np.sqrt(norms[norms > _ALLOWED]), mixing
+        mixing = mixing[:, norms > self.least]
+        return functions @ mixing / np.sqrt(norms[norms > self.least]), mixing
 
     def source(self, total: Symmetry, vectors: Float[Array, "CSF state"]) -> Float[Array, "channel state"]:
         """H from internal states to the amplitudes [t, a]."""

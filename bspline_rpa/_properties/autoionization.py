@@ -134,8 +134,7 @@ def autoionization(levels: Levels, *, device: Device = None) -> Autoionization:
         raise InputError(f"autoionization takes a set of levels, not {type(levels).__name__}: {cure}.")
     if not (rows := autoionizing(levels)):
         raise InputError(
-            f"These levels of {levels.atom.name} are all bound: name references above the threshold, as in "
-            'CI(["1s 2s2", "1s 2s 2p"]).'
+            f"These levels of {levels.atom.name} are all bound: name references with a hole or two excited electrons."
         )
     decay, count = decay_of([levels[n] for n in rows]), len(levels)
     energies, auger, radiative = np.full(count, np.nan), np.zeros((count, len(decay.ion))), np.zeros((2, count))

@@ -13,7 +13,7 @@ from .._continuum.channels import Hole
 from .._continuum.emission import Emission, cross_section_mb
 from .._continuum.one_photon import joined, one_photon_spectrum
 from .._continuum.sampling import unresolved
-from .._errors import one_of
+from .._errors import one_of, warn
 from .._io import plots
 from .._io.table import Column, Table
 from .._mcdf.two_photon_tables import DIPOLE
@@ -25,7 +25,9 @@ from .._states.levels import Level
 from .._states.result import result, static
 from .._states.space import j_text
 from .continuum_request import Continuum, continua, photon_columns, photon_energies, relative_gap, warn_if_asymmetric
+from .level_continuum import LevelIonization
 
+_GAUGES_APART = 0.25
 _HARD = 0.002  # ω/c², 1 keV: the electron reaches 0.06 c, and higher multipoles tilt its angular distribution
 
 
@@ -278,4 +280,16 @@ def solve_photoionization(
     missed = unresolved(omega, found.smooth, found.slopes, np.array(list(setup.thresholds.values())), box.z)
     static = gauge, tuple(channels), tuple((low, high) for low, high in missed.tolist()), tuple(final)
     fields = found.amplitudes, found.shared_phase, found.delays, found.is_open, found.S
-    return Photoionization(setup, omega, *fields, *static), emission
+    spectrum = Photoionization(setup, omega, *fields, *static)
+    if isinstance(ground, Level) and isinstance(setup, LevelIonization):
+        _warn_if_gauges_differ(spectrum)
+    return spectrum, emission
+
+
+def _warn_if_gauges_differ(spectrum: Photoionization) -> None:
+    """In their sums, since near a minimum any two differ."""
+    if (gap := relative_gap(spectrum.length_mb.sum(), spectrum.velocity_mb.sum())) > _GAUGES_APART:
+        warn(
+            f"The gauges of {spectrum.ground.atom.name} differ by {gap:.0%}, so close coupling holds too little of its "
+            "correlation, and may err by more: for closed shells start from ground_state."
+        )

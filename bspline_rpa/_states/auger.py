@@ -34,6 +34,7 @@ from .targets import bindings, decays_of, distinct
 _COUPLED = 2000  # the order up to which channels are coupled. Beyond it those of each level of the ion go alone.
 _MULTIPOLES = Symmetry(1, True), Symmetry(1, False), Symmetry(2, False), Symmetry(2, True)
 _ISOLATED = 0.5  # the least share of a level that must lie outside the open channels
+_ALLOWED = 0.02  # the least norm that Pauli must leave of a channel: the rest is correlation, which φ may share
 _NEAR = 0.15  # the error of a rough ionization energy
 
 
@@ -55,6 +56,10 @@ def _states(coupling: CloseCoupling, levels: Sequence[Reference]) -> States:
         if (own := [x for x in levels if x.symmetry == symmetry])
     }
     return States(coupling.ion, blocks)
+
+
+def _expansion(coupling: CloseCoupling, levels: Sequence[Reference]) -> Expansion:
+    return Expansion(coupling.H, coupling.sector, _states(coupling, levels), _ALLOWED)
 
 
 def _groups(
@@ -79,7 +84,7 @@ def _auger(
     """For levels of one symmetry above the same thresholds."""
     total, thresholds = levels[0].symmetry, np.array([one.energy - ions[0].energy for one in ions])
     opened, found = np.flatnonzero(thresholds < energies.min()).tolist(), np.zeros((len(levels), len(ions)))
-    bound, _ = Expansion(coupling.H, coupling.sector, _states(coupling, [ions[n] for n in opened])).bound(total)
+    bound, _ = _expansion(coupling, [ions[n] for n in opened]).bound(total)
     phi = np.transpose([level.vector for level in levels])
     phi -= bound @ (bound.T @ phi)
     if (norms := (phi**2).sum(0)).min() < _ISOLATED:
@@ -91,7 +96,7 @@ def _auger(
     images = coupling.H.matrix(coupling.sector, total) @ phi
     for group in _groups(coupling, ions, opened, total):
         group.sort(key=lambda n: ions[n].symmetry)  # as `States` has them
-        expansion = Expansion(coupling.H, coupling.sector, _states(coupling, [ions[n] for n in group]))
+        expansion = _expansion(coupling, [ions[n] for n in group])
         if not Product(expansion.states, coupling.H.outer, total).size:
             continue
         modes = Modes(expansion, total, thresholds[group])

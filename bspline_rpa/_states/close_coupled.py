@@ -1,8 +1,8 @@
 """From configurations to a close-coupling expansion: its orbitals, the states of the ion, and their pseudostates.
 
 The orbitals are those of the mean of atom and ion. Natural orbitals correlate both, and polarized ones let them relax.
-The pseudostates are the leading states that a dipole makes of the ion's
-levels, so they hold its polarizability (Damburg and Karule, Proc. Phys. Soc. 90, 637 (1967); recalled).
+The pseudostates are the leading states that a dipole makes of the ion's levels, which hold its polarizability (Damburg
+and Karule, Proc. Phys. Soc. 90, 637 (1967); recalled), and those that the initial level leaves, which hold its pairs.
 """
 
 import dataclasses
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._atom.atom import Atom
-from .._atom.configuration import Filling, capacity, moved
+from .._atom.configuration import Filling, capacity, filling, moved
 from .._atom.corrections import Corrections
 from .._atom.shells import Shell, subshells
 from .._basis.operators import scalar_potential
@@ -44,6 +44,7 @@ _MOST_OF_ION, _MOST_OF_ATOM = 3e4, 3e5  # determinants, as `cost_of` counts them
 _FIRST, _MOST_SHELLS, _CHEAP = 5, 9, 5e4  # more correlating shells than the first, while the atom has few determinants
 _ORDER = 2400  # pseudostates are added while the eigenproblems cost less than three of this order
 EXTENTS = 2.6  # the radius of the box
+_REMOVED = 0.3  # the weight of what an electron leaves of the level, beside what the dipole makes of the ion
 _FEW = 60  # states of the ion, which are then all candidates for a channel
 Correlating = tuple[int, Shell | None]  # its l, and the orbital whose answer it is. None for a natural orbital.
 
@@ -115,6 +116,8 @@ class CloseCoupling:
         l_max: int = 0,
     ) -> None:
         self.atom, held = dataclasses.replace(atom, _corrections=Corrections()), with_lower_members([*atoms, *ions])
+        ground = filling(atom._element, atom.electrons)
+        held += [ground] * any(all(group not in one for one in held) for group in ground)  # its shells are internal
         references = references_of(self.atom, [*held, *(moved(atoms[0], (group, -1)) for group in polarized)])
         references = references._replace(occupations=references.occupations[: len(held)])
         closed = dataclasses.replace(atom, electrons=max(capacity(references.space.core), 1), core=None)
@@ -170,9 +173,18 @@ class CloseCoupling:
                 columns.setdefault(final, []).append(image)
         return columns
 
-    def states(self, levels: Sequence[Reference], polarized: Sequence[Reference], totals: Sequence[Symmetry]) -> States:
-        """These levels of the ion, with as many pseudostates of the `polarized` ones as can be afforded."""
+    def states(
+        self,
+        levels: Sequence[Reference],
+        polarized: Sequence[Reference],
+        totals: Sequence[Symmetry],
+        initial: Reference,
+    ) -> States:
+        """These levels of the ion, with as many pseudostates as can be afforded."""
         columns = self._images(polarized)
+        removed = self.sector.parentage(self.ion, initial.symmetry) @ initial.vector * _REMOVED
+        for symmetry, (span, own) in Product(self.ion, self.H.inner, initial.symmetry).blocks.items():
+            columns.setdefault(symmetry, []).append(removed[span].reshape(-1, len(own)))
         for level in levels:
             vector, others = level.vector[:, None], columns.get(level.symmetry, [])
             columns[level.symmetry] = [*(x - vector @ (vector.T @ x) for x in others), 1e3 * vector]

@@ -97,7 +97,7 @@ class CoupledLevel:
         physical, leading = coupling.levels_of(coupling.ion, every)
         parents = [one for one, its in zip(physical, leading, strict=True) if its in ions.parents]
         self.totals, (internal,) = reached(self.initial, *symmetry), found_again(coupling, [level])
-        states = coupling.states(physical, parents, self.totals)
+        states = coupling.states(physical, parents, self.totals, internal)
         self.expansion = Expansion(coupling.H, coupling.sector, states)
         if level.levels._theory.binding(level.number) > 0:
             energy, self.vector = self.expansion.relaxed(internal)

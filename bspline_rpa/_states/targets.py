@@ -17,8 +17,7 @@ from .._mcdf.low_configurations import Configuration, search_of
 from .references import valence_groups
 
 Group = tuple[Shell, ...]
-_RESONANT = 0.7  # from this share of its binding energy on, a shell has resonances, and is opened
-_POLARIZED = 8.0  # a closed p or d shell that is bound up to so many times as deeply as the outermost is internal
+_RESONANT = 0.7  # from this share of its threshold on, an excited level of the ion has resonances
 _MOST_LEVELS = 24  # of the ion, up to which further configurations are added
 _SEARCHED = 12
 _GAINED = 1.3  # a margin for the rough energy of a vacancy
@@ -73,14 +72,16 @@ def ion_configurations(
     """For a level of this configuration and `lowest` threshold, and photons up to the `highest` energy."""
     binding, valence, search = bindings(atom, filled), valence_groups(atom), search_of(atom, None)
     stated, ground = {*frozen, *(parse_core(atom.core) if atom.core else ())}, search.ground
-    reached = [g for g in filled if g in valence or filled[g] != ground.get(g) or _RESONANT * binding[g] < highest]
+    vacant = search.binding / (1 if open_shells(filled) else 2)  # an inner shell has resonances so far below its edge
+    reached = [g for g in filled if g in valence or filled[g] != ground.get(g) or 0.95 * binding[g] - vacant < highest]
     opened = sorted((group for group in reached if stated.isdisjoint(group)), key=binding.__getitem__)
     if not opened:
         raise InputError(f"All shells of {atom.name} are kept closed, so nothing ionizes: leave the outermost free.")
     parents, closed = [moved(filled, (group, -1)) for group in opened], [g for g in filled if g not in opened]
     free = sorted((group for group in closed if stated.isdisjoint(group)), key=binding.__getitem__)
-    polarized = [group for group in free if group[0].l and binding[group] < _POLARIZED * search.binding]
-    polarized = polarized or free[: sum(filled[group] for group in opened) == 1]  # or the ion would be rigid
+    # Beside more electrons its pairs would crowd out theirs, which matter more.
+    count = sum(filled[group] for group in opened)
+    polarized = [group for group in free[:1] if count == 1 or (count == 2 and group[0].l == 1)]
     shut = tuple(Threshold(name_of(moved(filled, (g, -1))), binding[g]) for g in reached if g not in opened)
     others, skipped, n = list[Filling](), list[Threshold](), max(group[0].n for group in ground)
     is_alone = sum(parents[0].get(group, 0) for group in {*valence, *filled} - set(closed)) == 1

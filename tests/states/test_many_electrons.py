@@ -303,13 +303,20 @@ def test_the_rates_of_oxygen_and_the_polarizability_of_boron():
     assert br.polarizability(br.levels("B", 1)[0]) == pytest.approx(20.5, rel=0.03)
 
 
+def test_named_references_of_two_electrons_give_their_own_levels():
+    """No reference fills 1s. To first order in 1/Z, 2s² has the energy −Z²/4 + 77Z/512."""
+    found = quietly(br.levels, "Ne8+", 1, br.CI(["2s2"], external=0), basis=br.Basis(24, 6, 4.0), **OFF)
+    assert found.labels == ("2s2 1S0",)
+    assert found.total_energy[0] == pytest.approx(-25 + 770 / 512, abs=0.1)
+    assert found.total_energy[0] > found._theory.limit
+
+
 REFUSED = {
     "has not the 5 electrons": lambda: br.levels("O3+", 1, br.CI(["2s2 2p2"])),
-    "without the shell below it": lambda: br.levels("O3+", 1, br.CI(["2s2 2p", "2s2 4s"])),
+    "without the shell below it": lambda: br.levels("O3+", 1, br.CI("2s 2p 4s")),
     "no mean field": lambda: br.levels("O-", 1, br.CI()),
     "Only CI resumes": lambda: br.levels("O3+", 1, br.MCDF(), checkpoint="unused"),
     "use a rank up to 4": lambda: br.polarizability(oxygen()[0], rank=5),
-    "add one that fills that": lambda: br.levels("C+", 1, br.CI(["2s2 3p"])),
     "which is in the stated core": lambda: br.levels(br.Atom("C+", core="1s 2s"), 1, br.CI(["2s 2p2"])),
     "holds all electrons": lambda: br.levels(br.Atom("C2+", core="1s 2s"), 1, br.CI()),
     "low configurations of O3. have not": lambda: br.levels("O3+", select={"21/2+": 1}, basis=ION),

@@ -18,7 +18,7 @@ from bspline_rpa._tools.checks.digits import column_digits, shared_digits
 from bspline_rpa._tools.cli import commands
 
 QUICK = "ground_state", "polarizability", "hyperfine", "scan", "comparison"
-BOXES = {"two_electrons": 50.0, "two_electron_transitions": 50.0, "energy_breakdown": 3.0}
+BOXES = {"two_electrons": 50.0, "two_electron_transitions": 50.0, "energy_breakdown": 3.0, "autoionization": 4.0}
 BASES = {
     "scan": None,
     "recombination": br.Basis(120, 8, 280.0),

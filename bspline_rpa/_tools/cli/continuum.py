@@ -68,7 +68,7 @@ def _start(arguments: Any) -> GroundState | Level:
     if not (method == "ci" or arguments.state or is_open):
         return ground_of(arguments)
     if method not in (None, "ci"):
-        raise InputError("The MCRRPA starts from the ground state: drop --state or --method.")
+        raise InputError("The MCRRPA starts from the ground state alone: name a state or that method, not both.")
     options = {name: getattr(arguments, name) for name in ("breit", "qed", "recoil")}
 
     def lowest(count: int) -> Levels:
