@@ -153,9 +153,12 @@ class _Found(NamedTuple):
     label: Label
 
     def broadened(self, width: float) -> "_Found":
-        """By the decay of the ion, while the excited electron looks on. A Lorentzian leaves Fano's form and its q."""
+        """To the width of the ion's hole. The two do not add, as the channels hold some of the hole's decays.
+
+        A Lorentzian leaves Fano's form and its q.
+        """
         _, own, q, rho_squared = self.pole
-        pole = self.pole._replace(width=own + width, rho_squared=rho_squared * own / (own + width))
+        pole = self.pole._replace(width=width, rho_squared=rho_squared * own / width)
         return self._replace(pole=pole, peak=self.peak * (1 + pole.rho_squared * q**2) / (1 + rho_squared * q**2))
 
 
@@ -170,4 +173,8 @@ def _poles_of(final: Final, symmetry: Symmetry, start: float, stop: float, n_max
                 top = np.clip(top, box.channels.threshold[0], box.highest)
                 peak = cross_section_mb(top, emission.amplitudes(box.solve(top, box.is_open(top)))[0, 0], box.c).sum()
             found = _Found(pole, limit, peak, label)
-            yield found.broadened(width) if hole_width and limit > 0 and (width := hole_width(limit)) else found
+            yield (
+                found.broadened(width)
+                if hole_width and limit > 0 and (width := hole_width(limit)) > pole.width
+                else found
+            )
