@@ -7,6 +7,7 @@ and Karule, Proc. Phys. Soc. 90, 637 (1967); recalled), and those that the initi
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ from .._basis.symmetry import Symmetry
 from .._ci.configurations import Configurations
 from .._ci.contracted import States
 from .._ci.contraction import Columns, natural_states
-from .._ci.coupling import Product
+from .._ci.coupling import Momenta, Product
 from .._ci.labels import Label
 from .._ci.multireference import Reference
 from .._ci.one_body import in_sector
@@ -45,6 +46,7 @@ _FIRST, _MOST_SHELLS, _CHEAP = 5, 9, 5e4  # more correlating shells than the fir
 _ORDER = 2400  # pseudostates are added while the eigenproblems cost less than three of this order
 EXTENTS = 2.6  # the radius of the box
 _REMOVED = 0.3  # the weight of what an electron leaves of the level, beside what the dipole makes of the ion
+_MARGIN = 1.3  # the search for their number starts so far above its estimate
 _FEW = 60  # states of the ion, which are then all candidates for a channel
 Correlating = tuple[int, Shell | None]  # its l, and the orbital whose answer it is. None for a natural orbital.
 
@@ -156,7 +158,7 @@ class CloseCoupling:
             return (Name(*[Label("nucleus", "", 1.0)] * 2),)
         return names_of(self.references.space, sector, levels)
 
-    def _order(self, states: States, totals: Sequence[Symmetry]) -> float:
+    def _order(self, states: Momenta, totals: Sequence[Symmetry]) -> float:
         return (sum(float(Product(states, self.H.outer, total).size) ** 3 for total in totals) / 3) ** (1 / 3)
 
     def _images(self, levels: Sequence[Reference]) -> Columns:
@@ -188,7 +190,9 @@ class CloseCoupling:
         for level in levels:
             vector, others = level.vector[:, None], columns.get(level.symmetry, [])
             columns[level.symmetry] = [*(x - vector @ (vector.T @ x) for x in others), 1e3 * vector]
-        found = natural_states(self.H, self.ion, columns, len(self.ion))
+        least = self._order(Momenta(*map(np.array, zip(*(level.symmetry for level in levels), strict=True))), totals)
+        most = max(math.ceil(_MARGIN * len(levels) * _ORDER / max(least, 1)), len(levels))
+        found = natural_states(self.H, self.ion, columns, most)
         while self._order(found, totals) > _ORDER and len(found) > len(levels):
             found = natural_states(self.H, self.ion, columns, len(found) - 1)
         return found

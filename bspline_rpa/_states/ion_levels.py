@@ -13,22 +13,29 @@ from .._mbpt.partial_waves import SECOND_ORDER
 from .._numerics.arrays import Array
 from .close_coupled import targets_in
 from .methods import CI
-from .multireference import MultireferenceCI, core_under
-from .reference_search import basis_for
+from .multireference import MultireferenceCI, WaveFunctions, core_under
+from .reference_search import basis_for, mixed_into
 from .references import references_of
 from .targets import next_ion
 
 Identity = tuple[Symmetry, Filling]  # the leading configuration
 
 
+def _solved(ion: Atom, breit: bool, fillings: list[Filling], mixed: list[Filling]) -> WaveFunctions:
+    references = references_of(ion, fillings + mixed).with_correlating(ion)
+    core = core_under(ion, references, basis_for(ion, references), breit)
+    ci = MultireferenceCI(core, references, breit, CI(core=SECOND_ORDER))
+    return ci.solved(ci.sector(references.configurations), targets_in(references, fillings))
+
+
 @functools.lru_cache(maxsize=8)
 def _correlated(ion: Atom, breit: bool, configurations: tuple) -> dict[Symmetry, list[tuple[Filling, float]]]:
     fillings = [dict(one) for one in configurations]
-    references = references_of(ion, fillings).with_correlating(ion)
-    core = core_under(ion, references, basis_for(ion, references), breit)
-    ci = MultireferenceCI(core, references, breit, CI(core=SECOND_ORDER))
-    found = dict[Symmetry, list[tuple[Filling, float]]]()
-    for level in ci.solved(ci.sector(references.configurations), targets_in(references, fillings)).levels:
+    solved = _solved(ion, breit, fillings, [])
+    if mixed := mixed_into(solved, solved.levels):  # as spⁿ⁺¹ is with s²pⁿ⁻¹d
+        solved = _solved(ion, breit, fillings, mixed)
+    found, references = dict[Symmetry, list[tuple[Filling, float]]](), solved.ci.references
+    for level in solved.levels:
         found.setdefault(level.symmetry, []).append((moved(references.filling_of(level.leading)), level.energy))
     return found
 

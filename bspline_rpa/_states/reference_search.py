@@ -118,7 +118,7 @@ def _unsound(levels: Sequence[CorrelatedLevel]) -> list[CorrelatedLevel]:
     ]
 
 
-def _mixed(found: WaveFunctions, levels: Sequence[CorrelatedLevel]) -> list[Filling]:
+def mixed_into(found: WaveFunctions, levels: Sequence[CorrelatedLevel]) -> list[Filling]:
     """The configurations that have a large share in some level, though no orbital was made for them."""
     sector, references = found.hamiltonian.sector, found.ci.references
     every, is_filled = sector.configurations, references.rows(references.occupations).any(0)
@@ -187,7 +187,7 @@ def _settled(
         more = _skipped(found, others := _corrected(candidates, chosen, found), wanted)
         growing = [] if named or step == _ROUNDS - 1 else _lowest(found, wanted)
         more.update(one for level in _unsound(growing) for one in _partners(atom, search, found, level))
-        mixed += (strong := _mixed(found, growing) if growing else [])
+        mixed += (strong := mixed_into(found, growing) if growing else [])
         if not more and not strong:
             break
         if step == _ROUNDS - 1:
