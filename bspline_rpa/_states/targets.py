@@ -73,7 +73,10 @@ def ion_configurations(
     binding, valence, search = bindings(atom, filled), valence_groups(atom), search_of(atom, None)
     stated, ground = {*frozen, *(parse_core(atom.core) if atom.core else ())}, search.ground
     vacant = search.binding / (1 if open_shells(filled) else 2)  # an inner shell has resonances so far below its edge
-    reached = [g for g in filled if g in valence or filled[g] != ground.get(g) or 0.95 * binding[g] - vacant < highest]
+    reached = [group for group in filled if group in valence or filled[group] != ground.get(group)]
+    for group in (group for group in filled if group not in reached and binding[group] - vacant < highest):
+        binding[group] = lowest + search_of(next_ion(atom), None).estimate(moved(filled, (group, -1))).energy
+        reached += [group] * bool(binding[group] - vacant < highest)  # the eigenvalue was too low
     opened = sorted((group for group in reached if stated.isdisjoint(group)), key=binding.__getitem__)
     if not opened:
         raise InputError(f"All shells of {atom.name} are kept closed, so nothing ionizes: leave the outermost free.")
