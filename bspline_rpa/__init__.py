@@ -48,7 +48,7 @@ from ._released import (
 )
 from ._states.ground import GroundState
 from ._states.levels import Level, Levels
-from ._states.lines import Lines
+from ._states.lines import Lines, OpenShellLines
 from ._states.methods import CI, MCDF, MCRRPA
 from ._tools.checks.compare import Comparison, compare
 from ._tools.checks.convergence import Check, check
@@ -84,6 +84,7 @@ __all__ = [
     "Levels",
     "Lines",
     "MatrixElement",
+    "OpenShellLines",
     "Photoionization",
     "PhysicsWarning",
     "Point",

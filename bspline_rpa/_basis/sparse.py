@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
 import jax
 import numpy as np
+import scipy.sparse
 
 from .._numerics.arrays import Array
 
@@ -82,6 +85,25 @@ class Sparse:
         left = self.span("_row", theirs[order].searchsorted(mine), theirs[order].searchsorted(mine, "right") - 1)
         right = other.where(order[left.indices.pop("_row")])
         return Sparse(left.value * right.value, **(left.indices | right.indices))
+
+    def contracted(self, other: Sparse) -> Sparse:
+        """The product of the two tensors, summed over the indices that they share. Each keeps at least one."""
+        shared = [name for name in self.indices if name in other.indices]
+        columns = [np.concatenate([self.indices[name], other.indices[name]]) for name in shared]
+        keys, inner = np.unique(_keys(columns), return_inverse=True)
+        outer = [t.distinct(" ".join(name for name in t.indices if name not in shared)) for t in (self, other)]
+        left, right = (
+            scipy.sparse.csr_array((t.value, (place, own)), (len(free), len(keys)))
+            for t, (free, place), own in zip((self, other), outer, np.split(inner, [len(self)]), strict=True)
+        )
+        product = (left @ right.T).tocoo()
+        indices = outer[0][0].where(product.row).indices | outer[1][0].where(product.col).indices
+        return Sparse(**indices).times(product.data)
+
+    def dense(self, **sizes: int) -> Array:
+        """As an array with these axes, summed over all other indices."""
+        place = np.ravel_multi_index([self.indices[name] for name in sizes], tuple(sizes.values()))
+        return np.bincount(place, self.value, math.prod(sizes.values())).astype(float).reshape(*sizes.values())
 
     def distinct(self, names: str) -> tuple[Sparse, Array]:
         """The sorted distinct values of these indices, and the place of each entry among them."""

@@ -15,7 +15,7 @@ from .._numerics.arrays import Array, accumulate, complement, each, segment_sum,
 from .._numerics.kernels import kernel, pytree, static
 from .channels import channels
 from .energy import State
-from .hessian_tables import ActiveLegs, ActiveTerms, HessianTables, couplings
+from .hessian_tables import ActiveLegs, ActiveTerms, HessianTables, VertexTables, couplings
 from .model import Model
 from .variables import Variables, variables_of
 
@@ -115,7 +115,9 @@ def _potentials(C: HessianTables, fields: Fields, sources: Array) -> Float[Array
     return sparse_dot(C.local.place, C.local.source, C.local.value, by_term, int(np.prod(shape))).reshape(*shape, -1)
 
 
-def vertices_of(C: HessianTables, fields: Fields, spinors: Array, orbitals: Array) -> Float[Array, "kappa slot mu p"]:
+def vertices_of(
+    C: HessianTables | VertexTables, fields: Fields, spinors: Array, orbitals: Array
+) -> Float[Array, "kappa slot mu p"]:
     """⟨p‖T^x_μ‖b⟩."""
     kets = xp.stack([acted(kind, orbitals, fields.slope) for kind in range(max(C.terms.dirac) + 1)])
     kind = xp.take(np.array(C.terms.dirac), C.vertex.t)

@@ -47,6 +47,14 @@ class ActiveTerms(NamedTuple):
     right: Float[Array, "2 x k l"]
 
 
+class VertexTables(NamedTuple):
+    """As much of `HessianTables` as the vertices need."""
+
+    terms: ModeTerms
+    vertex: Sparse
+    slots: int
+
+
 @pytree
 class HessianTables(Tables):
     vertex: Sparse  # (row, slot, t, b)
@@ -73,23 +81,29 @@ def couplings(
     inside = np.minimum.reduce([gamma.a, gamma.b, gamma.c, gamma.d]) >= first
     nonlocal_ = _nonlocal(space, J, gamma.where(~inside), legs, modes)
     listed, term = nonlocal_.distinct("q alpha slot beta other")
-    terms, angular = terms_of(modes, slots.kappa, space.kappa[slots.b])
-    vertex = slots.set(n=np.arange(len(slots))).join(Sparse(x=terms.x, t=np.arange(len(terms.x))))
+    terms, vertex = vertex_table(space, slots, modes)
     legs, shape = legs.where((legs.a >= first) & (legs.b >= first)), (len(modes.k) + J, *[len(space.active) ** 2] * 2)
     has_active = inside.any() and len(legs) > 0
     return HessianTables(
-        vertex=vertex.times(angular[vertex.t, vertex.n]).keep("row slot t b"),
+        vertex=vertex,
         local=_local(space, J, alphas, modes, forces),
         nonlocal_=Sparse(nonlocal_.value, term=term, i=nonlocal_.i),
         listed=np.array(list(listed.indices.values())),
         upper=np.flatnonzero(listed.alpha <= listed.beta),
-        legs=_active_legs(legs, slots, len(alphas)) if has_active else None,
+        legs=active_legs(legs, slots, len(alphas)) if has_active else None,
         active=_active_terms(space, J, gamma.where(inside), legs, modes, shape) if has_active else None,
         terms=terms,
         rows=tuple(np.unique(alphas.kappa, return_inverse=True)[1].tolist()),
         slots=int(slots.slot.max()) + 1,
         gamma_shape=shape,
     )
+
+
+def vertex_table(space: Space, slots: Sparse, modes: Modes) -> tuple[ModeTerms, Sparse]:
+    """The terms t of the interaction, and their angular factors in each vertex as (row, slot, t, b)."""
+    terms, angular = terms_of(modes, slots.kappa, space.kappa[slots.b])
+    vertex = slots.set(n=np.arange(len(slots))).join(Sparse(x=terms.x, t=np.arange(len(terms.x))))
+    return terms, vertex.times(angular[vertex.t, vertex.n]).keep("row slot t b")
 
 
 def _local(space: Space, J: int, alphas: Sparse, modes: Modes, forces: Forces) -> Sparse:
@@ -145,7 +159,7 @@ def _active_terms(
     return ActiveTerms(gamma, np.minimum(rank, shape[0] - 1), pair, factors[0], factors[1:])
 
 
-def _active_legs(legs: Sparse, slots: Sparse, count: int) -> ActiveLegs:
+def active_legs(legs: Sparse, slots: Sparse, count: int) -> ActiveLegs:
     t, width = _numbered(legs)[0], slots.slot.max() + 1
     place, number = np.zeros((t.x.max() + 1, t.l.max() + 2), int), np.full((count, width), t.l.max() + 1)
     place[t.x, t.l], number[t.alpha, t.slot] = t.alpha * width + t.slot, t.l

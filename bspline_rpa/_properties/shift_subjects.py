@@ -20,7 +20,7 @@ from .._response.lowest import Roots, find_roots, require_refined
 from .._response.problem import Problem
 from .._response.retardation import line_energies
 from .._states.averaged import Averaged
-from .._states.ground import GroundState, refuse_traced, wrap
+from .._states.ground import GroundState, checked, refuse_traced, wrap
 from .._states.levels import Levels
 from .._states.lines import Lines
 from .._states.many_electrons import ManyElectrons
@@ -68,7 +68,7 @@ def _solved(solution: Solution, atom: Atom, breit: bool) -> Solution:
 
 
 def _of_ground(ground: GroundState) -> Subject:
-    solution, names = ground._solution, (ground._heading, ground._facts())
+    solution, names = checked(ground)._solution, (ground._heading, ground._facts())
 
     def moved(atom: Atom, breit: bool) -> Array:
         return _solved(solution, atom, breit).energies

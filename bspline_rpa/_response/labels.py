@@ -41,11 +41,15 @@ def _excited(ground: Vector, J: int, moves: list[tuple[Shell, Shell, float]]) ->
     old, new, factors = zip(*(_tensor(J, hole, particle) for hole, particle, _ in moves), strict=True)
     values = np.concatenate([factor * amplitude for factor, (*_, amplitude) in zip(factors, moves, strict=True)])
     move, determinant, electron = np.nonzero(np.concatenate(old)[:, None, None] == ground.determinants)
-    rows = ground.determinants[determinant]
-    rows[np.arange(len(rows)), electron] = np.concatenate(new)[move]
-    rows, phase = in_order(rows)
+    amplitudes = values[move] * ground.amplitudes[determinant]
+    return moved(ground.determinants[determinant], electron, np.concatenate(new)[move], amplitudes)
+
+
+def moved(rows: Array, electron: Array, new: Array, amplitudes: Array) -> Vector:
+    """The sum of these determinants, each with one `electron` put into a `new` spinor."""
+    rows, phase = in_order(np.where(np.arange(rows.shape[1]) == electron[:, None], new[:, None], rows))
     rows, place = np.unique(rows[phase != 0], axis=0, return_inverse=True)
-    return Vector(rows, np.bincount(place, (phase * values[move] * ground.amplitudes[determinant])[phase != 0]))
+    return Vector(rows, np.bincount(place, (phase * amplitudes)[phase != 0]))
 
 
 def _lobes(P: Array) -> Array:
@@ -55,7 +59,7 @@ def _lobes(P: Array) -> Array:
     return crossings.searchsorted(np.arange(len(P)), "right")
 
 
-def _outer_nodes(P: Array, weights: Array, inner: Array | None) -> int:
+def outer_nodes(P: Array, weights: Array, inner: Array | None) -> int:
     """The nodes inside the last main lobe, from where the last lobe of the orbital `inner` has risen halfway.
 
     Further in, all orbitals of one l share their nodes, and correlation blurs them.
@@ -164,10 +168,10 @@ class Labeller:
         alpha = candidates[(self.rho[problem.channels.a] * (w**2).sum(1))[candidates].argmax()]
         P = w[alpha] @ problem.spinors.values[problem.rows[alpha], :, 0] / np.sqrt(grid.w)
         if not len(inner := np.flatnonzero(filled & (self.numbers % 100 == l))):
-            return 100 * (l + 1 + _outer_nodes(P, grid.w, None)) + l
+            return 100 * (l + 1 + outer_nodes(P, grid.w, None)) + l
         last = inner[self.numbers[inner].argmax()]
         orbital = problem.ground.state.integrals.orbitals[last, 0] / np.sqrt(grid.w)
-        return int(self.numbers[last]) + 100 * max(_outer_nodes(P, grid.w, orbital), 1)
+        return int(self.numbers[last]) + 100 * max(outer_nodes(P, grid.w, orbital), 1)
 
     def _emptied(self, parent: list[int]) -> list[int]:
         """The shells that the outer electron may have left."""

@@ -1,19 +1,23 @@
 """The lowest roots, and their transition amplitudes ⟨n‖T‖0⟩ = f·u + g·v (Huang and Johnson 1982, Eq. 4.35)."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from .._basis.multipoles import GAUGES, is_electric, multipole_in
+from .._basis.operators import Operator
+from .._basis.symmetry import Symmetry
 from .._errors import ConvergenceError, InputError
+from .._mcdf.model import Model
 from .._numerics.arrays import Array
 from .problem import Problem
 from .roots import refined_roots
 from .spectrum import Spectrum, irregular_roots
 
 # Pseudo-states beyond this many serve only sum rules, so positive energies and long wavelength are enough.
-_REFINED = 32
+REFINED = 32
 _BATCH = 64
 
 
@@ -38,7 +42,7 @@ def find_roots(problem: Problem, count: int | None, below: float = math.inf) -> 
     if problem.is_dense:
         wanted = max(int((spectrum.values[: spectrum.regular].real * below**2 > 0.99).sum()), 1)
         energy, u, v = problem.modes(spectrum, min(count or wanted, wanted))
-        low = (energy[:_REFINED] < problem.ground.model.atom.c**2) | (np.arange(min(len(energy), _REFINED)) == 0)
+        low = (energy[:REFINED] < problem.ground.model.atom.c**2) | (np.arange(min(len(energy), REFINED)) == 0)
         refined = max(int((energy < problem.threshold).sum()), int(low.sum()))
         block = refined_roots(problem, spectrum, refined)
         energy[:refined], u[:, :refined], v[:, :refined] = (x[..., :refined] for x in block[:3])
@@ -60,15 +64,23 @@ def require_refined(roots: Roots) -> None:
 
 
 def amplitudes(problem: Problem, roots: Roots) -> Array:
-    """⟨n‖Q‖0⟩ in the length and velocity gauges, each root at its own photon energy."""
-    model, symmetry, refined = problem.ground.model, problem.symmetry, roots.refined
-    found, k = np.zeros((2, len(roots.energy)), roots.energy.dtype), roots.energy / model.atom.c
+    def elements(T: Operator, part: Array) -> Array:
+        f, g = problem.source(T)
+        return (f * roots.u[:, part] + g * roots.v[:, part]).sum(0)
+
+    return in_both_gauges(problem.ground.model, problem.symmetry, roots.energy, roots.refined, elements)
+
+
+def in_both_gauges(
+    model: Model, symmetry: Symmetry, energy: Array, refined: int, elements: Callable[[Operator, Array], Array]
+) -> Array:
+    """⟨n‖Q‖0⟩ in the length and velocity gauges, each of the first `refined` roots at its own photon energy."""
+    found, k = np.zeros((2, len(energy)), energy.dtype), energy / model.atom.c
     for i, gauge in enumerate(GAUGES if symmetry.J else ()):
         for part in np.split(np.arange(refined), range(_BATCH, refined, _BATCH)):
-            f, g = problem.source(multipole_in(model.atom, symmetry, model.grid.r, k[part], gauge))
-            found[i, part] = (f * roots.u[:, part] + g * roots.v[:, part]).sum(0)
+            found[i, part] = elements(multipole_in(model.atom, symmetry, model.grid.r, k[part], gauge), part)
         if refined < len(k):  # at long wavelength one operator serves all: only the velocity form has a 1/k
-            f, g = problem.source(multipole_in(model.atom, symmetry, model.grid.r, np.ones(1), gauge, retarded=False))
+            T = multipole_in(model.atom, symmetry, model.grid.r, np.ones(1), gauge, retarded=False)
             power = gauge == "velocity" and is_electric(symmetry)
-            found[i, refined:] = (f.T @ roots.u + g.T @ roots.v)[0, refined:] / k[refined:] ** power
+            found[i, refined:] = elements(T, np.arange(refined, len(k))) / k[refined:] ** power
     return found

@@ -18,9 +18,9 @@ from .problem import Problem
 
 # docs/accuracy.md shows what these bounds let pass, against measurement.
 FROM_CI = 0.1  # of the CI energy; about half of such a distance is correlation that CI lacks
-_BACKWARD = 0.03  # Σ Y², which grows without limit as a root turns unstable
+BACKWARD = 0.03  # Σ Y², which grows without limit as a root turns unstable
 _FALSE_SPLIT = 0.03  # of ω
-_ANION = 0.5  # of the threshold: Koopmans' value for an anion errs by up to so much
+ANION = 0.5  # of the threshold: Koopmans' value for an anion errs by up to so much
 _MUCH = 0.3  # of the norm of a root
 _SPARE_LEVELS = 4
 
@@ -61,12 +61,12 @@ def judge(problem: Problem, energy: Array, u: Array, v: Array, irregular: Array,
         tests[PAIR] = in_ci & (problem.symmetry == SCALAR) & shell.s_in_core
         leaves, fills = _shares(problem, shell, u * v)
         tests[FILLING] = fills > _MUCH
-        tests[SOFT] = ~in_ci & (((u - v) ** 2).sum(0) / 4 > _BACKWARD)
+        tests[SOFT] = ~in_ci & (((u - v) ** 2).sum(0) / 4 > BACKWARD)
         tests[PARENTS] = (leaves > _MUCH) & (not shell.one_parent)
         tests[SPLIT] = (leaves > _MUCH) & (shell.false_split > _FALSE_SPLIT * energy) & (not shell.closed_in_jj)
         error = np.where(tests[SUNK], distance, error)
     if problem.ground.model.atom.charge < 0:
-        tests[THRESHOLD] = energy > (1 - _ANION) * problem.threshold
+        tests[THRESHOLD] = energy > (1 - ANION) * problem.threshold
     failed = {cause: np.broadcast_to(test, energy.shape) & bound for cause, test in tests.items()}
     causes = tuple(next((cause for cause, test in failed.items() if test[i]), "") for i in range(len(energy)))
     return Verdict(causes, error, lost, shell)

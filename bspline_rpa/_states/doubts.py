@@ -70,7 +70,9 @@ def warn_of_doubts(ground: GroundState, shell: OpenShell | None, causes: Iterabl
             by_cause.setdefault(cause, []).append(label)
     if by_cause:
         found = "; ".join(f"{_few(labels)} {cause}" for cause, labels in by_cause.items())
-        reference = f"the open shell {shell.name} of" if shell else "the anion"
+        reference = (
+            f"the open shell {shell.name} of" if shell else f"the level {ground.label} of" if ground.J else "the anion"
+        )
         warn(
             f"The RPA on {reference} {ground.atom.name} cannot give some levels, which have physical=False: "
             f"{found}. {USE_LEVELS}"

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from .._basis.multipoles import parse_multipole
+from .._basis.splines import Basis
 from .._basis.symmetry import SCALAR, Symmetry
 from .._basis.wigner import l_of
 from .._ci.labels import Label, distinct, ground_label
@@ -22,7 +23,8 @@ from .._response.trust import Verdict, judge
 from .calculation import calculation
 from .doubts import warn_if_unstable, warn_of_doubts, warn_of_soft_orbitals
 from .ground import GroundState, wrap
-from .lines import Lines
+from .lines import GroundLines, Lines, OpenShellLines
+from .open_shell_lines import open_shell_lines
 from .response_request import Request
 
 _MOST_CHOSEN = 200  # lines for which a basis is chosen automatically
@@ -38,10 +40,11 @@ def excitations(
     frozen: str | None = None,
     *,
     device: Device = None,
-) -> Lines:
+) -> Lines | OpenShellLines:
     """The lowest `count` roots of MΞ = ωΩΞ that `multipole` reaches from the ground state.
 
     `multipole` is "E1", "M1", "E2", ...; "E0" and "M0" give the even and odd states of J=0.
+    From a level of J > 0 the roots have every J that the multipole reaches.
     `count=None` gives every root in the ground state's basis, pseudo-states included.
     `method="tda"` drops Q. `frozen` names shells that are not excited, or is "core".
 
@@ -50,7 +53,20 @@ def excitations(
     >>> print(lines.labels[1], f"{lines.energy[1]:.5f} {lines.f_length[1]:.4f} {lines.f_velocity[1]:.4f}")
     2s2p 1P1 0.19933 1.3968 1.3968
     """
-    return solve_lines(ground, multipole, count, method, frozen)[0]
+    if not (request := Request.of(ground, method, frozen, any_j=True)).ground.J:
+        return solve_lines(ground, multipole, count, method, frozen)[0]
+    symmetry = parse_multipole(multipole)
+    lines = open_shell_lines(request, symmetry, count, _bases(request, symmetry, count))
+    if count is not None:
+        _warn_if_distorted(lines)
+    return lines
+
+
+def _bases(request: Request, symmetry: Symmetry, count: int | None) -> list[Basis]:
+    if count is None:
+        return [request.ground.basis]
+    count = integer("count", count, 1, _MOST_CHOSEN if request.ground._automatic else 10**6)
+    return list(request.bases(shells_above(request, symmetry, count)))
 
 
 def solve_lines(
@@ -58,12 +74,7 @@ def solve_lines(
 ) -> tuple[Lines, Problem, Roots]:
     request, symmetry = Request.of(ground, method, frozen), parse_multipole(multipole)
     ground = request.ground
-    if count is None:
-        bases = [ground.basis]
-    else:
-        count = integer("count", count, 1, _MOST_CHOSEN if ground._automatic else 10**6)
-        bases = list(request.bases(shells_above(request, symmetry, count)))
-    for basis in bases:
+    for basis in _bases(request, symmetry, count):
         roots = find_roots(problem := request.problem(symmetry, basis, dense=count is None), count)
         if (roots.tail < COMFORTABLE).all() or ground.atom.charge < 0:  # an anion has no Rydberg series to wait for
             break
@@ -128,14 +139,14 @@ def verdict_on(lines: Lines, problem: Problem, roots: Roots) -> Verdict:
     return verdict._replace(causes=tuple(np.where(lines.physical, verdict.causes, "").tolist()))
 
 
-def _warn_if_distorted(lines: Lines) -> None:
+def _warn_if_distorted(lines: GroundLines) -> None:
     ground = lines.ground
-    if not lines.physical.all():
+    if not lines._is_level.all():
         cure = "the ion binds no more" if ground._automatic else "use a larger radius, or basis=None"
         kind = "pseudo-states of the box"
         if CORRELATION in lines.labels:
             kind, cure = "pseudo-states or roots of correlation orbitals", "compare with another active space"
         warn(
-            f"{(~lines.physical).sum()} of the {len(lines)} {lines.multipole} roots are {kind}, "
+            f"{(~lines._is_level).sum()} of the {len(lines)} {lines.multipole} roots are {kind}, "
             f"not lines of {ground.atom.name}, and have physical=False: {cure}."
         )

@@ -9,7 +9,7 @@ from .._atom.atom import Atom
 from .._atom.lowest import excited_configuration
 from .._atom.shells import spell
 from .._basis.splines import Basis, Grid, warn_if_coarse
-from .._ci.labels import ground_label, hund_gives_j0
+from .._ci.labels import Label, hund_gives_j0
 from .._ci.space import Space
 from .._deferred import Deferred, is_tracer
 from .._errors import USE_LEVELS, ConvergenceError, InputError, flag, warn
@@ -22,8 +22,10 @@ from .._mcdf.solve import Solution, rebased, solve
 from .._mcdf.space import space_of
 from .._numerics.arrays import Array
 from .._numerics.devices import Device, choice
+from .._response.tensor.labels import level_label
 from .calculation import calculation
 from .calls import note_basis
+from .ground_term import ground_term, has_open_ground, parse_momentum
 from .heading import facts, heading, pointer_to_ci
 from .result import Result, result, static
 
@@ -58,7 +60,10 @@ class InShells(Result):
 
 @result
 class GroundState(InShells):
-    """A converged J=0 state. Orbitals are keyed "1s1/2", "2p1/2", ..., and active ones are natural orbitals."""
+    """A converged ground level. Orbitals are keyed "1s1/2", "2p1/2", ..., and active ones are natural orbitals.
+
+    For J > 0 the orbitals, their energies and their occupations are those of the mean over the ground term.
+    """
 
     energy: float
     _energies: Array
@@ -67,6 +72,17 @@ class GroundState(InShells):
     _solution: Solution = static()
     _automatic: bool = static()
     _device: Device = static(default=None)
+    _level: int = static(default=0)  # among those of the model
+
+    @property
+    def J(self) -> float:
+        return self._solution.model.levels[self._level][0].J
+
+    @property
+    def _label(self) -> Label:
+        solution = self._solution
+        symmetry, vector = solution.model.levels[self._level][0], solution.state.vectors[self._level][:, 0]
+        return level_label(solution.model.space, symmetry, vector)
 
     @property
     def atom(self) -> Atom:
@@ -119,7 +135,7 @@ class GroundState(InShells):
     @property
     def label(self) -> str:
         """The leading configuration and LS term."""
-        return str(ground_label(self._solution.model.space, self._solution.state.ci))
+        return str(self._label)
 
     def orbitals(self, r: Array) -> dict[str, Array]:
         """The large and small components at the radii `r`, each orbital as an array [(P, Q), r]."""
@@ -134,6 +150,8 @@ class GroundState(InShells):
         method += (
             f"; core {self.core or 'none'}; active {self.active or 'none'}; ground energy {self.energy:.9f} hartree"
         )
+        if (count := len(self._solution.model.levels)) > 1:
+            method += f"; orbitals for the mean of the {count} levels of the term"
         better = pointer_to_ci(self.atom) if better is None else better
         return heading(self.atom, self.breit, self.basis, what, method, better)
 
@@ -145,8 +163,9 @@ class GroundState(InShells):
         return plots.curves(ax, r, {name: spinor[0] for name, spinor in self.orbitals(r).items()})
 
     def _table(self) -> Table:
-        label = ground_label(self._solution.model.space, self._solution.state.ci)
-        state = "excited state" if _why_excited(self._solution) else "ground state"
+        label, energies = self._label, self._solution.state.energies
+        is_excited = _why_excited(self._solution) or energies[self._level] > energies.min()
+        state = "excited state" if is_excited else "ground state"
         what = f"{'MCDF' if self.active else 'Dirac-Fock'} {state}, {label} (weight {label.weight:.3f})"
         columns = (
             Column("orbital", "orbital", "", list(self.occupations)),
@@ -167,12 +186,13 @@ def radii(r: object) -> Array:
     return array.astype(float)
 
 
-def wrap(solution: Solution, automatic: bool) -> GroundState:
+def wrap(solution: Solution, automatic: bool, level: int = 0) -> GroundState:
     note_basis(solution.model.basis)
     state = solution.state
     mean_radii = (state.integrals.orbitals**2).sum(1) @ solution.model.grid.r
-    energies = state.orbital_energies
-    return GroundState(solution.energy, energies, solution.occupations, mean_radii, solution, automatic, choice())
+    energy = solution.energies[level] if len(solution.model.levels) > 1 else solution.energy
+    by_orbital = state.orbital_energies, solution.occupations, mean_radii
+    return GroundState(energy, *by_orbital, solution, automatic, choice(), level)
 
 
 def refuse_traced(start: object) -> None:
@@ -186,7 +206,7 @@ def corrected(atom: Any, qed: object, recoil: object) -> Atom:
     return (atom if isinstance(atom, Atom) else Atom(atom))._corrected(qed, recoil)
 
 
-def checked(ground: object) -> GroundState:
+def checked(ground: object, any_j: bool = False) -> GroundState:
     refuse_traced(ground)
     if hasattr(getattr(ground, "levels", ground), "_theory"):
         raise InputError(
@@ -195,6 +215,11 @@ def checked(ground: object) -> GroundState:
         )
     if not isinstance(ground, GroundState):
         raise InputError(f"A ground state is needed, not {type(ground).__name__}: pass the result of ground_state().")
+    if ground.J and not any_j:
+        raise InputError(
+            f"This calculation needs a reference of J=0, and that of {ground.atom.name} is {ground.label}, which has "
+            f"lines, scalar polarizabilities and photoionization, without derivatives. {USE_LEVELS}"
+        )
     return wrap(ground._solution, ground._automatic) if is_tracer(ground.energy) else ground
 
 
@@ -211,14 +236,17 @@ def ground_state(
     breit: bool = False,
     basis: Basis | None = None,
     *,
+    J: float | str | None = None,
     qed: bool = False,
     recoil: bool = False,
     device: Device = None,
 ) -> GroundState:
-    """The lowest J=0 even state, stationary in every orbital and CI weight: δ⟨Ψ|H|Ψ⟩ = 0.
+    """The ground level, stationary in every orbital and CI weight: δ⟨Ψ|H|Ψ⟩ = 0.
 
-    `active` names a complete active space for the electrons outside the closed core; None is one
-    configuration. With `basis=None` this state, and each observable after it, gets the basis it needs.
+    `active` names a complete active space for the electrons outside the closed core; None is one configuration
+    of closed shells, or the valence shells of a level of J > 0. Such a level shares its orbitals with the others of
+    its term, of which `J` chooses one. `J=0` is the lowest even state of J=0.
+    With `basis=None` this state, and each observable after it, gets the basis it needs.
     `qed` adds self-energy and vacuum polarization, and `recoil` the finite mass of the nucleus.
     `device` is where the response matrices of this state will be built and solved.
 
@@ -227,17 +255,21 @@ def ground_state(
     -14.6197064 0.12982 2s2 1S0
     """
     atom = corrected(atom, qed, recoil)
-    basis, space = check_basis(basis), space_of(atom, active)
-    solution = solve(Model(atom, space, basis or automatic_basis(atom, space), flag("breit", breit)))
-    for above in (2, 5):
-        if basis is None and solution.tail > COMFORTABLE:
-            solution = rebased(solution, automatic_basis(atom, space, above))
+    basis, breit, momentum = check_basis(basis), flag("breit", breit), parse_momentum(J)
+    if momentum or (momentum is None and has_open_ground(atom, active)):
+        solution, level = ground_term(atom, active, momentum, breit, basis)
+    else:
+        space, level = space_of(atom, active), 0
+        solution = solve(Model(atom, space, basis or automatic_basis(atom, space), breit))
+        for above in (2, 5):
+            if basis is None and solution.tail > COMFORTABLE:
+                solution = rebased(solution, automatic_basis(atom, space, above))
     check_bound(solution, basis is None)
     if message := _why_excited(solution):
         warn(message)
     if basis is not None:
         warn_if_coarse(atom, basis)
-    return wrap(solution, basis is None)
+    return wrap(solution, basis is None, level)
 
 
 def check_bound(solution: Solution, automatic: bool) -> None:
@@ -257,7 +289,7 @@ def _why_excited(solution: Solution) -> str | None:
     """None if this is the ground state of the ion."""
     model = solution.model
     message = excited_configuration(model.atom, dict(zip(model.space.orbitals, solution.occupations, strict=True)))
-    if message or hund_gives_j0(model.space, solution.state.ci):
+    if message or model.levels != Model.levels or hund_gives_j0(model.space, solution.state.ci):
         return message
     return (
         f"The lowest J=0 state of {model.atom.name} is not its ground state: by Hund's rules "

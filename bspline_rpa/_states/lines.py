@@ -42,26 +42,18 @@ class PerturbedOrbital(NamedTuple):
     backward: Array
 
 
-@result
-class Lines(Result):
-    """Excited states of one symmetry, lowest first, and their transitions to the ground state.
+class GroundLines(Result):
+    """What the lines from a ground level of J=0 and from one of any J share. Each has the `J` of its levels."""
 
-    `physical` is False for a root that the box distorts, that lies above `threshold`, or that belongs to
-    correlation orbitals alone. It is False too, and the label is kept, for a level that the theory cannot give from
-    an open shell or in an anion. `irregular` holds
-    the roots of an unstable reference that are no excitation energies: imaginary, complex or negative.
-    """
-
+    J: Array
     energy: Array
     physical: Array
     irregular: Array
     threshold: float
     _amplitudes: Array  # [(length, velocity), root]
-    _u: Array  # [variable, root]
-    _v: Array
-    _labels: tuple[Label, ...] = static()
-    _symmetry: Symmetry = static()
-    _request: Request = static()
+    _labels: tuple[Label, ...]
+    _symmetry: Symmetry  # of the multipole
+    _request: Request
 
     def __len__(self) -> int:
         return len(self._labels)
@@ -115,18 +107,21 @@ class Lines(Result):
     def _summed_rate(self, gauge: int) -> Array:
         return emission_rate(self._symmetry.J, self.energy / self.ground.atom.c, self._amplitudes[gauge])
 
+    def _f(self, gauge: int) -> Array:
+        return oscillator_strength(self._summed_rate(gauge), self.energy, self.ground.atom.c) / (2 * self.ground.J + 1)
+
     @property
     def rate_per_s(self) -> Array:
         """Einstein's A for decay to the ground state, in the length gauge."""
-        return self._summed_rate(0) / (2 * self._symmetry.J + 1) * units.second
+        return self._summed_rate(0) / (2 * self.J + 1) * units.second
 
     @property
     def f_length(self) -> Array:
-        return oscillator_strength(self._summed_rate(0), self.energy, self.ground.atom.c)
+        return self._f(0)
 
     @property
     def f_velocity(self) -> Array:
-        return oscillator_strength(self._summed_rate(1), self.energy, self.ground.atom.c)
+        return self._f(1)
 
     @property
     def gauge_gap(self) -> float:
@@ -134,6 +129,65 @@ class Lines(Result):
         length, velocity = self.f_length[self.physical], self.f_velocity[self.physical]
         strong = length > 1e-6 * length.max(initial=0)
         return float(abs(velocity[strong] / length[strong] - 1).max(initial=0))
+
+    def plot(self, ax: plots.Axes = None) -> plots.Axes:
+        """The physical lines as a stick spectrum."""
+        ax = plots.axes(ax, self._table().heading[0], "photon energy [eV]", "oscillator strength f")
+        labels = [label for label, real in zip(self.labels, self.physical, strict=True) if real]
+        return plots.sticks(ax, self.energy[self.physical] / units.eV, self.f_length[self.physical], labels)
+
+    def _table(self) -> Table:
+        columns = (
+            Column("state", "state", "", self.labels),
+            Column("weight", "weight", "", self.weights, ".2f"),
+            Column("energy_hartree", "energy", "hartree", self.energy, ".7f"),
+            Column("energy_ev", "energy", "eV", self.energy / units.eV, ".5f"),
+            Column("wavelength_nm", "wavelength", "nm", self.wavelength_nm, "#.7g"),
+            Column("f_length", "f length", "", self.f_length, "#.6g"),
+            Column("f_velocity", "f velocity", "", self.f_velocity, "#.6g"),
+            Column("line_strength_au", "S", strength_unit(self._symmetry), self.line_strength, ".4e"),
+            Column("rate_per_s", "A", "1/s", self.rate_per_s, ".4e"),
+            Column("physical", "physical", "", self.physical),
+        )
+        start = f" from {self.ground.label}" if self.ground.J else ""
+        heading = self._request.heading(f"{self.multipole} lines{start}", not self.ground.J)
+        heading += (f"ionization threshold {self.threshold:.6f} hartree; gauge gap {self.gauge_gap:.0e}",)
+        lacking = "has rank 0" if self.ground.J else "joins two states of J=0"
+        heading += (f"no single photon {lacking}, so all strengths are zero",) * (not self._symmetry.J)
+        if len(self.irregular):
+            heading += (self._describe_irregular(),)
+        roots = {
+            "imaginary_hartree": self.imaginary,
+            "irregular_hartree": np.c_[self.irregular.real, self.irregular.imag],
+        }
+        facts = {"multipole": self.multipole, "threshold_hartree": self.threshold, "gauge_gap": self.gauge_gap}
+        return Table(heading, columns, self._request.facts() | facts | roots, "lines")
+
+
+@result
+class Lines(GroundLines):
+    """Excited states of one symmetry, lowest first, and their transitions to the ground state.
+
+    `physical` is False for a root that the box distorts, that lies above `threshold`, or that belongs to
+    correlation orbitals alone. It is False too, and the label is kept, for a level that the theory cannot give from
+    an open shell or in an anion. `irregular` holds
+    the roots of an unstable reference that are no excitation energies: imaginary, complex or negative.
+    """
+
+    energy: Array
+    physical: Array
+    irregular: Array
+    threshold: float
+    _amplitudes: Array  # [(length, velocity), root]
+    _u: Array  # [variable, root]
+    _v: Array
+    _labels: tuple[Label, ...] = static()
+    _symmetry: Symmetry = static()
+    _request: Request = static()
+
+    @property
+    def J(self) -> Array:  # type: ignore[override]
+        return np.full(len(self), self._symmetry.J)
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -175,33 +229,20 @@ class Lines(Result):
         ]
         return dict(zip(problem.channel_names(), map(PerturbedOrbital, *parts), strict=True))
 
-    def plot(self, ax: plots.Axes = None) -> plots.Axes:
-        """The physical lines as a stick spectrum."""
-        ax = plots.axes(ax, self._table().heading[0], "photon energy [eV]", "oscillator strength f")
-        labels = [label for label, real in zip(self.labels, self.physical, strict=True) if real]
-        return plots.sticks(ax, self.energy[self.physical] / units.eV, self.f_length[self.physical], labels)
 
-    def _table(self) -> Table:
-        columns = (
-            Column("state", "state", "", self.labels),
-            Column("weight", "weight", "", self.weights, ".2f"),
-            Column("energy_hartree", "energy", "hartree", self.energy, ".7f"),
-            Column("energy_ev", "energy", "eV", self.energy / units.eV, ".5f"),
-            Column("wavelength_nm", "wavelength", "nm", self.wavelength_nm, "#.7g"),
-            Column("f_length", "f length", "", self.f_length, "#.6g"),
-            Column("f_velocity", "f velocity", "", self.f_velocity, "#.6g"),
-            Column("line_strength_au", "S", strength_unit(self._symmetry), self.line_strength, ".4e"),
-            Column("rate_per_s", "A", "1/s", self.rate_per_s, ".4e"),
-            Column("physical", "physical", "", self.physical),
-        )
-        heading = self._request.heading(f"{self.multipole} lines")
-        heading += (f"ionization threshold {self.threshold:.6f} hartree; gauge gap {self.gauge_gap:.0e}",)
-        heading += ("no single photon joins two states of J=0, so all strengths are zero",) * (not self._symmetry.J)
-        if len(self.irregular):
-            heading += (self._describe_irregular(),)
-        roots = {
-            "imaginary_hartree": self.imaginary,
-            "irregular_hartree": np.c_[self.irregular.real, self.irregular.imag],
-        }
-        facts = {"multipole": self.multipole, "threshold_hartree": self.threshold, "gauge_gap": self.gauge_gap}
-        return Table(heading, columns, self._request.facts() | facts | roots, "lines")
+@result
+class OpenShellLines(GroundLines):
+    """The lines from a ground level of J > 0, lowest first, to levels of every `J` that the multipole reaches.
+
+    The fields are those of `Lines`, without the eigenvectors.
+    """
+
+    J: Array
+    energy: Array
+    physical: Array
+    irregular: Array
+    threshold: float
+    _amplitudes: Array
+    _labels: tuple[Label, ...] = static()
+    _symmetry: Symmetry = static()
+    _request: Request = static()

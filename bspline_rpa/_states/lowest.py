@@ -197,7 +197,7 @@ def levels(
         if isinstance(method, CI):
             solved = _ci_levels(ion, wanted, with_breit, basis, method, checkpoint)
         elif isinstance(method, MCRRPA):
-            ground = ground_state(plain, method.active, with_breit, basis, qed=bool(qed), recoil=bool(recoil))
+            ground = ground_state(plain, method.active, with_breit, basis, J=0, qed=bool(qed), recoil=bool(recoil))
             solved = roots_about(
                 Request.of(ground, dataclasses.replace(method, active=None), None), wanted or USUAL_COUNT
             )

@@ -1,11 +1,13 @@
 """The polarizability in the MCRRPA, α(ω) = Σ_n 2ω_n |⟨n|Σ r^k C^k_0|0⟩|² / (ω_n² − ω²), from the resolvent."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from .._atom.atom import Atom
 from .._basis.multipoles import LARGEST_RANK
+from .._basis.splines import Basis
 from .._basis.symmetry import Symmetry
 from .._errors import USE_LEVELS, InputError, integer, warn
 from .._io.quantities import energies
@@ -20,6 +22,7 @@ from .._response.trust import FROM_CI, judge
 from .doubts import warn_of_soft_orbitals
 from .response_request import Request
 
+CONTAINED = 1e-8  # the share of a response at the wall of a box that is large enough
 _POLES = 8  # that are judged on an open shell
 _SPOILED = 0.2  # the share of the static response in correlation orbitals, which is a few percent if all is well
 
@@ -41,19 +44,28 @@ def below_threshold(atom: Atom, omega: Array, threshold: float) -> float:
     return highest
 
 
+def bases_for(request: Request, omega: Array, rank: int, threshold: float) -> Iterator[Basis]:
+    """The response decays like a bound state at the energy of the photon, and each rank pushes it further out."""
+    atom = request.ground.atom
+    highest = below_threshold(atom, omega, threshold)
+    reach = [max(atom.charge + 1, 1) / math.sqrt(2 * (threshold - w)) for w in (highest, 0)]
+    return request.bases(min(math.ceil(reach[0] - reach[1] - 0.5), 40) + (rank - 1) // 2)
+
+
+def warn_if_squeezed(basis: Basis, outside: float) -> None:
+    if outside > DISTORTED:
+        warn(f"The box of {basis.radius:g} bohr distorts this polarizability: use a larger radius or a lower omega.")
+
+
 def solve_polarizability(request: Request, omega: Array, rank: int) -> tuple[Array, Resolvent]:
     ground, omega = request.ground, frequencies(omega)
     symmetry = Symmetry(k := integer("rank", rank, 1, LARGEST_RANK), k % 2 == 1)
     threshold = ground._solution.threshold(request.frozen)
-    highest = below_threshold(ground.atom, omega, threshold)
-    # The response decays like a bound state at the energy of the photon, and each rank pushes it further out.
-    reach = [max(ground.atom.charge + 1, 1) / math.sqrt(2 * (threshold - w)) for w in (highest, 0)]
-    for basis in request.bases(min(math.ceil(reach[0] - reach[1] - 0.5), 40) + (k - 1) // 2):
+    for basis in bases_for(request, omega, k, threshold):
         alpha, outside = solved(resolvent := Resolvent(request.problem(symmetry, basis)), omega.ravel())
-        if outside < 1e-8:
+        if outside < CONTAINED:
             break
-    if outside > DISTORTED:
-        warn(f"The box of {basis.radius:g} bohr distorts this polarizability: use a larger radius or a lower omega.")
+    warn_if_squeezed(basis, outside)
     problem = resolvent.problem
     if problem.ground.model.correlating.any():
         _, static, _ = next(responses(resolvent, static_field(problem), np.zeros(1, complex), TOLERANCE))

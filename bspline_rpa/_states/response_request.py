@@ -16,6 +16,8 @@ from .._mcdf.solve import rebased
 from .._response.large import problem_of
 from .._response.open_shell import open_shell
 from .._response.problem import MATRICES, Problem
+from .._response.tensor.problem import Response
+from .._response.tensor.term import GroundTerm
 from .ground import GroundState, checked, wrap
 from .heading import pointer_to, pointer_to_ci
 from .methods import MCRRPA
@@ -28,20 +30,21 @@ class Request:
     frozen: frozenset[int]
 
     @classmethod
-    def of(cls, ground: object, method: object, frozen: object, coupled: object = None) -> "Request":
+    def of(
+        cls, ground: object, method: object, frozen: object, coupled: object = None, any_j: bool = False
+    ) -> "Request":
         """The ground level of the MCRRPA stands for its ground state, and brings the options of its method."""
         own = getattr(getattr(getattr(ground, "levels", ground), "_theory", None), "request", None)
         if isinstance(own, cls) and not getattr(ground, "number", 0):
             ground, method = own.ground, own.method if method == "rpa" else method
             frozen = own.frozen_shells if frozen is None and coupled is None else frozen
-        ground = checked(ground)
+        ground = checked(ground, any_j)
         if isinstance(method, MCRRPA) and method.active in (None, ground.active):
             frozen, method = frozen or method.frozen, "tda" if method.tamm_dancoff else "rpa"
-        return cls(
-            ground,
-            one_of("method", method, ("rpa", "tda")),
-            frozen_orbitals(ground._solution.model.space, frozen, coupled),
-        )
+        method, still = one_of("method", method, ("rpa", "tda")), frozen_orbitals(ground._space, frozen, coupled)
+        if ground.J and len(ground._space.core) in still:
+            raise InputError(f"The open shell of {ground.atom.name} cannot be frozen: let {ground.active} respond.")
+        return cls(ground, method, still)
 
     def without_recoil(self, what: str) -> "Request":
         if self.ground.recoil:
@@ -68,7 +71,7 @@ class Request:
         """Only the energies of `lines` have retardation, and only `bound` levels have another method."""
         ground, method = self.ground, self.theory + f", {self.frozen_shells} frozen" * bool(self.frozen)
         method += ", with the Breit interaction at zero frequency" * (ground._solution.model.is_retarded and not lines)
-        shell = open_shell(ground._solution)
+        shell = None if ground.J else open_shell(ground._solution)
         better = pointer_to_ci(ground.atom) or pointer_to("MCDF") * bool(shell and not shell.closed_in_jj)
         return ground._heading(f"{self.theory} {what}", method, better * bound)
 
@@ -76,7 +79,13 @@ class Request:
         """The same request with the ground state converged in this basis, if a problem of this symmetry fits."""
         solution = self.ground._solution
         require_memory(dataclasses.replace(solution.model, basis=basis), symmetry, self.frozen, MATRICES, dense)
-        return dataclasses.replace(self, ground=wrap(rebased(solution, basis), self.ground._automatic))
+        return dataclasses.replace(
+            self, ground=wrap(rebased(solution, basis), self.ground._automatic, self.ground._level)
+        )
+
+    def response(self) -> Response:
+        """That of a level of any J."""
+        return Response(GroundTerm(self.ground._solution, self.ground._level), self.method, self.frozen)
 
     def problem(self, symmetry: Symmetry, basis: Basis | None = None, dense: bool = False) -> Problem:
         """Unless it must be `dense`, a large active space is solved by iteration."""

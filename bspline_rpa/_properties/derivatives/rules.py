@@ -20,6 +20,7 @@ from ..._states import excitations as lines
 from ..._states import ground as states
 from ..._states import response_polarizability as alphas
 from ..._states.calculation import calculation
+from ..._states.open_shell_polarizability import open_shell_polarizability
 from ..._states.response_request import Request, frozen_orbitals
 from .. import photoionization as spectra
 from .continuum import spectrum_fields, spectrum_search
@@ -53,7 +54,7 @@ def _ground_shapes(atom: Any, active: object, **_: Any) -> Fields:
 
 
 def _ground(size: int | None, **arguments: Any) -> Any:
-    ground = states.ground_state(**arguments)
+    ground = states.checked(states.ground_state(**arguments))
     return ground, lambda names: ground_search((_resized(ground, size) if size else ground)._solution, names)[0]
 
 
@@ -82,7 +83,9 @@ def polarizability(
     *,
     device: Device = None,
 ) -> Array:
-    return alphas.solve_polarizability(Request.of(ground, method, frozen), omega, rank)[0]
+    if (request := Request.of(ground, method, frozen, any_j=True)).ground.J:
+        return open_shell_polarizability(request, omega, rank)
+    return alphas.solve_polarizability(request, omega, rank)[0]
 
 
 def _polarizability(size: int | None, ground: Any, omega: Array, rank: int, **options: Any) -> Any:

@@ -50,7 +50,7 @@ from ..._states.calls import Call, Opaque
 from ..._states.completeness import Gap
 from ..._states.ground import GroundState
 from ..._states.levels import Level, Levels
-from ..._states.lines import Lines
+from ..._states.lines import Lines, OpenShellLines
 from ..._states.many_electrons import ManyElectrons
 from ..._states.mcrrpa import Mcrrpa
 from ..._states.methods import CI, MCDF, MCRRPA
@@ -158,6 +158,10 @@ def _frozen_core(cls: type, plain: str) -> Kind:
 _THEORY = "atom space basis breit automatic_basis=automatic missed_levels=missed limit_hartree=limit doubtful lost"
 _SETUP, _REQUEST, _OMEGA = "setup=_setup", "request=_request", "omega_hartree=omega"
 _CAPTURE = "recombined_atom=atom basis initial_level n_max labels binding_energy_hartree=binding_energy"
+_LINES = (
+    "energy_hartree=energy physical irregular_hartree=irregular threshold_hartree=threshold "
+    f"amplitudes=_amplitudes labels=_labels symmetry=_symmetry {_REQUEST}"
+)
 KINDS = {
     # Inputs
     "atom": Kind(
@@ -239,16 +243,18 @@ KINDS = {
         GroundState,
         "energy_hartree=energy orbital_energies_hartree=_energies occupations=_occupations "
         "mean_radii_bohr=_mean_radii wave_function=_solution automatic_basis=_automatic",
-        "_device",  # left behind: the machine that loads the file may lack it
+        "_device _level",  # the device is left behind: the machine that loads the file may lack it
+        lambda ground: {"level": ground._level} if ground._level else {},
+        lambda level=0, **rest: GroundState(_level=level, **rest),
     ),
     "lines": Kind(
         Lines,
-        "energy_hartree=energy physical irregular_hartree=irregular threshold_hartree=threshold "
-        f"amplitudes=_amplitudes labels=_labels symmetry=_symmetry {_REQUEST}",
+        _LINES,
         "_u _v",
         _roots,
         _lines,
     ),
+    "lines of an open shell": Kind(OpenShellLines, f"J {_LINES}"),
     "levels": Kind(
         Levels,
         "total_energy_hartree=total_energy g_factor names=_names symmetries=_symmetries theory=_theory gaps=_gaps "
