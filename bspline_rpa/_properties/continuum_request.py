@@ -34,6 +34,7 @@ from .._states.response_request import Request
 from .._states.result import Result, result, static
 from .continuum_omissions import doubly_excited_from, doubly_excited_note
 from .level_continuum import Final, LevelContinuum, LevelIonization, one_energy, thresholds_up_to
+from .open_shell_continuum import open_shell_continua
 
 _ASYMMETRIC = 0.1
 _FALSE_SPLIT = 1e-3  # of the threshold
@@ -189,6 +190,8 @@ def continua(
     if is_coupled(subject, method):
         found = LevelContinuum(subject, highest, symmetry, *options)
         return found.setup, found.finals(margin * highest)
+    if isinstance(subject, GroundState) and subject.J:
+        return open_shell_continua(subject, symmetry, highest, margin, method, *options)
     setup = Ionization.of(subject, method, *options).up_to(highest, symmetry)
     return setup, setup.finals(symmetry, margin * highest)
 

@@ -22,12 +22,12 @@ from .._errors import InputError, collecting, positive, suggestion, warn
 from .._io.quantities import energies
 from .._numerics.arrays import Array
 from .._states.auger import autoionizing, decay_of
-from .._states.coupled_level import CoupledLevel, Ion, binding_of, configuration_of, coupled_level
+from .._states.coupled_level import CoupledLevel, binding_of, configuration_of, coupled_level
 from .._states.heading import facts, heading
 from .._states.levels import Level
 from .._states.lowest import levels
 from .._states.methods import CI
-from .._states.naming import fitting
+from .._states.naming import Name, fitting
 from .._states.space import j_text
 from .._states.targets import Threshold, decays_of, level_count, name_of, next_ion
 
@@ -120,15 +120,15 @@ def _closed_shells(level: Level, frozen: object, coupled: object) -> frozenset[S
     return frozenset(named if coupled is None else filled - named)
 
 
-def _with_measured(ion: Ion, own: Float[Array, " level"], measured: Mapping[str, float]) -> tuple[Array, list[str]]:
+def with_measured(names: tuple[Name, ...], own: Float[Array, " level"], measured: Mapping[str, float]) -> tuple[Array, list[str]]:
     """The other levels of a term move with the first that is given, which keeps their fine structure."""
-    labels, given = [str(name.shown) for name in ion.names], dict[int, float]()
+    labels, given = [str(name.shown) for name in names], dict[int, float]()
     for name, energy in measured.items():
-        if len(fits := fitting(ion.names, name)) != 1 or fits[0] in given:
+        if len(fits := fitting(names, name)) != 1 or fits[0] in given:
             cure = suggestion(name, labels) or f" They are {', '.join(labels)}."
             raise InputError(f"thresholds may name each level of the ion once, and {name!r} is not one of them.{cure}")
         given[fits[0]] = energy
-    found, terms = own.copy(), [(name.ls.configuration, name.term) for name in ion.names]
+    found, terms = own.copy(), [(name.ls.configuration, name.term) for name in names]
     for n in reversed(given):
         found[[term == terms[n] for term in terms]] = own[[term == terms[n] for term in terms]] + given[n] - own[n]
     found[list(given)] = list(given.values())
@@ -165,7 +165,7 @@ class LevelContinuum:
         if binding is None:
             binding = self.coupled.binding
             remarks.append("the thresholds are rough, as these levels do not hold the ground level")
-        self.thresholds, given = _with_measured(ion, binding + ion.energies, measured)
+        self.thresholds, given = with_measured(ion.names, binding + ion.energies, measured)
         for one in ions.shut:
             remarks.append(f"{one.configuration} of the ion, at about {one.energy / units.eV:.3g} eV, is left out")
             if level.atom.core is not None and not closed:

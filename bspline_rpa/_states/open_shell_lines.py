@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._atom.configuration import next_shells
 from .._atom.shells import spell
 from .._basis.multipoles import GAUGES, multipole_in
 from .._basis.operators import Operator, between
@@ -21,7 +20,7 @@ from .._response.lowest import REFINED, in_both_gauges
 from .._response.tensor.labels import choices, level_label
 from .._response.tensor.problem import Response, TensorProblem
 from .._response.tensor.singles import OneElectronDensity
-from .._response.tensor.solver import Solver, TensorRoots
+from .._response.tensor.solver import MOMENTS, Solver, TensorRoots
 from .._response.tensor.sources import Sources
 from .._response.tensor.term import GroundTerm
 from .._response.tensor.trust import causes
@@ -29,8 +28,7 @@ from .doubts import warn_of_doubts
 from .ground import GroundState
 from .lines import OpenShellLines
 from .response_request import Request
-
-_MOMENTS = np.r_[0.0, np.geomspace(0.5, 2000, 7)]  # imaginary frequencies, in units of the first threshold
+from .space import valence_complex
 
 
 class _Line(NamedTuple):
@@ -64,7 +62,7 @@ def _every(problem: TensorProblem, sources: Sources, multipole: Symmetry) -> Ten
     solver.lowest(int(np.clip((solver.levels < threshold).sum(), 1, REFINED)))
     for gauge in GAUGES if multipole.J else ():
         f = sources(multipole_in(model.atom, multipole, model.grid.r, np.ones(1), gauge, retarded=False))
-        solver.driven(f, 1j * threshold * _MOMENTS, 1e-4)
+        solver.driven(f, 1j * threshold * MOMENTS, 1e-4)
     return solver.all_roots()
 
 
@@ -133,12 +131,12 @@ def open_shell_lines(request: Request, multipole: Symmetry, count: int | None, b
         *numbers, float(response.thresholds[0]), np.transpose(amplitudes), labels, multipole, request
     )
     if irregular:
-        warn_of_instability(request.ground, f"the {result.multipole} {result._describe_irregular()}")
+        warn_of_instability(request.ground, f"the {result.multipole} {result._describe_irregular()}", multipole.odd)
     warn_of_doubts(request.ground, None, zip(result.labels, faults, strict=True))
     return result
 
 
-def warn_of_instability(ground: GroundState, roots: str) -> None:
-    larger = next_shells(ground._space.core, ground._space.active)
-    cure = USE_LEVELS if larger == spell(ground._space.active) else f'Try active="{larger}".'
+def warn_of_instability(ground: GroundState, roots: str, odd: bool) -> None:
+    valence = {*valence_complex(ground.atom, excited=False), *ground._space.active}
+    cure = f'Use active="{spell(valence)}".' if odd and valence != set(ground._space.active) else USE_LEVELS
     warn(f"The reference state of {ground.atom.name} is unstable, with {roots}. They take the place of levels. {cure}")

@@ -108,7 +108,7 @@ class CoupledChannels(NamedTuple):
         t = Sparse(alpha=np.arange(len(self.parent)), parent=self.parent)
         t = t.join(Sparse(parent=parent, sublevel=np.arange(len(M))))
         j, M, m = j_of(self.kappa[t.alpha]), M[t.sublevel], final_M - M[t.sublevel]
-        coupling = clebsch_gordan(self.parents.J[t.parent], M, j, m, self.final.J)
+        coupling = clebsch_gordan(j, m, self.parents.J[t.parent], M, self.final.J)
         m, phase = (m, 1.0) if self.parents.forward else (-m, sign(j + m))
         return t.set(twice_m=np.rint(2 * m)).times(phase * coupling)
 

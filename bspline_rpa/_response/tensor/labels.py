@@ -1,6 +1,6 @@
 """The leading configuration and LS term of a root, from the state Σ_s O†_s|s⟩ written out in determinants."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -8,11 +8,12 @@ from ..._atom.shells import Shell
 from ..._basis.sparse import Sparse
 from ..._basis.symmetry import Symmetry
 from ..._basis.wigner import l_of
-from ..._ci.labels import Label, label_of, leading_part, leading_terms, written_out
+from ..._ci.labels import OUTER, Label, distinct, label_of, leading_part, leading_terms, written_out
 from ..._ci.space import Space
-from ..._ci.terms import Vector, number_of, spinors_in, term_weights
+from ..._ci.terms import PLACES, Vector, number_of, spinors_in, term_weights
 from ..._numerics.arrays import Array
 from ..labels import moved, outer_nodes
+from .channels import Parents
 from .problem import TensorProblem
 from .term import GroundTerm
 
@@ -74,10 +75,25 @@ def _parts(problem: TensorProblem, x: Array) -> Iterator[Vector]:
             yield from _excited(term, Sparse(t.value, s=t.s, old=t.a, new=new))
 
 
+def ion_labels(term: GroundTerm, parents: Parents) -> list[Label]:
+    """Of the levels of the ion. The electron is moved beyond all shells, and then dropped."""
+    if term.ground.model.atom.electrons == 1:
+        return [Label("bare nucleus", "", 1.0)]
+    found = []
+    for J, amplitudes in zip(parents.J, parents.amplitudes[np.cumsum(2 * parents.J + 1).astype(int) - 1], strict=True):
+        s, old = np.divmod(np.arange(len(amplitudes)), len(term.m))
+        ions = _excited(term, Sparse(s=s, old=old, new=PLACES * OUTER).times(amplitudes))
+        found.append(_labels(term.space, [Vector(rows[:, :-1], values) for rows, values in ions], J))
+    return distinct(found)
+
+
 def choices(problem: TensorProblem, x: Array) -> list[Label]:
+    return _labels(problem.term.space, _parts(problem, x), problem.final.J)
+
+
+def _labels(space: Space, vectors: Iterable[Vector], J: float) -> list[Label]:
     """Best first."""
-    space, J = problem.term.space, problem.final.J
-    parts = [pair for vector in _parts(problem, x) for pair in vector.by_configuration()]
+    parts = [pair for vector in vectors for pair in vector.by_configuration()]
     least = _LEAST * max(part.amplitudes @ part.amplitudes for _, part in parts)
     found = [
         label_of(space, electrons, term, J, weight)

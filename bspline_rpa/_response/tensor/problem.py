@@ -50,6 +50,9 @@ class Response:
     def thresholds(self) -> Float[Array, " parent"]:
         return self.term.ground.model.vacuum + np.diag(self.parents[0].energy)
 
+    def with_thresholds(self, thresholds: Float[Array, " parent"]) -> None:
+        self.parents[0] = self.parents[0]._replace(energy=np.diag(thresholds - self.term.ground.model.vacuum))
+
     def finals(self, rank: Symmetry) -> list[Symmetry]:
         """The symmetries that an operator reaches from the level that responds."""
         own = self.term.symmetries[self.term.number]
@@ -72,12 +75,21 @@ class TensorProblem:
         # The excitations into positive energies, among which the roots lie. The others only correct them.
         self.leading = np.r_[internal.forward, external.forward[alpha] & (np.arange(len(alpha)) < external.positive)]
 
+        self.ceiling = 0.0  # no root below this energy lies outside the leading variables
+
     def _require_memory(self, channels: int) -> None:
         model, cure = self.term.ground.model, "use a smaller basis or active space, or freeze inner shells"
         potentials = 2 * (1 + 2 * model.breit) * len(model.grid.r) * channels**2
         states = count_states(model.space, self.final)
         dense = states * (4 * 2 * model.padded * channels + 3 * len(self.term.M) * sum(model.space.sizes) ** 3)
         require(8.0 * (potentials + dense), f"A response of {channels:,} channels and {states:,} CI states", cure)
+
+    def confine(self, channels: Array, highest_state: float, ceiling: float) -> None:
+        """Let only these channels lead, up to this energy of their electron. The others lie above the `ceiling`."""
+        external, v = self.external, self.external.variables
+        low = external.spinors.energies[external.rows[v.alpha], v.p] <= highest_state
+        self.leading[self.first :] &= np.isin(v.alpha, channels) & low
+        self.ceiling = ceiling
 
     @property
     def description(self) -> str:

@@ -31,6 +31,9 @@ class TensorRoots(NamedTuple):
     irregular: Array  # complex or negative
 
 
+MOMENTS = np.r_[0.0, np.geomspace(0.3, 1000, 8)]  # imaginary frequencies, in units of the first threshold
+
+
 class Solver:
     """With `complete`, the subspace holds every leading variable from the start."""
 
@@ -83,6 +86,16 @@ class Solver:
     def _size(self, x: Array) -> Array:
         return np.linalg.norm(self.scale * x, axis=0)
 
+    def _ritz(self) -> tuple[Array, Array, Array]:
+        """ω, the mixture y of the trial vectors, and its norm, for the Ritz pairs that are roots, lowest first."""
+        M, S = self._projected()
+        (omega, y), weights = scipy.linalg.eig(M, S), self.vectors.T @ self.vectors
+        share, whole = ((y.conj() * (w @ y)).real.sum(0) for w in (weights * self.is_leading, weights))
+        norm = (y * (S @ y)).sum(0).real
+        found = np.flatnonzero((share > _LEADING * whole) & ((omega.imag != 0) | (norm > 0)))
+        found = found[np.argsort(omega.real[found])]
+        return omega[found], y[:, found], norm[found]
+
     def lowest(self, count: int, tolerance: float = 1e-7) -> TensorRoots:
         """The lowest `count` real roots, and the irregular ones below them."""
         if count + _GUARD > len(self.levels) // 2:
@@ -94,16 +107,10 @@ class Solver:
         start[self.low] = self.modes[:, :skip]
         self._extend(start)
         for _ in range(_MOST_STEPS):
-            M, overlap = self._projected()
-            omega, y = scipy.linalg.eig(M, overlap)
-            weights = self.vectors.T @ self.vectors
-            share, whole = ((y.conj() * (w @ y)).real.sum(0) for w in (weights * self.is_leading, weights))
-            norm = (y * (overlap @ y)).sum(0).real
-            found = np.flatnonzero((share > _LEADING * whole) & np.where(omega.imag, omega.imag > 0, norm > 0))
-            found = found[np.argsort(omega.real[found])]
-            regular = (omega[found].imag == 0) & (omega[found].real > 0)
-            found, regular = (part[regular.cumsum() <= block] for part in (found, regular))
-            omega, y, norm = omega[found], y[:, found], norm[found]
+            omega, y, norm = self._ritz()
+            omega, y, norm = (part[..., omega.imag >= 0] for part in (omega, y, norm))
+            regular = (omega.imag == 0) & (omega.real > 0)
+            omega, y, norm, regular = (part[..., regular.cumsum() <= block] for part in (omega, y, norm, regular))
             omega, y = (omega, y) if omega.imag.any() else (omega.real, y.real)
             x = self.vectors @ y
             change = self._correction(S * x * omega - self.images @ y, omega, skip)
@@ -121,6 +128,11 @@ class Solver:
         S, x = self.problem.metric[:, None], np.zeros((len(f), len(omega)), omega.dtype)
         residual = f - x
         for _ in range(_MOST_STEPS):
+            if self.is_leading.size:
+                M, overlap = self._projected()
+                y = np.transpose([np.linalg.solve(M - w * overlap, self.vectors.T @ f[:, 0]) for w in omega])
+                x = self.vectors @ y
+                residual = f + S * x * omega - self.images @ y
             change = self._correction(residual, omega)
             error = self._size(change) / (self._size(x) + self._size(change) + 1e-300)
             report(f"{self.problem.description}: response, residual {error.max():.1e}")
@@ -132,31 +144,42 @@ class Solver:
             )
             sizes = abs(np.diag(worst[0]))
             self._extend(change[:, worst[1][: len(sizes)][sizes > max(0.03 * sizes[0], tolerance / 2)]])
-            M, overlap = self._projected()
-            y = np.transpose([np.linalg.solve(M - w * overlap, self.vectors.T @ f[:, 0]) for w in omega])
-            x = self.vectors @ y
-            residual = f + S * x * omega - self.images @ y
         raise ConvergenceError("The response did not converge: a frequency lies on a resonance, so move it a little.")
 
-    def condensed(self) -> tuple[Array, Array, Array]:
-        """M and S among all leading variables and the trial vectors outside them so far, and those vectors."""
+    def poles(self) -> tuple[Array, Array]:
+        """ω and x of the Ritz pairs that stand for excited states. A complex pair comes whole."""
+        omega, y, _ = self._ritz()
+        return omega[omega.real > 0], self.vectors @ y[:, omega.real > 0]
+
+    def _outside(self) -> tuple[Array, Array]:
+        """The trial vectors outside the leading variables and their images, less what would make false resonances."""
         vectors, images = self.vectors[:, ~self.is_leading], self.images[:, ~self.is_leading]
-        among, overlap = vectors.T @ images, vectors.T @ (self.problem.metric[:, None] * vectors)
+        M, S = (m[np.ix_(~self.is_leading, ~self.is_leading)] for m in self._projected())
+        omega, y = scipy.linalg.eig(M, S) if len(M) else (np.zeros(0), M)
+        false = (omega.real > self.problem.response.thresholds[0]) & (omega.real < self.problem.term.ground.model.atom.c**2)
+        false &= (omega.imag != 0) | ((y * (S @ y)).sum(0).real < 0) | (omega.real < self.problem.ceiling)
+        kept = scipy.linalg.null_space((S @ np.where(omega.imag < 0, y.imag, y.real)[:, false]).T) if false.any() else np.eye(len(M))
+        return vectors @ kept, images @ kept
+
+    def all_modes(self) -> tuple[Array, Array, Array]:
+        """ω, x and x·Sx among all leading variables and the other trial vectors so far, for a `complete` solver."""
+        (vectors, images), size, metric = self._outside(), len(self.dense), self.problem.metric
+        among = vectors.T @ images
         M = np.block([[self.dense, images[self.low]], [images[self.low].T, (among + among.T) / 2]])
-        return M, scipy.linalg.block_diag(np.eye(len(self.dense)), overlap), vectors
+        S = scipy.linalg.block_diag(np.eye(size), vectors.T @ (metric[:, None] * vectors))
+        report(f"{self.problem.description}: solving for the roots")
+        if vectors.size:
+            inverse, y = np.linalg.eig(np.linalg.solve(M, S))
+        else:
+            inverse, y = 1 / self.levels, self.modes
+        inverse, y = (part[..., abs(inverse) > _NOISE * abs(inverse).max()] for part in (inverse, y))
+        y = np.where(inverse.imag > 0, y.imag, y.real)  # a complex pair gives the two halves of its vector
+        x = vectors @ y[size:]
+        x[self.low] = y[:size]
+        return 1 / inverse, x, metric @ x**2
 
     def all_roots(self) -> TensorRoots:
-        """Those of the `condensed` problem, for a solver that is `complete`."""
-        M, S, outside = self.condensed()
-        report(f"{self.problem.description}: solving for the roots")
-        inverse, y = np.linalg.eig(np.linalg.solve(M, S))
-        x = outside @ y[len(self.dense) :]
-        x[self.low] = y[: len(self.dense)]
-        norm, squares = (self.problem.metric @ x**2).real, abs(x) ** 2
-        found = (self.low @ squares > _LEADING * squares.sum(0)) & (abs(inverse) > _NOISE * abs(inverse).max())
-        found &= np.where(inverse.imag, inverse.imag < 0, norm > 0)
-        regular = found & (inverse.imag == 0) & (inverse.real > 0)
-        kept = np.flatnonzero(regular)[np.argsort(-inverse.real[regular])]
-        return TensorRoots(
-            1 / inverse.real[kept], x[:, kept].real / np.sqrt(norm[kept]), 1 / inverse[found & ~regular] + 0j
-        )
+        omega, x, norm = self.all_modes()
+        found = (omega.real > 0) & (norm > 0) & (omega.imag == 0) & (self.low @ x**2 > _LEADING * (x**2).sum(0))
+        kept = np.flatnonzero(found)[np.argsort(omega.real[found])]
+        return TensorRoots(omega.real[kept], x[:, kept] / np.sqrt(norm[kept]), self.lowest(1).irregular)
