@@ -24,16 +24,9 @@ def projections(j: Array) -> tuple[Array, Array]:
     return t.place, t.step - j[t.place]
 
 
-@functools.cache
-def _wigner_eckart_table(k: int, largest: int) -> Array:
-    place, m = projections(j := np.arange(largest) + 0.5)
-    return sign(j[place] - m)[:, None] * three_j(j[place, None], k, j[place], -m[:, None], m[:, None] - m, m)
-
-
 def wigner_eckart(j1: Array, m1: Array, k: int, j2: Array, m2: Array) -> Array:
     """⟨j1 m1|T^k_q|j2 m2⟩ / ⟨j1‖T^k‖j2⟩ of one electron, with q = m1 − m2."""
-    largest = 4 * (int(max(np.max(j1, initial=0), np.max(j2, initial=0))) // 4 + 1)
-    return _wigner_eckart_table(int(k), largest)[*((j * j + j + m).astype(int) for j, m in ((j1, m1), (j2, m2)))]
+    return sign(j1 - m1) * three_j(j1, k, j2, -m1, m1 - m2, m2)
 
 
 class GroundTerm:
