@@ -93,6 +93,11 @@ def clebsch_gordan(j1: Array, m1: Array, j2: Array, m2: Array, j: Array) -> Arra
     return sign(j1 - j2 + m1 + m2) * np.sqrt(2 * j + 1) * three_j(j1, j2, j, m1, m2, -m1 - m2)
 
 
+def wigner_eckart(j1: Array, m1: Array, k: int, j2: Array, m2: Array) -> Array:
+    """⟨j1 m1|T^k_q|j2 m2⟩ / ⟨j1‖T^k‖j2⟩, with q = m1 − m2."""
+    return sign(j1 - m1) * three_j(j1, k, j2, -m1, m1 - m2, m2)
+
+
 @functools.cache
 def _c_table(largest: int, k: int) -> Array:
     bra = np.r_[1, 1 : largest + 1, -largest:0][:, None]  # so that a κ is its own index

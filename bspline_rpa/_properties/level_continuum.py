@@ -120,7 +120,9 @@ def _closed_shells(level: Level, frozen: object, coupled: object) -> frozenset[S
     return frozenset(named if coupled is None else filled - named)
 
 
-def with_measured(names: tuple[Name, ...], own: Float[Array, " level"], measured: Mapping[str, float]) -> tuple[Array, list[str]]:
+def with_measured(
+    names: tuple[Name, ...], own: Float[Array, " level"], measured: Mapping[str, float]
+) -> tuple[Array, list[str]]:
     """The other levels of a term move with the first that is given, which keeps their fine structure."""
     labels, given = [str(name.shown) for name in names], dict[int, float]()
     for name, energy in measured.items():

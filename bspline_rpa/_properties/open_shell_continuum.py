@@ -24,7 +24,7 @@ from .._states.response_request import Request
 from .level_continuum import Final, LevelIonization, checked_thresholds, with_measured
 
 _AT_WALL = 1e-7  # the least overlap of a state with the source at the wall that counts
-_SAMPLES, _TOLERANCE = 8, 1e-3
+_SAMPLES, _TOLERANCE = 8, 1e-4
 
 
 def _modes(problem: TensorProblem, f: Array, reached: Array, highest: float) -> tuple[Array, Array, Array]:
@@ -55,7 +55,9 @@ def _series(problem: TensorProblem, x: Array, box: LinearBox, omega: Array) -> t
     return limits[weights.argmax()], choices(problem, state / np.linalg.norm(state))[0]
 
 
-def _finals(request: Request, response: Response, labels: list[Label], rank: Symmetry, highest: float) -> Iterator[Final]:
+def _finals(
+    request: Request, response: Response, labels: list[Label], rank: Symmetry, highest: float
+) -> Iterator[Final]:
     model, parents = response.term.ground.model, response.parents[0]
     levels = [IonLevel(str(label), round(2 * J + 1)) for label, J in zip(labels, parents.J, strict=True)]
     density, z = OneElectronDensity(response.term, request.frozen, request.method == "rpa"), model.atom._residual_charge
@@ -102,5 +104,7 @@ def open_shell_continua(
     levels = tuple((str(labels[n]), float(thresholds[n])) for n in np.argsort(thresholds, kind="stable"))
     remark = "the ion has only the levels that taking one electron away leaves, so doubly excited states are missing"
     remarks = (remark,) * (start.atom.electrons > 1)
-    setup = LevelIonization(start, start.basis, start.breit, start.label, start.J, theory, levels, tuple(given), (), remarks)
+    setup = LevelIonization(
+        start, start.basis, start.breit, start.label, start.J, theory, levels, tuple(given), (), remarks
+    )
     return setup, _finals(request, response, labels, rank, margin * highest)

@@ -22,6 +22,7 @@ from .._states.ground import GroundState
 from .._states.levels import Level, Levels
 from .._states.lowest import levels_from
 from .._states.mcrrpa import roots_about
+from .._states.open_shell_polarizability import open_shell_polarizability
 from .._states.poles import EVEN_RANK, Poles
 from .._states.response_polarizability import frequencies
 from .._states.response_request import Request
@@ -126,6 +127,23 @@ def c6_of(level: Level, poles: Poles) -> tuple[float, float]:
     return casimir_polder([poles.alpha], binding), 2 * casimir_polder([poles.alpha, poles.uncertainty], binding)
 
 
+def _frequency_columns(omega: Array) -> tuple[Column, Column]:
+    return (
+        Column("omega_hartree", "Re omega", "hartree", omega.real, ".6f"),
+        Column("omega_imaginary_hartree", "Im omega", "hartree", omega.imag, ".6f"),
+    )
+
+
+@calculation
+def open_shell_table(ground: GroundState, omega: Array, rank: int, method: str, frozen: str | None) -> Tabulated:
+    """`polarizability_table` for a ground state of J > 0, which has no levels of the MCRRPA."""
+    request, omega = Request.of(ground, method, frozen, any_j=True), frequencies(omega).ravel()
+    alpha = Column("alpha_au", "alpha", f"a0^{2 * rank + 1}", open_shell_polarizability(request, omega, rank), "#.7g")
+    heading = request.heading(f"scalar polarizability of rank {rank}, for {ground.label}", lines=False)
+    facts = request.facts() | {"state": ground.label, "rank": rank}
+    return Tabulated(Table(heading, (*_frequency_columns(omega), alpha), facts, "polarizabilities"))
+
+
 @calculation
 def polarizability_table(
     level: Subject, omega: Array = 0.0, rank: int = 1, with_c6: bool = False, energies: Energies = None
@@ -142,8 +160,7 @@ def polarizability_table(
         return [Column(key, title, unit, values, "#.7g", errors), Column(error_key, "+-", unit, errors, "#.7g", errors)]
 
     listed = [
-        Column("omega_hartree", "Re omega", "hartree", omega.real, ".6f"),
-        Column("omega_imaginary_hartree", "Im omega", "hartree", omega.imag, ".6f"),
+        *_frequency_columns(omega),
         *columns(
             "alpha_au", "alpha", f"a0^{2 * rank + 1}", alpha, poles and poles.uncertainty(omega), "uncertainty_au"
         ),

@@ -25,7 +25,7 @@ from .._numerics.devices import Device, choice
 from .._response.tensor.labels import level_label
 from .calculation import calculation
 from .calls import note_basis
-from .ground_term import ground_term, has_open_ground, parse_momentum
+from .ground_term import ground_term, has_momentum, parse_momentum
 from .heading import facts, heading, pointer_to_ci
 from .result import Result, result, static
 
@@ -256,7 +256,7 @@ def ground_state(
     """
     atom = corrected(atom, qed, recoil)
     basis, breit, momentum = check_basis(basis), flag("breit", breit), parse_momentum(J)
-    if momentum or (momentum is None and has_open_ground(atom, active)):
+    if has_momentum(atom, active, momentum):
         solution, level = ground_term(atom, active, momentum, breit, basis)
     else:
         space, level = space_of(atom, active), 0

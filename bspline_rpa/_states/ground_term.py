@@ -29,16 +29,19 @@ def parse_momentum(J: object) -> float | None:
     return None if value is None else float(value)
 
 
-def has_open_ground(atom: Atom, active: object) -> bool:
-    """Whether these shells hold a ground level of J > 0. A space that lacks an open shell asks for J=0."""
+def has_momentum(atom: Atom, active: object, J: float | None) -> bool:
+    """Whether the level that is asked for has J > 0. Without `J`, a space that lacks an open shell asks for J=0."""
+    if J is not None:
+        return J > 0
     filled = filling(atom._element, atom.electrons)
     if atom.electrons % 2 or has_j0_ground(filled):
         return bool(atom.electrons % 2)
     if active is None:
         try:
-            return not space_of(atom, None)
+            space_of(atom, None)
         except InputError:
             return atom.core is None
+        return False
     shells = set(active_shells(atom, active, filled))
     return all(shells >= set(group) for group in open_shells(filled))
 
@@ -65,7 +68,7 @@ def ground_term(atom: Atom, active: object, J: float | None, breit: bool, basis:
     """The lowest level of each J of the term, and the number of that of this `J`, or else of the lowest."""
     space = space_for(atom, active, excited=False)
     levels = hund_levels(atom, space)
-    momenta = [one.J for one in levels]
+    momenta: list[float] = [one.J for one in levels]
     if not any(momenta) or (J is not None and J not in momenta):
         raise InputError(
             f"The ground term of {atom.name} in these shells has J = {', '.join(map(j_text, momenta)) or 'no level'}"

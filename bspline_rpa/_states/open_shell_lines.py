@@ -102,7 +102,7 @@ def _fine_structure(response: Response, multipole: Symmetry) -> Iterator[_Line]:
                 return np.tensordot(D, between((T,), term.space.kappa, ground.state.integrals.orbitals)[0])
 
             amplitudes = in_both_gauges(ground.model, multipole, np.array([energy]), 1, elements)[:, 0]
-            yield _Line(energy, final.J, amplitudes, *_own_labels(term, final), "")
+            yield _Line(energy, final.J, amplitudes, _own_labels(term, final)[0], "")
 
 
 def open_shell_lines(request: Request, multipole: Symmetry, count: int | None, bases: list[Basis]) -> OpenShellLines:

@@ -57,7 +57,7 @@ def open_shell_polarizability(request: Request, omega: Array, rank: int) -> Arra
     warn_if_squeezed(basis, max(outside))
     if any(irregular):
         warn_of_instability(ground, "irregular roots, which spoil this polarizability", field.odd)
-    elif (sum(doubt) > FROM_CI * abs(sum(alpha))).any():
+    elif np.any(sum(doubt) > FROM_CI * abs(sum(alpha))):
         warn(
             f"The RPA on the level {ground.label} of {ground.atom.name} cannot give this polarizability: it rests on "
             f"misplaced poles. {USE_LEVELS}"

@@ -47,7 +47,9 @@ class DeterminantOracle:
         h, v = _lifted(self.one, basis.h), _lifted(two, (V - V.swapaxes(2, 3))[p, r][:, p, r])
         self.H = lambda vectors: h(vectors) + v(vectors)
         self.twice_m, self.odd = basis.m[self.determinants].sum(1), basis.odd[self.determinants].sum(1) % 2
-        self.inside = (self.determinants < basis.occupied).all(1) & ((self.determinants < basis.core).sum(1) == basis.core)
+        self.inside = (self.determinants < basis.occupied).all(1) & (
+            (self.determinants < basis.core).sum(1) == basis.core
+        )
         self.references = list(self._references())
 
     def _units(self, chosen):
@@ -55,7 +57,9 @@ class DeterminantOracle:
 
     def _references(self):
         """(level, 2M, vector): the eigenstates in the active space that have the energies of the package's levels."""
-        for n, ((symmetry, _), energy) in enumerate(zip(self.solution.model.levels, self.solution.energies, strict=True)):
+        for n, ((symmetry, _), energy) in enumerate(
+            zip(self.solution.model.levels, self.solution.energies, strict=True)
+        ):
             for twice_m in range(-round(2 * symmetry.J), round(2 * symmetry.J) + 1, 2):
                 units = self._units(self.inside & (self.twice_m == twice_m) & (self.odd == symmetry.odd))
                 energies, vectors = np.linalg.eigh((units.T @ self.H(units)).toarray())
@@ -75,7 +79,12 @@ class DeterminantOracle:
         levels, ms, vectors = zip(*self.references, strict=True)
         refs, E_s, E_0, ms = scipy.sparse.hstack(vectors, "csc"), energies[list(levels)], energies[level], np.array(ms)
         odd, rests = not self.solution.model.levels[0][0].odd, np.arange(0, self.one.shape[0], size)
-        forward, backward, operators, tied = [self._units(self.inside & (self.twice_m == twice_m) & (self.odd == odd))], [], [], []
+        forward, backward, operators, tied = (
+            [self._units(self.inside & (self.twice_m == twice_m) & (self.odd == odd))],
+            [],
+            [],
+            [],
+        )
         for p, a in self._excitations():
             if basis.odd[p] != basis.odd[a]:
                 E = self.one[rests + p].T @ self.one[rests + a]
@@ -95,7 +104,9 @@ class DeterminantOracle:
         for T, s in itertools.product((_lifted(self.one, T) for T in field), np.flatnonzero(np.array(levels) == level)):
             back = (refs.T @ T(excited[:, rows[:, 0] + s])).toarray()[tied, np.arange(len(tied))]
             sources.append(np.r_[(states.T @ T(refs[:, [s]])).toarray()[:, 0], -back])
-        return positive_roots(M, mixing.T @ scipy.linalg.block_diag(overlap, -N) @ mixing, mixing.T @ np.transpose(sources))
+        return positive_roots(
+            M, mixing.T @ scipy.linalg.block_diag(overlap, -N) @ mixing, mixing.T @ np.transpose(sources)
+        )
 
 
 def positive_roots(M, S, sources):

@@ -18,7 +18,7 @@ from jaxtyping import Float
 from ..._basis.interaction import terms_of
 from ..._basis.sparse import Sparse
 from ..._basis.spinors import Spinors, unpadded_size
-from ..._basis.wigner import j_of, sign
+from ..._basis.wigner import j_of, sign, wigner_eckart
 from ..._mcdf.channels import vertices
 from ..._mcdf.energy_tables import interaction_modes
 from ..._mcdf.hessian import Hessian, vertices_of
@@ -27,7 +27,7 @@ from ..._mcdf.variables import Variables, position
 from ..._numerics.arrays import Array, sparse_dot
 from .channels import CoupledChannels, for_direction
 from .densities import TransitionDensity
-from .term import GroundTerm, wigner_eckart
+from .term import GroundTerm
 
 
 class External:

@@ -19,7 +19,7 @@ from ..._ci.states import listed
 from ..._mcdf.energy import hamiltonian
 from ..._numerics.arrays import Array, complement
 from .channels import normalized
-from .densities import TransitionDensity, Kets, commutator_parts, paired, transition_density
+from .densities import Kets, TransitionDensity, commutator_parts, paired, transition_density
 from .external import External
 from .term import GroundTerm
 

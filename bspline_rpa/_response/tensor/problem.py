@@ -1,6 +1,6 @@
 """The tensor equations of motion for one final J (Rowe and Ngo-Trong, Rev. Mod. Phys. 47, 471 (1975); recalled).
 
-An excited state is Σ_s O†_s|s⟩, with one operator for each sublevel s of the references, coupled with it to the final J.
+An excited state is Σ_s O†_s|s⟩: each sublevel s of the references has its own operator, coupled with it to the final J.
 It obeys the equations of Huang and Johnson (1982, Sec. II) in their commutator form,
 
     Σ_rs ⟨r|[δO_r, H, O†_s]|s⟩ = ω Σ_rs ⟨r|[δO_r, O†_s]|s⟩,        or  M x = ω S x,  with S = ±1.
@@ -14,15 +14,11 @@ theorem of higher rank, such as the spin polarization of the core. The gauges ag
 
 import dataclasses
 import functools
-import math
 
 import numpy as np
 from jaxtyping import Float
 
-from ..._basis.operators import Operator
-from ..._basis.sparse import Sparse
 from ..._basis.symmetry import Symmetry
-from ..._basis.wigner import clebsch_gordan
 from ..._ci.space import count_states
 from ..._mcdf.box import tail
 from ..._mcdf.hessian import Hessian

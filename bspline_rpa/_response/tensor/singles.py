@@ -56,4 +56,4 @@ class OneElectronDensity:
             self.D += (t + t.rename(r="s", s="r", x="y", y="x")).set(order=1)
         self.shell, self.m = projections(j_of(self.kappa))
         self.j = j_of(self.kappa)[self.shell]
-        self.kind = np.searchsorted([len(term.space.core), len(term.space.orbitals)], self.shell, "right")
+        self.kind: Array = np.searchsorted([len(term.space.core), len(term.space.orbitals)], self.shell, "right")

@@ -1,4 +1,6 @@
-"""The amplitudes ⟨n‖T‖0⟩ = f·x, with f = Σ ⟨r|[O_r, T]|s⟩ = Σ O†_xy (T D − D T)_xy (Huang and Johnson 1982, Eq. (4.35)).
+"""The amplitudes ⟨n‖T‖0⟩ = f·x (Huang and Johnson 1982, Eq. (4.35)), with
+
+    f = Σ ⟨r|[O_r, T]|s⟩ = Σ O†_xy (T D − D T)_xy.
 
 The order of commutation in M already holds a part of the first-order density D: that which meets the moves in T that
 come after the variable's own move in `_ORDER`. That part is left out here.
@@ -12,11 +14,10 @@ from jaxtyping import Float
 from ..._basis.operators import Operator, reduced
 from ..._basis.sparse import Sparse
 from ..._basis.spinors import flat
-from ..._basis.wigner import clebsch_gordan, j_of, sign
+from ..._basis.wigner import clebsch_gordan, j_of, sign, wigner_eckart
 from ..._numerics.arrays import Array, sparse_dot
 from .problem import TensorProblem
 from .singles import EMPTY, OneElectronDensity
-from .term import wigner_eckart
 
 _ORDER = np.array([[-1, 5, 6], [1, 3, 4], [2, 0, -1]])  # [to, from], each in the core, active or empty
 

@@ -10,23 +10,18 @@ import numpy as np
 from jaxtyping import Float
 
 from ..._basis.sparse import Sparse
-from ..._basis.wigner import j_of, l_of, sign, three_j
+from ..._basis.wigner import j_of, l_of, wigner_eckart
 from ..._ci.states import determinants, expansion
 from ..._mcdf.energy_tables import interaction_modes, orbital_pairs
 from ..._mcdf.solve import Solution
 from ..._numerics.arrays import Array
-from .densities import TransitionDensity, Kets, transition_density
+from .densities import Kets, TransitionDensity, transition_density
 
 
 def projections(j: Array) -> tuple[Array, Array]:
     """For each state |j m⟩ of these momenta in turn, its place among them and its m."""
     t = Sparse(place=np.arange(len(j))).span("step", 0, 2 * j)
     return t.place, t.step - j[t.place]
-
-
-def wigner_eckart(j1: Array, m1: Array, k: int, j2: Array, m2: Array) -> Array:
-    """⟨j1 m1|T^k_q|j2 m2⟩ / ⟨j1‖T^k‖j2⟩ of one electron, with q = m1 − m2."""
-    return sign(j1 - m1) * three_j(j1, k, j2, -m1, m1 - m2, m2)
 
 
 class GroundTerm:
@@ -93,7 +88,7 @@ class GroundTerm:
 
     @functools.cached_property
     def ion_hamiltonian(self) -> Float[Array, "r*a s*b"]:
-        """⟨r|a†_a (H − E₀) a_b|s⟩. It equals (E_s − E₀) γ_ab − F_ba, except for a hole a in the core and an active b."""
+        """⟨r|a†_a (H − E₀) a_b|s⟩. It is (E_s − E₀) γ_ab − F_ba, unless a is in the core and b is active."""
         one = self.density.one
         found = self.matrix(one.times(self.energies[self.level[one.s]]))
         found -= self.matrix(self.fock(self.density).rename(p="b"))

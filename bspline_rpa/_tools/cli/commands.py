@@ -5,11 +5,12 @@ from typing import Any
 
 from ..._basis.multipoles import parse_multipole
 from ..._errors import InputError, integer
-from ..._properties.polarizability import polarizability_table
+from ..._properties.polarizability import open_shell_table, polarizability_table
 from ..._properties.polarizability_breakdown import polarizability_breakdown
 from ..._properties.transitions import ground_term_lines, transitions
 from ..._released import sensitivities
 from ..._states.excitations import excitations
+from ..._states.ground_term import has_momentum, parse_momentum
 from ..._states.levels import Levels
 from ..._states.methods import MCRRPA
 from ..._states.response_polarizability import frequencies
@@ -17,7 +18,18 @@ from ..._states.result import Result
 from ..._version import __version__
 from . import clocks, compare, continuum, hyperfine, levels, outputs, recombination, scan, shifts
 from .levels import levels_of, measured_of, response_options, takes_response
-from .options import Parser, add_device, add_formats, add_frozen, add_ion, add_model, add_plot, ground_of
+from .options import (
+    Parser,
+    add_device,
+    add_formats,
+    add_frozen,
+    add_ion,
+    add_model,
+    add_momentum,
+    add_plot,
+    atom_of,
+    ground_of,
+)
 
 
 def _roots(function: Callable[..., Result], of_levels: Callable[[Levels, Any], Result]) -> Callable[[Any], Result]:
@@ -57,6 +69,10 @@ def _polarizability(arguments: Any) -> Result:
         (level,) = clocks.named(arguments, [arguments.state])
     else:
         is_response = takes_response(arguments) and not measured
+        if is_response and has_momentum(atom_of(arguments), arguments.active, parse_momentum(arguments.J)):
+            if arguments.breakdown or arguments.c6:
+                raise InputError("The MCRRPA of a level of J > 0 gives the polarizability alone: use another method.")
+            return open_shell_table(ground_of(arguments), omega, arguments.rank, *response_options(arguments))
         level = levels_of(arguments, 1, MCRRPA(arguments.active) if is_response else None)[0]
     if arguments.breakdown:
         return polarizability_breakdown(level, omega, energies=measured)
@@ -75,18 +91,21 @@ def parser() -> Parser:
             add(one)
         return one
 
-    response, of_levels = (add_ion, add_model, continuum.add_start, add_frozen), (add_ion, levels.add_method, add_model)
-    command("ground", "The Dirac-Fock or MCDF ground state.", ground_of, add_ion, add_model, add_plot)
+    response = add_ion, add_model, continuum.add_start, add_frozen, add_momentum
+    of_levels = add_ion, levels.add_method, add_model
+    command("ground", "The Dirac-Fock or MCDF ground state.", ground_of, add_ion, add_model, add_momentum, add_plot)
     counted, any_ion = (*of_levels, add_frozen, levels.add_count, add_plot), (*of_levels, add_frozen, levels.add_levels)
     command("levels", "Levels of any J and parity, with g-factors.", levels_of, *counted)
     lines = *any_ion, _add_roots, add_plot
-    command("lines", "Excitation energies, strengths and rates.", _roots(excitations, _lines), *lines)
+    command("lines", "Excitation energies, strengths and rates.", _roots(excitations, _lines), *lines, add_momentum)
     slopes = _roots(sensitivities, lambda found, _: sensitivities(found))
     command("sensitivities", "How lines move with alpha and with the nuclear size.", slopes, *lines)
     either = *counted, shifts.add_multipole
     command("isotope-shifts", "Mass and field shifts.", shifts.run_isotope_shifts, *either, shifts.add_isotopes)
     command("breakdown", "Each energy as Coulomb, Breit, QED and recoil terms.", shifts.run_breakdown, *either)
-    one = command("polarizability", "Static and dynamic polarizabilities, and C6.", _polarizability, *any_ion)
+    one = command(
+        "polarizability", "Static and dynamic polarizabilities, and C6.", _polarizability, *any_ion, add_momentum
+    )
     one.add_argument("--omega", nargs="+", default=[0.0], help="in hartree, or with a unit; 0.3i is imaginary")
     one.add_argument("--rank", type=int, default=1, help="1 for dipole, 2 for quadrupole, ... (default: 1)")
     one.add_argument("--c6", action="store_true", help="also give C6 between two such atoms")

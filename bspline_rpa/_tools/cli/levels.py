@@ -116,6 +116,8 @@ def takes_response(arguments: Any, before_ci: bool = False) -> bool:
         return isinstance(method, MCRRPA)
     if asks_for_levels(arguments) or arguments.correlation:
         return False
+    if getattr(arguments, "J", None) is not None:
+        return True
     atom = atom_of(arguments)
     is_open = has_few_valence_electrons(atom) or bool(open_shells(filling(atom._element, atom.electrons)))
     is_ci = not before_ci and arguments.active is None and is_covered_by_ci(atom) and is_open

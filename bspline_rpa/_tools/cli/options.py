@@ -61,6 +61,10 @@ def add_basis(command: Parser) -> None:
     group.add_argument("--radius", "--basis-radius", type=float, help="box radius in bohr (default: 40)")
 
 
+def add_momentum(command: Parser) -> None:
+    command.add_argument("--J", help="the level of the ground term that the MCRRPA starts from, such as 3/2, or 0")
+
+
 def add_frozen(command: Parser) -> None:
     command.add_argument("--frozen", metavar="SHELLS", help='shells that are not excited, such as "1s", or "core"')
 
@@ -117,5 +121,7 @@ def basis_of(arguments: Any) -> Basis | None:
 
 
 def ground_of(arguments: Any) -> GroundState:
+    """A command without the option --J needs a reference of J=0."""
     breit, qed, recoil = (bool(getattr(arguments, name)) for name in ("breit", "qed", "recoil"))
-    return ground_state(atom_of(arguments), arguments.active, breit, basis_of(arguments), qed=qed, recoil=recoil)
+    options: dict[str, Any] = {"J": getattr(arguments, "J", 0), "qed": qed, "recoil": recoil}
+    return ground_state(atom_of(arguments), arguments.active, breit, basis_of(arguments), **options)

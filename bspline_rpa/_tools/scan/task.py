@@ -129,6 +129,7 @@ def rows_of(calculation: str, atom: Atom, options: dict[str, Any], device: Devic
     first, rest = ({k: v for k, v in options.items() if (k in names) == own} for own in (True, False))
     if first.get("method") == _EARLIER:
         first["method"] = earlier_default(atom)
+    first |= {"J": 0} if start is ground_state else {}  # the rows of one scan are about one kind of reference
     return CALCULATIONS[calculation][0](start(atom, **first, device=device), **rest)
 
 
