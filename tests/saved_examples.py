@@ -39,6 +39,7 @@ _EXAMPLES = {
         br.Atom(Z=4.25, electrons=4, nucleus=br.Uniform(2.5)), "2s 2p", breit=True, basis=SMALL
     ),
     "lines": lambda: br.excitations(beryllium(), count=2),
+    "open_shell_lines": lambda: br.excitations(ground("Li", basis=SMALL), count=2),
     "transitions": lambda: br.transitions(helium(), count=3),
     "polarizability": lambda: polarizabilities(helium(), [0.0, 0.3j], 1, "rpa", None, False),
     "photoionization": lambda: br.photoionization(helium(), [0.5, 1.0], thresholds={"1s1/2": "24.587 eV"}),

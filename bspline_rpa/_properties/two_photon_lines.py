@@ -1,5 +1,7 @@
 """Absorption of two photons of one energy into bound states."""
 
+from typing import cast
+
 import numpy as np
 
 from .. import units
@@ -75,7 +77,7 @@ def two_photon_lines(
         raise InputError(
             f'Two equal dipole photons reach only even states of J = 0 and 2: use "E0" or "E2", not {multipole!r}.'
         )
-    states = excitations(ground, multipole, count, "rpa", frozen)
+    states = cast(Lines, excitations(ground, multipole, count, "rpa", frozen))
     (first, *finals), omega = (states._request.problem(s) for s in (DIPOLE, *FINAL)), states.energy / 2
     if omega.max() >= states.threshold:
         raise InputError("One photon would ionize on the way to the highest of these states: lower count.")

@@ -3,7 +3,7 @@
 Orbitals for one level alone would lose the nonrelativistic limit, and leave 2p3/2 of boron undefined.
 """
 
-from fractions import Fraction
+import numbers
 
 from .. import units
 from .._atom.atom import Atom
@@ -13,6 +13,7 @@ from .._basis.splines import Basis
 from .._basis.symmetry import Symmetry
 from .._ci.space import Space
 from .._errors import USE_LEVELS, InputError, warn
+from .._io.quantities import spin_in
 from .._mcdf.solve import Solution
 from .._mcdf.space import active_shells, space_of
 from .search import search
@@ -20,13 +21,11 @@ from .space import j_text, space_for, symmetries
 
 
 def parse_momentum(J: object) -> float | None:
-    try:
-        value = None if J is None else Fraction(str(J))
-    except (ValueError, ZeroDivisionError):
-        value = Fraction(-1)
-    if value is not None and (value < 0 or value.denominator > 2):
-        raise InputError(f'J must be None, or an angular momentum such as 2, 1.5 or "3/2", not {J!r}.')
-    return None if value is None else float(value)
+    if (value := spin_in(J)) is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or float(value) < 0 or 2 * float(value) % 1:
+        raise InputError(f"J must be None or a multiple of 1/2 that is not negative, not {J!r}.")
+    return float(value)
 
 
 def has_momentum(atom: Atom, active: object, J: float | None) -> bool:
@@ -77,7 +76,7 @@ def ground_term(atom: Atom, active: object, J: float | None, breit: bool, basis:
     found = search(atom, space, tuple((one, 1) for one in levels), breit, basis)
     energies = found.solution.state.energies
     if J is None and not momenta[energies.argmin()]:
-        raise InputError(f"The lowest level of {atom.name} in these shells has J=0: ask for J=0.")
+        raise InputError(f"Against Hund's rules, the lowest level of {atom.name} here has J = 0. {USE_LEVELS}")
     if lower := [root for root in found.lowest if root.symmetry not in levels and root.energy < energies.min()]:
         warn(
             f"In this active space {atom.name} has a level {(energies.min() - lower[0].energy) / units.inverse_cm:.0f} "

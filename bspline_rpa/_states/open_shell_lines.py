@@ -1,7 +1,7 @@
 """The lines from a ground level of J > 0: the roots of every final J, and the other levels of its own term."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,8 @@ from .ground import GroundState
 from .lines import OpenShellLines
 from .response_request import Request
 from .space import valence_complex
+
+_Found = Iterable[tuple[TensorProblem, TensorRoots | None]]
 
 
 class _Line(NamedTuple):
@@ -105,25 +107,34 @@ def _fine_structure(response: Response, multipole: Symmetry) -> Iterator[_Line]:
             yield _Line(energy, final.J, amplitudes, _own_labels(term, final)[0], "")
 
 
-def open_shell_lines(request: Request, multipole: Symmetry, count: int | None, bases: list[Basis]) -> OpenShellLines:
-    for basis in bases if count else ():
+def _in_a_box(
+    request: Request, multipole: Symmetry, count: int, bases: list[Basis]
+) -> tuple[Request, Response, _Found]:
+    """The lowest roots, in the first of these bases that holds them."""
+    for basis in bases:
         response = (request := request.in_basis(basis)).response()
         problems = [TensorProblem(response, final) for final in response.finals(multipole)]
-        found = _lowest([Solver(problem) for problem in problems], int(count or 0))
-        tails = [problem.tails(roots.x).max() for problem, roots in zip(problems, found, strict=True) if roots.x.size]
-        if max(tails) < COMFORTABLE or request.ground.atom.charge < 0:
+        found = list(zip(problems, _lowest([Solver(problem) for problem in problems], count), strict=True))
+        tails = [problem.tails(roots.x).max() for problem, roots in found if roots.x.size]
+        if max(tails) < COMFORTABLE or request.ground.atom.charge < 0:  # an anion has no Rydberg series to wait for
             break
-    if not count:
+    return request, response, found
+
+
+def open_shell_lines(request: Request, multipole: Symmetry, count: int | None, bases: list[Basis]) -> OpenShellLines:
+    if count:
+        request, response, found = _in_a_box(request, multipole, count, bases)
+    else:
         response = request.response()
-        problems = [TensorProblem(response, final) for final in response.finals(multipole)]
+        found = ((TensorProblem(response, final), None) for final in response.finals(multipole))
     density = OneElectronDensity(response.term, request.frozen, request.method == "rpa")
     lines, irregular = list(_fine_structure(response, multipole)), []
-    for i, problem in enumerate(problems):
+    for problem, lowest in found:
         sources = Sources(problem, density, multipole.J)
-        roots = found[i] if count else _every(problem, sources, multipole)
+        roots = lowest or _every(problem, sources, multipole)
         refined = len(roots.energy) if count else int((roots.energy < response.thresholds[0]).sum())
         lines += _of_roots(problem, sources, multipole, roots, refined) if len(roots.energy) else []
-        irregular += list(roots.irregular[abs(roots.irregular) < 2 * response.thresholds[-1]])
+        irregular += list(roots.irregular)
     energy, J, amplitudes, labels, faults = zip(*sorted(lines, key=lambda line: line.energy)[:count], strict=True)
     physical = np.array([bool(label.term) and not cause for label, cause in zip(labels, faults, strict=True)])
     numbers = np.array(J, float), np.array(energy), physical, np.sort(np.array(irregular, complex))
@@ -138,5 +149,9 @@ def open_shell_lines(request: Request, multipole: Symmetry, count: int | None, b
 
 def warn_of_instability(ground: GroundState, roots: str, odd: bool) -> None:
     valence = {*valence_complex(ground.atom, excited=False), *ground._space.active}
-    cure = f'Use active="{spell(valence)}".' if odd and valence != set(ground._space.active) else USE_LEVELS
+    cure = (
+        f'Open its valence shells with active="{spell(valence)}".'
+        if odd and valence != set(ground._space.active)
+        else USE_LEVELS
+    )
     warn(f"The reference state of {ground.atom.name} is unstable, with {roots}. They take the place of levels. {cure}")

@@ -159,6 +159,10 @@ PYTHON = {
         lambda: br.ground_state("Md15+"),
         lambda advice: br.levels("Md15+", count=1, **keywords(advice)),
     ),
+    "Open its valence shells with active=": (
+        lambda: br.excitations(ground("B", "2p"), count=1),
+        lambda advice: br.excitations(br.ground_state("B", **keywords(advice)), count=1),
+    ),
     "lowest states: use active=": (
         lambda: br.excitations(ground("Be")),
         lambda advice: br.excitations(br.ground_state("Be", **keywords(advice))),

@@ -156,15 +156,10 @@ class Solver:
         vectors, images = self.vectors[:, ~self.is_leading], self.images[:, ~self.is_leading]
         M, S = (m[np.ix_(~self.is_leading, ~self.is_leading)] for m in self._projected())
         omega, y = scipy.linalg.eig(M, S) if len(M) else (np.zeros(0), M)
-        false = (omega.real > self.problem.response.thresholds[0]) & (
-            omega.real < self.problem.term.ground.model.atom.c**2
-        )
-        false &= (omega.imag != 0) | ((y * (S @ y)).sum(0).real < 0) | (omega.real < self.problem.ceiling)
-        kept = (
-            scipy.linalg.null_space((S @ np.where(omega.imag < 0, y.imag, y.real)[:, false]).T)
-            if false.any()
-            else np.eye(len(M))
-        )
+        lowest, c = self.problem.response.thresholds.min(), self.problem.term.ground.model.atom.c
+        is_excited = (omega.imag == 0) & ((y * (S @ y)).sum(0).real > 0) & (omega.real > self.problem.ceiling)
+        false = np.where(omega.imag < 0, y.imag, y.real)[:, (lowest < omega.real) & (omega.real < c**2) & ~is_excited]
+        kept = scipy.linalg.null_space((S @ false).T) if false.size else np.eye(len(M))
         return vectors @ kept, images @ kept
 
     def all_modes(self) -> tuple[Array, Array, Array]:

@@ -1,6 +1,7 @@
 """A result beside the numbers of another code, or of an experiment."""
 
 import os
+from typing import cast
 
 import numpy as np
 
@@ -67,7 +68,7 @@ def _lines_for(theirs: LineTable, ground: GroundState, multipole: str, method: s
         return None
     for count in _COUNTS:
         with collecting() as warnings:
-            lines = excitations(ground, multipole, count, method, frozen)
+            lines = cast(Lines, excitations(ground, multipole, count, method, frozen))
         bound = energy[energy < lines.threshold]
         if not lines._is_level[-1] or (count > len(bound) and lines.energy[-1] > bound.max(initial=0)):
             break

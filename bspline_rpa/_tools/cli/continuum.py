@@ -22,6 +22,7 @@ from ..._states.levels import Level, Levels
 from ..._states.lowest import levels
 from ..._states.methods import CI
 from ..._states.references import written_out
+from ..._states.response_request import Request
 from ..._states.result import Result
 from ..._states.targets import level_count
 from .levels import levels_of
@@ -63,7 +64,7 @@ def add_start(command: Parser) -> None:
 def _start(arguments: Any) -> GroundState | Level:
     if "state" not in arguments:
         return ground_of(arguments)
-    atom, method = atom_of(arguments), arguments.method
+    atom, method = atom_of(arguments), arguments.method or (arguments.J and "rpa")
     is_open = not (method or arguments.active) and open_shells(filling(atom._element, atom.electrons))
     if not (method == "ci" or arguments.state or is_open):
         return ground_of(arguments)
@@ -104,6 +105,9 @@ def _setup(arguments: Any, default: tuple[float, float]) -> tuple[Any, Any, dict
     if omega is None:
         if isinstance(ground, Level):
             lowest = min(measured.values(), default=ground.levels.ionization_energy - ground.energy)
+        elif ground.J:
+            request = Request.of(ground, "tda", arguments.frozen, arguments.coupled, any_j=True)
+            lowest = min(measured.values(), default=request.response().thresholds[0])
         else:
             lowest = Ionization.of(ground, "rpa", **options).lowest
         omega = lowest * np.linspace(*default, 400 if arguments.plot else 25)

@@ -1,6 +1,6 @@
 """The commands `isotope-shifts` and `breakdown`, which start from levels or from the lines of the MCRRPA."""
 
-from typing import Any
+from typing import Any, cast
 
 from ..._atom.masses import pair_of
 from ..._basis.multipoles import parse_multipole
@@ -34,7 +34,8 @@ def _source(arguments: Any) -> Levels | Lines:
         raise InputError("These options belong to the levels of another method: drop them, or drop --multipole.")
     parse_multipole(arguments.multipole)  # fail before the ground state is worked for
     count = 6 if arguments.levels is None else arguments.levels
-    return excitations(ground_of(arguments), arguments.multipole, count, *levels.response_options(arguments))
+    lines = excitations(ground_of(arguments), arguments.multipole, count, *levels.response_options(arguments))
+    return cast(Lines, lines)
 
 
 def run_isotope_shifts(arguments: Any) -> Result:
