@@ -5,7 +5,7 @@ import json
 import jax
 import numpy as np
 import pytest
-from common import ground, told
+from common import ground, quietly, told
 from determinant_oracle import DeterminantOracle, positive_roots
 
 import bspline_rpa as br
@@ -58,12 +58,16 @@ def test_roots_and_strengths_are_those_of_determinants(ion, active, J, kappas):
 
 @pytest.mark.parametrize(
     ("ion", "active", "options", "method"),
-    [("Be", "2s 2p", {}, "rpa"), ("Be", "2s 2p", {}, "tda"), ("Ne8+", None, {"breit": True, "recoil": True}, "rpa")],
+    [
+        ("Be", "2s 2p", {}, "rpa"),
+        pytest.param("Be", "2s 2p", {}, "tda", marks=pytest.mark.slow),
+        pytest.param("Ne8+", None, {"breit": True, "recoil": True}, "rpa", marks=pytest.mark.slow),
+    ],
 )
 def test_at_j0_the_lines_are_those_of_the_halved_equations(ion, active, options, method):
     start = ground(ion, active, basis=br.Basis(30, 7, 30.0 if active else 4.0), **options)
     theirs = br.excitations(start, count=2, method=method)
-    ours = open_shell_lines(Request.of(start, method, None), DIPOLE, 2, [start.basis])
+    ours = quietly(open_shell_lines, Request.of(start, method, None), DIPOLE, 2, [start.basis])
     assert ours.labels == theirs.labels
     assert ours.energy == pytest.approx(theirs.energy, rel=1e-9)
     for name in ("f_length", "f_velocity"):
