@@ -1,5 +1,6 @@
 """The lines from a ground level of J > 0: the roots of every final J, and the other levels of its own term."""
 
+import dataclasses
 import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -30,6 +31,8 @@ from .lines import OpenShellLines
 from .response_request import Request
 from .space import valence_complex
 
+_STRONG, _GAP = 1e-3, 0.2  # the f from which the gauges are compared, and the share by which they may differ
+_GAUGES = "far stronger in one gauge than in the other"
 _Found = Iterable[tuple[TensorProblem, TensorRoots | None]]
 
 
@@ -121,6 +124,13 @@ def _in_a_box(
     return request, response, found
 
 
+def _gauges_differ(lines: OpenShellLines) -> Array:
+    """Where they should agree, a gap shows that the first order in the missing single excitations is not enough."""
+    length, velocity, request = lines.f_length, lines.f_velocity, lines._request
+    differ = (np.maximum(length, velocity) > _STRONG) & (abs(length - velocity) > _GAP * np.maximum(length, velocity))
+    return differ & lines.physical & (request.method == "rpa" and not request.frozen)
+
+
 def open_shell_lines(request: Request, multipole: Symmetry, count: int | None, bases: list[Basis]) -> OpenShellLines:
     if count:
         request, response, found = _in_a_box(request, multipole, count, bases)
@@ -136,22 +146,27 @@ def open_shell_lines(request: Request, multipole: Symmetry, count: int | None, b
         lines += _of_roots(problem, sources, multipole, roots, refined) if len(roots.energy) else []
         irregular += list(roots.irregular)
     energy, J, amplitudes, labels, faults = zip(*sorted(lines, key=lambda line: line.energy)[:count], strict=True)
-    physical = np.array([bool(label.term) and not cause for label, cause in zip(labels, faults, strict=True)])
-    numbers = np.array(J, float), np.array(energy), physical, np.sort(np.array(irregular, complex))
-    result = OpenShellLines(
-        *numbers, float(response.thresholds[0]), np.transpose(amplitudes), labels, multipole, request
-    )
+    numbers = np.array(J, float), np.array(energy), np.array([bool(label.term) for label in labels])
+    response_of = float(response.thresholds[0]), np.transpose(amplitudes), labels, multipole, request
+    result = OpenShellLines(*numbers, np.sort(np.array(irregular, complex)), *response_of)
+    faults = np.where(np.array(faults) == "", np.where(_gauges_differ(result), _GAUGES, ""), faults).tolist()
+    result = dataclasses.replace(result, physical=result.physical & (np.array(faults) == ""))
     if irregular:
-        warn_of_instability(request.ground, f"the {result.multipole} {result._describe_irregular()}", multipole.odd)
+        roots_in_words = f"the {result.multipole} {result._describe_irregular()}"
+        warn_of_instability(
+            request.ground, roots_in_words, multipole.odd, abs(result.irregular).min() < result.threshold
+        )
     warn_of_doubts(request.ground, None, zip(result.labels, faults, strict=True))
     return result
 
 
-def warn_of_instability(ground: GroundState, roots: str, odd: bool) -> None:
+def warn_of_instability(ground: GroundState, roots: str, odd: bool, is_low: bool) -> None:
+    """Irregular roots that are not below the threshold belong to weakly occupied orbitals."""
     valence = {*valence_complex(ground.atom, excited=False), *ground._space.active}
     cure = (
         f'Open its valence shells with active="{spell(valence)}".'
         if odd and valence != set(ground._space.active)
         else USE_LEVELS
     )
-    warn(f"The reference state of {ground.atom.name} is unstable, with {roots}. They take the place of levels. {cure}")
+    cause = f"They take the place of levels. {cure}" if is_low else "They belong to its correlation orbitals."
+    warn(f"The reference state of {ground.atom.name} is unstable, with {roots}. {cause}")

@@ -27,10 +27,10 @@ from .response_request import Request
 _TOLERANCE = 1e-4  # the sum is stationary, so its error is the square of this
 
 
-def _of_final(problem: TensorProblem, f: Array, omega: Array) -> tuple[Array, Array, float, int]:
+def _of_final(problem: TensorProblem, f: Array, omega: Array) -> tuple[Array, Array, float, Array]:
     """The sum, its change if the doubtful roots move by their error, the share at the wall, and the irregular roots."""
     solver, threshold = Solver(problem), problem.response.thresholds[0]
-    irregular, real = len(solver.lowest(1, 1e-3).irregular), np.unique(abs(omega.real))
+    irregular, real = solver.lowest(1, 1e-3).irregular, np.unique(abs(omega.real))
     solver.driven(f, 1j * threshold * MOMENTS, _TOLERANCE)
     outside = problem.tails(solver.driven(f, real, _TOLERANCE)).max()
     energy, x = solver.poles()
@@ -55,8 +55,9 @@ def open_shell_polarizability(request: Request, omega: Array, rank: int) -> Arra
         if max(outside) < CONTAINED:
             break
     warn_if_squeezed(basis, max(outside))
-    if any(irregular):
-        warn_of_instability(ground, "irregular roots, which spoil this polarizability", field.odd)
+    if len(sizes := abs(np.concatenate(irregular))):
+        is_low = sizes.min() < response.thresholds[0]
+        warn_of_instability(ground, "irregular roots that may spoil this polarizability", field.odd, is_low)
     elif np.any(sum(doubt) > FROM_CI * abs(sum(alpha))):
         warn(
             f"The RPA on the level {ground.label} of {ground.atom.name} cannot give this polarizability: it rests on "

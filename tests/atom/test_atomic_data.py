@@ -31,7 +31,7 @@ def test_every_ground_configuration():
 )
 def test_a_refusal_names_the_true_configuration(ion, shells, active):
     with pytest.raises(br.InputError, match=f'{shells}: .*active="{active}"'):
-        br.ground_state(ion)
+        br.ground_state(ion, J=0)
     assert space_of(br.Atom(ion), active).active
 
 

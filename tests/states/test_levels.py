@@ -170,7 +170,7 @@ REFUSED = {
     "ground level of the MCRRPA, not": lambda: br.photoionization(br.levels("Li", "2s")[0], 1.0),
     "takes only levels, rank": lambda: br.transitions(br.levels("Li", "2s"), count=3),
     "to another level": lambda: br.transitions(br.levels("Li", "2s")),
-    "br.levels": lambda: br.ground_state("Na"),
+    "br.levels": lambda: br.ground_state("Na", J=0),
 }
 
 

@@ -167,7 +167,7 @@ PYTHON = {
         lambda: br.excitations(ground("Be")),
         lambda advice: br.excitations(br.ground_state("Be", **keywords(advice))),
     ),
-    "Use br.levels": (lambda: br.ground_state("Na5+", "2s"), lambda _: br.levels("Na5+")),
+    "Use br.levels": (lambda: br.ground_state("Na5+", "2s", J=0), lambda _: br.levels("Na5+")),
     "Cannot read the ion": with_each_quoted(br.Atom, "3+"),
     "must name shells": with_each_quoted(lambda active: br.ground_state("Be", active), 5),
     "not on levels": (

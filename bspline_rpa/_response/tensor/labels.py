@@ -53,6 +53,15 @@ def principal_number(term: GroundTerm, l: int, P: Array) -> int:
     return term.space.orbitals[last].n + max(nodes, 1)
 
 
+def _along_active(problem: TensorProblem, inside: Array) -> Array:
+    """The internal states as radial functions [channel, r] along the active orbitals that the references leave empty."""
+    term, one = problem.term, problem.internal.density.one
+    t = one.times(inside[one.r] * (term.ground.model.reference == 0)[term.shell[one.a]])
+    t = t.set(kappa=term.kappa[t.a], twice_m=np.rint(2 * term.m[t.a]), orbital=term.shell[t.a], a=t.b)
+    weights = t.join(problem.external.operators).dense(alpha=len(problem.external.kappa), orbital=len(term.l))
+    return weights @ term.ground.state.integrals.orbitals[:, 0]
+
+
 def _parts(problem: TensorProblem, x: Array) -> Iterator[Vector]:
     """The states of the active space, the moves into it, then each l of the channels in its main radial function."""
     term, internal, external = problem.term, problem.internal, problem.external
@@ -66,10 +75,9 @@ def _parts(problem: TensorProblem, x: Array) -> Iterator[Vector]:
         if ((own := w * (l_of(external.kappa) == l)[:, None]) ** 2).sum() > _LEAST:
             large = np.einsum("ap,apr->ar", own, external.spinors.values[external.rows, :, 0])
             radial = np.linalg.svd(large, full_matrices=False)[2][0]
-            t, n = (
-                external.operators.times((large @ radial)[external.operators.alpha]),
-                principal_number(term, l, radial),
-            )
+            whole = large + (external.forward & (l_of(external.kappa) == l))[:, None] * _along_active(problem, inside)
+            n = principal_number(term, l, np.linalg.svd(whole, full_matrices=False)[2][0])
+            t = external.operators.times((large @ radial)[external.operators.alpha])
             first = np.array([spinors_in(Shell(n, kappa))[0] for kappa in t.kappa.tolist()])
             new = first + abs(t.kappa) + (t.twice_m - 1) // 2
             yield from _excited(term, Sparse(t.value, s=t.s, old=t.a, new=new))
