@@ -96,7 +96,7 @@ def open_shell_continua(
     if start._automatic:
         request = request.in_basis(continuum_basis(start.atom, extent(start._solution), energy))
     start, response = request.ground, request.response()
-    warn_if_unfit(start._solution.model, extent(start._solution, 1e-5), energy)
+    warn_if_unfit(start.atom, start._solution.model, extent(start._solution, 1e-5), energy)
     labels, thresholds, given = thresholds_of(response)
     response.with_thresholds(thresholds)
     theory = f"{request.theory}; core {start.core or 'none'}; active {start.active}"

@@ -146,10 +146,18 @@ def open_shell_lines(request: Request, multipole: Symmetry, count: int | None, b
         lines += _of_roots(problem, sources, multipole, roots, refined) if len(roots.energy) else []
         irregular += list(roots.irregular)
     energy, J, amplitudes, labels, faults = zip(*sorted(lines, key=lambda line: line.energy)[:count], strict=True)
-    numbers = np.array(J, float), np.array(energy), np.array([bool(label.term) for label in labels])
-    response_of = float(response.thresholds[0]), np.transpose(amplitudes), labels, multipole, request
-    result = OpenShellLines(*numbers, np.sort(np.array(irregular, complex)), *response_of)
-    faults = np.where(np.array(faults) == "", np.where(_gauges_differ(result), _GAUGES, ""), faults).tolist()
+    result = OpenShellLines(
+        J=np.array(J, float),
+        energy=np.array(energy),
+        physical=np.array([bool(label.term) for label in labels]),
+        irregular=np.sort(np.array(irregular, complex)),
+        threshold=float(response.thresholds[0]),
+        _amplitudes=np.transpose(amplitudes),
+        _labels=labels,
+        _symmetry=multipole,
+        _request=request,
+    )
+    faults = tuple(cause or _GAUGES * bool(gap) for cause, gap in zip(faults, _gauges_differ(result), strict=True))
     result = dataclasses.replace(result, physical=result.physical & (np.array(faults) == ""))
     if irregular:
         roots_in_words = f"the {result.multipole} {result._describe_irregular()}"
