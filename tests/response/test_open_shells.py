@@ -99,7 +99,7 @@ def test_hydrogen_has_the_dirac_spectrum_and_polarizability():
     assert br.polarizability(start) == pytest.approx(4.5 * (1 - 28 / 27 / c**2), rel=1e-7)
 
 
-def test_hydrogen_has_the_strengths_and_the_cross_section_of_the_nonrelativistic_limit():
+def test_hydrogen_has_the_strengths_and_the_cross_section_of_the_nonrelativistic_limit(tmp_path):
     c, omega = 20 * br.units.c, np.array([0.6, 1.0])
     start, nu = ground(br.Atom("H", nucleus=br.Point(), c=c)), (2 * omega - 1) ** -0.5
     lines, spectrum = br.excitations(start, count=2), br.photoionization(start, omega)
@@ -108,6 +108,8 @@ def test_hydrogen_has_the_strengths_and_the_cross_section_of_the_nonrelativistic
         2**9 * np.pi**2 / (3 * c) / (2 * omega) ** 4 * np.exp(-4 * nu * np.arctan(1 / nu)) / -np.expm1(-2 * np.pi * nu)
     )
     assert spectrum.cross_section_mb * br.units.Mb == pytest.approx(exact, rel=1e-6)
+    br.save(spectrum, tmp_path / "spectrum.h5")
+    assert str(br.load(tmp_path / "spectrum.h5")) == str(spectrum)
 
 
 @pytest.mark.parametrize(
@@ -153,6 +155,18 @@ def test_a_near_zero_mode_is_flagged():
     assert lines.labels == ("2p3 2D3/2", "2p3 2D5/2", "2p3 2P1/2")
     assert lines.physical.tolist() == [False, False, True]
     assert "far from the CI energy" in warnings
+
+
+@pytest.mark.slow
+def test_unequal_gauges_are_flagged():
+    lines, warnings = told(br.excitations, ground("Al", basis=SMALL), count=3)
+    assert (lines.labels[2], lines.physical[2]) == ("3s2 4s 2S1/2", False)
+    assert "4s 2S1/2 is far stronger in one gauge" in warnings
+
+
+@pytest.mark.slow
+def test_a_correlation_orbital_does_not_count_as_a_shell_of_the_series():
+    assert quietly(br.excitations, ground("Li", "1s 2s 2p", basis=SMALL), count=1).labels == ("1s2 2p 2P1/2",)
 
 
 def test_the_levels_of_the_ground_term(tmp_path):

@@ -54,7 +54,7 @@ def principal_number(term: GroundTerm, l: int, P: Array) -> int:
 
 
 def _along_active(problem: TensorProblem, inside: Array) -> Array:
-    """The internal states as radial functions [channel, r] along the active orbitals that the references leave empty."""
+    """The internal states as radial functions [channel, r], along the active orbitals that are nominally empty."""
     term, one = problem.term, problem.internal.density.one
     t = one.times(inside[one.r] * (term.ground.model.reference == 0)[term.shell[one.a]])
     t = t.set(kappa=term.kappa[t.a], twice_m=np.rint(2 * term.m[t.a]), orbital=term.shell[t.a], a=t.b)

@@ -19,7 +19,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ..._basis.symmetry import Symmetry
-from ..._ci.space import count_states
+from ..._ci.space import count_determinants, count_states
 from ..._mcdf.box import tail
 from ..._mcdf.hessian import Hessian
 from ..._mcdf.matrices import apply, assemble
@@ -33,6 +33,10 @@ from .internal import Internal
 from .term import GroundTerm
 
 _COLUMNS = 32
+_CONSERVED, _ENTRY = (
+    24,
+    300.0,
+)  # M and parity leave one entry in so many; the bytes of each, with its indices and copies
 
 
 class Response:
@@ -76,9 +80,12 @@ class TensorProblem:
     def _require_memory(self, channels: int) -> None:
         model, cure = self.term.ground.model, "use a smaller basis or active space, or freeze inner shells"
         potentials = 2 * (1 + 2 * model.breit) * len(model.grid.r) * channels**2
-        states = count_states(model.space, self.final)
-        dense = states * (4 * 2 * model.padded * channels + 3 * len(self.term.M) * sum(model.space.sizes) ** 3)
-        require(8.0 * (potentials + dense), f"A response of {channels:,} channels and {states:,} CI states", cure)
+        space, states = model.space, count_states(model.space, self.final)
+        # Each CI state has its amplitudes for removing two electrons, and a transition density to each reference.
+        removals = count_determinants(space, self.final) * space.electrons**2
+        entries = max(removals, len(self.term.M) * sum(space.sizes) ** 4 / _CONSERVED)
+        needed = 8.0 * (potentials + 8 * model.padded * channels * states) + _ENTRY * entries * states
+        require(needed, f"A response of J > 0 with {channels:,} channels and {states:,} CI states", cure)
 
     def confine(self, channels: Array, highest_state: float, ceiling: float) -> None:
         """Let only these channels lead, up to this energy of their electron. The others lie above the `ceiling`."""
