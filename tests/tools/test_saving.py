@@ -49,7 +49,7 @@ def assert_solves_its_equations(lines):
 
 def result_classes(base=Result):
     for cls in base.__subclasses__():
-        if "_table" in vars(cls) or not cls.__subclasses__():
+        if ("_table" in vars(cls) and dataclasses.is_dataclass(cls)) or not cls.__subclasses__():
             yield cls
         yield from result_classes(cls)
 
