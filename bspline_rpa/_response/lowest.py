@@ -66,7 +66,7 @@ def require_refined(roots: Roots) -> None:
 def amplitudes(problem: Problem, roots: Roots) -> Array:
     def elements(T: Operator, part: Array) -> Array:
         f, g = problem.source(T)
-        return (f * roots.u[:, part] + g * roots.v[:, part]).sum(0)
+        return np.einsum("vn,vn->n", f, roots.u[:, part]) + np.einsum("vn,vn->n", g, roots.v[:, part])
 
     return in_both_gauges(problem.ground.model, problem.symmetry, roots.energy, roots.refined, elements)
 
@@ -82,5 +82,5 @@ def in_both_gauges(
         if refined < len(k):  # at long wavelength one operator serves all: only the velocity form has a 1/k
             T = multipole_in(model.atom, symmetry, model.grid.r, np.ones(1), gauge, retarded=False)
             power = gauge == "velocity" and is_electric(symmetry)
-            found[i, refined:] = elements(T, np.arange(refined, len(k))) / k[refined:] ** power
+            found[i, refined:] = elements(T, slice(refined, None)) / k[refined:] ** power
     return found
