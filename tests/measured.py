@@ -28,7 +28,7 @@ def line(*cells):
 
 def open_shell_row(row):
     """An irregular root replaces the lowest level of its J, and a complex one two. Brackets mark physical=False."""
-    state, cells = quietly(ground, row["ion"], row["active"], J=0), []
+    state, cells = quietly(ground, row["ion"], row["active"]), []
     for multipole, keys in LEVELS.items():
         lines = quietly(br.excitations, state, multipole, len(keys))
         irregular = lines.irregular[abs(lines.irregular) < lines.threshold]

@@ -10,7 +10,7 @@ EV = br.units.eV
 
 def level_of(ion, name):
     """The lowest level whose name, less its J, ends like this one."""
-    for count in (1, 5, 10, 24):
+    for count in (1, 5, 10, 32):
         for level in quietly(br.levels, ion, count):
             label = "".join(level.levels.ls_labels[level.number].split())
             if any(one.endswith("".join(name.split()[-2:])) for one in (label, label.rstrip("0123456789/"))):

@@ -245,7 +245,8 @@ def ground_state(
 
     `active` names a complete active space for the electrons outside the closed core; None is one configuration
     of closed shells, or the valence shells of a level of J > 0. Such a level shares its orbitals with the others of
-    its term, of which `J` chooses one. `J=0` is the lowest even state of J=0.
+    its term, of which `J` chooses one. `J=0` is the lowest even state of J=0, and is the default wherever the active
+    shells have one: the ground level of O is that of `J=2`.
     With `basis=None` this state, and each observable after it, gets the basis it needs.
     `qed` adds self-energy and vacuum polarization, and `recoil` the finite mass of the nucleus.
     `device` is where the response matrices of this state will be built and solved.
@@ -293,5 +294,5 @@ def _why_excited(solution: Solution) -> str | None:
         return message
     return (
         f"The lowest J=0 state of {model.atom.name} is not its ground state: by Hund's rules "
-        f"that open shell has a lower level with J > 0. {USE_LEVELS}"
+        f"that open shell has a lower level with J > 0, which its J selects. {USE_LEVELS}"
     )

@@ -29,20 +29,19 @@ def parse_momentum(J: object) -> float | None:
 
 
 def has_momentum(atom: Atom, active: object, J: float | None) -> bool:
-    """Whether the level that is asked for has J > 0. Without `J`, a space that lacks an open shell asks for J=0."""
+    """Whether the level that is asked for has J > 0. Without `J`, shells that have an even state of J=0 ask for that."""
     if J is not None:
         return J > 0
     filled = filling(atom._element, atom.electrons)
     if atom.electrons % 2 or has_j0_ground(filled):
         return bool(atom.electrons % 2)
-    if active is None:
-        try:
-            space_of(atom, None)
-        except InputError:
+    try:
+        space_of(atom, active)
+    except InputError:
+        if active is None:
             return atom.core is None
-        return False
-    shells = set(active_shells(atom, active, filled))
-    return all(shells >= set(group) for group in open_shells(filled))
+        return all(set(active_shells(atom, active, filled)) >= set(group) for group in open_shells(filled))
+    return False
 
 
 def _valence(atom: Atom, space: Space) -> Filling:

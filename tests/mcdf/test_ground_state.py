@@ -88,7 +88,7 @@ def test_a_full_active_space_is_a_closed_shell():
 
 def test_a_reference_above_the_true_ground_state_warns():
     with pytest.warns(br.PhysicsWarning, match="not its ground state"):
-        assert br.ground_state("O", "2p", J=0).label == "2p4 3P0"
+        assert br.ground_state("O", "2p").label == "2p4 3P0"
 
 
 def test_a_small_box_warns():

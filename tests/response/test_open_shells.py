@@ -142,7 +142,7 @@ def test_lithium_has_its_measured_resonance_line():
 @pytest.mark.slow
 def test_oxygen_keeps_ls_coupling_and_needs_its_polarized_orbitals():
     """Without the single excitations of the references the two f of 3s ³S are 0.032 and 0.053."""
-    start = ground("O", "2p", basis=SMALL)
+    start = ground("O", "2p", basis=SMALL, J=2)
     lines = br.excitations(start, count=2, frozen="1s")
     assert (start.label, lines.labels) == ("2p4 3P2", ("2p3 3s 5S2", "2p3 3s 3S1"))
     assert lines.f_length[0] < 1e-5

@@ -20,7 +20,7 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 
 def small(ion, active, radius):
-    return quietly(ground, ion, active, basis=br.Basis(24, 6, radius), J=0)
+    return quietly(ground, ion, active, basis=br.Basis(24, 6, radius))
 
 
 @pytest.mark.parametrize(
@@ -137,7 +137,7 @@ def test_other_results_carry_the_doubt():
     ],
 )
 def test_the_thresholds_of_an_open_shell(ion, active, coupled, fault):
-    state = quietly(ground, ion, active, J=0)
+    state = quietly(ground, ion, active)
     with pytest.warns(br.PhysicsWarning, match=fault) if fault else contextlib.nullcontext():
         br.photoionization(state, "25 eV", coupled=coupled)
 
