@@ -188,7 +188,8 @@ def continua(
 ) -> tuple[Setup, Iterator[Final]]:
     """Of each final J that a multipole reaches. The options are `frozen`, `coupled` and `thresholds`."""
     if is_coupled(subject, method):
-        found = LevelContinuum(subject, highest, symmetry, *options)
+        frozen, coupled, thresholds = options
+        found = LevelContinuum(subject, highest, symmetry, frozen, coupled, thresholds)
         return found.setup, found.finals(margin * highest)
     if isinstance(subject, GroundState) and subject.J:
         return open_shell_continua(subject, symmetry, highest, margin, method, *options)

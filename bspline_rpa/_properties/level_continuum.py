@@ -76,26 +76,30 @@ class LevelIonization:
     @property
     def incomplete_from(self) -> float:
         """About the first resonance of the series that converge on what is skipped, at ν = 2."""
-        return min((one.energy - (self.atom.charge + 1) ** 2 / 8 for one in self.skipped), default=np.inf)
+        return min((one.energy - self.atom._residual_charge**2 / 8 for one in self.skipped), default=np.inf)
 
     def omissions(self, highest: float) -> tuple[str, ...]:
-        lacking = (
+        return tuple(
             f"the threshold {one.configuration} of the ion, at about {one.energy / units.eV:.3g} eV, and higher ones "
             f"have no channels: from about {max(self.incomplete_from, self.lowest) / units.eV:.3g} eV on, their "
             "resonances are missing, and those of pseudostates are not real"
             for one in self.skipped
             if highest > self.incomplete_from
         )
-        return (*self.remarks, *lacking)
 
     def facts(self) -> dict[str, Any]:
         own = {"level": self.label, "method": self.method, "thresholds_hartree": self.thresholds}
-        return facts(self.atom, self.breit, self.basis) | own | {"measured_thresholds": list(self.measured)}
+        return (
+            facts(self.atom, self.breit, self.basis)
+            | own
+            | {"measured_thresholds": self.measured, "remarks": self.remarks}
+        )
 
     def heading(self, what: str, highest: float) -> tuple[str, ...]:
         return (
             *heading(self.atom, self.breit, self.basis, f"{what}, from {self.label}", self.method, ""),
             thresholds_up_to(self.thresholds, highest),
+            *self.remarks,
         )
 
 
@@ -159,19 +163,25 @@ class LevelContinuum:
         frozen: object,
         coupled: object,
         thresholds: object,
-        **box: float,
+        is_imaged: bool = False,
     ) -> None:
         measured, closed = checked_thresholds(thresholds), _closed_shells(level, frozen, coupled)
-        self.coupled, ions = coupled_level(level, highest, symmetry, closed, **box)
+        self.coupled, ions = coupled_level(level, highest, symmetry, closed, is_imaged)
         binding, ion, remarks = binding_of(level), self.coupled.ion, list[str]()
         if binding is None:
             binding = self.coupled.binding
             remarks.append("the thresholds are rough, as these levels do not hold the ground level")
         self.thresholds, given = with_measured(ion.names, binding + ion.energies, measured)
+        if self.thresholds.min() < 0:
+            remarks.append("the level autoionizes, and is taken as bound: that fails for photons of low energy")
         for one in ions.shut:
             remarks.append(f"{one.configuration} of the ion, at about {one.energy / units.eV:.3g} eV, is left out")
             if level.atom.core is not None and not closed:
                 warn(f"The stated core of {level.atom.name} stays closed, so {remarks[-1]}: state a smaller one.")
+        for group in ions.rigid:
+            remarks.append(
+                f"{group[0].nl} does not respond, so the cross section may be too large, by up to a factor of 2"
+            )
         if holes := [name_of(one) for one in ions.parents if _has_hole(level.atom, one) and one != ions.parents[0]]:
             remarks.append(
                 f"the decay of {', '.join(holes)} is in the widths of resonances, but broadens no cross section"
@@ -211,7 +221,7 @@ class LevelContinuum:
     def finals(self, highest: float, totals: Sequence[Symmetry] = ()) -> Iterator[Final]:
         for total in totals or self.coupled.totals:
             if (modes := self.coupled.modes(total, self.thresholds)).target.size:
-                box = modes.box(self.coupled.levels, self.setup.atom.charge + 1, highest)
+                box = modes.box(self.coupled.levels, self.setup.atom._residual_charge, highest)
                 emission = ModalAmplitudes(box, self.coupled.elements(modes)) if self.coupled.symmetry.J else None
                 yield Final(
                     total.J, box, emission, functools.partial(_series, self.coupled, modes, box), self.hole_width

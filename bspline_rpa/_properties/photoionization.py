@@ -95,6 +95,10 @@ class Photoionization(Continuum):
         """Whether each photon reaches excited states that the theory lacks. The table names the first."""
         return self.omega > self._setup.incomplete_from
 
+    @property
+    def _omissions(self) -> tuple[str, ...]:
+        return self._setup.omissions(self.omega.max())
+
     def _notes(self) -> tuple[str, ...]:
         notes = []
         if len(self.unresolved):
@@ -200,12 +204,13 @@ class Photoionization(Continuum):
 
     def plot(self, ax: plots.Axes = None) -> plots.Axes:
         """The total and partial cross sections, with the thresholds marked and unresolved stretches shaded."""
+        is_level = isinstance(self._setup, LevelIonization)
         ax = plots.axes(ax, self._table().heading[0], "photon energy [eV]", "cross section [Mb]")
         partial = {name: np.where(sigma, sigma, np.nan) for name, sigma in self.partial_mb.items() if sigma.any()}
         wide = self.omega.max() > 10 * max(self.omega.min(), self._setup.lowest)
         plots.curves(ax, self.omega / units.eV, partial if len(partial) > 1 else {}, wide, self.cross_section_mb)
         plots.thresholds(ax, self.thresholds)
-        return plots.cautions(ax, self.unresolved / units.eV, self._notes())
+        return plots.cautions(ax, self.unresolved / units.eV, self._notes() + self._omissions * is_level)
 
     def _table(self) -> Table:
         columns = [
@@ -227,12 +232,16 @@ class Photoionization(Continuum):
         )
         columns.append(Column("unresolved", "unresolved", "", missed.astype(int), "d"))
         columns.append(Column("beyond_dipole", "too hard", "", self.beyond_dipole.astype(int), "d"))
-        heading = self._setup.heading(f"photoionization, {self.gauge} gauge", self.omega.max()) + self._notes()
-        heading += self._setup.omissions(self.omega.max())
+        notes = self._notes()
+        if isinstance(self._setup, LevelIonization):
+            columns.append(Column("beyond_channels", "no channel", "", self.beyond_channels.astype(int), "d"))
+            notes += self._omissions
+        heading = self._setup.heading(f"photoionization, {self.gauge} gauge", self.omega.max())
+        heading += self._notes() + self._omissions
         return Table(
             heading,
             tuple(columns),
-            self._setup.facts() | {"gauge": self.gauge, "gauge_gap": self.gauge_gap, "notes": self._notes()},
+            self._setup.facts() | {"gauge": self.gauge, "gauge_gap": self.gauge_gap, "notes": notes},
             "spectrum",
         )
 

@@ -21,6 +21,7 @@ from .._numerics.devices import Device
 from .._numerics.progress import batches
 from .._states.calculation import calculation
 from .._states.close_coupled import reached
+from .._states.coupled_level import rough_binding
 from .._states.ground import GroundState
 from .._states.levels import Level
 from .._states.response_request import occupied_shells
@@ -153,7 +154,14 @@ def _of_ground(
 
 
 def _of_level(
-    level: Level, symmetry: Symmetry, shells: str | None, omega: Array | None, J: object, *options: object
+    level: Level,
+    symmetry: Symmetry,
+    shells: str | None,
+    omega: Array | None,
+    J: object,
+    frozen: object,
+    coupled: object,
+    thresholds: object,
 ) -> tuple[Setup, Final, list[str]]:
     z, totals = _require_series(level.atom), reached(level.levels._symmetries[level.number], *symmetry)
     if shells is not None:
@@ -164,7 +172,7 @@ def _of_level(
         )
     above = _ABOVE * z**2
     found = LevelContinuum(
-        level, level.levels._theory.binding(level.number) + above if omega is None else omega.max(), symmetry, *options
+        level, rough_binding(level) + above if omega is None else omega.max(), symmetry, frozen, coupled, thresholds
     )
     terms = [(name.ls.configuration, name.term) for name in found.coupled.ion.names]
     top = max(energy for energy, term in zip(found.thresholds, terms, strict=True) if term == terms[0])

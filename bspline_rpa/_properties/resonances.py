@@ -125,6 +125,8 @@ def resonances(
 ) -> Resonances:
     """The poles of S between the energies `start` and `stop`, up to ν = `n_max` below each threshold.
 
+    `ground` is a ground state or any level, as in `photoionization`.
+
     >>> from bspline_rpa import ground_state, units
     >>> found = resonances(ground_state("Be", "2s 2p"), 12.0 * units.eV, 12.1 * units.eV)
     >>> print(f"{found.energy[found.labels.index('2pnd 1P1')] / units.eV:.2f}")

@@ -17,13 +17,12 @@ from .._numerics.arrays import Array
 from .._numerics.devices import Device
 from .._response.resolvent import condensed
 from .._states.calculation import calculation
+from .._states.coupled_level import IMAGED_EXTENTS, rough_binding
 from .._states.ground import GroundState
 from .._states.levels import Level
 from .._states.result import result, static
 from .continuum_request import Continuum, Ionization, Setup, is_coupled, photon_columns, photon_energies
 from .level_continuum import LevelContinuum
-
-_EXTENTS = 6.0  # a large box has a dense spectrum
 
 
 @result
@@ -58,7 +57,7 @@ def _of_ground(
 ) -> tuple[Setup, Array, Array]:
     """With the energies of the pseudo-spectrum, and its elements as [root, gauge]."""
     setup = Ionization.of(ground, method, frozen, coupled, None)
-    setup = setup.up_to(np.clip(omega.max(), 3 * setup.lowest, 6 * setup.lowest), DIPOLE, _EXTENTS, dense=False)
+    setup = setup.up_to(np.clip(omega.max(), 3 * setup.lowest, 6 * setup.lowest), DIPOLE, IMAGED_EXTENTS, dense=False)
     if not (problem := setup.problem(DIPOLE, dense=False)).is_dense:
         problem = condensed(problem, *(x[:, [GAUGES.index(gauge)]] for x in field(problem)))
     spectrum = problem.spectrum()
@@ -68,7 +67,9 @@ def _of_ground(
 
 
 def _of_level(level: Any, omega: Array, frozen: object, coupled: object) -> tuple[Setup, Array, Array]:
-    found = LevelContinuum(level, omega.max(), DIPOLE, frozen, coupled, None, extents=_EXTENTS)
+    if rough_binding(level) < 0:
+        raise InputError(f"{level.label} of {level.atom.name} autoionizes, so it has no moments: use photoionization.")
+    found = LevelContinuum(level, omega.max(), DIPOLE, frozen, coupled, None, is_imaged=True)
     energies, elements = (np.concatenate(part, axis=-1) for part in zip(*found.spectra(), strict=True))
     return found.setup, energies[energies > 0], elements.T[energies > 0]
 
@@ -86,7 +87,7 @@ def stieltjes(
 ) -> Stieltjes:
     """σ = (2π²/c) df/dω, with the density of oscillator strength imaged from the moments of the roots.
 
-    It needs no Coulomb functions, and it smooths over resonances and inner thresholds.
+    It needs no Coulomb functions, and it smooths over resonances and inner thresholds. `ground` may be any level.
 
     >>> from bspline_rpa import ground_state, units
     >>> print(stieltjes(ground_state("He"), [40 * units.eV]).cross_section_mb.round(1))

@@ -16,7 +16,7 @@ from .._numerics.devices import Device
 from .._states.auger import autoionizing, decay_of
 from .._states.calculation import calculation
 from .._states.levels import Levels
-from .._states.methods import MCRRPA
+from .._states.methods import CI
 from .decays import TransitionRequest, Transitions
 from .lifetimes import USUAL_RANK, higher_multipoles, hyperfine_induced, listed, next_rank, to_configuration
 from .measured import Energies, level_energies
@@ -74,13 +74,16 @@ def transitions(
 def _with_auger(lines: Transitions) -> Transitions:
     """Where that fails, the lifetimes say that they lack it."""
     found = lines.levels
-    if isinstance(found.method, MCRRPA):  # its roots above a threshold are states of the box
+    if not isinstance(
+        found.method, CI
+    ):  # the others make levels above a threshold of the box or of correlation orbitals
         return lines
     try:
         if not (rows := autoionizing(found)):
             return dataclasses.replace(lines, _auger=())
         decay = decay_of([found[n] for n in rows])
-    except (ConvergenceError, InputError, TooLargeError):
+    except (ConvergenceError, InputError, TooLargeError) as error:
+        warn(f"The lifetimes of {found.atom.name} lack Auger decay. {error}")
         return lines
     rates = np.zeros((len(decay.ion), len(found)))
     rates[:, rows] = decay.auger.T * units.second

@@ -27,7 +27,7 @@ from .._errors import InputError
 from .._mcdf.low_configurations import search_of
 from .._numerics.arrays import Array
 from .close_coupled import CloseCoupling, Room
-from .coupled_level import binding_of, configuration_of, extent_of, found_again, given_basis
+from .coupled_level import binding_of, configuration_of, extent_of, found_again, given_basis, rough_binding
 from .levels import Level, Levels
 from .targets import bindings, decays_of, distinct
 
@@ -100,7 +100,7 @@ def _auger(
         if not Product(expansion.states, coupling.H.outer, total).size:
             continue
         modes = Modes(expansion, total, thresholds[group])
-        box = modes.box([IonLevel(str(n), 0) for n in group], coupling.atom.charge + 1, energies.max())
+        box = modes.box([IonLevel(str(n), 0) for n in group], coupling.atom._residual_charge, energies.max())
         # φ is orthogonal to the channels, but for what Pauli had all but forbidden.
         internal = images - phi * (phi * images).sum(0)
         observable = modes.projected(np.vstack([internal, expansion.source(total, phi)]))
@@ -132,7 +132,7 @@ def _coupling(levels: Sequence[Level]) -> tuple[CloseCoupling, list[Filling], li
     atom, (lower, ions) = found.atom, zip(*(decays_of(found.atom, one) for one in own), strict=True)
     atoms, every = distinct(itertools.chain(own, *lower)), distinct(itertools.chain(*ions))
     outermost = min(min(bindings(atom, one).values()) for one in own)
-    energy = max(-found._theory.binding(level.number) for level in levels)
+    energy = max(-rough_binding(level) for level in levels)
     room = Room(functools.partial(extent_of, levels[0], [], outermost), energy, given_basis(found))
     l = max(group[0].l for one in atoms for group in one)
     return CloseCoupling(atom, room, found.breit, atoms, every, l_max=min(3 * l, 6)), atoms, every
@@ -140,7 +140,7 @@ def _coupling(levels: Sequence[Level]) -> tuple[CloseCoupling, list[Filling], li
 
 def autoionizing(found: Levels) -> list[int]:
     """The levels above the ground level of the ion. That costs a calculation, so a rough limit goes first."""
-    rough = [found._theory.binding(n) for n in range(len(found))]
+    rough = (found._theory.limit - found.total_energy).tolist()
     near = [n for n, binding in enumerate(rough) if binding < _NEAR * search_of(found.atom, None).binding]
     return [n for n in near if found.physical[n] and (rough[n] if (x := binding_of(found[n])) is None else x) < 0]
 

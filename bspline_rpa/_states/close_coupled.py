@@ -44,7 +44,6 @@ from .targets import Group
 _MOST_OF_ION, _MOST_OF_ATOM = 3e4, 3e5  # determinants, as `cost_of` counts them
 _FIRST, _MOST_SHELLS, _CHEAP = 5, 9, 5e4  # more correlating shells than the first, while the atom has few determinants
 _ORDER = 2400  # pseudostates are added while the eigenproblems cost less than three of this order
-EXTENTS = 2.6  # the radius of the box
 _REMOVED = 0.3  # the weight of what an electron leaves of the level, beside what the dipole makes of the ion
 _MARGIN = 1.3  # the search for their number starts so far above its estimate
 _FEW = 60  # states of the ion, which are then all candidates for a channel
@@ -57,7 +56,7 @@ class Room(NamedTuple):
     extent: Callable[[float], float]  # the radius beyond which the orbitals have this share of their norm
     energy: float  # of the fastest electron
     basis: Basis | None  # the user's
-    extents: float = EXTENTS
+    extents: float = 2.6  # its radius
 
 
 def reached(total: Symmetry, rank: int, odd: bool) -> list[Symmetry]:

@@ -1,6 +1,7 @@
 """A level of any set, found again in a close-coupling expansion, and the continua that a multipole reaches from it."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -20,18 +21,27 @@ from .._continuum.close_coupling import Expansion, Modes
 from .._errors import ConvergenceError, InputError, TooLargeError, warn
 from .._mcdf.low_configurations import search_of
 from .._numerics.arrays import Array
-from .close_coupled import EXTENTS, CloseCoupling, Room, numbers_among, reached, targets_in
+from .close_coupled import CloseCoupling, Room, numbers_among, reached, targets_in
 from .ion_levels import ion_energies
 from .levels import Level, Levels
 from .naming import Name
 from .references import written_out
 from .targets import IonConfigurations, bindings, distinct, ion_configurations
 
+IMAGED_EXTENTS = 6.0
 _PURE = 0.5  # the weight from which a term tells a level
 
 
 def configuration_of(level: Level) -> Filling:
     return moved(written_out(level.atom, level.levels._names[level.number].ls.configuration))
+
+
+def rough_binding(level: Level) -> float:
+    """Negative above the limit, and without a further calculation if the theory has that."""
+    found = level.levels
+    if math.isfinite(limit := found._theory.limit):
+        return limit - float(level.total_energy)
+    return found.ionization_energy - float(level.energy)
 
 
 def binding_of(level: Level) -> float | None:
@@ -99,7 +109,7 @@ class CoupledLevel:
         self.totals, (internal,) = reached(self.initial, *symmetry), found_again(coupling, [level])
         states = coupling.states(physical, parents, self.totals, internal)
         self.expansion = Expansion(coupling.H, coupling.sector, states)
-        if level.levels._theory.binding(level.number) > 0:
+        if rough_binding(level) > 0:
             energy, self.vector = self.expansion.relaxed(internal)
         else:  # it would leak into the channels
             energy = internal.energy - states.energies.min()
@@ -166,12 +176,14 @@ def extent_of(level: Level, ions: Sequence[Filling], binding: float, outside: fl
 
 
 def coupled_level(
-    level: Level, highest: float, symmetry: Symmetry, frozen: frozenset[Shell], extents: float = EXTENTS
+    level: Level, highest: float, symmetry: Symmetry, frozen: frozenset[Shell], is_imaged: bool = False
 ) -> tuple[CoupledLevel, IonConfigurations]:
     """For photons up to this energy."""
     found, filled = level.levels, configuration_of(level)
-    rough = found._theory.binding(level.number)
+    rough = rough_binding(level)
     ions = ion_configurations(level.atom, filled, rough, highest, frozen)
     binding, energy = max(rough, min(bindings(level.atom, filled).values()) / 2), highest - rough
-    room = Room(functools.partial(extent_of, level, ions.others, binding), energy, given_basis(found), extents)
+    room = Room(functools.partial(extent_of, level, ions.others, binding), energy, given_basis(found))
+    if is_imaged:  # moments need a dense spectrum that reaches well beyond the photons
+        room = room._replace(energy=1.5 * max(energy, 2 * rough), extents=IMAGED_EXTENTS)
     return CoupledLevel(level, room, ions, symmetry), ions

@@ -29,7 +29,7 @@ def parse_momentum(J: object) -> float | None:
 
 
 def has_momentum(atom: Atom, active: object, J: float | None) -> bool:
-    """Whether the level that is asked for has J > 0. Without `J`, shells that have an even state of J=0 ask for that."""
+    """Whether the level that is asked for has J > 0. Without `J`, shells with an even state of J=0 ask for that."""
     if J is not None:
         return J > 0
     filled = filling(atom._element, atom.electrons)

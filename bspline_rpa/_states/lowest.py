@@ -14,6 +14,7 @@ from .._atom.shells import Shell, spell, subshells
 from .._basis.splines import Basis
 from .._errors import ConvergenceError, InputError, IntruderError, TooLargeError, flag, integer, warn
 from .._mbpt.core import closed_shells
+from .._mbpt.partial_waves import SCREENED
 from .._mcdf.low_configurations import search_of
 from .._numerics.devices import Device, choice
 from .calculation import calculation
@@ -80,7 +81,10 @@ def _names_high_levels(atom: Atom, basis: Basis | None, method: CI) -> bool:
     if not isinstance(method.references, tuple):
         return False
     named, search = [moved(written_out(atom, text)) for text in method.references], search_of(atom, basis)
-    return search.ground not in named or max(search.estimate(one).energy for one in named) > 1.5 * search.binding
+    is_open = method.core != SCREENED and not method.orbitals  # those belong to the CI of one electron
+    return (is_open and search.ground not in named) or max(
+        search.estimate(one).energy for one in named
+    ) > 1.5 * search.binding
 
 
 def _solver(atom: Atom, wanted: int | Selection, basis: Basis | None, method: CI) -> Callable[..., Solved]:

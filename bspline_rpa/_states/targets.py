@@ -19,6 +19,7 @@ from .references import valence_groups
 Group = tuple[Shell, ...]
 _RESONANT = 0.7  # from this share of its threshold on, an excited level of the ion has resonances
 _MOST_LEVELS = 24  # of the ion, up to which further configurations are added
+_SOFT = 8.0  # the binding energy up to which a closed d shell screens much, in units of the outermost
 _SEARCHED = 12
 _GAINED = 1.3  # a margin for the rough energy of a vacancy
 
@@ -35,6 +36,7 @@ class IonConfigurations(NamedTuple):
     others: list[Filling]
     polarized: list[Group]  # closed shells that are internal, and have no hole in these
     shut: tuple[Threshold, ...]  # those of shells that the photon reaches, and that the user keeps closed
+    rigid: tuple[Group, ...]  # a closed d or f shell just below the valence, whose screening of the photon is left out
     skipped: tuple[Threshold, ...]  # the lowest of the others that is left out
 
 
@@ -85,6 +87,7 @@ def ion_configurations(
     # Beside more electrons its pairs would crowd out theirs, which matter more.
     count = sum(filled[group] for group in opened)
     polarized = [group for group in free[:1] if count == 1 or (count == 2 and group[0].l == 1)]
+    rigid = tuple(g for g in free[:1] if g not in polarized and g[0].l > 1 and binding[g] < _SOFT * search.binding)
     shut = tuple(Threshold(name_of(moved(filled, (g, -1))), binding[g]) for g in reached if g not in opened)
     others, skipped, n = list[Filling](), list[Threshold](), max(group[0].n for group in ground)
     is_alone = sum(parents[0].get(group, 0) for group in {*valence, *filled} - set(closed)) == 1
@@ -99,7 +102,9 @@ def ion_configurations(
             others.append(one)
         else:
             skipped.append(Threshold(name_of(one), float(lowest + energy)))
-    return IonConfigurations(parents, others, polarized, shut, tuple(sorted(skipped, key=lambda x: x.energy)[:1]))
+    return IonConfigurations(
+        parents, others, polarized, shut, rigid, tuple(sorted(skipped, key=lambda x: x.energy)[:1])
+    )
 
 
 def _has_inner_shells(filled: Filling, held: list[Filling]) -> bool:

@@ -44,6 +44,19 @@ def test_the_ground_level_of_hydrogen():
     assert found.channels == ("nucleus -> p1/2, J=1/2", "nucleus -> p3/2, J=3/2")
 
 
+def test_a_fractional_charge_has_no_quantum_defect():
+    level = br.levels(br.Atom(Z=1.4, electrons=1), 1, **OFF)[0]
+    assert np.sin(np.pi * br.quantum_defects(level).mu) == pytest.approx(0, abs=1e-4)
+
+
+@pytest.mark.slow
+def test_an_excited_root_of_the_mcrrpa_gets_a_box_of_its_own():
+    """Norcross (1971) has 3.51 Mb."""
+    found = br.photoionization(quietly(br.levels, "He", 2, br.MCRRPA())[1], ["7.5 eV"])
+    assert found.cross_section_mb == pytest.approx([3.51], rel=0.2)
+    assert found.basis.radius > 40
+
+
 def test_an_excited_level_follows_cooper_and_zare():
     """Three final J interfere in β."""
     s, d = radial(0, 0.5), radial(2, 0.5)
@@ -145,6 +158,7 @@ def test_oxygen_names_the_threshold_that_it_lacks():
     assert sum(spectrum.partial_mb.values()) == pytest.approx(spectrum.cross_section_mb)
     assert spectrum.beyond_channels.tolist() == [False, False, True]
     assert "the threshold 2p2 3s of the ion" in str(spectrum)
+    assert "the threshold 2p2 3s of the ion" in spectrum.to_json()
 
 
 @pytest.mark.slow

@@ -110,6 +110,8 @@ def _setup(arguments: Any, default: tuple[float, float]) -> tuple[Any, Any, dict
             lowest = min(measured.values(), default=request.response().thresholds[0])
         else:
             lowest = Ionization.of(ground, "rpa", **options).lowest
+        if lowest < 0:
+            raise InputError("This level lies above the threshold, so it has no usual range: give the energies.")
         omega = lowest * np.linspace(*default, 400 if arguments.plot else 25)
     return ground, omega, options
 

@@ -1,5 +1,6 @@
 """Levels and lines as CHIANTI's .elvlc, .wgfa and .auto files."""
 
+import dataclasses
 import itertools
 import re
 from pathlib import Path
@@ -11,7 +12,7 @@ from ..._errors import USE_LEVELS, InputError, warn
 from ..._io.files import FilePath, path_of, replace, writable
 from ..._properties.autoionization import Autoionization
 from ..._properties.decays import Transitions
-from ..._properties.transitions import transitions
+from ..._properties.transitions import radiative_transitions, transitions
 from ..._states.levels import Levels
 from ..._states.lines import Lines, wavelength_nm
 from ..._version import __version__
@@ -101,7 +102,9 @@ def write_chianti(result: Lines | Transitions | Levels | Autoionization, name: F
     ...     print(lines.read_text().splitlines()[1].split()[:3])
     ['1', '3', '-1.848']
     """
-    result = result.levels if isinstance(result, Autoionization) else result
+    if isinstance(result, Autoionization):
+        rates = tuple((name, tuple(own.tolist())) for name, own in result.partial_rate_per_s.items())
+        result = dataclasses.replace(radiative_transitions(result.levels), _auger=rates)
     result = transitions(result) if isinstance(result, Levels) else result
     if not isinstance(result, Lines | Transitions):
         raise InputError(f"write_chianti takes a result of transitions or excitations, not {type(result).__name__}.")
@@ -115,8 +118,8 @@ def write_chianti(result: Lines | Transitions | Levels | Autoionization, name: F
         f"%{line}" for line in (*result._request.heading(what), *remarks, f"computed by bspline-rpa {__version__}")
     ]
     tables = dict(zip(paths, (_levels(listed), _lines(listed)), strict=True))
-    if isinstance(result, Transitions) and (rates := _auger(result)):
-        tables[writable(paths[0].with_suffix(".auto"))] = rates
+    if isinstance(result, Transitions) and (auger := _auger(result)):
+        tables[writable(paths[0].with_suffix(".auto"))] = auger
     texts = {
         path: "\n".join([*rows, " -1", f"%filename: {path.name}", *comments, " -1", ""])
         for path, rows in tables.items()
