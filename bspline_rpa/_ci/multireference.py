@@ -225,8 +225,16 @@ class SymmetryBlock:
     def operator(self) -> tuple[Callable[[Array], Array], Preconditioner]:
         """H·c on the devices in use, and an approximation to (H − E)⁻¹."""
         precondition, _ = preconditioner((H := self.terms()).internal, self._diagonal(H))
-        placed = put(for_device(H)) if resident() else H
-        return lambda c: _product(placed, np.ascontiguousarray(c)), precondition
+        if not resident():
+            return lambda c: _product(H, np.ascontiguousarray(c)), precondition
+        placed, widths = put(for_device(H)), [0]
+
+        def multiply(c: Array) -> Array:
+            """Each new number of vectors would be compiled anew, so fewer are padded."""
+            widths.append(max(widths[-1], count := c.shape[1]))
+            return _product(placed, np.pad(c, [(0, 0), (0, widths[-1] - count)]))[:, :count]
+
+        return multiply, precondition
 
     def padded(self, internal: Float[Array, "CSF level"]) -> Float[Array, "amplitude level"]:
         return np.pad(internal, [(0, self.size - self.internal), (0, 0)])

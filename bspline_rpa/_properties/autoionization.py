@@ -116,7 +116,8 @@ class Autoionization(Result):
             (rate[np.isfinite(self.electron_energy)] < _WEAK * rate.max()).any()
         )
         heading = *self.levels._heading("autoionization"), f"close coupling in {self.basis}", *notes
-        partial = {"ion_levels_hartree": self.ion_levels, "partial_rate_per_s": self.partial_rate_per_s, "notes": notes}
+        rates = {name: own.tolist() for name, own in self.partial_rate_per_s.items()}
+        partial = {"ion_levels_hartree": self.ion_levels, "partial_rate_per_s": rates, "notes": notes}
         return Table(heading, columns, self.levels._facts() | partial, "autoionization")
 
 

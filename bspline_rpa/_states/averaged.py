@@ -117,7 +117,8 @@ class Averaged(Theory):
         ion = dataclasses.replace(self.atom, electrons=self.atom.electrons - 1, core=None)
         opened = [shell for group in open_shells(filling(ion._element, ion.electrons)) for shell in group]
         with collecting():  # the ion's set need not be complete
-            space = space_for(ion, spell({*self.space.active, *opened}) or None, False)
+            active = {*self.space.active, *opened} if self.space.electrons > 1 else ()
+            space = space_for(ion, spell(active) or None, False)
             return averaged(ion, space, 1, self.breit, self.basis)[0].roots[0].energy - lowest
 
     def binding(self, number: int) -> float:

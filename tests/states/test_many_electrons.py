@@ -303,6 +303,11 @@ def test_the_rates_of_oxygen_and_the_polarizability_of_boron():
     assert br.polarizability(br.levels("B", 1)[0]) == pytest.approx(20.5, rel=0.03)
 
 
+def test_mcdf_ionizes_its_only_valence_electron():
+    """In Hartree-Fock, Li and Li+ have −7.43273 and −7.23642."""
+    assert br.levels("Li", 1, br.MCDF("2s")).ionization_energy == pytest.approx(0.19631, abs=5e-5)
+
+
 def test_named_references_of_two_electrons_give_their_own_levels():
     """No reference fills 1s. To first order in 1/Z, 2s² has the energy −Z²/4 + 77Z/512."""
     found = quietly(br.levels, "Ne8+", 1, br.CI(["2s2"], external=0), basis=br.Basis(24, 6, 4.0), **OFF)
