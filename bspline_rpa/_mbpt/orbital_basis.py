@@ -148,7 +148,10 @@ def one_electron_matrix(core: Core, sigma: dict[int, Array], kappa: int) -> Floa
 def lowest_states(h: Float[Array, "virtual virtual"], count: int, least: float = 0.0) -> Float[Array, "count virtual"]:
     """By shift and invert, as the basis reaches 1e12 hartree. `least` is about the lowest, if no diagonal entry is."""
     floor = 2 * min(np.diag(h).min(), least) - 1
-    return np.linalg.eigh(np.linalg.inv(h - floor * np.eye(len(h))))[1].T[::-1][:count]
+    values, vectors = np.linalg.eigh(np.linalg.inv(h - floor * np.eye(len(h))))
+    if values[0] < -1e-6 * values[-1]:  # a state lies below the shift
+        return lowest_states(h, count, floor + 1 / values[values < -1e-6 * values[-1]].max())
+    return vectors.T[::-1][:count]
 
 
 def span_of(core: Core, shells: Iterable[Shell]) -> Span:

@@ -20,6 +20,7 @@ from .._continuum.close_coupling import Modes
 from .._continuum.emission import Emission, ModalAmplitudes
 from .._errors import InputError, collecting, positive, suggestion, warn
 from .._io.quantities import energies
+from .._mcdf.low_configurations import search_of
 from .._numerics.arrays import Array
 from .._states.auger import autoionizing, decay_of
 from .._states.coupled_level import CoupledLevel, binding_of, configuration_of, coupled_level
@@ -29,7 +30,7 @@ from .._states.lowest import levels
 from .._states.methods import CI
 from .._states.naming import Name, fitting
 from .._states.space import j_text
-from .._states.targets import Threshold, decays_of, level_count, name_of, next_ion
+from .._states.targets import Threshold, level_count, name_of, next_ion
 
 
 class Final(NamedTuple):
@@ -149,7 +150,10 @@ def checked_thresholds(thresholds: object) -> dict[str, float]:
 
 def _has_hole(atom: Atom, filled: Filling) -> bool:
     """Whether Auger decay may fill one in this configuration of its ion."""
-    return atom.electrons > 3 and len(decays_of(next_ion(atom), filled)[1]) > 1
+    if atom.electrons < 4:
+        return False
+    search = search_of(next_ion(atom), None)
+    return search.estimate(filled).energy > search.binding
 
 
 class LevelContinuum:

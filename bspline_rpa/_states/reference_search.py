@@ -47,6 +47,7 @@ _ROUGH = "For a rough answer sooner, use method=br.MCDF() or --method mcdf, or a
 _ROUNDS, _SEARCHED = 4, 30  # the latter counts configurations
 _CHEAP = 2e4  # determinants
 _MIXED = 0.2  # the weight from which a configuration needs orbitals of its own
+_NEW_FILLING = 0.03  # hartree, by which the estimate for 3d¹⁰ of Ni errs
 _LEAST = 0.7  # internal weight
 _UNSOUND = 0.15  # by which the internal weight of a level may fall short of the largest
 
@@ -198,6 +199,21 @@ def _settled(
     return Settled(found, targets, list(others.values()))
 
 
+def _warn_of_new_filling(atom: Atom, found: WaveFunctions, others: Sequence[Candidate], top: float) -> None:
+    """No correlated level tells how far the estimate errs for another number of electrons in a compact d shell."""
+
+    def d_electrons(filled: Filling) -> list[int]:
+        return [count for group, count in filled.items() if group[0].l == 2 and count > 1]
+
+    known = [d_electrons(found.ci.references.filling_of(level.leading)) for level in found.levels]
+    near = (one.configuration for one in sorted(others) if one.energy - _NEW_FILLING < top)
+    if one := next((one for one in near if all(known) and d_electrons(one.filled) not in known), None):
+        name = one.name(search_of(atom, None).ground)
+        warn_of_set(
+            f"{name} of {atom.name} is not among the references, and may lie below the highest of these levels."
+        )
+
+
 def many_electrons(
     atom: Atom, wanted: Wanted, breit: bool, basis: Basis | None, method: CI, checkpoint: object = None
 ) -> Solved:
@@ -220,6 +236,8 @@ def many_electrons(
         warn_of_set(
             f"The search for configurations ends among the highest of these levels of {atom.name}, so it may skip some."
         )
+    if method.references is None and isinstance(wanted, int) and not atom.charge:
+        _warn_of_new_filling(atom, found, others, levels[-1].energy)
     if basis is not None:
         warn_if_coarse(atom, basis)
     if tail(theory.grid, (orbitals.orbitals(orbitals.shells) ** 2).sum(1)).max() > DISTORTED:

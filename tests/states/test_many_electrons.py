@@ -10,6 +10,7 @@ from common import OFF, quietly, told
 
 import bspline_rpa as br
 from bspline_rpa._ci import multireference, selection
+from bspline_rpa._mbpt.orbital_basis import lowest_states
 from bspline_rpa._numerics.memory import limited_to
 from bspline_rpa._states.lowest import levels_from
 from bspline_rpa._states.reference_search import many_electrons
@@ -301,6 +302,12 @@ def test_the_default_lies_within_the_limit_of_its_kind(ion, limit):
 def test_the_rates_of_oxygen_and_the_polarizability_of_boron():
     assert np.median([abs(x) for _, x in measured_survey.rate_errors("O2+", br.levels("O2+"))]) < 0.1
     assert br.polarizability(br.levels("B", 1)[0]) == pytest.approx(20.5, rel=0.03)
+
+
+def test_the_lowest_orbital_may_lie_far_below_the_diagonal():
+    """As 2p of Ne does among the states of the bare nucleus."""
+    (lowest,) = lowest_states(np.array([[0.0, -3.0], [-3.0, 0.0]]), 1)
+    assert lowest.prod() == pytest.approx(0.5)
 
 
 def test_mcdf_ionizes_its_only_valence_electron():
