@@ -17,7 +17,7 @@ from .._numerics.arrays import Array
 from .._numerics.devices import Device
 from .._response.resolvent import condensed
 from .._states.calculation import calculation
-from .._states.coupled_level import IMAGED_EXTENTS, rough_binding
+from .._states.coupled_level import IMAGED_EXTENTS, best_binding
 from .._states.ground import GroundState
 from .._states.levels import Level
 from .._states.result import result, static
@@ -67,7 +67,7 @@ def _of_ground(
 
 
 def _of_level(level: Any, omega: Array, frozen: object, coupled: object) -> tuple[Setup, Array, Array]:
-    if rough_binding(level) < 0:
+    if best_binding(level) < 0:
         raise InputError(f"{level.label} of {level.atom.name} autoionizes, so it has no moments: use photoionization.")
     found = LevelContinuum(level, omega.max(), DIPOLE, frozen, coupled, None, is_imaged=True)
     energies, elements = (np.concatenate(part, axis=-1) for part in zip(*found.spectra(), strict=True))

@@ -27,7 +27,15 @@ from .._errors import InputError
 from .._mcdf.low_configurations import search_of
 from .._numerics.arrays import Array
 from .close_coupled import CloseCoupling, Room
-from .coupled_level import binding_of, configuration_of, extent_of, found_again, given_basis, rough_binding
+from .coupled_level import (
+    best_binding,
+    binding_of,
+    configuration_of,
+    extent_of,
+    found_again,
+    given_basis,
+    rough_binding,
+)
 from .levels import Level, Levels
 from .targets import bindings, decays_of, distinct
 
@@ -140,9 +148,8 @@ def _coupling(levels: Sequence[Level]) -> tuple[CloseCoupling, list[Filling], li
 
 def autoionizing(found: Levels) -> list[int]:
     """The levels above the ground level of the ion. That costs a calculation, so a rough limit goes first."""
-    rough = (found._theory.limit - found.total_energy).tolist()
-    near = [n for n, binding in enumerate(rough) if binding < _NEAR * search_of(found.atom, None).binding]
-    return [n for n in near if found.physical[n] and (rough[n] if (x := binding_of(found[n])) is None else x) < 0]
+    near = found._theory.limit - found.total_energy < _NEAR * search_of(found.atom, None).binding
+    return [n for n in np.flatnonzero(near & found.physical).tolist() if best_binding(found[n]) < 0]
 
 
 def decay_of(levels: Sequence[Level]) -> Decay:
@@ -154,10 +161,8 @@ def decay_of(levels: Sequence[Level]) -> Decay:
     energies = np.array(
         [one.energy - ions[0].energy if x is None else -x for one, x in zip(internal, known, strict=True)]
     )
-    auger, kinds = (
-        np.zeros((len(levels), len(ions))),
-        [(one.symmetry, int((thresholds < energy).sum())) for one, energy in zip(internal, energies, strict=True)],
-    )
+    kinds = [(one.symmetry, int((thresholds < energy).sum())) for one, energy in zip(internal, energies, strict=True)]
+    auger = np.zeros((len(levels), len(ions)))
     for kind in (kind for kind in dict.fromkeys(kinds) if kind[1]):
         rows = [n for n, own in enumerate(kinds) if own == kind]
         auger[rows] = _auger(coupling, ions, [internal[n] for n in rows], energies[rows])

@@ -54,6 +54,10 @@ def binding_of(level: Level) -> float | None:
     return found.ionization_energy - float(level.energy)
 
 
+def best_binding(level: Level) -> float:
+    return rough_binding(level) if (known := binding_of(level)) is None else known
+
+
 def found_again(coupling: CloseCoupling, levels: Sequence[Level]) -> list[Reference]:
     """Among the internal states: by the configuration, the symmetry and the term, or else by the order."""
     fillings = list(map(configuration_of, levels))
@@ -109,7 +113,7 @@ class CoupledLevel:
         self.totals, (internal,) = reached(self.initial, *symmetry), found_again(coupling, [level])
         states = coupling.states(physical, parents, self.totals, internal)
         self.expansion = Expansion(coupling.H, coupling.sector, states)
-        if rough_binding(level) > 0:
+        if best_binding(level) > 0:
             energy, self.vector = self.expansion.relaxed(internal)
         else:  # it would leak into the channels
             energy = internal.energy - states.energies.min()
@@ -181,7 +185,7 @@ def coupled_level(
     """For photons up to this energy."""
     found, filled = level.levels, configuration_of(level)
     rough = rough_binding(level)
-    ions = ion_configurations(level.atom, filled, rough, highest, frozen)
+    ions = ion_configurations(level.atom, filled, best_binding(level), highest, frozen)
     binding, energy = max(rough, min(bindings(level.atom, filled).values()) / 2), highest - rough
     room = Room(functools.partial(extent_of, level, ions.others, binding), energy, given_basis(found))
     if is_imaged:  # moments need a dense spectrum that reaches well beyond the photons
