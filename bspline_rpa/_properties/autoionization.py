@@ -22,6 +22,7 @@ from .._states.levels import Level, Levels
 from .._states.result import Result, result, static
 from .transitions import radiative_transitions
 
+_BROAD = 0.1
 _WEAK = 3e-3  # of the largest rate: below it, the Breit interaction with the free electron may matter
 
 
@@ -115,6 +116,8 @@ class Autoionization(Result):
         notes = ("the weakest Auger rates are rough: the free electron has no Breit interaction",) * bool(
             (rate[np.isfinite(self.electron_energy)] < _WEAK * rate.max()).any()
         )
+        if (self.width_ev * units.eV > _BROAD * self.electron_energy).any():
+            notes += ("a width that is not small beside its electron's energy is rough: resonances() has the pole",)
         heading = *self.levels._heading("autoionization"), f"close coupling in {self.basis}", *notes
         rates = {name: own.tolist() for name, own in self.partial_rate_per_s.items()}
         partial = {"ion_levels_hartree": self.ion_levels, "partial_rate_per_s": rates, "notes": notes}

@@ -2,7 +2,7 @@
 
     Γ_c = 2π |⟨ψ⁻_c|H|φ⟩|².
 
-φ is the level without its part in the open channels, and ψ⁻ is a solution of close coupling among those alone.
+φ is the eigenstate of H outside the open channels, and ψ⁻ is a solution of close coupling among those alone.
 """
 
 import functools
@@ -19,13 +19,14 @@ from .._basis.splines import Basis
 from .._basis.symmetry import Symmetry
 from .._ci.contracted import States
 from .._ci.coupling import Product
-from .._ci.multireference import Reference
+from .._ci.multireference import Reference, preconditioner
 from .._ci.one_body import in_sector
 from .._continuum.channels import IonLevel
 from .._continuum.close_coupling import Expansion, Modes
 from .._errors import InputError
 from .._mcdf.low_configurations import search_of
 from .._numerics.arrays import Array
+from .._numerics.davidson import davidson
 from .close_coupled import CloseCoupling, Room
 from .coupled_level import (
     best_binding,
@@ -42,7 +43,8 @@ from .targets import bindings, decays_of, distinct
 _COUPLED = 2000  # the order up to which channels are coupled. Beyond it those of each level of the ion go alone.
 _MULTIPOLES = Symmetry(1, True), Symmetry(1, False), Symmetry(2, False), Symmetry(2, True)
 _ISOLATED = 0.5  # the least share of a level that must lie outside the open channels
-_ALLOWED = 0.02  # the least norm that Pauli must leave of a channel: the rest is correlation, which φ may share
+_ALLOWED = 0.3  # the least norm that Pauli must leave of a channel: the rest is correlation, which φ may share
+_TOLERANCE = 1e-5
 _NEAR = 0.15  # the error of a rough ionization energy
 
 
@@ -70,12 +72,10 @@ def _expansion(coupling: CloseCoupling, levels: Sequence[Reference]) -> Expansio
     return Expansion(coupling.H, coupling.sector, _states(coupling, levels), _ALLOWED)
 
 
-def _groups(
-    coupling: CloseCoupling, ions: Sequence[Reference], opened: Sequence[int], total: Symmetry
-) -> Iterator[list[int]]:
+def _groups(coupling: CloseCoupling, ions: Sequence[Reference], total: Symmetry) -> Iterator[list[int]]:
     """The open levels of the ion, a few neighbours at a time."""
     group = list[int]()
-    for n in opened:
+    for n in range(len(ions)):
         if (
             group
             and Product(_states(coupling, [ions[m] for m in (*group, n)]), coupling.H.outer, total).size > _COUPLED
@@ -86,32 +86,43 @@ def _groups(
     yield group
 
 
-def _auger(
-    coupling: CloseCoupling, ions: Sequence[Reference], levels: Sequence[Reference], energies: Array
-) -> Float[Array, "level ion"]:
-    """For levels of one symmetry above the same thresholds."""
-    total, thresholds = levels[0].symmetry, np.array([one.energy - ions[0].energy for one in ions])
-    opened, found = np.flatnonzero(thresholds < energies.min()).tolist(), np.zeros((len(levels), len(ions)))
-    bound, _ = _expansion(coupling, [ions[n] for n in opened]).bound(total)
-    phi = np.transpose([level.vector for level in levels])
-    phi -= bound @ (bound.T @ phi)
-    if (norms := (phi**2).sum(0)).min() < _ISOLATED:
+def _isolated(coupling: CloseCoupling, opened: Sequence[Reference], level: Reference) -> Reference:
+    """The eigenstate of QHQ, where Q projects out the open channels. The level itself may be half made of those."""
+    sector, total = coupling.sector, level.symmetry
+    (bound, _), H = _expansion(coupling, opened).bound(total), coupling.H.matrix(sector, total)
+
+    def Q(x: Array) -> Array:
+        return x - bound @ (bound.T @ x)
+
+    row = coupling.references.row_of(coupling.leading(sector, level))
+    own = (sector.configurations.occupations == row).all(1)[sector.configuration[sector.of(total)]]
+    guess = Q((main := level.vector * own)[:, None] / np.linalg.norm(main))
+    if (norm := (guess**2).sum()) < _ISOLATED:
         raise InputError(
             f"A level of {coupling.atom.name} with J = {total.J:g} loses its outer electron directly, so it is no "
             "isolated resonance: ask for fewer levels."
         )
-    phi /= np.sqrt(norms)
+    (precondition, _), guess = preconditioner(H, H.diagonal()), guess / np.sqrt(norm)
+    maps = lambda x: Q(H @ x), lambda r, E: Q(precondition(r, E))
+    (energy,), phi, *_ = davidson(*maps, guess, 1, _TOLERANCE, "resonance", "ask for fewer levels", follow=guess)
+    return Reference(energy, total, phi[:, 0])
+
+
+def _auger(
+    coupling: CloseCoupling, ions: Sequence[Reference], levels: Sequence[Reference], energies: Array
+) -> Float[Array, "level ion"]:
+    """For isolated levels of one symmetry, with these levels of the ion open."""
+    total, thresholds = levels[0].symmetry, np.array([one.energy - ions[0].energy for one in ions])
+    phi, found = np.transpose([level.vector for level in levels]), np.zeros((len(levels), len(ions)))
     images = coupling.H.matrix(coupling.sector, total) @ phi
-    for group in _groups(coupling, ions, opened, total):
+    for group in _groups(coupling, ions, total):
         group.sort(key=lambda n: ions[n].symmetry)  # as `States` has them
         expansion = _expansion(coupling, [ions[n] for n in group])
         if not Product(expansion.states, coupling.H.outer, total).size:
             continue
         modes = Modes(expansion, total, thresholds[group])
         box = modes.box([IonLevel(str(n), 0) for n in group], coupling.atom._residual_charge, energies.max())
-        # φ is orthogonal to the channels, but for what Pauli had all but forbidden.
-        internal = images - phi * (phi * images).sum(0)
-        observable = modes.projected(np.vstack([internal, expansion.source(total, phi)]))
+        observable = modes.projected(np.vstack([images - phi * (phi * images).sum(0), expansion.source(total, phi)]))
         amplitudes = np.einsum("eec->ec", box.amplitudes(box.solve(energies, box.is_open(energies)), observable))
         np.add.at(found.T, [int(str(hole)) for hole in box.channels.hole], 2 * np.pi * abs(amplitudes.T) ** 2)
     return found
@@ -157,15 +168,19 @@ def decay_of(levels: Sequence[Level]) -> Decay:
     coupling, atoms, every = _coupling(levels)
     (ions, _), (lower, _) = coupling.levels_of(coupling.ion, every), coupling.levels_of(coupling.sector, atoms)
     internal, thresholds = found_again(coupling, levels), np.array([one.energy - ions[0].energy for one in ions])
-    known = map(binding_of, levels)
-    energies = np.array(
-        [one.energy - ions[0].energy if x is None else -x for one, x in zip(internal, known, strict=True)]
-    )
-    kinds = [(one.symmetry, int((thresholds < energy).sum())) for one, energy in zip(internal, energies, strict=True)]
-    auger = np.zeros((len(levels), len(ions)))
-    for kind in (kind for kind in dict.fromkeys(kinds) if kind[1]):
-        rows = [n for n, own in enumerate(kinds) if own == kind]
-        auger[rows] = _auger(coupling, ions, [internal[n] for n in rows], energies[rows])
+    known = np.array(list(map(binding_of, levels)), float)
+
+    def above_ion() -> Array:
+        return np.where(np.isnan(known), [one.energy - ions[0].energy for one in internal], -known)
+
+    kinds = [
+        (one.symmetry, int((thresholds < energy).sum())) for one, energy in zip(internal, above_ion(), strict=True)
+    ]
+    internal = [_isolated(coupling, ions[:n], one) if n else one for one, (_, n) in zip(internal, kinds, strict=True)]
+    auger, energies = np.zeros((len(levels), len(ions))), above_ion()
+    for total, opened in (kind for kind in dict.fromkeys(kinds) if kind[1]):
+        rows = [n for n, own in enumerate(kinds) if own == (total, opened)]
+        auger[rows, :opened] = _auger(coupling, ions[:opened], [internal[n] for n in rows], energies[rows])
     radiative = np.transpose([_radiative(coupling, one, lower, ions[0].energy) for one in internal])
     count = max(*(opened for _, opened in kinds), 1)
     names = coupling.names(coupling.ion, ions[:count])

@@ -41,6 +41,16 @@ def test_doubly_excited_helium():
 
 
 @pytest.mark.slow
+def test_a_broad_level_just_above_the_threshold_is_marked():
+    """2p3s ³P of Be lies 1.28 eV above the limit. Its ¹P is half made of 2sεp, and 0.5 eV wide."""
+    found = br.autoionization(quietly(br.levels, "Be", 4, br.CI(["2p 3s"])))
+    triplet, singlet = found.labels.index("2p3s 3P1"), found.labels.index("2p3s 1P1")
+    assert found.electron_energy[triplet] / EV == pytest.approx(1.28, abs=0.1)
+    assert found.width_ev[singlet] > 100 * found.width_ev[triplet] > 0
+    assert "is rough: resonances" in str(found)
+
+
+@pytest.mark.slow
 def test_the_kll_resonances_of_iron(tmp_path):
     """The rates and the sum of the strengths are from AUTOSTRUCTURE, as CHIANTI has them."""
     found, lines = br.autoionization(iron()), br.transitions(iron())
