@@ -20,6 +20,7 @@ def hydrogenic_mb(x, Z):
     return sigma / br.units.Mb
 
 
+@pytest.mark.slow
 @grouped("photoionization", "ion")
 def test_against_the_prototype(group):
     spectrum = br.photoionization(ground_of(group[0]), [float(row["photon_ev"]) * eV for row in group])

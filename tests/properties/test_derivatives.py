@@ -63,6 +63,7 @@ def central(function, point, i, step):
     return (8 * (at(1) - at(-1)) - (at(2) - at(-2))) / (12 * step)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*CASES, *(pytest.param(name, marks=slow) for name in SLOW_CASES)])
 def test_against_central_differences(name):
     ion, options, read, omega = (CASES | SLOW_CASES)[name]
@@ -88,6 +89,7 @@ def test_the_continuum_with_a_correlation_orbital():
     np.testing.assert_allclose(jax.jacfwd(function)(point)[:, 0], central(function, point, 0, 1e-4), rtol=3e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ion", "state", "level", "magnetization"),
     [

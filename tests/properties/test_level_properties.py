@@ -151,6 +151,7 @@ def test_loaded_levels_serve_for_further_work(oxygen, tmp_path):
     assert br.hyperfine(loaded["3P2"]).a_mhz == pytest.approx(br.hyperfine(oxygen["3P2"]).a_mhz, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_a_scan_follows_a_level_along_its_sequence():
     table = br.scan("B-like, Z = 18, 92", "levels", select={"1/2-": 1, "3/2-": 1}, progress=False)
     assert table["state"].tolist() == 2 * ["2s2 2p J=1/2 #1", "2s2 2p J=3/2 #1"]
@@ -159,6 +160,7 @@ def test_a_scan_follows_a_level_along_its_sequence():
     assert 1 / at_measured == pytest.approx([9.582e-3], rel=1e-3)  # with no anomalous moment: PRA 72, 062503
 
 
+@pytest.mark.slow
 def test_the_commands_take_an_open_shell(capsys, monkeypatch):
     monkeypatch.setattr(cli, "use_compilation_cache", lambda: None)
 

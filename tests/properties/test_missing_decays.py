@@ -95,6 +95,7 @@ def test_the_width_of_a_core_hole_lacks_its_auger_decay():
     assert set(br.resonances(ground("Ne"), "48 eV", "50 eV", coupled="2s 2p").missing_decays) == {""}
 
 
+@pytest.mark.slow
 def test_doubly_excited_resonances_are_said_to_be_left_out():
     found = br.resonances(ground("He", "1s 2s 2p"), "58 eV", "64 eV")
     assert "doubly excited" in str(found) and "doubly excited" in found.to_json()

@@ -22,6 +22,7 @@ def shell(r, depth=0.3, centre=3.0):
     return -depth * jnp.exp(-((r - centre) ** 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("constant", [-0.7, 3.0])
 def test_a_constant_shifts_the_energy_and_no_line(constant):
     plain, shifted = ground("Be", "2s 2p"), br.ground_state(br.Atom("Be", potential=lambda r: constant), "2s 2p")
@@ -137,6 +138,7 @@ def function_of(name):
     return lambda x: READ[name](lambda ion: br.Atom(ion, potential=lambda r: shell(r, x[0], x[1]) + x[2]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["line", *(pytest.param(name, marks=pytest.mark.slow) for name in list(READ)[1:])])
 def test_gradients_reach_what_the_potential_closes_over(name):
     function, point, h = function_of(name), np.array([0.2, 3.0, 0.1]), 2e-4

@@ -46,6 +46,7 @@ def test_tamm_dancoff_drops_q():
     np.testing.assert_allclose(lines.Y, 0, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ion", "active", "multipole"),
     [("Ar", None, "E1"), ("W64+", None, "E2"), ("C", "2s 2p", "E1"), ("Ca", "4s 4p 3d", "E1"), ("Xe52+", None, "E3")],
@@ -184,6 +185,7 @@ def test_strength_rate_and_wavelength_follow_the_textbook():
         np.testing.assert_allclose(lines.rate_per_s, expected, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_next_ion_of_a_sequence_compiles_nothing(caplog):
     with jax.log_compiles():
         jax.clear_caches()

@@ -50,6 +50,7 @@ def test_a_method_is_a_value():
         assert pickle.loads(pickle.dumps(method)) == eval(f"br.{method!r}") == method
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", METHODS)
 def test_every_method_gives_the_levels_and_their_properties(name):
     """NIST has ³P₁ at 111,708 and ¹P₁ at 214,952 cm⁻¹, with f = 0.39; recalled."""
@@ -161,6 +162,7 @@ def test_one_hyperfine_constant_by_every_way(command):
         assert json.loads(command(f"{line} --json").out)["a_mhz"] == pytest.approx(by_levels, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_one_self_energy_for_the_levels_and_their_polarizability():
     found = br.levels("Li", 3, br.CI(core="all-order"), basis=br.Basis(36, 6, 40.0), **OFF)
     terms, lines = br.polarizability_breakdown(found[0]), br.transitions(found, 1)
@@ -179,6 +181,7 @@ def test_the_polarizability_of_potassium_does_not_depend_on_the_number_of_levels
     assert alphas[0] == pytest.approx(alphas[1], rel=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "method"),
     [

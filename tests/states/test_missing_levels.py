@@ -129,6 +129,7 @@ def test_what_is_missing_is_saved(tmp_path):
     assert ((loaded := br.load(tmp_path / "ni.h5")).missing, loaded.misplaced) == (found.missing, found.misplaced)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ion", "interval"), [("Ti", 170.1), ("V2+", 145.5)])
 def test_mcdf_takes_whole_terms(ion, interval):
     """NIST's intervals. Without Breit and correlation they come out a few tenths too wide at most."""

@@ -121,6 +121,7 @@ def test_a_crossing_is_where_the_polarizabilities_meet():
     assert [line.get_label() for line in ax.lines[:2]] == ["2s2 1S0, m = 0", "2s2p 3P1, m = 1"]
 
 
+@pytest.mark.slow
 def test_a_given_energy_moves_its_pole():
     found = beryllium()
     plain, moved = (br.polarizability_breakdown(found[0], energies=e) for e in (None, {"1P1": "42565.45 cm-1"}))
@@ -218,6 +219,7 @@ def test_tuning_makes_the_spin_mixing_go_as_the_inverse_gap():
     assert third - second == pytest.approx(second - first, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_dressed_operator_is_that_of_second_order():
     """One electron has both: the sums over the whole basis, and those over natural orbitals."""
     correlation = br.Correlation(l_max=3, extrapolate=False, screening=False)

@@ -36,6 +36,7 @@ def limited(folder, size, *arguments, stdout=subprocess.PIPE):
     return done
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.h5", *(pytest.param(name, marks=pytest.mark.slow) for name in list(WRITERS)[1:])])
 def test_the_old_file_stays_and_the_result_is_printed(name, tmp_path):
     old = {tmp_path / own for own in (name, name.replace("wgfa", "elvlc"))}

@@ -54,6 +54,7 @@ def result_classes(base=Result):
         yield from result_classes(cls)
 
 
+@pytest.mark.slow
 def test_every_result_class_has_a_kind_and_an_example():
     assert set(result_classes()) <= {kind.cls for kind in KINDS.values()}
     assert set(result_classes()) == {type(example(name)) for name in NAMES}
