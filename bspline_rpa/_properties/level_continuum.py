@@ -30,7 +30,8 @@ from .._states.lowest import levels
 from .._states.methods import CI
 from .._states.naming import Name, fitting
 from .._states.space import j_text
-from .._states.targets import Threshold, level_count, name_of, next_ion
+from .._states.targets import Threshold, level_count, name_of
+from .._states.two_electrons import ion_of
 
 
 class Final(NamedTuple):
@@ -152,7 +153,7 @@ def _has_hole(atom: Atom, filled: Filling) -> bool:
     """Whether Auger decay may fill one in this configuration of its ion."""
     if atom.electrons < 4:
         return False
-    search = search_of(next_ion(atom), None)
+    search = search_of(ion_of(atom), None)
     return search.estimate(filled).energy > search.binding
 
 
@@ -213,7 +214,7 @@ class LevelContinuum:
         ion, n = self.coupled.ion, int(abs(self.thresholds - limit).argmin())
         if self.thresholds[n] != limit or not _has_hole(self.setup.atom, filled := ion.configurations[n]):
             return 0.0
-        widths = _widths(next_ion(self.setup.atom), name_of(filled), level_count(filled))
+        widths = _widths(ion_of(self.setup.atom), name_of(filled), level_count(filled))
         return widths.get(str(ion.names[n].shown), float(np.mean([*widths.values()] or 0.0)))
 
     def spectra(self) -> Iterator[tuple[Float[Array, " mode"], Float[Array, "gauge mode"]]]:

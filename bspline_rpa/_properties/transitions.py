@@ -74,9 +74,8 @@ def transitions(
 def _with_auger(lines: Transitions) -> Transitions:
     """Where that fails, the lifetimes say that they lack it."""
     found = lines.levels
-    if not isinstance(
-        found.method, CI
-    ):  # the others make levels above a threshold of the box or of correlation orbitals
+    # Above a threshold, the levels of the other methods are states of the box or of correlation orbitals.
+    if not isinstance(found.method, CI):
         return lines
     try:
         if not (rows := autoionizing(found)):

@@ -16,7 +16,7 @@ from .methods import CI
 from .multireference import MultireferenceCI, WaveFunctions, core_under
 from .reference_search import basis_for, mixed_into
 from .references import references_of
-from .targets import next_ion
+from .two_electrons import ion_of
 
 Identity = tuple[Symmetry, Filling]  # the leading configuration
 
@@ -44,7 +44,7 @@ def ion_energies(
     atom: Atom, breit: bool, configurations: Sequence[Filling], levels: Sequence[Identity]
 ) -> Float[Array, " level"]:
     """Total energies of levels that come in rising order. NaN for one that the CI does not have."""
-    known = _correlated(next_ion(atom), breit, tuple(tuple(one.items()) for one in configurations))
+    known = _correlated(ion_of(atom), breit, tuple(tuple(one.items()) for one in configurations))
     found = []
     for n, (symmetry, filled) in enumerate(levels):
         own = [energy for other, energy in known.get(symmetry, ()) if other == filled]

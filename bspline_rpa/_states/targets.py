@@ -1,6 +1,5 @@
 """The configurations of the ion that a photon or an Auger decay may leave behind, chosen by rough energies."""
 
-import dataclasses
 import itertools
 from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
@@ -15,6 +14,7 @@ from .._ci.parentage import Sector
 from .._errors import InputError
 from .._mcdf.low_configurations import Configuration, search_of
 from .references import valence_groups
+from .two_electrons import ion_of
 
 Group = tuple[Shell, ...]
 _RESONANT = 0.7  # from this share of its threshold on, an excited level of the ion has resonances
@@ -40,10 +40,6 @@ class IonConfigurations(NamedTuple):
     skipped: tuple[Threshold, ...]  # the lowest of the others that is left out
 
 
-def next_ion(atom: Atom) -> Atom:
-    return dataclasses.replace(atom, electrons=atom.electrons - 1)
-
-
 def name_of(filled: Filling) -> str:
     """From the deepest open shell outwards."""
     shown = list(itertools.dropwhile(lambda one: one[1] == capacity(one[0]), by_n_and_l(filled)))
@@ -64,7 +60,7 @@ def bindings(atom: Atom, filled: Filling) -> dict[Group, float]:
 def _low(atom: Atom) -> Iterator[Configuration]:
     """Those of the ion."""
     if atom.electrons > 1:
-        search = search_of(next_ion(atom), None)
+        search = search_of(ion_of(atom), None)
         yield from itertools.islice(search.below(search.binding), _SEARCHED)
 
 
@@ -77,7 +73,7 @@ def ion_configurations(
     vacant = search.binding / (1 if open_shells(filled) else 2)  # an inner shell has resonances so far below its edge
     reached = [group for group in filled if group in valence or filled[group] != ground.get(group)]
     for group in (group for group in filled if group not in reached and binding[group] - vacant < highest):
-        binding[group] = lowest + search_of(next_ion(atom), None).estimate(moved(filled, (group, -1))).energy
+        binding[group] = lowest + search_of(ion_of(atom), None).estimate(moved(filled, (group, -1))).energy
         reached += [group] * bool(binding[group] - vacant < highest)  # the eigenvalue was too low
     opened = sorted((group for group in reached if stated.isdisjoint(group)), key=binding.__getitem__)
     if not opened:
