@@ -1,55 +1,77 @@
-"""Angular distribution and spin of the photoelectron, summed over the sublevels of the ion:
+"""From the amplitudes of channels to emission in a direction, for light that acts as a tensor T^K_q on a level J₀:
 
-    dσ/dΩ = σ/4π (1 + β P₂(cos θ)),    and the spin parameters ξ, η, ζ of Huang, Phys. Rev. A 22, 223 (recalled).
+    f(θ; M₀, M_ion, spin) = Σ ⟨l m−s, ½ s|j m⟩ Y_l,m−s ⟨j m, J_ion M_ion|J M⟩ ⟨J M|T^K_q|J₀ M₀⟩.
 
-An amplitude D is that of an outgoing partial wave, with its phases i^(−l) exp(i(σ + δ)).
+An amplitude D is ⟨(j J_ion) J‖T^K‖J₀⟩/√(2J₀ + 1) of an outgoing partial wave, with its phases i^(−l) exp(i(σ + δ)).
+A dipole gives dσ/dΩ = σ/4π (1 + β P₂(cos θ)), and the spin parameters of Huang, Phys. Rev. A 22, 223 (recalled).
 """
 
 import functools
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Complex, Float
 from scipy.special import sph_harm_y
 
-from .._basis.wigner import clebsch_gordan, j_of, l_of, sign, three_j
+from .._basis.wigner import clebsch_gordan, j_of, l_of, wigner_eckart
 from .._numerics.arrays import Array, xp
 
 _PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-Wave = tuple[float, int]  # (J, κ)
+
+
+class Wave(NamedTuple):
+    """A channel of one level of the ion, and the rank K of the tensor that reaches it."""
+
+    kappa: int
+    J: float
+    rank: int
+
+
+def emission_amplitudes(
+    ion_size: int, waves: Sequence[tuple[int, float, int]], initial: float, q: int, theta: Array
+) -> Float[Array, "angle unobserved wave"]:
+    """A at azimuth 0, for an ion of 2J + 1 = `ion_size`. The unobserved axis runs over (M₀, M_ion, spin).
+
+    Σ |A D|² over that axis is the distribution, whose mean over all directions is Σ |D|² of the waves with K ≥ |q|.
+    Components q add coherently. At the azimuth φ each has the factor exp(iqφ), but for a phase that all share.
+    """
+    kappa, J, rank = np.array(waves, float).T
+    j, l, ion = j_of(kappa), l_of(kappa), (ion_size - 1) / 2
+    sublevels = np.meshgrid(np.arange(-initial, initial + 1), np.arange(-ion, ion + 1), [0.5, -0.5], indexing="ij")
+    M0, M_ion, spin = np.reshape(sublevels, (3, -1, 1))
+    m = M0 + q - M_ion
+    absorbed = np.sqrt(2 * rank + 1) * wigner_eckart(J, M0 + q, rank, initial, M0)
+    coupling = absorbed * clebsch_gordan(j, m, ion, M_ion, J) * clebsch_gordan(l, m - spin, 0.5, spin, j)
+    harmonic = sph_harm_y(l.astype(int), np.rint(m - spin).astype(int), np.reshape(theta, (-1, 1, 1)), 0.0).real
+    return math.sqrt(4 * math.pi) * coupling * harmonic
 
 
 @functools.cache
-def _forms(hole_size: int, waves: tuple[Wave, ...], q: int, theta: float, initial: float) -> Array:
-    """G[(1, σx, σy, σz), wave, wave], such that D†GD is 4π times the flux at polar angle θ in the xz plane.
-
-    The light brings the projection q. An `initial` J that is not zero takes one photon, and its sublevels are summed.
-    """
-    J, kappa = (np.array(column)[:, None, None] for column in zip(*waves, strict=True))
-    sublevels = np.meshgrid(np.arange(1 - hole_size, hole_size, 2) / 2, np.arange(-initial, initial + 1) + q)
-    (hole_m, M), spin = np.reshape(sublevels, (2, -1, 1)), np.array([0.5, -0.5])
-    j, l, m = j_of(kappa), l_of(kappa), hole_m + M
-    coupling = np.sqrt(2 * J + 1) * sign(j - m) * three_j(j, J, (hole_size - 1) / 2, -m, M, hole_m)
-    if initial:
-        coupling = coupling * math.sqrt(3) * sign(J - M) * three_j(J, 1, initial, -M, q, M - q)
-    harmonic = sph_harm_y(l, np.rint(m - spin).astype(int), theta, 0.0)
-    spinor = coupling * clebsch_gordan(l, m - spin, 0.5, spin, j) * harmonic
-    return 4 * math.pi * np.einsum("wms,xst,vmt->xwv", spinor.conj(), _PAULI, spinor)
+def _forms(ion_size: int, waves: tuple[Wave, ...], initial: float, q: int, theta: float) -> Array:
+    """G[(1, σx, σy, σz), wave, wave], such that D†GD is 4π times the flux at polar angle θ in the xz plane."""
+    spinor = emission_amplitudes(ion_size, waves, initial, q, theta).reshape(-1, 2, len(waves))
+    return np.einsum("msw,xst,mtv->xwv", spinor, _PAULI, spinor)
 
 
-def flux(hole_size: int, waves: tuple[Wave, ...], M: int, theta: float, D: Array, initial: float = 0) -> Array:
-    """[(1, σx, σy, σz), ω] for D[ω, wave], relative to the isotropic flux. NaN where nothing is emitted."""
-    total = (D * D.conj()).real.sum(1)
-    found = xp.einsum("ew,xwv,ev->xe", D.conj(), _forms(hole_size, waves, M, theta, initial), D, optimize=True).real
+def flux(
+    ion_size: int, waves: tuple[Wave, ...], initial: float, q: int, theta: float, D: Complex[Array, "w wave"]
+) -> Float[Array, "4 w"]:
+    """(1, σx, σy, σz), relative to the isotropic flux. NaN where nothing is emitted."""
+    total, G = (D * D.conj()).real.sum(1), _forms(ion_size, waves, initial, q, theta)
+    found = xp.einsum("ew,xwv,ev->xe", D.conj(), G, D, optimize=True).real
     return xp.where(total > 0, found / xp.where(total > 0, total, 1.0), np.nan)
 
 
-def dipole_parameters(hole_size: int, waves: tuple[Wave, ...], D: Array, initial: float = 0) -> Array:
+def dipole_parameters(ion_size: int, waves: tuple[Wave, ...], initial: float, D: Array) -> Array:
     """β, ξ, η and ζ in Huang's convention, from light of positive helicity seen at 45°."""
-    plain, x, y, z = flux(hole_size, waves, 1, math.pi / 4, D, initial)
+    plain, x, y, z = flux(ion_size, waves, initial, 1, math.pi / 4, D)
     return xp.stack([8 * (1 - plain), x - z, 2 * y, x + z])
 
 
-def legendre_coefficients(hole_size: int, waves: tuple[Wave, ...], M: int, D: Array) -> Array:
-    """β₂ and β₄ of 1 + β₂P₂ + β₄P₄."""
-    along, across = (flux(hole_size, waves, M, theta, D)[0] - 1 for theta in (0.0, math.pi / 2))
+def legendre_coefficients(hole_size: int, waves: tuple[tuple[int, int], ...], M: int, D: Array) -> Array:
+    """β₂ and β₄ of 1 + β₂P₂ + β₄P₄, for waves (J, κ) from a closed shell."""
+    ranked = tuple(Wave(kappa, J, J) for J, kappa in waves)
+    along, across = (flux(hole_size, ranked, 0, M, theta, D)[0] - 1 for theta in (0.0, math.pi / 2))
     return np.array([3 * along - 8 * across, 4 * along + 8 * across]) / 7

@@ -7,7 +7,7 @@ import numpy as np
 from .. import units
 from .._atom.shells import channel_name
 from .._basis.multipoles import GAUGES
-from .._continuum.angles import dipole_parameters
+from .._continuum.angles import Wave, dipole_parameters
 from .._continuum.box import asymmetry
 from .._continuum.channels import Hole
 from .._continuum.emission import Emission, cross_section_mb
@@ -57,8 +57,8 @@ def angular_by_shell(
     found = {name: np.full((4, len(D)), np.nan) for name in shells}
     listed = list(zip(final or [1] * len(channels), channels, strict=True))
     for hole in dict.fromkeys(hole for hole, _ in channels if str(hole) in found):
-        waves = tuple((J, int(kappa)) for J, (shell, kappa) in listed if shell == hole)
-        found[str(hole)] = dipole_parameters(hole.size, waves, D[:, _of_shell(channels, str(hole))], initial)
+        waves = tuple(Wave(int(kappa), J, 1) for J, (shell, kappa) in listed if shell == hole)
+        found[str(hole)] = dipole_parameters(hole.size, waves, initial, D[:, _of_shell(channels, str(hole))])
     return found
 
 
