@@ -23,6 +23,7 @@ from ._properties.matrix_element import MatrixElement
 from ._properties.photoionization import Photoionization
 from ._properties.polarizability_breakdown import PolarizabilityBreakdown, polarizability_breakdown
 from ._properties.quantum_defects import QuantumDefects, quantum_defects
+from ._properties.rabbitt import Rabbitt, rabbitt
 from ._properties.recombination import (
     Recombination,
     RecombinationCrossSections,
@@ -90,6 +91,7 @@ __all__ = [
     "Point",
     "PolarizabilityBreakdown",
     "QuantumDefects",
+    "Rabbitt",
     "Recombination",
     "RecombinationCrossSections",
     "Resonances",
@@ -121,6 +123,7 @@ __all__ = [
     "polarizability",
     "polarizability_breakdown",
     "quantum_defects",
+    "rabbitt",
     "read_grasp",
     "recombination",
     "recombination_cross_sections",

@@ -47,6 +47,9 @@ class Operator(NamedTuple):
     def __add__(self, other: "Operator") -> "Operator":  # type: ignore[override]
         return Operator(self.symmetry, self.terms + other.terms)
 
+    def times(self, factor: Array) -> "Operator":
+        return Operator(self.symmetry, tuple(term._replace(radial=factor * term.radial) for term in self.terms))
+
     def part(self, adjoint: int) -> "Operator":
         return Operator(self.symmetry, tuple(term for term in self.terms if term.adjoint == adjoint))
 

@@ -70,8 +70,7 @@ def dipole_parameters(ion_size: int, waves: tuple[Wave, ...], initial: float, D:
     return xp.stack([8 * (1 - plain), x - z, 2 * y, x + z])
 
 
-def legendre_coefficients(hole_size: int, waves: tuple[tuple[int, int], ...], M: int, D: Array) -> Array:
-    """β₂ and β₄ of 1 + β₂P₂ + β₄P₄, for waves (J, κ) from a closed shell."""
-    ranked = tuple(Wave(kappa, J, J) for J, kappa in waves)
-    along, across = (flux(hole_size, ranked, 0, M, theta, D)[0] - 1 for theta in (0.0, math.pi / 2))
+def legendre_coefficients(ion_size: int, waves: tuple[Wave, ...], initial: float, q: int, D: Array) -> Array:
+    """β₂ and β₄ of 1 + β₂P₂ + β₄P₄."""
+    along, across = (flux(ion_size, waves, initial, q, theta, D)[0] - 1 for theta in (0.0, math.pi / 2))
     return np.array([3 * along - 8 * across, 4 * along + 8 * across]) / 7

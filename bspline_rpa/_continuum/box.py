@@ -83,13 +83,17 @@ def last_spline(grid: Grid) -> Float[Array, " r"]:
     return grid.splines[0, -3] * np.sqrt(grid.w)
 
 
+def _mean_wronskian(P: Float[Array, "... r"], Q: Float[Array, "... r"], c: Array) -> Float[Array, "... window"]:
+    weight = np.kaiser(P.shape[-1], 8.0)
+    return xp.concatenate([Q * weight, -P * weight], axis=-1) * (c / weight.sum())
+
+
 def wronskian_weights(
     coefficients: Float[Array, "kappa p primitive"], kappa: Array, c: Array, window: Splines
 ) -> Array:
     """[κ, p, window]: times a wave (P, Q) in the window, it gives the mean Wronskian with each spinor."""
     P, Q = expanded(coefficients, kappa, c, window.weighted, window.r).transpose(2, 0, 1, 3)
-    weight = np.kaiser(len(window.r), 8.0)
-    return xp.concatenate([Q * weight, -P * weight], axis=2) * (c / weight.sum())
+    return _mean_wronskian(P, Q, c)
 
 
 class Box:
@@ -104,26 +108,33 @@ class Box:
             )
         self.z, self.c, self.radius, self.highest = z, model.atom.c, model.basis.radius, highest
         self.all_channels = channels
-        self.channels = channels.first(max(int(self.reaches_wall(highest - channels.threshold).sum()), 1))
+        self.channels = channels.first(max(int(self.reaches(highest - channels.threshold).sum()), 1))
         k = math.sqrt(max(2 * (highest - channels.threshold[0]), 0) + 4 * self.z / self.radius)
         points = 24 + math.ceil(1.2 * k * (1 + highest / self.c**2) * self.radius * (WINDOW[1] - WINDOW[0]))
         self.r = self.radius * np.linspace(*WINDOW, points)
         self.window = Splines(self.r, bsplines(model.grid.points, model.grid.order, self.r))
-        self.last_spline = last_spline(model.grid)
+        self.last_spline, self._grid, self._sampled = last_spline(model.grid), model.grid, dict[bytes, Array]()
 
-    def hold(
-        self,
-        wronskians: Float[Array, "channel window mode"],
-        wall: Float[Array, "2 channel mode"],
-        denominators: Float[Array, "3 mode"],
-    ) -> None:
+    def _on_points(self, points: Splines) -> Float[Array, "channel 2 r mode"]:
+        raise NotImplementedError
+
+    def radial(self, r: Float[Array, " r"]) -> Float[Array, "channel 2 r mode"]:
+        """(P, Q) of the free electron in each mode."""
+        if (key := r.tobytes()) not in self._sampled:
+            self._sampled = {key: self._on_points(Splines(r, bsplines(self._grid.points, self._grid.order, r)))}
+        return self._sampled[key]
+
+    def hold(self, wall: Float[Array, "2 channel mode"], denominators: Float[Array, "3 mode"]) -> None:
         """A mode answers a source at the wall with the ratio of two polynomials in ω, which have these coefficients."""
+        P, Q = self._on_points(self.window).transpose(1, 0, 3, 2)
+        wronskians = np.ascontiguousarray(_mean_wronskian(P, Q, self.c).mT)
         self._placed = put((wronskians, np.ascontiguousarray(wall), denominators))
         self.mode_count = denominators.shape[1]
 
-    def reaches_wall(self, epsilon: Array) -> Array:
-        r = self.radius * (np.arange(16) + 0.5) / 16
-        decay = np.sqrt(np.maximum(-2 * (epsilon[..., None] + self.z / r), 0)).mean(-1) * self.radius
+    def reaches(self, epsilon: Array, share: float = 1.0) -> Array:
+        """Whether a wave of this energy is felt at that share of the radius."""
+        r = share * self.radius * (np.arange(16) + 0.5) / 16
+        decay = np.sqrt(np.maximum(-2 * (epsilon[..., None] + self.z / r), 0)).mean(-1) * share * self.radius
         return decay < _OUT_OF_REACH
 
     def is_open(self, omega: Array) -> Array:
@@ -162,7 +173,7 @@ class Box:
         The closed channels that are matched are those that feel the wall at the energy `reach`, by default ω.
         """
         count, epsilon = len(self.channels.kappa), self.kinetic(omega, standing & (not continued))
-        decaying = ~standing & self.reaches_wall(epsilon if reach is None else reach - self.channels.threshold)
+        decaying = ~standing & self.reaches(epsilon if reach is None else reach - self.channels.threshold)
         waves = self.waves(epsilon, self.z, self.c, standing, decaying)
         (system, columns, *_), outgoing = self.match(omega, waves, standing | decaying, drive)
         if drive is None:
@@ -191,15 +202,19 @@ class LinearBox(Box):
         norms: Array = 1.0,
     ) -> None:
         super().__init__(model, z, channels, highest)
-        self.energies, wronskians, wall = energies, [], []
-        for n, kappa in enumerate(self.channels.kappa[:, None]):
-            own = functions(n)
-            primitives = np.eye(own.shape[1])[None]
-            large = expanded(primitives, kappa, self.c, model.grid.splines * np.sqrt(model.grid.w), model.grid.r)
-            wronskians.append((own @ wronskian_weights(primitives, kappa, self.c, self.window)[0]).T)
-            wall.append(own @ (large[0, :, 0] @ self.last_spline) * norms)
-        ones = np.ones(len(energies))
-        self.hold(np.array(wronskians), np.array([wall, np.zeros_like(wall)]), np.array([energies, -ones, 0 * ones]))
+        self.energies, self._functions, ones = energies, functions, np.ones(len(energies))
+        near = self.last_spline != 0
+        at_wall = self._on_points(Splines(model.grid.r[near], (model.grid.splines * np.sqrt(model.grid.w))[..., near]))
+        wall = self.last_spline[near] @ at_wall[:, 0] * norms
+        self.hold(np.array([wall, np.zeros_like(wall)]), np.array([energies, -ones, 0 * ones]))
+
+    def _on_points(self, points: Splines) -> Float[Array, "channel 2 r mode"]:
+        def of_channel(n: int) -> Array:
+            own, kappa = self._functions(n), self.channels.kappa[n : n + 1]
+            (primitives,) = expanded(np.eye(own.shape[1])[None], kappa, self.c, points.weighted, points.r)
+            return np.tensordot(primitives, own, (0, 1))
+
+        return np.array([of_channel(n) for n in range(len(self.channels.kappa))])
 
     def amplitudes(self, waves: BoxSolutions, observable: Float[Array, "column mode"]) -> Array:
         """[ω, column, solution]."""

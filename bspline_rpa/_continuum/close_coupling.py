@@ -113,13 +113,22 @@ class Modes:
             found[owner] += weight
         return found
 
+    @functools.cached_property
+    def waves(self) -> list[tuple[int, int]]:
+        """The t and κ of each channel, by rising threshold."""
+        waves = set(zip(self.target.tolist(), self.kappa.tolist(), strict=True))
+        return sorted(waves, key=lambda x: (self.thresholds[x[0]], x[0], abs(x[1]), -x[1]))
+
+    @functools.cached_property
+    def rows(self) -> list[Array]:
+        """Those of each channel among the amplitudes [t, a]."""
+        return [np.flatnonzero((self.target == t) & (self.kappa == kappa)) for t, kappa in self.waves]
+
     def box(self, levels: Sequence[IonLevel], z: float, highest: float) -> LinearBox:
-        H, waves = self.expansion.H, set(zip(self.target.tolist(), self.kappa.tolist(), strict=True))
-        t, kappa = np.transpose(sorted(waves, key=lambda x: (self.thresholds[x[0]], x[0], abs(x[1]), -x[1])))
+        H, (t, kappa) = self.expansion.H, np.transpose(self.waves)
 
         def functions(n: int) -> Float[Array, "mode primitive"]:
-            rows = self.bound.shape[1] + np.flatnonzero((self.target == t[n]) & (self.kappa == kappa[n]))
-            span = H.external[kappa[n]]
+            rows, span = self.bound.shape[1] + self.rows[n], H.external[kappa[n]]
             return self.vectors[rows].T @ (span @ H.held.core.spectrum(kappa[n]).coefficients[: span.shape[1]])
 
         channels = Channels(tuple(levels[n] for n in t), kappa, self.thresholds[t])

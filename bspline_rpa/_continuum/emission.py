@@ -1,4 +1,4 @@
-"""The dipole amplitude D = ⟨ψ⁻‖Q‖0⟩ of each channel, and the first-order wave that a photon drives below threshold.
+"""The dipole amplitude D = ⟨ψ⁻‖Q‖0⟩ of each channel.
 
 A channel has the cross section 4π²ω |D|² / 3c (Johnson and Lin, Phys. Rev. A 20, 964 (1979); recalled).
 """
@@ -63,27 +63,6 @@ class ModalAmplitudes(NamedTuple):
 
 
 Emission = DipoleAmplitudes | ModalAmplitudes
-
-
-class Driven:
-    """The first-order solution in a field z, below the threshold, decaying as it would with no wall."""
-
-    def __init__(self, box: ResponseBox, gauge: str) -> None:
-        self.box, self.gauge = box, gauge
-        self.f, self.g = (x[:, [GAUGES.index(gauge)]] * ALONG_Z for x in field(box.problem))
-        self.source = box.projected(*box.problem.folded(self.f, self.g), driving=True)
-
-    def solutions(self, omega: Array) -> tuple[list[Operator], Array, Array]:
-        """The operator at each energy, and u and v as [variable, ω]."""
-        box, problem, powers = self.box, self.box.problem, np.array([omega**0, omega])
-        drive = self.source.modal[0] @ powers + omega * (self.source.modal[1] @ powers)
-        waves = box.solve(omega, np.zeros((len(omega), len(box.channels.kappa)), bool), drive.T)
-        a = (box.modes @ np.real_if_close(waves.modal[..., 0].T, tol=1)).real
-        static = self.source.static @ powers + box.wall.static @ waves.wall[..., 0].T.real
-        b = static + omega * box.spectrum.factors.B.solve(a)
-        u, v = problem.with_negative(*problem.as_a_and_b(a, b), self.f, self.g, omega, omega)
-        scale = per_photon(omega)[:, GAUGES.index(self.gauge)]
-        return [field_operator(problem, self.gauge, w) for w in omega], u * scale, v * scale
 
 
 def outgoing_phase(box: Box, omega: Array, is_open: Array, whole: bool = False) -> Array:

@@ -1,13 +1,13 @@
 """The box of the response equations about J=0, whose modes are the roots ω² of (P + Q)(P − Q)."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from .._basis.spinors import Splines, expanded
 from .._numerics.arrays import Array, xp
 from .._response.problem import Problem
-from .box import Box, BoxSolutions, wronskian_weights
+from .box import Box, BoxSolutions
 from .channels import asymptotic_channels
 
 
@@ -34,17 +34,17 @@ class ResponseBox(Box):
         self.spectrum = problem.spectrum()
         self.modes, values = self.spectrum.shapes(problem.H.order), self.spectrum.values
         self.wall = self.projected(self.sources, self.sources, driving=True)
-        wronskians = np.array([window @ self.modes[used] for used, window in self._windows()])
-        self.hold(wronskians, self.wall.modal.mT, np.array([np.ones(len(values)), 0 * values, -values]))
+        self.hold(self.wall.modal.mT, np.array([np.ones(len(values)), 0 * values, -values]))
 
-    def _windows(self) -> Iterator[tuple[Array, Array]]:
-        """For each channel its variables, and the matrix that turns a wave into its mean Wronskian with each."""
+    def _on_points(self, points: Splines) -> Array:
         problem, v = self.problem, self.problem.variables.first(self.problem.positive)
         spinors, rows = problem.spinors, problem.spinors.row(self.channels.kappa)
-        window = wronskian_weights(spinors.coefficients, spinors.kappa, self.c, self.window)
+        values, found = expanded(spinors.coefficients, spinors.kappa, self.c, points.weighted, points.r), []
         for mixing, row in zip(self.channels.mixing, rows, strict=True):
             used = np.flatnonzero(mixing[v.channel[0]])
-            yield problem.states + used, window[row, v.state[0, used]].T * mixing[v.channel[0, used]]
+            modes = self.modes[problem.states + used] * mixing[v.channel[0, used], None]
+            found.append(np.tensordot(values[row, v.state[0, used]], modes, (0, 0)))
+        return np.array(found)
 
     def projected(self, f: Array, g: Array, driving: bool = False) -> Source:
         """On the modes, for an observable. A `driving` term takes the left eigenvectors, where those differ."""

@@ -1,73 +1,107 @@
-"""The two-photon amplitudes ⟨ψ⁻|R⟩ of the second-order source R (Fink and Johnson 1990, Eq. 2.24 and Sec. IV)."""
+"""The amplitudes ⟨ψ⁻| z G⁺(ω₁) z |0⟩ + (ω₁ ↔ ω₂) of two photons, by the method of Dalgarno and Lewis.
 
-from collections.abc import Iterator
+The first photon drives a wave that goes out in every open channel. The second acts on it inside the box, under a
+cutoff, and `surface` adds the rest. So either photon may ionize alone (Toma and Muller, J. Phys. B 35, 3435 (2002);
+recalled). Two photons of one colour count once.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Complex, Float
 
 from .._basis.multipoles import GAUGES
-from .._errors import warn
 from .._numerics.arrays import Array
-from .._numerics.progress import batches
 from .._numerics.threads import in_threads
-from .._response.second_order import second_order_source, skeleton
-from .box import asymmetry
-from .emission import Driven, outgoing_phase, per_photon
-from .response_box import ResponseBox
+from .box import Box, BoxSolutions, asymmetry
+from .channels import Hole
+from .emission import outgoing_phase, per_photon
 
-_FADE = 0.3, 0.95  # in units of the radius
-_TOGETHER = 1000  # energies that share their sources
+Projection = Callable[[BoxSolutions], Complex[Array, "w rank channel"]]
 
 
-def _cutoff(box: ResponseBox) -> Array:
-    """Near threshold the intermediate wave fills the box. The final wave oscillates faster,
-    so a smooth cutoff gives the integral to infinity."""
-    x = np.linspace(*_FADE, 2001)
-    ramp = np.kaiser(len(x), 15.0).cumsum()
-    return 1 - np.interp(box.problem.ground.model.grid.r / box.radius, x, (ramp - ramp[0]) / (ramp[-1] - ramp[0]))
+class Channel(NamedTuple):
+    """A final channel, reached by the part of z·z that has this rank."""
+
+    hole: Hole
+    J: float
+    kappa: int
+    rank: int
 
 
-def warn_if_cramped(box: ResponseBox, omega: Array) -> None:
-    """The intermediate wave must have died away where it is faded out, or else beat quickly against the final one."""
-    threshold, (start, stop) = box.channels.threshold[0], box.radius * np.array(_FADE)
-    attraction, omega = 2 * box.z / (start + stop), omega[box.is_open(2 * omega)[:, 0]]
-    final, intermediate = (np.sqrt(2 * (n * omega - threshold + attraction) + 0j) for n in (2, 1))
-    beat = (final - intermediate).real * (stop - start) / 2
-    if (np.minimum(beat, 15) + 1.5 * intermediate.imag * start < 13).any():
-        warn(f"The box of {box.radius:g} bohr is too small for the intermediate states: enlarge it, or use basis=None.")
+class Photons(NamedTuple):
+    first: Float[Array, " w"]
+    second: Float[Array, " w"] | None  # negative for stimulated emission, and None for the same colour
+
+    @property
+    def total(self) -> Float[Array, " w"]:
+        return 2 * self.first if self.second is None else self.first + self.second
+
+    @property
+    def orders(self) -> list[tuple[Array, Array]]:
+        """The photon that comes first, and the other."""
+        return [(self.first,) * 2] if self.second is None else [(self.first, self.second), (self.second, self.first)]
+
+    @property
+    def highest(self) -> float:
+        """Of the final and the intermediate states."""
+        return float(max(self.total.max(), *(first.max() for first, _ in self.orders)))
+
+    def at(self, rows: Array) -> "Photons":
+        return Photons(self.first[rows], None if self.second is None else self.second[rows])
 
 
-def _sources(
-    driven: Driven, boxes: list[ResponseBox], omega: Array
-) -> Iterator[tuple[Array, list[tuple[Array, Array]]]]:
-    """A batch of energies at a time, with f and g for each J. The source is quadratic in the field and its response."""
-    first, finals, cutoff = driven.box.problem, (boxes[0].problem, boxes[1].problem), _cutoff(driven.box)
-    rising = np.argsort(omega)
-    rising = rising[boxes[0].is_open(2 * omega[rising]).any(1)]
-    for start in range(0, len(rising), _TOGETHER):
-        w = omega[group := rising[start : start + _TOGETHER]]
-        solved = in_threads(driven.solutions, (w[i] for i in batches(w > 0, "first order")))
-        operators = [T for one in solved for T in one[0]]
-        u, v = (np.hstack([one[k] for one in solved]) for k in (1, 2))
-        chosen, weights = skeleton(np.vstack([per_photon(w)[:, GAUGES.index(driven.gauge)], u, v]))
-        columns = (chosen[i] for i in batches(chosen >= 0, "second-order source"))
-        parts = [
-            second_order_source(first, finals, [operators[k] for k in i], u[:, i], v[:, i], cutoff) for i in columns
+class Absorption:
+    """A theory gives the boxes of the intermediate and the final symmetries, and the source of the second photon."""
+
+    gauge: str
+    intermediate: list[Box]
+    finals: list[tuple[Box, float, tuple[int, ...]]]  # each with its J and the ranks that reach it
+
+    def drive(self, number: int, omega: Float[Array, " w"]) -> Array:
+        """The source of the first photon, on the modes of an intermediate box, as [ω, mode]."""
+        raise NotImplementedError
+
+    def sources(self, photons: Photons) -> Iterator[tuple[Array, list[Projection]]]:
+        """Some rows of the photons at a time, with what gives their amplitudes in each final box."""
+        raise NotImplementedError
+
+    def strength(self, omega: Float[Array, " w"]) -> Float[Array, " w"]:
+        """Of the field, beside that of a photon of one hartree."""
+        return per_photon(omega)[:, GAUGES.index(self.gauge)]
+
+    def driven(self, number: int, omega: Float[Array, " w"]) -> BoxSolutions:
+        box = self.intermediate[number]
+        return box.solve(omega, box.is_open(omega), self.drive(number, omega) * self.strength(omega)[:, None])
+
+    def one_photon(self, omega: Float[Array, " w"]) -> tuple[list[Hole], Complex[Array, "w channel"]]:
+        """The outgoing parts of the driven waves: the dipole amplitudes, but for a factor that all share."""
+        found = [
+            self.driven(n, omega).S[..., 0] * np.exp(1j * outgoing_phase(box, omega, box.is_open(omega), whole=True))
+            for n, box in enumerate(self.intermediate)
         ]
-        sources = [np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)]
-        for i in batches(w > 0, "two-photon ionization"):
-            yield group[i], [(f @ weights[:, i], g @ weights[:, i]) for f, g in sources]
+        return [hole for box in self.intermediate for hole in box.channels.hole], np.hstack(found)
 
+    def amplitudes(self, photons: Photons) -> tuple[list[Channel], Complex[Array, "w channel"], Float[Array, " w"]]:
+        """Of the channels that are open at any energy, and the asymmetry of S."""
+        total, off = photons.total, np.zeros(len(photons.first))
+        opened = [box.is_open(total) for box, *_ in self.finals]
+        found = [np.zeros((len(total), len(ranks), len(box.channels.kappa)), complex) for box, _, ranks in self.finals]
+        rising = np.argsort(total)
+        rising = rising[np.hstack(opened)[rising].any(1)]
 
-def two_photon_amplitudes(driven: Driven, boxes: list[ResponseBox], omega: Array) -> tuple[list[Array], Array]:
-    """[ω, channel] for each final J, and the asymmetry of S at each energy."""
-    amplitudes, off = [np.zeros((len(omega), len(box.channels.kappa)), complex) for box in boxes], np.zeros(len(omega))
+        def fill(batch: tuple[Array, list[Projection]]) -> None:
+            i = rising[batch[0]]
+            for (box, *_), projection, is_open, own in zip(self.finals, batch[1], opened, found, strict=True):
+                waves = box.solve(total[i], is_open[i])
+                own[i] = projection(waves) * np.exp(1j * outgoing_phase(box, total[i], is_open[i]))[:, None]
+                off[i] = np.maximum(off[i], asymmetry(waves.S))
 
-    def fill(batch: tuple[Array, list[tuple[Array, Array]]]) -> None:
-        i, sources = batch
-        for box, (f, g), found in zip(boxes, sources, amplitudes, strict=True):
-            waves = box.solve(2 * omega[i], is_open := box.is_open(2 * omega[i]))
-            found[i] = box.each_amplitude(waves, f, g) * np.exp(1j * outgoing_phase(box, 2 * omega[i], is_open))
-            off[i] = np.maximum(off[i], asymmetry(waves.S))
-
-    in_threads(fill, _sources(driven, boxes, omega))
-    return amplitudes, off
+        in_threads(fill, self.sources(photons.at(rising)))
+        channels, columns = [], [np.zeros((len(total), 0))]
+        for (box, J, ranks), is_open, own in zip(self.finals, opened, found, strict=True):
+            used = np.flatnonzero(is_open.any(0))
+            channels += [Channel(box.channels.hole[n], J, int(box.channels.kappa[n]), K) for K in ranks for n in used]
+            columns.append(own[..., used].reshape(len(total), -1))
+        return channels, np.hstack(columns), off

@@ -1,5 +1,6 @@
 """Photon energies as people type them: "21.2eV", "58.4 nm", "0.3i", "20:100:81 eV", "20 to 100 eV"."""
 
+import contextlib
 import math
 import re
 import unicodedata
@@ -108,3 +109,10 @@ def spin_in(value: object) -> object:
     if not (match := re.fullmatch(r"\s*([0-9]{1,3}(?:[.,][0-9]+)?)\s*(?:[/⁄]\s*([12]))?[-+−]?\s*", value)):
         raise InputError(f"Cannot read the spin {value!r}: write it like 3/2 or 1.5.")
     return float(match[1].replace(",", ".")) / int(match[2] or 1)
+
+
+def degrees(name: str, value: object) -> np.ndarray:
+    with contextlib.suppress(TypeError, ValueError):
+        if not np.iscomplexobj(value) and np.isfinite(angles := np.array(value, float)).all():
+            return angles
+    raise InputError(f"{name} must hold finite angles in degrees, not {value!r}.")

@@ -134,3 +134,9 @@ def each_kappa(rows: tuple[int, ...], functions: Array, matrices: Array) -> Arra
     row = np.array(rows)
     parts = [xp.tensordot(functions[np.flatnonzero(row == i)], matrices[i], 1) for i in np.unique(row)]
     return xp.concatenate(parts)[np.argsort(np.argsort(row, kind="stable")) if (np.diff(row) < 0).any() else ...]
+
+
+def by_parts(linear: Callable[[Array], Array], x: Array) -> Array:
+    """A real linear map on the real and the imaginary part apart, which spares its matrix a complex copy."""
+    real = linear(np.ascontiguousarray(x.real))
+    return real + 1j * linear(np.ascontiguousarray(x.imag)) if x.imag.any() else real

@@ -102,13 +102,6 @@ class Ionization:
     def lowest(self) -> float:
         return min(self.thresholds.values())
 
-    def require_below_threshold(self, omega: float) -> None:
-        if omega >= self.lowest:
-            raise InputError(
-                f"One photon of {omega:.6g} hartree ionizes {self.ground.model.atom.name} alone (threshold "
-                f"{self.lowest:.6f}), and ionization above threshold is not treated: lower omega."
-            )
-
     def up_to(self, highest: float, symmetry: Symmetry, extents: float = 4.0, dense: bool = True) -> "Ionization":
         """The same, in a basis that carries this total energy."""
         ground, energy = self.request.ground, highest - self.lowest

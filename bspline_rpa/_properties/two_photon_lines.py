@@ -22,7 +22,7 @@ from .._states.lines import Lines
 from .._states.response_request import Request
 from .._states.result import Result, result
 from .continuum_request import photon_columns
-from .two_photon import require_closed_shells
+from .two_photon_request import require_closed_shells
 
 
 @result
@@ -86,6 +86,6 @@ def two_photon_lines(
         operators = [field_operator(first, gauge, w) for w in omega]
         f, g = (np.hstack(parts) * ALONG_Z for parts in zip(*map(first.source, operators), strict=True))
         response = resolvent(f, g, omega, omega)
-        f, g = second_order_source(first, (finals[0], finals[1]), operators, *response)[FINAL.index(symmetry)]
+        f, g = second_order_source(first, (finals[0], finals[1]), operators, *response)[0][FINAL.index(symmetry)]
         delta.append(4 * (f * states._u + g * states._v).sum(0) ** 2)
     return TwoPhotonLines(states, *delta)

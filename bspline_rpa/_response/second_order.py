@@ -14,7 +14,7 @@ from .._basis.operators import Operator, acted
 from .._basis.spinors import flat
 from .._mcdf.two_photon_tables import SecondOrder, second_order
 from .._mcdf.variables import gather
-from .._numerics.arrays import Array, sparse_dot
+from .._numerics.arrays import Array, by_parts, sparse_dot
 from .._numerics.threads import in_threads
 from .problem import Problem
 
@@ -26,14 +26,14 @@ def _coulomb(C: SecondOrder, modes: tuple[Operator, ...], functions: Array, over
     v, f, count = C.vertices, C.fields, len(functions)
     (pairs, pair), kinds = C.pairs, {term.dirac for mode in modes for term in mode.terms}
     densities = {kind: np.einsum("icr,icr->ir", functions[pairs.r], acted(kind, functions)[pairs.s]) for kind in kinds}
-    vertices = np.zeros((len(v), modes[0].terms[0].radial.shape[1]))
+    vertices = np.zeros((len(v), modes[0].terms[0].radial.shape[1]), functions.dtype)
     for x, mode in enumerate(modes):
         for term in mode.terms:
             rows = v.x == x
             angular = term.angular(C.kappa[v.r[rows]], C.kappa[v.s[rows]]) * overlaps[v.overlap[rows]]
             vertices[rows] += angular[:, None] * (densities[term.dirac][pair[rows]] @ term.radial)
     sources = sparse_dot(C.coulomb.field, C.coulomb.vertex, C.coulomb.value, vertices, len(f))
-    potentials = {kind: np.zeros((len(C.targets), count, functions.shape[2])) for kind in kinds}
+    potentials = {kind: np.zeros((len(C.targets), count, functions.shape[2]), functions.dtype) for kind in kinds}
     for x, mode in enumerate(modes):
         for term in mode.terms:
             target, ket = f.target[f.x == x], f.ket[f.x == x]
@@ -42,8 +42,8 @@ def _coulomb(C: SecondOrder, modes: tuple[Operator, ...], functions: Array, over
     return sum(np.einsum("tfr,fcr->tcr", potentials[kind], acted(kind, functions)) for kind in kinds)
 
 
-def _forward(first: Problem, operator: Operator, adjoint: bool, X: Array, Y: Array) -> Array:
-    """R on the grid for the targets of J = 0 and 2, from X and Y as [α, (P, Q), r]."""
+def _forward(first: Problem, operator: Operator, adjoint: bool, X: Array, Y: Array) -> tuple[Array, Array]:
+    """R on the grid for the targets of J = 0 and 2, and ⟨b|F′|a⟩ as [α, b], from X and Y as [α, (P, Q), r]."""
     model, orbitals = first.ground.model, first.ground.state.integrals.orbitals
     C = second_order(model.space, model.breit, first.frozen)
     functions, t = np.concatenate([orbitals, X, Y]), C.external
@@ -53,30 +53,48 @@ def _forward(first: Problem, operator: Operator, adjoint: bool, X: Array, Y: Arr
         values = t.value * term.angular(t.kappa, C.kappa[t.ket]) * term.adjoint**adjoint
         R += sparse_dot(t.target, t.ket, values, acted(term.dirac, functions) * term.radial[:, 0], len(R))
     t, multipliers = C.lagrange, flat(R[: len(X)]) @ flat(orbitals).T
-    return (R + sparse_dot(t.target, t.beta, t.value * multipliers[t.alpha, t.b], X, len(R)))[len(X) :]
+    return (R + sparse_dot(t.target, t.beta, t.value * multipliers[t.alpha, t.b], X, len(R)))[len(X) :], multipliers
 
 
 def second_order_source(
     first: Problem, finals: tuple[Problem, Problem], operators: list[Operator], u: Array, v: Array, cutoff: Array = 1.0
-) -> list[tuple[Array, Array]]:
+) -> tuple[list[tuple[Array, Array]], Array]:
     """f and g as [variable, column] for J = 0 and 2, such that the two-photon amplitude of a state is f·u + g·v.
 
-    Each column of u and v is the first-order solution for one of the `operators`. X is multiplied by `cutoff`.
+    Each column of u and v is the first-order solution for one of the `operators`, whose orbitals are multiplied by
+    `cutoff`. The multipliers ⟨b|F′|a⟩ come with them, as [α, b, column].
     """
-    X, Y = (first.on_grid(w).swapaxes(0, 1) for w in first.perturbed(u, v))
 
-    def even_and_odd(i: int) -> Array:
-        forward = _forward(first, operators[i], False, X[i] * cutoff, Y[i])
-        backward = _forward(first, operators[i], True, Y[i], X[i] * cutoff)
-        return np.array([forward + backward, forward - backward]) / 2
+    def on_grid(x: Array) -> Array:
+        return np.array([first.on_grid(w).swapaxes(0, 1) for w in first.perturbed(*x)]) * cutoff
 
-    both, sources = flat(np.stack(in_threads(even_and_odd, range(len(operators))), axis=1)), []
+    X, Y = by_parts(on_grid, np.array([u, v]))
+
+    def even_and_odd(i: int) -> tuple[Array, Array]:
+        forward, multipliers = _forward(first, operators[i], False, X[i], Y[i])
+        backward, _ = _forward(first, operators[i], True, Y[i], X[i])
+        return np.array([forward + backward, forward - backward]) / 2, multipliers
+
+    each, multipliers = zip(*in_threads(even_and_odd, range(len(operators))), strict=True)
+    both, sources = flat(np.stack(each, axis=1)), []
     for final, part in zip(finals, np.split(both, [len(finals[0].channels)], axis=2), strict=True):
         bras = (flat(final.spinors.values[row]) for row in final.H.row)
-        slots = np.array([part[:, :, alpha] @ bra.T for alpha, bra in enumerate(bras)])
+        slots = np.array([by_parts(bra.T.__rmatmul__, part[:, :, alpha]) for alpha, bra in enumerate(bras)])
         f, g = (gather(final.H.variables, i, slots[:, i].mT) for i in range(2))
         sources.append((f, g))
-    return sources
+    return sources, np.stack(multipliers, axis=-1)
+
+
+def far_terms(first: Problem, J: int, multipliers: Array) -> tuple[Array, Array]:
+    """What is left of R outside the atom: the factors of T X as [target, α], and those of X as [column, target, α]."""
+    space = first.ground.model.space
+    C, count = second_order(space, first.ground.model.breit, first.frozen), len(first.channels)
+    electron = np.zeros((len(C.targets), len(C.kappa)))
+    electron[C.external.target, C.external.ket] = C.external.value
+    t, hole = C.lagrange, np.zeros((len(C.targets), count, multipliers.shape[-1]), multipliers.dtype)
+    np.add.at(hole, (t.target, t.beta), t.value[:, None] * multipliers[t.alpha, t.b])
+    own, X = C.targets.J == J, slice(len(space.orbitals), len(space.orbitals) + count)
+    return electron[own, X], np.moveaxis(hole[own], -1, 0)
 
 
 def skeleton(vectors: Array) -> tuple[Array, Array]:

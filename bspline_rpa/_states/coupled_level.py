@@ -107,7 +107,15 @@ class CoupledLevel:
     def __init__(self, level: Level, room: Room, ions: IonConfigurations, symmetry: Symmetry) -> None:
         self.level, self.symmetry, filled = level, symmetry, configuration_of(level)
         self.initial, every = level.levels._symmetries[level.number], ions.parents + ions.others
-        self.coupling = coupling = CloseCoupling(level.atom, room, level.levels.breit, [filled], every, ions.polarized)
+        self.coupling = coupling = CloseCoupling(
+            level.atom,
+            room,
+            level.levels.breit,
+            [filled],
+            every,
+            ions.polarized,
+            max(g[0].l for g in filled) + symmetry.J,
+        )
         physical, leading = coupling.levels_of(coupling.ion, every)
         parents = [one for one, its in zip(physical, leading, strict=True) if its in ions.parents]
         self.totals, (internal,) = reached(self.initial, *symmetry), found_again(coupling, [level])

@@ -8,7 +8,7 @@ from oracle import inside, tiny_basis
 
 import bspline_rpa as br
 from bspline_rpa._basis.operators import scalar_potential
-from bspline_rpa._continuum import two_photon
+from bspline_rpa._continuum import two_photon_response
 from bspline_rpa._mcdf.two_photon_tables import DIPOLE, FINAL
 from bspline_rpa._response import second_order
 from bspline_rpa._response.problem import Problem
@@ -25,7 +25,7 @@ def test_the_source_is_the_third_derivative_of_the_energy(phase):
     x, *ys = (inside(problem, chosen) * random.standard_normal(len(problem.metric)) for problem in problems)
     # For an imaginary x the field must be switched off: a real one is out of phase with it.
     z, u, v = (phase == 1) * r, 2 * x[:, None] * (phase == 1), 2 * x[:, None] * (phase == 1j)
-    sources = second_order_source(first, finals, [scalar_potential(1, z)], u, v)
+    sources, _ = second_order_source(first, finals, [scalar_potential(1, z)], u, v)
     odd, step = oracle.displacement(first, chosen, ci, x)
     for final, y, (f, _) in zip(finals, ys, sources, strict=True):
         even, probe = oracle.displacement(final, chosen, ci, y)
@@ -59,9 +59,11 @@ def test_many_energies_give_what_each_does_alone(gauge, monkeypatch):
     """The source is worked out at a few of them only. Many intermediate resonances lie in this range."""
     state, sizes = ground("He", basis=br.Basis(90, 10, 57.0)), []
     omega = np.random.default_rng(1).uniform(0.46, 0.911, 300)
-    monkeypatch.setattr(two_photon, "skeleton", lambda x: (sizes.append(len((found := skeleton(x))[0])), found)[1])
+    monkeypatch.setattr(
+        two_photon_response, "skeleton", lambda x: (sizes.append(len((found := skeleton(x))[0])), found)[1]
+    )
     many = quietly(br.two_photon_ionization, state, omega, gauge)
-    monkeypatch.setattr(two_photon, "skeleton", lambda x: (np.arange(x.shape[1]), np.eye(x.shape[1])))
+    monkeypatch.setattr(two_photon_response, "skeleton", lambda x: (np.arange(x.shape[1]), np.eye(x.shape[1])))
     each = quietly(br.two_photon_ionization, state, omega, gauge)
     assert sizes[0] < 60
     np.testing.assert_allclose(many.linear_cm4s, each.linear_cm4s, rtol=1e-5)
@@ -154,15 +156,22 @@ def test_below_the_two_photon_threshold_nothing_happens():
     assert br.two_photon_ionization(ground("He"), [0.0, 0.3]).linear_cm4s.tolist() == [0, 0]
 
 
-def test_a_cramped_box_warns():
-    with pytest.warns(br.PhysicsWarning, match="too small for the intermediate"):
-        br.two_photon_ionization(ground("He", basis=br.Basis(80, 10, 25.0)), 0.91)
+def test_an_intermediate_state_may_outgrow_the_box():
+    """At ν = 7.5 its turning point lies at four times the radius."""
+    omega = [-ground("He").orbital_energies["1s1/2"] - 0.5 / 7.5**2]
+    cramped = br.two_photon_ionization(ground("He", basis=br.Basis(80, 10, 25.0)), omega)
+    np.testing.assert_allclose(
+        cramped.linear_cm4s, br.two_photon_ionization(ground("He"), omega).linear_cm4s, rtol=5e-3
+    )
 
 
 @pytest.mark.parametrize(
     ("message", "call"),
     [
-        ("ionizes He alone", lambda: br.two_photon_ionization(ground("He"), [0.5, 1.0])),
+        ("must not ionize He alone", lambda: br.two_photon_ionization(ground("He"), [2.5], second=-1.0)),
+        ("one for each of omega", lambda: br.two_photon_ionization(ground("He"), [1.0, 1.1], second=[0.1] * 3)),
+        ("has no energy", lambda: br.two_photon_ionization(ground("He"), [1.0], second=0.0)),
+        ("start from a level", lambda: br.two_photon_ionization(ground("Li"), [0.15])),
         ("drop the active space", lambda: br.two_photon_ionization(ground("Be", "2s 2p"), 0.2)),
         ("drop the active space", lambda: br.two_photon_lines(ground("Be", "2s 2p"))),
         ("J = 0 and 2", lambda: br.two_photon_lines(ground("He"), "E1")),

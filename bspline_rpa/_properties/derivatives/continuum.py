@@ -85,7 +85,7 @@ def _on_complex(linear: Callable[[Array], Array], x: Array) -> Array:
 def _solved(emission: DipoleAmplitudes, omega: Array, gauge: int) -> _Solved:
     box, is_open = emission.box, emission.box.is_open(omega)
     epsilon, solutions, solve = box.kinetic(omega, is_open), box.solve(omega, is_open), box.spectrum.factors.B.solve
-    decaying = ~is_open & box.reaches_wall(epsilon)
+    decaying = ~is_open & box.reaches(epsilon)
     epsilon = np.where(is_open, np.maximum(epsilon, 1e-12), epsilon)
     waves = _with_slopes(
         lambda e, z, c: box.waves(e, z, c, is_open, decaying).transpose(0, 2, 3, 1) @ [1, 1j], epsilon, box

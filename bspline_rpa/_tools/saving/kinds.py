@@ -37,6 +37,7 @@ from ..._properties.matrix_element import LevelRequest, MatrixElement
 from ..._properties.photoionization import Photoionization
 from ..._properties.polarizability_breakdown import PolarizabilityBreakdown
 from ..._properties.quantum_defects import QuantumDefects
+from ..._properties.rabbitt import Rabbitt
 from ..._properties.recombination import Recombination, RecombinationCrossSections
 from ..._properties.resonances import Resonances
 from ..._properties.sensitivities import Sensitivities
@@ -301,7 +302,14 @@ KINDS = {
     ),
     "Stieltjes imaging": Kind(Stieltjes, f"{_SETUP} {_OMEGA} cross_section_mb spread_mb gauge"),
     "two-photon ionization": Kind(
-        TwoPhotonIonization, f"{_SETUP} {_OMEGA} asymmetry amplitudes=_amplitudes gauge channels=_channels"
+        TwoPhotonIonization,
+        f"{_SETUP} {_OMEGA} asymmetry amplitudes=_amplitudes gauge channels=_channels second_hartree=second "
+        "ranks=_ranks",
+    ),
+    "RABBITT": Kind(
+        Rabbitt,
+        f"{_SETUP} {_OMEGA} sidebands angles_deg asymmetry paths=_paths harmonics=_harmonics gauge "
+        "channels=_channels harmonic_channels=_holes",
     ),
     "two-photon lines": Kind(TwoPhotonLines, "states delta_length delta_velocity"),
     "recombination": Kind(Recombination, f"{_CAPTURE} partial_cm3_s=_parts temperature_k"),
