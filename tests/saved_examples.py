@@ -47,6 +47,8 @@ _EXAMPLES = {
     "resonances": lambda: br.resonances(beryllium(), 0.42, 0.43, frozen="1s"),
     "stieltjes": lambda: br.stieltjes(helium(), [1.2]),
     "two_photon_ionization": lambda: br.two_photon_ionization(helium(), [0.55]),
+    "two_colours": lambda: br.two_photon_ionization(br.levels("H", 1, basis=SMALL)[0], [0.7], second=-0.06),
+    "rabbitt": lambda: br.rabbitt(helium(), "400 nm", [10], angles_deg=[30]),
     "two_photon_lines": lambda: br.two_photon_lines(helium(), count=1),
     "sensitivities": lambda: br.sensitivities(helium(), count=1),
     "hyperfine": lambda: br.hyperfine("Li", "2p3/2", spin=1.5, moment=3.256, quadrupole_barn=-0.04, basis=SMALL),

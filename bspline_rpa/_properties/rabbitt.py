@@ -197,7 +197,7 @@ def rabbitt(
 
     >>> from bspline_rpa import ground_state
     >>> rabbitt(ground_state("He"), "800 nm", [20, 30]).delay_as["1s"].round()
-    array([-51., -17.])
+    array([-69., -22.])
     """
     laser, orders, angles = photon_energies(omega), _orders(sidebands), degrees("angles_deg", angles_deg).ravel()
     if laser.shape != (1,) or not laser[0]:

@@ -167,7 +167,7 @@ REFUSED = {
     "one or two electrons.*CI": lambda: br.levels("P", correlation=br.Correlation()),
     "not bound": lambda: br.levels("He-", "2s", basis=br.Basis(40, 6, 30.0)),
     "ground level of the MCRRPA": lambda: br.excitations(br.levels("Li", "2s")),
-    "ground level of the MCRRPA, not": lambda: br.two_photon_ionization(br.levels("Li", "2s")[0], 0.15),
+    "ground level of the MCRRPA, not": lambda: br.two_photon_lines(br.levels("Li", "2s")[0]),
     "takes only levels, rank": lambda: br.transitions(br.levels("Li", "2s"), count=3),
     "to another level": lambda: br.transitions(br.levels("Li", "2s")),
     "br.levels": lambda: br.ground_state("Na", J=0),

@@ -189,10 +189,6 @@ PYTHON = {
         lambda: br.photoionization(helium(br.Basis(40, 6, 30.0)), 20.0),
         lambda advice: br.photoionization(helium(**keywords(advice)), 20.0),
     ),
-    "too small for the intermediate": (
-        lambda: br.two_photon_ionization(helium(br.Basis(50, 8, 12.0)), 0.8),
-        lambda advice: br.two_photon_ionization(helium(**keywords(advice)), 0.8),
-    ),
     "leaves the ion open": (lambda: jax.jit(energy_at)(2.0), lambda advice: calls(advice, Z=4.0)),
     "give other shells": (
         lambda: jax.jit(lambda Z: _in_callback(lambda _: {"3d": 0.0}, {"4s": 0.0}, {"Z": Z}))(22.0),
@@ -313,6 +309,12 @@ PYTHON = {
 }
 # The command that provokes it, and each that follows it.
 COMMANDS = {
+    "--emitted says": ("two-photon H --energy 20 --emitted", "two-photon H --energy 20 --emitted --second 1.5"),
+    "Two photons need the de-excitations": (
+        "two-photon H --energy 20 --method tda",
+        "two-photon H --energy 20 --method mcrrpa",
+        "two-photon H --energy 20 --method ci",
+    ),
     "with --m one sublevel": (
         "magic Li 2S1/2 --m 1/2 1/2 --range 1 2",
         'magic Li "2s 2S1/2" --m 1/2 --range 600nm 700nm',

@@ -16,7 +16,7 @@ from ..._states.methods import MCRRPA
 from ..._states.response_polarizability import frequencies
 from ..._states.result import Result
 from ..._version import __version__
-from . import clocks, compare, continuum, hyperfine, levels, outputs, recombination, scan, shifts
+from . import clocks, compare, continuum, hyperfine, levels, outputs, recombination, scan, shifts, two_photon
 from .levels import levels_of, measured_of, response_options, takes_response
 from .options import (
     Parser,
@@ -145,16 +145,10 @@ def parser() -> Parser:
         levels.add_count,
         add_plot,
     )
-    command(
-        "two-photon",
-        "Two-photon ionization of closed shells.",
-        continuum.run_two_photon,
-        add_ion,
-        add_model,
-        add_frozen,
-        *spectra,
-        continuum.add_gauge,
-    )
+    two = *response, *spectra, continuum.add_gauge, two_photon.add_second
+    command("two-photon", "Ionization by two photons, of one colour or two.", two_photon.run_two_photon, *two)
+    two = *response, two_photon.add_sidebands, continuum.add_channels, continuum.add_gauge, add_plot
+    command("rabbitt", "Phases and delays of RABBITT sidebands.", two_photon.run_rabbitt, *two)
     command(
         "hyperfine", "Hyperfine constants of any level.", hyperfine.run, *of_levels, hyperfine.add_options, add_plot
     )

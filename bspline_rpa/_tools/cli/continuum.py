@@ -15,7 +15,6 @@ from ..._properties.lookup import levels_named
 from ..._properties.photoionization import photoionization
 from ..._properties.resonances import resonances
 from ..._properties.stieltjes import stieltjes
-from ..._properties.two_photon import two_photon_ionization
 from ..._states.completeness import OfTheSet
 from ..._states.ground import GroundState
 from ..._states.levels import Level, Levels
@@ -37,6 +36,10 @@ def add_options(command: Parser) -> None:
         metavar="E",
         help='photon energies, in eV or as in "58.4 nm", or ranges start:stop:points',
     )
+    add_channels(command)
+
+
+def add_channels(command: Parser) -> None:
     command.add_argument("--coupled", metavar="SHELLS", help='the shells that respond, such as "3s 3p" (default: all)')
     command.add_argument(
         "--threshold",
@@ -62,8 +65,6 @@ def add_start(command: Parser) -> None:
 
 
 def _start(arguments: Any) -> GroundState | Level:
-    if "state" not in arguments:
-        return ground_of(arguments)
     atom, method = atom_of(arguments), arguments.method or (arguments.J and "rpa")
     is_open = not (method or arguments.active) and open_shells(filling(atom._element, atom.electrons))
     if not (method == "ci" or arguments.state or is_open):
@@ -90,18 +91,20 @@ def _in_ev(words: Any) -> Any:
     return photon_energies(energies(words, "ev"))
 
 
-def _setup(arguments: Any, default: tuple[float, float]) -> tuple[Any, Any, dict[str, Any]]:
-    """The ground state, the energies and the options. `default` is a range in units of the first threshold."""
-    omega, measured = arguments.energy and _in_ev(arguments.energy), {}
+def options_of(arguments: Any) -> dict[str, Any]:
+    measured = {}
     for entry in arguments.threshold:
         shell, equals, energy = entry.rpartition("=")
         if not equals or len(values := _in_ev(energy)) > 1 or shell in measured:
             raise InputError(f"Cannot use the threshold {entry!r}: give each shell once, as in 3p3/2=15.76eV.")
         measured[shell] = float(values[0])
-    ground, options = (
-        _start(arguments),
-        {"frozen": arguments.frozen, "coupled": arguments.coupled, "thresholds": measured},
-    )
+    return {"frozen": arguments.frozen, "coupled": arguments.coupled, "thresholds": measured}
+
+
+def _setup(arguments: Any, default: tuple[float, float]) -> tuple[Any, Any, dict[str, Any]]:
+    """The ground state, the energies and the options. `default` is a range in units of the first threshold."""
+    omega, options = arguments.energy and _in_ev(arguments.energy), options_of(arguments)
+    ground, measured = _start(arguments), options["thresholds"]
     if omega is None:
         if isinstance(ground, Level):
             lowest = min(measured.values(), default=ground.levels.ionization_energy - ground.energy)
@@ -144,8 +147,3 @@ def run_autoionization(arguments: Any) -> Result:
     for message in (message for message in warnings if not isinstance(message, OfTheSet)):
         warn(message)
     return autoionization(found)
-
-
-def run_two_photon(arguments: Any) -> Result:
-    ground, omega, options = _setup(arguments, (0.501, 0.95))
-    return two_photon_ionization(ground, omega, arguments.gauge, **options)
