@@ -4,6 +4,8 @@
 
 An amplitude D is ⟨(j J_ion) J‖T^K‖J₀⟩/√(2J₀ + 1) of an outgoing partial wave, with its phases i^(−l) exp(i(σ + δ)).
 A dipole gives dσ/dΩ = σ/4π (1 + β P₂(cos θ)), and the spin parameters of Huang, Phys. Rev. A 22, 223 (recalled).
+Higher multipoles add (δ + γ cos²θ) sin θ cos φ, with θ from the electric vector and φ from the photon's direction
+(Cooper, Phys. Rev. A 47, 1841 (1993); recalled). They add further terms too, so β, γ and δ are defined as projections.
 """
 
 import functools
@@ -75,3 +77,48 @@ def legendre_coefficients(hole_size: int, waves: tuple[tuple[int, int], ...], M:
     ranked = tuple(Wave(kappa, J, J) for J, kappa in waves)
     along, across = (flux(hole_size, ranked, 0, M, theta, D)[0] - 1 for theta in (0.0, math.pi / 2))
     return np.array([3 * along - 8 * across, 4 * along + 8 * across]) / 7
+
+
+def directions(theta: Array, phi: Array) -> Float[Array, "3 angle"]:
+    """Cooper's angles as unit vectors, with the electric vector along x and the photon along z."""
+    theta, phi = map(np.ravel, np.broadcast_arrays(theta, phi))
+    return np.array([np.cos(theta), -np.sin(theta) * np.sin(phi), np.sin(theta) * np.cos(phi)])
+
+
+class Multipoles(NamedTuple):
+    """The channels of one level of the ion, as the multipoles of a linearly polarized plane wave reach them."""
+
+    ion_size: int
+    waves: tuple[Wave, ...]
+    is_magnetic: tuple[bool, ...]
+    initial: float
+
+    def amplitudes(self, towards: Float[Array, "3 angle"]) -> Complex[Array, "angle unobserved wave"]:
+        """As `emission_amplitudes`. The field is (e₋₁ − e₊₁)/√2, and a magnetic multipole is odd in the helicity."""
+        x, y, z = towards
+        polar, azimuth = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)[:, None, None]
+        return sum(
+            -q
+            / math.sqrt(2)
+            * np.exp(1j * q * azimuth)
+            * np.where(self.is_magnetic, q, 1)
+            * emission_amplitudes(self.ion_size, self.waves, self.initial, q, polar)
+            for q in (1, -1)
+        )
+
+    def cooper_parameters(self, D: Complex[Array, "w wave"]) -> Float[Array, "3 w"]:
+        """β, γ and δ. NaN where nothing is emitted."""
+        total = (abs(D) ** 2).sum(1)
+        return ((D.conj() @ _projections(self)) * D).sum(2).real / np.where(total > 0, total, np.nan)
+
+
+@functools.lru_cache(maxsize=64)
+def _projections(channels: Multipoles) -> Complex[Array, "3 wave wave"]:
+    """The quadrature is exact. The means of z², x²z² and x⁴z² over the sphere are 1/3, 1/15 and 1/35."""
+    z, weights = np.polynomial.legendre.leggauss(max(abs(wave.kappa) for wave in channels.waves) + 3)
+    z, azimuth = np.repeat(z, 5), np.tile(2 * math.pi / 5 * np.arange(5), len(z))
+    x, y = np.sqrt(1 - z**2) * [np.cos(azimuth), np.sin(azimuth)]
+    A = channels.amplitudes(np.array([x, y, z]))
+    duals = np.array([5 * (3 * x**2 - 1) / 2, 105 / 8 * z * (5 * x**2 - 1), 15 / 8 * z * (3 - 7 * x**2)])
+    weighted = (duals * np.repeat(weights, 5) / 10)[..., None, None] * A
+    return np.tensordot(weighted.conj(), A, ((1, 2), (0, 1)))

@@ -1,4 +1,4 @@
-"""The dipole amplitude D = ⟨ψ⁻‖Q‖0⟩ of each channel, and the first-order wave that a photon drives below threshold.
+"""The amplitude D = ⟨ψ⁻‖Q‖0⟩ of each channel, and the first-order wave that a photon drives below threshold.
 
 A channel has the cross section 4π²ω |D|² / 3c (Johnson and Lin, Phys. Rev. A 20, 964 (1979); recalled).
 """
@@ -11,10 +11,12 @@ from .. import units
 from .._basis.multipoles import GAUGES, multipole_in
 from .._basis.operators import Operator
 from .._basis.wigner import l_of
+from .._mcdf.two_photon_tables import DIPOLE
 from .._numerics.arrays import Array
 from .._response.problem import Problem
 from .box import Box, BoxSolutions, LinearBox
 from .coulomb import coulomb_phase, relative_phase
+from .photon import LongWavelength, Photon, per_photon
 from .response_box import ResponseBox, Source
 
 # From a reduced element to the right-hand side for a field z: the equations for X and Y add up to those for u and v.
@@ -26,9 +28,11 @@ def field_operator(problem: Problem, gauge: str, omega: float = 1.0) -> Operator
     return multipole_in(atom, problem.symmetry, r, np.array([omega / atom.c]), gauge, retarded=False)
 
 
-def field(problem: Problem) -> tuple[Array, Array]:
-    """f and g as [variable, gauge] for the multipole at long wavelength. The velocity form lacks its factor 1/ω."""
-    f, g = zip(*(problem.source(field_operator(problem, gauge)) for gauge in GAUGES), strict=True)
+def field(problem: Problem, photon: Photon | None = None) -> tuple[Array, Array]:
+    """f and g as [variable, operator]. By default for each gauge at long wavelength, less the factor `per_photon`."""
+    model = problem.ground.model
+    operators = (photon or LongWavelength(problem.symmetry)).operators(model.atom, model.grid.r)
+    f, g = zip(*map(problem.source, operators), strict=True)
     return np.hstack(f), np.hstack(g)
 
 
@@ -36,30 +40,29 @@ def cross_section_mb(omega: Array, amplitude: Array, c: float) -> Array:
     return 4 * np.pi**2 / (3 * c) * omega * (amplitude.real**2 + amplitude.imag**2) / units.Mb
 
 
-def per_photon(omega: Array) -> Array:
-    """The factor that `field` leaves out, as [ω, gauge]."""
-    return np.stack([np.ones(len(omega)), 1 / omega], axis=1)
-
-
 class DipoleAmplitudes:
-    def __init__(self, box: ResponseBox) -> None:
-        self.box, self.field = box, box.problem.folded(*field(box.problem))
+    """About J=0, for the multipole of the box's own symmetry."""
+
+    def __init__(self, box: ResponseBox, photon: Photon | None = None) -> None:
+        self.photon = photon or LongWavelength(box.problem.symmetry)
+        self.box, self.field = box, box.problem.folded(*field(box.problem, self.photon))
         self.observable: Source = box.projected(*self.field)
 
     def amplitudes(self, waves: BoxSolutions) -> Array:
         """⟨ψ⁻‖Q‖0⟩ as [ω, gauge, channel], with the short-range phase only."""
         constant, linear = np.split(self.box.amplitudes(waves, self.observable), 2, axis=1)
-        return (constant + waves.omega[:, None, None] * linear) * per_photon(waves.omega)[..., None]
+        return self.photon.at(waves.omega, constant + waves.omega[:, None, None] * linear)
 
 
 class ModalAmplitudes(NamedTuple):
-    """The same for a level of any J₀, from ⟨mode‖Q‖0⟩/√(2J₀ + 1) as [gauge, mode], where Q is as in `field`."""
+    """The same for a level of any J₀, from ⟨mode‖Q‖0⟩/√(2J₀ + 1) as [Q, mode], for the operators Q of the photon."""
 
     box: LinearBox
     elements: Array
+    photon: Photon = LongWavelength(DIPOLE)
 
     def amplitudes(self, waves: BoxSolutions) -> Array:
-        return self.box.amplitudes(waves, self.elements) * per_photon(waves.omega)[..., None]
+        return self.photon.at(waves.omega, self.box.amplitudes(waves, self.elements))
 
 
 Emission = DipoleAmplitudes | ModalAmplitudes

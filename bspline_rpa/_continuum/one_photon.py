@@ -1,4 +1,4 @@
-"""The dipole amplitudes D of every open channel, for many photon energies.
+"""The amplitudes D of every open channel, for many photon energies.
 
 Their delays are τ = d arg D / dω (Wigner, Phys. Rev. 98, 145 (1955); recalled).
 """
@@ -28,6 +28,7 @@ class OnePhoton(NamedTuple):
     S: Complex[Array, "w channel channel"]
     smooth: Complex[Array, "w channel"]  # the amplitudes in the chosen gauge
     slopes: Complex[Array, "w channel"]  # and their derivatives by ω
+    shared_delay: Float[Array, "w channel"]  # the derivative of the shared phase
 
 
 def joined(parts: Sequence[OnePhoton]) -> OnePhoton:
@@ -52,7 +53,7 @@ def one_photon_spectrum(emission: Emission, omega: Array, gauge: str) -> OnePhot
     is_open = box.is_open(omega)
     count = int(is_open.any(0).sum())
     S, amplitudes = _s_matrices(len(omega), count), np.zeros((len(omega), 2, count), complex)
-    shared, delays = np.zeros((len(omega), count)), np.full((len(omega), count), np.nan)
+    (shared, shared_delay), delays = np.zeros((2, len(omega), count)), np.full((len(omega), count), np.nan)
     smooth, slopes = np.zeros((2, len(omega), count), complex)
 
     def fill(i: Array) -> None:
@@ -67,8 +68,8 @@ def one_photon_spectrum(emission: Emission, omega: Array, gauge: str) -> OnePhot
         amplitudes[i], S[i], shared[i] = D, here.S[:, :count, :count], whole - phase
         D, shifted, step = D[:, GAUGES.index(gauge)], shifted[:, GAUGES.index(gauge)], step[:, None]
         smooth[i], slopes[i] = D, (shifted - D) / step
-        delay = np.angle(shifted * D.conj()) / step + coulomb_delay(kinetic, box.channels.kappa[:count], box.z, box.c)
-        delays[i] = np.where(is_open[i, :count], delay, np.nan)
+        shared_delay[i] = coulomb_delay(kinetic, box.channels.kappa[:count], box.z, box.c)
+        delays[i] = np.where(is_open[i, :count], np.angle(shifted * D.conj()) / step + shared_delay[i], np.nan)
 
     in_threads(fill, batches(is_open.any(1), "photoionization"))
-    return OnePhoton(amplitudes, shared, delays, is_open[:, :count], S, smooth, slopes)
+    return OnePhoton(amplitudes, shared, delays, is_open[:, :count], S, smooth, slopes, shared_delay)

@@ -15,6 +15,7 @@ from .._basis.symmetry import Symmetry
 from .._continuum.basis import continuum_basis, extent, warn_if_unfit
 from .._continuum.channels import ion_levels, with_thresholds
 from .._continuum.emission import DipoleAmplitudes
+from .._continuum.photon import LongWavelength, Photon
 from .._continuum.response_box import ResponseBox
 from .._continuum.series import series_of
 from .._errors import USE_LEVELS, InputError, warn
@@ -33,7 +34,7 @@ from .._states.methods import MCRRPA
 from .._states.response_request import Request
 from .._states.result import Result, result, static
 from .continuum_omissions import doubly_excited_from, doubly_excited_note
-from .level_continuum import Final, LevelContinuum, LevelIonization, one_energy, thresholds_up_to
+from .level_continuum import Final, Finals, LevelContinuum, LevelIonization, one_energy, thresholds_up_to
 from .open_shell_continuum import open_shell_continua
 
 _ASYMMETRIC = 0.1
@@ -142,10 +143,10 @@ class Ionization:
     def incomplete_from(self) -> float:
         return doubly_excited_from(self.source, self.lowest)
 
-    def finals(self, symmetry: Symmetry, highest: float) -> Iterator[Final]:
+    def finals(self, symmetry: Symmetry, highest: float, photon: Photon | None = None) -> Iterator[Final]:
         box = self.box(symmetry, highest)
         labeller = functools.cache(lambda: Labeller(box.problem))
-        emission = DipoleAmplitudes(box) if symmetry.J else None
+        emission = DipoleAmplitudes(box, photon) if symmetry.J else None
         yield Final(symmetry.J, box, emission, lambda omega: series_of(box, labeller(), omega))
 
 
@@ -183,18 +184,32 @@ def is_coupled(subject: object, method: object) -> TypeGuard[Level]:
     return True
 
 
+def multipole_continua(
+    subject: object,
+    symmetry: Symmetry,
+    highest: float,
+    method: object,
+    *options: object,
+    margin: float = 1.0,
+    rank: int = 0,
+) -> tuple[Setup, Finals]:
+    """One setup for the multipole of this `symmetry` and for all up to a `rank`, and the continua of any of them."""
+    if is_coupled(subject, method):
+        frozen, coupled, thresholds = options
+        found = LevelContinuum(subject, highest, symmetry, frozen, coupled, thresholds, rank=rank)
+        return found.setup, functools.partial(found.finals, margin * highest, ())
+    if isinstance(subject, GroundState) and subject.J:
+        return open_shell_continua(subject, highest, margin, method, *options)
+    setup = Ionization.of(subject, method, *options).up_to(highest, symmetry)
+    return setup, lambda photon: setup.finals(photon.symmetry, margin * highest, photon)
+
+
 def continua(
     subject: object, symmetry: Symmetry, highest: float, method: object, *options: object, margin: float = 1.0
 ) -> tuple[Setup, Iterator[Final]]:
     """Of each final J that a multipole reaches. The options are `frozen`, `coupled` and `thresholds`."""
-    if is_coupled(subject, method):
-        frozen, coupled, thresholds = options
-        found = LevelContinuum(subject, highest, symmetry, frozen, coupled, thresholds)
-        return found.setup, found.finals(margin * highest)
-    if isinstance(subject, GroundState) and subject.J:
-        return open_shell_continua(subject, symmetry, highest, margin, method, *options)
-    setup = Ionization.of(subject, method, *options).up_to(highest, symmetry)
-    return setup, setup.finals(symmetry, margin * highest)
+    setup, finals = multipole_continua(subject, symmetry, highest, method, *options, margin=margin)
+    return setup, finals(LongWavelength(symmetry))
 
 
 @result

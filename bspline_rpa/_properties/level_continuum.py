@@ -14,15 +14,18 @@ from .._atom.configuration import Filling
 from .._atom.shells import LETTERS, Shell, parse_shells, spell
 from .._basis.splines import Basis
 from .._basis.symmetry import Symmetry
+from .._ci.coupling import Product
 from .._ci.labels import Label
 from .._continuum.box import Box, LinearBox
 from .._continuum.close_coupling import Modes
 from .._continuum.emission import Emission, ModalAmplitudes
+from .._continuum.photon import LongWavelength, Photon
 from .._errors import InputError, collecting, positive, suggestion, warn
 from .._io.quantities import energies
 from .._mcdf.low_configurations import search_of
 from .._numerics.arrays import Array
 from .._states.auger import autoionizing, decay_of
+from .._states.close_coupled import reached
 from .._states.coupled_level import CoupledLevel, binding_of, configuration_of, coupled_level
 from .._states.heading import facts, heading
 from .._states.levels import Level
@@ -42,6 +45,9 @@ class Final(NamedTuple):
     emission: Emission | None  # None for J=0 → J=0
     series: Callable[[Array], tuple[float, Label]]  # the limit and the name of a resonance at this energy
     hole_width: Callable[[float], float] | None = None  # of the ion at a limit, if the theory can tell it
+
+
+Finals = Callable[[Photon], Iterator[Final]]
 
 
 def one_energy(name: str, value: object) -> float:
@@ -106,8 +112,8 @@ class LevelIonization:
 
 
 def thresholds_up_to(thresholds: dict[str, float], highest: float) -> str:
-    reached = [f"{name} {e / units.eV:.4f}" for i, (name, e) in enumerate(thresholds.items()) if e <= highest or not i]
-    return f"thresholds [eV]: {', '.join(reached)}"
+    listed = [f"{name} {e / units.eV:.4f}" for i, (name, e) in enumerate(thresholds.items()) if e <= highest or not i]
+    return f"thresholds [eV]: {', '.join(listed)}"
 
 
 def _closed_shells(level: Level, frozen: object, coupled: object) -> frozenset[Shell]:
@@ -158,7 +164,7 @@ def _has_hole(atom: Atom, filled: Filling) -> bool:
 
 
 class LevelContinuum:
-    """For photons of this multipole up to the `highest` energy."""
+    """For photons up to the `highest` energy, of this multipole or of any up to a `rank`."""
 
     def __init__(
         self,
@@ -169,9 +175,11 @@ class LevelContinuum:
         coupled: object,
         thresholds: object,
         is_imaged: bool = False,
+        rank: int = 0,
     ) -> None:
         measured, closed = checked_thresholds(thresholds), _closed_shells(level, frozen, coupled)
-        self.coupled, ions = coupled_level(level, highest, symmetry, closed, is_imaged)
+        self.coupled, ions = coupled_level(level, highest, symmetry, closed, is_imaged, rank)
+        self._is_shared, self._kept = bool(rank), dict[tuple[Symmetry, float], tuple[Modes, LinearBox]]()
         binding, ion, remarks = binding_of(level), self.coupled.ion, list[str]()
         if binding is None:
             binding = self.coupled.binding
@@ -223,14 +231,23 @@ class LevelContinuum:
             modes = self.coupled.modes(total, self.thresholds)
             yield modes.energies, self.coupled.elements(modes)
 
-    def finals(self, highest: float, totals: Sequence[Symmetry] = ()) -> Iterator[Final]:
-        for total in totals or self.coupled.totals:
-            if (modes := self.coupled.modes(total, self.thresholds)).target.size:
-                box = modes.box(self.coupled.levels, self.setup.atom._residual_charge, highest)
-                emission = ModalAmplitudes(box, self.coupled.elements(modes)) if self.coupled.symmetry.J else None
-                yield Final(
-                    total.J, box, emission, functools.partial(_series, self.coupled, modes, box), self.hole_width
-                )
+    def _solved(self, total: Symmetry, highest: float) -> tuple[Modes, LinearBox]:
+        """Multipoles of neighbouring ranks share final symmetries, which are kept for them."""
+        if (total, highest) in self._kept:
+            return self._kept[total, highest]
+        modes = self.coupled.modes(total, self.thresholds)
+        found = modes, modes.box(self.coupled.levels, self.setup.atom._residual_charge, highest)
+        if self._is_shared:
+            self._kept[total, highest] = found
+        return found
+
+    def finals(self, highest: float, totals: Sequence[Symmetry] = (), photon: Photon | None = None) -> Iterator[Final]:
+        coupled, photon = self.coupled, photon or LongWavelength(self.coupled.symmetry)
+        for total in totals or reached(coupled.initial, *photon.symmetry):
+            if Product(coupled.expansion.states, coupled.coupling.H.outer, total).size:
+                modes, box = self._solved(total, highest)
+                emission = ModalAmplitudes(box, coupled.elements(modes, photon), photon) if photon.symmetry.J else None
+                yield Final(total.J, box, emission, functools.partial(_series, coupled, modes, box), self.hole_width)
 
 
 @functools.lru_cache(maxsize=4)

@@ -5,14 +5,15 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from jaxtyping import Float
 
-from .._basis.multipoles import GAUGES, multipole_in
-from .._basis.symmetry import Symmetry
+from .._basis.multipoles import GAUGES
 from .._ci.labels import Label
 from .._continuum.basis import continuum_basis, extent, warn_if_unfit
 from .._continuum.box import Box, LinearBox, last_spline
 from .._continuum.channels import Channels, IonLevel
 from .._continuum.emission import ModalAmplitudes
+from .._continuum.photon import Photon
 from .._numerics.arrays import Array
 from .._response.tensor.labels import choices, ion_labels
 from .._response.tensor.problem import Response, TensorProblem
@@ -21,10 +22,17 @@ from .._response.tensor.solver import Solver
 from .._response.tensor.sources import Sources
 from .._states.naming import Name
 from .._states.response_request import Request
-from .level_continuum import Final, LevelIonization, checked_thresholds, with_measured
+from .level_continuum import Final, Finals, LevelIonization, checked_thresholds, with_measured
 
 _AT_WALL = 1e-7  # the least overlap of a state with the source at the wall that counts
 _SAMPLES, _TOLERANCE = 8, 1e-4
+
+
+def _spanning(f: Float[Array, "variable operator"]) -> Float[Array, "variable few"]:
+    """Of each gauge the first, the middle and the last source, as those of a retarded multipole vary slowly with ω."""
+    by_gauge = f.reshape(len(f), len(GAUGES), -1)
+    few = by_gauge[..., np.unique(np.linspace(0, by_gauge.shape[2] - 1, 3).astype(int))].reshape(len(f), -1)
+    return few / (np.linalg.norm(few, axis=0) + 1e-300)
 
 
 def _modes(problem: TensorProblem, f: Array, reached: Array, highest: float) -> tuple[Array, Array, Array]:
@@ -37,7 +45,7 @@ def _modes(problem: TensorProblem, f: Array, reached: Array, highest: float) -> 
     feels = abs(external.spinors.values[:, :, 0] @ wall) > _AT_WALL * np.linalg.norm(wall)
     problem.confine(reached, external.spinors.energies[feels].max(), highest)
     solver = Solver(problem, complete=True)
-    for column in f.T:
+    for column in _spanning(f).T:
         solver.driven(column[:, None], np.geomspace(lowest, max(highest, lowest), _SAMPLES) * (1 + 0.3j), _TOLERANCE)
     omega, x, norm = solver.all_modes()
     real = omega.imag == 0
@@ -56,18 +64,18 @@ def _series(problem: TensorProblem, x: Array, box: LinearBox, omega: Array) -> t
 
 
 def _finals(
-    request: Request, response: Response, labels: list[Label], rank: Symmetry, highest: float
+    request: Request, response: Response, labels: list[Label], highest: float, photon: Photon
 ) -> Iterator[Final]:
     model, parents = response.term.ground.model, response.parents[0]
     levels = [IonLevel(str(label), round(2 * J + 1)) for label, J in zip(labels, parents.J, strict=True)]
     density, z = OneElectronDensity(response.term, request.frozen, request.method == "rpa"), model.atom._residual_charge
-    k = np.ones(1) / model.atom.c
+    rank, operators = photon.symmetry, photon.operators(model.atom, model.grid.r)
     for final in response.finals(rank):
         problem = TensorProblem(response, final)
         parent, kappa, sources = problem.channels.parent, problem.channels.kappa, Sources(problem, density, rank.J)
         order = np.lexsort([-kappa, abs(kappa), parent, response.thresholds[parent]])
         channels = Channels(tuple(levels[n] for n in parent[order]), kappa[order], response.thresholds[parent[order]])
-        f = np.hstack([sources(multipole_in(model.atom, rank, model.grid.r, k, gauge, False)) for gauge in GAUGES])
+        f = np.hstack([sources(T) for T in operators])
         near = max(len(Box(model, z, channels, highest).channels.kappa), (channels.threshold < 2 * highest).sum())
         energies, x, norms = _modes(problem, f, order[:near], highest)
 
@@ -77,13 +85,13 @@ def _finals(
             return x[problem.first + own].T @ coefficients
 
         box = LinearBox(model, z, channels, highest, energies, functions, norms)
-        emission = ModalAmplitudes(box, f.T @ x / math.sqrt(2 * request.ground.J + 1)) if rank.J else None
+        emission = ModalAmplitudes(box, f.T @ x / math.sqrt(2 * request.ground.J + 1), photon) if rank.J else None
         yield Final(final.J, box, emission, functools.partial(_series, problem, x, box))
 
 
 def open_shell_continua(
-    ground: object, rank: Symmetry, highest: float, margin: float, method: object, *options: object
-) -> tuple[LevelIonization, Iterator[Final]]:
+    ground: object, highest: float, margin: float, method: object, *options: object
+) -> tuple[LevelIonization, Finals]:
     frozen, coupled, measured = options
     request = Request.of(ground, method, frozen, coupled, any_j=True).without_recoil("A continuum")
     start, measured, response = request.ground, checked_thresholds(measured), request.response()
@@ -107,4 +115,4 @@ def open_shell_continua(
     setup = LevelIonization(
         start, start.basis, start.breit, start.label, start.J, theory, levels, tuple(given), (), remarks
     )
-    return setup, _finals(request, response, labels, rank, margin * highest)
+    return setup, functools.partial(_finals, request, response, labels, margin * highest)

@@ -1,19 +1,21 @@
-"""One-photon ionization in the dipole approximation."""
+"""One-photon ionization, in the dipole approximation or with the retarded multipoles."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
+from jaxtyping import Complex, Float
 
 from .. import units
 from .._atom.shells import channel_name
-from .._basis.multipoles import GAUGES
-from .._continuum.angles import Wave, dipole_parameters
+from .._basis.multipoles import GAUGES, is_electric, multipole_name
+from .._basis.symmetry import Symmetry
+from .._continuum.angles import Multipoles, Wave, dipole_parameters, directions
 from .._continuum.box import asymmetry
 from .._continuum.channels import Hole
 from .._continuum.emission import Emission, cross_section_mb
-from .._continuum.one_photon import joined, one_photon_spectrum
+from .._continuum.one_photon import joined
 from .._continuum.sampling import unresolved
-from .._errors import one_of, warn
+from .._errors import InputError, flag, one_of, warn
 from .._io import plots
 from .._io.table import Column, Table
 from .._mcdf.two_photon_tables import DIPOLE
@@ -24,15 +26,34 @@ from .._states.ground import GroundState
 from .._states.levels import Level
 from .._states.result import result, static
 from .._states.space import j_text
-from .continuum_request import Continuum, continua, photon_columns, photon_energies, relative_gap, warn_if_asymmetric
+from .continuum_request import (
+    Continuum,
+    Setup,
+    continua,
+    photon_columns,
+    photon_energies,
+    relative_gap,
+    warn_if_asymmetric,
+)
 from .level_continuum import LevelIonization
+from .nondipole import Reached, multipole_series
 
 _GAUGES_APART = 0.25
-_HARD = 0.002  # ω/c², 1 keV: the electron reaches 0.06 c, and higher multipoles tilt its angular distribution
+_HARD = 0.002  # ω/c², 1 keV: the wavelength nears the size of the atom
+_FAST = 0.025  # v/c, 160 eV: an s shell then has γ ≈ 12 v/c = 0.3, which moves the flux at the magic angle by 8%
 
 
 Channels = tuple[tuple[Hole, int], ...]
 _OTHERS = "others"
+
+
+def degrees(name: str, value: object) -> Array:
+    try:
+        if not np.iscomplexobj(value) and np.isfinite(angles := np.array(value, float)).all():
+            return angles
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must hold finite angles in degrees, not {value!r}.")
 
 
 def _of_shell(channels: Channels, name: str) -> Array:
@@ -66,7 +87,8 @@ def angular_by_shell(
 class Photoionization(Continuum):
     """Arrays run over `omega` first. Results by shell or by level of the ion are dictionaries, keyed like `thresholds`.
 
-    What is undefined in a closed channel is NaN; its cross sections and amplitudes are zero.
+    What is undefined in a closed channel is NaN; its cross sections and amplitudes are zero. With `nondipole`, what
+    goes by channel and the spin parameters are those of the retarded E1.
     """
 
     omega: Array
@@ -79,6 +101,18 @@ class Photoionization(Continuum):
     _channels: Channels = static()
     _unresolved: tuple[tuple[float, float], ...] = static(default=())
     _final: tuple[float, ...] = static(default=())  # the J of each channel, unless the initial one is zero
+    _slopes: Array = None  # [ω, channel]: dD/dω in the chosen gauge, with the shared delay; E1, then the higher
+    _higher: Array = None  # as `_amplitudes`, for the multipoles beyond E1
+    _higher_channels: tuple[tuple[Hole, int, float, Symmetry], ...] = static(default=())  # with J and the multipole
+
+    @property
+    def nondipole(self) -> bool:
+        return self._higher is not None
+
+    @property
+    def _hard_from(self) -> float:
+        c = self.ground.atom.c
+        return np.inf if self.nondipole else min(_HARD * c**2, self._setup.lowest + (_FAST * c) ** 2 / 2)
 
     @property
     def unresolved(self) -> Array:
@@ -87,8 +121,8 @@ class Photoionization(Continuum):
 
     @property
     def beyond_dipole(self) -> Array:
-        """Whether each photon is too hard for the dipole approximation."""
-        return self.omega > _HARD * self.ground.atom.c**2
+        """Whether each photon is too hard for the dipole approximation, at least in the angular distribution."""
+        return self.omega > self._hard_from
 
     @property
     def beyond_channels(self) -> Array:
@@ -109,8 +143,8 @@ class Photoionization(Continuum):
             )
         if self.beyond_dipole.any():
             notes.append(
-                f"photons above {_HARD * self.ground.atom.c**2 / units.eV:.0f} eV are too hard for the dipole "
-                "approximation: higher multipoles change first the angular distributions, then the cross section"
+                f"photons above {self._hard_from / units.eV:.0f} eV are too hard for the dipole approximation: "
+                "nondipole terms, which are left out, change first the angular distributions, then the cross section"
             )
         return tuple(notes)
 
@@ -122,8 +156,61 @@ class Photoionization(Continuum):
     def _by_channel(self, values: Array) -> dict[str, Array]:
         return dict(zip(self.channels, values.T, strict=True))
 
+    @property
+    def _every_channel(self) -> list[tuple[Hole, int, float, Symmetry]]:
+        final = self._final or [1] * len(self._channels)
+        return [*((*one, J, DIPOLE) for one, J in zip(self._channels, final, strict=True)), *self._higher_channels]
+
+    def _every_amplitude(self, gauge: str) -> Complex[Array, "w channel"]:
+        parts = self._amplitudes, *[self._higher] * self.nondipole
+        return xp.concatenate([part[:, GAUGES.index(gauge)] for part in parts], axis=1)
+
     def _channel_mb(self, gauge: str) -> Array:
-        return cross_section_mb(self.omega[:, None], self._amplitudes[:, GAUGES.index(gauge)], self.ground.atom.c)
+        return cross_section_mb(self.omega[:, None], self._every_amplitude(gauge), self.ground.atom.c)
+
+    def _leaving(self, name: str) -> tuple[Array, Multipoles | None]:
+        """The channels of this level of the ion, if any is open."""
+        every = self._every_channel
+        if not (own := [n for n, (hole, *_) in enumerate(every) if str(hole) == name]):
+            return np.zeros(0, int), None
+        holes, kappa, J, multipoles = zip(*(every[n] for n in own), strict=True)
+        waves = tuple(map(Wave, kappa, J, (one.J for one in multipoles)))
+        is_magnetic = tuple(not is_electric(one) for one in multipoles)
+        return np.array(own), Multipoles(holes[0].size, waves, is_magnetic, self._setup.J)
+
+    def _emitted(self, name: str, towards: Float[Array, "3 angle"], delayed: bool = False) -> Float[Array, "w angle"]:
+        """Σ |f|² over what is unobserved, or if `delayed` Σ |f|² d arg f/dω."""
+        (own, channels), found = self._leaving(name), np.zeros((len(self.omega), towards.shape[1]))
+        D = self._every_amplitude(self.gauge)[:, own]
+        for n, A in enumerate(channels.amplitudes(towards) if channels and towards.size else ()):
+            f = D @ A.T
+            found[:, n] = ((f.conj() * (self._slopes[:, own] @ A.T)).imag if delayed else abs(f) ** 2).sum(1)
+        return found
+
+    def _delay_sums(self, name: str) -> Float[Array, "2 w"]:
+        """The means of both over all directions."""
+        own, D, count = self._leaving(name)[0], self._every_amplitude(self.gauge), len(self._channels)
+        delayed = abs(D[:, :count]) ** 2 * np.nan_to_num(self._delays)
+        if self.nondipole:
+            delayed = np.hstack([delayed, (D.conj() * self._slopes).imag[:, count:]])
+        return np.array([delayed, abs(D) ** 2])[..., own].sum(2)
+
+    def differential_mb(self, theta_deg: Array, phi_deg: Array = 0.0) -> dict[str, Array]:
+        """dσ/dΩ in Mb/sr as [ω, *angles], for linear light. θ counts from its electric vector, and φ from its path."""
+        angles = degrees("theta_deg", theta_deg), degrees("phi_deg", phi_deg)
+        try:
+            theta, phi = np.radians(np.broadcast_arrays(*angles))
+        except ValueError:
+            raise InputError("theta_deg and phi_deg must broadcast to one shape.") from None
+        unit = cross_section_mb(self.omega[:, None], np.ones(1), self.ground.atom.c) / (4 * np.pi)
+        found = {name: unit * self._emitted(name, directions(theta, phi)) for name in self.thresholds}
+        return {name: one.reshape(len(one), *theta.shape) for name, one in found.items()}
+
+    @property
+    def multipole_mb(self) -> dict[str, Array]:
+        """The cross section of each multipole, keyed like "E2"."""
+        names, sigma = np.array([multipole_name(one) for *_, one in self._every_channel]), self._channel_mb(self.gauge)
+        return {name: sigma[:, np.isin(names, name)].sum(1) for name in dict.fromkeys(["E1", *names.tolist()])}
 
     @property
     def cross_section_mb(self) -> Array:
@@ -143,7 +230,8 @@ class Photoionization(Continuum):
 
     @property
     def partial_mb(self) -> dict[str, Array]:
-        return partial_by_shell(self._channels, self.thresholds, self._channel_mb(self.gauge))
+        channels = tuple((hole, kappa) for hole, kappa, *_ in self._every_channel)
+        return partial_by_shell(channels, self.thresholds, self._channel_mb(self.gauge))
 
     @property
     def branching(self) -> dict[str, Array]:
@@ -155,10 +243,28 @@ class Photoionization(Continuum):
         found = angular_by_shell(self._channels, self.thresholds, D, self._final, self._setup.J)
         return {name: parameters[which] for name, parameters in found.items()}
 
+    def _cooper(self, which: int) -> dict[str, Array]:
+        if not self.nondipole:
+            raise InputError("gamma and delta lie beyond the dipole approximation: use nondipole=True.")
+        D, found = self._every_amplitude(self.gauge), {}
+        for name, (own, channels) in ((name, self._leaving(name)) for name in self.thresholds):
+            found[name] = channels.cooper_parameters(D[:, own])[which] if channels else np.full(len(D), np.nan)
+        return found
+
     @property
     def beta(self) -> dict[str, Array]:
         """dσ/dΩ ∝ 1 + β P₂(cos θ) about the electric vector of linear light."""
-        return self._angular(0)
+        return self._cooper(0) if self.nondipole else self._angular(0)
+
+    @property
+    def gamma(self) -> dict[str, Array]:
+        """dσ/dΩ ∝ 1 + β P₂(cos θ) + (δ + γ cos²θ) sin θ cos φ, where φ counts from the photon's direction."""
+        return self._cooper(1)
+
+    @property
+    def delta(self) -> dict[str, Array]:
+        """See `gamma`. Both need `nondipole`."""
+        return self._cooper(2)
 
     @property
     def xi(self) -> dict[str, Array]:
@@ -202,13 +308,25 @@ class Photoionization(Continuum):
         """The largest element of S − Sᵀ, which is zero in an exact solution."""
         return asymmetry(self.s_matrix)
 
-    def plot(self, ax: plots.Axes = None) -> plots.Axes:
-        """The total and partial cross sections, with the thresholds marked and unresolved stretches shaded."""
-        is_level = isinstance(self._setup, LevelIonization)
-        ax = plots.axes(ax, self._table().heading[0], "photon energy [eV]", "cross section [Mb]")
+    def _parameters(self) -> dict[str, dict[str, Array]]:
+        return {"beta": self.beta} | ({"gamma": self.gamma, "delta": self.delta} if self.nondipole else {})
+
+    def plot(self, ax: plots.Axes = None, angular: bool | None = None) -> plots.Axes:
+        """The total and partial cross sections, or the `angular` parameters, which are the default with `nondipole`.
+
+        Thresholds are marked, and unresolved stretches shaded.
+        """
+        is_level, photons = isinstance(self._setup, LevelIonization), self.omega / units.eV
+        angular = self.nondipole if angular is None else flag("angular", angular)
+        what = "angular parameter" if angular else "cross section [Mb]"
+        ax = plots.axes(ax, self._table().heading[0], "photon energy [eV]", what)
         partial = {name: np.where(sigma, sigma, np.nan) for name, sigma in self.partial_mb.items() if sigma.any()}
-        wide = self.omega.max() > 10 * max(self.omega.min(), self._setup.lowest)
-        plots.curves(ax, self.omega / units.eV, partial if len(partial) > 1 else {}, wide, self.cross_section_mb)
+        if angular:
+            listed = ((key, name, one) for key, own in self._parameters().items() for name, one in own.items())
+            plots.curves(ax, photons, {f"{key} {name}": one for key, name, one in listed if name in partial})
+        else:
+            wide = self.omega.max() > 10 * max(self.omega.min(), self._setup.lowest)
+            plots.curves(ax, photons, partial if len(partial) > 1 else {}, wide, self.cross_section_mb)
         plots.thresholds(ax, self.thresholds)
         return plots.cautions(ax, self.unresolved / units.eV, self._notes() + self._omissions * is_level)
 
@@ -219,31 +337,35 @@ class Photoionization(Continuum):
         ]
         other = GAUGES[self.gauge == "length"]
         columns.append(Column(f"{other}_mb", other, "Mb", self._channel_mb(other).sum(1), "#.5g"))
-        partial, beta = self.partial_mb, self.beta
+        partial, parameters = self.partial_mb, self._parameters()
         for name in (name for name in self.thresholds if self._open[:, _of_shell(self._channels, name)].any()):
             columns.append(Column(f"partial_{name}_mb", name, "Mb", partial[name], "#.5g"))
-            columns.append(Column(f"beta_{name}", f"beta {name}", "", beta[name], ".4f"))
+            columns += [
+                Column(f"{key}_{name}", f"{key} {name}", "", own[name], ".4f") for key, own in parameters.items()
+            ]
         columns += [
             Column("partial_others_mb", _OTHERS, "Mb", partial[name], "#.5g") for name in partial.keys() & {_OTHERS}
         ]
         columns.append(Column("asymmetry", "|S-S^T|", "", self.asymmetry, ".0e"))
-        missed = ((self.unresolved[:, 0] <= self.omega[:, None]) & (self.omega[:, None] <= self.unresolved[:, 1])).any(
-            1
-        )
-        columns.append(Column("unresolved", "unresolved", "", missed.astype(int), "d"))
-        columns.append(Column("beyond_dipole", "too hard", "", self.beyond_dipole.astype(int), "d"))
-        notes = self._notes()
+        return self._table_of("photoionization", columns)
+
+    def _table_of(self, what: str, columns: list[Column], rows: int = 1) -> Table:
+        """With the heading, the notes and the flags of this spectrum, for so many rows to each photon."""
+        (low, high), omega, notes = self.unresolved.T, self.omega[:, None], self._notes()
+        flags = [
+            ("unresolved", "unresolved", ((low <= omega) & (omega <= high)).any(1)),
+            ("beyond_dipole", "too hard", self.beyond_dipole),
+        ]
         if isinstance(self._setup, LevelIonization):
-            columns.append(Column("beyond_channels", "no channel", "", self.beyond_channels.astype(int), "d"))
+            flags.append(("beyond_channels", "no channel", self.beyond_channels))
             notes += self._omissions
-        heading = self._setup.heading(f"photoionization, {self.gauge} gauge", self.omega.max())
-        heading += self._notes() + self._omissions
-        return Table(
-            heading,
-            tuple(columns),
-            self._setup.facts() | {"gauge": self.gauge, "gauge_gap": self.gauge_gap, "notes": notes},
-            "spectrum",
-        )
+        columns = columns + [Column(key, title, "", one.astype(int).repeat(rows), "d") for key, title, one in flags]
+        heading = self._setup.heading(f"{what}, {self.gauge} gauge", self.omega.max())
+        facts = self._setup.facts() | {"gauge": self.gauge, "gauge_gap": self.gauge_gap, "notes": notes}
+        if self.nondipole:
+            facts["multipoles"] = names = tuple(self.multipole_mb)
+            heading += (f"retarded multipoles up to {' and '.join(names[-2:])}",)
+        return Table(heading + self._notes() + self._omissions, tuple(columns), facts, "spectrum")
 
 
 @calculation
@@ -256,43 +378,66 @@ def photoionization(
     coupled: str | None = None,
     thresholds: Mapping[str, float] | None = None,
     *,
+    nondipole: bool = False,
     device: Device = None,
 ) -> Photoionization:
     """σ = (4π²ω/3c) Σ |⟨ψ⁻‖r‖0⟩|² at each photon energy, with all autoionizing resonances.
 
     A ground state has the continuum of the MCRRPA, and a level of `levels` that of close coupling.
     `coupled` names the shells that respond, or `frozen` those that do not. `thresholds` puts measured
-    ionization energies in place of computed ones, at the price of gauge invariance.
+    ionization energies in place of computed ones, at the price of gauge invariance. `nondipole` puts the plane
+    wave in place of the dipole, with as many retarded multipoles as it needs, and adds `gamma` and `delta`.
 
     >>> from bspline_rpa import ground_state, units
     >>> spectrum = photoionization(ground_state("He"), [20 * units.eV, 40 * units.eV])
     >>> spectrum.cross_section_mb.round(2), spectrum.beta["1s1/2"].round(2)
     (array([0.  , 3.47]), array([nan,  2.]))
     """
-    return solve_photoionization(ground, omega, gauge, method, frozen, coupled, thresholds)[0]
+    if not flag("nondipole", nondipole):
+        return solve_photoionization(ground, omega, gauge, method, frozen, coupled, thresholds)[0]
+    omega, gauge = photon_energies(omega), one_of("gauge", gauge, GAUGES)
+    return _spectrum(ground, omega, gauge, *multipole_series(ground, omega, gauge, method, frozen, coupled, thresholds))
 
 
 def solve_photoionization(
     ground: object, omega: Array, gauge: str, method: str, frozen: object, coupled: object, thresholds: object
-) -> tuple[Photoionization, Emission]:
-    """With the amplitudes of the last final J."""
+) -> tuple[Photoionization, Emission | None]:
+    """In the dipole approximation, with the amplitudes of the last final J."""
     omega, gauge = photon_energies(omega), one_of("gauge", gauge, GAUGES)
     setup, finals = continua(ground, DIPOLE, omega.max(), method, frozen, coupled, thresholds)
-    parts, channels, final = [], list[tuple[Hole, int]](), list[float]()
-    for J, box, emission, *_ in finals:
-        assert emission
-        parts.append(one_photon_spectrum(emission, omega, gauge))
-        channels += list(zip(box.channels.hole, box.channels.kappa.tolist(), strict=True))[: parts[-1].is_open.shape[1]]
-        final += [J] * (len(channels) - len(final)) * bool(setup.J)
-    assert emission
-    warn_if_asymmetric(asymmetry((found := joined(parts)).S))
-    missed = unresolved(omega, found.smooth, found.slopes, np.array(list(setup.thresholds.values())), box.z)
-    static = gauge, tuple(channels), tuple((low, high) for low, high in missed.tolist()), tuple(final)
-    fields = found.amplitudes, found.shared_phase, found.delays, found.is_open, found.S
-    spectrum = Photoionization(setup, omega, *fields, *static)
+    parts = []
+    for final in finals:
+        parts.append(Reached.of(DIPOLE, final, omega, gauge))
+    return _spectrum(ground, omega, gauge, setup, [parts]), final.emission
+
+
+def _side_by_side(parts: Sequence[Reached], field: str) -> Array:
+    return np.concatenate([getattr(one.found, field) for one in parts], axis=-1)
+
+
+def _spectrum(ground: object, omega: Array, gauge: str, setup: Setup, series: list[list[Reached]]) -> Photoionization:
+    """From the multipoles by order, of which the first is E1."""
+    dipole, higher = series[0], [one for order in series[1:] for one in order]
+    found, every, z = joined([one.found for one in dipole]), dipole + higher, setup.atom._residual_charge
+    warn_if_asymmetric(np.array([asymmetry(one.found.S) for one in every]))
+    leading = [(_side_by_side(order, "smooth"), _side_by_side(order, "slopes")) for order in series[:2]]
+    missed = unresolved(omega, leading, np.array(list(setup.thresholds.values())), z)
+    D, slopes, shared_delay = (_side_by_side(every, field) for field in ("smooth", "slopes", "shared_delay"))
+    spectrum = Photoionization(
+        setup,
+        omega,
+        *(found.amplitudes, found.shared_phase, found.delays, found.is_open, found.S),
+        gauge,
+        _channels=tuple(channel for one in dipole for channel in one.channels),
+        _unresolved=tuple((low, high) for low, high in missed.tolist()),
+        _final=tuple(one.J for one in dipole for _ in one.channels if setup.J),
+        _slopes=slopes + 1j * shared_delay * D,
+        _higher=_side_by_side(higher, "amplitudes") if higher else None,
+        _higher_channels=tuple((*channel, one.J, one.multipole) for one in higher for channel in one.channels),
+    )
     if isinstance(ground, Level) and isinstance(setup, LevelIonization):
         _warn_if_gauges_differ(spectrum)
-    return spectrum, emission
+    return spectrum
 
 
 def _warn_if_gauges_differ(spectrum: Photoionization) -> None:

@@ -10,14 +10,15 @@ from jaxtyping import Float
 
 from .._atom.configuration import Filling, moved
 from .._atom.shells import Shell
-from .._basis.multipoles import GAUGES, multipole_in
 from .._basis.splines import Basis
 from .._basis.symmetry import Symmetry
+from .._ci.coupling import Product
 from .._ci.multireference import Reference
-from .._ci.one_body import Removals, image
 from .._continuum.basis import hydrogenic_extent
 from .._continuum.channels import IonLevel
 from .._continuum.close_coupling import Expansion, Modes
+from .._continuum.level_source import LevelSource
+from .._continuum.photon import LongWavelength, Photon
 from .._errors import ConvergenceError, InputError, TooLargeError, warn
 from .._mcdf.low_configurations import search_of
 from .._numerics.arrays import Array
@@ -102,12 +103,13 @@ class Ion(NamedTuple):
 
 
 class CoupledLevel:
-    """With channels on these configurations of the ion, for the multipole of this `symmetry`."""
+    """With channels on these configurations of the ion, for the multipole `symmetry` and for all up to a `rank`."""
 
-    def __init__(self, level: Level, room: Room, ions: IonConfigurations, symmetry: Symmetry) -> None:
+    def __init__(self, level: Level, room: Room, ions: IonConfigurations, symmetry: Symmetry, rank: int = 0) -> None:
         self.level, self.symmetry, filled = level, symmetry, configuration_of(level)
         self.initial, every = level.levels._symmetries[level.number], ions.parents + ions.others
-        self.coupling = coupling = CloseCoupling(level.atom, room, level.levels.breit, [filled], every, ions.polarized)
+        l_max, breit = rank + max(group[0].l for group in filled), level.levels.breit
+        self.coupling = coupling = CloseCoupling(level.atom, room, breit, [filled], every, ions.polarized, l_max)
         physical, leading = coupling.levels_of(coupling.ion, every)
         parents = [one for one, its in zip(physical, leading, strict=True) if its in ions.parents]
         self.totals, (internal,) = reached(self.initial, *symmetry), found_again(coupling, [level])
@@ -117,7 +119,9 @@ class CoupledLevel:
             energy, self.vector = self.expansion.relaxed(internal)
         else:  # it would leak into the channels
             energy = internal.energy - states.energies.min()
-            self.vector = self.expansion.block(self.initial).padded(internal.vector[:, None])
+            self.vector = np.r_[internal.vector, np.zeros(Product(states, coupling.H.outer, self.initial).size)][
+                :, None
+            ]
         self.binding, own = -float(energy), np.array([one.energy for one in physical])
         self.ion = Ion(coupling.names(coupling.ion, physical), numbers_among(states, physical), own - own[0], leading)
         if len(physical) > 1 and level.atom.electrons > 2:
@@ -152,17 +156,13 @@ class CoupledLevel:
         return Modes(self.expansion, total, thresholds)
 
     @functools.cached_property
-    def _operators(self) -> list[Float[Array, "orbital orbital"]]:
-        atom, r = self.coupling.atom, self.coupling.H.held.core.grid.r
-        operators = (
-            multipole_in(atom, self.symmetry, r, np.array([1 / atom.c]), one, retarded=False) for one in GAUGES
-        )
-        return [self.coupling.H.orbital_basis.matrix(T)[..., 0] for T in operators]
+    def source(self) -> LevelSource:
+        return LevelSource(self.expansion, self.initial, self.vector)
 
-    def elements(self, modes: Modes) -> Float[Array, "gauge mode"]:
-        """⟨mode‖Q‖level⟩/√(2J + 1)."""
-        final, initial = (Removals(self.expansion.block(one)) for one in (modes.total, self.initial))
-        images = [image(final, initial, t, self.symmetry.J, self.vector) for t in self._operators]
+    def elements(self, modes: Modes, photon: Photon | None = None) -> Float[Array, "operator mode"]:
+        """⟨mode‖Q‖level⟩/√(2J + 1), by default for each gauge at long wavelength."""
+        photon, r = photon or LongWavelength(self.symmetry), self.coupling.H.held.core.grid.r
+        images = [self.source(T, modes.total) for T in photon.operators(self.coupling.atom, r)]
         return modes.projected(np.hstack(images)) / np.sqrt(2 * self.initial.J + 1)
 
 
@@ -180,7 +180,7 @@ def extent_of(level: Level, ions: Sequence[Filling], binding: float, outside: fl
 
 
 def coupled_level(
-    level: Level, highest: float, symmetry: Symmetry, frozen: frozenset[Shell], is_imaged: bool = False
+    level: Level, highest: float, symmetry: Symmetry, frozen: frozenset[Shell], is_imaged: bool = False, rank: int = 0
 ) -> tuple[CoupledLevel, IonConfigurations]:
     """For photons up to this energy."""
     found, filled = level.levels, configuration_of(level)
@@ -190,4 +190,4 @@ def coupled_level(
     room = Room(functools.partial(extent_of, level, ions.others, binding), energy, given_basis(found))
     if is_imaged:  # moments need a dense spectrum that reaches well beyond the photons
         room = room._replace(energy=1.5 * max(energy, 2 * rough), extents=IMAGED_EXTENTS)
-    return CoupledLevel(level, room, ions, symmetry), ions
+    return CoupledLevel(level, room, ions, symmetry, rank), ions

@@ -78,8 +78,8 @@ def test_at_j0_the_lines_are_those_of_the_halved_equations(ion, active, options,
 def test_at_j0_the_continuum_is_that_of_the_halved_equations(monkeypatch):
     omega, start = np.array([25, 60]) * br.units.eV, ground("Ne")
     theirs = br.photoionization(start, omega)
-    target = vars(br.Photoionization)["__module__"]
-    monkeypatch.setattr(f"{target}.continua", lambda s, rank, top, *rest: open_shell_continua(s, rank, top, 1.0, *rest))
+    target = "bspline_rpa._properties.continuum_request.multipole_continua"
+    monkeypatch.setattr(target, lambda s, _, top, *rest, margin: open_shell_continua(s, top, margin, *rest))
     ours = br.photoionization(start, omega)
     assert ours.length_mb == pytest.approx(theirs.length_mb, rel=1e-6)
     assert ours.velocity_mb == pytest.approx(theirs.velocity_mb, rel=1e-6)

@@ -16,6 +16,7 @@ from ..._properties.photoionization import photoionization
 from ..._properties.resonances import resonances
 from ..._properties.stieltjes import stieltjes
 from ..._properties.two_photon import two_photon_ionization
+from ..._properties.wigner_delays import wigner_delays
 from ..._states.completeness import OfTheSet
 from ..._states.ground import GroundState
 from ..._states.levels import Level, Levels
@@ -86,6 +87,18 @@ def add_gauge(command: Parser) -> None:
     command.add_argument("--gauge", choices=GAUGES, type=str.lower, default="length")
 
 
+def add_angles(command: Parser) -> None:
+    command.add_argument("--nondipole", action="store_true", help="add the retarded multipoles, and gamma and delta")
+    group = command.add_argument_group("Wigner delays")
+    group.add_argument("--delays", action="store_true", help="give the delays by shell in place of the cross sections")
+    group.add_argument(
+        "--angle", nargs="+", type=float, metavar="DEG", help="the same, also at these angles from the electric vector"
+    )
+    group.add_argument(
+        "--azimuth", type=float, metavar="DEG", help="their azimuth from the photon's direction (default: 90)"
+    )
+
+
 def _in_ev(words: Any) -> Any:
     return photon_energies(energies(words, "ev"))
 
@@ -119,10 +132,19 @@ def _setup(arguments: Any, default: tuple[float, float]) -> tuple[Any, Any, dict
 def run_photoionization(arguments: Any) -> Result:
     if arguments.stieltjes and arguments.threshold:
         raise InputError("Stieltjes imaging takes no measured thresholds: drop --threshold or --stieltjes.")
+    if arguments.stieltjes and (arguments.nondipole or arguments.delays or arguments.angle):
+        raise InputError("Stieltjes imaging gives the total cross section of a dipole alone: drop --stieltjes.")
+    if arguments.azimuth is not None and not arguments.angle:
+        raise InputError("An azimuth belongs to the angles of delays: drop --azimuth, or give those too.")
     ground, omega, options = _setup(arguments, (1.001, 4.0))
     if arguments.stieltjes:
         return stieltjes(ground, omega, arguments.gauge, _method(arguments), options["frozen"], options["coupled"])
-    return photoionization(ground, omega, arguments.gauge, _method(arguments), **options)
+    found = photoionization(
+        ground, omega, arguments.gauge, _method(arguments), **options, nondipole=arguments.nondipole
+    )
+    if arguments.delays or arguments.angle:
+        return wigner_delays(found, arguments.angle or (), 90.0 if arguments.azimuth is None else arguments.azimuth)
+    return found
 
 
 def run_resonances(arguments: Any) -> Result:
