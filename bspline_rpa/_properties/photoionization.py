@@ -17,6 +17,7 @@ from .._continuum.one_photon import joined
 from .._continuum.sampling import unresolved
 from .._errors import InputError, flag, one_of, warn
 from .._io import plots
+from .._io.quantities import degrees
 from .._io.table import Column, Table
 from .._mcdf.two_photon_tables import DIPOLE
 from .._numerics.arrays import Array, xp
@@ -45,15 +46,6 @@ _FAST = 0.025  # v/c, 160 eV: an s shell then has γ ≈ 12 v/c = 0.3, which mov
 
 Channels = tuple[tuple[Hole, int], ...]
 _OTHERS = "others"
-
-
-def degrees(name: str, value: object) -> Array:
-    try:
-        if not np.iscomplexobj(value) and np.isfinite(angles := np.array(value, float)).all():
-            return angles
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"{name} must hold finite angles in degrees, not {value!r}.")
 
 
 def _of_shell(channels: Channels, name: str) -> Array:

@@ -19,12 +19,13 @@ from .._basis.splines import Basis
 from .._continuum.angles import directions
 from .._errors import InputError
 from .._io import plots
+from .._io.quantities import degrees
 from .._io.table import Column, Table
 from .._numerics.arrays import Array
 from .._states.calculation import calculation
 from .._states.result import Result, result, static
 from .continuum_request import photon_columns
-from .photoionization import Photoionization, degrees
+from .photoionization import Photoionization
 
 _NODE = 1e-7  # of the mean flux. Below it the round-off of the slopes shows.
 _AS = 1e18 / units.second
@@ -44,7 +45,7 @@ class WignerDelays(Result):
     """
 
     spectrum: Photoionization
-    angle_deg: Array  # from the electric vector
+    angles_deg: Array  # from the electric vector
     azimuth_deg: float = static()  # from the photon's direction
 
     @property
@@ -80,7 +81,7 @@ class WignerDelays(Result):
     @property
     def by_angle_as(self) -> dict[str, Array]:
         """[ω, angle], for linearly polarized light."""
-        towards = directions(np.radians(self.angle_deg), math.radians(self.azimuth_deg))
+        towards = directions(np.radians(self.angles_deg), math.radians(self.azimuth_deg))
 
         def sums(name: str) -> Array:
             return np.array([self.spectrum._emitted(name, towards, slope) for slope in (True, False)])
@@ -98,22 +99,22 @@ class WignerDelays(Result):
         """Of the whole shells against the photon energy, or against the angle if there are more of those."""
         mean, by_angle, title = self.delay_as, self.by_angle_as, self._table().heading[0]
         names, photons = self._shown(mean, fine=False), self.omega / units.eV
-        if len(self.angle_deg) > len(photons):
+        if len(self.angles_deg) > len(photons):
             ax = plots.axes(ax, title, "angle from the electric vector [deg]", "Wigner delay [as]")
             named = {f"{one}, {x:.5g} eV": y for one in names for x, y in zip(photons, by_angle[one], strict=True)}
-            return plots.cautions(plots.curves(ax, self.angle_deg, named), np.zeros((0, 2)), self.spectrum._notes())
+            return plots.cautions(plots.curves(ax, self.angles_deg, named), np.zeros((0, 2)), self.spectrum._notes())
         named = {}
         for one in names:
             named[one] = mean[one]
-            named |= {f"{one}, {x:g}°": y for x, y in zip(self.angle_deg, by_angle[one].T, strict=True)}
+            named |= {f"{one}, {x:g}°": y for x, y in zip(self.angles_deg, by_angle[one].T, strict=True)}
         ax = plots.curves(plots.axes(ax, title, "photon energy [eV]", "Wigner delay [as]"), photons, named)
         plots.thresholds(ax, self.spectrum.thresholds)
         return plots.cautions(ax, self.spectrum.unresolved / units.eV, self.spectrum._notes())
 
     def _table(self) -> Table:
         """A row without an angle holds the mean over all directions."""
-        mean, by_angle, rows = self.delay_as, self.by_angle_as, 1 + len(self.angle_deg)
-        angles = np.tile(np.r_[np.nan, self.angle_deg], len(self.omega))
+        mean, by_angle, rows = self.delay_as, self.by_angle_as, 1 + len(self.angles_deg)
+        angles = np.tile(np.r_[np.nan, self.angles_deg], len(self.omega))
         columns = [
             *photon_columns(self.omega.repeat(rows)),
             *[Column("angle_deg", "angle", "deg", angles, "g")] * (rows > 1),
@@ -127,8 +128,8 @@ class WignerDelays(Result):
 
 
 @calculation
-def wigner_delays(spectrum: Photoionization, angle_deg: Array = (), azimuth_deg: float = 90.0) -> WignerDelays:
-    """The delays of a result of `photoionization` by shell, over all directions and at each `angle_deg`.
+def wigner_delays(spectrum: Photoionization, angles_deg: Array = (), azimuth_deg: float = 90.0) -> WignerDelays:
+    """The delays of a result of `photoionization` by shell, over all directions and at each of `angles_deg`.
 
     The angle is that from the electric vector. The azimuth about it counts from the photon's direction, and matters
     only with nondipole terms.
@@ -140,9 +141,9 @@ def wigner_delays(spectrum: Photoionization, angle_deg: Array = (), azimuth_deg:
     """
     if not isinstance(spectrum, Photoionization):
         raise InputError(f"wigner_delays takes the result of photoionization, not a {type(spectrum).__name__}.")
-    angles, azimuth = np.atleast_1d(degrees("angle_deg", angle_deg)), degrees("azimuth_deg", azimuth_deg)
+    angles, azimuth = np.atleast_1d(degrees("angles_deg", angles_deg)), degrees("azimuth_deg", azimuth_deg)
     if angles.ndim > 1 or azimuth.ndim:
-        raise InputError("angle_deg must be a flat list of angles, and azimuth_deg one angle.")
+        raise InputError("angles_deg must be a flat list of angles, and azimuth_deg one angle.")
     if len(angles) and spectrum._slopes is None:
         raise InputError("This spectrum is from a file that lacks the slopes of its amplitudes: compute it anew.")
     return WignerDelays(spectrum, angles, float(azimuth))

@@ -108,7 +108,7 @@ class CoupledLevel:
     def __init__(self, level: Level, room: Room, ions: IonConfigurations, symmetry: Symmetry, rank: int = 0) -> None:
         self.level, self.symmetry, filled = level, symmetry, configuration_of(level)
         self.initial, every = level.levels._symmetries[level.number], ions.parents + ions.others
-        l_max, breit = rank + max(group[0].l for group in filled), level.levels.breit
+        l_max, breit = max(rank, symmetry.J) + max(group[0].l for group in filled), level.levels.breit
         self.coupling = coupling = CloseCoupling(level.atom, room, breit, [filled], every, ions.polarized, l_max)
         physical, leading = coupling.levels_of(coupling.ion, every)
         parents = [one for one, its in zip(physical, leading, strict=True) if its in ions.parents]
@@ -119,9 +119,7 @@ class CoupledLevel:
             energy, self.vector = self.expansion.relaxed(internal)
         else:  # it would leak into the channels
             energy = internal.energy - states.energies.min()
-            self.vector = np.r_[internal.vector, np.zeros(Product(states, coupling.H.outer, self.initial).size)][
-                :, None
-            ]
+            self.vector = np.pad(internal.vector, (0, Product(states, coupling.H.outer, self.initial).size))[:, None]
         self.binding, own = -float(energy), np.array([one.energy for one in physical])
         self.ion = Ion(coupling.names(coupling.ion, physical), numbers_among(states, physical), own - own[0], leading)
         if len(physical) > 1 and level.atom.electrons > 2:
