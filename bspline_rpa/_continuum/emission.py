@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import units
-from .._basis.multipoles import GAUGES, multipole_in
+from .._basis.multipoles import multipole_in
 from .._basis.operators import Operator
 from .._basis.wigner import l_of
 from .._mcdf.two_photon_tables import DIPOLE
@@ -16,7 +16,7 @@ from .._numerics.arrays import Array
 from .._response.problem import Problem
 from .box import Box, BoxSolutions, LinearBox
 from .coulomb import coulomb_phase, relative_phase
-from .photon import LongWavelength, Photon, per_photon
+from .photon import LongWavelength, Photon
 from .response_box import ResponseBox, Source
 
 # From a reduced element to the right-hand side for a field z: the equations for X and Y add up to those for u and v.

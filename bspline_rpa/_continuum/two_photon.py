@@ -16,7 +16,8 @@ from .._numerics.arrays import Array
 from .._numerics.threads import in_threads
 from .box import Box, BoxSolutions, asymmetry
 from .channels import Hole
-from .emission import outgoing_phase, per_photon
+from .emission import outgoing_phase
+from .photon import per_photon
 
 Projection = Callable[[BoxSolutions], Complex[Array, "w rank channel"]]
 

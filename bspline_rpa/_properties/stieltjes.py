@@ -7,8 +7,9 @@ import numpy as np
 
 from .. import units
 from .._basis.multipoles import GAUGES
-from .._continuum.emission import field, per_photon
+from .._continuum.emission import field
 from .._continuum.imaging import densities
+from .._continuum.photon import per_photon
 from .._errors import InputError, one_of
 from .._io import plots
 from .._io.table import Column, Table
