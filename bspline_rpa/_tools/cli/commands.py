@@ -130,6 +130,7 @@ def parser() -> Parser:
         *response,
         *spectra,
         continuum.add_gauge,
+        continuum.add_angles,
     )
     one.add_argument("--stieltjes", action="store_true", help="image the total cross section from moments")
     one = command(
