@@ -23,6 +23,7 @@ from ._properties.matrix_element import MatrixElement
 from ._properties.photoionization import Photoionization
 from ._properties.polarizability_breakdown import PolarizabilityBreakdown, polarizability_breakdown
 from ._properties.quantum_defects import QuantumDefects, quantum_defects
+from ._properties.rabbitt import Rabbitt, rabbitt
 from ._properties.recombination import (
     Recombination,
     RecombinationCrossSections,
@@ -35,6 +36,7 @@ from ._properties.stieltjes import Stieltjes, stieltjes
 from ._properties.two_photon import TwoPhotonIonization, two_photon_ionization
 from ._properties.two_photon_lines import TwoPhotonLines, two_photon_lines
 from ._properties.valence_state import ValenceState
+from ._properties.wigner_delays import WignerDelays, wigner_delays
 from ._released import (
     Correlation,
     c6,
@@ -90,6 +92,7 @@ __all__ = [
     "Point",
     "PolarizabilityBreakdown",
     "QuantumDefects",
+    "Rabbitt",
     "Recombination",
     "RecombinationCrossSections",
     "Resonances",
@@ -101,6 +104,7 @@ __all__ = [
     "TwoPhotonLines",
     "Uniform",
     "ValenceState",
+    "WignerDelays",
     "__version__",
     "autoionization",
     "blackbody_shift",
@@ -121,6 +125,7 @@ __all__ = [
     "polarizability",
     "polarizability_breakdown",
     "quantum_defects",
+    "rabbitt",
     "read_grasp",
     "recombination",
     "recombination_cross_sections",
@@ -135,6 +140,7 @@ __all__ = [
     "two_photon_lines",
     "units",
     "valence_state",
+    "wigner_delays",
     "write_chianti",
     "write_grasp",
 ]

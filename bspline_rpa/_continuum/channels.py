@@ -26,11 +26,6 @@ class IonLevel(NamedTuple):
     def __str__(self) -> str:
         return self.label
 
-    @property
-    def nl(self) -> str:
-        """Its configuration."""
-        return self.label.rpartition(" ")[0] or self.label
-
 
 Hole = Shell | IonLevel
 

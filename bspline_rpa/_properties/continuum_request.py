@@ -1,6 +1,7 @@
 """What the calculations in the continuum share: their input, their box and their results by ionic level."""
 
 import functools
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeGuard
@@ -33,12 +34,15 @@ from .._states.levels import Level, Levels
 from .._states.methods import MCRRPA
 from .._states.response_request import Request
 from .._states.result import Result, result, static
+from .._states.space import j_text
 from .continuum_omissions import doubly_excited_from, doubly_excited_note
 from .level_continuum import Final, Finals, LevelContinuum, LevelIonization, one_energy, thresholds_up_to
 from .open_shell_continuum import open_shell_continua
 
 _ASYMMETRIC = 0.1
 _FALSE_SPLIT = 1e-3  # of the threshold
+_HARD = 0.002  # ω/c², 1 keV: the wavelength nears the size of the atom
+_FAST = 0.025  # v/c, 160 eV: an s shell then has γ ≈ 12 v/c = 0.3, which moves the flux at the magic angle by 8%
 
 
 def photon_energies(omega: object) -> Array:
@@ -222,6 +226,41 @@ class Continuum(Result):
     def thresholds(self) -> dict[str, float]:
         """Of each coupled shell, or of each level of the ion, lowest first."""
         return self._setup.thresholds
+
+    @property
+    def _members(self) -> dict[str, list[str]]:
+        """The levels of the ion under each key: their own, and that of their shell or term, as 3p or 2p3 2D.
+
+        An only electron leaves a bare nucleus, and that goes by its shell too.
+        """
+        found = {name: [name] for name in self.thresholds}
+        for name in self.thresholds:
+            if match := re.fullmatch(r"(\d+[a-z]|.* \d+[A-Z])\d+(?:/2)?", name):
+                found.setdefault(match[1], []).append(name)
+            elif self.ground.atom.electrons == 1:
+                shell = re.split(r"(?<=[a-z])", self.ground.label)[0]
+                found |= {f"{shell}{j_text(self._setup.J)}": [name], shell: [name]}
+        return found
+
+    def _listed(self, fine: bool = True) -> list[str]:
+        """Each whole shell or term, before its `fine` structure if it has any."""
+        members = self._members
+        whole = {name: key for key, names in members.items() for name in names}
+        keys = dict.fromkeys(whole.values())
+        return [name for key in keys for name in (key, *(members[key] if fine and len(members[key]) > 1 else ()))]
+
+    @property
+    def _hard_from(self) -> float:
+        """The energy from which the dipole approximation fails."""
+        c = self.ground.atom.c
+        return min(_HARD * c**2, self._setup.lowest + (_FAST * c) ** 2 / 2)
+
+    def _beyond_dipole(self, highest: float) -> tuple[str, ...]:
+        note = (
+            f"photons above {self._hard_from / units.eV:.0f} eV are too hard for the dipole approximation: "
+            "nondipole terms, which are left out, change first the angular distributions, then the cross section"
+        )
+        return (note,) * bool(highest > self._hard_from)
 
 
 def photon_columns(omega: Array) -> tuple[Column, ...]:

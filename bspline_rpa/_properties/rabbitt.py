@@ -35,7 +35,7 @@ _ATTOSECOND = 1e-18 * units.second
 class Rabbitt(Continuum):
     """Dictionaries by shell or by level of the ion, of arrays over the sidebands. A closed one has NaN.
 
-    Besides those of `thresholds` they have the keys of whole shells, as "3p", whose parts are not told apart.
+    Besides those of `thresholds` they have the keys of whole shells or terms, as "3p", whose parts are not told apart.
     """
 
     omega: Array  # of the laser
@@ -55,10 +55,8 @@ class Rabbitt(Continuum):
 
     def _by_shell(self, holes: Sequence[Hole], values: Array) -> dict[str, Array]:
         """Sums over the last axis."""
-        groups = {name: {name} for name in self.thresholds}
-        for hole in (hole for hole in holes if str(hole) in self.thresholds):
-            groups.setdefault(hole.nl, set()).add(str(hole))
-        return {name: values @ np.array([str(hole) in own for hole in holes], float) for name, own in groups.items()}
+        members = self._members.items()
+        return {name: values @ np.array([str(hole) in own for hole in holes], float) for name, own in members}
 
     def _beat(self, weights: Array) -> dict[str, Array]:
         return self._by_shell([hole for hole, *_ in self._channels], weights)
@@ -79,8 +77,7 @@ class Rabbitt(Continuum):
     @property
     def wigner_delay_as(self) -> dict[str, Array]:
         """The delay of one photon, from the difference of the phases of the two harmonics."""
-        found = self._delay_as(self._by_shell(self._holes, self._harmonics[0].conj() * self._harmonics[1]))
-        return {name: found.get(name, np.full(len(self.sidebands), np.nan)) for name in self.phase}
+        return self._delay_as(self._by_shell(self._holes, self._harmonics[0].conj() * self._harmonics[1]))
 
     @property
     def cc_delay_as(self) -> dict[str, Array]:
@@ -110,9 +107,8 @@ class Rabbitt(Continuum):
         return self._delay_as(self._by_shell(holes, beats))
 
     def _shown(self) -> list[str]:
-        """The open shells. A whole one that has a single part is that part again."""
-        parts = self._by_shell(holes := list({hole for hole, *_ in self._channels}), np.ones(len(holes)))
-        return [name for name, count in parts.items() if count > (name not in self.thresholds)]
+        phase = self.phase
+        return [name for name in self._listed(fine=False) if not np.isnan(phase[name]).all()]
 
     def plot(self, ax: plots.Axes = None) -> plots.Axes:
         """The atomic delays against the energy of the sideband."""
@@ -128,7 +124,8 @@ class Rabbitt(Continuum):
 
     @property
     def _omissions(self) -> tuple[str, ...]:
-        return self._setup.omissions(float(self.energy.max() + self.omega))
+        highest = float(self.energy.max() + self.omega)
+        return self._beyond_dipole(highest) + self._setup.omissions(highest)
 
     def _table(self) -> Table:
         columns = [Column("sideband", "sideband", "", self.sidebands, "d"), *photon_columns(self.energy)]

@@ -120,7 +120,8 @@ class TwoPhotonIonization(Continuum):
         return self._angular(2, 1)
 
     def _notes(self) -> tuple[str, ...]:
-        return (_MEAN_FIELD,) * isinstance(self._setup, Ionization) + self._setup.omissions(self._photons.highest)
+        highest, is_rrpa = self._photons.highest, isinstance(self._setup, Ionization)
+        return (_MEAN_FIELD,) * is_rrpa + self._beyond_dipole(highest) + self._setup.omissions(highest)
 
     def plot(self, ax: plots.Axes = None) -> plots.Axes:
         """Both polarizations, with the thresholds of the two photons together marked."""

@@ -95,6 +95,23 @@ def two_photon():
     axes[-1].legend(fontsize="small", frameon=False, loc="upper left")
 
 
+def argon_delays():
+    """Measured: Klünder et al., Phys. Rev. Lett. 106, 143002 (2011); Guénot et al., Phys. Rev. A 85, 053424 (2012).
+
+    Both sets of values are recalled, not read from the papers.
+    """
+    ax, sidebands = plt.subplots(figsize=(7.5, 3.2), layout="constrained")[1], np.arange(22, 38, 2)
+    limits = {"3p3/2": 15.760 * eV, "3p1/2": 15.937 * eV, "3s1/2": 29.239 * eV}
+    found = br.rabbitt(br.ground_state("Ar"), "800 nm", sidebands, thresholds=limits)
+    for name, delays, style in (("RRPA", found.delay_as, "o-"), ("its Wigner part", found.wigner_delay_as, ".:")):
+        ax.plot(found.energy / eV, delays["3s"] - delays["3p"], style, label=name)
+        print(name, (delays["3s"] - delays["3p"]).round())
+    ax.errorbar([34, 37, 40], [-40, -110, -80], [10, 10, 30], fmt="s", label="Klünder et al. 2011")
+    ax.errorbar([34.2, 37.2, 40.2], [-80, -100, 10], 50, fmt="^", label="Guénot et al. 2012")
+    ax.set(title="Ar, 3s − 3p at 800 nm", xlabel="photon energy of the sideband [eV]", ylabel="delay [as]")
+    ax.legend(frameon=False)
+
+
 def confinement():
     """The well is the usual model of C60: 0.302 hartree deep, from 5.8 to 7.7 bohr."""
     ax, omega = plt.subplots(figsize=(7.5, 3.2), layout="constrained")[1], np.linspace(76, 150, 297) * eV
@@ -108,7 +125,7 @@ def confinement():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", br.PhysicsWarning)  # single-configuration Be is unstable, and shown on purpose
-    for draw in (beryllium, alkaline_earths, noble_gases, lu_fano, two_photon, confinement):
+    for draw in (beryllium, alkaline_earths, noble_gases, lu_fano, two_photon, argon_delays, confinement):
         if draw.__name__ in sys.argv or len(sys.argv) == 1:
             draw()
             plt.savefig(Path(__file__).parents[1] / "figures" / f"{draw.__name__.replace('_', '-')}.png", dpi=90)

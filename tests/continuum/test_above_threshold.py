@@ -72,8 +72,8 @@ def from_2p(omega):
         return scipy.linalg.solve_banded((1, 1), np.array(bands), source)
 
     def regular(l):
-        wave = [float(mpmath.coulombf(l, -1 / k, k * x)) for x in r[:2]]
-        for x in r[1:-1]:
+        wave = [float(mpmath.coulombf(l, -1 / k, k * x)) for x in r[:100]]
+        for x in r[99:-1]:
             wave.append((2 + h**2 * (l * (l + 1) / x**2 - 2 / x - k**2)) * wave[-1] - wave[-2])
         return np.sqrt(2 / (np.pi * k)) * np.array(wave)
 
@@ -97,9 +97,7 @@ def from_2p(omega):
 
 @pytest.mark.slow
 def test_an_excited_level_with_angular_momentum():
-    """Without fine structure the mean over the sublevels of 2p1/2 and of 2p3/2 is that over m. But K=1 is not in
-    two equal circular photons, nor in parallel linear ones, so nothing is missing from either.
-    """
+    """Without fine structure the mean over the sublevels of 2p1/2 or of 2p3/2 is that over m."""
     omega = np.array([0.065, 0.081])
     expected = np.array([from_2p(one) for one in omega]).T / 1e8
     for label in ("2p 2P1/2", "2p 2P3/2"):
@@ -115,25 +113,26 @@ def asymptotic_phase(k, kappa):
     return np.angle(scale * (scipy.special.gamma(2 + z) + gamma))
 
 
-@pytest.mark.parametrize("laser", ["800 nm", pytest.param("400 nm", marks=pytest.mark.slow)])
-def test_the_delays_of_hydrogen_at_high_energy(laser):
-    q = np.array([30, 50, 80]) * int(laser[0]) // 16 * 2
+@pytest.mark.parametrize(("laser", "sidebands"), [("800 nm", [50, 80]), ("400 nm", [24, 40])])
+def test_the_delays_of_hydrogen_at_high_energy(laser, sidebands):
+    """From 75 eV on. At 45 eV the formula is still off by 1 to 4%."""
+    q = np.array(sidebands)
     found = br.rabbitt(ground("H"), laser, q)
     below, k, above = (np.sqrt(2 * (q + step) * found.omega - 1) for step in (-1, 0, 1))
     attoseconds = 1e18 / br.units.second / (2 * found.omega)
     wigner = np.subtract(*(scipy.special.loggamma(2 - 1j / one).imag for one in (above, below)))
     np.testing.assert_allclose(found.wigner_delay_as["1s"], wigner * attoseconds, rtol=2e-3)
     cc = asymptotic_phase(k, above) - asymptotic_phase(k, below)
-    np.testing.assert_allclose(found.cc_delay_as["1s"], cc * attoseconds, rtol=0.02)
+    np.testing.assert_allclose(found.cc_delay_as["1s"], cc * attoseconds, rtol=0.01)
 
 
 @pytest.mark.slow
 def test_the_delays_of_neon_in_both_gauges_and_by_angle():
     """The beat over all directions is the integral of that in each, so its delay lies among theirs."""
-    length, velocity = (br.rabbitt(ground("Ne"), "800 nm", [16, 24, 36], gauge, frozen="1s") for gauge in GAUGES)
+    length, velocity = (br.rabbitt(ground("Ne"), "800 nm", [16, 24, 36], gauge) for gauge in GAUGES)
     assert np.isnan(length.delay_as["2s"][:2]).all()
     for shell in ("2p", "2p1/2", "2s"):
-        np.testing.assert_allclose(velocity.delay_as[shell], length.delay_as[shell], atol=0.5)
+        np.testing.assert_allclose(velocity.delay_as[shell], length.delay_as[shell], atol=0.1)
     by_angle = length.delay_by_angle_as(np.linspace(0, 180, 19))["2p"]
     np.testing.assert_allclose(by_angle, by_angle[:, ::-1], atol=1e-6)
     assert (by_angle.min(1) < length.delay_as["2p"]).all() and (length.delay_as["2p"] < by_angle.max(1)).all()

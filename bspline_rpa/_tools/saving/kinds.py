@@ -37,6 +37,7 @@ from ..._properties.matrix_element import LevelRequest, MatrixElement
 from ..._properties.photoionization import Photoionization
 from ..._properties.polarizability_breakdown import PolarizabilityBreakdown
 from ..._properties.quantum_defects import QuantumDefects
+from ..._properties.rabbitt import Rabbitt
 from ..._properties.recombination import Recombination, RecombinationCrossSections
 from ..._properties.resonances import Resonances
 from ..._properties.sensitivities import Sensitivities
@@ -44,6 +45,7 @@ from ..._properties.stieltjes import Stieltjes
 from ..._properties.two_photon import TwoPhotonIonization
 from ..._properties.two_photon_lines import TwoPhotonLines
 from ..._properties.valence_state import ValenceState
+from ..._properties.wigner_delays import WignerDelays
 from ..._released import Correlation
 from ..._states.averaged import Averaged
 from ..._states.calls import Call, Opaque
@@ -282,8 +284,10 @@ KINDS = {
     "photoionization": Kind(
         Photoionization,
         f"{_SETUP} {_OMEGA} amplitudes=_amplitudes shared_phase=_shared_phase delays=_delays open=_open s_matrix "
-        "gauge channels=_channels unresolved_hartree=_unresolved final_J=_final",
+        "gauge channels=_channels unresolved_hartree=_unresolved final_J=_final slopes=_slopes "
+        "higher_amplitudes=_higher higher_channels=_higher_channels",
     ),
+    "Wigner delays": Kind(WignerDelays, "spectrum angles_deg azimuth_deg"),
     "autoionization": Kind(
         Autoionization,
         "levels electron_energy_hartree=electron_energy ion_energies_hartree=_ion_energies auger_hartree=_auger "
@@ -301,7 +305,14 @@ KINDS = {
     ),
     "Stieltjes imaging": Kind(Stieltjes, f"{_SETUP} {_OMEGA} cross_section_mb spread_mb gauge"),
     "two-photon ionization": Kind(
-        TwoPhotonIonization, f"{_SETUP} {_OMEGA} asymmetry amplitudes=_amplitudes gauge channels=_channels"
+        TwoPhotonIonization,
+        f"{_SETUP} {_OMEGA} asymmetry amplitudes=_amplitudes gauge channels=_channels second_hartree=second "
+        "ranks=_ranks",
+    ),
+    "RABBITT": Kind(
+        Rabbitt,
+        f"{_SETUP} {_OMEGA} sidebands angles_deg asymmetry paths=_paths harmonics=_harmonics gauge "
+        "channels=_channels harmonic_channels=_holes",
     ),
     "two-photon lines": Kind(TwoPhotonLines, "states delta_length delta_velocity"),
     "recombination": Kind(Recombination, f"{_CAPTURE} partial_cm3_s=_parts temperature_k"),
