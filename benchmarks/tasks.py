@@ -70,6 +70,20 @@ def two_photon(device: str | None) -> None:
     report("Ar two-photon ionization at 500 energies", ours, baseline, "its three diagonalizations", 3)
 
 
+def two_photon_curves(device: str | None) -> None:
+    """One point is the highest, which has the basis of the whole curve."""
+    argon, helium = br.ground_state("Ar", device=device), br.levels("He", 1, device=device)[0]
+    closed = br.ground_state("He", device=device)
+    curves: dict[str, tuple[Callable[[Any], Any], Any]] = {
+        "Ar, RRPA, above threshold": (lambda w: br.two_photon_ionization(argon, w), np.linspace(0.6, 1.0, 200)),
+        "He, close coupling": (lambda w: br.two_photon_ionization(helium, w), np.linspace(0.5, 1.1, 200)),
+        "He, RABBITT at 3200 nm": (lambda q: br.rabbitt(closed, "3200 nm", q), np.arange(100, 500, 2)),
+    }
+    for name, (curve, points) in curves.items():
+        one, every = (seconds(lambda x=x, f=curve: f(x), 1, warm_up=False).cpu for x in (points[-1:], points))
+        report(f"{name}, 200 points", every, one, "one", 5)
+
+
 def gradients(device: str | None) -> None:
     """By Z, c, the radius and the frequency. Every call has a new c, so that nothing is remembered."""
     cases: dict[str, tuple[str, str | None, Callable[[Any, Any], Any]]] = {
@@ -124,4 +138,4 @@ def first_gradient(device: str | None) -> None:
 
 
 if __name__ == "__main__":
-    main(command, scan, spectrum, two_photon, gradients, parameters, first_gradient)
+    main(command, scan, spectrum, two_photon, two_photon_curves, gradients, parameters, first_gradient)

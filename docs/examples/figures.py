@@ -103,9 +103,9 @@ def argon_delays():
     ax, sidebands = plt.subplots(figsize=(7.5, 3.2), layout="constrained")[1], np.arange(22, 38, 2)
     limits = {"3p3/2": 15.760 * eV, "3p1/2": 15.937 * eV, "3s1/2": 29.239 * eV}
     found = br.rabbitt(br.ground_state("Ar"), "800 nm", sidebands, thresholds=limits)
-    for name, delays, style in (("RRPA", found.delay_as, "o-"), ("its Wigner part", found.wigner_delay_as, ".:")):
-        ax.plot(found.energy / eV, delays["3s"] - delays["3p"], style, label=name)
-        print(name, (delays["3s"] - delays["3p"]).round())
+    ax.plot(found.energy / eV, found.delay_as["3s"] - found.delay_as["3p"], "o-", label="RRPA")
+    found = br.rabbitt(br.levels("Ar", 1)[0], "800 nm", sidebands[:4])
+    ax.plot(found.energy / eV, found.delay_as["3s 3p6 2S"] - found.delay_as["3s2 3p5 2P"], "o-", label="close coupling")
     ax.errorbar([34, 37, 40], [-40, -110, -80], [10, 10, 30], fmt="s", label="Klünder et al. 2011")
     ax.errorbar([34.2, 37.2, 40.2], [-80, -100, 10], 50, fmt="^", label="Guénot et al. 2012")
     ax.set(title="Ar, 3s − 3p at 800 nm", xlabel="photon energy of the sideband [eV]", ylabel="delay [as]")

@@ -27,10 +27,9 @@ def hydrogen():
 @pytest.mark.parametrize("gauge", GAUGES)
 def test_hydrogen_against_fink_and_zoller(gauge):
     omega, sigma = published("H", "FinkZoller1989")
-    ratio = br.two_photon_ionization(ground("H"), omega, gauge).circular_cm4s / sigma
-    np.testing.assert_allclose(ratio[1:], 1, rtol=1e-3)
-    # The first lies at ν = 8.5, in a minimum between two resonances, and moves by 2% with the fine structure alone.
-    assert ratio[0] == pytest.approx(0.966, abs=0.005)
+    omega[0] = (1 - 8.5**-2) / 2  # between two resonances, where the table's last digit is worth 1%
+    found = br.two_photon_ionization(hydrogen()[0], omega, gauge)
+    np.testing.assert_allclose(found.circular_cm4s * (1e4 / br.units.c) ** 2, sigma, rtol=1e-3)
 
 
 @pytest.mark.slow
