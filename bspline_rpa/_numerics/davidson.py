@@ -1,18 +1,23 @@
 """A few eigenvectors of a symmetric matrix that is known by its products (Davidson, J. Comput. Phys. 17, 87; recalled).
 
 Each step diagonalizes H among the trial vectors, and adds the preconditioned residuals (H − E) c to them.
+The trial vectors lie where H does: on the host, or sharded over devices.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import scipy.linalg
-from jaxtyping import Float
+from jax.sharding import Mesh
+from jaxtyping import Float, Int
 
 from .._errors import ConvergenceError
-from .arrays import Array
+from .arrays import Array, added, xp
+from .kernels import Tables, put, pytree
 from .progress import report
+from .sharded import Sharded, beside, by_rows, fetched
 
 _MOST_STEPS = 600
 _FOLLOWED = 0.3  # the least share of the vectors that are followed
@@ -22,7 +27,7 @@ Vectors = Float[Array, "state vector"]
 class RitzPairs(NamedTuple):
     energies: Float[Array, " vector"]
     vectors: Vectors
-    residuals: Vectors
+    residuals: Vectors  # these and the next stay where H is
     corrections: Vectors  # the preconditioned residuals, whose norms estimate the errors of the vectors
 
 
@@ -36,13 +41,17 @@ def orthonormal_outside(basis: Vectors, candidates: Vectors) -> Vectors:
     return new
 
 
-def _ranking(basis: Vectors, mixing: Array, follow: int | Vectors | None) -> Array:
+def _is_state(follow: int | Vectors | None) -> bool:
+    return isinstance(follow, int | np.integer)
+
+
+def _ranking(basis: Vectors, mixing: Array, follow: Any) -> Array:
     """Of Ritz vectors that come in rising order. Vectors to follow may hold only the first entries."""
     if follow is None:
         return np.arange(len(mixing))
-    if np.ndim(follow) == 0:
+    if _is_state(follow):
         return np.argsort(-abs(basis[follow] @ mixing))
-    shares = ((np.transpose(follow) @ basis[: len(np.asarray(follow))] @ mixing) ** 2).sum(0)
+    shares = ((follow.T @ (basis[: len(follow)] if len(follow) < len(basis) else basis) @ mixing) ** 2).sum(0)
     return np.argsort(-np.minimum(shares, _FOLLOWED), kind="stable")
 
 
@@ -65,7 +74,8 @@ def davidson(
     `precondition` takes the residuals and their energies. `known` are orthonormal vectors and their products.
     `watch` is shown the vectors of each step.
     """
-    (basis, images), new = known or (guess[:, :0], guess[:, :0]), guess
+    basis, images, new = (beside(multiply, x) for x in (*(known or (guess[:, :0], guess[:, :0])), guess))
+    follow = follow if follow is None or _is_state(follow) else beside(multiply, follow)
     projected = basis.T @ images
     for _ in range(_MOST_STEPS):
         new = orthonormal_outside(basis, new)
@@ -78,9 +88,9 @@ def davidson(
         residuals = images @ mixing[:, order[:count]] - vectors * roots
         errors = np.linalg.norm(corrections := precondition(residuals, roots), axis=0)
         if errors.max() < tolerance or not new.size:
-            return RitzPairs(roots, vectors, residuals, corrections)
+            return RitzPairs(roots, fetched(vectors), residuals, corrections)
         if watch:
-            watch(vectors)
+            watch(fetched(vectors))
         report(f"{what}: residual {errors.max():.1e}", detail=True)
         new = corrections[:, errors >= tolerance]
         if len(energies) > 8 * count + 40:
@@ -101,23 +111,47 @@ def responses(
 
     As pseudostates they give the response at the energies in between too.
     """
-    basis, images = known[:, :0], known[:, :0]
-    new = np.hstack([known, precondition(np.outer(source, np.ones(len(energies))), energies)])
+    known, sources = beside(multiply, known), beside(multiply, np.outer(source, np.ones(len(energies))))
+    basis, images, new = known[:, :0], known[:, :0], np.hstack([known, precondition(sources, energies)])
     for _ in range(_MOST_STEPS):
         new = orthonormal_outside(basis, new)
         basis, images = np.hstack([basis, new]), np.hstack([images, multiply(new)])
         poles, mixing = np.linalg.eigh(basis.T @ images)
-        weights = mixing @ ((source @ basis @ mixing)[:, None] / (poles[:, None] - energies))
+        weights = mixing @ ((sources[:, :1].T @ basis @ mixing).T / (poles[:, None] - energies))
         solutions = basis @ weights
-        new = precondition(images @ weights - solutions * energies - source[:, None], energies)
+        new = precondition(images @ weights - solutions * energies - sources, energies)
         errors = np.linalg.norm(new, axis=0) / np.linalg.norm(solutions, axis=0)
         if errors.max() < tolerance or basis.shape[1] == len(basis):
-            return poles, basis @ mixing, solutions
+            return poles, fetched(basis @ mixing), fetched(solutions)
         report(f"response: residual {errors.max():.1e}", detail=True)
         new = new[:, errors >= tolerance]
     raise ConvergenceError(
         f"The response of the CI did not converge (residual {errors.max():.1e}): use another method."
     )
+
+
+@pytree
+class _Diagonalized(Tables):
+    diagonal: Float[Array, " state"]  # infinite for the leading states
+    leading: Int[Array, " leading"]
+    energies: Float[Array, " leading"]
+    turn: Float[Array, "leading leading"]
+
+    def on(self, mesh: Mesh) -> "_Diagonalized":
+        return _Diagonalized(by_rows(self.diagonal, mesh, np.inf), *put((self.leading, self.energies, self.turn)))
+
+
+def _corrections(approximation: tuple[_Diagonalized, float], residuals: Vectors, energies: Array) -> Vectors:
+    H, floor = approximation
+
+    def divided(x: Vectors, diagonal: Array) -> Vectors:
+        return x / xp.maximum(abs(diagonal[:, None] - energies), floor)
+
+    leading = H.turn @ divided(H.turn.T @ residuals[H.leading], H.energies)
+    return added(divided(residuals, H.diagonal), H.leading, leading)
+
+
+_compiled_corrections = jax.jit(_corrections)
 
 
 def block_preconditioner(
@@ -127,14 +161,12 @@ def block_preconditioner(
 
     `floor` gives the least denominator for the energies that are sought.
     """
-    diagonal = diagonal.copy()
-    diagonal[leading], turn = scipy.linalg.eigh(block)
+    H = _Diagonalized(diagonal.copy(), leading, *scipy.linalg.eigh(block))
+    H.diagonal[leading] = np.inf
 
     def precondition(residuals: Vectors, energies: Array) -> Vectors:
-        rotated = residuals.copy()
-        rotated[leading] = turn.T @ residuals[leading]
-        corrections = rotated / np.maximum(abs(diagonal[:, None] - energies), floor(energies))
-        corrections[leading] = turn @ corrections[leading]
-        return corrections
+        if isinstance(residuals, Sharded):
+            return residuals.mapped(_compiled_corrections, (H, floor(energies)), energies)
+        return _corrections((H, floor(energies)), residuals, energies)
 
-    return precondition, turn
+    return precondition, H.turn

@@ -54,11 +54,15 @@ def _put(part: Any, mesh: Mesh) -> Any:
     return copies[mesh]
 
 
+def mesh_in_use() -> Mesh:
+    return Mesh(np.array(resident()), (AXIS,))
+
+
 def put(tree: Any) -> Any:
     """A copy on the devices in use."""
-    if not (devices := resident()):
+    if not resident():
         return tree
-    mesh = Mesh(np.array(devices), (AXIS,))
+    mesh = mesh_in_use()
     return jax.tree.map(lambda part: _put(part, mesh), tree, is_leaf=_is_table)
 
 
@@ -78,11 +82,11 @@ def kernel(*names: str, fetch: bool = True) -> Callable[[F], F]:
 
         @functools.wraps(function)
         def dispatch(*args: Any, **kwargs: Any) -> Any:
+            if not (resident() or on_device(*args)):
+                return function(*args, **kwargs)
             leaves = jax.tree.leaves(args, is_leaf=_is_table)
             if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
                 return compiled(*args, **kwargs)
-            if not (resident() or on_device(args)):
-                return function(*args, **kwargs)
             found = launch(compiled, *put(args), **kwargs)
             return jax.device_get(found) if fetch else found
 
