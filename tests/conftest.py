@@ -20,3 +20,14 @@ def _release_memory(request):
                 value.cache_clear()
         jax.clear_caches()
         gc.collect()
+
+
+@pytest.fixture
+def direct_products(monkeypatch):
+    """Small active spaces take the route of large ones, with no table of densities."""
+    from bspline_rpa._ci import products
+
+    monkeypatch.setattr(products, "_TABULATED", 0)
+    products.products_of.cache_clear()
+    yield
+    products.products_of.cache_clear()

@@ -24,7 +24,7 @@ def is_small(states: int, count: int) -> bool:
 
 @kernel()
 def _columns(P: Products, V: BlockOperator, vectors: Float[Array, "vector state"]) -> Float[Array, "vector state"]:
-    return each(functools.partial(product, P, V), vectors)
+    return each(functools.partial(product, P, V), vectors) if V.matrix is None else vectors @ V.matrix.T
 
 
 class Hamiltonian:

@@ -5,8 +5,11 @@
 block by block, with the Clebsch-Gordan coefficients C of the removed pair. Each is the transpose of the other, and no
 matrix between CI states is formed. Both vectors have the least M. At M = 0 a rotation by π turns the rests of M < 0
 into those of M > 0, so these count twice and the others are left out.
+
+Only among a handful of states, where the blocks cost more to visit than to multiply, are the densities tabulated.
 """
 
+import dataclasses
 import functools
 import math
 from typing import Any, NamedTuple
@@ -17,13 +20,15 @@ from jaxtyping import Float, Int
 from .._basis.sparse import Sparse
 from .._basis.symmetry import SCALAR, Symmetry
 from .._basis.wigner import clebsch_gordan, l_of, sign, three_j
-from .._numerics.arrays import Array, each, linalg, segment_sum, xp
+from .._numerics.arrays import Array, each, linalg, segment_sum, sparse_dot, xp
 from .._numerics.kernels import Tables, kernel, pytree, static
 from .amplitudes import Block, Removal, gather, over_chunks, over_devices, removal, removed, scatter, signed, unsigned
 from .determinants import spinors_of
 from .entries import Entries, entries_of
 from .space import Space, count_states
 from .states import Expansion, expansion
+
+_TABULATED = 2**17  # the most numbers in a table of densities, and in the amplitudes that it is made of
 
 
 class _BlockCoupling(NamedTuple):
@@ -44,6 +49,7 @@ class Products(Tables):
     trace: Sparse
     size: int = static()
     overlaps: bool = static()
+    table: Float[Array, "entry bra ket"] | None = None
 
 
 def _wigner_eckart(J1: Array, M1: Array, K: int, J2: Array, M2: Array) -> Array:
@@ -92,7 +98,24 @@ def products_of(entries: Entries, bra: Symmetry, ket: Symmetry) -> Products:
     whole, halved = _wigner_eckart(bra.J, M[0] / 2, K, ket.J, M[1] / 2) * math.sqrt(2 * ket.J + 1), M == (0, 0)
     ends = (M[0], int(bra.odd)), (M[1], int(ket.odd))
     sides = expansion(space, bra, M[0]), expansion(space, ket, M[1])
-    return joining(entries, ends, halved, whole, sides, entries.rank == SCALAR and bra == ket)
+    return _tabulated(joining(entries, ends, halved, whole, sides, entries.rank == SCALAR and bra == ket))
+
+
+def _tabulated(P: Products) -> Products:
+    """With the density between every two states in place of the blocks, if that table is small."""
+    shape, amplitudes = (P.bra.states, P.ket.states), sum(A.size for one in P.removals for A in one.sources.values())
+    if not 0 < P.size * math.prod(shape) <= _TABULATED or amplitudes * max(shape) > _TABULATED:
+        return P
+    bra, ket = (np.array([signed(side.amplitudes(c)) for c in np.eye(side.states)]) for side in (P.bra, P.ket))
+    table = np.zeros((P.size, *shape))
+    table[0] = P.overlaps * np.eye(*shape)
+    for block, C in P.couplings.items():
+        left, right = bra[:, P.removals[0].sources[block]] @ C.bra, ket[:, P.removals[1].sources[block]] @ C.ket
+        x, y = np.nonzero(C.factor)
+        overlaps = left.transpose(2, 0, 1)[x] @ right.transpose(2, 1, 0)[y]
+        np.add.at(table, C.entry[x, y], C.factor[x, y, None, None] * overlaps)
+    table += sparse_dot(P.trace.one, P.trace.i, P.trace.value, table, P.size)
+    return dataclasses.replace(P, removals=(Removal({}, 1),) * 2, couplings={}, table=table)
 
 
 def joining(
@@ -122,6 +145,8 @@ def _overlaps(
 
 @kernel()
 def density(P: Products, bra: Float[Array, " state"], ket: Float[Array, " state"]) -> Float[Array, " entry"]:
+    if P.table is not None:
+        return P.table.reshape(P.size, -1) @ (bra[:, None] * ket).ravel()
     vectors = signed(P.bra.amplitudes(bra)), signed(P.ket.amplitudes(ket))
     values, places = [xp.reshape(bra @ ket if P.overlaps else 0 * bra[0], 1)], [np.zeros(1, np.int32)]
     overlaps = over_devices(_overlaps, *P.removals, P.couplings, *vectors)
@@ -137,10 +162,13 @@ class BlockOperator(NamedTuple):
 
     constant: Float[Array, ""]
     blocks: dict[Block, Float[Array, "column column"]]  # Vᵀ
+    matrix: Float[Array, "bra ket"] | None = None  # all of it, where the densities are tabulated
 
 
 @kernel(fetch=False)
 def operator(P: Products, coefficients: Float[Array, " entry"]) -> BlockOperator:
+    if P.table is not None:
+        return BlockOperator(0.0, {}, (coefficients @ P.table.reshape(P.size, -1)).reshape(P.table.shape[1:]))
     folded = coefficients + segment_sum(P.trace.value * coefficients[P.trace.one], P.trace.i, P.size)
     blocks = {b: linalg.multi_dot([C.ket, (C.factor * folded[C.entry]).T, C.bra.T]) for b, C in P.couplings.items()}
     return BlockOperator(coefficients[0], blocks)
@@ -155,6 +183,8 @@ def _scattered_products(left: Removal, right: Removal, blocks: dict[Block, Array
 
 @kernel()
 def product(P: Products, V: BlockOperator, ket: Float[Array, " state"]) -> Float[Array, " state"]:
+    if V.matrix is not None:
+        return V.matrix @ ket
     start = xp.zeros_like(V.constant * ket, shape=2 * P.bra.determinants + 1)
     scattered = over_devices(_scattered_products, *P.removals, V.blocks, signed(P.ket.amplitudes(ket)), start)
     found = P.bra.weights(unsigned(scattered))

@@ -4,6 +4,7 @@ JAX compiles anew for every shape, which costs more than all of the small work o
 So numerical functions are pure and call `xp`. Host arrays run at once; device arrays are compiled.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -16,10 +17,14 @@ import scipy.sparse
 Array = Any  # numpy.ndarray or jax.Array
 F = TypeVar("F", bound=Callable[..., Any])
 _BATCH = 2**16
+_HOST = frozenset({np.ndarray, np.float64, np.int64, float, int, bool, str})
 
 
 def on_device(*trees: Any) -> bool:
-    return any(type(leaf) is not np.ndarray and isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees))
+    """Asked at every step of a small calculation, so the usual answer comes from the types alone."""
+    if _HOST.issuperset(map(type, trees)) or _HOST.issuperset(map(type, leaves := jax.tree_util.tree_leaves(trees))):
+        return False
+    return any(isinstance(leaf, jax.Array) for leaf in leaves)
 
 
 class _Namespace:
@@ -32,7 +37,7 @@ class _Namespace:
         if name.startswith("_"):
             raise AttributeError(name)
         host, device = getattr(self._host, name), getattr(self._device, name)
-        vars(self)[name] = lambda *args, **kwargs: (device if on_device(args) else host)(*args, **kwargs)
+        vars(self)[name] = lambda *args, **kwargs: (device if on_device(*args) else host)(*args, **kwargs)
         return vars(self)[name]
 
 
@@ -129,8 +134,16 @@ def with_zero(vector: Array) -> Array:
     return xp.concatenate([vector, np.zeros((1, *vector.shape[1:]))])
 
 
+@functools.lru_cache(maxsize=256)
+def _by_kappa(rows: tuple[int, ...]) -> tuple[list[tuple[int, Array]], Any]:
+    """The functions of each κ, and the index that restores their order."""
+    row = np.array(rows)
+    members = [(i, np.flatnonzero(row == i)) for i in sorted(set(rows))]
+    return members, np.argsort(np.argsort(row, kind="stable")) if (np.diff(row) < 0).any() else ...
+
+
 def each_kappa(rows: tuple[int, ...], functions: Array, matrices: Array) -> Array:
     """functions[i] @ matrices[rows[i]], as one product for each κ."""
-    row = np.array(rows)
-    parts = [xp.tensordot(functions[np.flatnonzero(row == i)], matrices[i], 1) for i in np.unique(row)]
-    return xp.concatenate(parts)[np.argsort(np.argsort(row, kind="stable")) if (np.diff(row) < 0).any() else ...]
+    (members, order), size = _by_kappa(rows), functions.shape[-1]
+    parts = [functions[own].reshape(-1, size) @ matrices[i].reshape(size, -1) for i, own in members]
+    return xp.concatenate(parts).reshape(*functions.shape[:-1], *matrices.shape[2:])[order]

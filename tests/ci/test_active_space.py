@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 from bspline_rpa._atom.shells import parse_shells
 from bspline_rpa._basis.symmetry import SCALAR, Symmetry
 from bspline_rpa._basis.wigner import sign, three_j
-from bspline_rpa._ci import eigenstates
+from bspline_rpa._ci import eigenstates, products
 from bspline_rpa._ci.determinants import rank, spinors_of, subsets
 from bspline_rpa._ci.entries import entries_of
 from bspline_rpa._ci.labels import Label, distinct, leading_terms
@@ -111,6 +112,18 @@ def test_a_product_is_the_transpose_of_the_density(drawn):
     P, coefficients = products_of(entries, symmetry, SCALAR), random.standard_normal(entries.size)
     right = random.standard_normal(count_states(space, SCALAR))
     assert left @ product(P, operator(P, coefficients), right) == pytest.approx(coefficients @ density(P, left, right))
+
+
+@settings(max_examples=25)
+@given(states(), st.data())
+def test_the_table_of_a_small_space_gives_what_its_blocks_give(drawn, data):
+    (space, bra, left), (_, ket, right) = drawn, data.draw(states(drawn[0]))
+    entries = entries_of(space, Symmetry(round(abs(bra.J - ket.J)), bra.odd != ket.odd), ((bra, ket),))
+    assume((table := products_of(entries, bra, ket)).table is not None)
+    with mock.patch.object(products, "_TABULATED", 0):
+        direct, coefficients = products_of.__wrapped__(entries, bra, ket), np.cos(np.arange(entries.size))
+    found = (np.r_[density(P, left, right), product(P, operator(P, coefficients), right)] for P in (table, direct))
+    np.testing.assert_allclose(*found, atol=1e-12)
 
 
 @pytest.mark.parametrize(("shell", "electrons", "J"), [("2p", 2, 2), ("3d", 2, 2), ("3d", 3, 1.5), ("4f", 2, 4)])
