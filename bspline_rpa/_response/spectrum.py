@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+from scipy.linalg import blas
 
 from .._mcdf.factors import Factors, cholesky, eigenpairs
 from .._numerics.arrays import Array, on_device
@@ -37,7 +38,12 @@ class Spectrum(NamedTuple):
     def modes(self, count: int) -> tuple[Array, Array, Array]:
         """ω, a and b of the lowest roots, with a·b = 1."""
         omega, a = self.values[:count].real ** -0.5, self.shapes(count).real
-        b = omega * self.factors.B.solve(a)
+        A, B = self.factors
+        if A.definite and len(self.values) == len(a) and not on_device(A):
+            # ω b = A a = L z is half the work of B⁻¹a, but needs the exact z of a complete spectrum.
+            b = blas.dtrmm(1.0, A.triangle, self.vectors[:, :count], lower=True) / omega
+        else:
+            b = omega * B.solve(a)
         norm = np.sqrt((a * b).sum(0))
         return omega, a / norm, b / norm
 
