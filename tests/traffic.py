@@ -26,7 +26,11 @@ def _held():
 
 
 class Traffic(contextlib.ExitStack):
-    """`sent` and `fetched` list the bytes of each array that moves. A stray transfer to a device raises."""
+    """`sent` and `fetched` list the bytes of each array that moves. `stray` transfers to a device raise, or "log"."""
+
+    def __init__(self, stray="disallow"):
+        super().__init__()
+        self._stray = stray
 
     def __enter__(self):
         self.launches, self.sent, self.fetched, self.seconds = Counter(), [], [], 0.0
@@ -41,7 +45,7 @@ class Traffic(contextlib.ExitStack):
             return get(tree)
 
         self.enter_context(mock.patch.multiple(jax, device_put=sending, device_get=fetching))
-        self.enter_context(jax.transfer_guard_host_to_device("disallow"))
+        self.enter_context(jax.transfer_guard_host_to_device(self._stray))
         for module in (kernels, factors):
             self.enter_context(mock.patch.object(module, "launch", self.launch))
         return self

@@ -6,7 +6,8 @@ from types import SimpleNamespace
 import jax
 import numpy as np
 import pytest
-from common import ground, quietly
+from common import OFF, ground, quietly
+from traffic import Traffic
 
 import bspline_rpa as br
 from bspline_rpa._ci import amplitudes, eigenstates, products
@@ -152,7 +153,52 @@ def test_the_kernels_of_a_response_lower_for_cuda(monkeypatch):
     assert_lowers_for_cuda(watch.calls)
 
 
+FROZEN = br.CI(core="frozen", l_max=1, extrapolate=False)
+# Beside the MCRRPA and its continuum above, with some of the kernels that each must reach
+JOBS = {
+    "MCDF": (
+        lambda device: (
+            br.transitions(br.levels("Ne7+", 2, br.MCDF("2s 2p"), basis=TINY, device=device), 1, False).rate_per_s
+        ),
+        "_gradient assemble device_cholesky density",
+    ),
+    "CI": (
+        lambda device: br.levels("O3+", 1, FROZEN, basis=TINY, device=device, **OFF).total_energy,
+        "_image _corrections _overlaps _plus",
+    ),
+    "CI of two electrons": (
+        lambda device: br.levels("Ne8+", 1, br.CI(l_max=3), basis=TINY, device=device, **OFF).total_energy,
+        "_times",
+    ),
+    "close coupling": (
+        lambda device: br.photoionization(br.levels("H", 1, **OFF)[0], [0.6, 0.7], device=device).length_mb,
+        "_eigh project",
+    ),
+}
+
+
+class Recorded(Traffic):
+    def __init__(self):
+        super().__init__()
+        self.calls = []
+
+    def launch(self, compiled, *args, **kwargs):
+        self.calls.append((compiled, args, kwargs))
+        return super().launch(compiled, *args, **kwargs)
+
+
 @pytest.mark.slow
+@pytest.mark.parametrize("name", JOBS)
+def test_each_method_lowers_for_cuda_and_moves_nothing_in_silence(name):
+    (job, reached), expected = JOBS[name], JOBS[name][0](None)
+    with Recorded() as traffic:
+        np.testing.assert_allclose(job("all" if name == "CI" else "cpu:1"), expected, rtol=1e-5)
+    assert set(reached.split()) <= {compiled.__name__ for compiled in traffic.launches}
+    assert_lowers_for_cuda(traffic.calls)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("direct_products")
 def test_an_active_space_is_split_among_devices(monkeypatch):
     """With the limits lowered so far that a small space takes every path of a large one."""
 
