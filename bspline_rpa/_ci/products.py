@@ -98,22 +98,23 @@ def products_of(entries: Entries, bra: Symmetry, ket: Symmetry) -> Products:
     whole, halved = _wigner_eckart(bra.J, M[0] / 2, K, ket.J, M[1] / 2) * math.sqrt(2 * ket.J + 1), M == (0, 0)
     ends = (M[0], int(bra.odd)), (M[1], int(ket.odd))
     sides = expansion(space, bra, M[0]), expansion(space, ket, M[1])
-    return _tabulated(joining(entries, ends, halved, whole, sides, entries.rank == SCALAR and bra == ket))
+    found = joining(entries, ends, halved, whole, sides, entries.rank == SCALAR and bra == ket)
+    return _tabulated(found) if found.overlaps else found  # only those of the energy are used often enough
 
 
 def _tabulated(P: Products) -> Products:
-    """With the density between every two states in place of the blocks, if that table is small."""
-    shape, amplitudes = (P.bra.states, P.ket.states), sum(A.size for one in P.removals for A in one.sources.values())
-    if not 0 < P.size * math.prod(shape) <= _TABULATED or amplitudes * max(shape) > _TABULATED:
+    """With the density between every two states of one symmetry in place of the blocks, if that table is small."""
+    states, sources = P.ket.states, P.removals[1].sources
+    if not 0 < P.size * states**2 <= _TABULATED or states * sum(A.size for A in sources.values()) > _TABULATED:
         return P
-    bra, ket = (np.array([signed(side.amplitudes(c)) for c in np.eye(side.states)]) for side in (P.bra, P.ket))
-    table = np.zeros((P.size, *shape))
-    table[0] = P.overlaps * np.eye(*shape)
+    vectors = np.array([signed(P.ket.amplitudes(c)) for c in np.eye(states)])
+    parts = [(np.zeros(1, int), np.ones(1), np.eye(states)[None])]
     for block, C in P.couplings.items():
-        left, right = bra[:, P.removals[0].sources[block]] @ C.bra, ket[:, P.removals[1].sources[block]] @ C.ket
-        x, y = np.nonzero(C.factor)
-        overlaps = left.transpose(2, 0, 1)[x] @ right.transpose(2, 1, 0)[y]
-        np.add.at(table, C.entry[x, y], C.factor[x, y, None, None] * overlaps)
+        A, (x, y) = vectors[:, sources[block]], np.nonzero(C.factor)
+        overlaps = (A @ C.bra).transpose(2, 0, 1)[x] @ (A @ C.ket).transpose(2, 1, 0)[y]
+        parts.append((C.entry[x, y], C.factor[x, y], overlaps))
+    entry, factor, overlaps = map(np.concatenate, zip(*parts, strict=True))
+    table = sparse_dot(entry, np.arange(len(entry)), factor, overlaps, P.size)
     table += sparse_dot(P.trace.one, P.trace.i, P.trace.value, table, P.size)
     return dataclasses.replace(P, removals=(Removal({}, 1),) * 2, couplings={}, table=table)
 

@@ -115,13 +115,13 @@ def test_a_product_is_the_transpose_of_the_density(drawn):
 
 
 @settings(max_examples=25)
-@given(states(), st.data())
-def test_the_table_of_a_small_space_gives_what_its_blocks_give(drawn, data):
-    (space, bra, left), (_, ket, right) = drawn, data.draw(states(drawn[0]))
-    entries = entries_of(space, Symmetry(round(abs(bra.J - ket.J)), bra.odd != ket.odd), ((bra, ket),))
-    assume((table := products_of(entries, bra, ket)).table is not None)
+@given(states())
+def test_the_table_of_a_small_space_gives_what_its_blocks_give(drawn):
+    space, symmetry, left = drawn
+    entries, right = entries_of(space, SCALAR, ((symmetry, symmetry),)), np.sin(1 + np.arange(len(left)))
+    assume((table := products_of(entries, symmetry, symmetry)).table is not None)
     with mock.patch.object(products, "_TABULATED", 0):
-        direct, coefficients = products_of.__wrapped__(entries, bra, ket), np.cos(np.arange(entries.size))
+        direct, coefficients = products_of.__wrapped__(entries, symmetry, symmetry), np.cos(np.arange(entries.size))
     found = (np.r_[density(P, left, right), product(P, operator(P, coefficients), right)] for P in (table, direct))
     np.testing.assert_allclose(*found, atol=1e-12)
 
