@@ -16,11 +16,12 @@ from jaxtyping import Float
 
 from .._basis.symmetry import Symmetry
 from .._numerics.arrays import Array, xp
-from .._numerics.blocks import Blocks, Chain, Rounded, chain, for_device
+from .._numerics.blocks import Blocks, Chain, Rounded, chain
 from .._numerics.davidson import block_preconditioner, davidson
 from .._numerics.devices import resident
-from .._numerics.kernels import offloaded, put, pytree
+from .._numerics.kernels import pytree
 from .._numerics.memory import require
+from .._numerics.sharded import ShardedMatrix
 from .contracted import States
 from .coupling import Product, on_first, on_second, to_ions
 from .internal import InternalHamiltonian
@@ -125,7 +126,9 @@ class MultireferenceHamiltonian:
         block = max(
             size * singles[one] ** 2 + 8 * (40 * count + 40) * doubles[one] for one, count in symmetries.items()
         )
-        require(size * rings + block, f"The CI of {max(doubles.values()):,} amplitudes", SMALLER)
+        require(size * rings + block, what := f"The CI of {max(doubles.values()):,} amplitudes", SMALLER)
+        for device in resident():
+            require((size * rings + block) / len(resident()), what, SMALLER, device)
 
 
 @pytree
@@ -145,7 +148,6 @@ class Terms:
     parents: Array  # for each amplitude, the energy of its Q or P
 
 
-@offloaded()
 def _product(H: Terms, c: Float[Array, "amplitude vector"]) -> Float[Array, "amplitude vector"]:
     first, second = H.internal.shape[0], H.internal.shape[0] + H.singles.shape[0]
     R, singles, doubles = c[:first], c[first:second], c[second:]
@@ -227,14 +229,7 @@ class SymmetryBlock:
         precondition, _ = preconditioner((H := self.terms()).internal, self._diagonal(H))
         if not resident():
             return lambda c: _product(H, np.ascontiguousarray(c)), precondition
-        placed, widths = put(for_device(H)), [0]
-
-        def multiply(c: Array) -> Array:
-            """Each new number of vectors would be compiled anew, so fewer are padded."""
-            widths.append(max(widths[-1], count := c.shape[1]))
-            return _product(placed, np.pad(c, [(0, 0), (0, widths[-1] - count)]))[:, :count]
-
-        return multiply, precondition
+        return ShardedMatrix(_product, H, self.size), precondition
 
     def padded(self, internal: Float[Array, "CSF level"]) -> Float[Array, "amplitude level"]:
         return np.pad(internal, [(0, self.size - self.internal), (0, 0)])

@@ -9,33 +9,15 @@ import itertools
 from collections.abc import Iterable
 from typing import Any
 
-import jax
 import numpy as np
 import scipy.sparse
 from jaxtyping import Float, Int
 
-from .arrays import Array, sparse_dot, with_zero, xp
+from .arrays import Array, with_zero, xp
 from .kernels import pytree, static
 
 Places = Int[Array, "row spectator"]
 _DENSE = 0.04  # the share of its entries from which a matrix multiplies faster as a dense one
-
-
-@pytree
-class Entries:
-    """A sparse matrix in a form that a device can hold."""
-
-    rows: Array
-    columns: Array
-    values: Array
-    shape: tuple[int, int] = static()
-
-    @property
-    def T(self) -> "Entries":
-        return Entries(self.columns, self.rows, self.values, self.shape[::-1])
-
-    def __matmul__(self, x: Array) -> Array:
-        return sparse_dot(self.rows, self.columns, self.values, x, self.shape[0])
 
 
 class Rounded:
@@ -46,18 +28,6 @@ class Rounded:
 
     def __matmul__(self, x: Array) -> Array:
         return (self.matrix @ x.astype(self.matrix.dtype)).astype(float)
-
-
-def for_device(tree: Any) -> Any:
-    """The same maps without SciPy's matrices."""
-
-    def converted(leaf: Any) -> Any:
-        if not scipy.sparse.issparse(leaf):
-            return leaf
-        own = leaf.tocoo()
-        return Entries(own.row, own.col, own.data, own.shape)
-
-    return jax.tree.map(converted, tree)
 
 
 @pytree

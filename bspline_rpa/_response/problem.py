@@ -232,7 +232,9 @@ class Problem:
         """The share of each vector in rotations of nearly empty orbitals beyond the shells of the reference."""
         n, rho = np.array([shell.n for shell in self.ground.model.space.orbitals]), np.diag(self.ground.state.rho)
         holes = self.channels.a[self.variables.channel[0]]
-        return (n[holes] > n[rho > _NEARLY_EMPTY].max()) @ x[self.states :] ** 2 / (x**2).sum(0)
+        if not (weak := n[holes] > n[rho > _NEARLY_EMPTY].max()).any():
+            return np.zeros(x.shape[1])
+        return weak @ x[self.states :] ** 2 / (x**2).sum(0)
 
     def tails(self, u: Array, v: Array) -> Array:
         """The share of each vector that lies at the wall."""
