@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from .. import units
-from .._basis.multipoles import multipole_name
+from .._basis.multipoles import is_electric, multipole_name
 from .._basis.symmetry import Symmetry
 from .._continuum.channels import Hole
 from .._continuum.emission import Emission
@@ -25,6 +25,7 @@ from .continuum_request import Setup, is_coupled, multipole_continua
 from .level_continuum import Final
 
 _TOLERANCE = 3e-5  # of the interference that the next order would add to β, γ and δ, in units of the cross section
+_POINTWISE = 1e-3  # of its amplitude, which meets all orders in the flux of one direction
 _WEAK = 1e-3  # a level of the ion with less of the cross section is converged as if it had this much
 _MOST_ORDERS = 40
 
@@ -46,6 +47,14 @@ class Reached(NamedTuple):
         return cls(multipole, final.J, channels[: found.is_open.shape[1]], found)
 
 
+def ratio_of_orders(omega: Array, c: float) -> Array:
+    return omega / (omega + 2 * c**2)
+
+
+def order_of(multipole: Symmetry) -> int:
+    return multipole.J - is_electric(multipole)
+
+
 def _multipoles(order: int) -> list[Symmetry]:
     odd = order % 2 == 0
     return [Symmetry(order + 1, odd), Symmetry(order, odd)] if order else [DIPOLE]
@@ -55,15 +64,16 @@ def _remainder(shares: Sequence[Array], t: Array) -> float:
     """The next order is estimated from the last two, as one may be small by chance. It meets those three below it."""
     n = len(shares)
     following = np.maximum(*(shares[m] * t ** (n - m) * ((n + 1) / (m + 1)) ** 2 for m in (n - 1, n - 2)))
-    return float(np.sqrt(following * shares[max(n - 3, 0)]).max())
+    return float(np.sqrt(following * np.maximum(shares[max(n - 3, 0)], (_TOLERANCE / _POINTWISE) ** 2)).max())
 
 
 def _expected_order(omega: float, c: float) -> int:
     """With a margin, for close coupling must know its partial waves in advance."""
-    t, n = np.array(omega / (omega + 2 * c**2)), np.arange(_MOST_ORDERS + 1)
+    t, n = np.array(ratio_of_orders(omega, c)), np.arange(_MOST_ORDERS + 1)
     shares = (n + 1) ** 2 * t**n * (1 - t) ** 3 / (1 + t)
     for order in range(1, _MOST_ORDERS + 1):
-        if t < order / (order + 2) and _remainder(shares[: order + 1], t) < _TOLERANCE / 10:
+        margin = 10 if order < _MOST_ORDERS else 1
+        if t < order / (order + 2) and _remainder(shares[: order + 1], t) < _TOLERANCE / margin:
             return order
     raise _too_hard(omega)
 
@@ -98,7 +108,7 @@ def multipole_series(
             series[-1] += [Reached.of(symmetry, final, omega, gauge) for final in finals(photon)]
         strengths.append(_strength(series[-1], setup.thresholds))
         whole = np.maximum(own := sum(strengths), _WEAK * own.sum(1, keepdims=True)) + 1e-300
-        if order and _remainder([one / whole for one in strengths], (omega / (omega + 2 * c**2))[:, None]) < _TOLERANCE:
+        if order and _remainder([one / whole for one in strengths], ratio_of_orders(omega, c)[:, None]) < _TOLERANCE:
             return setup, series
     if order == _MOST_ORDERS:
         raise _too_hard(omega.max())

@@ -37,12 +37,11 @@ from .continuum_request import (
     warn_if_asymmetric,
 )
 from .level_continuum import LevelIonization
-from .nondipole import Reached, multipole_series
+from .nondipole import Reached, multipole_series, order_of
 
 _GAUGES_APART = 0.25
 _HARD = 0.002  # ω/c², 1 keV: the wavelength nears the size of the atom
 _FAST = 0.025  # v/c, 160 eV: an s shell then has γ ≈ 12 v/c = 0.3, which moves the flux at the magic angle by 8%
-
 
 Channels = tuple[tuple[Hole, int], ...]
 _OTHERS = "others"
@@ -136,7 +135,7 @@ class Photoionization(Continuum):
         if self.beyond_dipole.any():
             notes.append(
                 f"photons above {self._hard_from / units.eV:.0f} eV are too hard for the dipole approximation: "
-                "nondipole terms, which are left out, change first the angular distributions, then the cross section"
+                "the option nondipole adds the terms that change first the angles, then the cross section"
             )
         return tuple(notes)
 
@@ -170,13 +169,15 @@ class Photoionization(Continuum):
         is_magnetic = tuple(not is_electric(one) for one in multipoles)
         return np.array(own), Multipoles(holes[0].size, waves, is_magnetic, self._setup.J)
 
-    def _emitted(self, name: str, towards: Float[Array, "3 angle"], delayed: bool = False) -> Float[Array, "w angle"]:
-        """Σ |f|² over what is unobserved, or if `delayed` Σ |f|² d arg f/dω."""
-        (own, channels), found = self._leaving(name), np.zeros((len(self.omega), towards.shape[1]))
-        D = self._every_amplitude(self.gauge)[:, own]
+    def _emitted(self, name: str, towards: Float[Array, "3 angle"], dropped: int = 0) -> Float[Array, "2 w angle"]:
+        """Σ |f|² d arg f/dω and Σ |f|² over what is unobserved, with the last orders of the multipoles `dropped`."""
+        (own, channels), found = self._leaving(name), np.zeros((2, len(self.omega), towards.shape[1]))
+        D, orders = self._every_amplitude(self.gauge), np.array([order_of(one[-1]) for one in self._every_channel])
+        slopes = np.nan * D if self._slopes is None else self._slopes
+        kept = np.array([D, slopes])[..., own] * (orders[own] <= orders.max(initial=0) - dropped)
         for n, A in enumerate(channels.amplitudes(towards) if channels and towards.size else ()):
-            f = D @ A.T
-            found[:, n] = ((f.conj() * (self._slopes[:, own] @ A.T)).imag if delayed else abs(f) ** 2).sum(1)
+            f, slope = kept @ A.T
+            found[..., n] = np.sum([(f.conj() * slope).imag, abs(f) ** 2], 2)
         return found
 
     def _delay_sums(self, name: str) -> Float[Array, "2 w"]:
@@ -195,7 +196,7 @@ class Photoionization(Continuum):
         except ValueError:
             raise InputError("theta_deg and phi_deg must broadcast to one shape.") from None
         unit = cross_section_mb(self.omega[:, None], np.ones(1), self.ground.atom.c) / (4 * np.pi)
-        found = {name: unit * self._emitted(name, directions(theta, phi)) for name in self.thresholds}
+        found = {name: unit * self._emitted(name, directions(theta, phi))[1] for name in self.thresholds}
         return {name: one.reshape(len(one), *theta.shape) for name, one in found.items()}
 
     @property

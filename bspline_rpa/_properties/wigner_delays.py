@@ -6,6 +6,7 @@ for the amplitudes f of emission in one direction (Kheifets et al., Phys. Rev. A
 Rev. A 96, 053407 (2017); both recalled). Over all directions the channels do not interfere, and each has its own f.
 """
 
+import functools
 import math
 import re
 from collections.abc import Callable
@@ -25,9 +26,11 @@ from .._numerics.arrays import Array
 from .._states.calculation import calculation
 from .._states.result import Result, result, static
 from .continuum_request import photon_columns
+from .nondipole import ratio_of_orders
 from .photoionization import Photoionization
 
 _NODE = 1e-7  # of the mean flux. Below it the round-off of the slopes shows.
+_CONVERGED = 0.01  # the share of a delay that the multipoles which are left out may add
 _AS = 1e18 / units.second
 
 
@@ -39,9 +42,10 @@ def _whole(name: str) -> str:
 
 @result
 class WignerDelays(Result):
-    """In attoseconds, keyed like the `thresholds` of the `spectrum` and by whole shell or term, such as "3p".
+    """In attoseconds, keyed like the `thresholds` of the `spectrum`, and by whole shell, term and configuration.
 
-    A delay is NaN where nothing is emitted: below the threshold, and in a node of the angular distribution.
+    A delay is NaN where nothing is emitted: below the threshold, and in a node of the angular distribution. So it is
+    in a direction of so little flux that the multipole series has not converged there.
     """
 
     spectrum: Photoionization
@@ -60,8 +64,8 @@ class WignerDelays(Result):
     def _members(self) -> dict[str, list[str]]:
         found = {name: [name] for name in self.spectrum.thresholds}
         for name in self.spectrum.thresholds:
-            if _whole(name) != name:
-                found.setdefault(_whole(name), []).append(name)
+            for whole in (one for one in (_whole(name), name.rpartition(" ")[0]) if one and one != name):
+                found.setdefault(whole, []).append(name)
         return found
 
     def _means(self, sums: Callable[[str], Float[Array, "2 ..."]], least: Any = None) -> dict[str, Array]:
@@ -81,12 +85,19 @@ class WignerDelays(Result):
     @property
     def by_angle_as(self) -> dict[str, Array]:
         """[ω, angle], for linearly polarized light."""
-        towards = directions(np.radians(self.angles_deg), math.radians(self.azimuth_deg))
+        spectrum, towards = self.spectrum, directions(np.radians(self.angles_deg), math.radians(self.azimuth_deg))
 
-        def sums(name: str) -> Array:
-            return np.array([self.spectrum._emitted(name, towards, slope) for slope in (True, False)])
+        def without(orders: int) -> dict[str, Array]:
+            sums = functools.partial(spectrum._emitted, towards=towards, dropped=orders)
+            return self._means(sums, lambda name: _NODE * spectrum._delay_sums(name)[1][:, None])
 
-        return self._means(sums, lambda name: _NODE * self.spectrum._delay_sums(name)[1][:, None])
+        found = without(0)
+        if spectrum.nondipole:  # the amplitudes of the orders fall as a geometric series
+            ratio, mean = np.sqrt(ratio_of_orders(self.omega, spectrum.ground.atom.c))[:, None], self.delay_as
+            for name, rough in without(1).items():
+                size = np.maximum(abs(found[name]), abs(mean[name])[:, None])
+                found[name] = np.where(ratio * abs(found[name] - rough) > _CONVERGED * size, np.nan, found[name])
+        return found
 
     def _shown(self, delays: dict[str, Array], fine: bool) -> list[str]:
         """The whole shells that are open, each before its `fine` structure if it has any."""
