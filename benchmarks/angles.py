@@ -21,7 +21,7 @@ EV = br.units.eV
 
 def hydrogenic(device):
     """The worst of 1.01, 2 and 10 times the threshold. dσ/dΩ counts against its peak, a delay against the largest."""
-    angles = np.array([0, 25, 50, 75, 130.0])
+    angles = np.array([0, 25, 50, 75, -45.0])
     for Z, n in ((1, 1), (10, 1), (26, 1), (54, 1), (92, 1), (54, 2)):
         found = br.levels(br.Atom(Z=Z, electrons=1, nucleus=br.Point()), n**2, **OFF)
         omega = exact.threshold(Z, n) * np.array([1.01, 2, 10])

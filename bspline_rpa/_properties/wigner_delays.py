@@ -30,7 +30,7 @@ from .nondipole import ratio_of_orders
 from .photoionization import Photoionization
 
 _NODE = 1e-7  # of the mean flux. Below it the round-off of the slopes shows.
-_CONVERGED = 0.01  # the share of a delay that the multipoles which are left out may add
+_CONVERGED = 0.004  # the share of a delay that the next order may add. All that are left out add a few times that.
 _AS = 1e18 / units.second
 
 
@@ -91,10 +91,11 @@ class WignerDelays(Result):
             sums = functools.partial(spectrum._emitted, towards=towards, dropped=orders)
             return self._means(sums, lambda name: _NODE * spectrum._delay_sums(name)[1][:, None])
 
-        found = without(0)
-        if spectrum.nondipole:  # the amplitudes of the orders fall as a geometric series
-            ratio, mean = np.sqrt(ratio_of_orders(self.omega, spectrum.ground.atom.c))[:, None], self.delay_as
-            for name, rough in without(1).items():
+        found, mean = without(0), self.delay_as
+        # The amplitudes fall as a geometric series. Across the beam every other order vanishes, so two are tried.
+        for orders in (1, 2) * spectrum.nondipole:
+            ratio = ratio_of_orders(self.omega, spectrum.ground.atom.c)[:, None] ** (orders / 2)
+            for name, rough in without(orders).items():
                 size = np.maximum(abs(found[name]), abs(mean[name])[:, None])
                 found[name] = np.where(ratio * abs(found[name] - rough) > _CONVERGED * size, np.nan, found[name])
         return found
