@@ -68,7 +68,7 @@ def noble_gases(device):
 def speed(device):
     """Each run ends with the table of the spectrum, and with that of its delays at seven angles."""
     for name, start, low, high in (
-        ("Ne", br.ground_state("Ne"), 25, 300),
+        ("Ne", br.ground_state("Ne"), 25, 200),
         ("Fe25+", br.levels("Fe25+", 1)[0], 9.3e3, 93e3),
     ):
         for nondipole in (False, True):

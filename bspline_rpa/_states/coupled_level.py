@@ -108,8 +108,8 @@ class CoupledLevel:
     def __init__(self, level: Level, room: Room, ions: IonConfigurations, symmetry: Symmetry, rank: int = 0) -> None:
         self.level, self.symmetry, filled = level, symmetry, configuration_of(level)
         self.initial, every = level.levels._symmetries[level.number], ions.parents + ions.others
-        l_max, breit = max(rank, symmetry.J) + max(group[0].l for group in filled), level.levels.breit
-        self.coupling = coupling = CloseCoupling(level.atom, room, breit, [filled], every, ions.polarized, l_max)
+        l_max, breit = [K + max(group[0].l for group in filled) for K in (symmetry.J, rank)], level.levels.breit
+        self.coupling = coupling = CloseCoupling(level.atom, room, breit, [filled], every, ions.polarized, *l_max)
         physical, leading = coupling.levels_of(coupling.ion, every)
         parents = [one for one, its in zip(physical, leading, strict=True) if its in ions.parents]
         self.totals, (internal,) = reached(self.initial, *symmetry), found_again(coupling, [level])
