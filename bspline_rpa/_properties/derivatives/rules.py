@@ -105,7 +105,13 @@ def _box_is_known(names: tuple[str, ...], arguments: dict[str, Any]) -> bool:
     )
 
 
-def _spectrum_shapes(ground: Any, omega: Any, frozen: object, coupled: object, **_: Any) -> Fields:
+def _require_dipole(nondipole: object) -> None:
+    if nondipole:
+        raise InputError("Only the dipole approximation of photoionization passes through JAX: take differences.")
+
+
+def _spectrum_shapes(ground: Any, omega: Any, frozen: object, coupled: object, nondipole: object, **_: Any) -> Fields:
+    _require_dipole(nondipole)
     if isinstance(ground, Deferred):
         space = _space(ground._arguments["atom"], ground._arguments["active"])
     else:
@@ -115,7 +121,8 @@ def _spectrum_shapes(ground: Any, omega: Any, frozen: object, coupled: object, *
     return dict.fromkeys(_SPECTRUM, by_shell) | {"cross_section_mb": values}
 
 
-def _spectrum(_: None, **arguments: Any) -> Any:
+def _spectrum(_: None, nondipole: object, **arguments: Any) -> Any:
+    _require_dipole(nondipole)
     spectrum, emission = spectra.solve_photoionization(**arguments)
     if not isinstance(emission, DipoleAmplitudes):
         raise InputError("Only the continuum of a ground state with J=0 has derivatives: take differences.")
