@@ -40,8 +40,6 @@ from .level_continuum import LevelIonization
 from .nondipole import Reached, multipole_series, order_of
 
 _GAUGES_APART = 0.25
-_HARD = 0.002  # ω/c², 1 keV: the wavelength nears the size of the atom
-_FAST = 0.025  # v/c, 160 eV: an s shell then has γ ≈ 12 v/c = 0.3, which moves the flux at the magic angle by 8%
 
 Channels = tuple[tuple[Hole, int], ...]
 _OTHERS = "others"
@@ -102,8 +100,7 @@ class Photoionization(Continuum):
 
     @property
     def _hard_from(self) -> float:
-        c = self.ground.atom.c
-        return np.inf if self.nondipole else min(_HARD * c**2, self._setup.lowest + (_FAST * c) ** 2 / 2)
+        return np.inf if self.nondipole else super()._hard_from
 
     @property
     def unresolved(self) -> Array:
@@ -132,12 +129,7 @@ class Photoionization(Continuum):
                 f"the grid does not resolve the resonances between {low:.6g} and {high:.6g} eV, "
                 "so peaks there are cut or missing: resonances() gives their heights"
             )
-        if self.beyond_dipole.any():
-            notes.append(
-                f"photons above {self._hard_from / units.eV:.0f} eV are too hard for the dipole approximation: "
-                "the option nondipole adds the terms that change first the angles, then the cross section"
-            )
-        return tuple(notes)
+        return (*notes, *(f"{one}; the option nondipole adds them" for one in self._beyond_dipole(self.omega.max())))
 
     @property
     def channels(self) -> tuple[str, ...]:

@@ -8,7 +8,6 @@ Rev. A 96, 053407 (2017); both recalled). Over all directions the channels do no
 
 import functools
 import math
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -34,15 +33,9 @@ _CONVERGED = 0.004  # the share of a delay that the next order may add. All that
 _AS = 1e18 / units.second
 
 
-def _whole(name: str) -> str:
-    """The shell of 3p3/2, or the term of 2p3 2D5/2."""
-    match = re.fullmatch(r"(\d+[a-z]|.* \d+[A-Z])\d+(?:/2)?", name)
-    return match[1] if match else name
-
-
 @result
 class WignerDelays(Result):
-    """In attoseconds, keyed like the `thresholds` of the `spectrum`, and by whole shell, term and configuration.
+    """In attoseconds, keyed like the `thresholds` of the `spectrum`, and by whole shell or term, such as "3p".
 
     A delay is NaN where nothing is emitted: below the threshold, and in a node of the angular distribution. So it is
     in a direction of so little flux that the multipole series has not converged there.
@@ -60,18 +53,10 @@ class WignerDelays(Result):
     def basis(self) -> Basis:
         return self.spectrum.basis
 
-    @property
-    def _members(self) -> dict[str, list[str]]:
-        found = {name: [name] for name in self.spectrum.thresholds}
-        for name in self.spectrum.thresholds:
-            for whole in (one for one in (_whole(name), name.rpartition(" ")[0]) if one and one != name):
-                found.setdefault(whole, []).append(name)
-        return found
-
     def _means(self, sums: Callable[[str], Float[Array, "2 ..."]], least: Any = None) -> dict[str, Array]:
         """From Σ |f|² τ and Σ |f|² of each level of the ion. Less flux than the `least` of a level is none."""
         by_level, found = {name: sums(name) for name in self.spectrum.thresholds}, {}
-        for name, members in self._members.items():
+        for name, members in self.spectrum._members.items():
             weighted, flux = sum(by_level[one] for one in members)
             floor = sum(map(least, members)) if least else 0.0
             found[name] = _AS * weighted / np.where(flux > floor, flux, np.nan)
@@ -101,11 +86,7 @@ class WignerDelays(Result):
         return found
 
     def _shown(self, delays: dict[str, Array], fine: bool) -> list[str]:
-        """The whole shells that are open, each before its `fine` structure if it has any."""
-        members, found = self._members, []
-        for whole in dict.fromkeys(map(_whole, self.spectrum.thresholds)):
-            found += [whole, *(members[whole] if fine and len(members[whole]) > 1 else ())]
-        return [name for name in found if not np.isnan(delays[name]).all()]
+        return [name for name in self.spectrum._listed(fine) if not np.isnan(delays[name]).all()]
 
     def plot(self, ax: plots.Axes = None) -> plots.Axes:
         """Of the whole shells against the photon energy, or against the angle if there are more of those."""

@@ -196,7 +196,7 @@ def test_tables_plots_and_files(tmp_path):
     delays = br.wigner_delays(iron(), [0, 40], 0)
     rows = json.loads(delays.to_json())["delays"]
     assert [row["angle_deg"] for row in rows] == [None, 0, 40] * 2
-    assert rows[5]["delay_nucleus_as"] == delays.by_angle_as["nucleus"][1, 1]
+    assert rows[5]["delay_1s_as"] == delays.by_angle_as["nucleus"][1, 1]
     assert json.loads(iron().to_json())["spectrum"][1]["gamma_nucleus"] == iron().gamma["nucleus"][1]
     for result, curve in (
         (iron(), iron().gamma["nucleus"]),
