@@ -107,7 +107,8 @@ def multipole_series(
             photon = Retarded(symmetry, ionizing.min(), ionizing.max(), setup.basis.radius, c)
             series[-1] += [Reached.of(symmetry, final, omega, gauge) for final in finals(photon)]
         strengths.append(_strength(series[-1], setup.thresholds))
-        whole = np.maximum(own := sum(strengths), _WEAK * own.sum(1, keepdims=True)) + 1e-300
+        own: Array = sum(strengths)
+        whole = np.maximum(own, _WEAK * own.sum(1, keepdims=True)) + 1e-300
         if order and _remainder([one / whole for one in strengths], ratio_of_orders(omega, c)[:, None]) < _TOLERANCE:
             return setup, series
     if order == _MOST_ORDERS:

@@ -57,7 +57,7 @@ class WignerDelays(Result):
         """From Σ |f|² τ and Σ |f|² of each level of the ion. Less flux than the `least` of a level is none."""
         by_level, found = {name: sums(name) for name in self.spectrum.thresholds}, {}
         for name, members in self.spectrum._members.items():
-            weighted, flux = sum(by_level[one] for one in members)
+            weighted, flux = np.sum([by_level[one] for one in members], 0)
             floor = sum(map(least, members)) if least else 0.0
             found[name] = _AS * weighted / np.where(flux > floor, flux, np.nan)
         return found
