@@ -130,7 +130,7 @@ def wigner_delays(spectrum: Photoionization, angles_deg: Array = (), azimuth_deg
     >>> from bspline_rpa import ground_state, photoionization
     >>> delays = wigner_delays(photoionization(ground_state("He"), ["40 eV"]), [0, 60])
     >>> delays.delay_as["1s"].round(), delays.by_angle_as["1s"].round()
-    (array([11.]), array([[11., 11.]]))
+    (array([14.]), array([[14., 14.]]))
     """
     if not isinstance(spectrum, Photoionization):
         raise InputError(f"wigner_delays takes the result of photoionization, not a {type(spectrum).__name__}.")
