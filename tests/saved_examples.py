@@ -76,6 +76,7 @@ _EXAMPLES = {
     "recombination": lambda: br.recombination("H+", 1e4, n_max=2),
     "recombination_cross_sections": lambda: br.recombination_cross_sections("Li2+", [0.1, 1.0], n_max=2),
     "level_photoionization": lambda: br.photoionization(br.levels("H", 1, basis=SMALL)[0], [0.55, 0.7]),
+    "wigner_delays": lambda: br.wigner_delays(br.photoionization(helium(), [0.5, 1.0], nondipole=True), [0, 60], 30),
     "autoionization": lambda: br.autoionization(br.levels("Ne8+", 1, _DOUBLY_EXCITED, basis=br.Basis(24, 6, 4.0))),
     "scan": lambda: br.scan(["He", "Li"], "ground", basis=SMALL, progress=False),
     "comparison": _comparison,

@@ -43,11 +43,15 @@ class InternalHamiltonian:
         self.kappa, self.h, self.g = kappa, h, g
         self.inner, self.outer = Electrons(kappa, internal), Electrons(kappa, np.setdiff1d(range(len(kappa)), internal))
         self.inner_pairs, self.mixed_pairs = Pairs(self.inner, self.inner), Pairs(self.outer, self.inner)
-        self.outer_pairs = Pairs(self.outer, self.outer)
         self.shifts: dict[Sector, Float[Array, " CSF"]] = {}  # on the diagonal, for configurations that a sector lacks
         self.channels, self.between = functools.cache(Channels), functools.cache(self._interaction)
         self._shared_rests = functools.cache(self._rests)
         self.matrix, self.pair_removal = functools.cache(self._matrix), functools.lru_cache(2)(self._pair_removal)
+
+    @functools.cached_property
+    def outer_pairs(self) -> Pairs:
+        """Close coupling needs none, and its orbitals would make hundreds of millions."""
+        return Pairs(self.outer, self.outer)
 
     def forget(self) -> None:
         for cache in (self.between, self.matrix, self.pair_removal):

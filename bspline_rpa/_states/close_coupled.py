@@ -20,10 +20,11 @@ from .._atom.shells import Shell, subshells
 from .._basis.operators import scalar_potential
 from .._basis.splines import Basis
 from .._basis.symmetry import Symmetry
+from .._basis.wigner import l_of
 from .._ci.configurations import Configurations
 from .._ci.contracted import States
 from .._ci.contraction import Columns, natural_states
-from .._ci.coupling import Momenta, Product
+from .._ci.coupling import Electrons, Momenta, Product
 from .._ci.labels import Label
 from .._ci.multireference import Reference
 from .._ci.one_body import in_sector
@@ -104,6 +105,7 @@ class CloseCoupling:
     """For levels of the configurations `atoms`, with channels on those of the `ions`.
 
     The `polarized` shells are internal though they are closed in all of these. The channels go at least up to `l_max`.
+    Those that go on to `farther` cost no pseudostates, so that higher multipoles leave the dipole as it is.
     """
 
     def __init__(
@@ -115,6 +117,7 @@ class CloseCoupling:
         ions: Sequence[Filling],
         polarized: Sequence[Group] = (),
         l_max: int = 0,
+        farther: int = 0,
     ) -> None:
         self.atom, held = dataclasses.replace(atom, _corrections=Corrections()), with_lower_members([*atoms, *ions])
         ground = filling(atom._element, atom.electrons)
@@ -129,7 +132,9 @@ class CloseCoupling:
         orbitals = ReferenceOrbitals(core, references.space.active, references.occupations)
         self.references, answers = _with_correlating(references, ions)
         shells = self.references.space.active
-        self.H = BoxHamiltonian(orbitals, shells, answers, max(l_max, *(shell.l + 1 for shell in shells)))
+        l_max = max(l_max, *(shell.l + 1 for shell in shells))
+        self.H = H = BoxHamiltonian(orbitals, shells, answers, max(l_max, farther))
+        self._counted = Electrons(H.kappa, H.outer.numbers[l_of(H.kappa[H.outer.numbers]) <= l_max])
         report("the CSFs of the internal orbitals")
         of_ion, of_atom = (configurations_of(self.references, one) for one in (ions, atoms))
         for most in _MOST_OF_ION / 2.0 ** np.arange(6):
@@ -158,7 +163,7 @@ class CloseCoupling:
         return names_of(self.references.space, sector, levels)
 
     def _order(self, states: Momenta, totals: Sequence[Symmetry]) -> float:
-        return (sum(float(Product(states, self.H.outer, total).size) ** 3 for total in totals) / 3) ** (1 / 3)
+        return (sum(float(Product(states, self._counted, total).size) ** 3 for total in totals) / 3) ** (1 / 3)
 
     def _images(self, levels: Sequence[Reference]) -> Columns:
         """Under the dipole."""

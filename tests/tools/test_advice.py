@@ -305,6 +305,7 @@ PYTHON = {
     "use closer states": with_keywords(
         lambda **x: br.matrix_element((found := lithium())[1], found[0], br.operators.multipole("E1"), omega=5.0, **x)
     ),
+    "beyond the dipole approximation": with_keywords(lambda **x: br.photoionization(helium(), 1.0, **x).gamma),
     "No single photon has J = 0": (lambda: br.operators.multipole("E0"), lambda _: br.operators.potential(lambda r: r)),
 }
 # The command that provokes it, and each that follows it.
@@ -329,6 +330,11 @@ COMMANDS = {
         "photoionization He --energy 40 --stieltjes",
         "photoionization He --energy 40 --threshold 1s=24.6",
     ),
+    "of a dipole alone": (
+        "photoionization He --energy 40 --stieltjes --delays",
+        "photoionization He --energy 40 --delays",
+    ),
+    "An azimuth belongs": ("photoionization He --energy 40 --azimuth 0", "photoionization He --energy 40"),
     "no display": ("ground He --plot", "ground He --plot spectrum.png"),
     "shows the parts": (
         "hyperfine Li --breakdown --plot a.png",

@@ -120,12 +120,14 @@ COMMANDS = [
     "transitions Ne8+ --count 3 --rank 1",
     "photoionization He --energy 25:60:4 21.2eV",
     "photoionization He --energy 40 --stieltjes",
+    "photoionization He --energy 30 --nondipole",
+    "photoionization He --energy 30 40 --angle 0 60",
     "resonances Be --active 2sp --frozen 1s --energy 10.4 11",
     "two-photon He --energy 13 15",
     "hyperfine Li 2p3/2",
     "scan He Li+ --count 1",
 ]
-PURE_NUMBERS = r"gauge_gap|weight|occupation|[KZJq]|asymmetry|effective_n|(g?f_|rho|beta|branching).*"
+PURE_NUMBERS = r"gauge_gap|weight|occupation|[KZJq]|asymmetry|effective_n|(g?f_|rho|beta|gamma_|delta_|branching).*"
 
 
 @pytest.mark.parametrize("command", COMMANDS)
