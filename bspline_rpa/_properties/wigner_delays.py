@@ -6,8 +6,8 @@ for the amplitudes f of emission in one direction (Kheifets et al., Phys. Rev. A
 Rev. A 96, 053407 (2017); both recalled). Over all directions the channels do not interfere, and each has its own f.
 """
 
+import functools
 import math
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -25,23 +25,20 @@ from .._numerics.arrays import Array
 from .._states.calculation import calculation
 from .._states.result import Result, result, static
 from .continuum_request import photon_columns
+from .nondipole import ratio_of_orders
 from .photoionization import Photoionization
 
 _NODE = 1e-7  # of the mean flux. Below it the round-off of the slopes shows.
+_CONVERGED = 0.004  # the share of a delay that the next order may add. All that are left out add a few times that.
 _AS = 1e18 / units.second
-
-
-def _whole(name: str) -> str:
-    """The shell of 3p3/2, or the term of 2p3 2D5/2."""
-    match = re.fullmatch(r"(\d+[a-z]|.* \d+[A-Z])\d+(?:/2)?", name)
-    return match[1] if match else name
 
 
 @result
 class WignerDelays(Result):
-    """In attoseconds, keyed like the `thresholds` of the `spectrum` and by whole shell or term, such as "3p".
+    """In attoseconds, keyed like the `thresholds` of the `spectrum`, and by whole shell or term, such as "3p".
 
-    A delay is NaN where nothing is emitted: below the threshold, and in a node of the angular distribution.
+    A delay is NaN where nothing is emitted: below the threshold, and in a node of the angular distribution. So it is
+    in a direction of so little flux that the multipole series has not converged there.
     """
 
     spectrum: Photoionization
@@ -56,19 +53,11 @@ class WignerDelays(Result):
     def basis(self) -> Basis:
         return self.spectrum.basis
 
-    @property
-    def _members(self) -> dict[str, list[str]]:
-        found = {name: [name] for name in self.spectrum.thresholds}
-        for name in self.spectrum.thresholds:
-            if _whole(name) != name:
-                found.setdefault(_whole(name), []).append(name)
-        return found
-
     def _means(self, sums: Callable[[str], Float[Array, "2 ..."]], least: Any = None) -> dict[str, Array]:
         """From Σ |f|² τ and Σ |f|² of each level of the ion. Less flux than the `least` of a level is none."""
         by_level, found = {name: sums(name) for name in self.spectrum.thresholds}, {}
-        for name, members in self._members.items():
-            weighted, flux = sum(by_level[one] for one in members)
+        for name, members in self.spectrum._members.items():
+            weighted, flux = np.sum([by_level[one] for one in members], 0)
             floor = sum(map(least, members)) if least else 0.0
             found[name] = _AS * weighted / np.where(flux > floor, flux, np.nan)
         return found
@@ -81,19 +70,23 @@ class WignerDelays(Result):
     @property
     def by_angle_as(self) -> dict[str, Array]:
         """[ω, angle], for linearly polarized light."""
-        towards = directions(np.radians(self.angles_deg), math.radians(self.azimuth_deg))
+        spectrum, towards = self.spectrum, directions(np.radians(self.angles_deg), math.radians(self.azimuth_deg))
 
-        def sums(name: str) -> Array:
-            return np.array([self.spectrum._emitted(name, towards, slope) for slope in (True, False)])
+        def without(orders: int) -> dict[str, Array]:
+            sums = functools.partial(spectrum._emitted, towards=towards, dropped=orders)
+            return self._means(sums, lambda name: _NODE * spectrum._delay_sums(name)[1][:, None])
 
-        return self._means(sums, lambda name: _NODE * self.spectrum._delay_sums(name)[1][:, None])
+        found, mean = without(0), self.delay_as
+        # The amplitudes fall as a geometric series. Across the beam every other order vanishes, so two are tried.
+        for orders in (1, 2) * spectrum.nondipole:
+            ratio = ratio_of_orders(self.omega, spectrum.ground.atom.c)[:, None] ** (orders / 2)
+            for name, rough in without(orders).items():
+                size = np.maximum(abs(found[name]), abs(mean[name])[:, None])
+                found[name] = np.where(ratio * abs(found[name] - rough) > _CONVERGED * size, np.nan, found[name])
+        return found
 
     def _shown(self, delays: dict[str, Array], fine: bool) -> list[str]:
-        """The whole shells that are open, each before its `fine` structure if it has any."""
-        members, found = self._members, []
-        for whole in dict.fromkeys(map(_whole, self.spectrum.thresholds)):
-            found += [whole, *(members[whole] if fine and len(members[whole]) > 1 else ())]
-        return [name for name in found if not np.isnan(delays[name]).all()]
+        return [name for name in self.spectrum._listed(fine) if not np.isnan(delays[name]).all()]
 
     def plot(self, ax: plots.Axes = None) -> plots.Axes:
         """Of the whole shells against the photon energy, or against the angle if there are more of those."""
@@ -137,7 +130,7 @@ def wigner_delays(spectrum: Photoionization, angles_deg: Array = (), azimuth_deg
     >>> from bspline_rpa import ground_state, photoionization
     >>> delays = wigner_delays(photoionization(ground_state("He"), ["40 eV"]), [0, 60])
     >>> delays.delay_as["1s"].round(), delays.by_angle_as["1s"].round()
-    (array([11.]), array([[11., 11.]]))
+    (array([14.]), array([[14., 14.]]))
     """
     if not isinstance(spectrum, Photoionization):
         raise InputError(f"wigner_delays takes the result of photoionization, not a {type(spectrum).__name__}.")
