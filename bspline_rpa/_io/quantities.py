@@ -4,6 +4,7 @@ import contextlib
 import math
 import re
 import unicodedata
+from typing import Any
 
 import numpy as np
 
@@ -111,7 +112,7 @@ def spin_in(value: object) -> object:
     return float(match[1].replace(",", ".")) / int(match[2] or 1)
 
 
-def degrees(name: str, value: object) -> np.ndarray:
+def degrees(name: str, value: Any) -> Array:
     with contextlib.suppress(TypeError, ValueError):
         if not np.iscomplexobj(value) and np.isfinite(angles := np.array(value, float)).all():
             return angles

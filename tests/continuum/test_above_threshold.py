@@ -105,7 +105,7 @@ def test_an_excited_level_with_angular_momentum():
 
 
 def asymptotic_phase(k, kappa):
-    """Of the step from κ to k, with the long-range amplitude: Dahlström, L'Huillier and Maquet, J. Phys. B 45, 183001."""
+    """Of the step from κ to k, with the long-range amplitude: Dahlström et al., J. Phys. B 45, 183001 (recalled)."""
     z = 1j * (1 / kappa - 1 / k)
     gamma = 1j * (kappa - k) * (kappa**2 + k**2) / (2 * kappa**2 * k**2) * scipy.special.gamma(1 + z)
     scale = (2 * kappa) ** (1j / kappa) / (2 * k) ** (1j / k) / (kappa - k + 0j) ** z

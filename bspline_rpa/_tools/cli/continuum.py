@@ -65,7 +65,7 @@ def add_start(command: Parser) -> None:
     )
 
 
-def _start(arguments: Any) -> GroundState | Level:
+def start_of(arguments: Any) -> GroundState | Level:
     atom, method = atom_of(arguments), arguments.method or (arguments.J and "rpa")
     is_open = not (method or arguments.active) and open_shells(filling(atom._element, atom.electrons))
     if not (method == "ci" or arguments.state or is_open):
@@ -114,10 +114,10 @@ def options_of(arguments: Any) -> dict[str, Any]:
     return {"frozen": arguments.frozen, "coupled": arguments.coupled, "thresholds": measured}
 
 
-def _setup(arguments: Any, default: tuple[float, float]) -> tuple[Any, Any, dict[str, Any]]:
+def setup_of(arguments: Any, default: tuple[float, float]) -> tuple[Any, Any, dict[str, Any]]:
     """The ground state, the energies and the options. `default` is a range in units of the first threshold."""
     omega, options = arguments.energy and _in_ev(arguments.energy), options_of(arguments)
-    ground, measured = _start(arguments), options["thresholds"]
+    ground, measured = start_of(arguments), options["thresholds"]
     if omega is None:
         if isinstance(ground, Level):
             lowest = min(measured.values(), default=ground.levels.ionization_energy - ground.energy)
@@ -139,7 +139,7 @@ def run_photoionization(arguments: Any) -> Result:
         raise InputError("Stieltjes imaging gives the total cross section of a dipole alone: drop --stieltjes.")
     if arguments.azimuth is not None and not arguments.angle:
         raise InputError("An azimuth belongs to the angles of delays: drop --azimuth, or give those too.")
-    ground, omega, options = _setup(arguments, (1.001, 4.0))
+    ground, omega, options = setup_of(arguments, (1.001, 4.0))
     if arguments.stieltjes:
         return stieltjes(ground, omega, arguments.gauge, _method(arguments), options["frozen"], options["coupled"])
     found = photoionization(
@@ -151,7 +151,7 @@ def run_photoionization(arguments: Any) -> Result:
 
 
 def run_resonances(arguments: Any) -> Result:
-    ground, omega, options = _setup(arguments, (1.0, 2.5))
+    ground, omega, options = setup_of(arguments, (1.0, 2.5))
     return resonances(
         ground, omega.min(), omega.max(), arguments.multipole, arguments.n_max, _method(arguments), **options
     )

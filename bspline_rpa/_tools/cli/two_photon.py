@@ -36,12 +36,12 @@ def run_two_photon(arguments: Any) -> Result:
         second = energies(arguments.second, "ev") * (-1 if arguments.emitted else 1)
     elif arguments.emitted:
         raise InputError("--emitted says what becomes of a second colour: give --second too.")
-    start, omega, options = continuum._setup(arguments, (0.501, 0.95) if second is None else (1.2, 3.0))
+    start, omega, options = continuum.setup_of(arguments, (0.501, 0.95) if second is None else (1.2, 3.0))
     return two_photon_ionization(start, omega, arguments.gauge, **options, second=second)
 
 
 def run_rabbitt(arguments: Any) -> Result:
     _require_rpa(arguments)
     laser, options = energies(arguments.laser, "ev"), continuum.options_of(arguments)
-    start = continuum._start(arguments)
+    start = continuum.start_of(arguments)
     return rabbitt(start, laser, arguments.sidebands, arguments.gauge, **options, angles_deg=arguments.angle)
