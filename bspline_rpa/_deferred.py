@@ -29,6 +29,8 @@ def is_pending(*values: object) -> bool:
 class Deferred:
     """A function with its arguments, among which are tracers and other deferred calls."""
 
+    _unprepared: dict[str, Any]  # the keywords of a constructor, as they were given
+
     def __init__(self, function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> None:
         (bound := inspect.signature(function).bind(*args, **kwargs)).apply_defaults()
         self._function, self._last = function, tuple[Any, Any]((None, None))
@@ -70,8 +72,11 @@ def accepts_tracers(**prepare: Callable[[Any], Any]) -> Callable[[T], T]:
     def decorate(cls: T) -> T:
         @functools.wraps(cls.__init__)  # type: ignore[misc]
         def create(kind: type, *args: Any, **kwargs: Any) -> Any:
-            kwargs |= {name: function(kwargs[name]) for name, function in prepare.items() if name in kwargs}
-            return Deferred(kind, args, kwargs) if is_pending(*args, *kwargs.values()) else object.__new__(kind)
+            prepared = kwargs | {name: function(kwargs[name]) for name, function in prepare.items() if name in kwargs}
+            if not is_pending(*args, *prepared.values()):
+                return object.__new__(kind)
+            (call := Deferred(kind, args, prepared))._unprepared = kwargs
+            return call
 
         cls.__new__ = staticmethod(create)  # type: ignore[assignment]
         return cls

@@ -134,10 +134,10 @@ class NewtonMatrix:
     def _correction(self, rotations: Array, image: Array) -> Array:
         """The residual of the CI equation, preconditioned by the diagonal."""
         assert self.weights
-        residual = self._orthogonal_to_levels(image + self.weights.to_weights(rotations[:, None], 1)[:, 0])
-        return self._orthogonal_to_levels(residual / self.weights.gaps(self.shift))
+        residual = self.orthogonal_to_levels(image + self.weights.to_weights(rotations[:, None], 1)[:, 0])
+        return self.orthogonal_to_levels(residual / self.weights.gaps(self.shift))
 
-    def _orthogonal_to_levels(self, change: Array) -> Array:
+    def orthogonal_to_levels(self, change: Array) -> Array:
         assert self.weights
         parts = zip((c for c in self.levels for _ in c.T), self.weights.by_level(change), strict=True)
         return np.concatenate([part - c @ (c.T @ part) for c, part in parts])

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from .._basis.symmetry import Symmetry
+from .._ci.eigenstates import Hamiltonian
 from .._ci.entries import Link, entries_of
 from .._ci.products import Products, density, operator, product, products_of
 from .._ci.space import Space, count_states
@@ -135,10 +136,15 @@ class CIBlock:
 
     def times(self, changes: Array, rotations: Array, sign: int) -> tuple[Array, Array]:
         """All that the weights of one level add to P + sign·Q, in its CI and its orbital rows. JAX can trace this."""
-        (link,), shares = self._links, np.array([1 + sign, 1 - sign]) / 2
-        to_weights = each(lambda x: _to_weights(link, shares[:, None] * x), rotations.T).T
-        among = self.hamiltonians[0] @ changes - self.energies[0] * changes
-        return among + to_weights, each(lambda x: shares @ _to_rotations(link, x), changes.T).T
+        shares, parts = np.array([1 + sign, 1 - sign]) / 2, xp.split(changes, self.starts[1:-1].tolist())
+
+        def rows(link: _LevelCoupling, H: Hamiltonian, part: Array) -> tuple[Array, Array]:
+            to_weights = each(lambda x: _to_weights(link, shares[:, None] * x), rotations.T).T
+            to_rotations = each(lambda x: shares @ _to_rotations(link, x), part.T).T
+            return H @ part - self.energies[0] * part + to_weights, to_rotations
+
+        ci, turned = zip(*map(rows, self._links, self.hamiltonians, parts), strict=True)
+        return xp.concatenate(ci), sum(turned)
 
     def added_to(self, H: Hessian, directions: Float[Array, "state n"]) -> Hessian:
         """The Hessian with dense blocks for the changes along these orthonormal directions."""

@@ -14,6 +14,7 @@ import jax
 import numpy as np
 
 from .._basis.splines import Basis
+from .._deferred import Deferred
 from .._errors import InputError
 from .._numerics.arrays import F
 from .result import Result
@@ -109,11 +110,18 @@ def _without_tables(message: str, arguments: tuple[Any, ...]) -> str:
     return message
 
 
+def refuse_traced(start: object) -> None:
+    if isinstance(start, Deferred):
+        raise InputError(f"This calculation has no derivatives, so it cannot start from {start}: pass plain numbers.")
+
+
 def recorded(function: F) -> F:
     """For every public calculation. Saved files hold its name and those of its parameters."""
 
     @functools.wraps(function)
     def recording(*args: Any, **kwargs: Any) -> Any:
+        for one in (*args, *kwargs.values()):
+            refuse_traced(one)
         try:
             found, call = watched(function, *args, **kwargs)
         except InputError as error:

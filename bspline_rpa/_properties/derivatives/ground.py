@@ -25,7 +25,7 @@ from ..._mcdf.energy import State, state_of
 from ..._mcdf.energy_tables import energy_tables
 from ..._mcdf.hessian import frame as frame_of
 from ..._mcdf.model import Model
-from ..._mcdf.retardation import TransverseMultipoles, retarded, waves_of
+from ..._mcdf.retardation import TransverseMultipoles, densities_of, retarded, waves_of
 from ..._mcdf.solve import Solution
 from ..._mcdf.start import LocalField
 from ..._mcdf.step import change_of, gradient_of
@@ -37,7 +37,7 @@ from ..._response.large import problem_of
 from ..._response.resolvent import Resolvent
 from . import searches
 from .atom import AtomPoint, Parameters
-from .searches import Search, change_in, root
+from .searches import Search, change_in, newton_step, root
 
 _TOLERANCE = 1e-10
 
@@ -99,11 +99,16 @@ class GroundPoint:
     rho: Float[Array, "a b"]
     waves: TransverseMultipoles | None
     kappa: tuple[int, ...] = static()
+    is_first_order: bool = static(default=False)
+
+    def displaced(self, surroundings: DiracParameters) -> "DisplacedGround":
+        return DisplacedGround(self, surroundings)
 
     def relaxed(self, given: Parameters, token: Array, decoupled: bool = False) -> TracedGround:
         """If `decoupled`, the spinors keep the signs of energy apart, for a problem among positive ones."""
-        around = DisplacedGround(self, self.atom.surroundings(given))
-        ground = around.ground(root(token, "ground", around.gradient, jnp.zeros(around.size)), decoupled)
+        around = self.displaced(self.atom.surroundings(given))
+        implicit = newton_step if self.is_first_order else root
+        ground = around.ground(implicit(token, "ground", around.gradient, jnp.zeros(around.size)), decoupled)
         # These energies only stand in for the diagonal among negative ones, so h alone may move them.
         spinors = ground.spinors._replace(energies=self.energies + change_in(jnp.diagonal(ground.spinors.h, 0, 1, 2)))
         # The thresholds follow the limit of a traced potential at infinity.
@@ -121,10 +126,22 @@ class DisplacedGround:
         self.model: Any = point.model
         if point.model.forces.recoil:
             self.model = point.model.dragged(surroundings.Z / self.c * numbers["c"] / numbers["Z"])
-        alphas, self.directions = channels(self.space, SCALAR), Directions.orthogonal_to(point.ci)
+        alphas = channels(self.space, SCALAR)
         variables = variables_of(cast(Model, self.model), point.rho, alphas, frozenset())[0]
         self.rotations: Any = _Angles(self.spinors.row(alphas.kappa), variables)
-        self.size = self.directions.count + len(variables.metric)
+        self.size = self.states + len(variables.metric)
+
+    @property
+    def states(self) -> int:
+        return len(self.point.ci) - 1
+
+    def _levels(self, z: Array, number: int, H: Hamiltonian) -> tuple[Array, Array, Array]:
+        """The energies and the vectors of one symmetry, and the gradient by their changes."""
+        directions = Directions.orthogonal_to(self.point.ci)
+        ci = self.point.ci + directions @ z
+        ci = ci[:, None] / xp.sqrt(ci @ ci)
+        energy = (ci * (image := H @ ci)).sum(0)
+        return energy, ci, directions.T @ (image - energy * ci)[:, 0]
 
     def _frame(self, angles: Array) -> Float[Array, "kappa p p"]:
         """The exponential of the generator, which is zero at the point: these terms are exact for two derivatives."""
@@ -137,23 +154,22 @@ class DisplacedGround:
         return unit + generator + generator @ generator / 2
 
     def _displaced(self, x: Array) -> tuple[Array, State, Array]:
-        """The frame of the orbitals, the state, and (H − E) c."""
-        z, angles = xp.split(x, [self.directions.count])
-        frame, ci, residuals = self._frame(angles), self.point.ci + self.directions @ z, []
-        ci = ci[:, None] / xp.sqrt(ci @ ci)
+        """The frame of the orbitals, the state, and the gradient by z."""
+        z, angles = xp.split(x, [self.states])
+        frame, residuals = self._frame(angles), []
 
-        def levels(_: int, H: Hamiltonian) -> tuple[Array, Array]:
-            energy = (ci * (image := H @ ci)).sum(0)
-            residuals.append((image - energy * ci)[:, 0])
-            return energy, ci
+        def levels(number: int, H: Hamiltonian) -> tuple[Array, Array]:
+            energies, vectors, residual = self._levels(z, number, H)
+            residuals.append(residual)
+            return energies, vectors
 
         expansion = frame[self.spinors.row(self.space.kappa), position(self.space)]
-        return frame, state_of(self.model, self.spinors, expansion, levels), residuals[0]
+        return frame, state_of(self.model, self.spinors, expansion, levels), xp.concatenate(residuals)
 
     def gradient(self, x: Array) -> Array:
         frame, state, residual = self._displaced(x)
         by_angles = gradient_of(self.space, self.rotations, frame, state.residual)
-        return xp.concatenate([self.directions.T @ residual, by_angles])
+        return xp.concatenate([residual, by_angles])
 
     def _decoupled(self, frame: Array, state: State) -> Float[Array, "kappa p p"]:
         """The frame that the search would build, to first order, from the moved states of the mean field."""
@@ -202,21 +218,36 @@ def ground_search(
     return Search(point, {"ground": solve}, model.basis.size), spinors
 
 
-def ground_fields(point: GroundPoint, token: Array, given: Parameters) -> searches.Fields:
-    ground, space = point.relaxed(given, token), point.model.space
-    state, in_core, rotation = ground.state, np.arange(len(space.kappa)) < len(space.core), jnp.zeros_like(point.rho)
-    for kappa in np.unique(space.kappa):  # to canonical orbitals. Those of one κ are never degenerate.
+def _canonical(ground: TracedGround) -> tuple[Array, Array, Array]:
+    """The rotation to canonical orbitals, and their ρ and ε. Those of one κ are never degenerate."""
+    space, state = ground.model.space, ground.state
+    in_core, rotation = np.arange(len(space.kappa)) < len(space.core), jnp.zeros_like(state.rho)
+    for kappa in np.unique(space.kappa):
         for group, matrix in ((in_core, state.epsilon), (~in_core, -state.rho)):
             if len(a := np.flatnonzero(group & (space.kappa == kappa))):
                 block = jnp.linalg.eigh(matrix[np.ix_(a, a)])[1].T if len(a) > 1 else 1.0
                 rotation = rotation.at[np.ix_(a, a)].set(block)
     rho, epsilon = (((rotation @ matrix) * rotation).sum(1) for matrix in (state.rho, state.epsilon))
-    radii = (jnp.tensordot(rotation, state.integrals.orbitals, 1) ** 2).sum(1) @ point.atom.splines.r
+    return rotation, rho, epsilon
+
+
+def total_energies(point: GroundPoint, ground: TracedGround) -> Float[Array, " level"]:
+    """In the order of the model."""
+    state, model = ground.state, ground.model
+    if not point.waves:
+        return state.energies
+    # Natural orbitals of one κ turn into one another too little to matter in so small a term.
+    rotation, rho, epsilon = _canonical(ground)
+    in_core = np.arange(len(rho))[:, None] < len(model.space.core)
+    orbitals = jnp.tensordot(jnp.where(in_core, rotation, np.eye(len(rho))), state.integrals.orbitals, 1)
+    E = energy_tables(model.entries(), model.forces)
+    return state.energies + densities_of(model, state) @ retarded(E, point.waves, orbitals, epsilon / rho, ground.c)
+
+
+def ground_fields(point: GroundPoint, token: Array, given: Parameters) -> searches.Fields:
+    ground, space = point.relaxed(given, token), point.model.space
+    rotation, rho, epsilon = _canonical(ground)
+    radii = (jnp.tensordot(rotation, ground.state.integrals.orbitals, 1) ** 2).sum(1) @ point.atom.splines.r
     by_orbital = {"orbital_energies": epsilon / rho, "occupations": rho * (2 * space.j + 1), "mean_radii": radii}
-    energy = state.energy
-    if point.waves:  # Natural orbitals of one κ turn into one another too little to matter in so small a term.
-        orbitals = jnp.tensordot(jnp.where(in_core[:, None], rotation, np.eye(len(rho))), state.integrals.orbitals, 1)
-        E = energy_tables(ground.model.entries(), ground.model.forces)
-        energy += state.density @ retarded(E, point.waves, orbitals, epsilon / rho, ground.c)
-    names = list(map(str, space.orbitals))
+    names, energy = list(map(str, space.orbitals)), total_energies(point, ground)[0]
     return {"energy": energy} | {key: dict(zip(names, values, strict=True)) for key, values in by_orbital.items()}

@@ -25,12 +25,16 @@ def plain_atom(atom: Atom | Deferred) -> Atom:
     return Atom(**given)
 
 
+def traced_atom(call: Any) -> Deferred | None:
+    """That from which the call starts."""
+    while isinstance(call, Deferred) and call._function is not Atom:
+        call = next(iter(call._arguments.values()))
+    return call if isinstance(call, Deferred) else None
+
+
 def plain_values(call: Deferred) -> dict[str, Any]:
     """Numbers that may stand in for the tracers of this call."""
-    start: Any = call
-    while isinstance(start, Deferred) and start._function is not Atom:
-        start = start._arguments.get("ground", start._arguments.get("atom"))
     values = {"rms_fm": _RMS_FM, "skin_fm": SKIN_FM / 10, "potential": np.zeros(MESH.shape)}
-    if isinstance(start, Deferred):
+    if start := traced_atom(call):
         values |= {"Z": (atom := plain_atom(start)).Z, "c": atom.c}
     return {name: np.asarray(values.get(name, np.zeros(x.shape, x.dtype))) for name, x in call._tracers()}

@@ -25,7 +25,7 @@ from ..._response.retardation import root_shifts
 from ..._states.lines import wavelength_nm
 from .atom import Parameters
 from .ground import GroundPoint, ground_search
-from .problem import Options
+from .problem import Options, TracedProblem
 from .searches import Fields, Search, root, solved
 
 WHOLE = "value"  # the one field of a calculation that returns a plain array
@@ -90,20 +90,24 @@ def _orthogonal_change(problem: Problem, roots: Roots, i: int, f: Array, g: Arra
     return np.split(x, 2)
 
 
-def lines_fields(point: ResponsePoint, token: Array, given: Parameters) -> Fields:
-    ground, symmetry = point.ground.relaxed(given, token), point.options.symmetry
-    problem, r, c = point.options.about(ground), point.ground.atom.splines.r, ground.c
-
+def traced_roots(problem: TracedProblem, token: Array, name: str, found: Array) -> tuple[Array, Array, Array]:
     def equations(x: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         u, v, omega = x
         return *problem.equations(u, v, omega, omega), 1 - (u * problem.overlap(0, v)).sum(0)
+
+    return root(token, name, equations, found)
+
+
+def lines_fields(point: ResponsePoint, token: Array, given: Parameters) -> Fields:
+    ground, symmetry = point.ground.relaxed(given, token), point.options.symmetry
+    problem, r, c = point.options.about(ground), point.ground.atom.splines.r, ground.c
 
     def amplitude(gauge: str) -> Array:
         pauli = pauli_strength(point.ground.atom.included, c)
         f, g = problem.source(multipole(symmetry, r, omega / c, gauge, pauli=pauli))
         return (f * u + g * v).sum(0)
 
-    u, v, omega = root(token, "response", equations, point.found)
+    u, v, omega = traced_roots(problem, token, "response", point.found)
     length, velocity = map(amplitude, GAUGES) if symmetry.J else (0 * omega, 0 * omega)
     if point.waves:
         omega = omega + root_shifts(problem, point.waves, c, u, v, omega)
@@ -119,14 +123,16 @@ def lines_fields(point: ResponsePoint, token: Array, given: Parameters) -> Field
     }
 
 
-def polarizability_search(resolvent: Resolvent, omega: Array, names: tuple[str, ...]) -> Search:
-    def solve(right: tuple[Array, Array], transposed: bool) -> tuple[Array, Array]:
-        s, t = _shifts(omega.ravel(), omega.ravel().imag != 0)[:: -1 if transposed else 1]
-        parts = [slice(i, i + _BATCH) for i in range(0, len(s), _BATCH)]
-        u, v = zip(*(resolvent(right[0][:, i], right[1][:, i], s[i], t[i], _TOLERANCE) for i in parts), strict=True)
-        return np.hstack(u), np.hstack(v)
+def driven(resolvent: Resolvent, omega: Array, right: tuple[Array, Array], transposed: bool) -> tuple[Array, Array]:
+    """u and v, with a column for each frequency."""
+    s, t = _shifts(omega.ravel(), omega.ravel().imag != 0)[:: -1 if transposed else 1]
+    parts = [slice(i, i + _BATCH) for i in range(0, len(s), _BATCH)]
+    u, v = zip(*(resolvent(right[0][:, i], right[1][:, i], s[i], t[i], _TOLERANCE) for i in parts), strict=True)
+    return np.hstack(u), np.hstack(v)
 
-    return _search(resolvent.problem, names, omega, solve)
+
+def polarizability_search(resolvent: Resolvent, omega: Array, names: tuple[str, ...]) -> Search:
+    return _search(resolvent.problem, names, omega, functools.partial(driven, resolvent, omega))
 
 
 def _shifts(omega: Array, imaginary: Array) -> tuple[Array, Array]:

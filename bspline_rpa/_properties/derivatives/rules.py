@@ -34,7 +34,7 @@ from .valence import hyperfine_fields, hyperfine_search
 _GROUND = "energy", "orbital_energies", "occupations", "mean_radii"
 _LINES = "energy", "wavelength_nm", "line_strength", "f_length", "f_velocity", "rate_per_s", "threshold"
 _SPECTRUM = "cross_section_mb", "partial_mb", "branching", "beta", "xi", "eta", "zeta"
-_HYPERFINE = "a_mhz", "b_mhz_per_barn", "energy"
+HYPERFINE = "a_mhz", "b_mhz_per_barn", "energy"
 _NUMBER = np.zeros(())
 
 
@@ -122,6 +122,10 @@ def _spectrum(_: None, **arguments: Any) -> Any:
     return spectrum, functools.partial(spectrum_search, spectrum, emission)
 
 
+def hyperfine_shapes(**_: Any) -> Fields:
+    return dict.fromkeys(HYPERFINE, _NUMBER)
+
+
 def with_hyperfine_derivatives(function: Callable[..., Any]) -> Callable[..., Any]:
     """For a function from an atom and a basis to the constants of its valence electron."""
 
@@ -131,22 +135,16 @@ def with_hyperfine_derivatives(function: Callable[..., Any]) -> Callable[..., An
             return solve(None, **arguments | {"basis": dataclasses.replace(found.basis, size=size)})
         return found, functools.partial(hyperfine_search, found)
 
-    rule = Rule(_HYPERFINE, lambda **_: dict.fromkeys(_HYPERFINE, _NUMBER), solve, hyperfine_fields, order=1)
+    rule = Rule(HYPERFINE, hyperfine_shapes, solve, hyperfine_fields, order=1)
     return traceable(function, rule)
 
 
+POLARIZABILITY = Rule(
+    (WHOLE,), lambda omega, **_: {WHOLE: np.zeros(_shape(omega))}, _polarizability, polarizability_fields, _box_is_known
+)
 ground_state = traceable(states.ground_state, Rule(_GROUND, _ground_shapes, _ground, ground_fields))
 excitations = traceable(lines.excitations, Rule(_LINES, _lines_shapes, _lines, lines_fields))
-ground_polarizability = traceable(
-    polarizability,
-    Rule(
-        (WHOLE,),
-        lambda omega, **_: {WHOLE: np.zeros(_shape(omega))},
-        _polarizability,
-        polarizability_fields,
-        _box_is_known,
-    ),
-)
+ground_polarizability = traceable(polarizability, POLARIZABILITY)
 # Which channels are open, and which reach the wall, depends on thresholds that only the search knows.
 photoionization = traceable(
     spectra.photoionization,

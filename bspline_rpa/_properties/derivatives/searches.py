@@ -87,6 +87,12 @@ def root(token: Array, name: str, equations: Callable[[Any], Any], found: Any) -
     return jax.lax.custom_root(equations, found, lambda _, x: x, functools.partial(solved, token, name))
 
 
+def newton_step(token: Array, name: str, equations: Callable[[Any], Any], found: Any) -> Any:
+    """As `root`, for first derivatives alone. These need no matrix from JAX, which then has far less to trace."""
+    change = solved(token, name, lambda x: x, jax.tree.map(change_in, equations(found)))
+    return jax.tree.map(lambda x, dx: x - dx, found, change)
+
+
 def change_in(x: Array) -> Array:
     """Zero, with the derivatives of x."""
     return x - jax.lax.stop_gradient(x)

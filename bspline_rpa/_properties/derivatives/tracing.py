@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.flatten_util import ravel_pytree
 
 from ..._deferred import Deferred, concrete, is_pending
 from ..._errors import InputError, collecting
@@ -27,11 +28,12 @@ from .staging import change_of
 F = TypeVar("F", bound=Callable[..., Any])
 _KEPT = 256
 _UNTRACED = "label labels basis active core breit qed recoil multipole physical channels gauge state".split()
+_UNTRACED += "J parity method ls_labels upper lower multipoles missing_decays".split()
 
 
 class Rule(NamedTuple):
     fields: tuple[str, ...]
-    shapes: Callable[..., Fields]  # from the arguments, without solving anything
+    shapes: Callable[..., Fields | None]  # from the arguments, if they tell without solving anything
     solve: Callable[..., tuple[Any, Callable[[tuple[str, ...]], Search]]]  # the result, and its search on request
     path: Callable[[Any, Array, Parameters], Fields]  # from a point, its token and the parameters
     foreseeable: Callable[[tuple[str, ...], dict[str, Any]], bool] = lambda *_: True  # whether the shapes are
@@ -79,10 +81,10 @@ def _in_callback(function: Callable[[Parameters], Any], template: Any, values: P
     def call(values: Parameters) -> Any:
         with on_host():
             found = function({name: np.asarray(x) for name, x in values.items()})
-        if jax.tree.structure(found) != jax.tree.structure(template):  # type: ignore[operator]
+        if jax.tree.map(np.shape, found) != jax.tree.map(lambda like: like.shape, shapes):
             raise InputError(
-                'These numbers give other shells than the plain atom has: name the ion, as in Atom("Ti2+", Z=Z), '
-                "or drop jit and vmap."
+                "These numbers give other shells or levels than the plain atom has: name the ion, as in "
+                'Atom("Ti2+", Z=Z), or drop jit and vmap.'
             )
         return jax.tree.map(lambda x, like: np.asarray(x, like.dtype), found, shapes)
 
@@ -108,34 +110,107 @@ def _count(more: int, refusal: str, primals: tuple[Parameters], tangents: tuple[
     return _limited(primals[0], more - 1, refusal), tangents[0]
 
 
-@jax.tree_util.register_pytree_node_class
+def _linear(forward: Callable[..., Array], backward: Callable[..., Array], step: Array, like: Fields) -> Fields:
+    """forward(step) on flat vectors, whose transpose is `backward`.
+
+    It is posed as a triangular system, since a solve is the one callback that JAX can both transpose and batch.
+    """
+    (zeros, unravel), n = ravel_pytree(jax.tree.map(np.zeros_like, like)), step.size
+    solvers = (lambda _, b: b.at[n:].add(forward(b[:n]))), (lambda _, b: b.at[:n].add(backward(b[n:])))
+    return unravel(jax.lax.custom_linear_solve(lambda x: x, jnp.concatenate([step.ravel(), zeros]), *solvers)[n:])
+
+
+def steps_of(tangents: dict[str, Any], allowed: tuple[str, ...]) -> Parameters:
+    """Those that are not known to be zero."""
+    steps = {name: x for name, x in tangents.items() if not isinstance(x, jax.custom_derivatives.SymbolicZero)}
+    for name in steps.keys() - allowed:
+        raise InputError(f"There is no derivative by {name}, only by {', '.join(allowed[:-1])} and {allowed[-1]}.")
+    return steps
+
+
 class Traced(Deferred):
     """Stands for the result. It is worked out when a field is read, so a ground state passed on costs nothing."""
 
-    def __init__(self, function: Callable[..., Any], rule: Rule, args: Any, kwargs: Any) -> None:
+    def __init__(
+        self, function: Callable[..., Any], args: Any, kwargs: Any, names: tuple[str, ...], shapes: Callable[..., Any]
+    ) -> None:
+        """`names` are the fields with derivatives, and `shapes` is as in a `Rule`."""
         super().__init__(function, args, kwargs)
-        self._rule, self._known, self._read = rule, dict[Any, Fields](), tuple[Any, Any]((None, None))
-        self._searched: tuple[Any, Any] = None, None
+        self._names, self._shapes_of = names, shapes
+        self._known, self._read = dict[Any, Fields](), tuple[Any, Any]((None, None))
+
+    def __init_subclass__(cls) -> None:
+        jax.tree_util.register_pytree_node(
+            cls, lambda traced: ((traced._fields(),), None), lambda _, children: Values(*children)
+        )
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        if name in self._rule.fields:
-            return self._fields()[name]
+        if name in self._names:
+            return self._field(name)
         if name in _UNTRACED and (values := _concrete(dict(self._tracers()))):
             return getattr(self._at(values), name)
-        raise _NotTraced(f"{self} has no {name!r} here, only {', '.join(self._rule.fields)}: read it outside.")
+        raise _NotTraced(f"{self} has no {name!r} here, only {', '.join(self._names)}: read it outside.")
 
-    def tree_flatten(self) -> tuple[tuple[Fields], None]:
-        return (self._fields(),), None
-
-    tree_unflatten = Values.tree_unflatten
+    def _field(self, name: str) -> Any:
+        return self._fields()[name]
 
     def _fields(self) -> Fields:
         """All at once, and once within each transformation."""
         if (trace := _trace_state()) != self._read[0]:
             self._read = trace, self._differentiable(dict(self._tracers()))
         return self._read[1]
+
+    def _returned(self) -> Any:
+        return self._field(WHOLE) if self._names == (WHOLE,) else self
+
+    def _differentiable(self, values: Parameters) -> Fields:
+        raise NotImplementedError
+
+    def _fields_of(self, result: Any) -> Fields:
+        fields = {name: result if name == WHOLE else getattr(result, name) for name in self._names}
+        return jax.tree.map(lambda x: np.asarray(x, float), fields)
+
+    def _evaluated(self, values: Parameters) -> Fields:
+        return self._fields_of(self._at(values))
+
+    def _remember(self, values: Parameters, fields: Fields) -> Fields:
+        self._known = dict([*self._known.items(), (self._key(values), fields)][-_KEPT:])
+        return fields
+
+    def _plain(self, values: Parameters) -> Fields:
+        return self._known.get(self._key(values)) or self._remember(values, self._evaluated(values))
+
+    def _shapes(self) -> Fields:
+        """Where the arguments do not tell them, the plain atom does."""
+        if (shapes := self._shapes_of(**self._arguments)) is not None:
+            return shapes
+        values = {name: x + (name == "omega") for name, x in plain_values(self).items()}
+        with collecting(), on_host(), jax.core.eval_context():
+            return self._plain(values)
+
+    def _value(self, values: Parameters) -> Fields:
+        if known := _concrete(values):
+            return jax.tree.map(jnp.asarray, self._plain(known))
+        return _in_callback(self._plain, self._shapes(), values)
+
+    def _refusal(self, order: int) -> str:
+        orders = ("first", "first and second")[order - 1]
+        return f"Only {orders} derivatives are available for {self._function.__name__.strip('_')}"
+
+    def _chosen(self) -> Any:
+        start = next(iter(self._arguments.values()))
+        inherited = start._chosen() if isinstance(start, Traced) else getattr(start, "_device", None)
+        return self._arguments.get("device") or inherited
+
+
+class Implicit(Traced):
+    """Its derivatives are those of the pure path of its rule."""
+
+    def __init__(self, function: Callable[..., Any], rule: Rule, args: Any, kwargs: Any) -> None:
+        super().__init__(function, args, kwargs, rule.fields, rule.shapes)
+        self._rule, self._searched = rule, tuple[Any, Any]((None, None))
 
     def _differentiable(self, values: Parameters) -> Fields:
         value = jax.custom_jvp(self._value)
@@ -147,20 +222,10 @@ class Traced(Deferred):
         with setting(arguments := self._arguments_at(values)):
             options = {key: value for key, value in arguments.items() if key != "device"}
             result, search = self._rule.solve(size, **options)
-            fields = {name: result if name == WHOLE else getattr(result, name) for name in self._rule.fields}
-            return jax.tree.map(lambda x: np.asarray(x, float), fields), search(names) if names else None
+            return self._fields_of(result), search(names) if names else None
 
-    def _remember(self, values: Parameters, fields: Fields) -> Fields:
-        self._known = dict([*self._known.items(), (self._key(values), fields)][-_KEPT:])
-        return fields
-
-    def _plain(self, values: Parameters) -> Fields:
-        return self._known.get(self._key(values)) or self._remember(values, self._solve(values)[0])
-
-    def _value(self, values: Parameters) -> Fields:
-        if known := _concrete(values):
-            return jax.tree.map(jnp.asarray, self._plain(known))
-        return _in_callback(self._plain, self._rule.shapes(**self._arguments), values)
+    def _evaluated(self, values: Parameters) -> Fields:
+        return self._solve(values)[0]
 
     def _search(self, names: tuple[str, ...], values: Parameters, size: int | None = None) -> tuple[Any, Array]:
         """The point and its token. With a `size`, the point is for a basis of that size."""
@@ -174,10 +239,7 @@ class Traced(Deferred):
         return self._searched[1]
 
     def _first_order(self, primals: tuple[Parameters], tangents: tuple[Parameters]) -> tuple[Fields, Fields]:
-        (values,), zero = primals, jax.custom_derivatives.SymbolicZero
-        steps = {name: step for name, step in tangents[0].items() if not isinstance(step, zero)}
-        for name in steps.keys() - {*PARAMETERS, "omega"}:
-            raise InputError(f"There is no derivative by {name}, only by {', '.join(PARAMETERS)} and omega.")
+        (values,), steps = primals, steps_of(tangents[0], (*PARAMETERS, "omega"))
         # The path takes every traced parameter, since an outer derivative may be by one that this is not.
         names = tuple(name for name in values if name in (*PARAMETERS, "omega"))
         if known := _concrete(values):
@@ -187,8 +249,7 @@ class Traced(Deferred):
             values = _after(token, values)
         else:
             return self._inside_callback(values, steps)
-        orders = ("first", "first and second")[self._rule.order - 1]
-        refusal = f"Only {orders} derivatives are available for {self._function.__name__}"
+        refusal = self._refusal(self._rule.order)
         given, fields = (
             _limited({name: values[name] + 0.0 for name in names}, self._rule.order - 1, refusal),
             self._differentiable(values),
@@ -205,31 +266,48 @@ class Traced(Deferred):
         )
 
     def _inside_callback(self, values: Parameters, steps: Parameters) -> tuple[Fields, Fields]:
-        if "potential" in steps:
-            raise InputError(
-                "Under jit and vmap this derivative by the potential has no shape in advance: use grad alone."
-            )
+        numbers, shapes = {name: step for name, step in steps.items() if name != "potential"}, self._shapes()
 
         def with_slopes(known: Parameters) -> list[Fields]:
             found = []
-            for name in steps:  # each entry of a spectrum depends on its own frequency alone
+            for name in numbers:  # each entry of a spectrum depends on its own frequency alone
                 along = np.ones(known[name].shape) * (
                     np.where(known[name].imag != 0, 1j, 1) if np.iscomplexobj(known[name]) else 1
                 )
-                found.append(self._first_order((known,), ({name: along},)))
-            return [found[0][0], *(slopes for _, slopes in found)]
+                found.append(self._first_order((known,), ({name: along},))[1])
+            return [self._plain(known), *found]
 
-        values = _limited(
-            values, 0, "Only first derivatives are available under jit and vmap, if the basis follows omega"
-        )
-        fields, *slopes = _in_callback(with_slopes, [self._rule.shapes(**self._arguments)] * (1 + len(steps)), values)
-        lengths = [jnp.where(values[name].imag != 0, step.imag, step.real) for name, step in steps.items()]
+        values = _limited(values, 0, "Only first derivatives are available here under jit and vmap")
+        fields, *slopes = _in_callback(with_slopes, [shapes] * (1 + len(numbers)), values)
+        lengths = [jnp.where(values[name].imag != 0, step.imag, step.real) for name, step in numbers.items()]
+        if "potential" in steps:
+            slopes, lengths = [*slopes, self._by_potential(values, steps["potential"], shapes)], [*lengths, 1.0]
         return fields, jax.tree.map(lambda *each: sum(s * t for s, t in zip(each, lengths, strict=True)), *slopes)
 
-    def _chosen(self) -> Any:
-        ground = self._arguments.get("ground")
-        inherited = ground._chosen() if isinstance(ground, Traced) else getattr(ground, "_device", None)
-        return self._arguments["device"] or inherited
+    def _by_potential(self, values: Parameters, step: Array, shapes: Fields) -> Fields:
+        """Both modes run on the host."""
+        with jax.core.eval_context():
+            flat, unravel = ravel_pytree(shapes)
+
+        def forward(known: Parameters) -> Array:
+            change = known.pop("step").reshape(step.shape)
+            return ravel_pytree(self._first_order((known,), ({"potential": change},))[1])[0]
+
+        def backward(known: Parameters) -> Array:
+            cotangents = jax.tree.leaves(unravel(known.pop("step")))
+
+            def product(potential: Array) -> Array:  # a field that is not read may be NaN
+                fields = jax.tree.leaves(self._differentiable(known | {"potential": potential}))
+                return sum(((x * y).sum() for x, y in zip(fields, cotangents, strict=True) if y.any()), 0.0)
+
+            return jax.grad(product)(known["potential"]).ravel()
+
+        return _linear(
+            lambda x: _in_callback(forward, np.zeros(flat.size), values | {"step": x}),
+            lambda x: _in_callback(backward, np.zeros(step.size), values | {"step": x}),
+            step,
+            shapes,
+        )
 
 
 def traceable(function: F, rule: Rule) -> F:
@@ -237,8 +315,7 @@ def traceable(function: F, rule: Rule) -> F:
     def call(*args: Any, **kwargs: Any) -> Any:
         if not is_pending(*args, *kwargs.values()):
             return function(*args, **kwargs)
-        traced = Traced(function, rule, args, kwargs)
-        return traced._fields()[WHOLE] if rule.fields == (WHOLE,) else traced
+        return Implicit(function, rule, args, kwargs)._returned()
 
     call.__module__ = "bspline_rpa"
     return cast(F, call)

@@ -13,11 +13,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
+from ..._atom.atom import Atom
 from ..._basis import interaction
 from ..._basis.operators import magnetic_potential, scalar_potential
+from ..._basis.splines import Grid
 from ..._basis.symmetry import Symmetry
 from ..._errors import InputError
-from ..._mbpt.core import Core, place
+from ..._mbpt.core import place
 from ..._mbpt.core_polarization import TOLERANCE, is_polarizable, response_of
 from ..._mbpt.fields import MeanField, Orbitals, elements, spherical
 from ..._mbpt.terms import is_polarized
@@ -40,11 +42,25 @@ _OPERATORS = {
 }
 
 
-class _Coupling(NamedTuple):
+class Coupling(NamedTuple):
+    """The operator of a hyperfine constant."""
+
     radial: Float[Array, "r 1"]
     slopes: dict[str, Float[Array, "r 1"]]
     scale: Float[Array, ""]
     response: Options | None
+
+    @classmethod
+    def of(
+        cls, atom: Atom, grid: Grid, wanted: tuple[Operator, float], names: tuple[str, ...], response: Options | None
+    ) -> "Coupling":
+        operator, scale = wanted
+        slopes = {name: _radial_slope(atom, grid, operator, name) for name in {"Z", "c", "rms_fm"} & set(names)}
+        return cls(operator._build(atom, grid, 0.0).terms[0].radial, slopes, np.asarray(scale), response)
+
+    def operator(self, key: str, atom: AtomPoint, given: Parameters) -> Any:
+        changes = (slope * (given[name] - atom.numbers[name]) for name, slope in self.slopes.items())
+        return _OPERATORS[key](self.radial + sum(changes))
 
 
 @pytree
@@ -54,19 +70,18 @@ class ValencePoint:
     fields: interaction.Fields
     coefficients: Float[Array, "p primitive"]  # of the eigenstates of F with the valence electron's κ
     energies: Float[Array, " p"]
-    couplings: dict[str, _Coupling]
+    couplings: dict[str, Coupling]
     kappa: int = static()
     own: int = static()
 
 
-def _radial_slope(core: Core, operator: Operator, name: str) -> Array:
+def _radial_slope(atom: Atom, grid: Grid, operator: Operator, name: str) -> Array:
     """The radial function has steps at the edge of the nucleus, so central differences give its slope."""
-    atom = core.atom
     value = getattr(atom.nucleus if name == "rms_fm" else atom, name)
 
     def radial(x: float) -> Array:
         changed = {"nucleus": dataclasses.replace(atom.nucleus, rms_fm=x)} if name == "rms_fm" else {name: x}  # type: ignore[arg-type]
-        return operator._build(dataclasses.replace(atom, **changed), core.grid, 0.0).terms[0].radial
+        return operator._build(dataclasses.replace(atom, **changed), grid, 0.0).terms[0].radial
 
     return (radial(value * (1 + _DIFFERENCE)) - radial(value * (1 - _DIFFERENCE))) / (2 * _DIFFERENCE * value)
 
@@ -91,13 +106,10 @@ def hyperfine_search(found: Hyperfine, names: tuple[str, ...]) -> Search:
         for key, rank in ranks.items():
             solvers[key] = functools.partial(_static_response, Resolvent(Problem(solution, rank, spinors=spinors)))
     listed = {
-        key: _Coupling(
-            operator._build(core.atom, core.grid, 0.0).terms[0].radial,
-            {name: _radial_slope(core, operator, name) for name in {"Z", "c", "rms_fm"} & set(names)},
-            np.asarray(scale),
-            Options(ranks[key], "rpa", frozenset()) if key in ranks else None,
+        key: Coupling.of(
+            core.atom, core.grid, one, names, Options(ranks[key], "rpa", frozenset()) if key in ranks else None
         )
-        for key, (operator, scale) in wanted.items()
+        for key, one in wanted.items()
     }
     spectrum, highest = (
         core.spectrum(shell.kappa),
@@ -129,14 +141,11 @@ def hyperfine_fields(point: ValencePoint, token: Array, given: Parameters) -> Fi
         jnp.where(is_own, 1.0, change / (point.energies[own] - point.energies + is_own))[None], point.energies[own]
     )
     found = {"energy": column[point.own], "b_mhz_per_barn": jnp.zeros(())}
-    for key, (radial, slopes, scale, response) in point.couplings.items():
-        T = _OPERATORS[key](
-            radial + sum(slope * (given[name] - point.atom.numbers[name]) for name, slope in slopes.items())
-        )
-        element = elements(T, v, v).sum()
-        if response:
-            problem = response.about(ground)
+    for key, coupling in point.couplings.items():
+        element = elements(T := coupling.operator(key, point.atom, given), v, v).sum()
+        if coupling.response:
+            problem = coupling.response.about(ground)
             u = solved(token, key, functools.partial(problem.times, 0), problem.source(T)[0])
             element += MeanField(point.fields, response_of(problem, u, 0 * u))(v, v).sum()
-        found[key] = scale * element
+        found[key] = coupling.scale * element
     return found
