@@ -17,7 +17,7 @@ from .._states.calculation import calculation
 from .._states.levels import Levels
 from .._states.lines import Lines
 from .._states.result import Result, result
-from .shift_subjects import Subject, subject_of
+from .shift_subjects import subject_of
 
 
 @result
@@ -76,11 +76,6 @@ class Sensitivities(Result):
         return Table(subject.heading(f"sensitivities of the {name}"), columns, subject.facts, name)
 
 
-def sensitivities_of(source: Levels | Lines, subject: Subject) -> Sensitivities:
-    q, field = subject.by_alpha_squared(), subject.by_radius_squared()
-    return Sensitivities(source, *(x - x[0] * subject.from_lowest for x in (q, field)))
-
-
 @calculation
 def sensitivities(levels: Levels | Lines, *, device: Device = None) -> Sensitivities:
     """q = −(c/2) dω/dc and F = dω/d⟨r²⟩ of each of the `levels`, or of the lines of `excitations`, by their method.
@@ -92,4 +87,5 @@ def sensitivities(levels: Levels | Lines, *, device: Device = None) -> Sensitivi
     """
     if not isinstance(levels, Levels | Lines):
         raise InputError("Sensitivities count from the lowest level: pass all the levels, not one of them.")
-    return sensitivities_of(levels, subject_of(levels))
+    subject = subject_of(levels)
+    return Sensitivities(levels, *(x - x[0] * subject.from_lowest for x in subject.by_alpha_and_radius()))

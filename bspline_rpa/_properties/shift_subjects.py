@@ -15,9 +15,7 @@ from .._errors import InputError
 from .._mbpt.fields import Orbitals
 from .._mcdf.solve import Solution, solve
 from .._numerics.arrays import Array
-from .._numerics.devices import on_host
-from .._response.lowest import Roots, find_roots, require_refined
-from .._response.problem import Problem
+from .._response.lowest import find_roots, require_refined
 from .._response.retardation import line_energies
 from .._states.averaged import Averaged
 from .._states.ground import GroundState, checked, refuse_traced, wrap
@@ -27,9 +25,8 @@ from .._states.many_electrons import ManyElectrons
 from .._states.mcrrpa import Mcrrpa
 from .._states.one_electron import OneElectron
 from .._states.two_electrons import TwoElectrons
-from . import differences
-from .derivatives.slopes import Slopes
-from .differences import Energies
+from .derivatives.slopes import Slopes, slopes_of_mean, slopes_of_roots
+from .differences import Energies, by_alpha_squared, by_radius_squared
 from .expectation_values import held_core, held_electron, held_levels, held_many, held_pairs
 from .valence_state import ValenceState
 
@@ -46,21 +43,19 @@ class Subject:
     facts: dict[str, Any]
     moved: Callable[[Atom, bool], Float[Array, " state"]]  # solved anew, with or without the Breit interaction
     held: Energies | None  # None where there is no wave function to take an expectation value with
-    slopes: Callable[[str], Float[Array, " state"]] | None = None  # by name, where differences would drown in round-off
+    slopes: Callable[[], Slopes] | None = None  # None where JAX has no pure path, as in CI
     from_lowest: bool = False  # whether a line ends on the first state
     style: str = "#.5g"  # the digits that a shift holds against the limit of its method
 
-    def _by(self, name: str) -> Float[Array, " state"]:
+    def by_alpha_and_radius(self) -> Slopes:
         if self.slopes:
-            return self.slopes(name)
-        return getattr(differences, name)(lambda atom: self.moved(atom, self.breit), self.atom).slope
+            return self.slopes()
 
-    def by_alpha_squared(self) -> Float[Array, " state"]:
-        return self._by("by_alpha_squared")
+        def energies(atom: Atom) -> Array:
+            return self.moved(atom, self.breit)
 
-    def by_radius_squared(self) -> Float[Array, " state"]:
-        is_point = isinstance(self.atom.nucleus, Point)
-        return np.full(len(self.labels), np.nan) if is_point else self._by("by_radius_squared")
+        q = by_alpha_squared(energies, self.atom).slope
+        return q, np.nan * q if isinstance(self.atom.nucleus, Point) else by_radius_squared(energies, self.atom).slope
 
 
 def _solved(solution: Solution, atom: Atom, breit: bool) -> Solution:
@@ -74,31 +69,22 @@ def _of_ground(ground: GroundState) -> Subject:
         return _solved(solution, atom, breit).energies
 
     held = functools.partial(held_levels, solution)
-    return Subject(ground.atom, ground.breit, (ground.label,), np.array([ground.energy]), *names, moved, held)
+    slopes = functools.partial(slopes_of_mean, solution, np.arange(len(solution.energies)))
+    return Subject(ground.atom, ground.breit, (ground.label,), np.array([ground.energy]), *names, moved, held, slopes)
 
 
-def of_lines(lines: Lines, solved: tuple[Problem, Roots] | None = None) -> Subject:
-    """`solved` spares finding the roots again."""
+def _of_lines(lines: Lines) -> Subject:
     request, ground = lines._request, lines.ground
 
-    def roots(solution: Solution) -> Any:
+    def moved(atom: Atom, breit: bool) -> Array:
+        solution = _solved(ground._solution, atom, breit)
         problem = dataclasses.replace(request, ground=wrap(solution, False)).problem(lines._symmetry)
         require_refined(found := find_roots(problem, len(lines)))
-        return problem, found
+        return line_energies(problem, found)
 
-    def moved(atom: Atom, breit: bool) -> Array:
-        return line_energies(*roots(_solved(ground._solution, atom, breit)))
-
-    @functools.cache
-    def prepared() -> Slopes:
-        problem, found = solved or roots(ground._solution)
-        require_refined(found)
-        return Slopes(problem, found)
-
-    def slopes(name: str) -> Array:
-        own = prepared()
-        with on_host():
-            return getattr(own, name)()
+    def slopes() -> Slopes:
+        q, field = slopes_of_roots(request, [lines._symmetry] * len(lines))
+        return q[1:], field[1:]
 
     names = lines.labels, lines.energy, request.heading, request.facts() | {"multipole": lines.multipole}
     return Subject(ground.atom, ground.breit, *names, moved, None, slopes)
@@ -106,17 +92,18 @@ def of_lines(lines: Lines, solved: tuple[Problem, Roots] | None = None) -> Subje
 
 def _of_roots(found: Levels, theory: Mcrrpa) -> Subject:
     """The ground level, and the lines of each symmetry on top of it."""
-    ground = _of_ground(theory.request.ground)
-
-    def total(part: Callable[[Subject], Array]) -> Array:
-        of = functools.cache(lambda lines: part(of_lines(lines)))
-        return part(ground) + np.array([0.0, *(of(one.lines)[one.number] for one in theory.excitations)])
 
     def moved(atom: Atom, breit: bool) -> Array:
-        return total(lambda one: one.moved(atom, breit))
+        of = functools.cache(lambda lines: _of_lines(lines).moved(atom, breit))
+        lowest = _of_ground(theory.request.ground).moved(atom, breit)
+        return lowest + np.array([0.0, *(of(one.lines)[one.number] for one in theory.excitations)])
+
+    def slopes() -> Slopes:
+        q, field = (np.r_[0.0, x[1:]] + x[0] for x in slopes_of_roots(theory.request, theory.symmetries[1:]))
+        return q, field
 
     names = found.labels, found.total_energy, theory.heading, theory.facts()
-    return Subject(found.atom, found.breit, *names, moved, None, lambda name: total(lambda one: one._by(name)), True)
+    return Subject(found.atom, found.breit, *names, moved, None, slopes, True)
 
 
 def _of_levels(found: Levels) -> Subject:
@@ -139,9 +126,10 @@ def _of_levels(found: Levels) -> Subject:
         )
 
     names = found.labels, found.total_energy, theory.heading, theory.facts()
-    return Subject(
-        found.atom, found.breit, *names, moved, held, None, True, "#.5g" if isinstance(theory, Averaged) else "#.3g"
-    )
+    if not isinstance(theory, Averaged):
+        return Subject(found.atom, found.breit, *names, moved, held, None, True, "#.3g")
+    slopes = functools.partial(slopes_of_mean, theory.solution, theory.in_order(np.arange(len(found))))
+    return Subject(found.atom, found.breit, *names, moved, held, slopes, True)
 
 
 def _of_valence_state(state: ValenceState) -> Subject:
@@ -164,7 +152,7 @@ def _of_valence_state(state: ValenceState) -> Subject:
 _KINDS: dict[type, Callable[[Any], Subject]] = {
     Levels: _of_levels,
     GroundState: _of_ground,
-    Lines: of_lines,
+    Lines: _of_lines,
     ValenceState: _of_valence_state,
 }
 
