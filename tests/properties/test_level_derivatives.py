@@ -154,12 +154,15 @@ def test_many_electrons():
 @slow
 @pytest.mark.parametrize(("name", "method"), [("C3+", None), ("O3+", FEW)])
 def test_many_parameters_hold_sigma_fixed_and_say_so(name, method):
-    def energy(heights):
-        atom = br.Atom(name, potential=lambda r: jnp.exp(-((r[:, None] - np.linspace(0, 2, 8)) ** 2)) @ heights)
+    centres = np.linspace(0, 2, 8)
+
+    def energy(heights, scale=1.0):
+        atom = br.Atom(name, potential=lambda r: jnp.exp(-((r[:, None] - centres) ** 2)) @ heights * scale)
         return br.levels(atom, 3, method, basis=WIDE).energy[2]
 
     with pytest.warns(br.PhysicsWarning) as said:
         slopes = jax.grad(energy)(np.zeros(8))
     assert any("hold Σ" in str(one.message) for one in said)
-    exact = quietly(jax.grad(lambda height: energy(height * np.eye(8)[0])), 0.0)
+    exact = quietly(jax.grad(energy, 1), np.eye(8)[0], 0.0)
+    assert slopes[0] != exact
     np.testing.assert_allclose(slopes[0], exact, rtol=0.03)

@@ -70,7 +70,9 @@ def mean_search(solution: Solution, order: Array, names: tuple[str, ...], *ranks
     """As `ground_search`, for levels of any J."""
     search, spinors = ground_search(solution, names, *ranks)
     fields = {field.name: getattr(search.point, field.name) for field in dataclasses.fields(search.point)}
-    point = MeanPoint(**fields | {"ci": solution.state.vectors, "is_first_order": True}, order=tuple(np.asarray(order).tolist()))
+    point = MeanPoint(
+        **fields | {"ci": solution.state.vectors, "is_first_order": True}, order=tuple(np.asarray(order).tolist())
+    )
     equations = functools.cache(lambda: CoupledPerturbed(solution, spinors))
     return Search(point, {"ground": lambda right, _: equations()(right)}, search.size), spinors
 

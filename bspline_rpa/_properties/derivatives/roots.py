@@ -48,7 +48,9 @@ def roots_search(request: Request, symmetries: Sequence[Symmetry], names: tuple[
             solvers[str(symmetry)] = functools.partial(root_changes, problem, roots)
         listed.append((Options.of(problem), (roots.u, roots.v, roots.energy), waves))
     order = np.argsort(np.argsort([list(counts).index(symmetry) for symmetry in symmetries], kind="stable"))
-    return Search(RootsPoint(dataclasses.replace(point, is_first_order=True), listed, tuple(order.tolist())), solvers, size)
+    return Search(
+        RootsPoint(dataclasses.replace(point, is_first_order=True), listed, tuple(order.tolist())), solvers, size
+    )
 
 
 def roots_fields(point: RootsPoint, token: Array, given: Parameters) -> Fields:
