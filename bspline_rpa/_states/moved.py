@@ -24,6 +24,7 @@ from .space import Selection
 from .survey import roots_of
 from .theory import Solved, Theory
 from .two_electrons import TwoElectrons
+from .valence_request import symmetry_of
 
 
 def solution_in(solution: Solution, atom: Atom) -> Solution:
@@ -60,7 +61,7 @@ def _(theory: Mcrrpa, atom: Atom) -> tuple[Any, Array]:
 
 @_moved.register
 def _(theory: OneElectron, atom: Atom) -> tuple[Any, Array]:
-    kinds = [Symmetry(abs(shell.kappa) - 0.5, bool(shell.l % 2)) for shell in theory.shells]
+    kinds = list(map(symmetry_of, theory.shells))
     first = [selected_shells(atom, ((kind, 1),))[0].n for kind in kinds]
     wanted = _up_to([(kind, shell.n - n) for kind, shell, n in zip(kinds, theory.shells, first, strict=True)])
     moved: Any = one_electron(atom, wanted, theory.breit, theory.basis, theory.options).theory

@@ -170,7 +170,7 @@ class Differenced(Traced):
         with setting(arguments):
             if is_held := self._is_energy(found) and sum(x.any() for x in potentials) > FEW:
                 held = [{"total_energy": x, "energy": x - x[0]} for x in first_order(found._theory, potentials)]
-            directions = [_along_number(found.atom, name) for name in names]
+            directions: list[_Direction | None] = [_along_number(found.atom, name) for name in names]
             directions += [_along_potential(found, slope) for slope in potentials if not is_held]
             side = functools.partial(self._side, arguments, result)
             centres = [self._sampled(result, result, found)]

@@ -168,7 +168,7 @@ def transitions_fields(point: TransitionsPoint, token: Array, given: Parameters)
                 T = multipole(kind, atom.splines.r, omega / c, gauge, pauli=pauli_strength(atom.included, c))
                 amplitudes = _bare(levels, pairs, T) + (response(token, str(kind), T) if response else 0.0)
             squares[n] = squares[n].at[rows].set(amplitudes**2)
-    return rate_fields(lines, energy, *squares, c, np.zeros(len(energy)))
+    return rate_fields(lines, energy, squares[0], squares[1], c, np.zeros(len(energy)))
 
 
 def solve_polarizability(level: Level, omega: Array, rank: int) -> tuple[Array, Any]:

@@ -111,7 +111,7 @@ def _level(levels: Levels, key: int | str) -> Level:
 class TracedLevel(Traced):
     @property
     def levels(self) -> TracedLevels:
-        return self._arguments["levels"]
+        return cast(TracedLevels, self._arguments["levels"])
 
     def _field(self, name: str) -> Any:
         if known := _concrete(values := dict(self._tracers())):
@@ -187,7 +187,8 @@ def _mcrrpa_polarizability(_: None, level: Any, omega: Array, rank: int, **__: A
 
 @_of_levels(alphas.polarizability)
 def polarizability(kind: type, arguments: dict[str, Any]) -> Traced:
-    solve, shapes = {MCDF: _mcdf_polarizability, MCRRPA: _mcrrpa_polarizability}.get(kind), rules.POLARIZABILITY.shapes
+    solvers: dict[type, Any] = {MCDF: _mcdf_polarizability, MCRRPA: _mcrrpa_polarizability}
+    solve, shapes = solvers.get(kind), rules.POLARIZABILITY.shapes
     if solve and arguments["part"] == "scalar" and arguments["energies"] is None:
         rule = Rule((WHOLE,), shapes, solve, polarizability_fields, lambda *_: False, order=1)
         return Implicit(alphas.polarizability, rule, (), arguments)

@@ -7,9 +7,8 @@ Their mean is stationary and no single one is, so each energy needs the response
 """
 
 import copy
-import dataclasses
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -69,10 +68,8 @@ class _DisplacedLevels(DisplacedGround):
 def mean_search(solution: Solution, order: Array, names: tuple[str, ...], *ranks: Symmetry) -> tuple[Search, Spinors]:
     """As `ground_search`, for levels of any J."""
     search, spinors = ground_search(solution, names, *ranks)
-    fields = {field.name: getattr(search.point, field.name) for field in dataclasses.fields(search.point)}
-    point = MeanPoint(
-        **fields | {"ci": solution.state.vectors, "is_first_order": True}, order=tuple(np.asarray(order).tolist())
-    )
+    fields: dict[str, Any] = vars(search.point) | {"ci": solution.state.vectors, "is_first_order": True}
+    point = MeanPoint(**fields, order=tuple(np.asarray(order).tolist()))
     equations = functools.cache(lambda: CoupledPerturbed(solution, spinors))
     return Search(point, {"ground": lambda right, _: equations()(right)}, search.size), spinors
 

@@ -141,7 +141,7 @@ class Traced(Deferred):
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(
-            cls, lambda traced: ((traced._fields(),), None), lambda _, children: Values(*children)
+            cls, lambda traced: ((traced._fields(),), None), cast(Any, Values.tree_unflatten)
         )
 
     def __getattr__(self, name: str) -> Any:
@@ -281,7 +281,10 @@ class Implicit(Traced):
         fields, *slopes = _in_callback(with_slopes, [shapes] * (1 + len(numbers)), values)
         lengths = [jnp.where(values[name].imag != 0, step.imag, step.real) for name, step in numbers.items()]
         if "potential" in steps:
-            slopes, lengths = [*slopes, self._by_potential(values, steps["potential"], shapes)], [*lengths, 1.0]
+            slopes, lengths = (
+                [*slopes, self._by_potential(values, steps["potential"], shapes)],
+                [*lengths, jnp.ones(())],
+            )
         return fields, jax.tree.map(lambda *each: sum(s * t for s, t in zip(each, lengths, strict=True)), *slopes)
 
     def _by_potential(self, values: Parameters, step: Array, shapes: Fields) -> Fields:
