@@ -15,7 +15,8 @@ from ._properties.blackbody import BlackbodyShift, blackbody_shift
 from ._properties.contributions import Breakdown
 from ._properties.crossings import Crossings, magic_wavelengths, tune_out_wavelengths
 from ._properties.decays import Transitions
-from ._properties.derivatives.rules import excitations, ground_state, photoionization
+from ._properties.derivatives.level_rules import photoionization
+from ._properties.derivatives.rules import excitations, ground_state
 from ._properties.energy_breakdown import EnergyBreakdown, energy_breakdown
 from ._properties.hyperfine import Hyperfine
 from ._properties.isotope_shifts import IsotopeShifts, isotope_shifts

@@ -34,10 +34,10 @@ from ._properties import matrix_element as elements
 from ._properties import polarizability as alphas
 from ._properties import sensitivities as slopes
 from ._properties import transitions as decays
+from ._properties.derivatives import level_rules as traced
 from ._properties.derivatives.plain import plain_atom
 from ._properties.derivatives.rules import ground_polarizability, with_hyperfine_derivatives
 from ._properties.lookup import levels_named, names_level
-from ._properties.shift_subjects import of_lines
 from ._properties.valence_state import ValenceState, state_of
 from ._states import lowest
 from ._states.averaged import HIGHLY_CHARGED
@@ -56,6 +56,7 @@ from ._states.valence_request import ValenceRequest, core_for, valence_shell
 from .operators import Operator
 
 F = TypeVar("F", bound=Callable[..., Any])
+_LEVELS = Level, Levels, Lines, traced.TracedLevel, traced.TracedLevels
 _OFF = {"breit": False, "qed": False, "recoil": False}
 # Today's advice, in the words of the calls that have no method.
 _ADVICE = {
@@ -133,7 +134,7 @@ def _adapted(function: F, earlier: Callable[..., Any], is_earlier: Callable[...,
 
 
 def _has_no_levels(*args: Any, **kwargs: Any) -> bool:
-    return not any(isinstance(one, Level | Levels | Lines) for one in (*args, *kwargs.values()))
+    return not any(isinstance(one, _LEVELS) for one in (*args, *kwargs.values()))
 
 
 def _has_options(place: int) -> Callable[..., bool]:
@@ -170,7 +171,7 @@ def _levels(
     if correlation:
         method = lowest.outside_closed_shells(corrected(atom, False, False), method)
         rest |= {name: False for name in _OFF if rest.get(name) is None}
-    return lowest.levels(atom, count, method, **rest)
+    return traced.levels(atom, count, method, **rest)
 
 
 @calculation
@@ -197,8 +198,7 @@ def ground_sensitivities(
     *,
     device: Device = None,
 ) -> Any:
-    lines, problem, roots = solve_lines(ground, multipole, count, method, frozen)
-    return slopes.sensitivities_of(lines, of_lines(lines, (problem, roots)))
+    return slopes.sensitivities(solve_lines(ground, multipole, count, method, frozen)[0])
 
 
 @calculation
@@ -370,12 +370,12 @@ def _hyperfine(atom: Any, state: Any = None, level: Any = None, *args: Any, **op
     return _traced_hyperfine(atom, state, level, *args, **options)
 
 
-levels = _adapted(lowest.levels, _levels, _names_theory)
-transitions = _adapted(decays.transitions, ground_transitions, _has_no_levels)
+levels = _adapted(traced.levels, _levels, _names_theory)
+transitions = _adapted(traced.transitions, ground_transitions, _has_no_levels)
 sensitivities = _adapted(slopes.sensitivities, ground_sensitivities, _has_no_levels)
-hyperfine = _adapted(constants.hyperfine, _hyperfine, _has_no_levels)
+hyperfine = _adapted(traced.hyperfine, _hyperfine, _has_no_levels)
 matrix_element = _adapted(elements.matrix_element, valence_element, _has_no_levels)
-polarizability = _adapted(alphas.polarizability, ground_polarizability, _has_options(3))
+polarizability = _adapted(traced.polarizability, ground_polarizability, _has_options(3))
 c6 = _adapted(alphas.c6, ground_c6, _has_options(2))
 
 

@@ -1,4 +1,4 @@
-"""Isotope shifts: δE = (K_normal + K_specific) δ(mₑ/M) + F δ⟨r²⟩, where each factor is a central difference.
+"""Isotope shifts: δE = (K_normal + K_specific) δ(mₑ/M) + F δ⟨r²⟩, where each K is a central difference.
 
 See King, Isotope Shifts in Atomic Spectra (1984); recalled.
 """
@@ -143,8 +143,10 @@ def isotope_shifts(
     fixed = atom._with(normal=0.0, specific=0.0)
     normal, specific = by_mass(energies, fixed, "normal"), by_mass(energies, fixed, "specific")
     middle, bend = normal.sides.mean(0), _BEND * np.ptp([normal.sides, specific.sides], 1).max()
-    if isinstance(atom.nucleus, Point) or subject.slopes:
-        field = subject.by_radius_squared()
+    if isinstance(atom.nucleus, Point):
+        field = np.nan * middle
+    elif relaxation and subject.slopes:
+        field = subject.slopes()[1]
     else:
         size = by_radius_squared(energies, fixed)
         field = _slope(size, middle, bend + RADIUS * np.ptp(size.sides, 0).max())

@@ -62,7 +62,7 @@ def polarizability(
     if not isinstance(level, Level | Levels) and (part, energies) == ("scalar", None):
         return ground_polarizability(level, omega, rank, device=device)
     if is_pending(omega):
-        raise InputError("Only a ground state has derivatives, and levels have none: pass plain frequencies.")
+        raise InputError("Only a ground state has derivatives by the frequency alone: pass plain frequencies.")
     return _polarizability(level, omega, rank, part, energies, device)
 
 

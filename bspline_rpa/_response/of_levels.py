@@ -19,7 +19,7 @@ from .._errors import InputError, warn
 from .._mcdf.room import DENSE_STATES, require_memory
 from .._mcdf.solve import Solution
 from .._mcdf.weights import reached
-from .._numerics.arrays import Array
+from .._numerics.arrays import Array, xp
 from .directions import Directions
 from .large import LargeProblem
 from .problem import Problem
@@ -48,13 +48,16 @@ class _SingleLevel(Problem):
         self.ci_directions = Directions(self.states, self.states)
 
     def _ci_source(self, T: Operator) -> Array:
-        if not self.states:
-            return super()._ci_source(T)
-        model, state = self.ground.model, self.ground.state
-        entries, ((ket, _),) = entries_of(model.space, self.symmetry), model.levels
-        elements = between((T,), model.space.kappa, state.integrals.orbitals)[0][entries.one.a, entries.one.b, 0]
-        tables = [products_of(entries, bra, ket) for bra in reached(model.space, ket, self.symmetry)]
-        return np.concatenate([product(P, operator(P, np.r_[0.0, elements]), state.ci) for P in tables])[:, None]
+        return level_source(self.ground, T) if self.states else super()._ci_source(T)
+
+
+def level_source(ground: Solution, T: Operator) -> Array:
+    """T on the CI vector of a single level, in each symmetry that it reaches."""
+    model, state = ground.model, ground.state
+    entries, ((ket, _),) = entries_of(model.space, T.symmetry), model.levels
+    elements = between((T,), model.space.kappa, state.integrals.orbitals)[0][entries.one.a, entries.one.b, 0]
+    tables = [products_of(entries, bra, ket) for bra in reached(model.space, ket, T.symmetry)]
+    return xp.concatenate([product(P, operator(P, xp.pad(elements, (1, 0))), state.ci) for P in tables])[:, None]
 
 
 class _LargeSingleLevel(_SingleLevel, LargeProblem):

@@ -152,6 +152,9 @@ class Averaged(Theory):
         return search(self.atom, space, wanted, self.breit, basis).solution
 
     def polarizability(self, number: int, omega: Array, rank: int) -> Array:
+        return self.solve_polarizability(number, omega, rank)[0]
+
+    def solve_polarizability(self, number: int, omega: Array, rank: int) -> tuple[Array, Resolvent]:
         if rank % 2 == 0:
             raise InputError(EVEN_RANK)
         solution = self._alone(number)
@@ -176,7 +179,7 @@ class Averaged(Theory):
                 f"The response of an open shell has its poles at averages of the lines of {self.atom.name}, and "
                 "omega is near or among them: use this polarizability only well below the first line."
             )
-        return alpha[:-1]
+        return alpha[:-1], resolvent
 
 
 def averaged(

@@ -11,7 +11,7 @@ from .._atom.shells import spell
 from .._basis.splines import Basis, Grid, warn_if_coarse
 from .._ci.labels import Label, hund_gives_j0
 from .._ci.space import Space
-from .._deferred import Deferred, is_tracer
+from .._deferred import is_tracer
 from .._errors import USE_LEVELS, ConvergenceError, InputError, flag, warn
 from .._io import plots
 from .._io.table import Column, Table
@@ -24,7 +24,7 @@ from .._numerics.arrays import Array
 from .._numerics.devices import Device, choice
 from .._response.tensor.labels import level_label
 from .calculation import calculation
-from .calls import note_basis
+from .calls import note_basis, refuse_traced
 from .ground_term import ground_term, has_momentum, parse_momentum
 from .heading import facts, heading, pointer_to_ci
 from .result import Result, result, static
@@ -193,11 +193,6 @@ def wrap(solution: Solution, automatic: bool, level: int = 0) -> GroundState:
     energy = solution.energies[level] if len(solution.model.levels) > 1 else solution.energy
     by_orbital = state.orbital_energies, solution.occupations, mean_radii
     return GroundState(energy, *by_orbital, solution, automatic, choice(), level)
-
-
-def refuse_traced(start: object) -> None:
-    if isinstance(start, Deferred):
-        raise InputError(f"This calculation has no derivatives, so it cannot start from {start}: pass plain numbers.")
 
 
 def corrected(atom: Any, qed: object, recoil: object) -> Atom:
