@@ -10,6 +10,7 @@ from .._errors import InputError, integer, one_of, positive
 from .configuration import parse_core
 from .corrections import Corrections
 from .elements import ELEMENTS, Radius, radius_of
+from .moments import Moments, given_moments, published_moments
 from .names import agree, parse_ion
 from .nucleus import Nucleus, Point, Uniform, default_nucleus
 from .potential import Potential, on_mesh
@@ -35,6 +36,9 @@ class Atom:
     the name, the isotope and the shells. `potential` is a function of an array of radii in bohr, written with
     `jax.numpy`, that gives more potential energy for each electron in hartree.
 
+    A natural isotope brings its `spin`, its magnetic `moment` in nuclear magnetons and its `quadrupole_barn`.
+    Give them for any other, or to replace these.
+
     >>> Atom("Fe22+") == Atom("Fe XXIII") == Atom("iron", charge=22) == Atom(Z=26, electrons=4)
     True
     >>> Atom("Xe", nucleus=Point())
@@ -49,6 +53,7 @@ class Atom:
     core: str | None
     potential: Potential | None
     _corrections: Corrections
+    _given_moments: Moments | None
 
     def __init__(
         self,
@@ -62,7 +67,11 @@ class Atom:
         c: float = units.c,
         core: str | None = None,
         potential: Callable[[Any], Any] | None = None,
+        spin: float | str | None = None,
+        moment: float | None = None,
+        quadrupole_barn: float | None = None,
         _corrections: Corrections = _PLAIN,
+        _given_moments: Moments | None = None,
     ) -> None:
         named, named_charge, named_isotope = (None, None, None) if name is None else parse_ion(name)
         Z = None if Z is None else positive("Z", Z)
@@ -77,6 +86,7 @@ class Atom:
         fields["nucleus"] = nucleus_of("fermi", element, isotope) if nucleus is None else nucleus
         fields["core"] = None if core is None else spell(parse_core(core))
         fields["potential"], fields["_corrections"] = on_mesh(potential), _corrections
+        fields["_given_moments"] = given_moments(element, isotope, spin, moment, quadrupole_barn) or _given_moments
         for field, value in fields.items():
             object.__setattr__(self, field, value)
         self._check()
@@ -131,6 +141,23 @@ class Atom:
         return self._element - self.electrons
 
     @property
+    def _moments(self) -> Moments | None:
+        return self._given_moments or published_moments(self._element, self.isotope)
+
+    @property
+    def spin(self) -> float | None:
+        """Of the nucleus. None where it is not known."""
+        return self._moments.spin if self._moments else None
+
+    @property
+    def moment(self) -> float | None:
+        return self._moments.moment if self._moments else None
+
+    @property
+    def quadrupole_barn(self) -> float | None:
+        return self._moments.quadrupole_barn if self._moments else None
+
+    @property
     def name(self) -> str:
         size = str(abs(self.charge)) if abs(self.charge) > 1 else ""
         return ELEMENTS[self._element].symbol + size + "+" * (self.charge > 0) + "-" * (self.charge < 0)
@@ -151,7 +178,8 @@ class Atom:
     def __repr__(self) -> str:
         plain = Atom(self.name)
         fields = "Z", "isotope", "nucleus", "c", "core", "potential"
-        changed = (f for f in fields if getattr(self, f) != getattr(plain, f))
+        changed = [f for f in fields if getattr(self, f) != getattr(plain, f)]
+        changed += ["spin", "moment", "quadrupole_barn"] if self._given_moments else []
         return f"Atom({', '.join([repr(self.name), *(f'{f}={getattr(self, f)!r}' for f in changed)])})"
 
 

@@ -137,13 +137,15 @@ def lowest(H: Float[Array, "state state"], count: int, guess: Array | None = Non
 
 
 def pseudostates(
-    H: Float[Array, "state state"], known: PairLevels, source: Float[Array, " state"]
+    H: Float[Array, "state state"], known: PairLevels, sources: Float[Array, "state source"]
 ) -> tuple[Array, Array]:
-    """The `known` levels, and Lanczos vectors of (H − shift)⁻¹ that replace the rest in the response to the source."""
+    """The `known` levels, and Lanczos vectors of (H − shift)⁻¹ that replace the rest in the response to the sources."""
     shift = known.energies[0] - 0.05 * abs(known.energies[0])
     factor = scipy.linalg.cho_factor(H - shift * np.eye(len(H)), overwrite_a=True, check_finite=False)
-    basis, new = known.vectors, source[:, None]
-    while basis.shape[1] < len(known.energies) + _KRYLOV and (new := orthonormal_outside(basis, new)).size:
+    basis, new = known.vectors, sources
+    for _ in range(_KRYLOV):
+        if not (new := orthonormal_outside(basis, new)).size:
+            break
         basis, new = np.hstack([basis, new]), scipy.linalg.cho_solve(factor, new, check_finite=False)
     rest = basis[:, len(known.energies) :]
     energies, mixing = np.linalg.eigh(rest.T @ (H @ rest))

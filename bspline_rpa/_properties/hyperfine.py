@@ -6,9 +6,10 @@ The operators are those of Andriessen et al. (1992).
 """
 
 import itertools
-from typing import Any, NamedTuple
+from typing import Any
 
 from .. import operators, units
+from .._atom.moments import Moments
 from .._basis.wigner import three_j
 from .._errors import InputError, one_of
 from .._io import plots
@@ -23,13 +24,7 @@ from .._states.valence_request import finite
 from .contributions import Breakdown, breakdown, columns_of
 from .matrix_element import ElementRequest, ElementResult, request_for
 
-_BARN = 100 * units.fm**2
-
-
-class Moments(NamedTuple):
-    g_factor: float
-    spin: float | None
-    quadrupole_barn: float | None
+BARN = 100 * units.fm**2
 
 
 def moments_of(state: str, J: float, **given: object) -> Moments:
@@ -140,7 +135,7 @@ def couplings_of(J: float, magnetization: str, g_factor: float) -> dict[str, tup
     if J > 0:
         found["a_mhz"] = _DIPOLES[magnetization], g_factor * float(three_j(J, 1, J, -J, 0, J)) / J / units.MHz
     if J > 0.5:
-        found["b_mhz_per_barn"] = _QUADRUPOLE, 2 * _BARN * float(three_j(J, 2, J, -J, 0, J)) / units.MHz
+        found["b_mhz_per_barn"] = _QUADRUPOLE, 2 * BARN * float(three_j(J, 2, J, -J, 0, J)) / units.MHz
     return found
 
 

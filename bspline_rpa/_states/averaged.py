@@ -21,7 +21,7 @@ from .._basis.operators import Operator, between
 from .._basis.splines import Basis, Grid
 from .._basis.symmetry import SCALAR, Symmetry
 from .._ci.products import one_electron_density
-from .._ci.space import Space
+from .._ci.space import Space, count_states
 from .._errors import InputError, collecting, warn
 from .._mcdf.box import DISTORTED, automatic_basis
 from .._mcdf.solve import Solution, rebased, solve
@@ -33,16 +33,18 @@ from .._response.problem import Problem
 from .._response.resolvent import Resolvent
 from .ground import check_bound
 from .heading import pointer_to_ci
+from .intermediate import Intermediates, Vertex, reaching
 from .methods import MCDF
 from .naming import Name, names_of
 from .poles import EVEN_RANK
 from .response_polarizability import below_threshold
 from .search import search
 from .space import Selection, space_for, valence_complex
-from .survey import Root, ionization_limit, occupations, roots_of
+from .survey import Root, ionization_limit, lowest_roots, occupations, roots_of
 from .theory import Pair, Polarization, Radial, Theory, for_each
 
 HIGHLY_CHARGED = 3  # from this charge on, the valence complex alone is good to a few percent
+_NEIGHBOURS = 8  # the levels of each symmetry that a sum has beyond those of the set
 _DISPERSIVE = 0.3  # the share by which α(ω) leaves α(0) where the nearest pole begins to decide it
 
 
@@ -107,6 +109,26 @@ class Averaged(Theory):
         couplers = OrbitalCICoupling(model, self.solution.state, problem.H, problem.symmetry, problem.frozen, links)
         slopes = np.array([math.sqrt(2 * end[2].J + 1) * couplers.between(*end) for end in ends])
         return -(slopes[:, 0] * u.T + slopes[:, 1] * v.T).sum(1)
+
+    def intermediate_states(
+        self, vertices: Sequence[Vertex], symmetries: Sequence[Symmetry], whole: bool
+    ) -> list[Intermediates]:
+        """The low levels of the active space."""
+        if whole:
+            raise InputError("This sum needs the whole spectrum, which MCDF lacks: use levels with method=br.CI().")
+        solution, wider, found = self.solution, dataclasses.replace(self), []
+        vars(wider)["roots"] = roots = list(self.roots)
+        retardation, responses = float(solution.energy - solution.state.energy), list(map(self.response_to, vertices))
+        for symmetry in symmetries:
+            if count_states(solution.model.space, symmetry) > (count := sum(r.symmetry == symmetry for r in roots)):
+                more = lowest_roots(solution.model, solution.state.integrals, [symmetry], count + _NEIGHBOURS)
+                roots += [root._replace(energy=root.energy + retardation) for root in more[count:]]
+            own, elements = [n for n, root in enumerate(roots) if root.symmetry == symmetry], {}
+            for x, vertex in reaching(vertices, symmetry).items():
+                parts = wider.parts([(n, vertex.level) for n in own], vertex.T, responses[x])[0] if own else {}
+                elements[x] = sum(parts.values(), np.zeros(len(own)))[:, None]
+            found.append(Intermediates(np.array([roots[n].energy - roots[0].energy for n in own]), elements))
+        return found
 
     @functools.cached_property
     def ionization_energy(self) -> float:  # type: ignore[override]

@@ -29,6 +29,7 @@ from .._response.polarizability import solved
 from .._response.problem import Problem
 from .._response.resolvent import Resolvent
 from .heading import ORDERS, pointer_beyond
+from .intermediate import Vertex
 from .methods import CI, waves_of
 from .poles import SHARE, Poles
 from .response_polarizability import below_threshold
@@ -181,6 +182,10 @@ class FrozenCore(Theory):
     def response(self, T: Operator, omega: Array) -> Polarization | None:
         resolvent = self._resolvent(T.symmetry)
         return (resolvent.problem, *answer(resolvent, T, omega)) if resolvent else None
+
+    def matrix_of(self, span: Span, vertex: Vertex) -> Float[Array, "orbital orbital column"]:
+        """The whole `effective_operator`."""
+        return functools.reduce(np.add, self.effective_operator(span, vertex.T, self.response_to(vertex)).values())
 
     def in_field(self, span: Span, rank: int) -> tuple[Float[Array, "orbital orbital"], Callable[[Array], Array]]:
         """r^k C^k with the static answer of the core, and the core's own polarizability."""

@@ -25,6 +25,7 @@ from .._mcdf.solve import functions_at
 from .._numerics.arrays import Array
 from .frozen import FrozenCore
 from .heading import ORDERS
+from .intermediate import Intermediates, Vertex
 from .ionization import ionization_energy
 from .multireference import (
     CorrelatedLevel,
@@ -36,7 +37,7 @@ from .multireference import (
     l_max_of,
 )
 from .multireference_errors import energy_errors
-from .multireference_poles import poles_of
+from .multireference_poles import intermediates_of, poles_of
 from .poles import Poles
 from .references import References
 from .theory import Pair, Polarization, Radial, for_each
@@ -173,6 +174,11 @@ class ManyElectrons(FrozenCore):
     def highest_l(self, number: int) -> int:
         filled = self.references.filling_of(self.wave_functions.levels[number].leading)
         return max(group[0].l for group in filled if group[0] in self.space.active)
+
+    def intermediate_states(
+        self, vertices: Sequence[Vertex], symmetries: Sequence[Symmetry], whole: bool
+    ) -> list[Intermediates]:
+        return intermediates_of(self, self.references, self.targets, self.wave_functions, vertices, symmetries, whole)
 
     def _poles(self, number: int, rank: int) -> Poles:
         return poles_of(self, self.references, self.targets, self.wave_functions.levels, number, rank)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.linalg
 from jaxtyping import Float
 
 from .._basis.multipoles import GAUGES, LARGEST_RANK, multipole_in
@@ -20,16 +21,20 @@ from .._basis.splines import Grid
 from .._basis.symmetry import SCALAR, Symmetry
 from .._basis.wigner import sign
 from .._ci.labels import Label, ground_label
-from .._errors import InputError
+from .._errors import InputError, collecting
 from .._mcdf.box import COMFORTABLE
 from .._numerics.arrays import Array
+from .._numerics.davidson import orthonormal_outside
 from .._numerics.devices import map_over_devices, resident
 from .._numerics.progress import report
 from .._response.between import ExcitedPair, ExcitedState
 from .._response.lowest import find_roots
+from .._response.problem import Problem
+from .._response.resolvent import Resolvent
 from .._response.trust import Verdict
 from .doubts import lost_energies, warn_if_unstable, warn_of_doubts
 from .excitations import lines_of, verdict_on
+from .intermediate import Intermediates, Vertex, reaching
 from .lines import Lines
 from .methods import MCRRPA
 from .naming import Name
@@ -40,6 +45,17 @@ from .sweep import Sweep
 from .theory import Pair, Radial, Solved, Theory
 
 MOST_ROOTS = 100
+_NEIGHBOURS = 4  # the roots of each symmetry that a sum has beyond those of the set
+_IMAGINARY = np.array([0.0, 0.3, 1.0, 4.0])  # frequencies over the threshold, whose responses span the pseudostates
+
+
+class Mode(NamedTuple):
+    """A root, or a pseudostate."""
+
+    energy: float
+    state: ExcitedState
+    u: Array
+    v: Array
 
 
 class ExcitedLevel(NamedTuple):
@@ -50,6 +66,39 @@ class ExcitedLevel(NamedTuple):
     tail: float
     state: ExcitedState
     verdict: Verdict
+
+    @property
+    def mode(self) -> Mode:
+        return Mode(self.energy, self.state, self.lines._u[:, self.number], self.lines._v[:, self.number])
+
+
+def _elements(final: Mode | None, initial: Mode | None, columns: Sequence[Operator]) -> list[float]:
+    """None is the ground level."""
+    if final and initial:
+        return list(map(ExcitedPair(final.state, initial.state).element, columns))
+    one = final or initial
+    assert one
+    parts = [(f[:, 0] @ one.u, g[:, 0] @ one.v) for f, g in map(one.state.problem.source, columns)]
+    return [u + v if final else sign(one.state.J) * (u - v) for u, v in parts]
+
+
+def _pseudostates(problem: Problem, known: Sequence[Mode], sources: Sequence[Operator], omega: float) -> list[Mode]:
+    """The Ritz roots beyond the `known` ones, in a space that holds the response of the ground level up to ω."""
+    resolvent, eta = Resolvent(problem), problem.threshold * _IMAGINARY
+    top = min(omega, 0.98 * known[0].energy)
+    trials = [x[:, None] for mode in known for x in (mode.u, mode.v)]
+    for T in sources:
+        trials += resolvent(*problem.source(T), np.r_[-eta, top], np.r_[eta, top], 1e-5)
+    W = np.hstack(trials) * (np.arange(len(trials[0])) < problem.order)[:, None]
+    W = orthonormal_outside(W[:, :0], W)
+    plus, minus = (W.T @ product for product in problem.multiply(W, W))
+    if min(np.linalg.eigvalsh(plus)[0], np.linalg.eigvalsh(minus)[0]) <= 0:
+        raise InputError(f"The reference of {problem.ground.model.atom.name} is unstable in this sum: use CI.")
+    squares, u = scipy.linalg.eigh(plus, np.linalg.inv(minus))
+    energies = np.sqrt(squares)
+    u, v = W @ u / np.sqrt(energies), W @ plus @ u / energies**1.5
+    roots = zip(energies, u.T, v.T, strict=True)
+    return [Mode(energy, ExcitedState(problem, x, y), x, y) for energy, x, y in roots][len(known) :]
 
 
 def _excitations(request: Request, symmetry: Symmetry, count: int, below: float = math.inf) -> list[ExcitedLevel]:
@@ -109,18 +158,40 @@ class Mcrrpa(Theory):
     def binding(self, number: int) -> float:
         return self.request.ground._solution.threshold(frozenset())
 
-    def _element(self, pair: Pair, T: Operator) -> float:
-        if all(pair):
-            return ExcitedPair(*(self.excitations[i - 1].state for i in pair)).element(T)
-        one = self.excitations[max(pair) - 1]
-        f, g = (x[:, 0] for x in one.state.problem.source(T))
-        u, v = f @ one.lines._u[:, one.number], g @ one.lines._v[:, one.number]
-        return u + v if pair[0] else sign(one.symmetry.J) * (u - v)
+    def _mode(self, number: int) -> Mode | None:
+        return self.excitations[number - 1].mode if number else None
+
+    def intermediate_states(
+        self, vertices: Sequence[Vertex], symmetries: Sequence[Symmetry], whole: bool
+    ) -> list[Intermediates]:
+        """Single excitations. They are the whole spectrum only as the ground level sees it."""
+        if whole and all(vertex.level for vertex in vertices):
+            raise InputError("The MCRRPA has this sum only with its ground level: use levels with method=br.CI().")
+        found, span = [], max(self.excitations[vertex.level - 1].energy for vertex in vertices if vertex.level)
+        for symmetry in symmetries:
+            roots, own = (
+                [one.mode for one in self.excitations if one.symmetry == symmetry],
+                reaching(vertices, symmetry),
+            )
+            with collecting():  # the levels have warned of their reference
+                more = _excitations(self.request, symmetry, len(roots) + _NEIGHBOURS)
+            if len(more[0].lines.irregular) and abs(more[0].lines.irregular).min() < 2 * span:
+                raise InputError(f"The reference of {self.atom.name} has lost a root of this sum: use CI.")
+            roots += [one.mode for one in more[len(roots) :]]
+            if sources := [vertex.columns[0] for vertex in own.values() if not vertex.level]:
+                roots += _pseudostates(more[0].state.problem, roots, sources, span)
+            modes: list[Mode | None] = [*[None] * (symmetry == SCALAR), *roots]
+            elements = {
+                x: np.array([_elements(mode, self._mode(vertex.level), vertex.columns) for mode in modes])
+                for x, vertex in own.items()
+            }
+            found.append(Intermediates(np.array([mode.energy if mode else 0.0 for mode in modes]), elements))
+        return found
 
     def bare(self, pairs: Sequence[Pair], T: Operator) -> Float[Array, " pair"]:
         if not T.symmetry.J and any(all(pair) or not any(pair) for pair in pairs):
             raise InputError("The MCRRPA has an element of rank 0 only from the ground level to another: use MCDF.")
-        return np.array([self._element(pair, T) for pair in pairs])
+        return np.array([_elements(self._mode(f), self._mode(i), [T])[0] for f, i in pairs])
 
     def response(self, T: Operator, omega: Array) -> None:
         """The roots hold it already."""

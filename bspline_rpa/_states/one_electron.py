@@ -17,7 +17,7 @@ from .._atom.lowest import warn_if_core_is_excited
 from .._atom.shells import Shell, subshells
 from .._basis.operators import Operator
 from .._basis.splines import Basis, flat
-from .._basis.symmetry import Symmetry, connects
+from .._basis.symmetry import Symmetry
 from .._ci.labels import label_of
 from .._ci.space import Space
 from .._ci.terms import number_of
@@ -37,6 +37,7 @@ from .._numerics.arrays import Array
 from .._response.problem import Problem
 from .completeness import announced, first_intruder
 from .frozen import FrozenCore, closed_energy, effective_of, order_errors, qed_errors
+from .intermediate import Intermediates, Vertex, reaching, static_field
 from .methods import AUTO, CI, waves_of
 from .naming import Name
 from .poles import Poles, joined
@@ -49,6 +50,13 @@ _HIGHEST_L = 11
 # the binding energy, second order is within 1% of all orders; tests/states/test_estimates.py holds that on other ions.
 _STRONG = 0.04
 _SQUEEZED = 1e-3  # the share of a state at the wall from which it is no level
+
+Spectra = tuple[dict[int, Array], dict[int, Array]]  # by κ, the states among the virtual ones and their energies
+
+
+def kappa_of(symmetry: Symmetry) -> int:
+    size = round(symmetry.J + 0.5)
+    return size if size % 2 == symmetry.odd else -size
 
 
 def _correlated(core: Core, shell: Shell, method: CI) -> tuple[float, Array]:
@@ -106,8 +114,9 @@ class OneElectron(FrozenCore):
         return np.array([batch[n % len(batch)] for n, batch in enumerate(found)])
 
     def induced(self, pairs: Sequence[Pair], problem: Problem, u: Array, v: Array) -> Float[Array, " pair"]:
-        fields = (MeanField(self.grid, response_of(problem, u[:, [n]], v[:, [n]])) for n in range(len(pairs)))
-        return np.array([V(self.orbitals[f], self.orbitals[i]).item() for V, (f, i) in zip(fields, pairs, strict=True)])
+        fields = (MeanField(self.grid, response_of(problem, u[:, [n]], v[:, [n]])) for n in range(u.shape[1]))
+        rows = zip(itertools.cycle(fields), pairs)
+        return np.array([V(self.orbitals[f], self.orbitals[i]).item() for V, (f, i) in rows])
 
     def parts(self, pairs: Sequence[Pair], T: Operator, response: Polarization | None) -> tuple[dict, Array]:
         """With all orders comes the effective operator. Where second order is enough, so is the RPA."""
@@ -159,7 +168,7 @@ class OneElectron(FrozenCore):
                 "core, so it may err by far more than its uncertainty says: compare with MCDF."
             )
 
-    def _spectra(self, kappas: list[int]) -> list[tuple[dict[int, Array], dict[int, Array]]]:
+    def _spectra(self, kappas: list[int]) -> list[Spectra]:
         """The eigenstates of F + Σ₁ and their energies, in each order.
 
         Σ₁ is taken at the energy of the lowest state of a κ, and a level at its own: so the levels correct their poles.
@@ -169,33 +178,81 @@ class OneElectron(FrozenCore):
             h = {kappa: one_electron_matrix(self.core, sigma, kappa) for kappa in kappas}
             states = {kappa: lowest_states(matrix, len(matrix)) for kappa, matrix in h.items()}
             found.append((states, {kappa: ((rows @ h[kappa]) * rows).sum(1) for kappa, rows in states.items()}))
-        for shell, energy in zip(self.shells, self.removal, strict=True):
-            if shell.kappa in kappas and self.options.core != SCREENED:  # which is not the Σ of these states
-                own = place(shell) - self.core.occupied(shell.kappa)
-                change = energy - found[0][1][shell.kappa][own]
-                for _, energies in found:
-                    energies[shell.kappa][own] += change
+        if self.options.core == SCREENED:  # which is not the Σ of these states
+            return found
+
+        def own(shell: Shell) -> int:
+            return place(shell) - self.core.occupied(shell.kappa)
+
+        listed = (row for row in zip(self.shells, self.removal, strict=True) if row[0].kappa in kappas)
+        changes = {shell: energy - found[0][1][shell.kappa][own(shell)] for shell, energy in listed}
+        # The other half of a doublet moves along, since the vector part and a tune-out wavelength rest on its interval.
+        partners = {one: x for s, x in changes.items() for one in subshells(s.n, s.l) if one.kappa in kappas}
+        for (_, energies), (shell, change) in itertools.product(found, (partners | changes).items()):
+            energies[shell.kappa][own(shell)] += change
+        return found
+
+    def _span(self, vertices: Sequence[Vertex], symmetries: Sequence[Symmetry]) -> Span:
+        kappas = dict.fromkeys(map(kappa_of, [*(vertex.symmetry for vertex in vertices), *symmetries]))
+        return {k: np.eye(len(positive(self.core, k)))[self.core.occupied(k) :] for k in kappas}
+
+    def _in_span(self, span: Span, spectra: Spectra, number: int) -> tuple[Float[Array, " orbital"], float]:
+        """The state that stands for a level, and its energy."""
+        leg, kappa = np.array(leg_of(span)), self.shells[number].kappa
+        own, v = place(self.shells[number]) - self.core.occupied(kappa), np.zeros(len(leg))
+        v[leg == kappa] = spectra[0][kappa][own]
+        return v, spectra[1][kappa][own]
+
+    def _intermediates(
+        self, span: Span, spectra: Spectra, vertices: Sequence[Vertex], matrices: Sequence[Array], symmetry: Symmetry
+    ) -> Intermediates:
+        """The states outside the core."""
+        leg, kappa, found = np.array(leg_of(span)), kappa_of(symmetry), {}
+        for x, vertex in reaching(vertices, symmetry).items():
+            t, v = matrices[x][-len(leg) :, -len(leg) :][leg == kappa], self._in_span(span, spectra, vertex.level)[0]
+            found[x] = spectra[0][kappa] @ np.tensordot(t, v, (1, 0))
+        first = vertices[0].level
+        origin = self._in_span(span, spectra, first)[1] - (self.removal[first] - self.removal[0])
+        return Intermediates(spectra[1][kappa] - origin, found)
+
+    def intermediate_states(
+        self, vertices: Sequence[Vertex], symmetries: Sequence[Symmetry], whole: bool
+    ) -> list[Intermediates]:
+        """With the filled states, of the core and of negative energy. They stand for the terms in which one of their
+        electrons goes to the final orbital first, and the valence electron then fills the hole.
+        """
+        span, holes, found = self._span(vertices, symmetries), np.array(leg_of(self.core_span), int), []
+        matrices, spectra = [self.matrix_of(span, vertex) for vertex in vertices], self._spectra(list(span))[0]
+        for symmetry in symmetries:
+            energies, empty = self._intermediates(span, spectra, vertices, matrices, symmetry)
+            spectrum = self.core.spectrum(kappa := kappa_of(symmetry))
+            sea, every = spectrum.states[spectrum.positive :], {}
+            for x, vertex in reaching(vertices, symmetry).items():
+                v, own = self._in_span(span, spectra, vertex.level)[0], self.orbitals[vertex.level]
+                core = np.tensordot(matrices[x][: len(holes), len(holes) :][holes == kappa], v, (1, 0))
+                overlap = v[np.equal(leg_of(span), own.kappa)] @ flat(virtual(self.core, own.kappa).values)
+                negative = np.sign(overlap @ flat(own.values)[0]) * elements(vertex.T, sea, own)[:, 0]
+                every[x] = np.vstack([empty[x], core, negative])
+            filled = np.r_[spectrum.states.energies[: self.core.occupied(kappa)], sea.energies]
+            found.append(Intermediates(np.r_[energies, filled - self.removal[0]], every))
         return found
 
     def _poles(self, number: int, rank: int) -> Poles:
         core, shell, found = self.core, self.shells[number], None
-        reached = (k for k in range(-abs(shell.kappa) - rank, abs(shell.kappa) + rank + 1) if k)
-        kappas = [kappa for kappa in reached if connects(kappa, rank, rank % 2, shell.kappa)]
-        span = {k: np.eye(len(positive(core, k)))[core.occupied(k) :] for k in dict.fromkeys([shell.kappa, *kappas])}
-        (t, alpha), leg, J = self.in_field(span, rank), np.array(leg_of(span)), symmetry_of(shell).J
-        for states, energies in reversed(self._spectra(list(span))):
-            own, reach = place(shell) - core.occupied(shell.kappa), np.inf
-            v, energy = np.zeros(len(leg)), energies[shell.kappa][own]
-            v[leg == shell.kappa] = states[shell.kappa][own]
+        field = static_field(number, symmetry_of(shell), rank, self.grid.r)
+        (t, alpha), J = self.in_field(span := self._span([field], field.reached), rank), field.symmetry.J
+        for spectra in reversed(self._spectra(list(span))):
+            (v, energy), reach = self._in_span(span, spectra, number), np.inf
             parts = [self.blocked(t, v[:, None] / math.sqrt(shell.size), np.array([energy]), J)]
-            for kappa in kappas:
-                rows, first = states[kappa], lowest_outside(core.shells, kappa)
+            for final in field.reached:
+                energies, reduced = self._intermediates(span, spectra, [field], [t[..., None]], final)
+                gaps, kappa = energies - (self.removal[number] - self.removal[0]), kappa_of(final)
+                rows, first = spectra[0][kappa], lowest_outside(core.shells, kappa)
                 outside = ((rows @ local(core, kappa, core.grid.r > 0.9 * core.grid.radius)) * rows).sum(1)
                 held = int(np.argmax(outside > _SQUEEZED))
                 names = tuple(_name(core.shells, Shell(first.n + i, kappa)) for i in range(held))
-                strengths = (rows @ (t[-len(leg) :, -len(leg) :] @ v)[leg == kappa]) ** 2
-                parts.append((energies[kappa] - energy, strengths, abs(kappa) - 0.5, names))
-                reach = min(reach, energies[kappa][held] - energy)
+                parts.append((gaps, reduced[0][:, 0] ** 2, final.J, names))
+                reach = min(reach, gaps[held])
             found = Poles(J, rank, *joined(parts), alpha, reach, self.limits[0], self.limits[1] / 4, found)
         assert found
         return found
@@ -246,8 +303,7 @@ def _lowest(core: Core, candidates: list[Shell], count: int, method: CI) -> list
 def selected_shells(atom: Atom, selection: Selection) -> list[Shell]:
     shells = []
     for symmetry, count in selection:
-        size = round(symmetry.J + 0.5)
-        first = lowest_outside(closed_shells(atom), size if size % 2 == symmetry.odd else -size)
+        first = lowest_outside(closed_shells(atom), kappa_of(symmetry))
         if first.l > _HIGHEST_L:
             raise InputError(f"A level {symmetry_name(symmetry)} has l = {first.l}, above the limit of {_HIGHEST_L}.")
         shells += [Shell(first.n + step, first.kappa) for step in range(count)]

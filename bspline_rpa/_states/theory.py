@@ -23,6 +23,7 @@ from .._response.of_levels import answer
 from .._response.problem import Problem
 from .._response.resolvent import Resolvent
 from .heading import facts, heading
+from .intermediate import Intermediates, Vertex
 from .methods import Method
 from .naming import Name
 
@@ -99,6 +100,15 @@ class Theory:
 
     def polarizability(self, number: int, omega: Array, rank: int) -> Array:
         raise NotImplementedError
+
+    def intermediate_states(
+        self, vertices: Sequence[Vertex], symmetries: Sequence[Symmetry], whole: bool
+    ) -> list[Intermediates]:
+        """For each symmetry. A sum that rests on the neighbours of a level does not need the `whole` spectrum."""
+        raise NotImplementedError
+
+    def response_to(self, vertex: Vertex) -> Polarization | None:
+        return None if vertex.omega is None else self.response(vertex.T, vertex.omega)
 
     def bare(self, pairs: Sequence[Pair], T: Operator) -> Float[Array, " pair"]:
         """⟨f‖T‖i⟩, where T has one column for each pair, or one for all."""

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from .._atom.atom import Atom
+from .._basis.multipoles import is_electric
 from .._basis.operators import Operator
 from .._basis.splines import flat
 from .._basis.symmetry import Symmetry
@@ -21,12 +22,13 @@ from .._mbpt.effective_hamiltonian import EffectiveHamiltonian
 from .._mbpt.effective_operator import Parts
 from .._mbpt.ls_coupling import LsCoupling
 from .._mbpt.orbital_basis import OrbitalBasis, Span, positive
-from .._mbpt.pair_ci import PairHamiltonian, pseudostates
+from .._mbpt.pair_ci import PairHamiltonian, PairLevels, pseudostates
 from .._mbpt.terms import LOWEST, POLARIZATION
 from .._mcdf.model import Model
 from .._mcdf.solve import functions_at
 from .._numerics.arrays import Array
 from .frozen import FrozenCore, closed_energy, effective_of
+from .intermediate import Intermediates, Vertex, reaching, static_field
 from .methods import CI
 from .pair_names import pair_names
 from .poles import SHARE, Poles, joined
@@ -192,37 +194,61 @@ class TwoElectrons(FrozenCore):
         l = l_of(np.array(self.kappas))
         return int(np.flatnonzero(np.bincount(l, 2 * (self.amplitudes(number) ** 2).sum(1)) > 0.3).max())
 
+    def _intermediates(
+        self, H: Array, lowest: PairLevels, symmetry: Symmetry, sources: dict[int, tuple[Vertex, Array]], order: int = 0
+    ) -> Intermediates:
+        """`sources` has each vertex that reaches this symmetry, with its matrix."""
+        states, own, images = self.hamiltonian.states(symmetry), slice(-len(self.kappas), None), {}
+        for x, (vertex, t) in sources.items():
+            ket = vertex.T.symmetry.J, vertex.symmetry.J, self.amplitudes(vertex.level, order)
+            images[x] = np.transpose([states.image(column, *ket) for column in np.moveaxis(t[own, own], 2, 0)])
+        energies, vectors = pseudostates(H, lowest, np.hstack(list(images.values())))
+        return Intermediates(energies - self.levels[0].energies[order], {x: vectors.T @ images[x] for x in images})
+
+    def intermediate_states(
+        self, vertices: Sequence[Vertex], symmetries: Sequence[Symmetry], whole: bool
+    ) -> list[Intermediates]:
+        for vertex in vertices:
+            self._require_waves(vertex.level, vertex.T.symmetry.J - (not is_electric(vertex.T.symmetry)))
+        CI, matrices, found = self.hamiltonian, [self.matrix_of(self.span, vertex) for vertex in vertices], []
+        for symmetry in symmetries:
+            listed = np.transpose([level.vectors[0] for level in self.levels if level.symmetry == symmetry])
+            H, count = CI.matrices(symmetry)(0), listed.shape[-1]
+            lowest = CI.solved(symmetry, H, count + 1, listed if count else None)
+            lowest.vectors[:, :count] = listed  # with their signs, and as they are tuned
+            sources = {x: (vertex, matrices[x]) for x, vertex in reaching(vertices, symmetry).items()}
+            found.append(self._intermediates(H, lowest, symmetry, sources))
+        return found
+
+    def _require_waves(self, number: int, step: int) -> None:
+        if (needed := self.highest_l(number) + step) >= len(self.series):
+            raise InputError(f"This sum over states needs the waves up to l = {needed}: raise l_max.")
+
     def _poles(self, number: int, rank: int) -> Poles:
         if rank > _HIGHEST_RANK:
             raise InputError(
                 f"A field of rank {rank} magnifies the far tails of the orbitals of this CI: use a rank up to "
                 f"{_HIGHEST_RANK}, or another method."
             )
-        if (needed := self.highest_l(number) + rank) >= len(self.series):
-            raise InputError(f"This polarizability needs the waves up to l = {needed}: raise l_max.")
+        self._require_waves(number, rank)
         level, H, (t, core) = self.levels[number], self.hamiltonian, self.in_field(self.span, rank)
-        J, orders, own, reach = (
-            level.symmetry.J,
-            range(len(level.energies)),
-            slice(-len(self.kappas), None),
-            self.resolved,
-        )
+        J, orders, reach = level.symmetry.J, range(len(level.energies)), self.resolved
+        field = static_field(number, level.symmetry, rank, self.grid.r)
         C, kappa = self.amplitudes(number), np.array(self.kappas)
         density = 2 * C @ C.T * np.equal.outer(kappa, kappa) / (2 * abs(kappa))
         electrons, naturals = np.linalg.eigh(density)
         naturals = naturals[:, electrons > 1e-6]
         roots = naturals * np.sqrt(electrons[electrons > 1e-6])
         parts = [[self.blocked(t, roots, self.ion_energies @ naturals**2, J)] for _ in orders]
-        for final in range(abs(J - rank), J + rank + 1):
-            symmetry = Symmetry(final, level.symmetry.odd != (rank % 2 == 1))
-            states, matrices = H.states(symmetry), H.matrices(symmetry)
+        for symmetry in field.reached:
+            states, matrices, final = H.states(symmetry), H.matrices(symmetry), symmetry.J
             for order in orders if states.size else ():
                 lowest = H.solved(symmetry, matrix := matrices(order), _NAMED)
-                source = states.image(t[own, own], rank, J, self.amplitudes(number, order))
-                energies, vectors = pseudostates(matrix, lowest, source)
+                energies, reduced = self._intermediates(matrix, lowest, symmetry, {0: (field, t[..., None])}, order)
+                gaps = energies - (level.energies[order] - self.levels[0].energies[order])
                 held = lowest.vectors.T[lowest.energies < self.resolved]
                 names = pair_names(self.coupling, final, [states.amplitudes(vector) for vector in held])
-                parts[order].append((energies - level.energies[order], (source @ vectors) ** 2, final, names))
+                parts[order].append((gaps, reduced[0][:, 0] ** 2, final, names))
                 reach = min(reach, lowest.energies[-1])
         found = None
         for order in reversed(orders):
