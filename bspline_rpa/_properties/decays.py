@@ -8,7 +8,7 @@ See Johnson, Atomic Structure Theory, Ch. 6; recalled.
 import dataclasses
 import functools
 import itertools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from .._states.levels import Levels
 from .._states.lines import wavelength_nm
 from .._states.mcrrpa import Mcrrpa
 from .._states.result import Result, result, static
-from .lifetimes import Causes, Decays, listed, to_missed_levels, two_photons
+from .lifetimes import Causes, Decays, listed, to_missed_levels, two_photon_estimates
 
 _LIGHT = 20  # up to this Z, Breit is a large part of the spin-orbit coupling
 
@@ -51,11 +51,22 @@ class TransitionRequest:
         return *self.levels._heading(what), how + ", and the terms tuned to them" * self.tuned
 
 
+class SecondOrderDecay(NamedTuple):
+    """By two photons, such as "2E1", or by one, such as "E1", that the hyperfine interaction induces."""
+
+    upper: int
+    lower: int
+    multipoles: str
+    photons: int
+    rate_per_s: float
+
+
 @result
 class Transitions(Result):
     """One entry for each multipole between an `upper` and a `lower` level.
 
     The levels keep the numbers that they have in `levels`, even where given energies change their order.
+    `second_order` lists the two-photon and hyperfine-induced decays that may add 1% to a level's. Lifetimes count them.
     """
 
     level_energy: Array
@@ -67,6 +78,7 @@ class Transitions(Result):
     _request: TransitionRequest = static()
     _omitted: tuple[str, ...] = static(default=())  # the decays that only the calculation can tell
     _auger: tuple[tuple[str, tuple[float, ...]], ...] | None = static(default=None)  # by level of the ion, in 1/s
+    second_order: tuple[SecondOrderDecay, ...] = static(default=())
 
     def __len__(self) -> int:
         return len(self.upper)
@@ -174,16 +186,39 @@ class Transitions(Result):
         """For each level. `missing_decays` says where it is not known."""
         return sum((np.array(rates) for _, rates in self._auger or ()), np.zeros(len(self.labels)))
 
+    def _second_order_rates(self, photons: int) -> Array:
+        """As [upper, lower]."""
+        rates = np.zeros((len(self.labels),) * 2)
+        for one in self.second_order:
+            rates[one.upper, one.lower] += one.rate_per_s * (one.photons == photons)
+        return rates
+
+    @property
+    def two_photon_rate_per_s(self) -> Array:
+        """For each level."""
+        return self._second_order_rates(2).sum(1)
+
+    @property
+    def hyperfine_induced_rate_per_s(self) -> Array:
+        """For each level, as the mean over its F with the weights 2F + 1."""
+        return self._second_order_rates(1).sum(1)
+
+    @property
+    def _two_photons_left(self) -> Array:
+        """Estimates of the rates that have not been worked out."""
+        estimates = two_photon_estimates(self._decays, [name.term for name in self.levels._names])
+        return estimates * (self._second_order_rates(2) == 0)
+
     @property
     def _decays(self) -> Decays:
         levels = self.level_energy, self.levels._symmetries, self.levels._theory.mean_radius
         ranks = np.array([kind.J for kind in self._multipoles], int)
-        return Decays(*levels, self.upper, self.lower, ranks, self.rate_per_s, self.auger_rate_per_s)
+        others = self.auger_rate_per_s + self.two_photon_rate_per_s + self.hyperfine_induced_rate_per_s
+        return Decays(*levels, self.upper, self.lower, ranks, self.rate_per_s, others)
 
     def _causes(self, decays: Decays) -> Causes:
         found, theory = self.levels, self.levels._theory
-        kinds = [(name.term, symmetry) for name, symmetry in zip(found._names, found._symmetries, strict=True)]
-        yield from two_photons(decays, found.energy - found.energy[[kinds.index(kind) for kind in kinds]])
+        yield "two-photon decay", decays.matters(self._two_photons_left.sum(1))
         yield from to_missed_levels(decays._replace(energy=found.total_energy), theory.missed)
         yield "Auger decay", (found.total_energy > theory.limit) & (self._auger is None)
         yield "the decays of a physical level", ~self.physical
@@ -201,7 +236,7 @@ class Transitions(Result):
 
     @property
     def lifetime_limit_s(self) -> Array:
-        """For each level, the lifetime from the listed lines and Auger decay alone, which is an upper limit."""
+        """For each level, the lifetime from the decays that are counted, which is an upper limit."""
         total = self._decays.total
         return np.divide(1, total, out=np.full(len(total), np.inf), where=total > 0)
 
@@ -270,12 +305,14 @@ class Transitions(Result):
         )
         what = f"{self.multipoles[self._shown[0]]} lines of the ground term," if is_some else "one-photon transitions"
         heading = *self._request.heading(f"{what} among {len(self.labels)} levels"), *self._remarks
-        rows = zip(self.labels, self.level_energy, self.physical, self.missing_decays, strict=True)
+        rows = zip(self.labels, self.level_energy, self.physical, self.missing_decays, self.lifetime_s, strict=True)
         levels = [
             {"state": name, "energy_hartree": float(e), "physical": bool(sound), "missing_decays": missing}
-            for name, e, sound, missing in rows
+            | {"lifetime_s": float(tau) if np.isfinite(tau) else None}
+            for name, e, sound, missing, tau in rows
         ]
-        facts = self._request.facts() | {"levels": levels}
+        named = [x._replace(upper=self.labels[x.upper], lower=self.labels[x.lower]) for x in self.second_order]  # type: ignore[arg-type]
+        facts = self._request.facts() | {"levels": levels, "second_order": [one._asdict() for one in named]}
         return Table(heading, columns, facts, "lines" if is_some else "transitions").only(self._shown)
 
     @property
@@ -289,7 +326,17 @@ class Transitions(Result):
         if is_light and any(spins[upper] != spins[lower] and kind == "E1" for upper, lower, kind in lines):
             remarks.append("the Breit interaction is off, and can change an intercombination rate severalfold")
         remarks += ["the lifetimes and branching fractions count Auger decay"] * bool(self.auger_rate_per_s.any())
-        return *self.levels._remarks, *remarks
+        return *self.levels._remarks, *remarks, *map(self._in_words, self.second_order)
+
+    def _in_words(self, decay: SecondOrderDecay) -> str:
+        upper, atom = decay.upper, self.levels.atom
+        mean = " in the mean over F" * bool(self.J[upper])
+        how = "two photons, " if decay.photons == 2 else f"hyperfine mixing ({atom._moments}){mean}, "
+        lifetime = f"lifetime {'< ' * bool(self.missing_decays[upper])}{self.lifetime_limit_s[upper]:.3e} s"
+        return (
+            f"{self.labels[upper]} decays to {self.labels[decay.lower]} by {how}{decay.multipoles}: "
+            f"A = {decay.rate_per_s:.3e} 1/s, {lifetime}"
+        )
 
     def _printed(self) -> Table:
         """Where a decay is missing, the listed ones give upper limits."""

@@ -21,6 +21,8 @@ _DOMINANT = 100
 _STRONG_M1 = 10.0  # in μB², above any line of a p or d shell
 _MOMENT = 5 / 1836.15  # a large nuclear moment, in Bohr magnetons
 _NO_CONTACT = 0.1  # the hyperfine energy without an open s shell, beside that with one
+_E1M1 = 0.03  # of 2E1, beside (v/c)⁴: twice what the 2³P₀ of U90+ has
+_MINOR = 1e-4  # the share of a level's largest estimate below which another is dropped
 _UNSEEN = 1e-6  # the weight that a level outside the set may have in one within it
 Causes = Iterator[tuple[str, Bool[Array, " level"]]]
 
@@ -35,14 +37,19 @@ class Decays(NamedTuple):
     lower: Array
     ranks: Array
     rate_per_s: Float[Array, " line"]
-    auger_per_s: Array = 0.0  # of each level
+    others_per_s: Array = 0.0  # the Auger decay of each level, and its decays of second order
 
     @property
     def total(self) -> Float[Array, " level"]:
-        return np.bincount(self.upper, self.rate_per_s, len(self.energy)) + self.auger_per_s
+        return np.bincount(self.upper, self.rate_per_s, len(self.energy)) + self.others_per_s
 
     def matters(self, rate_per_s: Array) -> Bool[Array, " level"]:
         return self.total < _DOMINANT * rate_per_s
+
+    def leading(self, rate_per_s: Float[Array, "upper lower"]) -> list[tuple[int, int]]:
+        """The pairs of levels whose estimates make one matter."""
+        is_large = rate_per_s > np.maximum(_MINOR * rate_per_s.max(1), self.total / (10 * _DOMINANT))[:, None]
+        return [(i, f) for i, f in np.argwhere(is_large & self.matters(rate_per_s.sum(1))[:, None]).tolist()]
 
     def single_particle(self, kind: Symmetry, photon: Array) -> Array:
         """Weisskopf's estimate: the rate of one electron at the radius of the atom."""
@@ -50,9 +57,16 @@ class Decays(NamedTuple):
         return emission_rate(kind.J, np.maximum(photon, 0) / units.c, amplitude) * units.second
 
 
-def two_photons(decays: Decays, gaps: Float[Array, " level"]) -> Causes:
-    """Across these gaps. The rate goes as ω⁷ (r²/ω)², and is scaled from twice that of hydrogen's 2s."""
-    yield "two-photon decay", decays.matters(16.5 * (gaps / 0.375) ** 5 * (decays.radius / 1.5) ** 4)
+def two_photon_estimates(decays: Decays, terms: Sequence[object]) -> Float[Array, "upper lower"]:
+    """The rate of 2E1 goes as ω⁷ (r²/ω)², and is scaled from twice that of hydrogen's 2s.
+
+    It leads to the lowest level of the same term and J. Other decays from J=0 to J=0 need M1, a change of spin or both.
+    """
+    kinds, gaps = list(zip(terms, decays.symmetries, strict=True)), decays.energy[:, None] - decays.energy
+    zero = np.array([one.J == 0 for one in decays.symmetries])
+    weights = np.outer(zero, zero) * _E1M1 / (units.c * decays.radius) ** 4
+    weights[range(len(kinds)), list(map(kinds.index, kinds))] = 1.0
+    return weights * 16.5 * (np.maximum(gaps, 0) / 0.375) ** 5 * (decays.radius / 1.5) ** 4
 
 
 def to_missed_levels(decays: Decays, missed: Sequence[tuple[float, Symmetry]]) -> Causes:
@@ -94,29 +108,33 @@ def next_rank(decays: Decays, rank: int) -> int | None:
     return min((kind.J for kind in _beyond_rank(decays, rank) if kind.J <= LARGEST_RANK), default=None)
 
 
-def hyperfine_induced(decays: Decays, atom: Atom, labels: Sequence[str], binding: Array) -> Causes:
+def hyperfine_estimates(
+    decays: Decays, atom: Atom, labels: Sequence[str], binding: Array
+) -> Float[Array, "upper lower"]:
     """The nuclear moment mixes a level with its neighbours of ΔJ ≤ 1, which lend it their decays.
 
-    Its energy is that of Fermi and Segrè for an s electron with this `binding`. An even-even nucleus has no moment.
+    Its energy is that of Fermi and Segrè for an s electron with this `binding`.
     """
-    if atom._element % 2 == atom.isotope % 2 == 0:
-        return
+    if atom.spin == 0:
+        return np.zeros((len(labels), len(labels)))
     (J, odd), energy, z = np.array(decays.symmetries, float).T, decays.energy, max(atom.charge + 1, 1)
     gamma = np.sqrt(max(1 - (atom.Z / atom.c) ** 2, 0.4))
     contact = 4 / 3 * _MOMENT / atom.c**2 * atom.Z / z * (2 * abs(binding)) ** 1.5 / (gamma * (2 * gamma - 1))
     has_s = [any(shell[1:] == (0, 1) for shell in parse_name(label).configuration or ()) for label in labels]
     coupling, gaps = contact * np.where(has_s, 1.0, _NO_CONTACT), energy[:, None] - energy
     near = (odd[:, None] == odd) & (abs(J[:, None] - J) <= 1) & (J[:, None] + J >= 1) & ~np.eye(len(J), dtype=bool)
-    mixing, lent = near * coupling[:, None] ** 2 / (gaps**2 + coupling[:, None] ** 2), np.zeros(gaps.shape)
+    mixing, rate = near * coupling[:, None] ** 2 / (gaps**2 + coupling[:, None] ** 2), np.zeros(gaps.shape)
     photons = energy[decays.upper] - energy[decays.lower]
-    for level, row in enumerate(lent):
-        scaled = (np.maximum(gaps[level, decays.lower], 0) / photons) ** (2 * decays.ranks + 1)
-        row += np.bincount(decays.upper, decays.rate_per_s * scaled, len(J))
-    rate = (mixing * np.maximum(lent - decays.total[:, None], 0)).sum(1)
+    for level, row in enumerate(rate):
+        lent = decays.rate_per_s * (np.maximum(gaps[level, decays.lower], 0) / photons) ** (2 * decays.ranks + 1)
+        # What a neighbour lends counts as far as it decays faster than the level itself.
+        whole = np.bincount(decays.upper, lent, len(J))
+        share = mixing[level] * np.maximum(whole - decays.total[level], 0) / np.maximum(whole, 1e-300)
+        is_new = (decays.ranks < abs(J[level] - J[decays.lower])) | (J[level] + J[decays.lower] == 0)
+        row += np.bincount(decays.lower, lent * share[decays.upper] * is_new, len(J))
     # The J=1 that would lend a level of J=0 its E1 decay to another J=0 may lie just above the set.
-    to_zero = np.where((J == 0) & (odd[:, None] != odd), gaps, 0).max(1) * ((J == 0) & ~near.any(1))
-    rate += decays.single_particle(Symmetry(1, True), to_zero) * _UNSEEN
-    yield "hyperfine-induced decay", decays.matters(rate)
+    to_zero = (J == 0) & (odd[:, None] != odd) & ((J == 0) & ~near.any(1))[:, None]
+    return rate + decays.single_particle(Symmetry(1, True), gaps * to_zero) * _UNSEEN
 
 
 def listed(causes: Causes, count: int) -> tuple[str, ...]:

@@ -1,9 +1,10 @@
 """All one-photon transitions among a set of levels, up to the multipole that each level needs for its decay."""
 
+import contextlib
 import dataclasses
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -17,12 +18,15 @@ from .._states.auger import autoionizing, decay_of
 from .._states.calculation import calculation
 from .._states.levels import Levels
 from .._states.methods import CI
-from .decays import TransitionRequest, Transitions
-from .lifetimes import USUAL_RANK, higher_multipoles, hyperfine_induced, listed, next_rank, to_configuration
+from .._states.theory import Pair
+from .decays import SecondOrderDecay, TransitionRequest, Transitions
+from .hyperfine_decay import induced_lines, induced_rates, mean_rate
+from .hyperfine_levels import spin_of
+from .lifetimes import USUAL_RANK, higher_multipoles, hyperfine_estimates, listed, next_rank, to_configuration
 from .measured import Energies, level_energies
+from .second_order import DEGENERATE, Scheme
 from .tuning import tuned
-
-_DEGENERATE = 1e-13  # hartree
+from .two_photon_decay import emissions, leading_photons, name_of
 
 
 def joined(symmetries: Sequence[Symmetry], rank: int) -> Iterator[tuple[int, int, Symmetry]]:
@@ -32,11 +36,43 @@ def joined(symmetries: Sequence[Symmetry], rank: int) -> Iterator[tuple[int, int
             yield upper, lower, Symmetry(k, first.odd != second.odd)
 
 
-def _with_omissions(lines: Transitions, rank: int) -> Transitions:
-    found, theory, decays = lines.levels, lines.levels._theory, lines._decays
+def _two_photons(scheme: Scheme, pairs: list[Pair]) -> list[SecondOrderDecay]:
+    symmetries = scheme.levels._symmetries
+    wanted = [(i, f, photons) for i, f in pairs for photons in leading_photons(symmetries[i], symmetries[f])]
+    found = zip(wanted, emissions(scheme, wanted), strict=True)
+    return [SecondOrderDecay(i, f, name_of(photons), 2, one.rate_per_s) for (i, f, photons), one in found]
+
+
+def _hyperfine_induced(scheme: Scheme, pairs: list[Pair]) -> list[SecondOrderDecay]:
+    lines, J = [line for pair in pairs for line in induced_lines(scheme, *pair)], scheme.levels.J
+    return [
+        SecondOrderDecay(i, f, multipole_name(kind), 1, mean_rate(rates, J[i], spin_of(scheme.levels.atom)))
+        for (i, f, kind), rates in zip(lines, induced_rates(scheme, lines) if lines else (), strict=True)
+    ]
+
+
+def _added(lines: Transitions, scheme: Scheme, estimates: Array, solve: Callable) -> tuple[Transitions, Array]:
+    """With the decays that may matter, and the estimates that are left. What the method refuses stays missing."""
+    found, left = lines.levels, estimates.copy()
+    is_bound = found.physical & (found.total_energy <= found._theory.limit)
+    pairs = [(i, f) for i, f in lines._decays.leading(estimates) if is_bound[i] and is_bound[f]]
+    with contextlib.suppress(ConvergenceError, InputError, TooLargeError):
+        if pairs:
+            lines = dataclasses.replace(lines, second_order=(*lines.second_order, *solve(scheme, pairs)))
+            left[[i for i, _ in pairs]] *= ~is_bound
+    return lines, left
+
+
+def _completed(lines: Transitions, scheme: Scheme, rank: int) -> Transitions:
+    """With the decays of second order, and the words for those that only the calculation can tell to be missing."""
+    found, theory = lines.levels, lines.levels._theory
     # Of two electrons or more, the inner one has the larger hyperfine energy.
     binding = np.array([theory.binding(i) for i in (range(len(found)) if theory.space.electrons == 1 else [0])])
-    causes = [higher_multipoles(decays, rank), hyperfine_induced(decays, found.atom, found.ls_labels, binding)]
+    estimates = hyperfine_estimates(lines._decays, found.atom, found.ls_labels, binding)
+    lines, left = _added(lines, scheme, estimates, _hyperfine_induced)
+    lines, _ = _added(lines, scheme, lines._two_photons_left, _two_photons)
+    decays = lines._decays
+    causes = [higher_multipoles(decays, rank), iter([("hyperfine-induced decay", decays.matters(left.sum(1)))])]
     for gap in (gap for gap in found._gaps if not gap.misplaced):
         causes.append(to_configuration(decays, gap.configuration, gap.odd, gap.energy - found.total_energy[0]))
     return dataclasses.replace(lines, _omitted=listed(itertools.chain(*causes), len(found)))
@@ -58,7 +94,8 @@ def transitions(
     `polarization` lets the closed core respond to each photon, to all orders.
     `energies` maps labels to measured energies above the lowest level, or names a file of levels that `compare` reads.
     They take the place of the computed ones in wavelengths and rates. With `tune` they also correct how the LS terms
-    mix, on which the lines between terms of different spin depend.
+    mix, on which the lines between terms of different spin depend. Where two-photon or hyperfine-induced decay may add
+    1% to the decay of a level, it is worked out too.
 
     >>> from bspline_rpa import levels
     >>> decays = transitions(levels("Ar13+", 2, breit=True, qed=True), energies={"2P3/2": "441.256 nm"})
@@ -67,8 +104,9 @@ def transitions(
     """
     if not isinstance(levels, Levels):
         raise InputError("Transitions join several levels: pass all the levels, the whole result of that call.")
-    found = radiative_transitions(levels, rank, polarization, energies, tune)
-    return _with_omissions(_with_auger(found), max(rank or USUAL_RANK, *(kind.J for kind in found._multipoles)))
+    found, scheme = _one_photon(levels, rank, polarization, energies, tune)
+    reached = max([rank or USUAL_RANK, *(kind.J for kind in found._multipoles)])
+    return _not_empty(_completed(_with_auger(found), scheme, reached), rank)
 
 
 def _with_auger(lines: Transitions) -> Transitions:
@@ -89,9 +127,23 @@ def _with_auger(lines: Transitions) -> Transitions:
     return dataclasses.replace(lines, _auger=tuple(zip(map(str, decay.ion), map(tuple, rates.tolist()), strict=True)))
 
 
-def radiative_transitions(
-    levels: Levels, rank: int | None = None, polarization: bool = True, energies: Energies = None, tune: bool = False
-) -> Transitions:
+def _not_empty(found: Transitions, rank: int | None) -> Transitions:
+    if not (len(found) or found.second_order):
+        raise InputError(
+            f"No photon of rank {rank or USUAL_RANK} or less joins {' and '.join(found.labels)}"
+            f"{' to another level' * (len(found.labels) == 1)}, as it must carry off the change of J and cannot join "
+            f"two levels of J=0: ask for more levels{', or raise rank' * (rank is not None)}."
+        )
+    return found
+
+
+def radiative_transitions(levels: Levels) -> Transitions:
+    return _not_empty(_one_photon(levels, None, True, None, False)[0], None)
+
+
+def _one_photon(
+    levels: Levels, rank: int | None, polarization: bool, energies: Energies, tune: bool
+) -> tuple[Transitions, Scheme]:
     rank = None if rank is None else integer("rank", rank, 1, LARGEST_RANK)
     polarization, theory, symmetries = flag("polarization", polarization), levels._theory, levels._symmetries
     energy, measured = level_energies(levels, energies)
@@ -109,11 +161,11 @@ def radiative_transitions(
     @functools.cache
     def rows_of(kind: Symmetry) -> list[tuple[int, int, Symmetry, Array]]:
         every = ((upper, lower) for upper, lower, own in joined(symmetries, kind.J) if own == kind)
-        pairs = [(upper, lower) for upper, lower in every if abs(energy[upper] - energy[lower]) > _DEGENERATE]
+        pairs = [(upper, lower) for upper, lower in every if abs(energy[upper] - energy[lower]) > DEGENERATE]
         if not pairs:
             return []
         # A strength belongs to the wave functions, so it is taken at their own energies.
-        omega = np.maximum([levels.energy[upper] - levels.energy[lower] for upper, lower in pairs], _DEGENERATE)
+        omega = np.maximum([levels.energy[upper] - levels.energy[lower] for upper, lower in pairs], DEGENERATE)
         amplitudes = theory.multipole_amplitudes(kind, pairs, omega, polarization).T
         ends = (pair if energy[pair[0]] > energy[pair[1]] else pair[::-1] for pair in pairs)
         return [(upper, lower, kind, a) for (upper, lower), a in zip(ends, amplitudes, strict=True)]
@@ -129,13 +181,7 @@ def radiative_transitions(
     reached = rank or USUAL_RANK
     while rank is None and (needed := next_rank(up_to(reached)._decays, reached)):
         reached = needed
-    if not len(found := up_to(reached)):
-        raise InputError(
-            f"No photon of rank {reached} or less joins {' and '.join(found.labels)}"
-            f"{' to another level' * (len(found.labels) == 1)}, as it must carry off the change of J and cannot join "
-            f"two levels of J=0: ask for more levels{', or raise rank' * (rank is not None)}."
-        )
-    return found
+    return up_to(reached), Scheme(levels, theory, {n: energy[n] for n in measured}, polarization)
 
 
 @calculation

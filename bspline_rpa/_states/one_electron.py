@@ -187,7 +187,8 @@ class OneElectron(FrozenCore):
         listed = (row for row in zip(self.shells, self.removal, strict=True) if row[0].kappa in kappas)
         changes = {shell: energy - found[0][1][shell.kappa][own(shell)] for shell, energy in listed}
         # The other half of a doublet moves along, since the vector part and a tune-out wavelength rest on its interval.
-        partners = {one: x for s, x in changes.items() for one in subshells(s.n, s.l) if one.kappa in kappas}
+        doublets = ((one, change) for shell, change in changes.items() for one in subshells(shell.n, shell.l))
+        partners = {one: change for one, change in doublets if one.kappa in kappas and own(one) >= 0}
         for (_, energies), (shell, change) in itertools.product(found, (partners | changes).items()):
             energies[shell.kappa][own(shell)] += change
         return found
