@@ -1,12 +1,15 @@
 """The two levels of a line, and how a sublevel lies to the light."""
 
 import math
-from fractions import Fraction
 
-from .._errors import InputError
+import numpy as np
+
+from .._errors import InputError, one_of
 from .._states.levels import Level
 from .._states.valence_request import finite
 from .measured import whole_spectrum
+
+_HANDS = {"linear": 0, "sigma+": 1, "sigma-": -1}
 
 
 def check_line(lower: Level, upper: Level, what: str) -> None:
@@ -18,18 +21,31 @@ def check_line(lower: Level, upper: Level, what: str) -> None:
         raise InputError("These levels count their energies from different ones: take both from one set of levels.")
 
 
-def sublevel(m: object) -> float | None:
-    try:
-        return finite("m", float(Fraction(m)) if isinstance(m, str) else m)
-    except (ValueError, ZeroDivisionError):
-        raise InputError(f'm must be a number such as 1, -0.5 or "3/2", not {m!r}.') from None
+def light_shares(polarization: object, angle_deg: object) -> tuple[float, float]:
+    """(3|u_z|² − 1)/2 and |u₊|² − |u₋|². The angle is that of a linear polarization, or of a circular beam, to z."""
+    angle = math.radians(finite("angle_deg", angle_deg) or 0.0)
+    if isinstance(polarization, str):
+        hand = _HANDS[one_of("polarization", polarization, tuple(_HANDS))]
+        u = np.array([math.cos(angle), 1j * hand, -math.sin(angle)] if hand else [math.sin(angle), 0, math.cos(angle)])
+    else:
+        is_row = isinstance(polarization, list | tuple | np.ndarray) and np.array(polarization, object).shape == (3,)
+        u = np.asarray(polarization) if is_row else np.zeros(3)
+        if u.dtype.kind not in "iufc" or not 0 < np.linalg.norm(u) < math.inf:
+            raise InputError(
+                f"polarization must be linear, sigma+, sigma- or three components x, y and z, not {polarization!r}."
+            )
+        if angle:
+            raise InputError("The components of the polarization fix its direction: drop angle_deg.")
+    u = u / np.linalg.norm(u)
+    return 1.5 * abs(u[2]) ** 2 - 0.5, 2 * (u[0].conjugate() * u[1]).imag
 
 
-def tensor_share(level: Level, m: object, angle_deg: object) -> float:
-    """What the tensor part counts for in linearly polarized light. No m stands for the mean over all."""
-    J, M, angle = level.J, sublevel(m), finite("angle_deg", angle_deg) or 0.0
-    if M is not None and (abs(M) > J or (J - M) % 1):
-        raise InputError(f"{level.label} has no sublevel m = {M:g}: choose one from {-J + 0:g} to {J:g}.")
-    if M is None or J < 1:
-        return 0.0
-    return (1.5 * math.cos(math.radians(angle)) ** 2 - 0.5) * (3 * M**2 - J * (J + 1)) / (J * (2 * J - 1))
+def shares_of(level: Level, F: float | None, M: float | None, light: tuple[float, float]) -> tuple[float, float, float]:
+    """What the scalar, the tensor and the vector part count for. No M stands for the mean over all."""
+    J, name = (level.J, level.label) if F is None else (F, f"{level.label}, F = {F:g},")
+    if M is None:
+        return 1.0, 0.0, 0.0
+    if abs(M) > J or (J - M) % 1:
+        raise InputError(f"{name} has no sublevel m = {M:g}: choose one from {-J + 0:g} to {J:g}.")
+    tensor = (3 * M**2 - J * (J + 1)) / (J * (2 * J - 1)) if J >= 1 else 0.0
+    return 1.0, light[0] * tensor, light[1] * M / (2 * J) if J else 0.0

@@ -11,7 +11,8 @@ from jaxtyping import Float
 from numpy.polynomial import Chebyshev
 
 from .. import units
-from .._errors import InputError
+from .._atom.moments import real_number
+from .._errors import InputError, warn
 from .._io import plots
 from .._io.quantities import energies as in_hartree
 from .._io.table import Column, Table
@@ -20,13 +21,15 @@ from .._numerics.devices import Device
 from .._states.calculation import calculation
 from .._states.levels import Level
 from .._states.lines import wavelength_nm
-from .._states.poles import uncertainty_between
+from .._states.poles import Poles, uncertainty_between
 from .._states.result import Result, result, static
-from .clock_lines import check_line, sublevel, tensor_share
+from .clock_lines import check_line, light_shares, shares_of
+from .hyperfine_levels import hyperfine_poles, total_of
 from .measured import Energies, poles_of, whole_spectrum
 
 _NEAREST = 1e-7  # the detuning from a line, over its frequency, within which nothing is sought
 _BETWEEN_POLES, _DRAWN = 400, 800
+Polarization = str | Sequence[complex]
 
 
 @result
@@ -42,6 +45,8 @@ class Crossings(Result):
     _curves: Array  # [level, omega], with NaN at the poles
     m: tuple[float | None, ...] = static()
     angle_deg: float = static()
+    F: tuple[float | None, ...] = static(default=())
+    polarization: str | tuple[complex, ...] = static(default="linear")
 
     def __len__(self) -> int:
         return len(self.energy)
@@ -61,7 +66,17 @@ class Crossings(Result):
 
     @property
     def _names(self) -> list[str]:
-        return [one.label + ("" if m is None else f", m = {m:g}") for one, m in zip(self.levels, self.m, strict=True)]
+        return [
+            one.label + "".join(f", {name} = {x:g}" for name, x in (("F", F), ("m", m)) if x is not None)
+            for one, F, m in itertools.zip_longest(self.levels, self.F, self.m)
+        ]
+
+    @property
+    def _light(self) -> str:
+        if not isinstance(self.polarization, str):
+            return f"polarization ({', '.join(f'{x:.4g}' for x in self.polarization)})"
+        kind = "linear polarization" if self.polarization == "linear" else f"{self.polarization} light"
+        return f"{kind} at {self.angle_deg:g} degrees to the axis"
 
     def plot(self, ax: plots.Axes = None) -> plots.Axes:
         """The polarizabilities, with their crossings."""
@@ -89,9 +104,11 @@ class Crossings(Result):
             Column("detuning_cm", "from a line", "1/cm", self.detuning / units.inverse_cm, "#.4g"),
         )
         heading = theory.heading(f"{kind} wavelengths of {' and '.join(self._names)}")
-        if any(level.J >= 1 for level in self.levels):
-            heading += (f"linear polarization at {self.angle_deg:g} degrees to the axis; without m, the scalar part",)
+        if any(level.J >= 1 for level in self.levels) or any(self.F) or self.polarization != "linear":
+            heading += (f"{self._light}; without m, the scalar part",)
         facts = {"states": [level.label for level in self.levels], "m": list(self.m), "angle_deg": self.angle_deg}
+        parts = self.polarization if isinstance(self.polarization, str) else list(map(str, self.polarization))
+        facts |= {"F": list(self.F or [None] * len(self.levels)), "polarization": parts}
         return Table(heading, columns, theory.facts() | facts, "crossings")
 
 
@@ -106,9 +123,10 @@ def _zeros(function: Callable[[Array], Array], edges: Float[Array, " edge"]) -> 
     return np.array(found[::-1])
 
 
-def _bright(residues: Array) -> Array:
-    """A line that is dark for this m leaves round-off."""
-    return abs(residues) > 1e-14 * abs(residues).max()
+def _bright(poles: Poles, part: Sequence[float]) -> Array:
+    """The frequencies of the lines. One that is dark for this m leaves round-off."""
+    residues = abs(poles.residues(lines := abs(poles.gaps), *part))
+    return lines[residues > 1e-14 * residues.max()]
 
 
 def range_of(*ends: object) -> tuple[float, float]:
@@ -120,12 +138,24 @@ def range_of(*ends: object) -> tuple[float, float]:
 
 
 def _crossings(
-    levels: tuple[Level, ...], ends: tuple[float, float], ms: Sequence[object], angle_deg: float, energies: Energies
+    levels: tuple[Level, ...],
+    ends: tuple[float, float],
+    Fs: Sequence[object],
+    ms: Sequence[object],
+    polarization: Polarization,
+    angle_deg: float,
+    energies: Energies,
 ) -> Crossings:
-    parts = [(1.0, tensor_share(level, m, angle_deg)) for level, m in zip(levels, ms, strict=True)]
-    if len(levels) == 2 and (levels[0].label, parts[0]) == (levels[1].label, parts[1]):
-        raise InputError(f"Both levels are {levels[0].label}, and so are alike at every wavelength: choose two.")
-    poles, (low, high) = poles_of(levels, energies, 1, ""), ends
+    totals, chosen = tuple(map(total_of, levels, Fs)), tuple(real_number("m", m) for m in ms)
+    light = light_shares(polarization, angle_deg)
+    parts = [shares_of(*state, light) for state in zip(levels, totals, chosen, strict=True)]
+    if len(levels) == 2 and levels[0].label == levels[1].label:
+        if totals[0] == totals[1] and np.allclose(*parts, atol=1e-14):
+            raise InputError(f"Both levels are {levels[0].label}, and so are alike at every wavelength: choose two.")
+        if totals[0] != totals[1]:
+            warn(f"Far from the lines, two levels F of {levels[0].label} differ by terms that are left out here.")
+    poles = list(map(hyperfine_poles, levels, poles_of(levels, energies, 1, "", on_levels=True), totals))
+    low, high = ends
     for level, own in zip(levels, poles, strict=True):
         whole_spectrum(level, "").check_frequencies(level.number, own, ends)
     core = Chebyshev.interpolate(lambda square: poles[0].core(np.sqrt(square)), 5, [low**2, high**2])
@@ -138,9 +168,7 @@ def _crossings(
     def difference(omega: Array) -> Array:
         return np.array([1, -1][: len(levels)]) @ alphas(omega)
 
-    lines = np.concatenate(
-        [abs(own.gaps[_bright(own.residues(*part))]) for own, part in zip(poles, parts, strict=True)]
-    )
+    lines = np.concatenate([_bright(own, part) for own, part in zip(poles, parts, strict=True)])
     inside = np.sort(lines[(low < lines) & (lines < high)])
     omega = _zeros(difference, np.r_[low, inside, high])
     slope = (difference(omega * (1 + _NEAREST / 4)) - difference(omega * (1 - _NEAREST / 4))) / (omega * _NEAREST / 2)
@@ -149,7 +177,7 @@ def _crossings(
     drawn = np.sort(np.r_[1 / np.linspace(1 / high, 1 / low, _DRAWN), omega, inside])
     with np.errstate(divide="ignore", invalid="ignore"):
         curves = np.where(np.isfinite(curves := alphas(drawn)), curves, np.nan)
-    chosen = tuple(map(sublevel, ms))
+    kind = polarization.lower() if isinstance(polarization, str) else tuple(map(complex, polarization))
     return Crossings(
         levels,
         omega,
@@ -160,6 +188,8 @@ def _crossings(
         curves,
         chosen,
         float(angle_deg or 0),
+        totals,
+        kind,
     )
 
 
@@ -170,20 +200,25 @@ def magic_wavelengths(
     start: float | str,
     stop: float | str,
     *,
+    F: tuple[float | None, float | None] = (None, None),
     m: tuple[float | None, float | None] = (None, None),
+    polarization: Polarization = "linear",
     angle_deg: float = 0.0,
     energies: Energies = None,
     device: Device = None,
 ) -> Crossings:
-    """Where light shifts two levels of one or two valence electrons alike, from `start` to `stop`, as "700 nm".
+    """Where light shifts two levels of CI alike, from `start` to `stop`, as "700 nm".
 
-    `m` picks a sublevel of each, in light that is linearly polarized at `angle_deg` to the axis. Without it the scalar
-    part counts alone. `energies` maps labels to measured energies, and may name levels beyond those found.
+    `F` picks a hyperfine level of each and `m` a sublevel, without which the scalar part counts alone. The
+    `polarization` is "linear" at `angle_deg` to the axis, "sigma+" or "sigma-" in a beam at that angle, or the complex
+    components (x, y, z) of the field that goes as exp(−iωt), with z along the axis.
+    `energies` maps labels to measured energies, and may name levels beyond those found.
     """
     check_line(lower, upper, "A magic wavelength")
-    if not isinstance(m, tuple | list) or len(m) != 2:
-        raise InputError(f"m must have one entry for each level, as (0, 1) or (None, 1), not {m!r}.")
-    return _crossings((lower, upper), range_of(start, stop), m, angle_deg, energies)
+    for name, pair in (("F", F), ("m", m)):
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise InputError(f"{name} must have one entry for each level, as (0, 1) or (None, 1), not {pair!r}.")
+    return _crossings((lower, upper), range_of(start, stop), F, m, polarization, angle_deg, energies)
 
 
 @calculation
@@ -192,11 +227,13 @@ def tune_out_wavelengths(
     start: float | str,
     stop: float | str,
     *,
+    F: float | None = None,
     m: float | None = None,
+    polarization: Polarization = "linear",
     angle_deg: float = 0.0,
     energies: Energies = None,
     device: Device = None,
 ) -> Crossings:
     """Where light does not shift a level. The options are those of `magic_wavelengths`."""
     whole_spectrum(level, "A tune-out wavelength")
-    return _crossings((level,), range_of(start, stop), [m], angle_deg, energies)
+    return _crossings((level,), range_of(start, stop), [F], [m], polarization, angle_deg, energies)

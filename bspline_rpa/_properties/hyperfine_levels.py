@@ -18,8 +18,10 @@ from .._basis.wigner import scalar_product, triangle, wigner_eckart
 from .._errors import InputError
 from .._numerics.arrays import Array
 from .._states.levels import Level, Levels
+from .._states.poles import Poles
 from .._states.theory import Theory
 from .hyperfine import BARN
+from .measured import reached_levels
 
 
 def known_moments(atom: Atom) -> Moments:
@@ -85,3 +87,11 @@ class Splittings:
     def __call__(self, number: int, F: Array) -> Array:
         J = self.J[number]
         return sum((one.factor(J, J, F) * reduced.get(number, 0.0) for one, reduced in self.terms), 0.0 * F)
+
+
+def hyperfine_poles(level: Level, poles: Poles, F: float | None) -> Poles:
+    if F is None:
+        return poles
+    reached = reached_levels(level, poles.rank)
+    shift = Splittings(level.levels, level.levels._theory, [level.number, *poles.numbered(reached).values()])
+    return poles.coupled(spin_of(level.atom), F, float(shift(level.number, np.array(F))), reached, shift)

@@ -6,12 +6,14 @@ from collections.abc import Mapping, Sequence
 
 from jaxtyping import Float
 
+from .._basis.symmetry import Symmetry
 from .._errors import InputError, warn
 from .._io.files import FilePath
 from .._io.listings.listings import FileLevel
 from .._io.quantities import energies as in_hartree
 from .._numerics.arrays import Array
 from .._states.frozen import FrozenCore
+from .._states.intermediate import reached_from
 from .._states.levels import Level, Levels
 from .._states.naming import Name, fitting, has_term, number_named
 from .._states.poles import Poles
@@ -98,11 +100,25 @@ def _summed_over(level: Level, rank: int, what: str) -> list[FileLevel]:
     ]
 
 
-def poles_of(levels: Sequence[Level], energies: object, rank: int, what: str) -> list[Poles]:
+def reached_levels(level: Level, rank: int) -> dict[float, list[int]]:
+    """The numbers of those in the set that a field joins to this one, by J."""
+    own = level.levels._symmetries
+    finals = reached_from(own[level.number], Symmetry(rank, rank % 2 == 1))
+    return {final.J: [n for n, one in enumerate(own) if one == final] for final in finals}
+
+
+def _on_levels(level: Level, poles: Poles) -> Poles:
+    """With the energies of the set, which the poles of a screened Σ alone do not have by themselves."""
+    reached, gaps = reached_levels(level, poles.rank), level.levels.energy - level.energy
+    return poles.shifted(reached, {n: gaps[n] - poles.gaps[pole] for pole, n in poles.numbered(reached).items()})
+
+
+def poles_of(levels: Sequence[Level], energies: object, rank: int, what: str, on_levels: bool = False) -> list[Poles]:
     """A label may name any level in the sums."""
     found, idle = [], []
     for level in levels:
         poles, given = whole_spectrum(level, what).poles(level.number, rank), energies
+        poles = _on_levels(level, poles) if on_levels else poles
         if isinstance(given, str | os.PathLike):  # the numbers of levels are those of one set
             given = energies_from(given, level.levels, _summed_over(level, rank, what))
         listed, others = _given_to(level, given)

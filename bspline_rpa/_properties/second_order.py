@@ -64,8 +64,11 @@ def scheme_of(upper: object, lower: object, energies: object) -> Scheme:
     """For the decay of one level to another."""
     if not (isinstance(upper, Level) and isinstance(lower, Level)):
         raise InputError("A decay joins two single levels: pass found[1] and found[0], or found[label].")
-    if (theory := upper.levels._theory) is not lower.levels._theory:
+    first, second = upper.levels, lower.levels  # which `check` computes once for each
+    is_alike = (first.atom, first.labels) == (second.atom, second.labels)
+    if not (is_alike and np.allclose(first.total_energy, second.total_energy, 1e-10, 0)):
         raise InputError("These two levels have different orbitals: take both from one set of levels.")
+    theory = first._theory
     energy, measured = level_energies(upper.levels, energies)
     scheme = Scheme(upper.levels, theory, {n: energy[n] for n in measured})
     if scheme.energy[upper.number] - scheme.energy[lower.number] < DEGENERATE:

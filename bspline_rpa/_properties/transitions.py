@@ -63,7 +63,7 @@ def _added(lines: Transitions, scheme: Scheme, estimates: Array, solve: Callable
     return lines, left
 
 
-def _completed(lines: Transitions, scheme: Scheme, rank: int) -> Transitions:
+def _completed(lines: Transitions, scheme: Scheme, rank: int | None) -> Transitions:
     """With the decays of second order, and the words for those that only the calculation can tell to be missing."""
     found, theory = lines.levels, lines.levels._theory
     # Of two electrons or more, the inner one has the larger hyperfine energy.
@@ -71,7 +71,7 @@ def _completed(lines: Transitions, scheme: Scheme, rank: int) -> Transitions:
     estimates = hyperfine_estimates(lines._decays, found.atom, found.ls_labels, binding)
     lines, left = _added(lines, scheme, estimates, _hyperfine_induced)
     lines, _ = _added(lines, scheme, lines._two_photons_left, _two_photons)
-    decays = lines._decays
+    decays, rank = lines._decays, max([rank or USUAL_RANK, *(kind.J for kind in lines._multipoles)])
     causes = [higher_multipoles(decays, rank), iter([("hyperfine-induced decay", decays.matters(left.sum(1)))])]
     for gap in (gap for gap in found._gaps if not gap.misplaced):
         causes.append(to_configuration(decays, gap.configuration, gap.odd, gap.energy - found.total_energy[0]))
@@ -105,8 +105,7 @@ def transitions(
     if not isinstance(levels, Levels):
         raise InputError("Transitions join several levels: pass all the levels, the whole result of that call.")
     found, scheme = _one_photon(levels, rank, polarization, energies, tune)
-    reached = max([rank or USUAL_RANK, *(kind.J for kind in found._multipoles)])
-    return _not_empty(_completed(_with_auger(found), scheme, reached), rank)
+    return _not_empty(_completed(_with_auger(found), scheme, rank), rank)
 
 
 def _with_auger(lines: Transitions) -> Transitions:
@@ -139,6 +138,12 @@ def _not_empty(found: Transitions, rank: int | None) -> Transitions:
 
 def radiative_transitions(levels: Levels) -> Transitions:
     return _not_empty(_one_photon(levels, None, True, None, False)[0], None)
+
+
+def with_second_order(levels: Levels, auger: tuple[tuple[str, tuple[float, ...]], ...]) -> Transitions:
+    """`transitions`, where the Auger rates are known already."""
+    found, scheme = _one_photon(levels, None, True, None, False)
+    return _completed(dataclasses.replace(found, _auger=auger), scheme, None)
 
 
 def _one_photon(

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -183,9 +183,12 @@ class FrozenCore(Theory):
         resolvent = self._resolvent(T.symmetry)
         return (resolvent.problem, *answer(resolvent, T, omega)) if resolvent else None
 
-    def matrix_of(self, span: Span, vertex: Vertex) -> Float[Array, "orbital orbital column"]:
-        """The whole `effective_operator`."""
-        return functools.reduce(np.add, self.effective_operator(span, vertex.T, self.response_to(vertex)).values())
+    def matrices_of(self, span: Span, vertices: Sequence[Vertex]) -> list[Float[Array, "orbital orbital column"]]:
+        """The whole `effective_operator` of each, worked out once for those that share one."""
+        distinct = {id(vertex.T): vertex for vertex in vertices}.items()
+        parts = ((key, self.effective_operator(span, one.T, self.response_to(one))) for key, one in distinct)
+        found = {key: functools.reduce(np.add, terms.values()) for key, terms in parts}
+        return [found[id(vertex.T)] for vertex in vertices]
 
     def in_field(self, span: Span, rank: int) -> tuple[Float[Array, "orbital orbital"], Callable[[Array], Array]]:
         """r^k C^k with the static answer of the core, and the core's own polarizability."""

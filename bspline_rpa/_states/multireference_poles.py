@@ -173,7 +173,7 @@ def intermediates_of(
 ) -> list[Intermediates]:
     """The CI of the levels holds their neighbours, so only the `whole` spectrum needs another."""
     ci, own = _enlarged(theory, references, targets, found.levels, vertices, finals) if whole else (found.ci, {})
-    sources = [(vertex, theory.matrix_of(ci.valence.span, vertex)) for vertex in vertices]
+    sources = list(zip(vertices, theory.matrices_of(ci.valence.span, vertices), strict=True))
     found = _with_answers(theory, ci, own, found.levels, sources, finals) if whole else found
     return [_intermediates(theory, found, sources, final) for final in finals]
 

@@ -223,7 +223,7 @@ class OneElectron(FrozenCore):
         electrons goes to the final orbital first, and the valence electron then fills the hole.
         """
         span, holes, found = self._span(vertices, symmetries), np.array(leg_of(self.core_span), int), []
-        matrices, spectra = [self.matrix_of(span, vertex) for vertex in vertices], self._spectra(list(span))[0]
+        matrices, spectra = self.matrices_of(span, vertices), self._spectra(list(span))[0]
         for symmetry in symmetries:
             energies, empty = self._intermediates(span, spectra, vertices, matrices, symmetry)
             spectrum = self.core.spectrum(kappa := kappa_of(symmetry))

@@ -2,8 +2,11 @@
 
     α_scalar(ω) = α_core(ω) + 2/((2k + 1)(2J + 1)) Σ_n Δ_n |⟨n‖T‖0⟩|² / (Δ_n² − ω²),        Δ_n = E_n − E_0,
 
-and for k = 1 the tensor part, which adds α_tensor (3M² − J(J + 1)) / (J(2J − 1)) in light polarized along the axis.
-See Mitroy, Safronova and Clark, J. Phys. B 43, 202001 (2010); recalled.
+and for k = 1 two more parts. With the unit vector u of the polarization, and z along the axis, a sublevel M has
+
+    α_scalar + (|u₊|² − |u₋|²) M/2J α_vector + (3|u_z|² − 1)/2 (3M² − J(J + 1)) / (J(2J − 1)) α_tensor.
+
+See Le Kien, Schneeweiss and Rauschenbeutel, Eur. Phys. J. D 67, 92 (2013); recalled.
 """
 
 import dataclasses
@@ -14,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float
 
-from .._basis.wigner import sign, six_j
+from .._basis.wigner import sign, six_j, spectator
 from .._numerics.arrays import Array
 from .naming import Name
 
@@ -41,20 +44,26 @@ class Poles:
     before: "Poles | None" = None  # the same in the order before
     complete: "Poles | None" = None  # and with the Breit, QED and recoil terms that are switched off
 
-    def terms(self, omega: Array, scalar: float = 1.0, tensor: float = 0.0) -> Float[Array, "omega pole"]:
-        """For a mixture of the two parts."""
-        return self.residues(scalar, tensor) / (self.gaps**2 - (omega**2).real[:, None])
+    def terms(
+        self, omega: Array, scalar: float = 1.0, tensor: float = 0.0, vector: float = 0.0
+    ) -> Float[Array, "omega pole"]:
+        """For a mixture of the three parts."""
+        return self.residues(omega.real[:, None], scalar, tensor, vector) / (self.gaps**2 - (omega**2).real[:, None])
 
-    def residues(self, scalar: float, tensor: float) -> Float[Array, " pole"]:
+    def residues(self, omega: Array, scalar: float, tensor: float, vector: float) -> Array:
+        """The numerators over Δ² − ω²."""
         J, free = self.J, ~np.isnan(self.finals)
-        amounts = np.full(len(self.gaps), 2 * scalar / ((2 * self.rank + 1) * (2 * J + 1)))
+        even = np.full(len(self.gaps), 2 * scalar / ((2 * self.rank + 1) * (2 * J + 1)))
+        odd, finals = np.zeros(len(self.gaps)), self.finals[free]
         if tensor and J >= 1:
             size = 4 * math.sqrt(5 * J * (2 * J - 1) / (6 * (J + 1) * (2 * J + 1) * (2 * J + 3)))
-            amounts[free] += tensor * size * sign(J + self.finals[free]) * six_j(J, 1, self.finals[free], 1, J, 2)
-        return amounts * self.strengths * self.gaps
+            even[free] += tensor * size * sign(J + finals) * six_j(J, 1, finals, 1, J, 2)
+        if vector and J:
+            odd[free] = vector * (finals * (finals + 1) - J * (J + 1) - 2) / ((J + 1) * (2 * J + 1))
+        return self.strengths * (even * self.gaps + odd * omega)
 
-    def alpha(self, omega: Array, scalar: float = 1.0, tensor: float = 0.0) -> Float[Array, " omega"]:
-        return self.terms(omega, scalar, tensor).sum(1) + (scalar * self.core(omega) if scalar else 0.0)
+    def alpha(self, omega: Array, scalar: float = 1.0, *others: float) -> Float[Array, " omega"]:
+        return self.terms(omega, scalar, *others).sum(1) + (scalar * self.core(omega) if scalar else 0.0)
 
     def step(self, omega: Array, *part: float) -> Float[Array, " omega"]:
         """From the order before."""
@@ -83,6 +92,47 @@ class Poles:
         gaps[list(given)], spreads[list(given)] = list(given.values()), 0.0
         before, complete = (other and other.moved(gaps_of) for other in (self.before, self.complete))
         return dataclasses.replace(self, gaps=gaps, spreads=spreads, before=before, complete=complete)
+
+    def numbered(self, levels: Mapping[float, Sequence[int]]) -> dict[int, int]:
+        """The number of the level that each pole is, from the lowest levels of each J."""
+        named = self.finals[: len(self.names)]
+        own = (zip(np.flatnonzero(named == J).tolist(), numbers, strict=False) for J, numbers in levels.items())
+        return {pole: number for pairs in own for pole, number in pairs}
+
+    def shifted(self, levels: Mapping[float, Sequence[int]], changes: Mapping[int, float]) -> "Poles":
+        """With the gaps to these levels changed alike in every order. The rest of a term moves along."""
+        gaps, terms = self.gaps.copy(), [(name.ls.configuration, name.term) for name in self.names]
+        own = {pole: changes.get(number, 0.0) for pole, number in self.numbered(levels).items()}
+        shared = {terms[pole]: change for pole, change in own.items()}
+        gaps[: len(terms)] += [own.get(pole, shared.get(term, 0.0)) for pole, term in enumerate(terms)]
+        before, complete = (other and other.shifted(levels, changes) for other in (self.before, self.complete))
+        return dataclasses.replace(self, gaps=gaps, before=before, complete=complete)
+
+    def coupled(
+        self,
+        I: float,
+        F: float,
+        own: float,
+        levels: Mapping[float, Sequence[int]],
+        shift: Callable[[int, Array], Array],
+    ) -> "Poles":
+        """For the level F that a nuclear spin I makes, whose hyperfine energy is `own`, with a pole for each F′.
+
+        `shift` gives that energy for the `levels`. Their mixing by the hyperfine interaction is left out.
+        """
+        totals, is_free = F + np.arange(-self.rank, self.rank + 1), ~np.isnan(self.finals)
+        totals = totals[totals >= 0]
+        shares, gaps = np.zeros((len(self.gaps), len(totals))), self.gaps[:, None] - own + 0 * totals
+        shares[is_free] = spectator(self.finals[is_free, None], self.J, I, totals, F, self.rank) ** 2
+        shares[~is_free, 0] = (2 * F + 1) / (2 * self.J + 1)
+        for pole, number in self.numbered(levels).items():
+            gaps[pole] += shift(number, totals)
+        old, total = kept = np.nonzero(shares)
+        weight, spreads = (np.broadcast_to(x, len(self.gaps))[old] for x in (self.weight, self.spreads))
+        lines = gaps[kept], self.strengths[old] * shares[kept], np.where(is_free[old], totals[total], np.nan)
+        names = tuple(self.names[pole] for pole in old if pole < len(self.names))
+        others = (other and other.coupled(I, F, own, levels, shift) for other in (self.before, self.complete))
+        return Poles(F, self.rank, *lines, names, self.core, self.reach, weight, spreads, *others)
 
 
 def uncertainty_between(poles: Sequence[Poles], omega: Array, parts: Sequence[Sequence[float]]) -> Array:

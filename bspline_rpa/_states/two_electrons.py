@@ -210,7 +210,7 @@ class TwoElectrons(FrozenCore):
     ) -> list[Intermediates]:
         for vertex in vertices:
             self._require_waves(vertex.level, vertex.T.symmetry.J - (not is_electric(vertex.T.symmetry)))
-        CI, matrices, found = self.hamiltonian, [self.matrix_of(self.span, vertex) for vertex in vertices], []
+        CI, matrices, found = self.hamiltonian, self.matrices_of(self.span, vertices), []
         for symmetry in symmetries:
             listed = np.transpose([level.vectors[0] for level in self.levels if level.symmetry == symmetry])
             H, count = CI.matrices(symmetry)(0), listed.shape[-1]

@@ -20,9 +20,10 @@ def lacks(lines, label):
     return lines.missing_decays[number]
 
 
-@pytest.mark.parametrize(("ion", "missing"), [("27Al+", "hyperfine-induced decay"), ("24Mg", "two-photon decay")])
+@pytest.mark.parametrize(("ion", "missing"), [("26Al+", "hyperfine-induced decay"), ("24Mg", "two-photon decay")])
 @pytest.mark.parametrize("count", [2, 4])
 def test_a_clock_level_does_not_live_for_ever(ion, missing, count):
+    """The moments of 26Al are not tabulated, and MCDF has no sum for two photons."""
     found = quietly(
         br.levels,
         ion,
@@ -36,19 +37,24 @@ def test_a_clock_level_does_not_live_for_ever(ion, missing, count):
 
 @pytest.mark.slow
 def test_hyperfine_quenching_needs_a_nuclear_spin():
-    vanadium, chromium = (br.transitions(ground(ion, breit=True)) for ion in ("51V21+", "52Cr22+"))
-    assert lacks(vanadium, "3P0") == "hyperfine-induced decay"
-    assert lacks(chromium, "3P0") == lacks(vanadium, "3P1") == lacks(vanadium, "3S1") == ""
-    row = next(line for line in str(vanadium).splitlines() if line.startswith("1s2p 3P0"))
-    limit = vanadium.lifetime_limit_s[vanadium.labels.index("1s2p 3P0")]
+    ions = "49V21+", "51V21+", "52Cr22+"
+    unknown, vanadium, chromium = (br.transitions(ground(ion, breit=True)) for ion in ions)
+    assert lacks(unknown, "3P0") == "hyperfine-induced decay"
+    assert lacks(chromium, "3P0") == lacks(vanadium, "3P0") == lacks(unknown, "3P1") == lacks(unknown, "3S1") == ""
+    row = next(line for line in str(unknown).splitlines() if line.startswith("1s2p 3P0"))
+    limit = unknown.lifetime_limit_s[number := unknown.labels.index("1s2p 3P0")]
     assert float(row.rpartition("< ")[2].split()[0]) == pytest.approx(limit, rel=5e-3)
+    assert vanadium.lifetime_s[number] < limit / 10
+    assert not chromium.hyperfine_induced_rate_per_s.any()
 
 
 @pytest.mark.slow
-def test_two_photon_decay_is_named():
+def test_two_photon_decay_is_counted():
+    """The RPA puts 2 1S of He too high: Drake, Phys. Rev. A 34, 2871 (1986), has 50.94/s."""
     hydrogen, helium = br.transitions(br.levels("H", count=4)), br.transitions(ground("He"), count=3)
-    assert lacks(hydrogen, "2s 2S1/2") == lacks(helium, "1s2s 1S0") == "two-photon decay"
-    assert lacks(hydrogen, "2p 2P1/2") == ""
+    assert lacks(hydrogen, "2s 2S1/2") == lacks(helium, "1s2s 1S0") == lacks(hydrogen, "2p 2P1/2") == ""
+    assert 1 / hydrogen.lifetime_s[hydrogen.labels.index("2s 2S1/2")] == pytest.approx(8.229, rel=1e-3)
+    assert 1 / helium.lifetime_s[helium.labels.index("1s2s 1S0")] == pytest.approx(50.94, rel=0.1)
 
 
 def test_the_rank_goes_as_far_as_a_level_needs():
@@ -82,7 +88,7 @@ def test_an_inner_shell_line_lacks_its_auger_decay():
 
 @pytest.mark.slow
 def test_what_is_missing_is_saved_and_written_for_chianti(tmp_path):
-    br.save(lines := br.transitions(ground("51V21+", breit=True)), tmp_path / "v.h5")
+    br.save(lines := br.transitions(ground("49V21+", breit=True)), tmp_path / "v.h5")
     assert br.load(tmp_path / "v.h5").missing_decays == lines.missing_decays
     assert "1s2p 3P0 lacks hyperfine-induced decay" in br.write_chianti(lines, tmp_path / "v_22")[1].read_text()
 

@@ -61,6 +61,13 @@ def add_basis(command: Parser) -> None:
     group.add_argument("--radius", "--basis-radius", type=float, help="box radius in bohr (default: 40)")
 
 
+def add_moments(command: Parser) -> None:
+    group = command.add_argument_group("nuclear moments", "By default those of the isotope.")
+    group.add_argument("--spin", dest="own_spin", metavar="I", help="such as 5/2")
+    group.add_argument("--moment", dest="own_moment", type=float, metavar="MU", help="in nuclear magnetons")
+    group.add_argument("--quadrupole-barn", dest="own_quadrupole_barn", type=float, metavar="Q")
+
+
 def add_momentum(command: Parser) -> None:
     command.add_argument("--J", help="the level of the ground term that the MCRRPA starts from, such as 3/2, or 0")
 
@@ -104,6 +111,7 @@ def _potential(arguments: Any, plain: Atom) -> Callable[[Any], Any] | None:
 
 def atom_of(arguments: Any) -> Atom:
     given = {name: getattr(arguments, name) for name in ("charge", "electrons", "isotope", "core")}
+    given |= {name: getattr(arguments, f"own_{name}", None) for name in ("spin", "moment", "quadrupole_barn")}
     plain = Atom(arguments.ion, **given)
     return Atom(
         arguments.ion,

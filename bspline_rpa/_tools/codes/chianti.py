@@ -1,6 +1,5 @@
 """Levels and lines as CHIANTI's .elvlc, .wgfa and .auto files."""
 
-import dataclasses
 import itertools
 import re
 from pathlib import Path
@@ -8,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from ... import units
+from ..._basis.multipoles import oscillator_strength
 from ..._errors import USE_LEVELS, InputError, warn
 from ..._io.files import FilePath, path_of, replace, writable
 from ..._properties.autoionization import Autoionization
 from ..._properties.decays import Transitions
-from ..._properties.transitions import radiative_transitions, transitions
+from ..._properties.transitions import transitions, with_second_order
 from ..._states.levels import Levels
 from ..._states.lines import Lines, wavelength_nm
 from ..._version import __version__
@@ -54,15 +54,31 @@ def _levels(listed: LineList) -> list[str]:
     return rows
 
 
-def _lines(listed: LineList) -> list[str]:
-    """(2I5, F15.3, 2E15.3). A negative wavelength marks one that is not observed."""
-    known = ~np.isnan(listed.computed) | (listed.level_energy == 0)
-    angstrom = np.where(known[listed.lower] & known[listed.upper], 10, -10) * wavelength_nm(listed.energy)
-    columns = listed.lower + 1, listed.upper + 1, angstrom, listed.gf, listed.rate_per_s
-    return [
-        f"{lower:5d}{upper:5d}{_fixed(wavelength)}{gf:15.3e}{rate:15.3e}"
-        for lower, upper, wavelength, gf, rate in zip(*columns, strict=True)
+def _second_order(result: Lines | Transitions, photons: int) -> dict[tuple[int, int], float]:
+    """The rates, by the lower and the upper level as the files count them from 0."""
+    if isinstance(result, Lines):
+        return {}
+    rates = result._second_order_rates(photons)[np.ix_(result.physical, result.physical)]
+    return {(lower, upper): rates[upper, lower] for upper, lower in np.argwhere(rates).tolist()}
+
+
+def _lines(result: Lines | Transitions, listed: LineList, c: float) -> list[str]:
+    """(2I5, F15.3, 2E15.3). A negative wavelength marks one that is not observed, and zero two photons."""
+    known, energy = ~np.isnan(listed.computed) | (listed.level_energy == 0), listed.level_energy
+    pairs = zip(listed.lower.tolist(), listed.upper.tolist(), strict=True)
+    lines = dict(zip(pairs, np.c_[listed.gf, listed.rate_per_s], strict=True))
+    for (i, k), rate in _second_order(result, 1).items():
+        gf = oscillator_strength((2 * listed.J[k] + 1) * rate / units.second, energy[k] - energy[i], c)
+        lines[i, k] = lines.get((i, k), 0.0) + np.array([gf, rate])
+    rows = [
+        (i, k, (10 if known[i] and known[k] else -10) * wavelength_nm(energy[k] - energy[i]), gf, rate)
+        for (i, k), (gf, rate) in lines.items()
         if min(gf, rate) > 1e-99
+    ]
+    rows += [(*pair, 0.0, 0.0, rate) for pair, rate in _second_order(result, 2).items()]
+    return [
+        f"{lower + 1:5d}{upper + 1:5d}{_fixed(wavelength)}{gf:15.3e}{rate:15.3e}"
+        for lower, upper, wavelength, gf, rate in sorted(rows, key=lambda row: row[:2])
     ]
 
 
@@ -93,7 +109,8 @@ def _gaps(result: Lines | Transitions) -> list[str]:
 def write_chianti(result: Lines | Transitions | Levels | Autoionization, name: FilePath) -> tuple[Path, Path]:
     """Write `name`.elvlc and `name`.wgfa, and return their paths. Strengths are those of the length gauge.
 
-    Where some level has an Auger rate, `name`.auto is written beside them.
+    Where some level has an Auger rate, `name`.auto is written beside them. Hyperfine-induced decay counts as a line,
+    and two-photon decay has a row of its own with the wavelength 0.
 
     >>> import pathlib, tempfile
     >>> from bspline_rpa import excitations, ground_state
@@ -104,20 +121,21 @@ def write_chianti(result: Lines | Transitions | Levels | Autoionization, name: F
     """
     if isinstance(result, Autoionization):
         rates = tuple((name, tuple(own.tolist())) for name, own in result.partial_rate_per_s.items())
-        result = dataclasses.replace(radiative_transitions(result.levels), _auger=rates)
+        result = with_second_order(result.levels, rates)
     result = transitions(result) if isinstance(result, Levels) else result
     if not isinstance(result, Lines | Transitions):
         raise InputError(f"write_chianti takes a result of transitions or excitations, not {type(result).__name__}.")
     paths, listed = chianti_paths(name), line_list(result)
     for remark in (remarks := _gaps(result)):
         warn(remark)
-    what = f"{result.multipole} lines to the ground level only" if isinstance(result, Lines) else "one-photon decays"
+    what = f"{result.multipole} lines to the ground level only" if isinstance(result, Lines) else "radiative decays"
     lacking = zip(result.labels, result.missing_decays, strict=True) if isinstance(result, Transitions) else ()
     remarks += [f"{label} lacks {missing}" for label, missing in lacking if missing]
+    remarks += map(result._in_words, result.second_order) if isinstance(result, Transitions) else []
     comments = [
         f"%{line}" for line in (*result._request.heading(what), *remarks, f"computed by bspline-rpa {__version__}")
     ]
-    tables = dict(zip(paths, (_levels(listed), _lines(listed)), strict=True))
+    tables = dict(zip(paths, (_levels(listed), _lines(result, listed, result.ground.atom.c)), strict=True))
     if isinstance(result, Transitions) and (auger := _auger(result)):
         tables[writable(paths[0].with_suffix(".auto"))] = auger
     texts = {
