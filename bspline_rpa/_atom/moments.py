@@ -42,7 +42,7 @@ def real_number(name: str, value: object) -> float | None:
     except (ValueError, ZeroDivisionError, OverflowError):
         number = math.nan
     if isinstance(number, bool) or not isinstance(number, numbers.Real) or not math.isfinite(number):
-        raise InputError(f'{name} must be a finite number, such as 1, -0.5 or "3/2", not {value!r}.')
+        raise InputError(f'{name} must be a number such as 1, -0.5 or "3/2", not {value!r}.')
     return float(number)
 
 

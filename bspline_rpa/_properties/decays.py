@@ -315,6 +315,22 @@ class Transitions(Result):
         facts = self._request.facts() | {"levels": levels, "second_order": [one._asdict() for one in named]}
         return Table(heading, columns, facts, "lines" if is_some else "transitions").only(self._shown)
 
+    def _rows(self) -> list[tuple[int, int, dict[str, Any]]]:
+        """For a scan, which has no heading: a level without any line has a row for each decay of second order."""
+        rows = list(zip(self.upper, self.lower, self._table().rows(), strict=True))
+        for i, f, name, photons, rate in (one for one in self.second_order if one.upper not in self.upper):
+            row: dict[str, Any] = {
+                "upper": self.labels[i],
+                "lower": self.labels[f],
+                "multipole": "hyperfine " * (photons == 1) + name,
+            }
+            row |= {"energy_hartree": float(self.level_energy[i] - self.level_energy[f]), "rate_per_s": rate}
+            lifetime = None if self.missing_decays[i] else float(self.lifetime_s[i])
+            rows.append(
+                (i, f, row | {"lifetime_s": lifetime, "physical": True, "missing_decays": self.missing_decays[i]})
+            )
+        return rows
+
     @property
     def _remarks(self) -> tuple[str, ...]:
         """A level without any line has no row, so the heading names it."""

@@ -34,11 +34,11 @@ _STEPS = 8
 
 
 def opened_multipoles(upper: Symmetry, lower: Symmetry, rank: int) -> list[Symmetry]:
-    """Those that J forbids, and nuclear moments up to this rank allow. Beside E1, M2 does not count."""
-    step, odd = round(abs(upper.J - lower.J)), upper.odd != lower.odd
-    ranks = range(max(step - rank, 1), step) if upper.J + lower.J else range(1, rank + 1)
-    kinds = [Symmetry(k, odd) for k in ranks if k <= LARGEST_RANK]
-    return kinds[:1] if Symmetry(1, True) in kinds else kinds
+    """The low ones that J forbids, and nuclear moments up to this rank allow. Beside E1 no other counts."""
+    least, most, odd = round(abs(upper.J - lower.J)), round(upper.J + lower.J), upper.odd != lower.odd
+    ranks = [*range(max(least - rank, 1), min(least, LARGEST_RANK + 1)), *range(most + 1, min(most + rank, 2) + 1)]
+    has_e1 = odd and least - rank <= 1
+    return [Symmetry(k, odd) for k in ranks if k == 1 or not has_e1]
 
 
 class _Sums:
@@ -98,14 +98,9 @@ class _Sums:
     def rates(self, i: int, f: int, kind: Symmetry) -> Float[Array, " F"]:
         upper, lower, I = self.symmetries[i].J, self.symmetries[f].J, self.spin
         F, final, levels = totals(upper, I), totals(lower, I), self.scheme.levels
-        if not any(len(self.states[n].energies) for way in ((i, f), (f, i)) for n in self.paths[*way, kind]):
-            raise InputError(f"These levels have no state that opens the decay of {levels.labels[i]}: use CI.")
         (admixtures, weight), amplitude = self._admixtures(i, f, kind, F), np.zeros((len(F), len(final)), complex)
         if weight.max() > _MIXED:
-            raise InputError(
-                f"The hyperfine interaction mixes {levels.labels[i]} so strongly with its neighbours that it has no "
-                "decay of its own: check their energies."
-            )
+            return np.full(len(F), np.nan)
         for n, c in admixtures.items():
             reduced = c @ self._element(n, f, i, kind)
             amplitude += spectator(n.J, lower, I, F[:, None], final, kind.J) * reduced[:, None]
@@ -124,8 +119,10 @@ def induced_lines(scheme: Scheme, upper: int, lower: int) -> list[Line]:
 
 
 def induced_rates(scheme: Scheme, lines: Sequence[Line]) -> list[Float[Array, " F"]]:
-    """For each line, from each F of its upper level."""
+    """For each line, from each F of its upper level. NaN if that is too strongly mixed."""
     sums = _Sums(scheme, lines)
+    if not any(len(states.energies) for states in sums.states.values()):
+        raise InputError("This active space has no state that opens the decay: enlarge it, or use CI.")
     return [sums.rates(*line) for line in lines]
 
 
@@ -192,4 +189,9 @@ def hyperfine_induced_decay(
     if not (lines := induced_lines(scheme, upper.number, lower.number)):
         raise InputError(f"J forbids no low multipole between {upper.label} and {lower.label}: use transitions.")
     energy, names = scheme.energy[upper.number] - scheme.energy[lower.number], (multipole_name(x[2]) for x in lines)
-    return HyperfineInducedDecay(upper, lower, float(energy), np.array(induced_rates(scheme, lines)), tuple(names))
+    if np.isnan(rates := np.array(induced_rates(scheme, lines))).any():
+        raise InputError(
+            f"The hyperfine interaction mixes {upper.label} so strongly with its neighbours that it has no decay of "
+            "its own: check their energies."
+        )
+    return HyperfineInducedDecay(upper, lower, float(energy), rates, tuple(names))

@@ -14,6 +14,7 @@ from .._atom.atom import Atom
 from .._atom.designations import parse_name
 from .._basis.multipoles import LARGEST_RANK, emission_rate, is_electric, multipole_name
 from .._basis.symmetry import Symmetry
+from .._basis.wigner import triangle
 from .._numerics.arrays import Array
 
 USUAL_RANK = 2
@@ -110,13 +111,14 @@ def next_rank(decays: Decays, rank: int) -> int | None:
 
 def hyperfine_estimates(
     decays: Decays, atom: Atom, labels: Sequence[str], binding: Array
-) -> Float[Array, "upper lower"]:
+) -> tuple[Float[Array, "upper lower"], Float[Array, " level"]]:
     """The nuclear moment mixes a level with its neighbours of ΔJ ≤ 1, which lend it their decays.
 
-    Its energy is that of Fermi and Segrè for an s electron with this `binding`.
+    Its energy is that of Fermi and Segrè for an s electron with this `binding`. The multipoles that J forbids come
+    first. The second result is what the others gain, which no calculation here has.
     """
     if atom.spin == 0:
-        return np.zeros((len(labels), len(labels)))
+        return np.zeros((len(labels), len(labels))), np.zeros(len(labels))
     (J, odd), energy, z = np.array(decays.symmetries, float).T, decays.energy, max(atom.charge + 1, 1)
     gamma = np.sqrt(max(1 - (atom.Z / atom.c) ** 2, 0.4))
     contact = 4 / 3 * _MOMENT / atom.c**2 * atom.Z / z * (2 * abs(binding)) ** 1.5 / (gamma * (2 * gamma - 1))
@@ -125,16 +127,18 @@ def hyperfine_estimates(
     near = (odd[:, None] == odd) & (abs(J[:, None] - J) <= 1) & (J[:, None] + J >= 1) & ~np.eye(len(J), dtype=bool)
     mixing, rate = near * coupling[:, None] ** 2 / (gaps**2 + coupling[:, None] ** 2), np.zeros(gaps.shape)
     photons = energy[decays.upper] - energy[decays.lower]
+    allowed, size = np.zeros(len(J)), 1.0 if atom.moment is None else min(abs(atom.moment) / 3, 1.0)
     for level, row in enumerate(rate):
         lent = decays.rate_per_s * (np.maximum(gaps[level, decays.lower], 0) / photons) ** (2 * decays.ranks + 1)
         # What a neighbour lends counts as far as it decays faster than the level itself.
         whole = np.bincount(decays.upper, lent, len(J))
         share = mixing[level] * np.maximum(whole - decays.total[level], 0) / np.maximum(whole, 1e-300)
-        is_new = (decays.ranks < abs(J[level] - J[decays.lower])) | (J[level] + J[decays.lower] == 0)
+        is_new = ~triangle(J[level], decays.ranks, J[decays.lower])
+        allowed[level] = size**2 * (lent * share[decays.upper]) @ ~is_new
         row += np.bincount(decays.lower, lent * share[decays.upper] * is_new, len(J))
     # The J=1 that would lend a level of J=0 its E1 decay to another J=0 may lie just above the set.
     to_zero = (J == 0) & (odd[:, None] != odd) & ((J == 0) & ~near.any(1))[:, None]
-    return rate + decays.single_particle(Symmetry(1, True), gaps * to_zero) * _UNSEEN
+    return rate + decays.single_particle(Symmetry(1, True), gaps * to_zero) * _UNSEEN, allowed
 
 
 def listed(causes: Causes, count: int) -> tuple[str, ...]:

@@ -58,8 +58,11 @@ def _added(lines: Transitions, scheme: Scheme, estimates: Array, solve: Callable
     pairs = [(i, f) for i, f in lines._decays.leading(estimates) if is_bound[i] and is_bound[f]]
     with contextlib.suppress(ConvergenceError, InputError, TooLargeError):
         if pairs:
-            lines = dataclasses.replace(lines, second_order=(*lines.second_order, *solve(scheme, pairs)))
-            left[[i for i, _ in pairs]] *= ~is_bound
+            solved = solve(scheme, pairs)
+            done = {i for i, _ in pairs} - {one.upper for one in solved if np.isnan(one.rate_per_s)}
+            solved = *lines.second_order, *(one for one in solved if one.upper in done and one.rate_per_s)
+            lines = dataclasses.replace(lines, second_order=solved)
+            left[list(done)] *= ~is_bound
     return lines, left
 
 
@@ -68,11 +71,14 @@ def _completed(lines: Transitions, scheme: Scheme, rank: int | None) -> Transiti
     found, theory = lines.levels, lines.levels._theory
     # Of two electrons or more, the inner one has the larger hyperfine energy.
     binding = np.array([theory.binding(i) for i in (range(len(found)) if theory.space.electrons == 1 else [0])])
-    estimates = hyperfine_estimates(lines._decays, found.atom, found.ls_labels, binding)
-    lines, left = _added(lines, scheme, estimates, _hyperfine_induced)
+    opened, allowed = hyperfine_estimates(lines._decays, found.atom, found.ls_labels, binding)
+    lines, left = _added(lines, scheme, opened, _hyperfine_induced)
     lines, _ = _added(lines, scheme, lines._two_photons_left, _two_photons)
     decays, rank = lines._decays, max([rank or USUAL_RANK, *(kind.J for kind in lines._multipoles)])
-    causes = [higher_multipoles(decays, rank), iter([("hyperfine-induced decay", decays.matters(left.sum(1)))])]
+    causes = [
+        higher_multipoles(decays, rank),
+        iter([("hyperfine-induced decay", decays.matters(left.sum(1) + allowed))]),
+    ]
     for gap in (gap for gap in found._gaps if not gap.misplaced):
         causes.append(to_configuration(decays, gap.configuration, gap.odd, gap.energy - found.total_energy[0]))
     return dataclasses.replace(lines, _omitted=listed(itertools.chain(*causes), len(found)))

@@ -115,7 +115,7 @@ class Averaged(Theory):
     ) -> list[Intermediates]:
         """The low levels of the active space."""
         if whole:
-            raise InputError("This sum needs the whole spectrum, which MCDF lacks: use levels with method=br.CI().")
+            raise InputError("This sum needs the whole spectrum, which MCDF lacks: use the levels of CI.")
         solution, wider, found = self.solution, dataclasses.replace(self), []
         vars(wider)["roots"] = roots = list(self.roots)
         retardation, responses = float(solution.energy - solution.state.energy), list(map(self.response_to, vertices))

@@ -166,7 +166,7 @@ class Mcrrpa(Theory):
     ) -> list[Intermediates]:
         """Single excitations. They are the whole spectrum only as the ground level sees it."""
         if whole and all(vertex.level for vertex in vertices):
-            raise InputError("The MCRRPA has this sum only with its ground level: use levels with method=br.CI().")
+            raise InputError("The MCRRPA has this sum only with its ground level: use the levels of CI.")
         found, span = [], max(self.excitations[vertex.level - 1].energy for vertex in vertices if vertex.level)
         for symmetry in symmetries:
             roots, own = (

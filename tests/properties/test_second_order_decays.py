@@ -166,7 +166,7 @@ def test_the_moments_are_those_of_the_isotope():
         (lambda: br.Atom("221Ra", moment=1.0), "needs the spin"),
         (lambda: br.Atom("221Ra", spin=2.5), "has a magnetic moment"),
         (lambda: br.Atom("Sr", moment=1.0), "no such moment"),
-        (lambda: br.Atom("Cs", spin="a"), "finite number"),
+        (lambda: br.Atom("Cs", spin="a"), "must be a number"),
     ],
 )
 def test_refusals(call, words):
