@@ -14,8 +14,7 @@ import bspline_rpa as br
 # (1981), recalled. Two electrons: Drake, Phys. Rev. A 34, 2871 (1986).
 ONE_ELECTRON = {"H": 8.229, "He+": 526.6, "C5+": 3.835e5, "O7+": 2.153e6, "Ne9+": 8.202e6, "Ar17+": 2.769e8}
 ONE_ELECTRON |= {"Ca19+": 5.197e8, "Fe25+": 2.486e9, "Zr39+": 3.199e10, "Nd59+": 3.427e11, "U91+": 3.826e12}
-TWO_ELECTRONS = {"He": 50.94, "Li+": 1939, "C4+": 3.296e5, "O6+": 2.306e6, "Ne8+": 9.993e6, "Ar16+": 4.215e8}
-TWO_ELECTRONS |= {"Ca18+": 8.131e8, "Fe24+": 4.114e9, "Zn28+": 9.882e9}
+TWO_ELECTRONS = {"He": 50.94, "Li+": 1939, "C4+": 3.296e5, "Ar16+": 4.215e8, "Fe24+": 4.114e9, "Zn28+": 9.882e9}
 # Measured lifetimes of 3P0 in s, with their uncertainties. Those of the He-like ions are recalled.
 LIFETIMES = {
     "19F7+": (9.48e-9, 0.20e-9),  # Engström et al. (1981)
