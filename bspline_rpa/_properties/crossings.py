@@ -150,7 +150,7 @@ def _crossings(
     light = light_shares(polarization, angle_deg)
     parts = [shares_of(*state, light) for state in zip(levels, totals, chosen, strict=True)]
     if len(levels) == 2 and levels[0].label == levels[1].label:
-        if totals[0] == totals[1] and np.allclose(*parts, atol=1e-14):
+        if totals[0] == totals[1] and np.allclose(parts[0], parts[1], atol=1e-14):
             raise InputError(f"Both levels are {levels[0].label}, and so are alike at every wavelength: choose two.")
         if totals[0] != totals[1]:
             warn(f"Far from the lines, two levels F of {levels[0].label} differ by terms that are left out here.")

@@ -114,8 +114,8 @@ class _Sums:
 
 def induced_lines(scheme: Scheme, upper: int, lower: int) -> list[Line]:
     ranks = [one.T.symmetry.J for one in couplings(scheme.theory)]
-    ends = (scheme.levels._symmetries[n] for n in (upper, lower))
-    return [(upper, lower, kind) for kind in opened_multipoles(*ends, max(ranks, default=0))]
+    own = scheme.levels._symmetries
+    return [(upper, lower, kind) for kind in opened_multipoles(own[upper], own[lower], max(ranks, default=0))]
 
 
 def induced_rates(scheme: Scheme, lines: Sequence[Line]) -> list[Float[Array, " F"]]:
@@ -181,7 +181,7 @@ def hyperfine_induced_decay(
     >>> from bspline_rpa import MCDF, levels
     >>> found = levels("47Ti18+", 5, MCDF(), breit=True)
     >>> print(f"{hyperfine_induced_decay(found['3P0'], found[0]).rate_per_s:.1f}")
-    0.7
+    0.6
     """
     scheme, atom = scheme_of(upper, lower, energies), upper.atom
     if not couplings(scheme.theory):

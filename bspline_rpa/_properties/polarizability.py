@@ -192,7 +192,7 @@ def polarizability_table(
     rank: int = 1,
     with_c6: bool = False,
     energies: Energies = None,
-    F: object = None,
+    F: float | str | None = None,
     with_vector: bool = False,
 ) -> Tabulated:
     """What the command prints, saves and checks."""

@@ -71,7 +71,7 @@ def _photons_named(names: object, upper: Level, lower: Level) -> list[Photons]:
         if not (match := re.fullmatch(r"2([EM][1-9])|([EM][1-9])([EM][1-9])", str(word).upper())):
             raise InputError(f"Cannot read the multipoles {word!r}: name pairs of photons, such as 2E1 or E1M2.")
         first, second = map(parse_multipole, sorted(match[n] or match[1] for n in (2, 3)))
-        if not _between(*(one.levels._symmetries[one.number] for one in (upper, lower)), first, second):
+        if not _between(upper.levels._symmetries[upper.number], lower.levels._symmetries[lower.number], first, second):
             raise InputError(f"J and parity forbid {word} between {upper.label} and {lower.label}: drop it.")
         found.append((first, second))
     return list(dict.fromkeys(found))
