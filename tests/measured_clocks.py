@@ -51,7 +51,7 @@ def levels(ion):
 
 @functools.cache
 def _lines(ion):
-    return br.transitions(computed(ion), rank=1, energies=found_energies(ion))
+    return br.transitions(computed(ion), rank=1, energies=found_energies(ion), second_order=False)
 
 
 def _value(ion, quantity, of, measured):

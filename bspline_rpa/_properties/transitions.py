@@ -51,13 +51,13 @@ def _hyperfine_induced(scheme: Scheme, pairs: list[Pair]) -> list[SecondOrderDec
     ]
 
 
-def _added(lines: Transitions, scheme: Scheme, estimates: Array, solve: Callable) -> tuple[Transitions, Array]:
+def _added(lines: Transitions, scheme: Scheme | None, estimates: Array, solve: Callable) -> tuple[Transitions, Array]:
     """With the decays that may matter, and the estimates that are left. What the method refuses stays missing."""
     found, left = lines.levels, estimates.copy()
     is_bound = found.physical & (found.total_energy <= found._theory.limit)
     pairs = [(i, f) for i, f in lines._decays.leading(estimates) if is_bound[i] and is_bound[f]]
     with contextlib.suppress(ConvergenceError, InputError, TooLargeError):
-        if pairs:
+        if pairs and scheme:
             solved = solve(scheme, pairs)
             done = {i for i, _ in pairs} - {one.upper for one in solved if np.isnan(one.rate_per_s)}
             solved = *lines.second_order, *(one for one in solved if one.upper in done and one.rate_per_s)
@@ -66,8 +66,8 @@ def _added(lines: Transitions, scheme: Scheme, estimates: Array, solve: Callable
     return lines, left
 
 
-def _completed(lines: Transitions, scheme: Scheme, rank: int | None) -> Transitions:
-    """With the decays of second order, and the words for those that only the calculation can tell to be missing."""
+def _completed(lines: Transitions, scheme: Scheme | None, rank: int | None) -> Transitions:
+    """With the decays of second order if there is a `scheme` for them, and the words for those that are missing."""
     found, theory = lines.levels, lines.levels._theory
     # Of two electrons or more, the inner one has the larger hyperfine energy.
     binding = np.array([theory.binding(i) for i in (range(len(found)) if theory.space.electrons == 1 else [0])])
@@ -92,6 +92,7 @@ def transitions(
     energies: Energies = None,
     *,
     tune: bool = False,
+    second_order: bool = True,
     device: Device = None,
 ) -> Transitions:
     """Every electric and magnetic transition among the `levels`, by their method. Rates use the length gauge.
@@ -101,7 +102,7 @@ def transitions(
     `energies` maps labels to measured energies above the lowest level, or names a file of levels that `compare` reads.
     They take the place of the computed ones in wavelengths and rates. With `tune` they also correct how the LS terms
     mix, on which the lines between terms of different spin depend. Where two-photon or hyperfine-induced decay may add
-    1% to the decay of a level, it is worked out too.
+    1% to the decay of a level, it is worked out too, unless `second_order` is off.
 
     >>> from bspline_rpa import levels
     >>> decays = transitions(levels("Ar13+", 2, breit=True, qed=True), energies={"2P3/2": "441.256 nm"})
@@ -110,8 +111,9 @@ def transitions(
     """
     if not isinstance(levels, Levels):
         raise InputError("Transitions join several levels: pass all the levels, the whole result of that call.")
+    is_wanted = flag("second_order", second_order)
     found, scheme = _one_photon(levels, rank, polarization, energies, tune)
-    return _not_empty(_completed(_with_auger(found), scheme, rank), rank)
+    return _not_empty(_completed(_with_auger(found), scheme if is_wanted else None, rank), rank)
 
 
 def _with_auger(lines: Transitions) -> Transitions:

@@ -112,6 +112,7 @@ def test_a_clock_level_lives_by_its_nuclear_moment():
     assert (1 / lines.lifetime_s[1], lines.hyperfine_induced_rate_per_s[1]) == pytest.approx((rate, rate))
     assert (rate, lines.missing_decays) == (pytest.approx(0.67, rel=0.15), ("",) * 5)
     assert "2s2p 3P0 decays to 2s2 1S0 by hyperfine mixing" in str(lines)
+    assert "hyperfine-induced" in br.transitions(titanium(5), second_order=False).missing_decays[1]
     # The levels that lend the decay need not be in the set, and the rate goes as μ².
     alone = br.transitions(titanium(2, moment=2 * titanium(5).atom.moment))
     assert (len(alone), alone.lifetime_s[1]) == (0, pytest.approx(1 / (4 * rate), rel=0.02))

@@ -123,7 +123,7 @@ def test_hydrogen_is_exact():
     assert found.g_factor[0] == pytest.approx(2 / 3 * (1 + 2 * np.sqrt(1 - (10 / c) ** 2)), rel=1e-8)
     lifetimes = br.transitions(found).lifetime_s
     assert lifetimes[3] == pytest.approx(1.5953e-9 / 1e4, rel=3e-3)
-    assert np.isnan(lifetimes[found["2s 2S1/2"].number])  # it gives two photons
+    assert 1 / lifetimes[found["2s 2S1/2"].number] == pytest.approx(8.202e6 + 2.51e4, rel=1e-3)  # 2E1 and M1
 
 
 @pytest.mark.parametrize("active", [None, "1s 2s 2p"])
