@@ -18,10 +18,12 @@ from ._properties.decays import Transitions
 from ._properties.derivatives.rules import excitations, ground_state, photoionization
 from ._properties.energy_breakdown import EnergyBreakdown, energy_breakdown
 from ._properties.hyperfine import Hyperfine
+from ._properties.hyperfine_decay import HyperfineInducedDecay, hyperfine_induced_decay
 from ._properties.isotope_shifts import IsotopeShifts, isotope_shifts
 from ._properties.matrix_element import MatrixElement
 from ._properties.photoionization import Photoionization
 from ._properties.polarizability_breakdown import PolarizabilityBreakdown, polarizability_breakdown
+from ._properties.quadrupole import quadrupole_moment
 from ._properties.quantum_defects import QuantumDefects, quantum_defects
 from ._properties.recombination import (
     Recombination,
@@ -33,6 +35,7 @@ from ._properties.resonances import Resonances, resonances
 from ._properties.sensitivities import Sensitivities
 from ._properties.stieltjes import Stieltjes, stieltjes
 from ._properties.two_photon import TwoPhotonIonization, two_photon_ionization
+from ._properties.two_photon_decay import TwoPhotonDecay, two_photon_decay
 from ._properties.two_photon_lines import TwoPhotonLines, two_photon_lines
 from ._properties.valence_state import ValenceState
 from ._released import (
@@ -78,6 +81,7 @@ __all__ = [
     "Fermi",
     "GroundState",
     "Hyperfine",
+    "HyperfineInducedDecay",
     "InputError",
     "IsotopeShifts",
     "Level",
@@ -97,6 +101,7 @@ __all__ = [
     "Sensitivities",
     "Stieltjes",
     "Transitions",
+    "TwoPhotonDecay",
     "TwoPhotonIonization",
     "TwoPhotonLines",
     "Uniform",
@@ -111,6 +116,7 @@ __all__ = [
     "excitations",
     "ground_state",
     "hyperfine",
+    "hyperfine_induced_decay",
     "isotope_shifts",
     "levels",
     "load",
@@ -120,6 +126,7 @@ __all__ = [
     "photoionization",
     "polarizability",
     "polarizability_breakdown",
+    "quadrupole_moment",
     "quantum_defects",
     "read_grasp",
     "recombination",
@@ -131,6 +138,7 @@ __all__ = [
     "stieltjes",
     "transitions",
     "tune_out_wavelengths",
+    "two_photon_decay",
     "two_photon_ionization",
     "two_photon_lines",
     "units",

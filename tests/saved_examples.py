@@ -11,6 +11,7 @@ from pathlib import Path
 from common import ground, quietly
 
 import bspline_rpa as br
+from bspline_rpa._properties.polarizability import polarizability_table
 from bspline_rpa._released import polarizabilities
 
 FOLDER = Path(__file__).parent / "format_1"
@@ -26,6 +27,15 @@ def helium():
 
 def beryllium():
     return ground("Be", "2s 2p", basis=SMALL)
+
+
+@functools.cache
+def _clock():
+    return br.levels(br.Atom("Be", moment=-1.2), 3, br.MCDF("2s 2p"), basis=SMALL)
+
+
+def _ends(found, label):
+    return found[label], found[0]
 
 
 def _comparison():
@@ -75,6 +85,10 @@ _EXAMPLES = {
     "recombination_cross_sections": lambda: br.recombination_cross_sections("Li2+", [0.1, 1.0], n_max=2),
     "level_photoionization": lambda: br.photoionization(br.levels("H", 1, basis=SMALL)[0], [0.55, 0.7]),
     "autoionization": lambda: br.autoionization(br.levels("Ne8+", 1, _DOUBLY_EXCITED, basis=br.Basis(24, 6, 4.0))),
+    "two_photon_decay": lambda: br.two_photon_decay(*_ends(br.levels("H", 4, basis=SMALL), "2s 2S1/2"), [0.2, 0.5]),
+    "hyperfine_induced_decay": lambda: br.hyperfine_induced_decay(*_ends(_clock(), "3P0")),
+    "second_order_transitions": lambda: br.transitions(_clock(), 1),
+    "polarizability_curve": lambda: polarizability_table(example("level"), [0.01, 0.02], F=1, with_vector=True),
     "scan": lambda: br.scan(["He", "Li"], "ground", basis=SMALL, progress=False),
     "comparison": _comparison,
     "check": lambda: br.check(helium()),

@@ -184,7 +184,7 @@ PYTHON = {
         lambda: br.tune_out_wavelengths(lithium()[0], 0.1, 0.1),
         lambda advice: br.tune_out_wavelengths(lithium()[0], "600 nm", *quoted(advice)),
     ),
-    "m must be a number": with_each_quoted(lambda m: br.tune_out_wavelengths(lithium()[2], 0.01, 0.02, m=m), "up"),
+    "a number such as": with_each_quoted(lambda m: br.tune_out_wavelengths(lithium()[2], 0.01, 0.02, m=m), "up"),
     "too coarse for a photoelectron": (
         lambda: br.photoionization(helium(br.Basis(40, 6, 30.0)), 20.0),
         lambda advice: br.photoionization(helium(**keywords(advice)), 20.0),
@@ -252,7 +252,7 @@ PYTHON = {
         lambda: br.polarizability_breakdown(br.levels("N5+", "1s", 1)[0]),
         lambda advice: br.polarizability_breakdown(br.levels("N5+", count=1, **keywords(advice))[0]),
     ),
-    "tensor part is that of the dipole": with_keywords(
+    "part is that of the dipole": with_keywords(
         lambda **x: br.polarizability(lithium()[2], **x), rank=3, part="tensor"
     ),
     "make its outer shell active": with_keywords(

@@ -25,6 +25,7 @@ from .options import (
     add_frozen,
     add_ion,
     add_model,
+    add_moments,
     add_momentum,
     add_plot,
     atom_of,
@@ -58,17 +59,20 @@ def _transitions(arguments: Any) -> Result:
         if arguments.levels is not None:
             raise InputError("--count and --levels both give the number of levels: drop one.")
         usual = integer("count", arguments.count, 1, 100) + 1
-    return transitions(levels_of(arguments, usual, method), *options, tune=arguments.tune)
+    found = levels_of(arguments, usual, method)
+    return transitions(found, *options, tune=arguments.tune, second_order=not arguments.no_second_order)
 
 
 def _polarizability(arguments: Any) -> Result:
     omega, measured = frequencies(arguments.omega), measured_of(arguments)
     if arguments.breakdown and (arguments.rank != 1 or arguments.c6):
         raise InputError("A breakdown is for the dipole polarizability alone: drop --rank and --c6.")
+    if arguments.breakdown and arguments.F:
+        raise InputError("A breakdown is for a level without its hyperfine structure: drop F.")
     if arguments.state:
         (level,) = clocks.named(arguments, [arguments.state])
     else:
-        is_response = takes_response(arguments) and not measured
+        is_response = takes_response(arguments) and not (measured or arguments.F)
         if is_response and has_momentum(atom_of(arguments), arguments.active, parse_momentum(arguments.J)):
             if arguments.breakdown or arguments.c6:
                 raise InputError("The MCRRPA of a level of J > 0 gives the polarizability alone: use another method.")
@@ -76,7 +80,7 @@ def _polarizability(arguments: Any) -> Result:
         level = levels_of(arguments, 1, MCRRPA(arguments.active) if is_response else None)[0]
     if arguments.breakdown:
         return polarizability_breakdown(level, omega, energies=measured)
-    return polarizability_table(level, omega, arguments.rank, arguments.c6, measured)
+    return polarizability_table(level, omega, arguments.rank, arguments.c6, measured, arguments.F, True)
 
 
 def parser() -> Parser:
@@ -110,6 +114,8 @@ def parser() -> Parser:
     one.add_argument("--rank", type=int, default=1, help="1 for dipole, 2 for quadrupole, ... (default: 1)")
     one.add_argument("--c6", action="store_true", help="also give C6 between two such atoms")
     clocks.add_level(one)
+    add_plot(one)
+    clocks.add_commands(command, *of_levels)
     command("magic", "Magic and tune-out wavelengths.", clocks.run_magic, *of_levels, clocks.add_magic, add_plot)
     command(
         "blackbody", "The static blackbody shift of a line.", clocks.run_blackbody, *of_levels, clocks.add_blackbody
@@ -119,7 +125,9 @@ def parser() -> Parser:
     )
     one.add_argument("--count", type=int, help="the number of excited levels (default: about 9; 6 in the MCRRPA)")
     levels.add_energies(one)
+    add_moments(one)
     one.add_argument("--tune", action="store_true", help="let the measured levels correct how the terms mix")
+    one.add_argument("--no-second-order", action="store_true", help="leave out two-photon and hyperfine-induced decay")
     one.add_argument("--no-polarization", action="store_true", help="leave out the response of the core to a photon")
     one.add_argument("--rank", type=int, help="the highest multipole rank (default: 2, or what a level needs to decay)")
     spectra = continuum.add_options, add_plot

@@ -11,6 +11,7 @@ from typing import Any
 from ..._atom.atom import Atom
 from ..._atom.corrections import Corrections
 from ..._atom.masses import IsotopePair
+from ..._atom.moments import Moments
 from ..._atom.nucleus import Fermi, Point, Uniform
 from ..._atom.potential import Potential
 from ..._atom.shells import Shell
@@ -28,13 +29,15 @@ from ..._properties.blackbody import BlackbodyShift
 from ..._properties.continuum_request import Ionization
 from ..._properties.contributions import Breakdown
 from ..._properties.crossings import Crossings
-from ..._properties.decays import TransitionRequest, Transitions
+from ..._properties.decays import SecondOrderDecay, TransitionRequest, Transitions
 from ..._properties.energy_breakdown import EnergyBreakdown
-from ..._properties.hyperfine import Hyperfine, Moments
+from ..._properties.hyperfine import Hyperfine
+from ..._properties.hyperfine_decay import HyperfineInducedDecay
 from ..._properties.isotope_shifts import IsotopeShifts
 from ..._properties.level_continuum import LevelIonization
 from ..._properties.matrix_element import LevelRequest, MatrixElement
 from ..._properties.photoionization import Photoionization
+from ..._properties.polarizability import Polarizabilities
 from ..._properties.polarizability_breakdown import PolarizabilityBreakdown
 from ..._properties.quantum_defects import QuantumDefects
 from ..._properties.recombination import Recombination, RecombinationCrossSections
@@ -42,6 +45,7 @@ from ..._properties.resonances import Resonances
 from ..._properties.sensitivities import Sensitivities
 from ..._properties.stieltjes import Stieltjes
 from ..._properties.two_photon import TwoPhotonIonization
+from ..._properties.two_photon_decay import TwoPhotonDecay
 from ..._properties.two_photon_lines import TwoPhotonLines
 from ..._properties.valence_state import ValenceState
 from ..._released import Correlation
@@ -98,7 +102,8 @@ class Kind:
 
 
 def _atom(atom: Atom) -> Fields:
-    unusual = {"potential": atom.potential, "corrections": any(atom._corrections) and atom._corrections}
+    unusual: Fields = {"potential": atom.potential, "corrections": any(atom._corrections) and atom._corrections}
+    unusual |= {"moments": atom._given_moments}
     return {name: value for name, value in unusual.items() if value}
 
 
@@ -167,9 +172,11 @@ KINDS = {
     "atom": Kind(
         Atom,
         "Z electrons isotope nucleus c core",
-        "potential _corrections",
+        "potential _corrections _given_moments",
         _atom,
-        lambda corrections=None, **rest: Atom(_corrections=corrections or Corrections(), **rest),
+        lambda corrections=None, moments=None, **rest: Atom(
+            _corrections=corrections or Corrections(), _given_moments=moments, **rest
+        ),
     ),
     "corrections": Kind(Corrections, "retardation self_energy vacuum_polarization normal specific"),
     "pair of isotopes": Kind(IsotopePair, "first second delta_mass_ratio delta_r2_fm2"),
@@ -266,7 +273,18 @@ KINDS = {
         Transitions,
         "level_energy_hartree=level_energy upper lower amplitudes=_amplitudes amplitude_uncertainty=_errors "
         f"multipoles=_multipoles {_REQUEST} omitted_decays=_omitted auger_rate_per_s=_auger",
-        unpack=earlier.transitions,
+        "second_order",
+        lambda lines: {"second_order": lines.second_order} if lines.second_order else {},
+        earlier.transitions,
+    ),
+    "decay of second order": Kind(SecondOrderDecay, "upper lower multipoles photons rate_per_s"),
+    "two-photon decay": Kind(
+        TwoPhotonDecay,
+        "upper lower energy_hartree=energy fraction cascades rates_per_s=_rates spectra_per_s=_spectra "
+        "multipoles gauge",
+    ),
+    "hyperfine-induced decay": Kind(
+        HyperfineInducedDecay, "upper lower energy_hartree=energy rates_per_s=_rates multipoles"
     ),
     "polarizability by levels": Kind(
         PolarizabilityBreakdown,
@@ -276,7 +294,7 @@ KINDS = {
     "crossings": Kind(
         Crossings,
         "levels energy_hartree=energy uncertainty_hartree=uncertainty alpha detuning_hartree=detuning "
-        "curve_omega_hartree=_omega curves=_curves m angle_deg",
+        "curve_omega_hartree=_omega curves=_curves m angle_deg F polarization",
     ),
     "blackbody shift": Kind(BlackbodyShift, "lower upper temperature_k alpha delta_alpha_uncertainty"),
     "photoionization": Kind(
@@ -335,6 +353,7 @@ KINDS = {
     "matrix element": Kind(MatrixElement, f"{_REQUEST} reduced error {_OMEGA} breakdown operator=_name rank=_rank"),
     "scan": Kind(Scan, "rows=_rows"),
     "tabulated": Kind(Tabulated, "table"),
+    "polarizabilities": Kind(Polarizabilities, "table"),
     "comparison": Kind(Comparison, "table"),
     "check": Kind(Check, "table summary=_summary basis larger_basis"),
 }

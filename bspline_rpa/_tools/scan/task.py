@@ -66,7 +66,7 @@ def _of_lowest_level(found: Levels, **options: Any) -> list[Row]:
 
 
 def _transitions(ground: GroundState, **options: Any) -> list[Row]:
-    return ground_transitions(ground, **options)._table().rows()
+    return [row for *_, row in ground_transitions(ground, **options)._rows()]
 
 
 def _along_sequence(found: Levels) -> list[str]:
@@ -84,7 +84,7 @@ def _levels(found: Levels) -> list[Row]:
 
 def _decays(found: Levels, **options: Any) -> list[Row]:
     lines, names = transitions(found, **options), _along_sequence(found)
-    rows = zip(lines.upper, lines.lower, lines._table().rows(), strict=True)
+    rows = lines._rows()
     return [
         row | {"upper": names[i], "lower": names[k], "label": f"{row['upper']} - {row['lower']}"} for i, k, row in rows
     ]
