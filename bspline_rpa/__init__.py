@@ -19,10 +19,12 @@ from ._properties.derivatives.level_rules import photoionization
 from ._properties.derivatives.rules import excitations, ground_state
 from ._properties.energy_breakdown import EnergyBreakdown, energy_breakdown
 from ._properties.hyperfine import Hyperfine
+from ._properties.hyperfine_decay import HyperfineInducedDecay, hyperfine_induced_decay
 from ._properties.isotope_shifts import IsotopeShifts, isotope_shifts
 from ._properties.matrix_element import MatrixElement
 from ._properties.photoionization import Photoionization
 from ._properties.polarizability_breakdown import PolarizabilityBreakdown, polarizability_breakdown
+from ._properties.quadrupole import quadrupole_moment
 from ._properties.quantum_defects import QuantumDefects, quantum_defects
 from ._properties.rabbitt import Rabbitt, rabbitt
 from ._properties.recombination import (
@@ -35,6 +37,7 @@ from ._properties.resonances import Resonances, resonances
 from ._properties.sensitivities import Sensitivities
 from ._properties.stieltjes import Stieltjes, stieltjes
 from ._properties.two_photon import TwoPhotonIonization, two_photon_ionization
+from ._properties.two_photon_decay import TwoPhotonDecay, two_photon_decay
 from ._properties.two_photon_lines import TwoPhotonLines, two_photon_lines
 from ._properties.valence_state import ValenceState
 from ._properties.wigner_delays import WignerDelays, wigner_delays
@@ -81,6 +84,7 @@ __all__ = [
     "Fermi",
     "GroundState",
     "Hyperfine",
+    "HyperfineInducedDecay",
     "InputError",
     "IsotopeShifts",
     "Level",
@@ -101,6 +105,7 @@ __all__ = [
     "Sensitivities",
     "Stieltjes",
     "Transitions",
+    "TwoPhotonDecay",
     "TwoPhotonIonization",
     "TwoPhotonLines",
     "Uniform",
@@ -116,6 +121,7 @@ __all__ = [
     "excitations",
     "ground_state",
     "hyperfine",
+    "hyperfine_induced_decay",
     "isotope_shifts",
     "levels",
     "load",
@@ -125,6 +131,7 @@ __all__ = [
     "photoionization",
     "polarizability",
     "polarizability_breakdown",
+    "quadrupole_moment",
     "quantum_defects",
     "rabbitt",
     "read_grasp",
@@ -137,6 +144,7 @@ __all__ = [
     "stieltjes",
     "transitions",
     "tune_out_wavelengths",
+    "two_photon_decay",
     "two_photon_ionization",
     "two_photon_lines",
     "units",

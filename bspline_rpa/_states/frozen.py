@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -29,6 +29,7 @@ from .._response.polarizability import solved
 from .._response.problem import Problem
 from .._response.resolvent import Resolvent
 from .heading import ORDERS, pointer_beyond
+from .intermediate import Vertex
 from .methods import CI, waves_of
 from .poles import SHARE, Poles
 from .response_polarizability import below_threshold
@@ -181,6 +182,13 @@ class FrozenCore(Theory):
     def response(self, T: Operator, omega: Array) -> Polarization | None:
         resolvent = self._resolvent(T.symmetry)
         return (resolvent.problem, *answer(resolvent, T, omega)) if resolvent else None
+
+    def matrices_of(self, span: Span, vertices: Sequence[Vertex]) -> list[Float[Array, "orbital orbital column"]]:
+        """The whole `effective_operator` of each, worked out once for those that share one."""
+        distinct = {id(vertex.T): vertex for vertex in vertices}.items()
+        parts = ((key, self.effective_operator(span, one.T, self.response_to(one))) for key, one in distinct)
+        found = {key: functools.reduce(np.add, terms.values()) for key, terms in parts}
+        return [found[id(vertex.T)] for vertex in vertices]
 
     def in_field(self, span: Span, rank: int) -> tuple[Float[Array, "orbital orbital"], Callable[[Array], Array]]:
         """r^k C^k with the static answer of the core, and the core's own polarizability."""

@@ -110,7 +110,7 @@ def test_a_writable_file_in_a_read_only_folder(line, folder, capsys, monkeypatch
         (folder / f"a.{ending}").touch()
         (folder / f"a.{ending}").chmod(0o666)
     folder.chmod(0o555)
-    cli.parser()  # loads what the other user may not read
+    cli.parser(), br.Atom("He")  # load what the other user may not read
     with unprivileged():
         assert cli.main(line.format(folder).split()) == 2
     printed = capsys.readouterr()
