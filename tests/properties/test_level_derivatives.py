@@ -53,6 +53,18 @@ def test_jit_and_vmap_pass_through_differences():
     np.testing.assert_allclose([values, slopes], [3 / 8 * Z**2, 3 / 4 * Z], rtol=1e-6)
 
 
+@slow
+def test_the_lifetime_of_2s_follows_its_two_photon_decay():
+    """That rate goes as Z⁶."""
+
+    def lifetime(Z):
+        found = br.levels(br.Atom("C5+", Z=Z), 4, **PLAIN)
+        return br.transitions(found).lifetime_s[found.labels.index("2s 2S1/2")]
+
+    value, slope = quietly(jax.value_and_grad(lifetime), 6.0)
+    assert slope / value == pytest.approx(-1, rel=2e-3)
+
+
 def ion(Z):
     return br.levels(br.Atom("Ne9+", Z=Z), 2, basis=SMALL, **PLAIN)
 

@@ -21,6 +21,7 @@ from ..._basis.spinors import Spinors
 from ..._basis.symmetry import Symmetry
 from ..._ci.entries import entries_of
 from ..._ci.products import density, products_of
+from ..._errors import InputError
 from ..._mcdf.weights import OrbitalCICoupling
 from ..._numerics.arrays import Array
 from ..._numerics.kernels import pytree, static
@@ -145,6 +146,8 @@ class TransitionsPoint:
 def transitions_search(found: Transitions, names: tuple[str, ...]) -> Search:
     theory, lines = found.levels._theory, line_list(found)
     assert isinstance(theory, Averaged)
+    if found.second_order:
+        raise InputError("Hyperfine-induced decay has no derivatives in MCDF: turn second_order off, or use CI.")
     space, responds = theory.space, found._request.polarization and bool(theory.space.core)
     frozen, kinds = frozenset(range(len(space.core), len(space.orbitals))), list(lines.by_kind) * responds
     (point, solvers, size), spinors = search_of(theory, names, *kinds)

@@ -154,7 +154,7 @@ def _strengths(found: Transitions, centre: Transitions) -> Fields:
     same = [rows.get(line, -1) for line in zip(*line_list(centre)[:3], strict=True)]
     length, velocity = np.pad(found._amplitudes**2, [(0, 0), (0, 1)], constant_values=np.nan)[:, same]
     others = {"level_energy": found.level_energy, "c": np.asarray(found.levels.atom.c)}
-    return others | {"length": length, "velocity": velocity, "auger_per_s": found.auger_rate_per_s}
+    return others | {"length": length, "velocity": velocity, "others_per_s": found._decays.others_per_s}
 
 
 @_of_levels(decays.transitions)
@@ -189,7 +189,7 @@ def _mcrrpa_polarizability(_: None, level: Any, omega: Array, rank: int, **__: A
 def polarizability(kind: type, arguments: dict[str, Any]) -> Traced:
     solvers: dict[type, Any] = {MCDF: _mcdf_polarizability, MCRRPA: _mcrrpa_polarizability}
     solve, shapes = solvers.get(kind), rules.POLARIZABILITY.shapes
-    if solve and arguments["part"] == "scalar" and arguments["energies"] is None:
+    if solve and arguments["part"] == "scalar" and arguments["energies"] is arguments["F"] is None:
         rule = Rule((WHOLE,), shapes, solve, polarizability_fields, lambda *_: False, order=1)
         return Implicit(alphas.polarizability, rule, (), arguments)
     return Differenced(alphas.polarizability, (), arguments, (WHOLE,), shapes)

@@ -46,14 +46,14 @@ def rate_fields(
     length: Float[Array, " line"],
     velocity: Float[Array, " line"],
     c: Array,
-    auger_per_s: Float[Array, " level"],
+    others_per_s: Float[Array, " level"],
 ) -> Fields:
     upper, count = np.array(lines.upper), len(lines.upper)
     omega, kinds = level_energy[upper] - level_energy[np.array(lines.lower)], lines.by_kind.items()
     rate: Array = sum(placed(emission_rate(kind.J, omega[rows] / c, 1.0), rows, count) for kind, rows in kinds)
     strength = sum(placed(line_strength(kind, np.ones(len(rows)), c), rows, count) for kind, rows in kinds)
     per_s = rate * length / (2 * np.array(lines.J)[upper] + 1) * units.second
-    total = segment_sum(per_s, upper, len(lines.J)) + auger_per_s
+    total = segment_sum(per_s, upper, len(lines.J)) + others_per_s
     lifetime = 1 / xp.where(total > 0, total, 1.0)  # a level that does not decay has no slope
     gf = (oscillator_strength(rate * squares, omega, c) for squares in (length, velocity))
     fields = level_energy, omega, wavelength_nm(omega), strength * length, *gf, per_s, lifetime, lifetime
