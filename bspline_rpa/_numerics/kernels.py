@@ -68,7 +68,9 @@ def put(tree: Any) -> Any:
 
 def launch(compiled: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
     """Every compiled call goes through here, so that tests and benchmarks can intercept it."""
-    return compiled(*args, **kwargs)
+    found, devices = compiled(*args, **kwargs), resident()
+    # Virtual devices share the threads of the host. Calls that overlap can each hold some and wait for the rest.
+    return jax.block_until_ready(found) if len(devices) > 1 and devices[0].platform == "cpu" else found
 
 
 def kernel(*names: str, fetch: bool = True) -> Callable[[F], F]:
