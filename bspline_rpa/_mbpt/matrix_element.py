@@ -7,16 +7,31 @@ with Brueckner orbitals and the core's RPA δV (Dzuba, Flambaum, Silvestrov and 
 
 from collections import defaultdict
 
+import numpy as np
+
 from .._atom.shells import Shell
 from .._basis.symmetry import connects
 from .._errors import warn
+from .._numerics.arrays import Array
 from .brueckner import Brueckner, brueckner
-from .core import place
+from .core import Core, place
 from .core_polarization import Vertex
-from .partial_waves import SECOND_ORDER, PartialWaves
+from .partial_waves import ALL_ORDER, SECOND_ORDER, PartialWaves
 from .second_order import ByExcitation, PairAmplitudes, pairs_of, require_pairs
 from .structure_radiation import ExternalLine, Insertion, centre, combine, energy_derivative, top_and_bottom
-from .terms import CENTRE, CONSISTENCY, ITERATED, LOWEST, NORMALIZATION, POLARIZATION, TAIL, TOP_AND_BOTTOM, Rows, Sum
+from .terms import (
+    CENTRE,
+    CLUSTER,
+    CONSISTENCY,
+    ITERATED,
+    LOWEST,
+    NORMALIZATION,
+    POLARIZATION,
+    TAIL,
+    TOP_AND_BOTTOM,
+    Rows,
+    Sum,
+)
 
 _LARGEST_PAIR_WEIGHT = 0.25
 
@@ -37,6 +52,16 @@ def mean_field(vertex: Vertex, bra: Shell, ket: Shell) -> Rows:
     return rows
 
 
+def _into_core(core: Core, shell: Shell, v: Brueckner, waves: PartialWaves) -> Array:
+    """What all orders add to ⟨c|Σ|v⟩, for c in the core: the same share of second order as to ⟨v|Σ|v⟩.
+
+    The cluster equations give Σ outside the core alone. But the core's orbitals are large at the nucleus, and without
+    their part the change of v has the wrong shape there.
+    """
+    second, own = waves.total(v.sigma), place(shell)
+    return v.higher_orders[own] / second[own] * second * (np.arange(len(second)) < core.occupied(shell.kappa))
+
+
 def correlated(vertex: Vertex, bra: Shell, ket: Shell, waves: PartialWaves, full: bool) -> Sum:
     core, rows = vertex.core, mean_field(vertex, bra, ket)
     w, v = brueckner(core, bra, waves), brueckner(core, ket, waves)
@@ -53,6 +78,8 @@ def correlated(vertex: Vertex, bra: Shell, ket: Shell, waves: PartialWaves, full
     rows[ITERATED, "", ""] = iterated
     if waves.order != SECOND_ORDER:
         rows[waves.higher_part, "", ""] = higher
+    if waves.order == ALL_ORDER:
+        rows[CLUSTER, "", ""] += left @ _into_core(core, bra, w, waves) + right @ _into_core(core, ket, v, waves)
     if waves.extrapolate:
         rows[TAIL, "", ""] = waves.tail(everything)
     return Sum(rows, waves.error(everything))

@@ -58,6 +58,13 @@ def test_radium_with_the_pairs_of_table_i(state, measured):
 
 
 @slow
+def test_all_orders_keep_the_shape_of_the_orbital_at_the_nucleus():
+    """Without their part in ⟨core|Σ|v⟩, A of K is 1.6% low, and that of Cs 4.7%."""
+    found = br.hyperfine(br.levels("K", 1)[0], magnetization="ball", moment=0.39147, spin=1.5)
+    assert found.a_mhz == pytest.approx(230.860, rel=0.015)
+
+
+@slow
 def test_radium_against_the_hf_rows_of_the_paper():
     """Andriessen et al. (1992), Tables II and III. Their nuclear radius is not known."""
     found = [
