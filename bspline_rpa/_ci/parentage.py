@@ -54,6 +54,10 @@ class Sector(Momenta):
     def weights(self, symmetry: Symmetry, c: Float[Array, " CSF"]) -> Float[Array, " configuration"]:
         return np.bincount(self.configuration[self.of(symmetry)], c**2, len(self.configurations))
 
+    def leading(self, symmetry: Symmetry, c: Float[Array, " CSF"]) -> tuple[int, ...]:
+        """The occupations of the configuration with the largest weight."""
+        return tuple(self.configurations.occupations[self.weights(symmetry, c).argmax()].tolist())
+
     def parentage(self, parents: "Sector", symmetry: Symmetry) -> Sparse:
         """β for the CSFs X of one symmetry, with its rows in the layout of a `Product`."""
         if symmetry not in self.by_symmetry or not len(parents):

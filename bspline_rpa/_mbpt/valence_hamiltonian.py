@@ -4,7 +4,7 @@ F is the Fock operator of the core as it is in the atom, so that three-body term
 order, and the pairs beyond the external orbitals. The Σ of all orders is that of the closed ion, whose core it keeps.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -90,10 +90,10 @@ class ValenceHamiltonian:
         leg, second = self.orbital_basis.leg, SecondOrder(core, ensemble, options.external > 1, options.extrapolate)
         self.internal = numbers_of(core, leg, shells)
         remainder, (sigma1, sigma2) = second.remainder(), second.sigma()
-        if options.all_orders and sigma:
-            fit = between_spans(self.span, options.all_orders.fits)
-            sigma1 = between_spans(self.span, self.span, sigma.one).matrix
-            sigma2 = sigma.two.on_bra(fit, fit).on_ket(fit, fit)
+        step = sigma1, sigma2
+        if options.all_orders:
+            (sigma1, sigma2), before = self._orders(options.all_orders)
+            step = sigma1 - before[0], sigma2 - before[1]
         fields, self.relaxation = self.orbitals.relaxation(ensemble.valence)
         F = between_spans(
             self.span, self.span, {kappa: np.diag(positive(core, kappa).energies) for kappa in self.span}
@@ -103,7 +103,14 @@ class ValenceHamiltonian:
         )
         g = second.g + self._breit() if options.breit else second.g
         self.H = self.operator(F + sigma1, g + sigma2 + remainder)
-        self.sigma, self.remainder = self.operator(sigma1, sigma2), self.operator(0 * F, remainder)
+        self.sigma = self.operator(*step)  # what its last order adds
+        self.remainder = self.operator(0 * F, remainder)
+
+    def _orders(self, effective: EffectiveHamiltonian) -> Iterator[tuple[Float[Array, "orbital orbital"], Tensor]]:
+        """Σ₁ and Σ₂ among these orbitals: in all orders, and in the second."""
+        fit = between_spans(self.span, effective.fits)
+        for sigma in effective.orders:
+            yield between_spans(self.span, self.span, sigma.one).matrix, sigma.two.on_bra(fit, fit).on_ket(fit, fit)
 
     def operator(self, h: Float[Array, "orbital orbital"], g: Tensor) -> InternalHamiltonian:
         return InternalHamiltonian(np.array(self.orbital_basis.leg), self.internal, h, interaction_of(g))

@@ -46,7 +46,7 @@ class Candidate(NamedTuple):
     @property
     def within(self) -> float:
         """The part of the margin that belongs to its place in the configuration."""
-        return _WITHIN * (self.energy - self.configuration.energy)
+        return _WITHIN * abs(self.energy - self.configuration.energy)
 
 
 class _Reduced(PairIntegrals):
@@ -138,27 +138,28 @@ def _may_sink(search: ConfigurationSearch, found: Sequence[Candidate]) -> bool:
     return n > 2 and is_open and not any(has_s_hole(search, one) for one in {x.configuration for x in found})
 
 
-def distance(one: Configuration, other: Configuration) -> int:
+def distance(a: Filling, b: Filling) -> int:
     """The electrons that differ. Those of a compact shell count twice, so two steps of a Rydberg series are 2 apart."""
-    a, b = one.filled, other.filled
     return sum(abs(a.get(x, 0) - b.get(x, 0)) * (1 + (max(a.get(x, 0), b.get(x, 0)) > 1)) for x in a | b)
 
 
+def margin_beside(one: Candidate, other: Filling) -> float:
+    """The estimates of similar configurations err together."""
+    return one.within + one.margin / 6 if distance(one.configuration.filled, other) <= 2 else one.margin
+
+
 def chosen_from(candidates: Sequence[Candidate], wanted: Wanted) -> Iterator[Candidate]:
-    """Those that may lie below the last of the wanted ones. The estimates of similar configurations err together."""
+    """Those that may lie below the last of the wanted ones."""
     for own, count in groups_of(candidates, wanted):
         last = own[:count][-1]
-        for one in own:
-            is_similar = distance(one.configuration, last.configuration) <= 2
-            margin = one.within + one.margin / 6 if is_similar else one.margin
-            if one.energy - margin <= last.energy:
-                yield one
+        yield from (one for one in own if one.energy - margin_beside(one, last.configuration.filled) <= last.energy)
 
 
 def targets_of(references: References, chosen: Iterable[Candidate]) -> tuple[Target, ...]:
     counts: dict[tuple[Symmetry, tuple[int, ...]], int] = {}
     for one in sorted(chosen):
-        counts[one.symmetry, tuple(references.row_of(one.configuration.filled).tolist())] = one.number + 1
+        key = one.symmetry, tuple(references.row_of(one.configuration.filled).tolist())
+        counts[key] = max(counts.get(key, 0), one.number + 1)
     return tuple(Target(*key, count) for key, count in counts.items())
 
 

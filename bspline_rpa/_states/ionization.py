@@ -23,7 +23,8 @@ def ionization_energy(atom: Atom, of_levels: References, basis: Basis, breit: bo
     searches = [search_of(one, basis) for one in ends]
     grounds = [search.ground for search in searches]
     others = map(of_levels.filling_of, of_levels.rows(of_levels.occupations))
-    references = references_of(atom, [*grounds, *others]).of_only(grounds).with_correlating(atom)  # with the same core
+    every = references_of(atom, [*grounds, *others], order=method.core)  # with the same core
+    references = every.of_only(grounds).with_correlating(atom)
     ci, energies = MultireferenceCI(core_under(atom, references, basis, breit), references, breit, method), []
     for one, search in zip(ends, searches, strict=True):
         lowest = sorted(candidates_of(one, search, search.estimate(search.ground), 1))[:_CLOSE]

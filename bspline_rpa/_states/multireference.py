@@ -63,7 +63,7 @@ class Parts(NamedTuple):
     eigenvalue: float
     correlation: float  # the singles and doubles
     weight: float  # that of the configurations from which they are excited
-    core: float  # Σ₁ and Σ₂
+    core: float  # Σ₁ and Σ₂, or what all orders add to their second
     remainder: float  # the orbitals that are left to second order
     dropped: float  # the internal configurations that are, beside their mean
     lost: float  # the states that the contraction drops
@@ -213,9 +213,7 @@ class MultireferenceCI:
         for n, parts in enumerate(
             zip(energies, correlation, weights, sigma, remainder, dropped, lost, higher, strict=True)
         ):
-            leading = tuple(
-                sector.configurations.occupations[sector.weights(symmetry, internal[:, n]).argmax()].tolist()
-            )
+            leading = sector.leading(symmetry, internal[:, n])
             total = self._origins[sector] + energies[n] + lost[n] + higher[n]
             found.append(CorrelatedLevel(total, symmetry, n, Parts(*parts), leading, internal[:, n], vectors[:, n]))
         return found

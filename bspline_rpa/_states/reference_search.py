@@ -1,27 +1,30 @@
 """From an ion to its references, and to the levels that are correlated from them.
 
-The estimates of `candidates` choose both. The correlated levels then correct the estimates, and whatever these put
-among them joins the calculation. So do further configurations, where a level has too little weight in the references.
+The estimates of `candidates` choose both. A small CI of the internal orbitals gives second ones, and the correlated
+levels correct those. Whatever either puts among the levels joins the calculation. So do further configurations, where
+a level has too little weight in the references.
 """
 
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._atom.atom import Atom
-from .._atom.configuration import Filling
+from .._atom.configuration import Filling, filling
 from .._atom.nucleus import Point
 from .._basis.splines import Basis, warn_if_coarse
-from .._ci.selection import cost_of
+from .._basis.symmetry import Symmetry
+from .._ci.parentage import Sector
+from .._ci.selection import cost_of, selected
 from .._errors import InputError, warn
 from .._io.checkpoint import Checkpoint
-from .._mbpt.partial_waves import SCREENED, SECOND_ORDER
+from .._mbpt.partial_waves import ALL_ORDER, SCREENED, SECOND_ORDER
 from .._mcdf.box import DISTORTED, resolving, tail
-from .._mcdf.low_configurations import ConfigurationSearch, search_of
+from .._mcdf.low_configurations import Configuration, ConfigurationSearch, search_of
 from .._numerics.progress import hint
 from .candidates import (
     Candidate,
@@ -37,17 +40,18 @@ from .candidates import (
 from .completeness import warn_of_set
 from .many_electrons import theory_of
 from .methods import AUTO, CI
-from .multireference import CorrelatedLevel, MultireferenceCI, Target, WaveFunctions, core_under
+from .multireference import CorrelatedLevel, MultireferenceCI, Target, WaveFunctions, core_under, internal_levels
 from .multireference_names import names_in
-from .references import References, low_configurations, named_references, references_of
+from .references import References, low_configurations, named_references, references_of, valence_groups
+from .rivals import rivals, warn_of_rivals
 from .space import is_covered_by_ci, symmetry_name
 from .theory import Solved
 
 _ROUGH = "For a rough answer sooner, use method=br.MCDF() or --method mcdf, or ask for fewer levels."
 _ROUNDS, _SEARCHED = 4, 30  # the latter counts configurations
 _CHEAP = 2e4  # determinants
+_NEAR = 3  # margins of an estimate, within which the small CI looks
 _MIXED = 0.2  # the weight from which a configuration needs orbitals of its own
-_NEW_FILLING = 0.03  # hartree, by which the estimate for 3d¹⁰ of Ni errs
 _LEAST = 0.7  # internal weight
 _UNSOUND = 0.15  # by which the internal weight of a level may fall short of the largest
 
@@ -62,46 +66,87 @@ def basis_for(atom: Atom, references: References) -> Basis:
     return resolving(atom, Basis(size, 7, top * (2 * top + 19) / z))
 
 
-def _found_references(atom: Atom, chosen: Sequence[Candidate], mixed: Sequence[Filling] = ()) -> References:
+def _found_references(atom: Atom, method: CI, chosen: Sequence[Candidate], mixed: Sequence[Filling] = ()) -> References:
     configurations = sorted({one.configuration for one in chosen}, key=lambda one: one.energy)
     fillings = [one.filled for one in configurations]
-    return references_of(atom, fillings + [one for one in mixed if one not in fillings]).with_correlating(atom)
+    fillings += [one for one in mixed if one not in fillings]
+    return references_of(atom, fillings, order=method.core).with_correlating(atom)
 
 
 def _first_choice(
-    atom: Atom, search: ConfigurationSearch, candidates: Sequence[Candidate], wanted: Wanted
+    atom: Atom, method: CI, search: ConfigurationSearch, candidates: Sequence[Candidate], wanted: Wanted
 ) -> list[Candidate]:
     """A configuration that only may lie among the levels waits for the second round, if it would be costly.
 
     One with a hole in s cannot wait: no other configuration tells how far it sinks.
     """
     chosen = list(chosen_from(candidates, wanted))
-    if cost_of(_found_references(atom, chosen).configurations.excited(2)) <= _CHEAP:
+    if cost_of(_found_references(atom, method, chosen).configurations.excited(2)) <= _CHEAP:
         return chosen
     likely = {one.configuration for own, count in groups_of(candidates, wanted) for one in own[:count]}
     return [one for one in chosen if one.configuration in likely or has_s_hole(search, one.configuration)]
 
 
-def _corrected(
-    candidates: Sequence[Candidate], chosen: Sequence[Candidate], found: WaveFunctions
-) -> dict[Candidate, Candidate]:
-    """The candidates that were not chosen, in total energies. Each moves like the nearest that was.
+def _of_candidates(
+    references: References, candidates: Iterable[Candidate], levels: Sequence[tuple[float, Symmetry, tuple[int, ...]]]
+) -> dict[Configuration, dict[Candidate, float]]:
+    """The energy of each that is among these levels. They come in rising order, with their leading configuration."""
+    found = defaultdict[Configuration, dict[Candidate, float]](dict)
+    for one in sorted(candidates):
+        row = tuple(references.row_of(one.configuration.filled).tolist())
+        if one.number < len(own := [energy for energy, *kind in levels if kind == [one.symmetry, row]]):
+            found[one.configuration][one] = own[one.number]
+    return found
 
-    Where a further round costs little, it moves like the most favourable of the nearest.
+
+def _second_estimates(
+    ci: MultireferenceCI, sector: Sector, candidates: Sequence[Candidate], wanted: Wanted
+) -> dict[Candidate, float]:
+    """From the intervals that a small CI gives within each reference.
+
+    It knows the perturbers, as 3p² that puts 3s3d ¹D of Mg below ³D, and has the true spin-orbit interaction. But
+    it lacks the correlation that narrows the terms, so the first estimates still count.
     """
-    shifts = defaultdict(list)
-    for one in sorted(chosen):
-        row = tuple(found.ci.references.row_of(one.configuration.filled).tolist())
-        if one.number < len(own := [x for x in found.levels if (x.leading, x.symmetry) == (row, one.symmetry)]):
-            shifts[one.configuration].append(own[one.number].energy - one.energy)
-    known = shifts or {chosen[0].configuration: [found.levels[0].energy - chosen[0].energy]}
+    references, near = ci.references, list[Candidate]()
+    for own, count in groups_of(candidates, wanted):
+        held = (one for one in own if references.holds(one.configuration.filled))
+        near += [one for one in held if one.energy - _NEAR * one.margin <= top_of(own, count)]
+    if cost_of(sector.configurations) > _CHEAP:
+        sector = Sector(selected(ci.H, references.configurations, _CHEAP))
+    internal = internal_levels(ci.H, sector, targets_of(references, near))
+    levels = sorted((x.energy, x.symmetry, sector.leading(x.symmetry, x.vector)) for x in internal)
+    paired = _of_candidates(references, near, levels).values()
+    return {one: min(own).energy + energy - own[min(own)] for own in paired for one, energy in own.items()}
+
+
+def _sunk(
+    candidates: Sequence[Candidate], chosen: Sequence[Candidate], second: dict[Candidate, float], wanted: Wanted
+) -> list[Candidate]:
+    """The further levels of the chosen configurations that the second estimates call for."""
+    first = {one._replace(energy=second.get(one, one.energy)): one for one in candidates}
+    taken, called = {one.configuration for one in chosen}, map(first.__getitem__, chosen_from(sorted(first), wanted))
+    return [one for one in called if one.configuration in taken and one not in chosen]
+
+
+def _corrected(
+    candidates: Sequence[Candidate], chosen: Sequence[Candidate], second: dict[Candidate, float], found: WaveFunctions
+) -> dict[Candidate, float]:
+    """The total energies of the candidates that were not chosen, by the lower of their two estimates.
+
+    Each moves like the nearest that was chosen, or like the most favourable of those if a further round costs little.
+    """
+    paired = _of_candidates(found.ci.references, chosen, [(x.energy, x.symmetry, x.leading) for x in found.levels])
+    known = paired or {chosen[0].configuration: {chosen[0]: found.levels[0].energy}}
     is_cheap = cost_of(found.hamiltonian.sector.configurations) <= _CHEAP
 
-    def moved(one: Candidate) -> Candidate:
-        away = {other: distance(one.configuration, other) for other in known}
-        nearest = sorted((other for other in known if away[other] == min(away.values())), key=lambda x: -x.energy)
-        shift = min(min(known[other]) for other in nearest) if is_cheap else known[nearest[0]][-1]
-        return one._replace(energy=one.energy + shift)
+    def moved(one: Candidate) -> float:
+        away = {other: distance(one.configuration.filled, other.filled) for other in known}
+        nearest = sorted((other for other in known if away[other] == min(away.values())), key=lambda x: x.energy)
+        guides = [pair for other in nearest for pair in known[other].items()][0 if is_cheap else -1 :]
+        energies = [energy + one.energy - guide.energy for guide, energy in guides]
+        if one in second:
+            energies += [energy + second[one] - second[guide] for guide, energy in guides if guide in second]
+        return min(energies)
 
     return {one: moved(one) for one in candidates if one not in chosen}
 
@@ -128,14 +173,14 @@ def mixed_into(found: WaveFunctions, levels: Sequence[CorrelatedLevel]) -> list[
     return [references.filling_of(row) for row in rows]
 
 
-def _skipped(found: WaveFunctions, others: dict[Candidate, Candidate], wanted: Wanted) -> set[Candidate]:
+def _skipped(found: WaveFunctions, others: dict[Candidate, float], wanted: Wanted) -> set[Candidate]:
     """The candidates that seem to lie among the levels after all."""
     skipped = set[Candidate]()
     for (own, count), (waiting, _) in zip(
         groups_of(found.levels, wanted), groups_of(list(others), wanted), strict=True
     ):
-        if any(others[one].energy - one.within < top_of(own, count) for one in waiting):
-            skipped |= {one for one in waiting if others[one].energy - one.within - one.margin / 3 < top_of(own, count)}
+        if any(others[one] - one.within < top_of(own, count) for one in waiting):
+            skipped |= {one for one in waiting if others[one] - one.within - one.margin / 3 < top_of(own, count)}
     return skipped
 
 
@@ -148,6 +193,16 @@ def _partners(atom: Atom, search: ConfigurationSearch, found: WaveFunctions, lev
     ][:1]
 
 
+def _has_soft_core(atom: Atom) -> bool:
+    """Whether it is neutral, with three or four valence electrons of which one is d. Second order binds that too much.
+
+    So few can take the Σ of the bare core, which has all orders. The terms of d² need the s under that core instead.
+    """
+    filled = filling(atom._element, atom.electrons)
+    counts = [(group[0].l, filled[group]) for group in valence_groups(atom)]
+    return not atom.charge and (2, 1) in counts and sum(count for _, count in counts) in (3, 4)
+
+
 def _checked(atom: Atom, method: CI) -> CI:
     if atom.charge < 0:
         raise InputError(f"The references of the anion {atom.name} have no mean field that binds them: use MCDF.")
@@ -155,13 +210,15 @@ def _checked(atom: Atom, method: CI) -> CI:
         raise InputError(f"The stated core holds all electrons of {atom.name}, so CI has none: state a smaller one.")
     if method.orbitals or method.core == SCREENED:
         raise InputError("The screened Σ and correlation orbitals serve one valence electron: drop them.")
+    if method == CI() and _has_soft_core(atom):
+        return method._with_core(ALL_ORDER)
     return method._with_core(SECOND_ORDER) if method.core == AUTO else method
 
 
 class Settled(NamedTuple):
     found: WaveFunctions
     targets: tuple[Target, ...]
-    others: list[Candidate]  # the levels that were not correlated, in total energies
+    others: dict[Candidate, float]  # the levels that were not correlated, with their total energies
 
 
 def _settled(
@@ -176,16 +233,17 @@ def _settled(
             lacking = f"{count} levels {symmetry_name(symmetry)}"
             source = "references" if named else "low configurations"
             raise InputError(f"The {source} of {atom.name} have not {lacking}: name references that have them.")
-    chosen = list(chosen_from(candidates, wanted)) if named else _first_choice(atom, search, candidates, wanted)
+    chosen = list(chosen_from(candidates, wanted)) if named else _first_choice(atom, method, search, candidates, wanted)
     ci = None
     mixed = list[Filling]()
     for step in range(_ROUNDS):
-        references = named or _found_references(atom, chosen, mixed)
+        references = named or _found_references(atom, method, chosen, mixed)
         if ci is None or ci.references.spelled != references.spelled:
             core = core_under(atom, references, basis or basis_for(atom, references), breit)
             sector = (ci := MultireferenceCI(core, references, breit, method)).sector(references.configurations)
+            chosen += _sunk(candidates, chosen, second := _second_estimates(ci, sector, candidates, wanted), wanted)
         found = ci.solved(sector, targets := targets_of(references, chosen), file=file)
-        more = _skipped(found, others := _corrected(candidates, chosen, found), wanted)
+        more = _skipped(found, others := _corrected(candidates, chosen, second, found), wanted)
         growing = [] if named or step == _ROUNDS - 1 else _lowest(found, wanted)
         more.update(one for level in _unsound(growing) for one in _partners(atom, search, found, level))
         mixed += (strong := mixed_into(found, growing) if growing else [])
@@ -196,22 +254,7 @@ def _settled(
         else:
             del found  # its memory is needed
             chosen += sorted(more - set(chosen))
-    return Settled(found, targets, list(others.values()))
-
-
-def _warn_of_new_filling(atom: Atom, found: WaveFunctions, others: Sequence[Candidate], top: float) -> None:
-    """No correlated level tells how far the estimate errs for another number of electrons in a compact d shell."""
-
-    def d_electrons(filled: Filling) -> list[int]:
-        return [count for group, count in filled.items() if group[0].l == 2 and count > 1]
-
-    known = [d_electrons(found.ci.references.filling_of(level.leading)) for level in found.levels]
-    near = (one.configuration for one in sorted(others) if one.energy - _NEW_FILLING < top)
-    if one := next((one for one in near if all(known) and d_electrons(one.filled) not in known), None):
-        name = one.name(search_of(atom, None).ground)
-        warn_of_set(
-            f"{name} of {atom.name} is not among the references, and may lie below the highest of these levels."
-        )
+    return Settled(found, targets, others)
 
 
 def many_electrons(
@@ -223,7 +266,8 @@ def many_electrons(
     found, targets, others = _settled(atom, wanted, breit, basis, method, file)
     levels, orbitals = _lowest(found, wanted), found.ci.valence.orbitals
     listed = {level[1:3] for level in levels}
-    unlisted = [level[:2] for level in found.levels if level[1:3] not in listed] + [one[:2] for one in others]
+    unlisted = [level[:2] for level in found.levels if level[1:3] not in listed]
+    unlisted += [(energy, one.symmetry) for one, energy in others.items()]
     missed = () if isinstance(wanted, int) else tuple(one for one in unlisted if one[0] < levels[-1].energy)
     search = search_of(atom, basis)
     above = min(one.energy for one in found.ci.references.estimates(search)) if method.references else 0.0
@@ -236,8 +280,8 @@ def many_electrons(
         warn_of_set(
             f"The search for configurations ends among the highest of these levels of {atom.name}, so it may skip some."
         )
-    if method.references is None and isinstance(wanted, int) and not atom.charge:
-        _warn_of_new_filling(atom, found, others, levels[-1].energy)
+    if method.references is None:
+        warn_of_rivals(atom, search, rivals(atom, found, others, wanted))
     if basis is not None:
         warn_if_coarse(atom, basis)
     if tail(theory.grid, (orbitals.orbitals(orbitals.shells) ** 2).sum(1)).max() > DISTORTED:

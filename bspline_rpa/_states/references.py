@@ -17,6 +17,7 @@ from .._ci.space import Space
 from .._ci.terms import number_of
 from .._errors import InputError
 from .._mbpt.core import lowest_outside
+from .._mbpt.partial_waves import ALL_ORDER, SECOND_ORDER
 from .._mcdf.low_configurations import Configuration, ConfigurationSearch
 from .._mcdf.space import active_shells
 from .._numerics.arrays import Array
@@ -135,21 +136,28 @@ def valence_groups(atom: Atom) -> list[tuple[Shell, ...]]:
     return list(dict.fromkeys(opened + outer))
 
 
-def _s_partners(varied: Iterable[tuple[Shell, ...]], fillings: list[Filling]) -> Iterator[tuple[Shell, ...]]:
+def _s_partners(
+    varied: Iterable[tuple[Shell, ...]], fillings: list[Filling], order: str
+) -> Iterator[tuple[Shell, ...]]:
     """An open p shell mixes with the s of its n, by s² ↔ p². So do the terms of dⁿ, by s ↔ d.
 
     That is the three-body term of Trees (Phys. Rev. 129, 1220 (1963); recalled), which Σ lacks. Beside f³ to f¹³ it
-    costs too much.
+    costs too much, and the cluster equations allow no hole under the p of the core.
     """
     f = max((q for one in fillings for group, q in one.items() if group[0].l == 3 and q < 14), default=0)
     for group in varied:
-        has_terms = f < 3 and any(1 < one.get(group, 0) + f < 9 for one in fillings)
+        has_terms = order != ALL_ORDER and f < 3 and any(1 < one.get(group, 0) + f < 9 for one in fillings)
         if group[0].l == 1 or (group[0].l == 2 and has_terms):
             yield subshells(group[0].n, 0)
 
 
-def references_of(atom: Atom, fillings: list[Filling], is_complete: bool = False) -> References:
-    """A shell is internal if it is a valence shell, or is not full in some reference, or lies below such a one."""
+def references_of(
+    atom: Atom, fillings: list[Filling], is_complete: bool = False, order: str = SECOND_ORDER
+) -> References:
+    """A shell is internal if it is a valence shell, or is not full in some reference, or lies below such a one.
+
+    `order` is that of Σ.
+    """
     ground = filling(atom._element, atom.electrons)
     varied = {
         group
@@ -157,7 +165,7 @@ def references_of(atom: Atom, fillings: list[Filling], is_complete: bool = False
         for group in one | ground
         if one.get(group, 0) != capacity(group) or group not in ground
     }
-    partners = [own for own in _s_partners(varied, fillings) if own in ground and atom.core is None]
+    partners = [own for own in _s_partners(varied, fillings, order) if own in ground and atom.core is None]
     active = {shell for group in (*valence_groups(atom), *varied, *partners) for shell in group}
     closed = [shell for group in ground for shell in group if shell not in active]
     if atom.core is None and (buried := [s for s in active if s._replace(n=s.n + 1) in closed]):
@@ -206,7 +214,7 @@ def named_references(atom: Atom, method: CI, search: ConfigurationSearch) -> Ref
     if not isinstance(method.references, str):
         named = [moved(written_out(atom, text)) for text in method.references or ()]
         lower = with_lower_members(named)[len(named) :]
-        return references_of(atom, named + lower)._replace(auxiliary=len(lower))
+        return references_of(atom, named + lower, order=method.core)._replace(auxiliary=len(lower))
     ground, fillings = search.ground, [search.ground]
     groups = dict.fromkeys(subshells(s.n, s.l) for s in active_shells(atom, method.references, ground))
     last = max(valence_groups(atom), key=lambda group: (ground[group] < capacity(group), group[0].n, group[0].l))
@@ -214,7 +222,7 @@ def named_references(atom: Atom, method: CI, search: ConfigurationSearch) -> Ref
         if group not in ground:
             fillings.append(ground | {last: ground[last] - 1, group: 1})
     closed = [ground | {group: 0} for group in groups if group in ground]  # which makes them internal
-    space = references_of(atom, fillings + closed).space
+    space = references_of(atom, fillings + closed, order=method.core).space
     occupations = np.array([[one.get(subshells(s.n, s.l), 0) for s in space.active] for one in fillings])
     return References(space, occupations, True)
 

@@ -58,6 +58,14 @@ def test_the_magic_wavelength_of_strontium_to_half_a_percent():
     assert worst(measured_clocks.values("Sr", "magic_nm")) < 0.005
 
 
+def test_the_blue_one_needs_the_measured_energies_of_the_poles_beside_it():
+    """Those two are NIST's (recalled), and lie beyond the twelve levels."""
+    found, poles = measured_clocks.computed("Sr"), {"5s5d 3D1": "35006.908 cm-1", "5p2 3P1": "35400.105 cm-1"}
+    energies = measured_clocks.found_energies("Sr") | poles
+    magic = br.magic_wavelengths(found[0], found["5s5p 3P0"], "475 nm", "482 nm", energies=energies)
+    assert magic.wavelength_nm == pytest.approx([476.82362], rel=1e-3)
+
+
 def test_ytterbium_reports_its_intruders():
     with pytest.warns(br.PhysicsWarning, match="hole in 4f and an electron in 5d.*6s6p 1P1"):
         found = br.levels("Yb")

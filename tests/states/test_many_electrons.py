@@ -340,3 +340,42 @@ REFUSED = {
 def test_refusals_name_their_cause(message):
     with pytest.raises(br.InputError, match=message):
         quietly(REFUSED[message])
+
+
+@pytest.mark.slow
+def test_a_level_that_a_perturber_pushes_down_is_not_skipped():
+    """3p² puts 3s3d ¹D of Mg below ³D and 3s4p, where its own Slater integrals have it above them."""
+    found = levels_from(quietly(many_electrons, br.Atom("Mg"), 8, False, None, br.CI()))
+    assert (found.labels[7], found.energy[7] / CM) == ("3s3d 1D2", pytest.approx(46_403, rel=0.01))
+
+
+def test_a_level_within_the_uncertainty_of_the_last_is_told():
+    """In V2+, ²G7/2 lies 450 cm⁻¹ above ⁴P1/2, and here below it."""
+    found, warnings = told(br.levels, "V2+", 5)
+    assert found.labels[4] == "3d3 2G7/2"
+    assert "they may skip 3d3 (1/2+)" in warnings
+
+
+@pytest.mark.slow
+def test_an_uncertainty_does_not_vanish_where_the_terms_of_sigma_cancel():
+    """They do in 3s3p² ²D of Fe13+."""
+    _, *excited = measured_survey.entries("Fe13+", br.levels("Fe13+"))
+    assert max(abs(one.ours - one.measured) / one.uncertainty for one in excited) < 2
+
+
+@pytest.mark.slow
+def test_the_nebular_lines_of_oxygen():
+    """Against Storey and Zeippen, Mon. Not. R. Astron. Soc. 312, 813 (2000). NIST's rates are a tenth lower."""
+    energies = {1: "113.178 cm-1", 2: "306.174 cm-1", 3: "20273.27 cm-1"}
+    lines = quietly(br.transitions, br.levels("O2+", 5), 2, energies=energies, tune=True)
+    rates = [lines.rate_per_s[(lines.upper == 3) & (lines.lower == n)].sum() for n in (1, 2)]
+    assert rates == pytest.approx([6.791e-3, 2.046e-2], rel=0.015)
+
+
+@pytest.mark.slow
+def test_a_single_d_electron_of_a_neutral_atom_gets_all_orders():
+    """Second order has the fine structure of Sc 5% too wide. NIST's ionization energy is 6.56149 eV."""
+    found = br.levels("Sc", 2)
+    assert "all orders" in str(found)
+    assert found.energy[1] / CM == pytest.approx(168.337, rel=0.02)
+    assert found.ionization_energy / br.units.eV == pytest.approx(6.56149, rel=0.005)
