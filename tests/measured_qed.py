@@ -37,14 +37,13 @@ def line_errors(ion):
 
 
 @functools.cache
-def shifts_of(ion):
-    select, method = _SHIFTED[ion], br.CI(core="second-order", shells="3s 3p") if ion == "Ca+" else br.CI()
-    return br.isotope_shifts(br.levels(ion, select=select, method=method, **OFF))
+def shifts_of(ion, method):
+    return br.isotope_shifts(br.levels(ion, select=_SHIFTED[ion], method=method, **OFF))
 
 
-def shift_mhz(row):
+def shift_mhz(row, method=None):
     """A level is named by the start and the end of its label, as 3d5/2, or by its term."""
-    shifts = shifts_of(row["ion"])
+    shifts = shifts_of(row["ion"], method)
     each = dict(zip(shifts.labels, shifts.between(int(row["first"]), int(row["second"])), strict=True))
     upper, lower = (
         next(x for name, x in each.items() if name.endswith(end) or (name[:2] == end[:2] and name.endswith(end[2:])))

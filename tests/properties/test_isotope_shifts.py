@@ -175,9 +175,11 @@ def test_the_command(hydrogen, capsys, monkeypatch):
 
 @pytest.mark.slow
 def test_the_measured_shifts_of_calcium():
+    """In second order, which is quick. The default has all orders, and docs/accuracy.md its errors."""
+    method = br.CI(core="second-order", shells="3s 3p")
     for row in (row for row in rows("isotope_shifts") if row["ion"] == "Ca+"):
         bound = 0.05 if row["lower"] == "4s" and row["upper"] == "4p1/2" else 0.2
-        assert shift_mhz(row) == pytest.approx(float(row["shift_mhz"]), rel=bound)
+        assert shift_mhz(row, method) == pytest.approx(float(row["shift_mhz"]), rel=bound)
 
 
 @pytest.mark.slow
