@@ -244,6 +244,9 @@ def _settled(
             chosen += _sunk(candidates, chosen, second := _second_estimates(ci, sector, candidates, wanted), wanted)
         found = ci.solved(sector, targets := targets_of(references, chosen), file=file)
         more = _skipped(found, others := _corrected(candidates, chosen, second, found), wanted)
+        if not more and not named and step < _ROUNDS - 2 and cost_of(sector.configurations) <= _CHEAP:
+            doubtful = (one for one in rivals(atom, found, others, wanted) if references.holds(one.filled))
+            more = {one.candidate for one in doubtful if one.candidate}
         growing = [] if named or step == _ROUNDS - 1 else _lowest(found, wanted)
         more.update(one for level in _unsound(growing) for one in _partners(atom, search, found, level))
         mixed += (strong := mixed_into(found, growing) if growing else [])

@@ -24,6 +24,7 @@ class Rival(NamedTuple):
     filled: Filling
     like: int  # the correlated level whose errors it shares: itself, if it is one
     margin: float = 0.0  # by which it may lie lower besides
+    candidate: Candidate | None = None  # if it is only estimated
 
 
 def _d_electrons(filled: Filling) -> list[int]:
@@ -37,7 +38,7 @@ def _estimated(atom: Atom, correlated: Sequence[Rival], others: dict[Candidate, 
         filled = one.configuration.filled
         like = min(correlated, key=lambda level: (distance(filled, level.filled), abs(level.energy - energy))).like
         is_new = not atom.charge and all(known) and _d_electrons(filled) not in known
-        yield Rival(energy, one.symmetry, filled, like, _NEW_FILLING * is_new)
+        yield Rival(energy, one.symmetry, filled, like, _NEW_FILLING * is_new, one)
 
 
 def rivals(atom: Atom, found: WaveFunctions, others: dict[Candidate, float], wanted: Wanted) -> list[Rival]:
