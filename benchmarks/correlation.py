@@ -1,7 +1,7 @@
 """The multireference CI against GRASP's layers of singles and doubles, and its share of time on a device.
 
     OMP_NUM_THREADS=1 python benchmarks/correlation.py race PATH_TO_GRASP_BIN [FACTOR]
-    OMP_NUM_THREADS=1 python benchmarks/correlation.py share DEVICE [ION COUNT]
+    OMP_NUM_THREADS=1 python benchmarks/correlation.py share DEVICE [ION COUNT [REFERENCE ...]]
 
 GRASP adds one n at a time and varies only that. It is stopped when its worst term is as near to NIST as ours, or has
 taken FACTOR (10) times our time. It has no Breit interaction, so the ground term's fine structure is left out.
@@ -24,6 +24,7 @@ from bspline_rpa._numerics import kernels
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import measured_survey as survey
+from common import quietly
 
 NEON = "1s(2,i)2s(2,i)2p(6,i)"
 # The first n, the references of each parity, and the highest orbitals that they hold
@@ -76,19 +77,23 @@ def race(programs, factor=10):
         _race(Path(programs).resolve(), ion, float(factor))
 
 
-def share(device, ion="Fe", count=10):
-    """Compilation counts as time outside the kernels."""
-    inside = [0.0]
+def share(device, ion="Fe+", count=63, *references):
+    """Compilation counts as time outside the kernels.
+
+    By default these are all levels of 3d⁶4s: one reference, whose orbitals and matrices many vectors share.
+    """
+    inside, clock = [0.0], time.process_time if device == "cpu" else time.perf_counter
+    method = br.CI(references or (["3d6 4s"] if ion == "Fe+" else None))
 
     def timed(compiled, *args, **kwargs):
-        program, start = compiled.lower(*args, **kwargs).compile(), time.perf_counter()
+        program, start = compiled.lower(*args, **kwargs).compile(), clock()
         found = jax.block_until_ready(compiled(*args, **kwargs) if kwargs else program(*args))
-        inside[0] += time.perf_counter() - start
+        inside[0] += clock() - start
         return found
 
-    kernels.launch, start = timed, time.perf_counter()
-    levels = br.levels(ion, int(count), device=device)._theory.wave_functions.levels
-    total, sizes = time.perf_counter() - start, [len(level.vector) for level in levels]
+    kernels.launch, start = timed, clock()
+    levels = quietly(br.levels, ion, int(count), method, device=device)._theory.wave_functions.levels
+    total, sizes = clock() - start, [len(level.vector) for level in levels]
     print(f"{ion}: {sum(sizes):,} amplitudes in {len(sizes)} levels, the longest {max(sizes):,}; {peak_mb():.0f} MB")
     print(f"{inside[0]:.0f} s of {total:.0f} s in kernels, {inside[0] / total:.0%}; the target is 90% at 1e7")
 
