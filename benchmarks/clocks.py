@@ -1,4 +1,4 @@
-"""Decays of second order and light shifts: the figures of docs/clocks.md, and what a curve costs beside one point.
+"""Decays of second order and light shifts: the figures of docs/accuracy.md, and what a curve costs beside one point.
 
 python benchmarks/clocks.py [two_photons] [hyperfine_induced] [light_shifts] [curves]
 """

@@ -88,7 +88,7 @@ def growth(device: str | None) -> None:
 
 
 def gains(device: str | None) -> None:
-    """The figures that docs/accuracy.md holds against measurement."""
+    """The figures that tests/README.md holds against measurement."""
     spaces = {
         "Be": ("2s 2p", SPACES[1][1]),
         "Ne": (None, NEON),

@@ -120,7 +120,7 @@ def layers(programs):
 
 
 def measured(*ions):
-    """The table of open shells in docs/accuracy.md."""
+    """The table of open shells in tests/README.md."""
     for ion, active, count in SPACES:
         for tune in (False, True)[: 1 + (ion in ("O2+", "S+"))] if ion in ions or not ions else ():
             found = (f"{name} {error:+.1%};" for name, error in errors(ion, active, count, tune).items())

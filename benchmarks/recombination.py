@@ -1,4 +1,4 @@
-"""Radiative recombination against Badnell's fits, at 1e4 to 1e7 K: the table of docs/recombination.md.
+"""Radiative recombination against Badnell's fits, at 1e4 to 1e7 K: the table of tests/README.md.
 
 python benchmarks/recombination.py
 """

@@ -1,4 +1,4 @@
-"""Imports point one way: from each folder to those before it in this list, as docs/contributing.md shows them."""
+"""Imports point one way: from each folder to those before it in this list, as CONTRIBUTING.md shows them."""
 
 import ast
 import re
@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-LAYERS = re.findall(r"^\| `([\w/]+)(?:\.py)?` \|", (ROOT / "docs" / "contributing.md").read_text(), re.MULTILINE)
+LAYERS = re.findall(r"^\| `([\w/]+)(?:\.py)?` \|", (ROOT / "CONTRIBUTING.md").read_text(), re.MULTILINE)
 MODULES = sorted(
     path
     for path in (ROOT / "bspline_rpa").rglob("*.py")

@@ -16,7 +16,7 @@ from .._numerics.arrays import Array
 from .open_shell import OpenShell, open_shell
 from .problem import Problem
 
-# docs/accuracy.md shows what these bounds let pass, against measurement.
+# tests/README.md shows what these bounds let pass, against measurement.
 FROM_CI = 0.1  # of the CI energy; about half of such a distance is correlation that CI lacks
 BACKWARD = 0.03  # Σ Y², which grows without limit as a root turns unstable
 _FALSE_SPLIT = 0.03  # of ω

@@ -16,7 +16,7 @@ from bspline_rpa._properties.lifetimes import Decays, to_missed_levels
 from bspline_rpa._response import trust
 
 slow, cm, eV = pytest.mark.slow, br.units.inverse_cm, br.units.eV
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS, RECORD = Path(__file__).parents[2] / "docs", Path(__file__).parents[1] / "README.md"
 
 
 def small(ion, active, radius):
@@ -188,13 +188,13 @@ def some(name, ions):
 @slow
 @some("open_shells_measured", ("O2+", "S10+", "Ca14+", "Fe20+", "Kr30+", "Fe18+"))
 def test_the_map_of_open_shells(row):
-    assert measured.open_shell_row(row) in (DOCS / "accuracy.md").read_text()
+    assert measured.open_shell_row(row) in RECORD.read_text()
 
 
 @slow
 @some("ns2_measured", ("Mg", "Zn"))
 def test_the_table_of_ns2_atoms(row):
-    assert measured.ns2_row(row) in (DOCS / "accuracy.md").read_text()
+    assert measured.ns2_row(row) in RECORD.read_text()
 
 
 @slow

@@ -45,7 +45,7 @@ def test_the_triplet_of_sp_lies_a_sixth_of_g1_below_the_mean():
 
 @pytest.mark.slow
 def test_the_estimates_over_the_survey():
-    """The figures of docs/accuracy.md."""
+    """The figures of tests/README.md."""
     excited = [row for row in rows("configurations") if float(row["energy_cm"])]
     found = [(estimate(row["ion"], row["configuration"]), float(row["energy_cm"]) * CM) for row in excited]
     errors = np.array([abs(one.energy - true) / one.uncertainty for one, true in found])
