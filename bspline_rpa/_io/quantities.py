@@ -20,6 +20,7 @@ ENERGY_UNITS = {
     **dict.fromkeys(("cm-1", "cm^-1", "1/cm", "/cm"), units.inverse_cm),
     "ev": units.eV,
     "kev": 1e3 * units.eV,
+    "thz": 1e6 * units.MHz,
 }
 LENGTH_UNITS = {
     **dict.fromkeys(("a", "å", "ang", "angstrom", "angstroms", "ångström"), units.angstrom),
@@ -44,7 +45,7 @@ def to_hartree(value: Array, unit: str) -> Array:
     if unit in ENERGY_UNITS:
         return value * ENERGY_UNITS[unit]
     if not np.all(np.greater(np.real(value), 1e-300)):
-        raise InputError("A wavelength must be real and positive.")
+        raise InputError("A wavelength must be real and positive. For an emitted photon give a negative energy.")
     return 2 * math.pi * units.c / LENGTH_UNITS[unit] / value
 
 

@@ -36,7 +36,7 @@ from .._states.response_request import Request
 from .._states.result import Result, result, static
 from .._states.space import j_text
 from .continuum_omissions import doubly_excited_from, doubly_excited_note
-from .level_continuum import Final, Finals, LevelContinuum, LevelIonization, one_energy, thresholds_up_to
+from .level_continuum import Final, Finals, LevelContinuum, LevelIonization, one_energy, thresholds_up_to, warn_if_far
 from .open_shell_continuum import open_shell_continua
 
 _ASYMMETRIC = 0.1
@@ -88,6 +88,9 @@ class Ionization:
                         f"thresholds may name each of {spell(request.coupled)} once, and {shell} is not left."
                     )
                 measured[shell] = one_energy(f"The threshold of {name}", energy)
+        if measured:
+            own = cls(request, ()).thresholds
+            warn_if_far(list(measured.values()), np.array([own[str(shell)] for shell in measured]))
         _warn_if_open(request)
         return cls(request, tuple(measured.items()))
 

@@ -105,7 +105,7 @@ class Crossings(Result):
         )
         heading = theory.heading(f"{kind} wavelengths of {' and '.join(self._names)}")
         if any(level.J >= 1 for level in self.levels) or any(self.F) or self.polarization != "linear":
-            heading += (f"{self._light}; without m, the scalar part",)
+            heading += (self._light + "; without m, the scalar part" * (None in self.m),)
         facts = {"states": [level.label for level in self.levels], "m": list(self.m), "angle_deg": self.angle_deg}
         parts = self.polarization if isinstance(self.polarization, str) else list(map(str, self.polarization))
         facts |= {"F": list(self.F or [None] * len(self.levels)), "polarization": parts}

@@ -36,6 +36,8 @@ from .._states.space import j_text
 from .._states.targets import Threshold, level_count, name_of
 from .._states.two_electrons import ion_of
 
+_FAR, _ROUGH = 5.0, 0.2  # a computed threshold errs by less than this factor and this many hartree
+
 
 class Final(NamedTuple):
     """The continuum of one symmetry."""
@@ -132,6 +134,15 @@ def _closed_shells(level: Level, frozen: object, coupled: object) -> frozenset[S
     return frozenset(named if coupled is None else filled - named)
 
 
+def warn_if_far(measured: Sequence[float], computed: Array) -> None:
+    for given, own in zip(measured, computed, strict=True):
+        if given > _FAR * abs(own) + _ROUGH:
+            warn(
+                f"A threshold of {given / units.eV:.4g} eV replaces one of {own / units.eV:.4g} eV. A bare number is "
+                "in hartree: check its unit."
+            )
+
+
 def with_measured(
     names: tuple[Name, ...], own: Float[Array, " level"], measured: Mapping[str, float]
 ) -> tuple[Array, list[str]]:
@@ -142,6 +153,7 @@ def with_measured(
             cure = suggestion(name, labels) or f" They are {', '.join(labels)}."
             raise InputError(f"thresholds may name each level of the ion once, and {name!r} is not one of them.{cure}")
         given[fits[0]] = energy
+    warn_if_far(list(given.values()), own[list(given)])
     found, terms = own.copy(), [(name.ls.configuration, name.term) for name in names]
     for n in reversed(given):
         found[[term == terms[n] for term in terms]] = own[[term == terms[n] for term in terms]] + given[n] - own[n]

@@ -134,7 +134,8 @@ def hyperfine_estimates(
         whole = np.bincount(decays.upper, lent, len(J))
         share = mixing[level] * np.maximum(whole - decays.total[level], 0) / np.maximum(whole, 1e-300)
         is_new = ~triangle(J[level], decays.ranks, J[decays.lower])
-        allowed[level] = size**2 * (lent * share[decays.upper]) @ ~is_new
+        own = np.bincount(decays.lower, decays.rate_per_s * (decays.upper == level), len(J))[decays.lower]
+        allowed[level] = size**2 * (np.maximum(lent - own, 0) * share[decays.upper]) @ ~is_new
         row += np.bincount(decays.lower, lent * share[decays.upper] * is_new, len(J))
     # The J=1 that would lend a level of J=0 its E1 decay to another J=0 may lie just above the set.
     to_zero = (J == 0) & (odd[:, None] != odd) & ((J == 0) & ~near.any(1))[:, None]

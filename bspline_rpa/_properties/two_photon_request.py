@@ -1,5 +1,6 @@
 """The theory and the boxes for two photons: the RRPA of a ground state, or close coupling for a level."""
 
+from .. import units
 from .._basis.multipoles import GAUGES
 from .._basis.symmetry import Symmetry
 from .._continuum.two_photon import Absorption, Photons
@@ -18,6 +19,7 @@ from .continuum_request import Ionization, Setup, is_coupled
 from .level_continuum import LevelContinuum
 
 _EXTENTS = 7.0  # a wide box holds more of the coupling of the channels, which an intermediate Rydberg state feels
+_FINER = 0.5  # knots for a faster electron, since the surface term magnifies the error of the final wave
 _FROM_A_LEVEL = "start from a level of br.levels"
 
 
@@ -32,8 +34,8 @@ def require_closed_shells(request: Request, cure: str = "") -> None:
 def _require_stable(setup: Setup, photons: Photons) -> None:
     if photons.second is not None and -photons.second.min() >= setup.lowest:
         raise InputError(
-            f"An emitted photon must not ionize {setup.atom.name} alone (threshold {setup.lowest:.6f} hartree), and "
-            f"second is {photons.second.min():.6g}: use a softer one."
+            f"An emitted photon, as that of a laser, must not ionize {setup.atom.name} alone, and this one has "
+            f"{-photons.second.min() / units.eV:.4g} eV: use a softer one, or name its unit."
         )
 
 
@@ -66,6 +68,7 @@ def absorption_of(subject: object, photons: Photons, gauge: str, *options: objec
     setup = Ionization.of(subject, "rpa", *options)
     require_closed_shells(setup.request, f", or {_FROM_A_LEVEL}")
     _require_stable(setup, photons)
-    setup = setup.up_to(photons.highest, FINAL[1], extents=_EXTENTS)
+    margin = _FINER * max(photons.highest - setup.lowest, 0.0) * setup.source._automatic
+    setup = setup.up_to(photons.highest + margin, FINAL[1], extents=_EXTENTS)
     first, *finals = map_over_devices(lambda symmetry: setup.box(symmetry, photons.highest), (DIPOLE, *FINAL))
     return setup, ResponseAbsorption(first, finals, gauge)

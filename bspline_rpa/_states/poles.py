@@ -24,6 +24,7 @@ from .naming import Name
 # Orders that shrink by q each leave q/(1 + q) of the last step if they alternate, and q/(1 − q) if they do not. So this
 # share of it covers q = 1/2 and q = 1/4. tests/states/test_estimates.py holds it against atoms that had no say in it.
 SHARE = 1 / 3
+_CLOSE = 0.25
 EVEN_RANK = "A field of even rank joins the levels of one term, and so has no smooth answer: use an odd rank."
 
 
@@ -67,10 +68,25 @@ class Poles:
 
     def step(self, omega: Array, *part: float) -> Float[Array, " omega"]:
         """From the order before."""
-        return self.terms(omega, *part).sum(1) - (self.before or self).terms(omega, *part).sum(1)
+        return -self._change(self.before or self, omega, part)
 
     def switched_off(self, omega: Array, *part: float) -> Float[Array, " omega"]:
-        return (self.complete or self).terms(omega, *part).sum(1) - self.terms(omega, *part).sum(1)
+        return self._change(self.complete or self, omega, part)
+
+    def _change(self, other: "Poles", omega: Array, part: Sequence[float]) -> Float[Array, " omega"]:
+        """Of α. A line that moves by a fair part of its detuning counts to first order, or it could hide the move."""
+        own, its = self.terms(omega, *part), other.terms(omega, *part)
+        total, square = its.sum(1) - own.sum(1), (omega**2).real
+        places = {key: n for n, key in enumerate(other._lines)}
+        for n, m in ((n, places[key]) for n, key in enumerate(self._lines) if key in places):
+            ratio = (other.gaps[m] ** 2 - square) / (self.gaps[n] ** 2 - square)
+            linear = its[:, m] * ratio + own[:, n] * (1 - ratio)
+            total += np.where(abs(ratio - 1) > _CLOSE, linear - its[:, m], 0.0)
+        return total
+
+    @property
+    def _lines(self) -> list[tuple[str, float]]:
+        return [(str(name.ls), J) for name, J in zip(self.names, self.finals.tolist(), strict=False)]
 
     def floor(self, omega: Array, *part: float) -> Float[Array, " omega"]:
         """For where that step happens to vanish."""

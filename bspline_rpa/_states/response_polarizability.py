@@ -39,7 +39,8 @@ def below_threshold(atom: Atom, omega: Array, threshold: float) -> float:
     if (highest := abs(np.real(omega)).max()) >= threshold:
         raise InputError(
             f"omega = {highest:g} is above the ionization threshold of this level of {atom.name}, {threshold:.6f} "
-            "hartree, so it ionizes and the polarizability is complex: use a lower or an imaginary frequency."
+            "hartree, so it ionizes and the polarizability is complex: use a lower or an imaginary frequency, "
+            "or name the unit of a wavelength."
         )
     return highest
 

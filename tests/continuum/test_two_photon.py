@@ -152,6 +152,11 @@ def test_bound_strengths():
         np.testing.assert_allclose(lines.delta_velocity, lines.delta_length, rtol=1e-5)
 
 
+def test_a_threshold_in_the_wrong_unit_warns():
+    with pytest.warns(br.PhysicsWarning, match="669 eV replaces one of 24.98 eV"):
+        br.two_photon_ionization(ground("He"), [0.3], thresholds={"1s": 24.587})
+
+
 def test_below_the_two_photon_threshold_nothing_happens():
     assert br.two_photon_ionization(ground("He"), [0.0, 0.3]).linear_cm4s.tolist() == [0, 0]
 

@@ -149,3 +149,9 @@ def test_the_commands(capsys, monkeypatch, tmp_path):
     assert run('quadrupole 25Mg+ "3p 2P3/2"')["moments"][0]["quadrupole_au"] == pytest.approx(
         br.quadrupole_moment(upper)
     )
+
+
+def test_a_zero_between_two_lines_is_as_uncertain_as_they_are():
+    found = br.levels("Li", 3)
+    zero = br.tune_out_wavelengths(found[0], "670 nm", "672 nm")
+    assert zero.uncertainty[0] == pytest.approx(found.uncertainty[1], rel=0.2)

@@ -184,3 +184,11 @@ def test_the_commands(capsys, monkeypatch):
     assert cli.main(words.split()) == 0
     same = br.hyperfine_induced_decay(titanium(5)[1], titanium(5)[0]).rate_per_s
     assert json.loads(capsys.readouterr().out)["rate_per_s"] == pytest.approx(same, rel=2e-3)
+
+
+@pytest.mark.slow
+def test_a_decay_that_both_mixed_levels_have_is_no_gain():
+    """Both 3P0 and 3P1 of F7+ decay to 3S1 at the same rate."""
+    lines = br.transitions(br.levels("19F7+", 7))
+    level = lines.labels.index("1s2p 3P0")
+    assert lines.hyperfine_induced_rate_per_s[level] > 0.1 / lines.lifetime_s[level]
