@@ -77,11 +77,15 @@ def _trace_state() -> object:
     return get_opaque_trace_state()
 
 
+def _layout(tree: Any) -> tuple[object, list[tuple[int, ...]]]:
+    return jax.tree.structure(tree), list(map(np.shape, jax.tree.leaves(tree)))
+
+
 def _in_callback(function: Callable[[Parameters], Any], template: Any, values: Parameters) -> Any:
     def call(values: Parameters) -> Any:
         with on_host():
             found = function({name: np.asarray(x) for name, x in values.items()})
-        if jax.tree.map(np.shape, found) != jax.tree.map(lambda like: like.shape, shapes):
+        if _layout(found) != _layout(template):
             raise InputError(
                 "These numbers give other shells or levels than the plain atom has: name the ion, as in "
                 'Atom("Ti2+", Z=Z), or drop jit and vmap.'
