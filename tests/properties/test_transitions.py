@@ -46,7 +46,7 @@ def test_helium_like_argon():
     lifetimes = dict(zip(decays.labels, decays.lifetime_s, strict=True))
     assert lifetimes["1s2s 3S1"] == pytest.approx(208e-9, rel=5e-3)  # Johnson and Lin, Table VIII
     assert lifetimes["1s2 1S0"] == np.inf
-    assert np.isnan(lifetimes["1s2s 1S0"])  # it decays by two photons
+    assert lifetimes["1s2s 1S0"] == pytest.approx(1 / 4.215e8, rel=0.02)  # two photons: Drake (1986)
     assert "1s2p 3P2" in repr(decays)
 
 
@@ -72,5 +72,5 @@ def test_levels_that_the_box_distorts_are_refused():
 @pytest.mark.slow
 def test_multipoles_that_reach_no_state_say_why():
     with pytest.raises(br.InputError, match="No photon of rank 2 or less joins 2s2 1S0 and 2s2p 3P0"):
-        br.transitions(ground("Fe22+", "2s 2p"), count=1)
+        br.transitions(br.levels("Fe22+", 2, br.MCRRPA("2s 2p")), second_order=False)
     assert "no single photon joins" in str(br.excitations(ground("He"), "M0", 1))
