@@ -57,7 +57,7 @@ _EXAMPLES = {
     "resonances": lambda: br.resonances(beryllium(), 0.42, 0.43, frozen="1s"),
     "stieltjes": lambda: br.stieltjes(helium(), [1.2]),
     "two_photon_ionization": lambda: br.two_photon_ionization(helium(), [0.55]),
-    "two_colours": lambda: br.two_photon_ionization(br.levels("H", 1, basis=SMALL)[0], [0.7], second=-0.06),
+    "two_colours": lambda: br.two_photon_ionization(br.levels("H", 1, basis=SMALL)[0], [0.3], second=0.22),
     "rabbitt": lambda: br.rabbitt(helium(), "400 nm", [10], angles_deg=[30]),
     "two_photon_lines": lambda: br.two_photon_lines(helium(), count=1),
     "sensitivities": lambda: br.sensitivities(helium(), count=1),
