@@ -12,6 +12,7 @@ from common import ground, quietly
 
 import bspline_rpa as br
 from bspline_rpa._properties.polarizability import polarizability_table
+from bspline_rpa._properties.quadrupole import quadrupole_table
 from bspline_rpa._released import polarizabilities
 
 FOLDER = Path(__file__).parent / "format_1"
@@ -92,6 +93,7 @@ _EXAMPLES = {
     "hyperfine_induced_decay": lambda: br.hyperfine_induced_decay(*_ends(_clock(), "3P0")),
     "second_order_transitions": lambda: br.transitions(_clock(), 1),
     "polarizability_curve": lambda: polarizability_table(example("level"), [0.01, 0.02], F=1, with_vector=True),
+    "quadrupole": lambda: quadrupole_table(br.levels("H", select={"3/2-": 1}, basis=SMALL)[0]),
     "scan": lambda: br.scan(["He", "Li"], "ground", basis=SMALL, progress=False),
     "comparison": _comparison,
     "check": lambda: br.check(helium()),

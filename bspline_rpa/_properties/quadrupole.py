@@ -41,4 +41,5 @@ def quadrupole_table(level: Level, F: float | str | None = None) -> Tabulated:
     name = level.label + ("" if total is None else f", F = {total:g}")
     column = Column("quadrupole_au", "quadrupole moment", "e a0^2", [theta], "#.6g", theory.precision * abs(theta))
     facts = theory.facts() | {"state": level.label, "F": total}
-    return Tabulated(Table(theory.heading(f"quadrupole moment of {name}"), (column,), facts, "moments"))
+    columns = Column("state", "state", "", (name,)), column
+    return Tabulated(Table(theory.heading(f"quadrupole moment of {name}"), columns, facts, "moments"))

@@ -137,6 +137,9 @@ def test_chiantipy_reads_transitions_back(tmp_path):
     assert levels["term"][:2] == ["1s2", "1s 2s"]
     assert levels["ecm"] == [0] + 6 * [-1]
     np.testing.assert_allclose(levels["ecmth"], decays.level_energy / units.inverse_cm, atol=5e-4)
+    two_photons, singlet = lines["wvl"].index(0), decays.labels.index("1s2s 1S0")
+    lower, upper, *_, rate = (lines[key].pop(two_photons) for key in ("lvl1", "lvl2", "wvl", "gf", "avalue"))
+    assert (lower, upper, rate) == (1, singlet + 1, pytest.approx(decays.two_photon_rate_per_s[singlet], rel=5e-4))
     pairs = list(zip(lines["lvl1"], lines["lvl2"], strict=True))
     assert sorted(pairs) == sorted(set(zip(decays.lower + 1, decays.upper + 1, strict=True)))
     assert len(pairs) < len(decays)  # some pairs have two multipoles
