@@ -52,6 +52,7 @@ def test_active_and_correlation_go_together():
     assert found.method == br.CI("2s 2p", core="second-order", l_max=2, extrapolate=False)
 
 
+@pytest.mark.slow
 def test_the_names_of_arguments():
     found, helium = br.levels("B", "2p", basis=SMALL), ground("He", basis=SMALL)
     assert br.hyperfine(ground=found[1], level="df").a_mhz == br.hyperfine(level=found[1], approximation="df").a_mhz

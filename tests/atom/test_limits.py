@@ -150,6 +150,7 @@ def test_the_cores_of_earlier_calculations_are_let_go():
     assert len(cores) <= 2
 
 
+@pytest.mark.slow
 def test_an_l_max_that_serves_the_levels_serves_their_polarizability():
     found = br.levels("Li", count=1, correlation=br.Correlation(l_max=4, screening=False))
     assert br.polarizability(found[0]) == pytest.approx(164.11, rel=3e-3)  # Hylleraas calculations

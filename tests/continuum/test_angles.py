@@ -142,6 +142,7 @@ def test_the_dyson_orbitals_give_the_source_of_the_multireference_ci():
             assert own.source(T, total) == pytest.approx(theirs, abs=1e-10 * abs(theirs).max())
 
 
+@pytest.mark.slow
 def test_soft_photons_give_the_dipole_and_a_small_gamma():
     dipole, whole = helium(False), helium(True)
     assert whole.cross_section_mb == pytest.approx(dipole.cross_section_mb, rel=2e-4)

@@ -161,6 +161,7 @@ def test_below_the_two_photon_threshold_nothing_happens():
     assert br.two_photon_ionization(ground("He"), [0.0, 0.3]).linear_cm4s.tolist() == [0, 0]
 
 
+@pytest.mark.slow
 def test_an_intermediate_state_may_outgrow_the_box():
     """At ν = 7.5 its turning point lies at four times the radius."""
     omega = [-ground("He").orbital_energies["1s1/2"] - 0.5 / 7.5**2]

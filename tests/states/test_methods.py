@@ -84,6 +84,7 @@ def test_a_saved_set_keeps_its_method_and_its_properties(name, tmp_path):
     assert br.transitions(loaded, 1).line_strength == pytest.approx(br.transitions(found, 1).line_strength, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_levels_of_the_mcrrpa_are_its_roots():
     found, start = neon("MCRRPA"), ground("Ne6+", "2s 2p", basis=ION)
     lines = br.excitations(start, count=2)

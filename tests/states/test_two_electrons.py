@@ -134,6 +134,7 @@ def test_a_given_energy_moves_its_pole():
         br.polarizability(found[0], energies={"2s30p 1P1": 0.3})
 
 
+@pytest.mark.slow
 def test_the_energy_of_the_level_itself_moves_its_line_to_the_ground_state():
     terms = br.polarizability_breakdown(beryllium()["1P1"], energies={"1P1": "42565.45 cm-1"})
     assert terms.gaps[terms.labels.index("2s2 1S0")] / br.units.inverse_cm == pytest.approx(-42565.45)
