@@ -98,7 +98,7 @@ def race(programs):
         gap = max(br.levels(atom, method=br.MCDF(case[2]), select=case[3]).total_energy / work.energies - 1, key=abs)
         print(f"{ion}: {ours:.2f} s against {theirs:.2f} s, ratio {ours / theirs:.2f}; energies differ by {gap:.1e}")
         ratios.append(ours / theirs)
-    report("The median", statistics.median(ratios), 1.0, "GRASP", 2.0, "times")
+    report("The median", statistics.median(ratios), 1.0, "GRASP", 1.5, "times")
 
 
 def layers(programs):

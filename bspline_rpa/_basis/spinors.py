@@ -37,14 +37,15 @@ class Spinors(NamedTuple):
         return Spinors(*(field[self.row(np.unique(kappa))] for field in self))
 
     def rotated(self, rotation: Array) -> "Spinors":
-        """The set rotation @ self. The rotation must leave the negative energies nearly alone."""
+        """The set rotation @ self, or its first members. The rotation must leave the negative energies nearly alone."""
         coefficients, values, h = _rotated(rotation, self.coefficients, self.values, self.h)
         return Spinors(self.kappa, coefficients, values, h, self.energies)
 
 
 @kernel()
 def _rotated(rotation: Array, coefficients: Array, values: Array, h: Array) -> tuple[Array, Array, Array]:
-    return rotation @ coefficients, (rotation @ flat(values)).reshape(values.shape), rotation @ h @ transpose(rotation)
+    turned = (rotation @ flat(values)).reshape(*rotation.shape[:2], *values.shape[2:])
+    return rotation @ coefficients, turned, rotation @ h @ transpose(rotation)
 
 
 def padded_size(splines: int) -> int:

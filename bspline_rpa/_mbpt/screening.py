@@ -60,7 +60,8 @@ class _Truncated(Problem):
     @functools.cached_property
     def orbital_block(self) -> Hessian:
         spinors = self.spinors._replace(values=self.spinors.values[:, : self.count])
-        H = hessian(self.ground.model, spinors, self.ground.state, self.symmetry, self.frozen, negative=False)
+        model = self.ground.model
+        H = hessian(model, spinors, self.ground.state, self.symmetry, self.frozen, model.padded)
         return dataclasses.replace(H, variables=self.variables, positive=self.positive, padded=self.count)
 
 

@@ -32,7 +32,7 @@ class CoupledPerturbed:
         model, spinors = solution.model, spinors.only(solution.model.space.kappa)
         state = solution.state._replace(expansion=np.eye(spinors.h.shape[1])[position(model.space)])
         self.model, self.H = model, hessian(model, spinors, state, SCALAR)
-        self.newton = NewtonMatrix(model, spinors, state, has_strong_breit(model))
+        self.newton = NewtonMatrix(model, spinors, state, has_strong_breit(model), model.padded)
         self.weights = CIBlock(model, state, self.H, SCALAR, frozenset()) if self.newton.weights else None
         self.states = sum(vectors.size for vectors in state.vectors)
         self.size = self.states + len(self.H.variables.metric)

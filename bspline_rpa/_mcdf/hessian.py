@@ -64,15 +64,16 @@ def hessian(
     state: State,
     symmetry: Symmetry,
     frozen: frozenset[int] = frozenset(),
-    negative: bool = True,
+    low: int | None = None,
 ) -> Hessian:
     """The orbital block, for a `state` in natural orbitals and `spinors` rotated by `frame`.
 
-    Without `negative` it can be assembled among positive energies only, and costs half.
+    With `low` it can be assembled among so many states of each κ only. The others count as negative energies do.
     """
     space, C = model.space, couplings(model.entries(), symmetry, model.forces, frozen)
-    alphas, p = channels(space, symmetry, frozen), slice(None if negative else model.padded)
-    (variables, positive), same = variables_of(model, state.rho, alphas, frozen), alphas.kappa[:, None] == alphas.kappa
+    alphas, p = channels(space, symmetry, frozen), slice(low)
+    variables, positive = variables_of(model, state.rho, alphas, frozen, low)
+    same = alphas.kappa[:, None] == alphas.kappa
     alpha, sea = variables.channel[0, positive:], variables.state[0, positive:]
     fields = model.fields(symmetry.J)
     values, orbitals = spinors.values[:, p], state.integrals.orbitals
@@ -96,7 +97,7 @@ def hessian(
         variables=variables,
         rows=C.rows,
         positive=positive,
-        padded=model.padded,
+        padded=low or model.padded,
     )
 
 

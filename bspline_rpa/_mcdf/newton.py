@@ -16,10 +16,12 @@ import numpy as np
 from .._basis.spinors import Spinors
 from .._errors import ConvergenceError
 from .._numerics.arrays import Array
+from .._numerics.devices import resident
 from .._numerics.progress import report
 from .energy import TIGHTEST, State, evaluate
 from .model import Model
 from .orbitals import canonical, moved_by, orthonormal
+from .start import low_states
 from .step import NewtonMatrix, Step, has_strong_breit
 
 _MOST_MATRICES = 150
@@ -72,7 +74,9 @@ def _descend(model: Model, spinors: Spinors, state: State) -> tuple[State, Newto
     shift, accuracy, remaining = 0.0, _ROUGHEST, 1.0
     for _ in range(_MOST_MATRICES):
         state = canonical(model, spinors, state, accuracy)
-        newton = NewtonMatrix(model, spinors, state, has_strong_breit(model))
+        # A device would compile anew for every number of states.
+        low = model.padded if resident() else low_states(model, spinors, state.orbital_energies)
+        newton = NewtonMatrix(model, spinors, state, has_strong_breit(model), low)
         binding = abs(state.orbital_energies).min()
         least_shift = binding * np.clip(10 * remaining, 1e-7, 1e-3)  # near the end even a shallow slope counts
         shift = shift / 8 if shift > 8 * least_shift and remaining > 1e-5 else 0.0
@@ -87,9 +91,11 @@ def _descend(model: Model, spinors: Spinors, state: State) -> tuple[State, Newto
         _report(model, trial, step)
         state, following, travelled = _chord_steps(model, spinors, newton, trial, step, following)
         travelled, accuracy, remaining = travelled + step.angle, _ci_tolerance(following), following.length
-        # Only an unshifted factorization close to the end shows that this is a minimum, not a saddle.
-        settled = following.length < newton.tolerance or max(travelled * 1e-3, following.length) < _ROUND_OFF
-        if settled and shift == 0 and travelled < 0.05:
+        # Only an unshifted factorization shows that this is a minimum, not a saddle: one close to the end, or a whole
+        # one whose steps have all shrunk, since they would grow along a way down.
+        converged = following.length < newton.tolerance
+        settled = converged or max(travelled * 1e-3, following.length) < _ROUND_OFF
+        if settled and shift == 0 and (travelled < 0.05 or (converged and newton.complete and not model.confined)):
             return state, newton, following
     raise ConvergenceError(
         f"The ground state of {model.atom.name} did not converge to a minimum (E = {state.energy:.9f}). "
@@ -116,7 +122,7 @@ def stationary_point(model: Model, spinors: Spinors, expansion: Array, guess: tu
     start = evaluate(model, spinors, _constrained(model, expansion), guess, _ROUGHEST)
     state, newton, last = _descend(model, spinors, start)
     if has_strong_breit(model):  # orbitals that are a minimum only with the Breit interaction stay confined
-        newton = NewtonMatrix(model, spinors, state := canonical(model, spinors, state))
+        newton = NewtonMatrix(model, spinors, state := canonical(model, spinors, state), False, model.padded)
         if not newton.factorize(0.0):
             return Stationary(model, state, last.length)
     if model.confined and (released := _release(free, spinors, newton, state)):

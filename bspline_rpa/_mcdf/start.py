@@ -11,9 +11,12 @@ from .._basis.operators import reduced
 from .._basis.spinors import Spinors, dirac_spinors, unpadded_size
 from .._basis.splines import flat
 from .._basis.symmetry import connects
-from .._numerics.arrays import Array, xp
+from .._numerics.arrays import Array, each_kappa, xp
 from .model import Model
 from .variables import position
+
+
+_HIGH = 30.0  # in units of the deepest binding energy
 
 
 class LocalField(NamedTuple):
@@ -44,20 +47,34 @@ def thomas_fermi(model: Model) -> Array:
     return (min(atom.electrons, atom._element) - 1) * (1 - (1 + 0.6 * np.cbrt(atom.Z) * r) ** -2) / r
 
 
+def low_states(model: Model, spinors: Spinors, orbital_energies: Array) -> int:
+    """How many states of each κ lie so low that the field of the electrons mixes them."""
+    deepest = max(abs(orbital_energies).max(), model.atom.Z**2 / 2)
+    return int(np.cumprod(spinors.energies[:, : model.padded] < _HIGH * deepest, axis=1).sum(1).max())
+
+
 def local_spinors(model: Model, electrons: Array) -> Spinors:
-    """The eigenstates of the local potential that so many electrons in each orbital make."""
+    """The eigenstates of the local potential that so many electrons in each orbital make.
+
+    The high and negative ones stay those of Thomas and Fermi, unless correlation orbitals are to be kept out of them.
+    """
     space, atom = model.space, model.atom
     kappa, place = np.unique(space.kappa), position(space)
     start = potential = thomas_fermi(model)
     spinors = dirac_spinors(atom, model.grid, kappa, start)
-    row, low = spinors.row(space.kappa), unpadded_size(spinors.h.shape[1] // 2, kappa).min() * 3 // 4
-    values, energies = spinors.values[:, :low], spinors.energies[:, :low]
+    row = spinors.row(space.kappa)
+    low = min(low_states(model, spinors, spinors.energies[row, place]), unpadded_size(model.padded, kappa).min())
+    values, energies = np.ascontiguousarray(spinors.values[:, :low]), spinors.energies.copy()
     for _ in range(12):  # a start need not converge
         change = flat(values * (potential - start)) @ flat(values).mT
-        vectors = np.linalg.eigh(change + energies[..., None] * np.eye(low))[1]
-        orbitals = np.einsum("ap,apcr->acr", vectors[row, :, place], values[row])
+        energies[:, :low], vectors = np.linalg.eigh(change + spinors.energies[:, :low, None] * np.eye(low))
+        orbitals = each_kappa(tuple(row), vectors[row, :, place], values)
         potential = 0.65 * potential + 0.35 * local_potential(model, orbitals, electrons)
-    return dirac_spinors(atom, model.grid, kappa, potential)
+    if model.correlating.any():
+        return dirac_spinors(atom, model.grid, kappa, potential)
+    for rows in (spinors.coefficients, flat(spinors.values), spinors.h, spinors.h.mT):
+        rows[:, :low] = vectors.mT @ rows[:, :low]
+    return spinors._replace(energies=energies)
 
 
 def with_correlation_orbitals(model: Model, spinors: Spinors, electrons: Array) -> Array:

@@ -70,15 +70,18 @@ def has_strong_breit(model: Model) -> bool:
 
 
 class NewtonMatrix:
-    """The Hessian at one point. Omitting recoil, and as a rule `breit`, hardly slows the iteration."""
+    """The Hessian at one point, dense among the `low` states of each κ and diagonal beyond them.
 
-    def __init__(self, model: Model, spinors: Spinors, state: State, breit: bool = False) -> None:
+    That hardly slows the iteration, nor does omitting recoil, and as a rule `breit`.
+    """
+
+    def __init__(self, model: Model, spinors: Spinors, state: State, breit: bool, low: int) -> None:
         self.model, self.frame, self.levels = model, frame(model, spinors, state.expansion), state.vectors
         atom = model.atom._with(specific=0.0) if model.forces.recoil else model.atom
         if (main := dataclasses.replace(model, atom=atom, breit=breit, confined=False)).forces != model.forces:
             state = evaluate(main, spinors, state.expansion, state.vectors, 1e-5)
         state = state._replace(rho=np.diag(np.diag(state.rho)))
-        self.H = hessian(main, spinors.rotated(self.frame), state, SCALAR, negative=False)
+        self.H = hessian(main, spinors.rotated(self.frame[:, :low]), state, SCALAR, low=low)
         (self.matrix,) = assemble(self.H, signs=(1,))
         # Turning a core orbital into a nearly full one changes so little that the metric would not restrain it.
         v = self.H.variables
@@ -149,7 +152,8 @@ class NewtonMatrix:
         if (found := self._solve(down)) is None:
             return None
         if confined:
-            up = up * ~self.model.correlating[channels(space, SCALAR).a[H.variables.channel[0, H.positive :]]]
+            a = channels(space, SCALAR).a[H.variables.channel[0, H.positive :]]
+            up = up * ~(self.model.correlating[a] & (H.negative < 0))
         step = np.r_[found[0], -up / H.negative]
         change, merit = change_of(space, H, self.frame, step), state.energy - up @ (up / H.negative)
         vectors = self._expected(state.vectors, found[1])

@@ -36,14 +36,15 @@ def position(space: Space) -> Array:
     return np.array([shell.n - shell.l - 1 for shell in space.orbitals])
 
 
-def _places(space: Space, channels: Sparse, frozen: frozenset[int], padded: int, confined: Array) -> Sparse:
+def _places(space: Space, channels: Sparse, frozen: frozenset[int], padded: int, low: int, confined: Array) -> Sparse:
     """Indices (alpha, p, a) of each variable, and (beta, q, t) of the active orbital it fills, or t = −1.
 
     Orbitals that are `confined` do not turn into negative energies.
     """
     t = channels.where(~np.isin(channels.a, list(frozen)))
     occupied, live = (t.kappa[:, None] == space.kappa).sum(1), unpadded_size(padded, t.kappa)
-    positive, negative = t.span("p", occupied, live - 1), t.span("p", padded, padded + live * ~confined[t.a] - 1)
+    positive, high = t.span("p", occupied, np.minimum(live, low) - 1), t.span("p", low, live - 1)
+    negative = high + t.span("p", padded, padded + live * ~confined[t.a] - 1)
     back = channels.where(channels.a >= len(space.core))
     back = Sparse(beta=back.alpha, t=back.a, kappa=space.kappa[back.a], hole=back.kappa)
     filling = t.set(hole=space.kappa[t.a]).where(t.a < len(space.core)).join(back)
@@ -51,10 +52,15 @@ def _places(space: Space, channels: Sparse, frozen: frozenset[int], padded: int,
     return positive.set(beta=0, q=0, t=-1) + filling + negative.set(beta=0, q=0, t=-1)
 
 
-def variables_of(model: Model, rho: Array, channels: Sparse, frozen: frozenset[int]) -> tuple[Variables, int]:
-    """The rotations of these channels, and how many of them have positive energy."""
-    space, occupation = model.space, xp.diag(rho)
-    t = _places(space, channels, frozen, model.padded, model.confined & model.correlating)
+def variables_of(
+    model: Model, rho: Array, channels: Sparse, frozen: frozenset[int], low: int | None = None
+) -> tuple[Variables, int]:
+    """The rotations of these channels, and how many of them have positive energy.
+
+    The states of a κ beyond its `low` ones are listed with those of negative energy.
+    """
+    space, occupation, low = model.space, xp.diag(rho), low or model.padded
+    t = _places(space, channels, frozen, model.padded, low, model.confined & model.correlating)
     fills = t.t >= 0
     metric = occupation[t.a] - fills * occupation[t.t]
     if not on_device(metric) and (metric < _SMALLEST_METRIC).any():
@@ -64,7 +70,7 @@ def variables_of(model: Model, rho: Array, channels: Sparse, frozen: frozenset[i
     partner = fills * sign(space.j[t.t] - space.j[t.a])
     weight = np.array([[np.ones(len(t)), s * partner] for s in (-1, 1)]) / xp.sqrt(metric)
     variables = Variables(np.array([t.alpha, t.beta]), np.array([t.p, t.q]), weight, metric, np.flatnonzero(fills))
-    return variables, int((t.p < model.padded).sum())
+    return variables, int((t.p < low).sum())
 
 
 def gather(v: Variables, which: int, slots: Array) -> Array:
