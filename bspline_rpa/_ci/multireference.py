@@ -79,18 +79,28 @@ def levels_like(matrix: Sparse, guess: Float[Array, "CSF level"]) -> tuple[Array
 
 
 class MultireferenceHamiltonian:
-    """What all symmetries share: the terms of the ion that is left when one external electron looks on."""
+    """What all symmetries share: the terms of the ion that is left when one external electron looks on.
+
+    If `rounded`, the host keeps the largest in single precision. That moves a vector by about 1e-8.
+    """
 
     def __init__(
-        self, H: InternalHamiltonian, sector: Sector, ones: States, twos: States, tolerance: float = TOLERANCE
+        self,
+        H: InternalHamiltonian,
+        sector: Sector,
+        ones: States,
+        twos: States,
+        tolerance: float = TOLERANCE,
+        rounded: bool = False,
     ) -> None:
         self.H, self.sector, self.ones, self.twos, self.ions = H, sector, ones, twos, H.channels(twos, H.outer)
         self.ring, self.tolerance = functools.cache(functools.partial(self.external_matrix, twos)), tolerance
         self.source, self.parentage = functools.cache(self._source), functools.cache(self._parentage)
+        self._rounded = rounded
 
     @property
     def _dtype(self) -> type:
-        return np.float32 if self.tolerance >= TOLERANCE and not resident() else np.float64
+        return np.float32 if self._rounded and not resident() else np.float64
 
     def external_matrix(self, parents: States, symmetry: Symmetry) -> Any:
         matrix = self.H.external_matrix(parents, symmetry, self._dtype)

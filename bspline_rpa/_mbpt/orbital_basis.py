@@ -39,7 +39,9 @@ def virtual(core: Core, kappa: int) -> Orbitals:
 
 
 def combination(core: Core, kappa: int, coefficients: Float[Array, "orbital state"]) -> Orbitals:
-    return (states := positive(core, kappa)).combined(coefficients, coefficients**2 @ states.energies)
+    """Coefficients beyond the states of positive energy belong to those of negative energy."""
+    states = core.spectrum(kappa).states[: coefficients.shape[1]]
+    return states.combined(coefficients, coefficients**2 @ states.energies)
 
 
 def leg_of(span: Span) -> Leg:

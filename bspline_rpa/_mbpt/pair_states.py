@@ -40,7 +40,7 @@ def _products(orbital_basis: OrbitalBasis, terms: Iterable[tuple[float, Operator
     return [one for one in listed if one.vertex.any()]
 
 
-def _instantaneous(orbital_basis: OrbitalBasis, coulomb: bool, rank: float) -> list[Product]:
+def instantaneous(orbital_basis: OrbitalBasis, coulomb: bool, rank: float = math.inf) -> list[Product]:
     modes = modes_up_to(2 * max(map(abs, orbital_basis.leg)) - 1, not coulomb)
     modes = Modes(*(part[((modes.kind == COULOMB) == coulomb) & (modes.k <= rank)] for part in modes))
     return _products(orbital_basis, zip(modes.sigma, mode_operators(orbital_basis.core.grid, modes), strict=True))
@@ -49,7 +49,7 @@ def _instantaneous(orbital_basis: OrbitalBasis, coulomb: bool, rank: float) -> l
 def breit_terms(orbital_basis: OrbitalBasis, rank: float = math.inf) -> list[Product]:
     """With the multipoles up to that rank."""
     retarded = list(_retarded(orbital_basis)) if orbital_basis.core.model.is_retarded else []
-    return _instantaneous(orbital_basis, False, rank) + retarded
+    return instantaneous(orbital_basis, False, rank) + retarded
 
 
 def recoil_terms(orbital_basis: OrbitalBasis, atom: Atom) -> list[Product]:
@@ -59,7 +59,7 @@ def recoil_terms(orbital_basis: OrbitalBasis, atom: Atom) -> list[Product]:
 
 def repulsion(orbital_basis: OrbitalBasis, breit: bool, breit_rank: float = math.inf) -> list[Product]:
     """With the specific mass shift if the nucleus recoils."""
-    found = _instantaneous(orbital_basis, True, math.inf) + recoil_terms(orbital_basis, orbital_basis.core.atom)
+    found = instantaneous(orbital_basis, True) + recoil_terms(orbital_basis, orbital_basis.core.atom)
     return found + (breit_terms(orbital_basis, breit_rank) if breit else [])
 
 

@@ -8,7 +8,18 @@ from typing import NamedTuple
 from .._numerics.arrays import Array
 
 APPROXIMATIONS = "df", "df+rpa", "brueckner", "brueckner+rpa", "full"
-PARTS = LOWEST, POLARIZATION, CONSISTENCY, CENTRE, TOP_AND_BOTTOM, SCREENING, CLUSTER, ITERATED, NORMALIZATION, TAIL = (
+_OF_THE_CORE = (
+    LOWEST,
+    POLARIZATION,
+    CONSISTENCY,
+    CENTRE,
+    TOP_AND_BOTTOM,
+    SCREENING,
+    CLUSTER,
+    ITERATED,
+    NORMALIZATION,
+    TAIL,
+) = (
     "lowest order",
     "core polarization",
     "consistency",
@@ -20,6 +31,8 @@ PARTS = LOWEST, POLARIZATION, CONSISTENCY, CENTRE, TOP_AND_BOTTOM, SCREENING, CL
     "normalization",
     "partial-wave tail",
 )
+NEGATIVE = "negative energies"
+PARTS = *_OF_THE_CORE, NEGATIVE
 Rows = dict[tuple[str, str, str], Array]  # by (part, shells, excitation)
 
 

@@ -20,13 +20,13 @@ from .core import Core, lowest_outside
 from .effective_hamiltonian import EffectiveHamiltonian
 from .ensemble import SecondOrder
 from .external_orbitals import Polarized, empty_orbitals
-from .orbital_basis import OrbitalBasis, between_spans, positive
+from .orbital_basis import OrbitalBasis, Span, between_spans, positive
 from .pair_states import PairStates, Product, breit_terms
 from .reference_orbitals import ReferenceOrbitals
 from .tensors import Leg, Tensor, coupled
 
 _DEPTH = 15.0  # the largest binding energy of a correlated shell of the core, in units of the outermost one's
-_BREIT_RANK = 4
+BREIT_RANK = 4
 
 
 class Options(NamedTuple):
@@ -53,7 +53,7 @@ def tensor_of(leg: Leg, products: Sequence[Product]) -> Tensor:
 
 
 def breit_among(orbitals: OrbitalBasis) -> Tensor:
-    return tensor_of(orbitals.leg, breit_terms(orbitals, _BREIT_RANK))
+    return tensor_of(orbitals.leg, breit_terms(orbitals, BREIT_RANK))
 
 
 def numbers_of(core: Core, leg: Leg, shells: Sequence[Shell]) -> Int[Array, " shell"]:
@@ -121,9 +121,12 @@ class ValenceHamiltonian:
         top = max((energies[shell] for shell in shells), default=0.0)
         return tuple(shell for shell in shells if energies[shell._replace(kappa=-shell.l - 1)] > _DEPTH * top)
 
+    @property
+    def internal_span(self) -> Span:
+        count = {kappa: sum(shell.kappa == kappa for shell in self.shells) for kappa in self.span}
+        return {kappa: rows[: count[kappa]] for kappa, rows in self.span.items() if count[kappa]}
+
     def _breit(self) -> Tensor:
         """Among the internal orbitals. Its share in their correlation is small beside that of the core's field."""
-        count = {kappa: sum(shell.kappa == kappa for shell in self.shells) for kappa in self.span}
-        span = {kappa: rows[: count[kappa]] for kappa, rows in self.span.items() if count[kappa]}
-        spread = between_spans(self.span, span)
+        spread = between_spans(self.span, span := self.internal_span)
         return breit_among(OrbitalBasis(self.core, (span,))).on_bra(spread, spread).on_ket(spread, spread)

@@ -15,7 +15,6 @@ from .._numerics.arrays import Array, each_kappa, xp
 from .model import Model
 from .variables import position
 
-
 _HIGH = 30.0  # in units of the deepest binding energy
 
 

@@ -19,7 +19,9 @@ from .._errors import ConvergenceError
 from .._mbpt.core import Core
 from .._mbpt.effective_hamiltonian import EffectiveHamiltonian
 from .._mbpt.fields import Density
+from .._mbpt.negative_energies import negative_energy_elements
 from .._mbpt.orbital_basis import Span
+from .._mbpt.terms import NEGATIVE
 from .._mcdf.model import Model
 from .._mcdf.solve import functions_at
 from .._numerics.arrays import Array
@@ -35,6 +37,7 @@ from .multireference import (
     core_under,
     ion_under,
     l_max_of,
+    tolerance_for_lines,
 )
 from .multireference_errors import energy_errors
 from .multireference_poles import intermediates_of, poles_of
@@ -42,7 +45,7 @@ from .poles import Poles
 from .references import References
 from .theory import Pair, Polarization, Radial, for_each
 
-_SMOOTH = 1e-5  # the tolerance of the vectors whose energies go into a difference
+_MAGNETIC_DIPOLE = Symmetry(1, False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +80,8 @@ class ManyElectrons(FrozenCore):
     @functools.cached_property
     def wave_functions(self) -> WaveFunctions:
         """A file does not hold them, so they are found again."""
-        return self._solved(MultireferenceCI(self.core, self.references, self.breit, self.options))
+        tolerance = tolerance_for_lines(self.atom)
+        return self._solved(MultireferenceCI(self.core, self.references, self.breit, self.options, tolerance))
 
     def __getstate__(self) -> dict[str, Any]:
         """As in a file, without the wave functions."""
@@ -109,7 +113,7 @@ class ManyElectrons(FrozenCore):
 
     def moved(self, atom: Atom) -> Float[Array, " level"]:
         core = Core(ion_under(atom, self.references), self.basis, self.breit)
-        ci = MultireferenceCI(core, self.references, self.breit, self.options, _SMOOTH)
+        ci = MultireferenceCI(core, self.references, self.breit, self.options, smooth=True)
         return np.array([level.energy for level in self._solved(ci, self.wave_functions).levels])
 
     @property
@@ -169,7 +173,12 @@ class ManyElectrons(FrozenCore):
 
     def parts(self, pairs: Sequence[Pair], T: Operator, response: Polarization | None) -> tuple[dict, Array]:
         matrices = self.effective_operator(self.wave_functions.ci.valence.span, T, response).items()
-        return {name: self._elements(pairs, t, T.symmetry.J) for name, t in matrices}, np.full(len(pairs), np.nan)
+        parts = {name: self._elements(pairs, t, T.symmetry.J) for name, t in matrices}
+        if T.symmetry == _MAGNETIC_DIPOLE and self.breit and any(f != i for f, i in pairs):
+            ci, _, whole, levels = self.wave_functions
+            states = [(level.symmetry, level.internal) for level in levels]
+            parts[NEGATIVE] = negative_energy_elements(ci.valence, whole.sector, T, states, pairs)
+        return parts, np.full(len(pairs), np.nan)
 
     def highest_l(self, number: int) -> int:
         filled = self.references.filling_of(self.wave_functions.levels[number].leading)

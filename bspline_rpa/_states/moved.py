@@ -15,9 +15,9 @@ from .averaged import Averaged
 from .ground import wrap
 from .levels import Levels
 from .lowest import levels_from
-from .many_electrons import _SMOOTH, ManyElectrons, theory_of
+from .many_electrons import ManyElectrons, theory_of
 from .mcrrpa import Mcrrpa
-from .multireference import MultireferenceCI, core_under
+from .multireference import MultireferenceCI, core_under, tolerance_for_lines
 from .one_electron import OneElectron, one_electron, selected_shells
 from .pair_search import _attempt
 from .space import Selection
@@ -84,7 +84,7 @@ def _(theory: TwoElectrons, atom: Atom) -> tuple[Any, Array]:
 @_moved.register
 def _(theory: ManyElectrons, atom: Atom) -> tuple[Any, Array]:
     core = core_under(atom, theory.references, theory.basis, theory.breit)
-    ci = MultireferenceCI(core, theory.references, theory.breit, theory.options, _SMOOTH)
+    ci = MultireferenceCI(core, theory.references, theory.breit, theory.options, tolerance_for_lines(atom), smooth=True)
     found = theory._solved(ci, theory.wave_functions)
     limit = theory.limit + found.levels[0].energy - theory.energies[0]  # which is an estimate in any case
     moved = theory_of(atom, theory.breit, theory.automatic, (), limit, theory.targets, found, found.levels)

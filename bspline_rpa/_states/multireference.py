@@ -46,6 +46,7 @@ from .references import References
 from .space import symmetry_name
 
 _SMALLEST_GAP = 0.05
+_SMOOTH = 1e-5
 _SOUND = 0.75  # the least weight of the references that is trusted to tell the higher excitations
 
 
@@ -97,6 +98,14 @@ def core_under(atom: Atom, references: References, basis: Basis, breit: bool) ->
     return core_of(ion_under(atom, references), basis, breit)
 
 
+def tolerance_for_lines(atom: Atom) -> float:
+    """The error of a vector mixes the LS terms, as the preconditioner is diagonal in jj coupling.
+
+    A line between terms of different spin lives on their true mixing, 1e-3 in carbon, and the error must be far less.
+    """
+    return float(np.clip(1e-2 * (atom.Z / atom.c) ** 3, 1e-7, TOLERANCE))
+
+
 def l_max_of(method: CI, references: References) -> int:
     usual = 6 + max(max(shell.l for shell in references.space.orbitals) - 2, 0)
     return usual if method.l_max is None else method.l_max
@@ -128,7 +137,10 @@ def internal_levels(whole: InternalHamiltonian, sector: Sector, targets: Sequenc
 
 
 class MultireferenceCI:
-    """The orbitals and the Hamiltonian of some references. `tolerance` is that of its vectors."""
+    """The orbitals and the Hamiltonian of some references.
+
+    `tolerance` is that of its vectors. It is `smooth` if its energies go into a difference.
+    """
 
     def __init__(
         self,
@@ -138,10 +150,12 @@ class MultireferenceCI:
         method: CI,
         tolerance: float = TOLERANCE,
         polarized: Polarized | None = None,
+        smooth: bool = False,
     ) -> None:
         require_sectors(references.configurations.below.below.above)  # before the orbitals, which take time
-        self.references, self.method, self.tolerance = references, method, tolerance
-        self.options, shells = _options(core, references, breit, method, tolerance), references.space.active
+        self.references, self.method, self.smooth = references, method, smooth
+        self.tolerance, shells = min(tolerance, _SMOOTH) if smooth else tolerance, references.space.active
+        self.options = _options(core, references, breit, method, _SMOOTH if smooth else TOLERANCE)
         self.valence = ValenceHamiltonian(core, shells, references.occupations, self.options, polarized or {})
         self.H, self._origins = self.valence.H, dict[Sector, float]()
 
@@ -162,7 +176,9 @@ class MultireferenceCI:
         depth = inner.max() - np.average(inner, weights=self.references.occupations[0])
         gaps = np.maximum(outer - inner.max(), 0.0) + depth + _SMALLEST_GAP
         contraction = contracted(self.H, sector, levels, gaps, self.method.external, like)
-        whole = MultireferenceHamiltonian(self.H, sector, contraction.ones, contraction.twos, self.tolerance)
+        whole = MultireferenceHamiltonian(
+            self.H, sector, contraction.ones, contraction.twos, self.tolerance, not self.smooth
+        )
         whole.require(Counter(level.symmetry for level in levels))
         return WaveFunctions(self, contraction, whole, [])
 

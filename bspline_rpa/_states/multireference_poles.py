@@ -26,7 +26,14 @@ from .._numerics.davidson import orthonormal_outside, responses
 from .._numerics.progress import report
 from .frozen import FrozenCore
 from .intermediate import Intermediates, Vertex, reaching, static_field
-from .multireference import CorrelatedLevel, MultireferenceCI, Target, WaveFunctions, internal_levels
+from .multireference import (
+    CorrelatedLevel,
+    MultireferenceCI,
+    Target,
+    WaveFunctions,
+    internal_levels,
+    tolerance_for_lines,
+)
 from .multireference_names import names_in
 from .poles import Poles, joined
 from .references import HIGHEST_L, References
@@ -80,7 +87,8 @@ def _enlarged(
     counts = Counter((levels[n].symmetry, levels[n].leading) for n in near)
     counts |= Counter({target[:2]: target.levels for target in targets if target[:2] in counts})
     own = {key: Target(key[0], tuple(references.row_of(fillings[key[1]]).tolist()), n) for key, n in counts.items()}
-    return MultireferenceCI(theory.core, references, theory.breit, theory.options, polarized=polarized), own
+    tolerance = tolerance_for_lines(theory.atom)
+    return MultireferenceCI(theory.core, references, theory.breit, theory.options, tolerance, polarized), own
 
 
 def _internal_answer(H: Sparse, source: Array, energy: float, known: Float[Array, "CSF level"]) -> list[Array]:

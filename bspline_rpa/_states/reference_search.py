@@ -40,7 +40,15 @@ from .candidates import (
 from .completeness import warn_of_set
 from .many_electrons import theory_of
 from .methods import AUTO, CI
-from .multireference import CorrelatedLevel, MultireferenceCI, Target, WaveFunctions, core_under, internal_levels
+from .multireference import (
+    CorrelatedLevel,
+    MultireferenceCI,
+    Target,
+    WaveFunctions,
+    core_under,
+    internal_levels,
+    tolerance_for_lines,
+)
 from .multireference_names import names_in
 from .references import References, low_configurations, named_references, references_of, valence_groups
 from .rivals import rivals, warn_of_rivals
@@ -240,7 +248,8 @@ def _settled(
         references = named or _found_references(atom, method, chosen, mixed)
         if ci is None or ci.references.spelled != references.spelled:
             core = core_under(atom, references, basis or basis_for(atom, references), breit)
-            sector = (ci := MultireferenceCI(core, references, breit, method)).sector(references.configurations)
+            ci = MultireferenceCI(core, references, breit, method, tolerance_for_lines(atom))
+            sector = ci.sector(references.configurations)
             chosen += _sunk(candidates, chosen, second := _second_estimates(ci, sector, candidates, wanted), wanted)
         found = ci.solved(sector, targets := targets_of(references, chosen), file=file)
         more = _skipped(found, others := _corrected(candidates, chosen, second, found), wanted)
