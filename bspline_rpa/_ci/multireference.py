@@ -81,7 +81,7 @@ def levels_like(matrix: Sparse, guess: Float[Array, "CSF level"]) -> tuple[Array
 class MultireferenceHamiltonian:
     """What all symmetries share: the terms of the ion that is left when one external electron looks on.
 
-    If `rounded`, the host keeps the largest in single precision. That moves a vector by about 1e-8.
+    If `rounded`, the host keeps the largest in single precision.
     """
 
     def __init__(

@@ -153,7 +153,7 @@ class MultireferenceCI:
         smooth: bool = False,
     ) -> None:
         require_sectors(references.configurations.below.below.above)  # before the orbitals, which take time
-        self.references, self.method, self.smooth = references, method, smooth
+        self.references, self.method = references, method
         self.tolerance, shells = min(tolerance, _SMOOTH) if smooth else tolerance, references.space.active
         self.options = _options(core, references, breit, method, _SMOOTH if smooth else TOLERANCE)
         self.valence = ValenceHamiltonian(core, shells, references.occupations, self.options, polarized or {})
@@ -176,9 +176,8 @@ class MultireferenceCI:
         depth = inner.max() - np.average(inner, weights=self.references.occupations[0])
         gaps = np.maximum(outer - inner.max(), 0.0) + depth + _SMALLEST_GAP
         contraction = contracted(self.H, sector, levels, gaps, self.method.external, like)
-        whole = MultireferenceHamiltonian(
-            self.H, sector, contraction.ones, contraction.twos, self.tolerance, not self.smooth
-        )
+        rounded = self.tolerance > _SMOOTH  # single precision stalls at up to 4e-7
+        whole = MultireferenceHamiltonian(self.H, sector, contraction.ones, contraction.twos, self.tolerance, rounded)
         whole.require(Counter(level.symmetry for level in levels))
         return WaveFunctions(self, contraction, whole, [])
 
