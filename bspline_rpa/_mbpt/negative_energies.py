@@ -35,7 +35,7 @@ def _admixtures(valence: ValenceHamiltonian, T: Operator) -> tuple[Span, Float[A
 
     The columns differ by retardation alone, so they share one shape.
     """
-    core, held, span, owners, columns = valence.core, valence.orbitals, Span(), [], []
+    core, held, span, owners, columns = valence.core, valence.orbitals, Span(), list[int](), []
     for kappa in kappas_up_to(max(shell.l for shell in held.shells) + T.symmetry.J + 1):
         if own := [shell for shell in held.shells if connects(kappa, *T.symmetry, shell.kappa)]:
             sea = (spectrum := core.spectrum(kappa)).states[spectrum.positive :]
@@ -43,7 +43,7 @@ def _admixtures(valence: ValenceHamiltonian, T: Operator) -> tuple[Span, Float[A
             columns.append(np.array([elements(T, sea, held.orbital(shell))[:, 0] for shell in own]) / gaps[..., None])
             span[kappa] = np.pad(columns[-1][..., 0], [(0, 0), (spectrum.positive, 0)])
             owners += map(valence.shells.index, own)
-    overlaps = sum(np.tensordot(one[..., 0], one, 2) for one in columns)
+    overlaps = np.sum([np.tensordot(one[..., 0], one, 2) for one in columns], 0)
     return span, np.eye(len(valence.shells))[owners], overlaps / overlaps[0]
 
 

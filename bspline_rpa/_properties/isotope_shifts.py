@@ -18,7 +18,7 @@ from .._numerics.arrays import Array
 from .._numerics.devices import Device
 from .._states.calculation import calculation
 from .._states.result import Result, result, static
-from .differences import RADIUS, Difference, by_mass, by_radius_squared
+from .differences import STEPS, Difference, along, difference
 from .shift_subjects import Source, subject_of
 
 _BEND, _ROUND_OFF = 1e-3, 1e-13
@@ -106,12 +106,12 @@ def _pair_for(atom: Atom, isotopes: object, delta_r2_fm2: object) -> IsotopePair
 
 def _slope(found: Difference, middle: Array, bend: Array) -> Array:
     """The two sides must lie on one smooth curve with the `middle`."""
-    if (abs(found.sides.mean(0) - middle) > bend + _ROUND_OFF * (1e4 + abs(middle))).any():
+    if (abs((found.above + found.below) / 2 - middle) > bend + _ROUND_OFF * (1e4 + abs(middle))).any():
         raise ConvergenceError(
             "The energies jump between nearly equal nuclei, so they have no derivative: use another active space, "
             "or relaxation=False."
         )
-    return found.slope
+    return found.slope()
 
 
 @calculation
@@ -141,14 +141,15 @@ def isotope_shifts(
     if energies is None:
         raise InputError("These energies are no expectation values of a wave function: use relaxation=True.")
     fixed = atom._with(normal=0.0, specific=0.0)
-    normal, specific = by_mass(energies, fixed, "normal"), by_mass(energies, fixed, "specific")
-    middle, bend = normal.sides.mean(0), _BEND * np.ptp([normal.sides, specific.sides], 1).max()
+    normal, specific = (difference(energies, along(fixed, shift)) for shift in ("normal", "specific"))
+    middle, bend = (normal.above + normal.below) / 2, _BEND * np.ptp([normal[:2], specific[:2]], 1).max()
     if isinstance(atom.nucleus, Point):
         field = np.nan * middle
     elif relaxation and subject.slopes:
         field = subject.slopes()[1]
     else:
-        size = by_radius_squared(energies, fixed)
-        field = _slope(size, middle, bend + RADIUS * np.ptp(size.sides, 0).max())
+        size = difference(energies, along(fixed, "rms_fm"))
+        bend_by_size = 2 * STEPS["rms_fm"] * np.ptp(size[:2], 0).max()
+        field = _slope(size, middle, bend + bend_by_size) / (2 * atom.nucleus.rms_fm)
     masses = _slope(normal, middle, bend), _slope(specific, middle, bend)
     return IsotopeShifts(ground, *masses, field, bool(relaxation), pair)

@@ -26,7 +26,7 @@ from .._states.mcrrpa import Mcrrpa
 from .._states.one_electron import OneElectron
 from .._states.two_electrons import TwoElectrons
 from .derivatives.slopes import Slopes, slopes_of_mean, slopes_of_roots
-from .differences import Energies, by_alpha_squared, by_radius_squared
+from .differences import along, difference
 from .expectation_values import held_core, held_electron, held_levels, held_many, held_pairs
 from .valence_state import ValenceState
 
@@ -42,7 +42,7 @@ class Subject:
     heading: Callable[[str], tuple[str, ...]]
     facts: dict[str, Any]
     moved: Callable[[Atom, bool], Float[Array, " state"]]  # solved anew, with or without the Breit interaction
-    held: Energies | None  # None where there is no wave function to take an expectation value with
+    held: Callable[[Atom], Array] | None  # None where there is no wave function to take an expectation value with
     slopes: Callable[[], Slopes] | None = None  # None where JAX has no pure path, as in CI
     from_lowest: bool = False  # whether a line ends on the first state
     style: str = "#.5g"  # the digits that a shift holds against the limit of its method
@@ -51,11 +51,11 @@ class Subject:
         if self.slopes:
             return self.slopes()
 
-        def energies(atom: Atom) -> Array:
-            return self.moved(atom, self.breit)
+        def slope(name: str) -> Array:
+            return difference(lambda atom: self.moved(atom, self.breit), along(self.atom, name)).slope()
 
-        q = by_alpha_squared(energies, self.atom).slope
-        return q, np.nan * q if isinstance(self.atom.nucleus, Point) else by_radius_squared(energies, self.atom).slope
+        q, nucleus = -self.atom.c / 2 * slope("c"), self.atom.nucleus
+        return q, np.nan * q if isinstance(nucleus, Point) else slope("rms_fm") / (2 * nucleus.rms_fm)
 
 
 def _solved(solution: Solution, atom: Atom, breit: bool) -> Solution:

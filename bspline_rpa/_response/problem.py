@@ -228,13 +228,14 @@ class Problem:
         root = xp.sqrt(xp.diag(self.ground.state.rho)[self.channels.a])
         return root[:, None, None, None] * each_kappa(tuple(self.rows), w, self.spinors.values)
 
-    def in_correlation_orbitals(self, x: Array) -> Array:
-        """The share of each vector in rotations of nearly empty orbitals beyond the shells of the reference."""
+    def in_correlation_orbitals(self, u: Array, v: Array | float = 0.0) -> Array:
+        """The share of each u + v in rotations of nearly empty orbitals beyond the shells of the reference."""
         n, rho = np.array([shell.n for shell in self.ground.model.space.orbitals]), np.diag(self.ground.state.rho)
         holes = self.channels.a[self.variables.channel[0]]
         if not (weak := n[holes] > n[rho > _NEARLY_EMPTY].max()).any():
-            return np.zeros(x.shape[1])
-        return weak @ x[self.states :] ** 2 / (x**2).sum(0)
+            return np.zeros(u.shape[1])
+        squares = (u + v) ** 2
+        return weak @ squares[self.states :] / squares.sum(0)
 
     def tails(self, u: Array, v: Array) -> Array:
         """The share of each vector that lies at the wall."""

@@ -37,13 +37,13 @@ class Spectrum(NamedTuple):
 
     def modes(self, count: int) -> tuple[Array, Array, Array]:
         """ω, a and b of the lowest roots, with a·b = 1."""
-        omega, a = self.values[:count].real ** -0.5, self.shapes(count).real
-        A, B = self.factors
-        if A.definite and len(self.values) == len(a) and not on_device(A):
+        omega, (A, B) = self.values[:count].real ** -0.5, self.factors
+        if A.definite and len(self.values) == self.factors.order and not on_device(A):
             # ω b = A a = L z is half the work of B⁻¹a, but needs the exact z of a complete spectrum.
-            b = blas.dtrmm(1.0, A.triangle, self.vectors[:, :count], lower=True) / omega
-        else:
-            b = omega * B.solve(a)
+            z, root = self.vectors[:, :count], np.sqrt(omega)
+            a = blas.dtrsm(1.0, A.triangle, z * root, lower=True, trans_a=True, overwrite_b=True)
+            return omega, a, blas.dtrmm(1.0, A.triangle, z / root, lower=True, overwrite_b=True)
+        b = omega * B.solve(a := self.shapes(count).real)
         norm = np.sqrt((a * b).sum(0))
         return omega, a / norm, b / norm
 

@@ -84,7 +84,8 @@ def solve_lines(
     if count is not None:
         _warn_if_distorted(lines)
     # A root of correlation orbitals that has sunk among the lines, with ΣY² above one, takes their strength.
-    sunk = _is_artificial(problem, roots) & (roots.energy < problem.threshold) & (((roots.u - roots.v) ** 2).sum(0) > 4)
+    low = _is_artificial(problem, roots) & (roots.energy < problem.threshold)
+    sunk = ((roots.u[:, low] - roots.v[:, low]) ** 2).sum(0) > 4
     if sunk.any():
         warn_of_soft_orbitals(ground, "all these lines, so they have physical=False")
     return dataclasses.replace(lines, physical=lines.physical & verdict.sound & ~sunk.any()), problem, roots
@@ -100,7 +101,7 @@ def shells_above(request: Request, symmetry: Symmetry, count: int) -> int:
 
 
 def _is_artificial(problem: Problem, roots: Roots) -> Array:
-    return problem.in_correlation_orbitals(roots.u + roots.v) > 0.5
+    return problem.in_correlation_orbitals(roots.u, roots.v) > 0.5
 
 
 def lines_of(request: Request, problem: Problem, roots: Roots) -> Lines:

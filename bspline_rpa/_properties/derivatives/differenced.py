@@ -19,11 +19,11 @@ from ..._basis.surroundings import projection
 from ..._deferred import is_tracer
 from ..._errors import InputError, collecting, warn
 from ..._numerics.arrays import Array
-from ..._numerics.progress import report
 from ..._states.calculation import setting
 from ..._states.frozen import FrozenCore
 from ..._states.levels import Level, Levels
 from ..._states.moved import levels_in
+from ..differences import STEPS, Direction, along, difference
 from .atom import PARAMETERS, Parameters
 from .first_order import first_order
 from .plain import traced_atom
@@ -31,8 +31,6 @@ from .searches import Fields
 from .tracing import Traced, _concrete, _in_callback, _limited, steps_of
 
 FEW, _MOST = 6, 1000  # parameters of a potential
-# Relative steps. That of Z is in the charge which the outer electron sees, and that of a potential in its binding.
-_STEPS = {"Z": 5e-4, "c": 1e-3, "rms_fm": 0.02, "skin_fm": 0.02, "potential": 5e-4}
 _SHORTER = 1, 1 / 8, 1 / 64
 _STRAIGHT, _ROUGH = 0.005, 0.03  # the second difference over the first: as aimed for, and from which it warns
 _NOISE = 1e-7  # of a value
@@ -44,12 +42,6 @@ class Smooth(NamedTuple):
 
     read: Callable[[Any, Any], Fields]  # from a result, and that at the centre
     fields: Callable[[Any, Fields], Fields]  # from the result at the centre, and what was read
-
-
-class _Direction(NamedTuple):
-    name: str
-    step: float
-    atom: Callable[[float], Atom]
 
 
 def _closure(potential: Any) -> tuple[dict[str, Array], Callable[[Parameters], Array]]:
@@ -80,29 +72,18 @@ def _potential_slopes(values: Callable[[Parameters], Array], known: Parameters, 
             yield np.nan_to_num(slope(unit.reshape(known[name].shape)))
 
 
-def _along_number(atom: Atom, name: str) -> _Direction:
-    owner: Any = atom if name in ("Z", "c") else atom.nucleus
-    value = getattr(owner, name)
-
-    def moved(t: float) -> Atom:
-        changed = dataclasses.replace(owner, **{name: value + t})
-        return changed if owner is atom else dataclasses.replace(atom, nucleus=changed)
-
-    return _Direction(name, _STEPS[name] * (max(atom._residual_charge, 1.0) if name == "Z" else value), moved)
-
-
-def _along_potential(found: Levels, slope: Array) -> _Direction | None:
+def _along_potential(found: Levels, slope: Array) -> Direction | None:
     """None if the potential does not move within the box."""
     theory, atom = found._theory, found.atom
     grid, binding = theory.grid, abs(theory.radial.energies).min()
     V, densities = projection(grid)(slope), (theory.radial.at(grid.r) ** 2).sum(1) * grid.w
     if not (size := (densities @ abs(V) / abs(theory.radial.energies)).max()):
         return None
-    step = min(_STEPS["potential"] / size, _HIGHEST * binding / max(abs(V[grid.r > theory.mean_radius]).max(), 1e-300))
+    step = min(STEPS["potential"] / size, _HIGHEST * binding / max(abs(V[grid.r > theory.mean_radius]).max(), 1e-300))
     # Far beyond the box it may grow without end, and either sign of that must leave the electrons bound.
     slope, start = np.clip(slope, -abs(V).max() * 2, abs(V).max() * 2), atom.potential
     assert start
-    return _Direction(
+    return Direction(
         "potential", step, lambda t: dataclasses.replace(atom, potential=Potential.of(start.values + t * slope))
     )
 
@@ -116,13 +97,6 @@ def _roughness(above: Fields, centre: Fields, below: Fields) -> float:
         return bend / max(abs(a - b).max(), bend) if bend > 0 else 0.0
 
     return max(jax.tree.leaves(jax.tree.map(of, above, centre, below)))
-
-
-def _slope(above: Array, centre: Array, below: Array, step: float) -> Array:
-    """From one side where the other has no value, and zero where the field has none."""
-    sides = np.array([above - centre, centre - below]) / step
-    known = np.isfinite(sides)
-    return np.where(known, sides, 0.0).sum(0) / np.maximum(known.sum(0), 1)
 
 
 class Differenced(Traced):
@@ -170,7 +144,7 @@ class Differenced(Traced):
         with setting(arguments):
             if is_held := self._is_energy(found) and sum(x.any() for x in potentials) > FEW:
                 held = [{"total_energy": x, "energy": x - x[0]} for x in first_order(found._theory, potentials)]
-            directions: list[_Direction | None] = [_along_number(found.atom, name) for name in names]
+            directions: list[Direction | None] = [along(found.atom, name) for name in names]
             directions += [_along_potential(found, slope) for slope in potentials if not is_held]
             side = functools.partial(self._side, arguments, result)
             centres = [self._sampled(result, result, found)]
@@ -206,19 +180,17 @@ class Differenced(Traced):
                     sampled["own"][name] = {key: sampled["own"][name].get(key, x * np.nan) for key, x in own.items()}
         return sampled
 
-    def _along(self, direction: _Direction | None, side: Callable[[Atom], Fields], centres: list[Fields]) -> Fields:
+    def _along(self, direction: Direction | None, side: Callable[[Atom], Fields], centres: list[Fields]) -> Fields:
         """The step shrinks if the sides do not lie on a line with the centre, as near an avoided crossing."""
         if direction is None:
             return jax.tree.map(np.zeros_like, centres[0]["own"])
-        tried, straight = [], max(_STRAIGHT, _STEPS[direction.name])
-        for step in direction.step * np.array(_SHORTER):
-            report(f"levels at other values of {direction.name}")
-            above, below = side(direction.atom(step)), side(direction.atom(-step))
+        tried, straight = [], max(_STRAIGHT, STEPS[direction.name])
+        for share in _SHORTER:
+            above, below, _ = found = difference(side, direction, share)
             with np.errstate(invalid="ignore"):
                 if _roughness(above, centres[-1], below) > straight and len(centres) == 1:
                     centres.append(side(direction.atom(0.0)))  # the search was less converged than the sides are
-                slope = jax.tree.map(functools.partial(_slope, step=step), above, centres[-1], below)
-                tried.append((_roughness(above, centres[-1], below), slope["own"]))
+                tried.append((_roughness(above, centres[-1], below), found.slope(centres[-1])["own"]))
             if tried[-1][0] <= straight:
                 break
         roughness, slope = min(tried, key=lambda one: one[0])
