@@ -37,21 +37,27 @@ class Tables:
     """A record that many calls read. It is copied to a device once, and stays there for as long as it lives."""
 
     def on(self, mesh: Mesh) -> Self:
-        return jax.tree.map(lambda part: _put(part, mesh), self, is_leaf=lambda x: x is not self and _is_table(x))
+        return _put(self, mesh, lambda x: x is not self and _is_table(x))
 
 
 def _is_table(value: object) -> bool:
     return isinstance(value, Tables)
 
 
-def _put(part: Any, mesh: Mesh) -> Any:
-    if not _is_table(part):
-        return jax.device_put(part, NamedSharding(mesh, PartitionSpec()))
-    if on_device(part):
-        return part
-    if mesh not in (copies := _copies.setdefault(part, {})):
-        copies[mesh] = part.on(mesh)
+def _copy_of(table: Tables, mesh: Mesh) -> Tables:
+    if on_device(table):
+        return table
+    if mesh not in (copies := _copies.setdefault(table, {})):
+        copies[mesh] = table.on(mesh)
     return copies[mesh]
+
+
+def _put(tree: Any, mesh: Mesh, is_table: Callable[[Any], bool] = _is_table) -> Any:
+    """All that has to move goes in one call, which costs about as much as one small array."""
+    (parts, shape), whole = jax.tree.flatten(tree, is_table), NamedSharding(mesh, PartitionSpec())
+    moving = {i: x for i, x in enumerate(parts) if not is_table(x) and getattr(x, "sharding", None) != whole}
+    moved = jax.device_put(moving, whole)
+    return shape.unflatten([_copy_of(x, mesh) if is_table(x) else moved.get(i, x) for i, x in enumerate(parts)])
 
 
 def mesh_in_use() -> Mesh:
@@ -60,10 +66,7 @@ def mesh_in_use() -> Mesh:
 
 def put(tree: Any) -> Any:
     """A copy on the devices in use."""
-    if not resident():
-        return tree
-    mesh = mesh_in_use()
-    return jax.tree.map(lambda part: _put(part, mesh), tree, is_leaf=_is_table)
+    return _put(tree, mesh_in_use()) if resident() else tree
 
 
 def launch(compiled: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
