@@ -60,7 +60,7 @@ def share(device: str | None) -> None:
             f'{ion} "{active}": {part:.0%} of {wall:.1f} s in kernels, so a device can gain {1 / (1 - part):.0f} times',
             flush=True,
         )
-        report("the time outside them", wall - sum(inside), wall, "the whole", 0.1)
+        report("the time outside them", wall - sum(inside), wall, "the whole", 0.03)
 
 
 def _measure(ion: str, active: str, device: str | None) -> None:

@@ -22,7 +22,6 @@ from ._properties.hyperfine import Hyperfine
 from ._properties.hyperfine_decay import HyperfineInducedDecay, hyperfine_induced_decay
 from ._properties.isotope_shifts import IsotopeShifts, isotope_shifts
 from ._properties.matrix_element import MatrixElement
-from ._properties.photoionization import Photoionization
 from ._properties.polarizability_breakdown import PolarizabilityBreakdown, polarizability_breakdown
 from ._properties.quadrupole import quadrupole_moment
 from ._properties.quantum_defects import QuantumDefects, quantum_defects
@@ -35,6 +34,7 @@ from ._properties.recombination import (
 )
 from ._properties.resonances import Resonances, resonances
 from ._properties.sensitivities import Sensitivities
+from ._properties.spectrum import Photoionization
 from ._properties.stieltjes import Stieltjes, stieltjes
 from ._properties.two_photon import TwoPhotonIonization, two_photon_ionization
 from ._properties.two_photon_decay import TwoPhotonDecay, two_photon_decay

@@ -22,7 +22,7 @@ from .._states.levels import Level
 from .._states.result import result, static
 from .._states.space import j_text
 from .continuum_request import Continuum, Ionization, photon_columns, photon_energies, warn_if_asymmetric
-from .photoionization import partial_by_shell
+from .spectrum import partial_by_shell
 from .two_photon_request import absorption_of
 
 _CM4_S = (1e7 * units.nm) ** 4 * units.second

@@ -26,7 +26,7 @@ from .._states.calculation import calculation
 from .._states.result import Result, result, static
 from .continuum_request import photon_columns
 from .nondipole import ratio_of_orders
-from .photoionization import Photoionization
+from .spectrum import Photoionization
 
 _NODE = 1e-7  # of the mean flux. Below it the round-off of the slopes shows.
 _CONVERGED = 0.004  # the share of a delay that the next order may add. All that are left out add a few times that.

@@ -28,7 +28,7 @@ from ..._errors import InputError
 from ..._numerics.arrays import Array
 from ..._numerics.kernels import pytree, static
 from ..._numerics.progress import batches
-from ..photoionization import Photoionization, angular_by_shell, branching_of, partial_by_shell
+from ..spectrum import Photoionization, angular_by_shell, branching_of, partial_by_shell
 from .atom import Parameters
 from .ground import GroundPoint, ground_search
 from .problem import Options

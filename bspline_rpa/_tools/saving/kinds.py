@@ -36,7 +36,6 @@ from ..._properties.hyperfine_decay import HyperfineInducedDecay
 from ..._properties.isotope_shifts import IsotopeShifts
 from ..._properties.level_continuum import LevelIonization
 from ..._properties.matrix_element import LevelRequest, MatrixElement
-from ..._properties.photoionization import Photoionization
 from ..._properties.polarizability import Polarizabilities
 from ..._properties.polarizability_breakdown import PolarizabilityBreakdown
 from ..._properties.quantum_defects import QuantumDefects
@@ -44,6 +43,7 @@ from ..._properties.rabbitt import Rabbitt
 from ..._properties.recombination import Recombination, RecombinationCrossSections
 from ..._properties.resonances import Resonances
 from ..._properties.sensitivities import Sensitivities
+from ..._properties.spectrum import Photoionization
 from ..._properties.stieltjes import Stieltjes
 from ..._properties.two_photon import TwoPhotonIonization
 from ..._properties.two_photon_decay import TwoPhotonDecay
