@@ -57,7 +57,8 @@ def _put(tree: Any, mesh: Mesh, is_table: Callable[[Any], bool] = _is_table) -> 
     (parts, shape), whole = jax.tree.flatten(tree, is_table), NamedSharding(mesh, PartitionSpec())
     moving = {i: x for i, x in enumerate(parts) if not is_table(x) and getattr(x, "sharding", None) != whole}
     moved = jax.device_put(moving, whole)
-    return shape.unflatten([_copy_of(x, mesh) if is_table(x) else moved.get(i, x) for i, x in enumerate(parts)])
+    placed = [_copy_of(x, mesh) if is_table(x) else moved.get(i, x) for i, x in enumerate(parts)]
+    return jax.tree.unflatten(shape, placed)
 
 
 def mesh_in_use() -> Mesh:
