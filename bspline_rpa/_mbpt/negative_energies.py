@@ -23,7 +23,7 @@ from .._ci.one_body import on_electron
 from .._ci.parentage import Sector
 from .._numerics.arrays import Array
 from .fields import elements
-from .orbital_basis import OrbitalBasis, Span, kappas_up_to
+from .orbital_basis import OrbitalBasis, Span, combination, kappas_up_to
 from .pair_states import instantaneous
 from .valence_hamiltonian import BREIT_RANK, ValenceHamiltonian, interaction_of, tensor_of
 
@@ -36,15 +36,20 @@ def _admixtures(valence: ValenceHamiltonian, T: Operator) -> tuple[Span, Float[A
     The columns differ by retardation alone, so they share one shape.
     """
     core, held, span, owners, columns = valence.core, valence.orbitals, Span(), list[int](), []
+    rows = [row for own in valence.span.values() for row in own]
+    kets = {
+        shell: combination(core, shell.kappa, rows[i][None])
+        for shell, i in zip(valence.shells, valence.internal, strict=True)
+    }
     for kappa in kappas_up_to(max(shell.l for shell in held.shells) + T.symmetry.J + 1):
         if own := [shell for shell in held.shells if connects(kappa, *T.symmetry, shell.kappa)]:
             sea = (spectrum := core.spectrum(kappa)).states[spectrum.positive :]
             gaps = np.subtract.outer([held.energies[shell] for shell in own], sea.energies)
-            columns.append(np.array([elements(T, sea, held.orbital(shell))[:, 0] for shell in own]) / gaps[..., None])
+            columns.append(np.array([elements(T, sea, kets[shell])[:, 0] for shell in own]) / gaps[..., None])
             span[kappa] = np.pad(columns[-1][..., 0], [(0, 0), (spectrum.positive, 0)])
             owners += map(valence.shells.index, own)
     overlaps = np.sum([np.tensordot(one[..., 0], one, 2) for one in columns], 0)
-    return span, np.eye(len(valence.shells))[owners], overlaps / overlaps[0]
+    return span, np.eye(len(valence.shells))[owners], overlaps / (overlaps[0] or 1.0)
 
 
 def negative_energy_elements(
@@ -54,7 +59,10 @@ def negative_energy_elements(
     states: Sequence[InternalState],
     pairs: Sequence[tuple[int, int]],
 ) -> Float[Array, " pair"]:
-    """Reduced, between the final and the initial state of each pair. The admixtures stand as external orbitals."""
+    """Reduced, between the final and the initial state of each pair. The admixtures stand as external orbitals.
+
+    All terms of T are Hermitian, or all are anti-Hermitian.
+    """
     span, t, sizes = _admixtures(valence, T)
     orbitals = OrbitalBasis(valence.core, (valence.internal_span, span))
     V = instantaneous(orbitals, True) + instantaneous(orbitals, False, BREIT_RANK)

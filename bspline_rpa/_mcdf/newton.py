@@ -91,8 +91,8 @@ def _descend(model: Model, spinors: Spinors, state: State) -> tuple[State, Newto
         _report(model, trial, step)
         state, following, travelled = _chord_steps(model, spinors, newton, trial, step, following)
         travelled, accuracy, remaining = travelled + step.angle, _ci_tolerance(following), following.length
-        # Only an unshifted factorization shows that this is a minimum, not a saddle: one close to the end, or a whole
-        # one whose steps have all shrunk, since they would grow along a way down.
+        # Only an unshifted factorization shows that this is a minimum, not a saddle: one close to the end, or one
+        # with all CI directions whose steps have all shrunk, since they would grow along a way down.
         converged = following.length < newton.tolerance
         settled = converged or max(travelled * 1e-3, following.length) < _ROUND_OFF
         if settled and shift == 0 and (travelled < 0.05 or (converged and newton.complete and not model.confined)):

@@ -71,9 +71,10 @@ def local_spinors(model: Model, electrons: Array) -> Spinors:
         potential = 0.65 * potential + 0.35 * local_potential(model, orbitals, electrons)
     if model.correlating.any():
         return dirac_spinors(atom, model.grid, kappa, potential)
-    for rows in (spinors.coefficients, flat(spinors.values), spinors.h, spinors.h.mT):
+    coefficients, values, h = (np.array(x, order="C") for x in spinors[1:4])
+    for rows in (coefficients, flat(values), h, h.mT):
         rows[:, :low] = vectors.mT @ rows[:, :low]
-    return spinors._replace(energies=energies)
+    return Spinors(kappa, coefficients, values, h, energies)
 
 
 def with_correlation_orbitals(model: Model, spinors: Spinors, electrons: Array) -> Array:

@@ -56,6 +56,6 @@ class Difference(NamedTuple):
 
 
 def difference(function: Callable[[Atom], Any], direction: Direction, share: float = 1.0) -> Difference:
-    report(f"the same at other values of {direction.name}")
+    report(f"solving again for the derivative by {direction.name!r}")
     step = share * direction.step
     return Difference(function(direction.atom(step)), function(direction.atom(-step)), step)

@@ -174,10 +174,13 @@ class ManyElectrons(FrozenCore):
     def parts(self, pairs: Sequence[Pair], T: Operator, response: Polarization | None) -> tuple[dict, Array]:
         matrices = self.effective_operator(self.wave_functions.ci.valence.span, T, response).items()
         parts = {name: self._elements(pairs, t, T.symmetry.J) for name, t in matrices}
-        if T.symmetry == _MAGNETIC_DIPOLE and self.breit and any(f != i for f, i in pairs):
+        is_line = np.not_equal(*np.reshape(pairs, (-1, 2)).T)  # beside a level's own moment these terms are 1e-5
+        if T.symmetry == _MAGNETIC_DIPOLE and self.breit and is_line.any():
             ci, _, whole, levels = self.wave_functions
             states = [(level.symmetry, level.internal) for level in levels]
-            parts[NEGATIVE] = negative_energy_elements(ci.valence, whole.sector, T, states, pairs)
+            halves = (half for half in (T.part(1), T.part(-1)) if half.terms)
+            each = (negative_energy_elements(ci.valence, whole.sector, half, states, pairs) for half in halves)
+            parts[NEGATIVE] = is_line * sum(each)
         return parts, np.full(len(pairs), np.nan)
 
     def highest_l(self, number: int) -> int:

@@ -241,3 +241,8 @@ def test_an_order_beyond_the_eigensolvers_is_refused(monkeypatch):
 def test_an_absent_device_is_an_error(device):
     with pytest.raises(br.InputError, match="device"):
         br.ground_state("He", device=device)
+
+
+def test_a_device_finds_a_ground_state_from_scratch():
+    found = br.ground_state("Ne8+", basis=TINY, device="cpu")
+    assert found.energy == pytest.approx(br.ground_state("Ne8+", basis=TINY).energy, rel=1e-12)

@@ -62,3 +62,18 @@ def test_negative_energies_make_a_line_depend_less_on_the_field_that_defines_the
         elements = [br.matrix_element(found[term], found[0], M1) for found in sets]
         whole, without = np.transpose([(x.reduced, x.reduced - x.breakdown.sum(NEGATIVE)) for x in elements])
         assert np.ptp(np.sign(whole) * whole) < 0.4 * np.ptp(np.sign(whole) * without)
+
+
+def test_negative_energies_keep_the_adjoint_of_any_operator():
+    found = quietly(br.levels, "O+", 3, br.CI(l_max=1, extrapolate=False, external=1))
+
+    def element(angular, bra, ket):
+        operator = br.operators.custom(1, False, [br.operators.Term("PQ-QP", angular, lambda r: r)])
+        return br.matrix_element(found[bra], found[ket], operator).breakdown.sum(NEGATIVE)
+
+    def magnetic(a, b):
+        return (a + b) * br.operators.reduced_c(-a, 1, b)
+
+    assert element(magnetic, "2D5/2", 0) == pytest.approx(element(magnetic, 0, "2D5/2"), rel=1e-9)
+    assert abs(element(magnetic, "2D5/2", 0)) > 1e-7
+    assert element(lambda a, b: 0.0, "2D5/2", 0) == 0
