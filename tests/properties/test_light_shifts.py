@@ -151,6 +151,7 @@ def test_the_commands(capsys, monkeypatch, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_zero_between_two_lines_is_as_uncertain_as_they_are():
     found = br.levels("Li", 3)
     zero = br.tune_out_wavelengths(found[0], "670 nm", "672 nm")

@@ -162,6 +162,7 @@ def test_lanczos_finds_what_the_full_solve_finds(ion, active, monkeypatch):
     np.testing.assert_allclose(few.imaginary, full.imaginary, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_freezing_shells():
     neon = ground("Ne")
     inner = br.excitations(neon, count=2, frozen="2s 2p")

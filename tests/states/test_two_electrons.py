@@ -186,6 +186,7 @@ def test_a_scan_keeps_one_method_along_a_sequence():
     assert (scan["uncertainty_cm"][1::2] > 0).all()  # which MCDF has not
 
 
+@pytest.mark.slow
 def test_all_orders_bind_the_electron_of_lithium_as_nature_does():
     """NIST's 43,487.114 cm⁻¹. Second order has 90% of the correlation, and all orders are to miss under 2% of it."""
     theory = br.levels("Li", count=1, correlation=br.Correlation(), basis=br.Basis(36, 6, 30.0))._theory
@@ -206,6 +207,7 @@ def test_blackbody_shift_is_that_of_the_mean_square_field():
         br.blackbody_shift(found[0], found["3P1"], 6000)
 
 
+@pytest.mark.slow
 def test_tuning_makes_the_spin_mixing_go_as_the_inverse_gap():
     found = beryllium()
     singlet, triplet = found["1P1"].energy, found["3P1"].energy
@@ -234,6 +236,7 @@ def test_the_dressed_operator_is_that_of_second_order():
     assert terms.reduced[0] != pytest.approx(abs(br.matrix_element("Na", "3p1/2", E1, "3s").reduced), rel=5e-3)
 
 
+@pytest.mark.slow
 def test_the_dressed_hyperfine_operator_is_that_of_second_order():
     """Here the centre diagrams and the top and bottom ones are 2 and 3% of the whole, with opposite signs."""
     correlation = br.Correlation(l_max=3, extrapolate=False, screening=False)
