@@ -23,7 +23,7 @@ from .._ci.one_body import on_electron
 from .._ci.parentage import Sector
 from .._numerics.arrays import Array
 from .fields import elements
-from .orbital_basis import OrbitalBasis, Span, combination, kappas_up_to
+from .orbital_basis import OrbitalBasis, Span, kappas_up_to
 from .pair_states import instantaneous
 from .valence_hamiltonian import BREIT_RANK, ValenceHamiltonian, interaction_of, tensor_of
 
@@ -36,11 +36,8 @@ def _admixtures(valence: ValenceHamiltonian, T: Operator) -> tuple[Span, Float[A
     The columns differ by retardation alone, so they share one shape.
     """
     core, held, span, owners, columns = valence.core, valence.orbitals, Span(), list[int](), []
-    rows = [row for own in valence.span.values() for row in own]
-    kets = {
-        shell: combination(core, shell.kappa, rows[i][None])
-        for shell, i in zip(valence.shells, valence.internal, strict=True)
-    }
+    every = [one[[n]] for one in valence.orbital_basis.sets for n in range(len(one))]
+    kets = {shell: every[i] for shell, i in zip(valence.shells, valence.internal, strict=True)}
     for kappa in kappas_up_to(max(shell.l for shell in held.shells) + T.symmetry.J + 1):
         if own := [shell for shell in held.shells if connects(kappa, *T.symmetry, shell.kappa)]:
             sea = (spectrum := core.spectrum(kappa)).states[spectrum.positive :]

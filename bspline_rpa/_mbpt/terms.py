@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .._numerics.arrays import Array
 
 APPROXIMATIONS = "df", "df+rpa", "brueckner", "brueckner+rpa", "full"
-_OF_THE_CORE = (
+PARTS = (
     LOWEST,
     POLARIZATION,
     CONSISTENCY,
@@ -19,6 +19,7 @@ _OF_THE_CORE = (
     ITERATED,
     NORMALIZATION,
     TAIL,
+    NEGATIVE,
 ) = (
     "lowest order",
     "core polarization",
@@ -30,9 +31,8 @@ _OF_THE_CORE = (
     "higher-order Brueckner",
     "normalization",
     "partial-wave tail",
+    "negative energies",
 )
-NEGATIVE = "negative energies"
-PARTS = *_OF_THE_CORE, NEGATIVE
 Rows = dict[tuple[str, str, str], Array]  # by (part, shells, excitation)
 
 
