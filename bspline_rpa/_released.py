@@ -49,7 +49,8 @@ from ._states.levels import Level, Levels
 from ._states.lines import Lines
 from ._states.mcrrpa import MOST_ROOTS, roots_about
 from ._states.methods import CI, MCDF, MCRRPA, Method
-from ._states.one_electron import automatic, ground_shell, is_strongly_correlated
+from ._states.one_electron import ground_shell
+from ._states.one_electron_search import automatic, is_strongly_correlated
 from ._states.response_request import Request
 from ._states.space import has_few_valence_electrons, has_two_valence_electrons
 from ._states.valence_request import ValenceRequest, core_for, valence_shell

@@ -19,6 +19,7 @@ from .wigner import reduced_c
 
 DENSITY, CURRENT, RADIAL_CURRENT, SCALAR_DENSITY = range(4)  # PP + QQ, PQ + QP, PQ − QP, PP − QQ
 DIRAC = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, 1], [-1, 0]], [[1, 0], [0, -1]]], dtype=float)
+_WIDE = 4  # operators in a batch
 SLOPE = 4  # the one radial density with a derivative: (PP′ − P′P + QQ′ − Q′Q)/2
 
 
@@ -56,6 +57,14 @@ class Operator(NamedTuple):
 
 def reduced(operator: Operator, kappa: Array, bras: Array, ket_kappa: Array, kets: Array) -> Array:
     """⟨p‖T‖b⟩ as [b, p, batch], for bras p of one κ and kets b of any."""
+    if max(term.radial.shape[1] for term in operator.terms) > max(len(bras), _WIDE):  # then the densities are fewer
+
+        def element(term: Term) -> Array:
+            images = term.angular(kappa, ket_kappa)[:, None, None] * term.on(ket_kappa, kets)
+            integrals = xp.einsum("pcr,bcr->bpr", bras, images).reshape(-1, kets.shape[2]) @ term.radial
+            return integrals.reshape(len(kets), len(bras), term.radial.shape[1])
+
+        return sum(map(element, operator.terms))
     images: Array = sum(
         (term.angular(kappa, ket_kappa)[:, None, None] * term.on(ket_kappa, kets))[..., None] * term.radial
         for term in operator.terms

@@ -1,6 +1,7 @@
 """Sets of nonrelativistic configurations of some subshells. A set that holds whole ones keeps the LS limit exact."""
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,7 +37,7 @@ class Configurations:
 
     def among(self, rows: Int[Array, "... shell"]) -> "Configurations":
         """Those of these rows that Pauli allows."""
-        rows = np.reshape(rows, (-1, len(self.capacities))).astype(int)
+        rows = np.reshape(rows, (math.prod(np.shape(rows)[:-1]), len(self.capacities))).astype(int)
         return Configurations(self.subshells, np.unique(rows[((rows >= 0) & (rows <= self.capacities)).all(1)], axis=0))
 
     def __or__(self, other: "Configurations") -> "Configurations":

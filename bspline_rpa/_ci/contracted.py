@@ -54,7 +54,7 @@ class States(Momenta):
             blocks = Product(sector.below, electrons, one).blocks.items()
             beta[one] = {rest: (i, whole[span].reshape(-1, len(i) * whole.shape[1])) for rest, (span, i) in blocks}
         size, found = electrons.J.astype(int), {}
-        ranks = np.arange(2 * size.max() + 2)[:, None, None]
+        ranks = np.arange(2 * size.max(initial=0) + 2)[:, None, None]
         for bra, ket in itertools.combinations_with_replacement(self.vectors, 2):
             allowed = triangle(electrons.J[:, None], electrons.J, ranks) & triangle(bra.J, ket.J, ranks)
             k, i, j = np.nonzero(allowed & ((electrons.odd[:, None] != electrons.odd) == (bra.odd != ket.odd)))
@@ -69,6 +69,19 @@ class States(Momenta):
                 )
             if (used := elements.any((1, 2))).any():
                 found[bra, ket] = Density(k[used], i[used], j[used], elements[used])
+        return found
+
+    def density(self, weights: Float[Array, "state state"], rank: int) -> Float[Array, "i j"]:
+        """The transpose of `one_body`: its sum with t is that of the weights with ⟨X‖Σ t‖X′⟩."""
+        J = self.sector.electrons.J
+        found = np.zeros((len(J), len(J)))
+        for (bra, ket), (k, i, j, elements) in self.densities.items():
+            if len(own := np.flatnonzero(k == rank)):
+                i, j, rows, columns = i[own], j[own], self.of(bra), self.of(ket)
+                both = weights[rows[:, None], columns], weights[columns, rows[:, None]] * (bra != ket)
+                forth, back = np.tensordot(both, elements[own], ((1, 2), (1, 2)))
+                found[i, j] += forth
+                found[j, i] += sign(J[i] - J[j] + bra.J - ket.J) * back
         return found
 
     def one_body(self, t: Float[Array, "i j"], rank: int) -> Float[Array, "state state"]:

@@ -11,6 +11,7 @@ Phys. Lett. 111, 315 (1984); recalled.
 import functools
 import itertools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -25,7 +26,7 @@ from .coupling import Channels, Electrons, Momenta, Pairs, Product, on_first, on
 from .parentage import Sector, Sparse
 
 _FEW = 8  # vectors
-# ⟨(pq)J|V|(rs − sr)J⟩ for some rows and columns, each given as p · orbitals + q
+# A new array of ⟨(pq)J|V|(rs − sr)J⟩ for some rows and columns, each given as p · orbitals + q
 Interaction = Callable[[Symmetry, Array, Array], Float[Array, "pq rs"]]
 
 
@@ -37,16 +38,23 @@ def _scalar(outer: int, inner: int, P: float, R: float, J: float) -> Float[Array
 
 
 class InternalHamiltonian:
-    """The `internal` orbitals are in the order of the subshells of the sectors, and all others are external."""
+    """The `internal` orbitals are in the order of the subshells of the sectors, and all others are external.
 
-    def __init__(self, kappa: Array, internal: Int[Array, " i"], h: Float[Array, "p q"], g: Interaction) -> None:
-        self.kappa, self.h, self.g = kappa, h, g
+    `h` is a matrix, or a function that gives it on first use.
+    """
+
+    def __init__(self, kappa: Array, internal: Int[Array, " i"], h: Any, g: Interaction) -> None:
+        self.kappa, self._h, self.g = kappa, h, g
         self.inner, self.outer = Electrons(kappa, internal), Electrons(kappa, np.setdiff1d(range(len(kappa)), internal))
         self.inner_pairs, self.mixed_pairs = Pairs(self.inner, self.inner), Pairs(self.outer, self.inner)
         self.shifts: dict[Sector, Float[Array, " CSF"]] = {}  # on the diagonal, for configurations that a sector lacks
         self.channels, self.between = functools.cache(Channels), functools.cache(self._interaction)
         self._shared_rests = functools.cache(self._rests)
         self.matrix, self.pair_removal = functools.cache(self._matrix), functools.lru_cache(2)(self._pair_removal)
+
+    @functools.cached_property
+    def h(self) -> Float[Array, "p q"]:
+        return self._h() if callable(self._h) else self._h
 
     @functools.cached_property
     def outer_pairs(self) -> Pairs:
@@ -65,7 +73,10 @@ class InternalHamiltonian:
             ]
 
         (rows, left), (columns, right) = listed(bra), listed(ket)
-        return left[:, None] * self.g(symmetry, rows, columns) * right
+        g = self.g(symmetry, rows, columns)
+        g[left != 1] *= left[left != 1, None]
+        g[:, right != 1] *= right[right != 1]
+        return g
 
     def V(self, bra: Pairs, ket: Pairs, parents: Momenta, total: Symmetry) -> Blocks:
         """Between the amplitudes [pair, parent]."""

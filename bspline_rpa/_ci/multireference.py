@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 from jaxtyping import Float
 
 from .._basis.symmetry import Symmetry
@@ -234,12 +235,27 @@ class SymmetryBlock:
         doubles = of(H.ladder) + (squares.T @ of(H.ring)[:, None])[:, 0]
         return H.parents + np.r_[H.internal.diagonal(), H.singles.diagonal(), doubles]
 
+    def _leading(self, H: Terms, diagonal: Array) -> tuple[Preconditioner, Array]:
+        """A full CI has no internal orbitals, so its lowest amplitudes lead."""
+        if len(self.whole.H.inner):
+            return preconditioner(H.internal, diagonal)
+        leading = np.argsort(diagonal)[:_LEADING]
+        block = (H.singles if self.singles.size else H.ladder.matrices[0])[np.ix_(leading, leading)]
+        np.fill_diagonal(block, diagonal[leading])
+        precondition, turn = block_preconditioner(diagonal, leading, block, lambda E: 3e-3 * abs(E[0]))
+        return precondition, scipy.sparse.eye_array(self.size, format="csc")[:, leading] @ turn
+
+    @functools.cached_property
+    def _solver(self) -> tuple[Callable[[Array], Array], Preconditioner, Array]:
+        leading = self._leading(H := self.terms(), self._diagonal(H))
+        if not resident():
+            return lambda c: _product(H, np.ascontiguousarray(c)), *leading
+        return ShardedMatrix(_product, H, self.size), *leading
+
+    @property
     def operator(self) -> tuple[Callable[[Array], Array], Preconditioner]:
         """H·c on the devices in use, and an approximation to (H − E)⁻¹."""
-        precondition, _ = preconditioner((H := self.terms()).internal, self._diagonal(H))
-        if not resident():
-            return lambda c: _product(H, np.ascontiguousarray(c)), precondition
-        return ShardedMatrix(_product, H, self.size), precondition
+        return self._solver[:2]
 
     def padded(self, internal: Float[Array, "CSF level"]) -> Float[Array, "amplitude level"]:
         return np.pad(internal, [(0, self.size - self.internal), (0, 0)])
@@ -251,10 +267,18 @@ class SymmetryBlock:
         watch: Callable[[Array], None] | None = None,
     ) -> tuple[Array, Array]:
         """The lowest levels that have a fair share of these internal ones."""
-        what, count = f"CI vectors of J = {self.symmetry.J:g}", internal.shape[1]
         start = self.padded(internal) if guess is None else np.hstack([guess, self.padded(internal)])
-        options: dict[str, Any] = {"follow": internal, "watch": watch}
-        energies, vectors, *_ = davidson(*self.operator(), start, count, self.whole.tolerance, what, _CURE, **options)
+        return self._converged(start, internal.shape[1], follow=internal, watch=watch)
+
+    def lowest(self, count: int, guess: Float[Array, "amplitude level"] | None = None) -> tuple[Array, Array]:
+        """The lowest levels of all, or as many as there are."""
+        start = self._solver[2][:, : count + 4]
+        start = start if guess is None else np.hstack([guess, start[:, guess.shape[1] :]])
+        return self._converged(start, min(count, self.size))
+
+    def _converged(self, start: Array, count: int, **options: Any) -> tuple[Array, Array]:
+        what, cure = f"CI vectors of J = {self.symmetry.J:g}", _CURE if self.internal else "use another basis"
+        energies, vectors, *_ = davidson(*self.operator, start, count, self.whole.tolerance, what, cure, **options)
         vectors = vectors[:, np.argsort(energies)]
         return np.sort(energies), vectors * np.sign(vectors[abs(vectors).argmax(0), range(count)])
 

@@ -1,10 +1,13 @@
-"""A one-electron tensor operator Σ t on a state of the multireference CI: the vector ⟨f‖Σ t‖Ψ⟩ over all f.
+"""A one-electron tensor operator Σ t on a state of the multireference CI: the vector ⟨f‖Σ t‖Ψ⟩ over all f,
+and its transpose, the transition density ρ of ⟨Ψ′‖Σ t‖Ψ⟩ = Σ t_pq ρ_pq.
 
 Where t meets an external orbital, it is a sum over the states Y of the ion of ⟨f|a†_p|Y⟩ t_pq ⟨Y|a_q|Ψ⟩. Where it
 joins two internal ones, the external electrons look on.
 """
 
 import functools
+import itertools
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,16 +45,28 @@ def _on_parent(highest: float, J: float, final: float, initial: float, rank: int
     return sign(J + P[:, None] - final) * sign(J + P - initial) * spectator(P[:, None], P, J, final, initial, rank)
 
 
-def on_electron(new: Product, old: Product, t: Float[Array, "p q"], rank: int, x: Array) -> Array:
-    """On the amplitudes [Y, q], as [amplitude, vector]."""
-    found, p, q = np.zeros((new.size, x.shape[1])), new.second.J.astype(int), old.second.J.astype(int)
+def _by_ion(new: Product, old: Product, rank: int) -> Iterator[tuple[slice, slice, tuple[Array, Array], Array]]:
+    """For each symmetry of Y: the spans of its amplitudes, the p and q in them, and their angular factors."""
+    p, q = new.second.J.astype(int), old.second.J.astype(int)
     for ion in new.blocks.keys() & old.blocks.keys():
         (rows, a), (columns, b) = new.blocks[ion], old.blocks[ion]
         table = _on_electron(max(p.max(), q.max()) + 1, ion.J, new.total.J, old.total.J, rank)
-        acted = np.tensordot(
-            x[columns].reshape(-1, len(b), x.shape[1]), table[p[a, None], q[b]] * t[a[:, None], b], (1, 1)
-        )
+        yield rows, columns, (a[:, None], b), table[p[a]][:, q[b]]
+
+
+def on_electron(new: Product, old: Product, t: Float[Array, "p q"], rank: int, x: Array) -> Array:
+    """On the amplitudes [Y, q], as [amplitude, vector]."""
+    found = np.zeros((new.size, x.shape[1]))
+    for rows, columns, own, factors in _by_ion(new, old, rank):
+        acted = np.tensordot(x[columns].reshape(-1, factors.shape[1], x.shape[1]), factors * t[own], (1, 1))
         found[rows] = acted.swapaxes(1, 2).reshape(-1, x.shape[1])
+    return found
+
+
+def _of_electron(new: Product, old: Product, rank: int, bra: Array, ket: Array) -> Float[Array, "p q"]:
+    found = np.zeros((len(new.second), len(old.second)))
+    for rows, columns, own, factors in _by_ion(new, old, rank):
+        found[own] += factors * (bra[rows].reshape(-1, len(factors)).T @ ket[columns].reshape(-1, factors.shape[1]))
     return found
 
 
@@ -89,16 +104,30 @@ def _by_pair(layout: Product, pair: Symmetry) -> tuple[Array, Array]:
     return (layout.by_first(pair), layout.blocks[pair][1]) if pair in layout.blocks else (np.zeros(0), np.zeros(0))
 
 
-def _on_parents(new: Product, old: Product, parents: States, t: Float[Array, "i j"], rank: int, x: Array) -> Array:
-    """While the external electrons look on."""
+def _by_spectator(new: Product, old: Product, parents: States, rank: int) -> Iterator[tuple]:
+    """For each symmetry of the external electrons: the places of its amplitudes, the parents, and their factors."""
     spectators, places = (new.second, Product.by_second) if new.first is parents else (new.first, _by_pair)
-    found, elements, P = np.zeros((new.size, x.shape[1])), parents.one_body(t, rank), parents.J.astype(int)
-    for one in spectators.by_symmetry:
+    P = parents.J.astype(int)
+    for one in spectators.by_symmetry if len(parents) and len(parents.sector.electrons) else ():
         (rows, a), (columns, b) = places(new, one), places(old, one)
         if rows.size and columns.size:
             table = _on_parent(parents.J.max(), one.J, new.total.J, old.total.J, rank)
-            found[rows.T] = np.tensordot(table[P[a, None], P[b]] * elements[a[:, None], b], x[columns.T], 1)
+            yield rows, columns, (a[:, None], b), table[P[a]][:, P[b]]
+
+
+def _on_parents(new: Product, old: Product, parents: States, t: Float[Array, "i j"], rank: int, x: Array) -> Array:
+    """While the external electrons look on."""
+    found, elements = np.zeros((new.size, x.shape[1])), parents.one_body(t, rank)
+    for rows, columns, own, factors in _by_spectator(new, old, parents, rank):
+        found[rows.T] = np.tensordot(factors * elements[own], x[columns.T], 1)
     return found
+
+
+def _of_parents(new: Product, old: Product, parents: States, rank: int, bra: Array, ket: Array) -> Float[Array, "i j"]:
+    weights = np.zeros((len(parents),) * 2)
+    for rows, columns, own, factors in _by_spectator(new, old, parents, rank):
+        weights[own] += factors * (bra[rows].T @ ket[columns])
+    return parents.density(weights, rank)
 
 
 def image(
@@ -120,3 +149,25 @@ def image(
             )
             found[new.part] += new.matrix.T @ sum(acted)
     return np.concatenate(found)
+
+
+def density(final: Removals, initial: Removals, rank: int, bra: Array, ket: Array) -> Float[Array, "p q"]:
+    """Between two vectors, in the same terms as `image`."""
+    new, old, whole = final.block, initial.block, final.block.whole
+    sector, inner, found = whole.sector, whole.H.inner.numbers, np.zeros((len(whole.H.kappa),) * 2)
+    left, right = new.split(bra), old.split(ket)
+    layouts = [Product(sector.below, sector.electrons, one.symmetry) for one in (new, old)]
+    removed = [sector.parentage(sector.below, one.symmetry) @ x[_INTERNAL] for one, x in ((new, left), (old, right))]
+    found[np.ix_(inner, inner)] = (
+        _of_electron(layouts[0], layouts[1], rank, *removed)
+        + _of_parents(new.singles, old.singles, whole.ones, rank, left[_SINGLES], right[_SINGLES])
+        + _of_parents(new.doubles, old.doubles, whole.twos, rank, left[_DOUBLES], right[_DOUBLES])
+    )
+    for news, olds in zip(final.by_ions, initial.by_ions, strict=True):
+        ends = [
+            [(one.layout, (one.matrix @ parts[one.part][:, None])[:, 0]) for one in own]
+            for own, parts in ((news, left), (olds, right))
+        ]
+        for (p, x), (q, y) in list(itertools.product(*ends))[1:]:  # two internal orbitals are done
+            found[np.ix_(_numbers(p), _numbers(q))] += _of_electron(p, q, rank, x, y)
+    return found

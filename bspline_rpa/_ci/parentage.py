@@ -37,14 +37,16 @@ class Sector(Momenta):
     def __init__(self, configurations: Configurations) -> None:
         self.configurations, self.subshells = configurations, configurations.subshells
         rows, owner = configurations.relativistic()
-        rows, owner = rows[order := np.lexsort(rows.T)], owner[order]
+        rows, owner = rows[order := np.lexsort([owner, *rows.T])], owner[order]
         self._stages, row = stages_of([shell.size for shell in reversed(self.subshells)], rows[:, ::-1])
-        odd, twice_j = (rows @ [shell.l for shell in self.subshells] % 2)[row], self._stages[-1].twice_j
+        odd = (rows @ [shell.l for shell in self.subshells] % 2)[row]
+        twice_j = self._stages[-1].twice_j if self._stages else 0 * row  # without subshells, the closed core
         order = np.argsort(2 * twice_j + odd, kind="stable")
         super().__init__(twice_j[order] / 2, odd[order] == 1)
         # For each CSF its relativistic configuration, as a row of these occupations, and its nonrelativistic one
         self.subshell_occupations, self.jj, self.configuration = rows, row[order], owner[row[order]]
-        self.electrons = Electrons(np.array([shell.kappa for shell in self.subshells]), np.arange(len(self.subshells)))
+        kappa = np.array([shell.kappa for shell in self.subshells], int)
+        self.electrons = Electrons(kappa, np.arange(len(kappa)))
         self._number, self._parentages = np.argsort(order), dict[Sector, dict[Symmetry, Sparse]]()
 
     @functools.cached_property

@@ -24,8 +24,8 @@ from .._ci.parentage import Sector
 from .._numerics.arrays import Array
 from .fields import elements
 from .orbital_basis import OrbitalBasis, Span, kappas_up_to
-from .pair_states import instantaneous
-from .valence_hamiltonian import BREIT_RANK, ValenceHamiltonian, interaction_of, tensor_of
+from .pair_states import instantaneous, interaction_among
+from .valence_hamiltonian import BREIT_RANK, ValenceHamiltonian
 
 InternalState = tuple[Symmetry, Float[Array, " CSF"]]
 
@@ -64,7 +64,7 @@ def negative_energy_elements(
     orbitals = OrbitalBasis(valence.core, (valence.internal_span, span))
     V = instantaneous(orbitals, True) + instantaneous(orbitals, False, BREIT_RANK)
     internal = np.argsort(np.argsort(valence.internal))
-    h, g = np.zeros((len(orbitals.leg),) * 2), interaction_of(tensor_of(orbitals.leg, V))
+    h, g = np.zeros((len(orbitals.leg),) * 2), interaction_among(orbitals.leg, V)
     H, ions = InternalHamiltonian(np.array(orbitals.leg), internal, h, g), sector.below
 
     @functools.cache

@@ -19,11 +19,14 @@ from .._basis.operators import Operator
 from .._basis.recoil import specific_modes
 from .._basis.retardation import transverse_modes, wave_numbers, weights
 from .._basis.symmetry import Symmetry, connects
-from .._basis.wigner import j_of, l_of, scalar_product, sign, spectator
+from .._basis.wigner import j_of, scalar_product, sign
+from .._ci.internal import Interaction
 from .._numerics.arrays import Array
+from .._numerics.memory import require
 from .orbital_basis import OrbitalBasis
 from .tensors import Leg, coupled
 
+_ROUND_OFF = 1e-14
 _RETARDED = 3  # the highest rank, which joins s to d and p to p
 
 
@@ -35,9 +38,18 @@ class Product(NamedTuple):
     vertex: Float[Array, "p r mu"]
 
 
+def _spanning(vertex: Float[Array, "p r mu"]) -> Float[Array, "p r fewer"]:
+    """In those combinations of the modes that these orbitals reach above round-off, which are about half."""
+    used = vertex.any(2)
+    weights, mixing = np.linalg.eigh((rows := vertex[used]).T @ rows)
+    found = np.zeros((*used.shape, (kept := weights > _ROUND_OFF * weights[-1]).sum()))
+    found[used] = rows @ mixing[:, kept]
+    return found
+
+
 def _products(orbital_basis: OrbitalBasis, terms: Iterable[tuple[float, Operator]]) -> list[Product]:
-    listed = (Product(T.symmetry, sigma, orbital_basis.matrix(T)) for sigma, T in terms)
-    return [one for one in listed if one.vertex.any()]
+    listed = (Product(T.symmetry, sigma, _spanning(orbital_basis.matrix(T))) for sigma, T in terms)
+    return [one for one in listed if one.vertex.size]
 
 
 def instantaneous(orbital_basis: OrbitalBasis, coulomb: bool, rank: float = math.inf) -> list[Product]:
@@ -69,7 +81,7 @@ def _retarded(orbital_basis: OrbitalBasis) -> Iterator[Product]:
     each = weights(wave_numbers(grid, atom._element), np.subtract.outer(energies, energies) / atom.c)
     for k in range(1, _RETARDED + 1):
         for sigma, mode in zip((-1.0, 1.0), transverse_modes(grid, atom._element, k), strict=True):
-            vertex = orbital_basis.matrix(mode)
+            vertex = orbital_basis.matrix(mode)  # whose modes each have a weight of their own
             yield from (Product(mode.symmetry, s * sigma, (1 + s * each) / 2 * vertex) for s in (1, -1))
 
 
@@ -97,12 +109,6 @@ class PairStates:
                 pairs, self.size = [*pairs, np.array([p, q])[:, kept]], states.stop
         self.p, self.q = np.hstack(pairs)
 
-    @property
-    def waves(self) -> Array:
-        """The partial wave of each state: the higher l of its electrons."""
-        l = l_of(np.array(self.leg))
-        return np.maximum(l[self.p], l[self.q])
-
     @functools.cached_property
     def expansion(self) -> scipy.sparse.csr_array:
         """The states in products of two orbitals, as [p · orbitals + q, state]."""
@@ -120,29 +126,21 @@ class PairStates:
     def amplitudes(self, vector: Float[Array, " state"]) -> Float[Array, "p q"]:
         return (self.expansion @ vector).reshape(len(self.leg), -1)
 
-    def one_electron(self, h: Float[Array, "p r"]) -> scipy.sparse.csr_array:
-        on_first = scipy.sparse.kron(scipy.sparse.csr_array(h), scipy.sparse.eye_array(len(h)), format="csr")
-        return 2 * self.expansion.T @ on_first @ self.expansion
-
-    def image(self, t: Float[Array, "p r"], rank: int, J: int, C: Float[Array, "r q"]) -> Float[Array, " state"]:
-        """⟨state‖t(1) + t(2)‖C⟩, where C has the momentum J."""
-        sizes, acted = np.abs(self.leg), np.zeros_like(C)
-        for size in set(sizes.tolist()):
-            angular = _spectator_table(max(sizes), size, self.symmetry.J, J, rank)[sizes[:, None] - 1, sizes - 1]
-            acted[:, sizes == size] = (angular * t) @ C[:, sizes == size]
-        return 2 * self.expansion.T @ acted.ravel()
-
     def matrix(self, interaction: Sequence[Product]) -> Float[Array, "state state"]:
         V, J = np.zeros((self.size, self.size)), self.symmetry.J
-        factor = functools.cache(lambda x, a, c: interaction[x].vertex[np.ix_(self.orbitals[a], self.orbitals[c])])
+
+        @functools.cache
+        def factor(x: int, a: int, c: int) -> Float[Array, "mu ac"]:
+            own = interaction[x].vertex[np.ix_(self.orbitals[a], self.orbitals[c])]
+            return own.reshape(-1, own.shape[2]).T.copy()
 
         def direct(a: int, b: int, c: int, d: int) -> Float[Array, "a b c d"]:
             shape = [len(self.orbitals[kappa]) for kappa in (a, c, b, d)]
-            total = np.zeros((shape[0] * shape[1], shape[2] * shape[3]))
+            left, right = [np.zeros((0, shape[0] * shape[1]))], [np.zeros((0, shape[2] * shape[3]))]
             for x, angular in _multipoles(symmetries, J, a, b, c, d):
-                left, right = factor(x, a, c).reshape(len(total), -1), factor(x, b, d).reshape(len(total.T), -1)
-                total += (interaction[x].sigma * angular * left) @ right.T
-            return total.reshape(shape).swapaxes(1, 2)
+                left.append(interaction[x].sigma * angular * factor(x, a, c))
+                right.append(factor(x, b, d))
+            return (np.concatenate(left).T @ np.concatenate(right)).reshape(shape).swapaxes(1, 2)
 
         symmetries = tuple(product.symmetry for product in interaction)
         for bra, ket in itertools.combinations_with_replacement(self.channels, 2):
@@ -155,10 +153,22 @@ class PairStates:
         return V
 
 
-@functools.cache
-def _spectator_table(largest: int, size: int, final: int, initial: int, rank: int) -> Float[Array, "j j"]:
-    j = np.arange(largest) + 0.5
-    return spectator(j[:, None], j, size - 0.5, final, initial, rank)
+def interaction_among(leg: Leg, products: Sequence[Product], remember: bool = True) -> Interaction:
+    """The matrix of each symmetry is made on first use."""
+
+    @functools.lru_cache(None if remember else 0)
+    def matrix(symmetry: Symmetry) -> tuple[scipy.sparse.csr_array, Array]:
+        size = (states := PairStates(leg, symmetry)).size
+        require(4 * 8.0 * size**2, f"The CI of {size:,} states", "use a smaller count or l_max")
+        return np.sqrt(2) * states.expansion, states.matrix(products)
+
+    def g(symmetry: Symmetry, rows: Array, columns: Array) -> Float[Array, "pq rs"]:
+        expansion, V = matrix(symmetry)
+        found, right = expansion[rows] @ V, expansion[columns]  # each pair is one state
+        found = found.take(right.indices, 1, mode="clip")
+        return np.multiply(found, right.data, out=found)
+
+    return g
 
 
 @functools.cache

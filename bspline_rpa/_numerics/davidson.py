@@ -103,21 +103,22 @@ def responses(
     multiply: Callable[[Vectors], Vectors],
     precondition: Callable[[Vectors, Array], Vectors],
     known: Vectors,
-    source: Float[Array, " state"],
-    energies: Float[Array, " energy"],
+    sources: Vectors,
+    energies: Float[Array, " vector"],
     tolerance: float,
 ) -> tuple[Array, Vectors, Vectors]:
-    """Ritz pairs that hold the `known` vectors and the solutions of (H − E) x = source; and those solutions.
+    """Ritz pairs that hold the `known` vectors and the solutions of (H − E) x = source, each at its own energy;
+    and those solutions.
 
     As pseudostates they give the response at the energies in between too.
     """
-    known, sources = beside(multiply, known), beside(multiply, np.outer(source, np.ones(len(energies))))
+    known, sources = beside(multiply, known), beside(multiply, sources)
     basis, images, new = known[:, :0], known[:, :0], np.hstack([known, precondition(sources, energies)])
     for _ in range(_MOST_STEPS):
         new = orthonormal_outside(basis, new)
         basis, images = np.hstack([basis, new]), np.hstack([images, multiply(new)])
         poles, mixing = np.linalg.eigh(basis.T @ images)
-        weights = mixing @ ((sources[:, :1].T @ basis @ mixing).T / (poles[:, None] - energies))
+        weights = mixing @ (mixing.T @ (basis.T @ sources) / (poles[:, None] - energies))
         solutions = basis @ weights
         new = precondition(images @ weights - solutions * energies - sources, energies)
         errors = np.linalg.norm(new, axis=0) / np.linalg.norm(solutions, axis=0)

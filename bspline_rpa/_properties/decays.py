@@ -20,7 +20,7 @@ from .._basis.symmetry import Symmetry
 from .._io import plots
 from .._io.table import Column, Table, rounded
 from .._numerics.arrays import Array
-from .._states.frozen import FrozenCore
+from .._states.correlated import Correlated
 from .._states.grotrian import grotrian
 from .._states.ground import GroundState
 from .._states.levels import Levels
@@ -158,7 +158,7 @@ class Transitions(Result):
     @property
     def _energy_errors(self) -> Array:
         """Relative, from the energies that are not given. Zero where the method has no estimate."""
-        if not isinstance(theory := self.levels._theory, FrozenCore) or theory.errors is None:
+        if not isinstance(theory := self.levels._theory, Correlated) or theory.errors is None:
             return np.zeros(len(self))
         errors, shifts = (x * np.isnan(self._computed_energy) for x in (theory.errors, theory.shifts))
         names = [(name.ls.configuration, name.term) for name in self.levels._names]

@@ -1,7 +1,5 @@
 """Energies in a slightly different atom with the wave functions held: all of ⟨Ψ|H|Ψ⟩ that the nucleus can change."""
 
-import functools
-
 import numpy as np
 import scipy.linalg
 from jaxtyping import Float
@@ -9,19 +7,19 @@ from jaxtyping import Float
 from .._atom.atom import Atom
 from .._basis.interaction import Forces, fields_of, fields_with_recoil
 from .._basis.recoil import specific_modes
+from .._ci.internal import InternalHamiltonian
 from .._ci.multireference import MultireferenceHamiltonian, SymmetryBlock
 from .._mbpt.core import Core
 from .._mbpt.fields import Orbitals, exchange, spherical
-from .._mbpt.pair_states import recoil_terms
-from .._mbpt.valence_hamiltonian import tensor_of
+from .._mbpt.orbital_basis import OrbitalBasis
+from .._mbpt.pair_states import interaction_among, recoil_terms
 from .._mcdf.energy import coefficients, pair_integrals
 from .._mcdf.energy_tables import energy_tables, highest_rank
 from .._mcdf.retardation import densities_of
 from .._mcdf.solve import Solution
 from .._numerics.arrays import Array
+from .._states.correlated import Correlated
 from .._states.frozen import nuclear_matrix
-from .._states.many_electrons import ManyElectrons
-from .._states.two_electrons import TwoElectrons
 
 
 def held_levels(solution: Solution, atom: Atom) -> Float[Array, " level"]:
@@ -35,46 +33,27 @@ def held_levels(solution: Solution, atom: Atom) -> Float[Array, " level"]:
     return densities_of(model, solution.state) @ coefficients(E, h, pair_integrals(E, fields, orbitals))
 
 
-def held_core(core: Core, atom: Atom) -> float:
-    return held_levels(core.solution, atom).item() if core.solution else 0.0
-
-
 def held_electron(core: Core, orbitals: Orbitals, atom: Atom) -> Float[Array, "p p"]:
     """Without the core's own energy."""
     own = nuclear_matrix(atom, core.grid, orbitals.kappa, orbitals.values)
     return own + exchange(specific_modes(atom, core.grid), core._density, orbitals) if core.shells else own
 
 
-def held_pairs(theory: TwoElectrons, atom: Atom) -> Float[Array, " level"]:
-    """The same for two electrons."""
-    CI, orbital_basis = theory.hamiltonian, theory.hamiltonian.orbital_basis
-    h = scipy.linalg.block_diag(*(held_electron(theory.core, one, atom) for one in orbital_basis.sets))
-    recoil = recoil_terms(orbital_basis, atom)
-    H = functools.cache(lambda symmetry: CI.states(symmetry).one_electron(h) + CI.states(symmetry).matrix(recoil))
-    return np.array([level.vectors[0] @ H(level.symmetry) @ level.vectors[0] for level in theory.levels])
-
-
-def held_many(theory: ManyElectrons, atom: Atom) -> Float[Array, " level"]:
-    """For the multireference CI, whose core has relaxed."""
-    (ci, contraction, whole, levels), core, modes = (
-        theory.wave_functions,
-        theory.core,
-        specific_modes(atom, theory.grid),
-    )
-    valence, kappa = ci.valence, np.array([shell.kappa for shell in core.shells], int)
-    closed = spherical(kappa, valence.orbitals.orbitals(core.shells), 2 * abs(kappa))
+def held_ci(theory: Correlated, atom: Atom) -> Float[Array, " level"]:
+    """In the core as it is under these levels, which may have relaxed."""
+    found, core, modes = theory.wave_functions, theory.core, specific_modes(atom, theory.grid)
+    holes, whole, leg = OrbitalBasis(core, (theory.core_span,)), found.hamiltonian, found.orbitals.leg
+    kappa, values = np.array(holes.leg, int), [np.zeros((0, 2, len(core.grid.r))), *(one.values for one in holes.sets)]
+    closed = spherical(kappa, np.concatenate(values), 2 * abs(kappa))
 
     def h(one: Orbitals, share: float) -> Array:
         return nuclear_matrix(atom, core.grid, one.kappa, one.values) + share * exchange(modes, closed, one)
 
-    inner = sum(shell.size * h(valence.orbitals.orbital(shell), 0.5).item() for shell in core.shells)
-    g = tensor_of(valence.orbital_basis.leg, recoil_terms(valence.orbital_basis, atom))
-    H = valence.operator(scipy.linalg.block_diag(*(h(one, 1.0) for one in valence.orbital_basis.sets)), g)
-    held, found = (
-        MultireferenceHamiltonian(H, whole.sector, contraction.ones, contraction.twos, 0.0),
-        np.zeros(len(levels)),
-    )
-    for symmetry in {level.symmetry for level in levels}:
-        own = [i for i, level in enumerate(levels) if level.symmetry == symmetry]
-        found[own] = SymmetryBlock(held, symmetry).expectation(np.transpose([levels[i].vector for i in own]))
-    return inner + found
+    g = interaction_among(leg, recoil_terms(found.orbitals, atom), remember=len(whole.H.inner) > 0)
+    one_body = scipy.linalg.block_diag(*(h(one, 1.0) for one in found.orbitals.sets))
+    H = InternalHamiltonian(whole.H.kappa, whole.H.inner.numbers, one_body, g)
+    held, energies = MultireferenceHamiltonian(H, whole.sector, whole.ones, whole.twos), np.zeros(len(found.levels))
+    for symmetry in {level.symmetry for level in found.levels}:
+        energies[found.numbers_of(symmetry)] = SymmetryBlock(held, symmetry).expectation(found.vectors_of(symmetry))
+        H.forget()
+    return energies + sum(2 * abs(one.kappa) * np.trace(h(one, 0.5)) for one in holes.sets)

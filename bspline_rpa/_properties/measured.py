@@ -12,7 +12,7 @@ from .._io.files import FilePath
 from .._io.listings.listings import FileLevel
 from .._io.quantities import energies as in_hartree
 from .._numerics.arrays import Array
-from .._states.frozen import FrozenCore
+from .._states.correlated import Correlated
 from .._states.intermediate import reached_from
 from .._states.levels import Level, Levels
 from .._states.naming import Name, fitting, has_term, number_named
@@ -62,10 +62,10 @@ def level_energies(found: Levels, given: object) -> tuple[Float[Array, " level"]
     return energy, tuple(sorted(known))
 
 
-def whole_spectrum(level: object, what: str) -> FrozenCore:
+def whole_spectrum(level: object, what: str) -> Correlated:
     if not isinstance(level, Level):
         raise InputError(f"{what} belongs to single levels: pass found[0], or found[label].")
-    if not isinstance(theory := level.levels._theory, FrozenCore):
+    if not isinstance(theory := level.levels._theory, Correlated):
         raise InputError(f"{what} needs the whole spectrum, which only CI has: use levels with method=br.CI().")
     return theory
 

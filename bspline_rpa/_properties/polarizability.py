@@ -19,7 +19,7 @@ from .._io.table import Column, Table
 from .._numerics.arrays import Array
 from .._numerics.devices import Device
 from .._states.calculation import calculation
-from .._states.frozen import FrozenCore
+from .._states.correlated import Correlated
 from .._states.ground import GroundState
 from .._states.levels import Level, Levels
 from .._states.lines import wavelength_nm
@@ -111,7 +111,7 @@ def _can_emit(level: Level) -> bool:
     found = level.levels
     lower = (*found._theory.missed, *zip(found.total_energy, found._symmetries, strict=True))
     other = [one for energy, one in lower if energy < level.total_energy and (-1) ** one.odd != level.parity]
-    return any(not isinstance(found._theory, FrozenCore) or triangle(one.J, 1, level.J) for one in other)
+    return any(not isinstance(found._theory, Correlated) or triangle(one.J, 1, level.J) for one in other)
 
 
 def casimir_polder(polarizabilities: Sequence[Callable[[Array], Array]], thresholds: Sequence[float]) -> float:
@@ -199,7 +199,7 @@ def polarizability_table(
     level, omega = level_in(level), frequencies(omega).ravel()
     theory, alpha = level.levels._theory, polarizability(level, omega, rank, F=F, energies=energies)
     with collecting():  # these warnings have been given
-        poles = poles_of([level], energies, rank, "")[0] if isinstance(theory, FrozenCore) else None
+        poles = poles_of([level], energies, rank, "")[0] if isinstance(theory, Correlated) else None
     total = total_of(level, F)
     own = poles and hyperfine_poles(level, poles, total)
 

@@ -18,16 +18,14 @@ from .._numerics.arrays import Array
 from .._response.lowest import find_roots, require_refined
 from .._response.retardation import line_energies
 from .._states.averaged import Averaged
+from .._states.correlated import Correlated
 from .._states.ground import GroundState, checked, refuse_traced, wrap
 from .._states.levels import Levels
 from .._states.lines import Lines
-from .._states.many_electrons import ManyElectrons
 from .._states.mcrrpa import Mcrrpa
-from .._states.one_electron import OneElectron
-from .._states.two_electrons import TwoElectrons
 from .derivatives.slopes import Slopes, slopes_of_mean, slopes_of_roots
 from .differences import along, difference
-from .expectation_values import held_core, held_electron, held_levels, held_many, held_pairs
+from .expectation_values import held_ci, held_electron, held_levels
 from .valence_state import ValenceState
 
 Source = Levels | GroundState | Lines | ValenceState
@@ -116,14 +114,8 @@ def _of_levels(found: Levels) -> Subject:
     def held(atom: Atom) -> Array:
         if isinstance(theory, Averaged):
             return theory.in_order(held_levels(theory.solution, atom))
-        if isinstance(theory, TwoElectrons):
-            return held_core(theory.core, atom) + held_pairs(theory, atom)
-        if isinstance(theory, ManyElectrons):
-            return held_many(theory, atom)
-        assert isinstance(theory, OneElectron)
-        return held_core(theory.core, atom) + np.ravel(
-            [held_electron(theory.core, one, atom) for one in theory.orbitals]
-        )
+        assert isinstance(theory, Correlated)
+        return held_ci(theory, atom)
 
     names = found.labels, found.total_energy, theory.heading, theory.facts()
     if not isinstance(theory, Averaged):

@@ -7,7 +7,6 @@ See Hibbert, Phys. Scr. T65, 104 (1996); recalled.
 import dataclasses
 
 import numpy as np
-import scipy.linalg
 from jaxtyping import Float
 
 from .._atom.shells import subshells
@@ -15,16 +14,15 @@ from .._basis.symmetry import Symmetry
 from .._ci.entries import entries_of
 from .._ci.products import operator, product, products_of
 from .._ci.space import Space
-from .._ci.spin_and_orbit import spin_and_orbit, squares
+from .._ci.spin_and_orbit import spin_and_orbit
 from .._errors import ConvergenceError, InputError
 from .._mcdf.weights import reached
 from .._numerics.arrays import Array
 from .._states.averaged import Averaged
-from .._states.many_electrons import ManyElectrons
+from .._states.correlated import Correlated
 from .._states.mcrrpa import Mcrrpa
 from .._states.space import symmetry_name
 from .._states.theory import Theory
-from .._states.two_electrons import TwoElectrons
 
 _VECTOR = Symmetry(1, False)
 _MOST_STEPS = 30
@@ -76,43 +74,17 @@ def tuned(theory: Theory, wanted: Float[Array, " level"]) -> Theory:
     """`wanted` counts from the lowest level. One electron has no terms to mix."""
     if isinstance(theory, Mcrrpa):
         raise InputError("The roots of the MCRRPA are no eigenstates of a Hamiltonian that could be tuned: drop tune.")
-    if isinstance(theory, ManyElectrons):
-        return _tuned_many(theory, wanted)
-    if isinstance(theory, TwoElectrons):
-        return _tuned_pair(theory, wanted)
+    if isinstance(theory, Correlated) and theory.space.electrons > 1:
+        return _tuned_ci(theory, wanted)
     return _tuned_space(theory, wanted) if isinstance(theory, Averaged) else theory
 
 
-def _tuned_pair(theory: TwoElectrons, wanted: Float[Array, " level"]) -> TwoElectrons:
-    """The levels that tell the uncertainty are turned alike."""
-    sets, computed = [one for one in (theory, theory.complete) if one], theory.total_energy - theory.total_energy[0]
-    turned = [list(one.levels) for one in sets]
-    for symmetry in {level.symmetry for level in theory.levels}:
-        numbers = [i for i, level in enumerate(theory.levels) if level.symmetry == symmetry]
-        squares = theory.coupling.squares([theory.amplitudes(i) for i in numbers], symmetry.J)
-        mixing = _turn(symmetry, squares, computed[numbers], wanted[numbers])
-        for levels in turned:
-            for i, vectors in zip(
-                numbers, np.tensordot(mixing.T, [levels[i].vectors for i in numbers], 1), strict=True
-            ):
-                levels[i] = levels[i]._replace(vectors=vectors)
-    found, *complete = (one.with_levels(levels) for one, levels in zip(sets, turned, strict=True))
-    vars(found)["complete"] = next(iter(complete), None)
-    return found
-
-
-def _tuned_many(theory: ManyElectrons, wanted: Float[Array, " level"]) -> ManyElectrons:
-    """The terms are those of the internal parts, made orthonormal."""
-    levels, computed = list(theory.wave_functions.levels), theory.total_energy - theory.total_energy[0]
-    for symmetry in {level.symmetry for level in levels}:
-        numbers = [i for i, level in enumerate(levels) if level.symmetry == symmetry]
-        vectors, size = np.transpose([levels[i].vector for i in numbers]), len(levels[numbers[0]].internal)
-        own = squares(theory.wave_functions.hamiltonian.sector, symmetry, scipy.linalg.polar(vectors[:size])[0])
-        for i, vector in zip(
-            numbers, (vectors @ _turn(symmetry, own, computed[numbers], wanted[numbers])).T, strict=True
-        ):
-            levels[i] = levels[i]._replace(internal=vector[:size], vector=vector)
-    return theory.with_levels(levels)
+def _tuned_ci(theory: Correlated, wanted: Float[Array, " level"]) -> Correlated:
+    found, computed, mixings = theory.wave_functions, theory.total_energy - theory.total_energy[0], {}
+    for symmetry in {level.symmetry for level in found.levels}:
+        numbers = found.numbers_of(symmetry)
+        mixings[symmetry] = _turn(symmetry, theory.squares(symmetry), computed[numbers], wanted[numbers])
+    return theory.turned(mixings)
 
 
 def _tuned_space(theory: Averaged, wanted: Float[Array, " level"]) -> Averaged:

@@ -14,7 +14,7 @@ from .._basis.symmetry import Symmetry
 from .._errors import warn
 from .._mcdf.low_configurations import Configuration, ConfigurationSearch, search_of
 from .averaged import Averaged
-from .frozen import FrozenCore
+from .correlated import Correlated
 from .many_electrons import ManyElectrons
 from .naming import Name
 from .references import low_configurations
@@ -224,7 +224,7 @@ def _unreferenced(
 def gaps_of(theory: Theory, listed: Sequence[Listed], selected: bool) -> tuple[Gap, ...]:
     """With a warning for each kind. An anion binds no further configuration that a mean field could tell."""
     if theory.atom.charge < 0 or not (
-        isinstance(theory, Averaged | ManyElectrons) or (isinstance(theory, FrozenCore) and theory.space.core)
+        isinstance(theory, Averaged | ManyElectrons) or (isinstance(theory, Correlated) and theory.space.core)
     ):
         return ()
     search = search_of(theory.atom, theory.basis)

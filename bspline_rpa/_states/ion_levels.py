@@ -13,7 +13,7 @@ from .._mbpt.partial_waves import SECOND_ORDER
 from .._numerics.arrays import Array
 from .close_coupled import targets_in
 from .methods import CI
-from .multireference import MultireferenceCI, WaveFunctions, core_under
+from .multireference import MultireferenceCI, MultireferenceLevels, core_under
 from .reference_search import basis_for, mixed_into
 from .references import references_of
 from .two_electrons import ion_of
@@ -21,10 +21,10 @@ from .two_electrons import ion_of
 Identity = tuple[Symmetry, Filling]  # the leading configuration
 
 
-def _solved(ion: Atom, breit: bool, fillings: list[Filling], mixed: list[Filling]) -> WaveFunctions:
+def _solved(ion: Atom, breit: bool, fillings: list[Filling], mixed: list[Filling]) -> MultireferenceLevels:
     references = references_of(ion, fillings + mixed).with_correlating(ion)
     core = core_under(ion, references, basis_for(ion, references), breit)
-    ci = MultireferenceCI(core, references, breit, CI(core=SECOND_ORDER))
+    ci = MultireferenceCI(core, references, breit, CI(core=SECOND_ORDER), rough=True)
     return ci.solved(ci.sector(references.configurations), targets_in(references, fillings))
 
 

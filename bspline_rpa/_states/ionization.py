@@ -25,7 +25,10 @@ def ionization_energy(atom: Atom, of_levels: References, basis: Basis, breit: bo
     others = map(of_levels.filling_of, of_levels.rows(of_levels.occupations))
     every = references_of(atom, [*grounds, *others], order=method.core)  # with the same core
     references = every.of_only(grounds).with_correlating(atom)
-    ci, energies = MultireferenceCI(core_under(atom, references, basis, breit), references, breit, method), []
+    ci, energies = (
+        MultireferenceCI(core_under(atom, references, basis, breit), references, breit, method, rough=True),
+        [],
+    )
     for one, search in zip(ends, searches, strict=True):
         lowest = sorted(candidates_of(one, search, search.estimate(search.ground), 1))[:_CLOSE]
         own = Configurations(references.space.active, references.row_of(search.ground)[None])

@@ -25,7 +25,8 @@ from .levels import Levels
 from .mcdf_levels import mcdf_levels
 from .mcrrpa import roots_about
 from .methods import CI, MCDF, MCRRPA, Method, check_method
-from .one_electron import ground_shell, one_electron, selected_shells
+from .one_electron import ground_shell
+from .one_electron_search import one_electron, selected_shells
 from .pair_search import two_electrons
 from .reference_search import many_electrons
 from .references import written_out

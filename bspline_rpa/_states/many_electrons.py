@@ -1,20 +1,19 @@
-"""The levels of a multireference CI, and the elements between them."""
+"""The CI in the orbitals of some references, which up to two of many electrons leave."""
 
-import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+import scipy.linalg
 from jaxtyping import Float
 
 from .._atom.atom import Atom
 from .._atom.shells import spell
 from .._basis.operators import Operator
 from .._basis.symmetry import Symmetry
-from .._ci.multireference import SymmetryBlock
-from .._ci.one_body import Removals, image
+from .._ci.spin_and_orbit import squares
 from .._errors import ConvergenceError
 from .._mbpt.core import Core
 from .._mbpt.effective_hamiltonian import EffectiveHamiltonian
@@ -25,31 +24,22 @@ from .._mbpt.terms import NEGATIVE
 from .._mcdf.model import Model
 from .._mcdf.solve import functions_at
 from .._numerics.arrays import Array
-from .frozen import FrozenCore
+from .correlated import MAGNETIC_DIPOLE, Correlated
 from .heading import ORDERS
-from .intermediate import Intermediates, Vertex
+from .intermediate import Vertex
 from .ionization import ionization_energy
-from .multireference import (
-    CorrelatedLevel,
-    MultireferenceCI,
-    Target,
-    WaveFunctions,
-    core_under,
-    ion_under,
-    l_max_of,
-    tolerance_for_lines,
-)
+from .multireference import MultireferenceCI, MultireferenceLevels, Target, core_under, l_max_of
 from .multireference_errors import energy_errors
-from .multireference_poles import intermediates_of, poles_of
-from .poles import Poles
+from .multireference_names import names_in
+from .polarized_orbitals import with_polarized_orbitals
+from .pseudostates import Source
 from .references import References
-from .theory import Pair, Polarization, Radial, for_each
-
-_MAGNETIC_DIPOLE = Symmetry(1, False)
+from .theory import Pair, Polarization, Radial
+from .wave_functions import CorrelatedLevel, WaveFunctions
 
 
 @dataclass(frozen=True, eq=False)
-class ManyElectrons(FrozenCore):
+class ManyElectrons(Correlated):
     references: References
     targets: tuple[Target, ...]
     kept: tuple[tuple[Symmetry, int], ...]  # the symmetry of each level, and its number among the correlated ones
@@ -59,8 +49,6 @@ class ManyElectrons(FrozenCore):
     orbital_energies: Float[Array, " orbital"]
     model: Model  # of the closed ion, whose splines these coefficients belong to
 
-    approximations = "df", "df+rpa", "full"
-
     @functools.cached_property
     def core(self) -> Core:  # type: ignore[override]
         return core_under(self.atom, self.references, self.basis, self.breit)
@@ -69,29 +57,18 @@ class ManyElectrons(FrozenCore):
     def effective(self) -> EffectiveHamiltonian | None:
         return self.wave_functions.ci.options.all_orders
 
-    def _solved(self, ci: MultireferenceCI, like: WaveFunctions | None = None) -> WaveFunctions:
+    def _solved(self, ci: MultireferenceCI, like: MultireferenceLevels | None = None) -> MultireferenceLevels:
         sector = ci.sector(self.references.configurations, like.hamiltonian.sector if like else None)
         found = ci.solved(sector, self.targets, like.contraction if like else None)
         by_number = {level[1:3]: level for level in found.levels}
         if not by_number.keys() >= set(self.kept):
             raise ConvergenceError(f"These levels of {self.atom.name} could not be found again: compute them anew.")
-        return found._replace(levels=[by_number[key] for key in self.kept])
+        return found.with_levels([by_number[key] for key in self.kept])
 
     @functools.cached_property
-    def wave_functions(self) -> WaveFunctions:
+    def wave_functions(self) -> MultireferenceLevels:  # type: ignore[override]
         """A file does not hold them, so they are found again."""
-        tolerance = tolerance_for_lines(self.atom)
-        return self._solved(MultireferenceCI(self.core, self.references, self.breit, self.options, tolerance))
-
-    def __getstate__(self) -> dict[str, Any]:
-        """As in a file, without the wave functions."""
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-
-    def with_levels(self, levels: Sequence[CorrelatedLevel]) -> Self:
-        found = dataclasses.replace(self)
-        vars(found).update(core=self.core, wave_functions=self.wave_functions._replace(levels=list(levels)))
-        vars(found).update({name: vars(self)[name] for name in vars(self).keys() & {"shifts", "complete"}})
-        return found
+        return self._solved(MultireferenceCI(self.core, self.references, self.breit, self.options))
 
     @property
     def total_energy(self) -> Float[Array, " level"]:
@@ -111,10 +88,11 @@ class ManyElectrons(FrozenCore):
         vars(found)["energies"] = np.array([level.energy for level in found.wave_functions.levels])
         return found
 
-    def moved(self, atom: Atom) -> Float[Array, " level"]:
-        core = Core(ion_under(atom, self.references), self.basis, self.breit)
+    def _with_core(self, atom: Atom, core: Core) -> "ManyElectrons":
         ci = MultireferenceCI(core, self.references, self.breit, self.options, smooth=True)
-        return np.array([level.energy for level in self._solved(ci, self.wave_functions).levels])
+        found = self._solved(ci, self.wave_functions)
+        limit = self.limit + found.levels[0].energy - self.energies[0]  # which is an estimate in any case
+        return theory_of(atom, self.breit, self.automatic, (), limit, self.targets, found, found.levels)
 
     @property
     def radial(self) -> Radial:
@@ -142,24 +120,6 @@ class ManyElectrons(FrozenCore):
         )
         return f"CI; {electrons}" + core * bool(self.space.core), ""
 
-    def binding(self, number: int) -> float:
-        return self.limit - float(self.energies[number])
-
-    @functools.cached_property
-    def _removals(self) -> Callable[[Symmetry], Removals]:
-        return functools.cache(lambda symmetry: Removals(SymmetryBlock(self.wave_functions.hamiltonian, symmetry)))
-
-    def _elements(self, pairs: Sequence[Pair], t: Array, rank: int) -> Float[Array, " pair"]:
-        levels, own, found = self.wave_functions.levels, slice(-len(self.wave_functions.ci.H.kappa), None), []
-        for (f, i), matrix in zip(pairs, for_each(t[own, own], pairs), strict=True):
-            final, initial = (self._removals(levels[n].symmetry) for n in (f, i))
-            found.append(
-                levels[f].vector @ image(final, initial, matrix, rank, levels[i].vector[:, None])[:, 0]
-                if matrix.any()
-                else 0.0
-            )
-        return np.array(found)
-
     def unblocked(self, response: Density) -> Density:
         """The core is not excited into a shell as far as the other electrons fill it. That decides the spin density."""
         orbitals, values, first = self.wave_functions.ci.valence.orbitals, response.values.copy(), len(self.space.core)
@@ -168,32 +128,37 @@ class ManyElectrons(FrozenCore):
             values[rows] -= orbitals.shares[a, a] * np.tensordot(values[rows], own, 2)[:, None, None] * own
         return response._replace(values=values)
 
-    def bare(self, pairs: Sequence[Pair], T: Operator) -> Float[Array, " pair"]:
-        return self._elements(pairs, self.wave_functions.ci.valence.orbital_basis.matrix(T), T.symmetry.J)
-
     def parts(self, pairs: Sequence[Pair], T: Operator, response: Polarization | None) -> tuple[dict, Array]:
-        matrices = self.effective_operator(self.wave_functions.ci.valence.span, T, response).items()
-        parts = {name: self._elements(pairs, t, T.symmetry.J) for name, t in matrices}
+        parts, errors = super().parts(pairs, T, response)
         is_line = np.not_equal(*np.reshape(pairs, (-1, 2)).T)  # beside a level's own moment these terms are 1e-5
-        if T.symmetry == _MAGNETIC_DIPOLE and self.breit and is_line.any():
-            ci, _, whole, levels = self.wave_functions
-            states = [(level.symmetry, level.internal) for level in levels]
+        if T.symmetry == MAGNETIC_DIPOLE and self.breit and is_line.any():
+            found = self.wave_functions
+            states, sector = [(level.symmetry, level.internal) for level in found.levels], found.hamiltonian.sector
             halves = (half for half in (T.part(1), T.part(-1)) if half.terms)
-            each = (negative_energy_elements(ci.valence, whole.sector, half, states, pairs) for half in halves)
+            each = (negative_energy_elements(found.ci.valence, sector, half, states, pairs) for half in halves)
             parts[NEGATIVE] = is_line * sum(each)
-        return parts, np.full(len(pairs), np.nan)
+        return parts, errors
 
-    def highest_l(self, number: int) -> int:
-        filled = self.references.filling_of(self.wave_functions.levels[number].leading)
-        return max(group[0].l for group in filled if group[0] in self.space.active)
+    def squares(self, symmetry: Symmetry) -> list[Float[Array, "level level"]]:
+        """Those of the internal parts, made orthonormal."""
+        sector = self.wave_functions.hamiltonian.sector
+        internal = self.wave_functions.vectors_of(symmetry)[: len(sector.of(symmetry))]
+        return squares(sector, symmetry, scipy.linalg.polar(internal)[0])
 
-    def intermediate_states(
-        self, vertices: Sequence[Vertex], symmetries: Sequence[Symmetry], whole: bool
-    ) -> list[Intermediates]:
-        return intermediates_of(self, self.references, self.targets, self.wave_functions, vertices, symmetries, whole)
+    def responding(
+        self, vertices: Sequence[Vertex], finals: Sequence[Symmetry], whole: bool
+    ) -> tuple[WaveFunctions, list[Source]]:
+        """The CI of the levels holds their neighbours, so only the `whole` spectrum needs another."""
+        if whole:
+            return with_polarized_orbitals(self, self.wave_functions, self.targets, vertices, finals)
+        return self.wave_functions, self.sources(self.wave_functions.span, vertices)
 
-    def _poles(self, number: int, rank: int) -> Poles:
-        return poles_of(self, self.references, self.targets, self.wave_functions.levels, number, rank)
+    def _named(self, found: Any, known: Sequence[CorrelatedLevel], origin: float, gaps: Array) -> tuple:
+        reach = max(self.energies[-1] - origin, abs(gaps[len(known) :]).min(initial=np.inf) / 2)
+        return names_in(found, known) if known else (), reach
+
+    def _pole_errors(self, level: CorrelatedLevel, strengths: Array) -> tuple[Any, float]:
+        return 1 - level.parts.weight, 0.0
 
 
 def theory_of(
@@ -203,7 +168,7 @@ def theory_of(
     missed: tuple,
     limit: float,
     targets: tuple[Target, ...],
-    found: WaveFunctions,
+    found: MultireferenceLevels,
     levels: list[CorrelatedLevel],
 ) -> ManyElectrons:
     ci, valence, core = found.ci, found.ci.valence, found.ci.valence.core
@@ -216,5 +181,5 @@ def theory_of(
     kept = tuple(level[1:3] for level in levels)
     fields = ci.references, targets, kept, energies, weights, coefficients, epsilon, core.model
     theory = ManyElectrons(*common, energy_errors(found, levels), *fields)
-    vars(theory).update(core=core, wave_functions=found._replace(levels=levels))
+    vars(theory).update(core=core, wave_functions=found.with_levels(levels))
     return theory

@@ -9,10 +9,10 @@ import dataclasses
 import functools
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
 from .._atom.atom import Atom
 from .._atom.configuration import capacity
@@ -44,6 +44,7 @@ from .frozen import closed_energy, effective_of
 from .methods import CI, FROZEN
 from .references import References
 from .space import symmetry_name
+from .wave_functions import CorrelatedLevel, Parts, WaveFunctions
 
 _SMALLEST_GAP = 0.05
 _SMOOTH = 1e-5
@@ -58,34 +59,10 @@ class Target(NamedTuple):
     levels: int
 
 
-class Parts(NamedTuple):
-    """What each step of the calculation gives a level."""
-
-    eigenvalue: float
-    correlation: float  # the singles and doubles
-    weight: float  # that of the configurations from which they are excited
-    core: float  # Σ₁ and Σ₂, or what all orders add to their second
-    remainder: float  # the orbitals that are left to second order
-    dropped: float  # the internal configurations that are, beside their mean
-    lost: float  # the states that the contraction drops
-    higher: float  # the products of pair excitations
-
-
-class CorrelatedLevel(NamedTuple):
-    energy: float  # total
-    symmetry: Symmetry
-    number: int  # among those of its symmetry that were correlated
-    parts: Parts
-    leading: tuple[int, ...]  # the occupations of its main configuration
-    internal: Float[Array, " CSF"]
-    vector: Float[Array, " amplitude"]
-
-
-class WaveFunctions(NamedTuple):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MultireferenceLevels(WaveFunctions):
     ci: "MultireferenceCI"
     contraction: Contraction
-    hamiltonian: MultireferenceHamiltonian
-    levels: list[CorrelatedLevel]
 
 
 def ion_under(atom: Atom, references: References) -> Atom:
@@ -98,7 +75,7 @@ def core_under(atom: Atom, references: References, basis: Basis, breit: bool) ->
     return core_of(ion_under(atom, references), basis, breit)
 
 
-def tolerance_for_lines(atom: Atom) -> float:
+def _tolerance_for_lines(atom: Atom) -> float:
     """The error of a vector mixes the LS terms, as the preconditioner is diagonal in jj coupling.
 
     A line between terms of different spin lives on their true mixing, 1e-3 in carbon, and the error must be far less.
@@ -139,7 +116,7 @@ def internal_levels(whole: InternalHamiltonian, sector: Sector, targets: Sequenc
 class MultireferenceCI:
     """The orbitals and the Hamiltonian of some references.
 
-    `tolerance` is that of its vectors. It is `smooth` if its energies go into a difference.
+    Its vectors serve lines, unless it is `rough`. It is `smooth` if its energies go into a difference.
     """
 
     def __init__(
@@ -148,12 +125,14 @@ class MultireferenceCI:
         references: References,
         breit: bool,
         method: CI,
-        tolerance: float = TOLERANCE,
         polarized: Polarized | None = None,
+        *,
+        rough: bool = False,
         smooth: bool = False,
     ) -> None:
         require_sectors(references.configurations.below.below.above)  # before the orbitals, which take time
         self.references, self.method = references, method
+        tolerance = TOLERANCE if rough else _tolerance_for_lines(core.atom)
         self.tolerance, shells = min(tolerance, _SMOOTH) if smooth else tolerance, references.space.active
         self.options = _options(core, references, breit, method, _SMOOTH if smooth else TOLERANCE)
         self.valence = ValenceHamiltonian(core, shells, references.occupations, self.options, polarized or {})
@@ -169,7 +148,9 @@ class MultireferenceCI:
         self._origins[sector] = closed_energy(self.valence.core) + self.valence.relaxation + mean
         return sector
 
-    def contracted(self, sector: Sector, levels: Sequence[Reference], like: Contraction | None = None) -> WaveFunctions:
+    def contracted(
+        self, sector: Sector, levels: Sequence[Reference], like: Contraction | None = None
+    ) -> MultireferenceLevels:
         """As yet without levels."""
         report("contracting the internal states")
         inner, outer = (self.valence.energies[one.numbers] for one in (self.H.inner, self.H.outer))
@@ -179,11 +160,11 @@ class MultireferenceCI:
         rounded = self.tolerance > _SMOOTH  # single precision stalls at up to 4e-7
         whole = MultireferenceHamiltonian(self.H, sector, contraction.ones, contraction.twos, self.tolerance, rounded)
         whole.require(Counter(level.symmetry for level in levels))
-        return WaveFunctions(self, contraction, whole, [])
+        return MultireferenceLevels(self.valence.orbital_basis, whole, [], ci=self, contraction=contraction)
 
     def solved(
         self, sector: Sector, targets: Sequence[Target], like: Contraction | None = None, file: Checkpoint | None = None
-    ) -> WaveFunctions:
+    ) -> MultireferenceLevels:
         """With the levels in rising order."""
         found = self.contracted(sector, internal := internal_levels(self.H, sector, targets), like)
         for symmetry in sorted({level.symmetry for level in internal}):
@@ -193,7 +174,11 @@ class MultireferenceCI:
         return found
 
     def correlated(
-        self, found: WaveFunctions, internal: Sequence[Reference], symmetry: Symmetry, file: Checkpoint | None = None
+        self,
+        found: MultireferenceLevels,
+        internal: Sequence[Reference],
+        symmetry: Symmetry,
+        file: Checkpoint | None = None,
     ) -> list[CorrelatedLevel]:
         """The levels of one symmetry."""
         block, every = SymmetryBlock(found.hamiltonian, symmetry), sorted({level.symmetry for level in internal})
@@ -230,5 +215,5 @@ class MultireferenceCI:
         ):
             leading = sector.leading(symmetry, internal[:, n])
             total = self._origins[sector] + energies[n] + lost[n] + higher[n]
-            found.append(CorrelatedLevel(total, symmetry, n, Parts(*parts), leading, internal[:, n], vectors[:, n]))
+            found.append(CorrelatedLevel(total, symmetry, n, Parts(*parts), vectors[:, n], leading, block.internal))
         return found

@@ -12,14 +12,15 @@ from jaxtyping import Float
 from .._numerics.arrays import Array
 from .frozen import order_errors, qed_errors
 from .methods import FROZEN
-from .multireference import CorrelatedLevel, Parts, WaveFunctions
+from .multireference import MultireferenceLevels
 from .poles import SHARE
+from .wave_functions import CorrelatedLevel, Parts
 
 # These two were set on the ions that docs/accuracy.md names. The others there had no say.
 _HIGHER, _REMAINDER = 1.4, 0.5
 
 
-def _steps(found: WaveFunctions, levels: Sequence[CorrelatedLevel]) -> Float[Array, "step level"] | None:
+def _steps(found: MultireferenceLevels, levels: Sequence[CorrelatedLevel]) -> Float[Array, "step level"] | None:
     """What each leaves uncertain, with its sign; Σ first. None if whole classes of excitations are left out."""
     method, parts = found.ci.method, Parts(*np.transpose([level.parts for level in levels]))
     if method.external < 2 or (method.core == FROZEN and found.ci.references.space.core):
@@ -32,14 +33,14 @@ def _steps(found: WaveFunctions, levels: Sequence[CorrelatedLevel]) -> Float[Arr
     return np.array([*second_order, _HIGHER * (1 - levels[0].parts.weight) * parts.correlation, qed])
 
 
-def gap_errors(found: WaveFunctions) -> Float[Array, "level level"]:
+def gap_errors(found: MultireferenceLevels) -> Float[Array, "level level"]:
     """Of the gap between each two levels. Zero where the method has no uncertainty."""
     if (steps := _steps(found, found.levels)) is None:
         return np.zeros((len(found.levels),) * 2)
     return np.linalg.norm(steps[:, :, None] - steps[:, None], axis=0)
 
 
-def energy_errors(found: WaveFunctions, levels: Sequence[CorrelatedLevel]) -> Float[Array, " level"] | None:
+def energy_errors(found: MultireferenceLevels, levels: Sequence[CorrelatedLevel]) -> Float[Array, " level"] | None:
     """Of the energies above the lowest.
 
     The terms of Σ may cancel in one level, and their errors do not. So Σ counts with at least its median share.

@@ -10,11 +10,12 @@ from .._ci.parentage import Sector
 from .._ci.space import Space
 from .._ci.spin_and_orbit import terms_of
 from .._ci.terms import number_of
-from .multireference import CorrelatedLevel, WaveFunctions
+from .multireference import MultireferenceLevels
 from .naming import Name, jj_label, purer
+from .wave_functions import CorrelatedLevel
 
 
-def names_in(found: WaveFunctions, levels: Sequence[CorrelatedLevel]) -> tuple[Name, ...]:
+def names_in(found: MultireferenceLevels, levels: Sequence[CorrelatedLevel]) -> tuple[Name, ...]:
     internal = [Reference(level.energy, level.symmetry, level.internal) for level in levels]
     return names_of(found.ci.references.space, found.hamiltonian.sector, internal)
 

@@ -14,38 +14,31 @@ from .._basis.splines import Basis, warn_if_coarse
 from .._ci.space import Space
 from .._errors import ConvergenceError, InputError, warn
 from .._mbpt.core import closed_shells, core_of, valence_basis
-from .._mbpt.orbital_basis import local, one_electron_matrix
-from .._mbpt.pair_ci import PairHamiltonian
 from .._mbpt.partial_waves import ALL_ORDER, SCREENED
 from .._mcdf.box import DISTORTED
 from .._numerics.arrays import Array
-from .frozen import closed_energy, order_errors, qed_errors
+from .frozen import order_errors, qed_errors
 from .methods import AUTO, CI
 from .naming import Name
-from .pair_names import pair_names
+from .pair_levels import PairCI, PairLevel
 from .pair_sweep import lowest_pair_levels
 from .space import Selection
 from .theory import Solved
-from .two_electrons import PairLevel, TwoElectrons, hamiltonian_of, ion_of
+from .two_electrons import TwoElectrons, ion_of, pair_ci
 
 _L_MAX, _ASYMPTOTIC = 6, 3
 
 
 def _at_wall(theory: TwoElectrons) -> float:
-    core, span = theory.core, theory.span
-    outer = np.zeros((len(theory.kappas),) * 2)
-    for kappa, rows in span.items():
-        own, rows = np.equal(theory.kappas, kappa), rows[:, core.occupied(kappa) :]
-        outer[np.ix_(own, own)] = rows @ local(core, kappa, core.grid.r > 0.9 * core.grid.radius) @ rows.T
-    return max(2 * (C * (outer @ C)).sum() for C in map(theory.amplitudes, range(len(theory.levels))))
+    return max(theory.expectation(n, theory.grid.r > 0.9 * theory.grid.radius) for n in range(len(theory.levels)))
 
 
-def _errors(H: PairHamiltonian, levels: list[PairLevel]) -> Float[Array, " level"]:
-    h = scipy.linalg.block_diag(*(qed_errors(H.orbital_basis.core, one) for one in H.orbital_basis.sets))
-    amplitudes = (H.states(one.symmetry).amplitudes(one.vectors[0]) for one in levels)
-    qed = (2 * (C * (h @ C)).sum() for C in amplitudes)
-    rows = [(one.energy, one.energy - one.energies[-1], one.tail, x) for one, x in zip(levels, qed, strict=True)]
-    return order_errors(np.reshape(rows, (-1, 4)).T, H.effective)
+def _errors(ci: PairCI, levels: list[PairLevel]) -> Float[Array, " level"]:
+    found = ci.wave_functions(levels)
+    h = scipy.linalg.block_diag(*(qed_errors(found.orbitals.core, one) for one in found.orbitals.sets))
+    qed = ((found.density_matrix(n) * h).sum() for n in range(len(levels)))
+    rows = [(E[0], E[0] - E[-1], tail, x) for (_, _, E, tail, _), x in zip(levels, qed, strict=True)]
+    return order_errors(np.reshape(rows, (-1, 4)).T, ci.H.effective())
 
 
 def _attempt(
@@ -59,19 +52,16 @@ def _attempt(
     core = core_of(ion, basis or automatic, breit)
     l_max = max(_L_MAX, math.ceil(top)) if method.l_max is None else method.l_max
     series = tuple(above + 4 if l < 3 else max(math.ceil(top) + 2 - l - (l > 3), 0) for l in range(l_max + 1))
-    H = hamiltonian_of(core, method, series, breit)
-    (span,), sigma = H.orbital_basis.spans, H.effective.orders[0].one if H.effective else {}
-    own = {kappa: rows[:, core.occupied(kappa) :] for kappa, rows in span.items()}
-    energies = np.concatenate([((rows @ one_electron_matrix(core, sigma, k)) * rows).sum(1) for k, rows in own.items()])
-    limit, closed = energies.min() + core.model.vacuum, closed_energy(core)
-    levels, others = lowest_pair_levels(H, wanted, limit)
-    missed = tuple((closed + level.energies[0], level.symmetry) for level in others)
-    common = atom, Space(core.shells, (), 2), core.basis, breit, basis is None, missed, closed + limit
-    coefficients = np.vstack([rows @ core.spectrum(k).coefficients[: rows.shape[1]] for k, rows in span.items()])
+    ci, orbitals = pair_ci(core, method, series, breit)
+    limit = orbitals["ion_energies"].min() + core.model.vacuum
+    levels, others = lowest_pair_levels(ci, wanted, ci.origin + limit)
+    missed = tuple(level[:2] for level in others)
+    common = atom, Space(core.shells, (), 2), core.basis, breit, basis is None, missed, ci.origin + limit
     resolved = limit - (atom.charge + 1) ** 2 / (2 * (top + 1) ** 2)
-    orbitals = H.orbital_basis.leg, coefficients, energies, core.model
-    errors = _errors(H, levels) if H.effective or not core.shells else None
-    return TwoElectrons(*common, method, errors, series, resolved, *orbitals, tuple(levels))
+    errors = _errors(ci, levels) if ci.H.effective() or not core.shells else None
+    theory = TwoElectrons(*common, method, errors, series, resolved, **orbitals, levels=tuple(levels))
+    vars(theory).update(core=core, ci=ci)
+    return theory
 
 
 def two_electrons(atom: Atom, wanted: int | Selection, breit: bool, basis: Basis | None, method: CI) -> Solved:
@@ -106,7 +96,7 @@ def two_electrons(atom: Atom, wanted: int | Selection, breit: bool, basis: Basis
             warn(f"The box of {basis.radius:g} bohr squeezes the highest of these levels: use a larger radius.")
     names: dict[int, Name] = {}
     for symmetry in {level.symmetry for level in theory.levels}:
-        own = [i for i, level in enumerate(theory.levels) if level.symmetry == symmetry]
-        names.update(zip(own, pair_names(theory.coupling, symmetry.J, list(map(theory.amplitudes, own))), strict=True))
+        own = theory.wave_functions.numbers_of(symmetry)
+        names.update(zip(own, theory.names_of([theory.wave_functions.levels[n] for n in own]), strict=True))
     symmetries = tuple(level.symmetry for level in theory.levels)
     return Solved(theory, tuple(names[i] for i in range(len(names))), theory.total_energy, symmetries)

@@ -40,20 +40,13 @@ from .candidates import (
 from .completeness import warn_of_set
 from .many_electrons import theory_of
 from .methods import AUTO, CI
-from .multireference import (
-    CorrelatedLevel,
-    MultireferenceCI,
-    Target,
-    WaveFunctions,
-    core_under,
-    internal_levels,
-    tolerance_for_lines,
-)
+from .multireference import MultireferenceCI, MultireferenceLevels, Target, core_under, internal_levels
 from .multireference_names import names_in
 from .references import References, low_configurations, named_references, references_of, valence_groups
 from .rivals import rivals, warn_of_rivals
 from .space import is_covered_by_ci, symmetry_name
 from .theory import Solved
+from .wave_functions import CorrelatedLevel
 
 _ROUGH = "For a rough answer sooner, use method=br.MCDF() or --method mcdf, or ask for fewer levels."
 _ROUNDS, _SEARCHED = 4, 30  # the latter counts configurations
@@ -137,7 +130,10 @@ def _sunk(
 
 
 def _corrected(
-    candidates: Sequence[Candidate], chosen: Sequence[Candidate], second: dict[Candidate, float], found: WaveFunctions
+    candidates: Sequence[Candidate],
+    chosen: Sequence[Candidate],
+    second: dict[Candidate, float],
+    found: MultireferenceLevels,
 ) -> dict[Candidate, float]:
     """The total energies of the candidates that were not chosen, by the lower of their two estimates.
 
@@ -159,7 +155,7 @@ def _corrected(
     return {one: moved(one) for one in candidates if one not in chosen}
 
 
-def _lowest(found: WaveFunctions, wanted: Wanted) -> list[CorrelatedLevel]:
+def _lowest(found: MultireferenceLevels, wanted: Wanted) -> list[CorrelatedLevel]:
     return sorted(
         (level for own, count in groups_of(found.levels, wanted) for level in own[:count]), key=lambda x: x[:3]
     )
@@ -172,7 +168,7 @@ def _unsound(levels: Sequence[CorrelatedLevel]) -> list[CorrelatedLevel]:
     ]
 
 
-def mixed_into(found: WaveFunctions, levels: Sequence[CorrelatedLevel]) -> list[Filling]:
+def mixed_into(found: MultireferenceLevels, levels: Sequence[CorrelatedLevel]) -> list[Filling]:
     """The configurations that have a large share in some level, though no orbital was made for them."""
     sector, references = found.hamiltonian.sector, found.ci.references
     every, is_filled = sector.configurations, references.rows(references.occupations).any(0)
@@ -181,7 +177,7 @@ def mixed_into(found: WaveFunctions, levels: Sequence[CorrelatedLevel]) -> list[
     return [references.filling_of(row) for row in rows]
 
 
-def _skipped(found: WaveFunctions, others: dict[Candidate, float], wanted: Wanted) -> set[Candidate]:
+def _skipped(found: MultireferenceLevels, others: dict[Candidate, float], wanted: Wanted) -> set[Candidate]:
     """The candidates that seem to lie among the levels after all."""
     skipped = set[Candidate]()
     for (own, count), (waiting, _) in zip(
@@ -192,7 +188,9 @@ def _skipped(found: WaveFunctions, others: dict[Candidate, float], wanted: Wante
     return skipped
 
 
-def _partners(atom: Atom, search: ConfigurationSearch, found: WaveFunctions, level: CorrelatedLevel) -> list[Candidate]:
+def _partners(
+    atom: Atom, search: ConfigurationSearch, found: MultireferenceLevels, level: CorrelatedLevel
+) -> list[Candidate]:
     """The lowest level of the same symmetry in a configuration that is no reference yet, if there is one."""
     low = itertools.islice(low_configurations(atom, search), _SEARCHED)
     absent = (one for one in low if not found.ci.references.holds(one.filled))
@@ -224,7 +222,7 @@ def _checked(atom: Atom, method: CI) -> CI:
 
 
 class Settled(NamedTuple):
-    found: WaveFunctions
+    found: MultireferenceLevels
     targets: tuple[Target, ...]
     others: dict[Candidate, float]  # the levels that were not correlated, with their total energies
 
@@ -248,7 +246,7 @@ def _settled(
         references = named or _found_references(atom, method, chosen, mixed)
         if ci is None or ci.references.spelled != references.spelled:
             core = core_under(atom, references, basis or basis_for(atom, references), breit)
-            ci = MultireferenceCI(core, references, breit, method, tolerance_for_lines(atom))
+            ci = MultireferenceCI(core, references, breit, method)
             sector = ci.sector(references.configurations)
             chosen += _sunk(candidates, chosen, second := _second_estimates(ci, sector, candidates, wanted), wanted)
         found = ci.solved(sector, targets := targets_of(references, chosen), file=file)

@@ -9,7 +9,7 @@ from .._basis.symmetry import Symmetry
 from .._mcdf.low_configurations import ConfigurationSearch
 from .candidates import Candidate, Wanted, distance, groups_of
 from .completeness import warn_of_set
-from .multireference import WaveFunctions
+from .multireference import MultireferenceLevels
 from .multireference_errors import gap_errors
 from .space import symmetry_name
 
@@ -41,7 +41,7 @@ def _estimated(atom: Atom, correlated: Sequence[Rival], others: dict[Candidate, 
         yield Rival(energy, one.symmetry, filled, like, _NEW_FILLING * is_new, one)
 
 
-def rivals(atom: Atom, found: WaveFunctions, others: dict[Candidate, float], wanted: Wanted) -> list[Rival]:
+def rivals(atom: Atom, found: MultireferenceLevels, others: dict[Candidate, float], wanted: Wanted) -> list[Rival]:
     """In rising order. `others` has the estimated total energies of the levels that were not correlated."""
     filling, errors, near = found.ci.references.filling_of, _COVERAGE * gap_errors(found), list[Rival]()
     correlated = [Rival(x.energy, x.symmetry, filling(x.leading), n) for n, x in enumerate(found.levels)]

@@ -13,9 +13,10 @@ from bspline_rpa._basis.wigner import clebsch_gordan, j_of, l_of, sign, three_j
 from bspline_rpa._ci.configurations import Configurations
 from bspline_rpa._ci.contracted import States
 from bspline_rpa._ci.contraction import contracted
+from bspline_rpa._ci.full import NO_INTERNAL, full_ci
 from bspline_rpa._ci.internal import InternalHamiltonian
 from bspline_rpa._ci.multireference import MultireferenceHamiltonian, Reference, SymmetryBlock
-from bspline_rpa._ci.one_body import Removals, image
+from bspline_rpa._ci.one_body import Removals, density, image
 from bspline_rpa._ci.parentage import Sector
 from bspline_rpa._mbpt.pair_states import PairStates
 
@@ -100,7 +101,7 @@ def whole(electrons):
 def spectrum(electrons, symmetry):
     if not (block := SymmetryBlock(whole(electrons), symmetry)).size:
         return block, np.zeros(0), None
-    matrix = block.operator()[0](np.eye(block.size))
+    matrix = block.operator[0](np.eye(block.size))
     np.testing.assert_allclose(matrix, matrix.T, atol=1e-12)
     return block, *np.linalg.eigh(matrix)
 
@@ -125,6 +126,19 @@ def test_one_electron_elements_are_those_of_the_determinants(final, rank, initia
         x, y = (vectors[:, abs(energies - energy).argmin()] for energy in (left[0][f], right[0][i]))
         expected = x @ T @ y / three_j(final[0], rank, initial[0], -1.5, 0, 1.5)
         assert abs(ours) == pytest.approx(abs(expected), rel=1e-7)
+        rho = density(Removals(bra), Removals(ket), rank, left[1][:, f], right[1][:, i])
+        assert (t * rho).sum() == pytest.approx(ours, rel=1e-9)
+
+
+@pytest.mark.parametrize(("electrons", "J"), [(1, 0.5), (2, 1)])
+def test_without_internal_orbitals_it_is_the_full_ci(electrons, J):
+    H = full_ci(InternalHamiltonian(KAPPA, NO_INTERNAL, H1, g), electrons)
+    blocks = (SymmetryBlock(H, Symmetry(J + n, odd)) for n in range(4) for odd in (False, True))
+    ours = np.sort(np.concatenate([block.lowest(block.size)[0] for block in blocks if block.size]))
+    determinants = [one for one in itertools.combinations(range(len(M)), electrons) if M[list(one)].sum() == J]
+    exact = second_quantized(H1[np.ix_(ORBITAL, ORBITAL)] * np.equal.outer(M, M), determinants, 1)
+    exact += second_quantized(interaction(), determinants, 2) if electrons > 1 else 0.0
+    np.testing.assert_allclose(ours, np.linalg.eigvalsh(exact), atol=1e-10)
 
 
 def test_the_contraction_lies_a_little_above_the_whole():

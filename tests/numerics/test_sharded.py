@@ -69,7 +69,7 @@ def test_davidson_finds_the_eigenvectors(follow):
 def test_a_response_solves_its_equation():
     matrix, source, energies = product(H := model(), np.eye(SIZE)), np.cos(np.arange(SIZE)), np.array([-3.0, -1.0])
     with using("all"):
-        solutions = responses(*maps(H), np.eye(SIZE, 1), source, energies, 1e-10)[2]
+        solutions = responses(*maps(H), np.eye(SIZE, 1), np.outer(source, energies**0), energies, 1e-10)[2]
     np.testing.assert_allclose(matrix @ solutions - energies * solutions, np.c_[source, source], atol=1e-8)
 
 

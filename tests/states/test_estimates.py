@@ -9,7 +9,7 @@ from common import OFF, rows
 import bspline_rpa as br
 from bspline_rpa._mbpt import screened
 from bspline_rpa._mbpt.core import core_of
-from bspline_rpa._states.two_electrons import _TRUNCATED
+from bspline_rpa._states.two_electrons import TwoElectrons
 
 pytestmark = pytest.mark.slow
 
@@ -43,8 +43,8 @@ def test_the_uncertainty_covers_highly_charged_ions(ion):
 def test_what_the_natural_orbitals_miss_of_an_element():
     """For Li+, f = 0.456627 and α = 0.192453 without relativity: from Drake's Handbook, as recalled."""
     found = br.levels(br.Atom("Li+", nucleus=br.Point(), c=5000.0), select={"0+": 1, "1-": 2}, **OFF)
-    assert br.transitions(found, 1).gf_length.max() == pytest.approx(0.456627, rel=2 * _TRUNCATED)
-    assert br.polarizability(found[0]) == pytest.approx(0.192453, rel=2 * _TRUNCATED)
+    assert br.transitions(found, 1).gf_length.max() == pytest.approx(0.456627, rel=2 * TwoElectrons.truncated)
+    assert br.polarizability(found[0]) == pytest.approx(0.192453, rel=2 * TwoElectrons.truncated)
 
 
 def test_deeper_shells_add_under_a_percent_to_the_screened_self_energy(monkeypatch):

@@ -14,6 +14,7 @@ from bspline_rpa._basis.wigner import sign, three_j
 from bspline_rpa._mbpt.orbital_basis import lowest_states, one_electron_matrix, with_core
 from bspline_rpa._mbpt.tensors import Tensor
 from bspline_rpa._states.frozen import closed_energy
+from bspline_rpa._states.intermediate import static_field
 
 EXACT = {  # for an infinite mass and without relativity: G. W. F. Drake, Springer Handbook of AMO Physics (2006)
     "1s2 1S0": -2.903724377,
@@ -79,13 +80,13 @@ def test_breit_gives_the_inverted_fine_structure_of_helium():
 def energy_in_field(level, M, field):
     """H + F z among the states of all J that the field reaches in second order, diagonalized."""
     theory, own = level.levels._theory, Symmetry(int(level.J), level.parity < 0)
-    CI, t = theory.hamiltonian, theory.in_field(theory.span, 1)[0][-len(theory.kappas) :, -len(theory.kappas) :]
-    C, energy = theory.amplitudes(level.number), level.total_energy - closed_energy(theory.core)
-    blocks = []
+    found, sources = theory.responding([static_field(level.number, own, 1, theory.grid.r)], [], True)
+    energy, blocks = level.total_energy - closed_energy(theory.core), []
     for J in range(max(abs(own.J - 1), M), own.J + 2):
-        states = CI.states(symmetry := Symmetry(J, not own.odd))
-        coupling = field * sign(J - M) * three_j(J, 1, own.J, -M, 0, M) * states.image(t, 1, own.J, C)
-        blocks.append((CI.matrices(symmetry)(0), coupling))
+        block = theory.ci.block(symmetry := Symmetry(J, not own.odd))
+        reduced = found.image(symmetry, sources[0].t, 1, level.number)[:, 0]
+        coupling = field * sign(J - M) * three_j(J, 1, own.J, -M, 0, M) * reduced
+        blocks.append((block.operator[0](np.eye(block.size)), coupling))
     shifted = energy
     for _ in range(3):  # the eigenvalue of the bordered matrix, by its Schur complement
         shifted = energy + sum(z @ np.linalg.solve(shifted * np.eye(len(H)) - H, z) for H, z in blocks)
@@ -245,7 +246,8 @@ def test_the_dressed_hyperfine_operator_is_that_of_second_order():
     h = one_electron_matrix(core, theory.effective.orders[0].one, -1)
     span, T = {-1: with_core(core, -1, lowest_states(h, 12))}, operator._build(core.atom, core.grid, 0.0)
     ours = {
-        name: t[-12, -12, 0] for name, t in theory.effective_operator(span, T, theory.response(T, np.zeros(1))).items()
+        name: t[-12, -12, 0]
+        for name, t in theory.effective_operator(span, T, theory.response(T, np.zeros(1)), theory.effective).items()
     }
     full = br.matrix_element("Na", "3s", operator, "3s", "full", correlation=correlation, basis=core.basis)
     assert sum(ours.values()) == pytest.approx(full.reduced, rel=5e-3)

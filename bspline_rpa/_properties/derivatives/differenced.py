@@ -20,7 +20,7 @@ from ..._deferred import is_tracer
 from ..._errors import InputError, collecting, warn
 from ..._numerics.arrays import Array
 from ..._states.calculation import setting
-from ..._states.frozen import FrozenCore
+from ..._states.correlated import Correlated
 from ..._states.levels import Level, Levels
 from ..._states.moved import levels_in
 from ..differences import STEPS, Direction, along, difference
@@ -155,7 +155,7 @@ class Differenced(Traced):
         return slopes + held if is_held else slopes
 
     def _is_energy(self, found: Levels) -> bool:
-        return self._names == ("energy", "total_energy") and isinstance(found._theory, FrozenCore)
+        return self._names == ("energy", "total_energy") and isinstance(found._theory, Correlated)
 
     def _sampled(self, result: Any, centre: Any, found: Levels) -> Fields:
         own = self._smooth.read(result, centre) if self._smooth else self._fields_of(result)

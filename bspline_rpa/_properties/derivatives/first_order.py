@@ -13,8 +13,6 @@ from ..._basis.operators import scalar_potential
 from ..._basis.surroundings import projection
 from ..._errors import warn
 from ..._numerics.arrays import Array
-from ..._states.one_electron import OneElectron
-from ..._states.two_electrons import TwoElectrons
 
 
 def first_order(theory: Any, changes: Sequence[Float[Array, "panel 4"]]) -> Float[Array, "change level"]:
@@ -25,14 +23,11 @@ def first_order(theory: Any, changes: Sequence[Float[Array, "panel 4"]]) -> Floa
     V = np.transpose([projection(theory.grid)(change) for change in changes])
     count, levels, closed = len(changes), range(len(theory.total_energy)), theory.core.solution
     response = theory.response(T := scalar_potential(0, V), np.zeros(count))
-    if isinstance(theory, OneElectron):
-        sizes = [shell.size for shell in theory.shells]
-        found = [sum(theory.parts([(i, i)] * count, T, response)[0].values()) for i in levels]
-    else:
-        is_pair = isinstance(theory, TwoElectrons)
-        span = theory.span if is_pair else theory.wave_functions.ci.valence.span
-        sizes = [2 * level.symmetry.J + 1 for level in (theory if is_pair else theory.wave_functions).levels]
-        t = sum(theory.effective_operator(span, T, response).values())
-        found = [theory._elements([(i, i)] * count, t, 0) for i in levels]
+    sizes = [2 * level.symmetry.J + 1 for level in theory.wave_functions.levels]
+    t = sum(theory.line_operator(T, response).values())
+    found = [
+        np.tensordot(theory.wave_functions.transition_density((i, i), 0), theory.wave_functions.among_valence(t), 2)
+        for i in levels
+    ]
     core = closed.occupations @ (closed.state.integrals.orbitals**2).sum(1) @ V if closed else np.zeros(count)
     return core[:, None] + np.transpose(found) / np.sqrt(sizes)

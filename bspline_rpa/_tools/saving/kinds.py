@@ -63,11 +63,12 @@ from ..._states.methods import CI, MCDF, MCRRPA
 from ..._states.multireference import Target
 from ..._states.naming import Name
 from ..._states.one_electron import OneElectron
+from ..._states.pair_levels import PairLevel
 from ..._states.references import References
 from ..._states.response_request import Request
 from ..._states.result import Tabulated
 from ..._states.targets import Threshold
-from ..._states.two_electrons import PairLevel, TwoElectrons
+from ..._states.two_electrons import TwoElectrons
 from ..._states.valence_request import ValenceRequest
 from ..checks.compare import Comparison
 from ..checks.convergence import Check
