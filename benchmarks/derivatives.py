@@ -3,6 +3,7 @@
 python benchmarks/derivatives.py [gradients] [parameters] [held]
 """
 
+import functools
 import itertools
 import warnings
 from collections.abc import Callable
@@ -42,28 +43,51 @@ def gradients(device: str | None) -> None:
         report(f"gradient of the {what} of {ion}", _timed(jax.grad(value), point), _timed(value, point), "the value", 4)
 
 
-def _in_gaussians(ion: str, count: int, method: Any, device: str | None = None) -> Callable[[Any], Any]:
-    def energy(heights: Any, scale: Any = 1.0) -> Any:
-        centres = np.linspace(0, 6, len(heights))
-        atom = br.Atom(ion, potential=lambda r: jnp.exp(-((r[:, None] - centres) ** 2)) @ heights * scale)
-        return br.levels(atom, count, method, device=device).energy[-1]
+def _in_gaussians(ion: str, count: int, read: Callable[[Any], Any], reach: float, **options: Any) -> Callable[..., Any]:
+    def value(heights: Any, scale: Any = 1.0) -> Any:
+        centres = np.linspace(0, reach, len(heights))
+        atom = br.Atom(ion, potential=lambda r: jnp.exp(-((5 * (r[:, None] - centres) / reach) ** 2)) @ heights * scale)
+        return read(br.levels(atom, count, **options))
 
-    return energy
+    return value
 
 
 def parameters(device: str | None) -> None:
-    for what, *case in (("MCDF", "O2+", 5, br.MCDF("2s 2p")), ("CI", "Li", 3, None)):
-        few, many = (_timed(jax.grad(_in_gaussians(*case, device)), np.zeros(count)) for count in (2, 60))
-        report(f"gradient of the {what} energy of {case[0]} by 60 parameters", many, few, "2", 1.5)
+    reads = {"energy": lambda found: found.energy[-1], "rate": lambda found: br.transitions(found, 1).rate_per_s[-1]}
+    cases = ("MCDF", "O2+", 5, "energy"), ("CI", "Li", 3, "energy"), ("CI", "Li", 3, "rate"), ("CI", "O3+", 2, "rate")
+    for what, ion, count, name in cases:
+        value = _in_gaussians(
+            ion, count, reads[name], 5, method=br.MCDF("2s 2p") if what == "MCDF" else None, device=device
+        )
+        few, many = (_timed(jax.grad(value), np.zeros(count)) for count in (2, 60))
+        report(title := f"gradient of the {what} {name} of {ion} by 60 parameters", many, few, "2", 1.5)
+        report(title, many, _timed(value, np.zeros(60)), "the value", 4)
 
 
 def held(device: str | None) -> None:
-    """The slope of the highest level with Σ and the orbitals held, against that of the whole calculation."""
-    for ion, count in (("Na", 3), ("Be", 4), ("O2+", 5)):
-        energy = _in_gaussians(ion, count, None, device)
-        slopes, along = jax.grad(energy)(np.zeros(7)), np.linspace(1, 0, 7)
-        whole = jax.grad(energy, 1)(along, 0.0)
-        print(f"{ion}: {slopes @ along:.6g} for {whole:.6g}, off by {abs(slopes @ along / whole - 1):.1e}", flush=True)
+    """The slopes of reverse mode, which holds Σ and the orbitals, against those of the whole calculation."""
+    cases = (
+        ("He", 4, 4.0),
+        ("Na", 3, 6.0),
+        ("Ca+", 5, 5.0),
+        ("C2+", 5, 3.0),
+        ("O3+", 8, 3.0),
+        ("Si", 5, 6.0),
+        ("Cl", 2, 4.0),
+    )
+    for ion, count, reach in cases:
+        plain = br.levels(ion, count)
+        line, turning = br.transitions(plain, 1).rate_per_s.argmax(), plain.J.argmax()
+
+        def read(found: Any, line: int = line, turning: int = int(turning)) -> Any:
+            rate, A = br.transitions(found, 1).rate_per_s[line], br.hyperfine(found[turning]).a_mhz
+            return jnp.array([found.energy[1], found.energy[-1], rate, A, br.polarizability(found[0])])
+
+        value, along = _in_gaussians(ion, count, read, reach, device=device), np.linspace(0, 1, 12)
+        ours = jax.jvp(value, (0 * along,), (along,))[1]
+        whole = jax.jvp(functools.partial(value, along), (0.0,), (1.0,))[1]
+        names = "first level", "last level", "strongest rate", "A", "alpha"
+        print(ion, *(f"{name} {x:+.1e};" for name, x in zip(names, ours / whole - 1, strict=True)), flush=True)
 
 
 if __name__ == "__main__":

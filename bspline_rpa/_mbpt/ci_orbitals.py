@@ -19,6 +19,7 @@ from .orbital_basis import (
     completed,
     diagonalized,
     kappas_up_to,
+    leg_of,
     local,
     lowest_states,
     one_electron_matrix,
@@ -32,6 +33,8 @@ _NATURAL = 11, 10, 9, 8, 7, 6, 5, 4
 _GROUND = 3.0  # the weight of the lowest orbital in the natural ones
 _RYDBERG = 10.0  # that of a Rydberg state, which correlation changes in shape more than in energy
 _NEAR_GROUND = 0.1  # the share of the binding energy within which an orbital may hold the ground state
+_ANSWERS = 6  # further orbitals of each occupied κ, for the derivatives by a potential
+_HELD = 0.02  # the electrons in a natural orbital whose answer to a potential counts
 _PARTIAL = 0.75  # the share of the other electron's field that a source of pair functions sees
 
 
@@ -58,6 +61,20 @@ def valence_span(core: Core, sigma: dict[int, Array], series: list[int]) -> Span
         orbitals = completed(given, density, _NATURAL[min(l, len(_NATURAL) - 1)])
         span[kappa] = with_core(core, kappa, diagonalized(orbitals, h[kappa]))
     return span
+
+
+def with_answers(core: Core, span: Span, density: Float[Array, "p q"], V: Float[Array, "r change"]) -> Span:
+    """With the leading orbitals among (F − ε)⁻¹ V φ, for the occupied φ of this density."""
+    found, leg = dict(span), np.array(leg_of(span))
+    for kappa, rows in span.items():
+        electrons, naturals = np.linalg.eigh(density[np.ix_(leg == kappa, leg == kappa)])
+        if (is_held := electrons > _HELD).any():
+            own, empty = rows[:, core.occupied(kappa) :], virtual(core, kappa)
+            charges = np.einsum("pcr,ncr->npr", empty.values, np.tensordot(naturals.T[is_held] @ own, empty.values, 1))
+            moved = np.hstack(charges @ V) / (empty.energies - empty.energies[0] + abs(empty.energies[0]))[:, None]
+            orbitals = completed(own, moved @ moved.T, _ANSWERS)
+            found[kappa] = with_core(core, kappa, diagonalized(orbitals, np.diag(empty.energies)))
+    return found
 
 
 def _sources(core: Core, parts: dict[int, tuple[Array, Array]], inner: int) -> list[tuple[float, Orbitals, Orbitals]]:

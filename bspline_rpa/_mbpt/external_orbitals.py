@@ -21,6 +21,7 @@ from .reference_orbitals import ReferenceOrbitals, in_potential, outside
 # In the CI, for each l: beside valence shells up to p, d and f
 _NATURAL = (3, 3, 3, 2, 1), (3, 3, 3, 3, 2), (3, 3, 3, 3, 2, 1, 1)
 _MORE = 7, 7, 7, 7, 7, 6, 5  # in second order
+_ANSWERS = 4  # further ones in the CI, for the derivatives by a potential
 _HIGHEST = 3e3  # the energy up to which states are kept, in units of the largest binding energy that is correlated
 _CORE_PAIRS = 0.05  # their weight in the natural orbitals, beside the pairs of a valence electron
 Polarized = Mapping[
@@ -57,13 +58,11 @@ class EmptyStates:
         pairs += [(_CORE_PAIRS, c, d) for c, d in itertools.combinations_with_replacement(closed, 2)]
         return leading, pair_densities(held.core, self.states, pairs)
 
-    def polarized(self, kappa: int, source: Shell, rank: int) -> Float[Array, " empty"]:
-        """(F − ε)⁻¹ r^rank φ, the answer of this orbital to a static field."""
+    def polarized(self, kappa: int, source: Shell, V: Float[Array, "r field"]) -> Float[Array, "field empty"]:
+        """(F − ε)⁻¹ V φ, the answer of this orbital to some static fields."""
         held, rows = self.held, self.rows[kappa]
         F = rows @ held.fock([kappa], source)[kappa] @ rows.T - held.energies[source] * np.eye(len(rows))
-        moved = held.orbital(source).values[0, 0] * held.core.grid.r**rank
-        found = np.linalg.solve(F, self.states[kappa].values[:, 0] @ moved)
-        return found / np.linalg.norm(found)
+        return np.linalg.solve(F, self.states[kappa].values[:, 0] @ (held.orbital(source).values[0, 0, :, None] * V)).T
 
     def canonical(self, kappa: int, rows: Float[Array, "orbital state"]) -> Float[Array, "orbital state"]:
         rows = diagonalized(rows, self.fock[kappa])
@@ -77,11 +76,12 @@ def empty_orbitals(
     holes: Sequence[Shell],
     l_max: int,
     external: bool,
+    potentials: Float[Array, "r change"] | None = None,
 ) -> tuple[Span, Ensemble]:
     """The span has the internal and then the external orbitals of each κ.
 
     `correlating` shells are internal, but no reference fills them. Each is the leading natural orbital of its κ,
-    unless it is a `polarized` one.
+    unless it is a `polarized` one. The external ones hold the answer to the `potentials` too.
     """
     core, shells, electrons = held.core, held.shells, held.n * [shell.size for shell in held.shells]
     empty = EmptyStates(held, holes, max(l_max, *(shell.l for shell in (*shells, *correlating))))
@@ -95,13 +95,17 @@ def empty_orbitals(
         own, rows, l = [shell for shell in shells if shell.kappa == kappa], empty.rows[kappa], empty.states[kappa].l
         first = leading.get(kappa, density)
         unfilled = [shell for shell in correlating if shell.kappa == kappa]
-        answers = [empty.polarized(kappa, *polarized[shell]) for shell in unfilled if shell in polarized]
+        fields = (polarized[shell] for shell in unfilled if shell in polarized)
+        answers = [empty.polarized(kappa, source, core.grid.r[:, None] ** rank) for source, rank in fields]
         chosen = completed(density[:0], first, (count := len(unfilled)) - len(answers))
         chosen = completed(np.vstack([chosen, *answers]), first, 0)
         if external:
             resized = np.vstack([held.of_kappa(kappa, own), chosen[count - len(answers) :] @ rows])
             resized = resized @ in_potential(positive(core, kappa), core.grid.r) @ rows.T
             chosen = completed(np.vstack([chosen, resized]), first, natural[l] if l < len(natural) else 0)
+            if own and potentials is not None:
+                moved = np.vstack([empty.polarized(kappa, shell, potentials) for shell in own])
+                chosen = completed(chosen, moved.T @ moved, _ANSWERS)
         every = completed(chosen, density, _MORE[min(l, len(_MORE) - 1)]) @ rows
         internal = np.vstack([held.of_kappa(kappa, own), every[:count]])
         internal *= origin_signs(empty.orbitals(kappa, internal).values, core.grid.w)[:, None]  # for the LS terms

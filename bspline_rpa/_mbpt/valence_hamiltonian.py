@@ -71,6 +71,7 @@ class ValenceHamiltonian:
         occupations: Int[Array, "reference shell"],
         options: Options,
         polarized: Polarized,
+        potentials: Float[Array, "r change"] | None = None,
     ) -> None:
         self.core, self.shells = core, shells
         sigma = options.all_orders.orders[0] if options.all_orders else None
@@ -83,7 +84,7 @@ class ValenceHamiltonian:
         empty = [shell for shell in shells if shell not in held]
         holes = self._outer if options.holes is None else options.holes
         self.span, ensemble = empty_orbitals(
-            self.orbitals, empty, polarized, holes, options.l_max, options.external > 0
+            self.orbitals, empty, polarized, holes, options.l_max, options.external > 0, potentials
         )
         self.orbital_basis = OrbitalBasis(core, (self.span,))
         self.energies: Float[Array, " orbital"] = np.concatenate([one.energies for one in ensemble.valence])
@@ -101,7 +102,7 @@ class ValenceHamiltonian:
         F += scipy.linalg.block_diag(
             *(field + core.retardation(one) for field, one in zip(fields, ensemble.valence, strict=True))
         )
-        g = second.g + self._breit() if options.breit else second.g
+        g = second.g + self._breit(potentials is not None) if options.breit else second.g
         self.H = self.operator(F + sigma1, g + sigma2 + remainder)
         self.sigma = self.operator(*step)  # what its last order adds
         self.remainder = self.operator(0 * F, remainder)
@@ -126,7 +127,12 @@ class ValenceHamiltonian:
         count = {kappa: sum(shell.kappa == kappa for shell in self.shells) for kappa in self.span}
         return {kappa: rows[: count[kappa]] for kappa, rows in self.span.items() if count[kappa]}
 
-    def _breit(self) -> Tensor:
-        """Among the internal orbitals. Its share in their correlation is small beside that of the core's field."""
+    def _breit(self, everywhere: bool) -> Tensor:
+        """Among the internal orbitals. Its share in their correlation is small beside that of the core's field.
+
+        It is needed `everywhere` if the external orbitals are to carry a change of the internal ones.
+        """
+        if everywhere:
+            return breit_among(self.orbital_basis)
         spread = between_spans(self.span, span := self.internal_span)
         return breit_among(OrbitalBasis(self.core, (span,))).on_bra(spread, spread).on_ket(spread, spread)

@@ -107,10 +107,9 @@ def responses(
     energies: Float[Array, " vector"],
     tolerance: float,
 ) -> tuple[Array, Vectors, Vectors]:
-    """Ritz pairs that hold the `known` vectors and the solutions of (H − E) x = source, each at its own energy;
-    and those solutions.
+    """The Ritz pairs outside some `known` eigenvectors, and the solutions of (H − E) x = source among them.
 
-    As pseudostates they give the response at the energies in between too.
+    Each source has its own energy. As pseudostates the pairs give the response at the energies in between too.
     """
     known, sources = beside(multiply, known), beside(multiply, sources)
     basis, images, new = known[:, :0], known[:, :0], np.hstack([known, precondition(sources, energies)])
@@ -118,10 +117,12 @@ def responses(
         new = orthonormal_outside(basis, new)
         basis, images = np.hstack([basis, new]), np.hstack([images, multiply(new)])
         poles, mixing = np.linalg.eigh(basis.T @ images)
-        weights = mixing @ (mixing.T @ (basis.T @ sources) / (poles[:, None] - energies))
-        solutions = basis @ weights
-        new = precondition(images @ weights - solutions * energies - sources, energies)
-        errors = np.linalg.norm(new, axis=0) / np.linalg.norm(solutions, axis=0)
+        is_known, overlaps = ((known.T @ basis @ mixing) ** 2).sum(0) > 0.5, basis.T @ sources
+        inside, poles, mixing = mixing[:, is_known], poles[~is_known], mixing[:, ~is_known]
+        solutions = basis @ (weights := mixing @ (mixing.T @ overlaps / (poles[:, None] - energies)))
+        outside = sources - basis @ (inside @ (inside.T @ overlaps))
+        new = precondition(images @ weights - solutions * energies - outside, energies)
+        errors = np.linalg.norm(new, axis=0) / np.maximum(np.linalg.norm(solutions, axis=0), 1e-300)
         if errors.max() < tolerance or basis.shape[1] == len(basis):
             return poles, fetched(basis @ mixing), fetched(solutions)
         report(f"response: residual {errors.max():.1e}", detail=True)

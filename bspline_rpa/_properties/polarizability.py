@@ -35,7 +35,7 @@ from .hyperfine_levels import hyperfine_poles, total_of
 from .measured import Energies, poles_of, whole_spectrum
 
 Subject = Level | Levels | GroundState
-_PARTS = {"scalar": (1, 0, 0), "vector": (0, 0, 1), "tensor": (0, 1, 0)}  # by rank, each with its shares in `Poles`
+PARTS = {"scalar": (1, 0, 0), "vector": (0, 0, 1), "tensor": (0, 1, 0)}  # by rank, each with its shares in `Poles`
 
 
 def level_in(subject: Subject, method: str = "rpa", frozen: str | None = None) -> Level:
@@ -79,8 +79,8 @@ def _polarizability(
     level: Subject, omega: Array, rank: int, part: str, energies: Energies, device: Device, F: object = None
 ) -> Array:
     level, omega, rank = level_in(level), frequencies(omega), integer("rank", rank, 1, LARGEST_RANK)
-    part, total = one_of("part", part, tuple(_PARTS)), total_of(level, F)
-    if (order := list(_PARTS).index(part)) and rank != 1:
+    part, total = one_of("part", part, tuple(PARTS)), total_of(level, F)
+    if (order := list(PARTS).index(part)) and rank != 1:
         raise InputError(f"The {part} part is that of the dipole: use rank=1.")
     if rank % 2 == 0 and rank <= 2 * level.J:
         raise InputError(EVEN_RANK)
@@ -96,11 +96,11 @@ def _polarizability(
     poles = hyperfine_poles(level, poles_of([level], energies, rank, what)[0], total)
     whole_spectrum(level, what).check_frequencies(level.number, poles, omega.ravel())
     _warn_if_induced(level, part)
-    return poles.alpha(omega.ravel(), *_PARTS[part]).reshape(omega.shape)[()]
+    return poles.alpha(omega.ravel(), *PARTS[part]).reshape(omega.shape)[()]
 
 
 def _warn_if_induced(level: Level, part: str) -> None:
-    if list(_PARTS).index(part) > 2 * level.J:
+    if list(PARTS).index(part) > 2 * level.J:
         warn(
             f"{level.label} has its {part} part from the hyperfine interaction alone. That moves the lines here and "
             "does not mix the levels, so use this part only near a line."
@@ -216,7 +216,7 @@ def polarizability_table(
     for part, least in (("tensor", 1.0), ("vector", 0.5 if has_vector else math.inf)):
         if own and least <= own.J and rank == 1:
             _warn_if_induced(level, part)
-            values = own.alpha(omega, *_PARTS[part]), own.uncertainty(omega, *_PARTS[part])
+            values = own.alpha(omega, *PARTS[part]), own.uncertainty(omega, *PARTS[part])
             listed += columns(f"{part}_au", part, "a0^3", *values, f"{part}_uncertainty_au")
     if with_c6:
         error = np.full(len(omega), c6_of(level, poles)[1]) if poles and rank == 1 else None

@@ -33,7 +33,7 @@ from .intermediate import Intermediates, Vertex, static_field
 from .methods import CI
 from .naming import Name
 from .poles import SHARE, Poles, joined
-from .pseudostates import Precision, Source, intermediates
+from .pseudostates import Precision, Source, pseudostates
 from .response_polarizability import below_threshold
 from .theory import Pair, Polarization
 from .wave_functions import CorrelatedLevel, WaveFunctions
@@ -80,7 +80,11 @@ class Correlated(FrozenCore):
         """The levels in orbitals that hold their answer to these vertices."""
         raise NotImplementedError
 
-    def _known(self, found: WaveFunctions, block: SymmetryBlock) -> list[CorrelatedLevel]:
+    def _in_potentials(self, numbers: Sequence[int], V: Float[Array, "r change"]) -> WaveFunctions:
+        """In orbitals that hold the answer of these levels to some changes of the potential, and the shifts of all."""
+        raise NotImplementedError
+
+    def known_levels(self, found: WaveFunctions, block: SymmetryBlock) -> list[CorrelatedLevel]:
         """The levels of one symmetry that stand for themselves in a sum over states, with those of the set first."""
         return [found.levels[n] for n in found.numbers_of(block.symmetry)]
 
@@ -184,12 +188,12 @@ class Correlated(FrozenCore):
     def bare(self, pairs: Sequence[Pair], T: Operator) -> Float[Array, " pair"]:
         return self.wave_functions.elements(pairs, T.symmetry.J, self.wave_functions.orbitals.matrix(T))[0]
 
-    def line_operator(self, T: Operator, response: Polarization | None) -> Parts:
-        """The `effective_operator` among the orbitals of the levels."""
-        return self.effective_operator(self.wave_functions.span, T, response, self.effective)
+    def operator_in(self, found: WaveFunctions, T: Operator, response: Polarization | None) -> Parts:
+        """The `effective_operator` among their orbitals."""
+        return self.effective_operator(found.span, T, response, self.effective)
 
     def parts(self, pairs: Sequence[Pair], T: Operator, response: Polarization | None) -> tuple[Parts, Array]:
-        found, matrices, rank = self.wave_functions, self.line_operator(T, response), T.symmetry.J
+        found, matrices, rank = self.wave_functions, self.operator_in(self.wave_functions, T, response), T.symmetry.J
         parts = dict(zip(matrices, found.elements(pairs, rank, *matrices.values()), strict=True))
         if self.truncated is None or (self.space.core and not (response and self.effective)):
             return parts, np.full(len(pairs), np.nan)  # too much is left out to estimate
@@ -205,6 +209,14 @@ class Correlated(FrozenCore):
 
     # Sums over states
 
+    def in_potentials(self, numbers: Sequence[int], V: Float[Array, "r change"]) -> WaveFunctions:
+        """The last ones serve again, if they have all levels."""
+        changes, found = vars(self).get("_last_potentials", (None, None))
+        if not (found and np.array_equal(changes, V) and all(found.levels)):
+            found = self._in_potentials(numbers, V)
+            vars(self)["_last_potentials"] = (V, found) if found is not self.wave_functions else (None, None)
+        return found
+
     def sources(self, span: Span, vertices: Sequence[Vertex]) -> list[Source]:
         listed = zip(vertices, self.matrices_of(span, vertices), strict=True)
         return [Source(vertex, t, self.binding(vertex.level)) for vertex, t in listed]
@@ -212,10 +224,10 @@ class Correlated(FrozenCore):
     def _intermediates(
         self, found: WaveFunctions, sources: Sequence[Source], final: Symmetry
     ) -> tuple[list[CorrelatedLevel], Intermediates]:
-        known = self._known(found, block := SymmetryBlock(found.hamiltonian, final))
-        states = intermediates(found, block, known, sources, self.in_sums)
+        known = self.known_levels(found, block := SymmetryBlock(found.hamiltonian, final))
+        energies, states, images = pseudostates(found, block, known, sources, self.in_sums)
         found.hamiltonian.H.forget()
-        return known, states
+        return known, Intermediates(energies, {x: states.T @ image for x, image in images.items()})
 
     def _with_filled(self, found: WaveFunctions, sources: Sequence[Source], final: Symmetry) -> Intermediates:
         return self._intermediates(found, sources, final)[1]

@@ -153,6 +153,11 @@ class ManyElectrons(Correlated):
             return with_polarized_orbitals(self, self.wave_functions, self.targets, vertices, finals)
         return self.wave_functions, self.sources(self.wave_functions.span, vertices)
 
+    def _in_potentials(self, numbers: Sequence[int], V: Float[Array, "r change"]) -> WaveFunctions:
+        """The orbitals of the references would follow such a change, and further external ones stand for that."""
+        ci = MultireferenceCI(self.core, self.references, self.breit, self.options, potentials=V)
+        return self._solved(ci, self.wave_functions)
+
     def _named(self, found: Any, known: Sequence[CorrelatedLevel], origin: float, gaps: Array) -> tuple:
         reach = max(self.energies[-1] - origin, abs(gaps[len(known) :]).min(initial=np.inf) / 2)
         return names_in(found, known) if known else (), reach

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from .._atom.atom import Atom
 from .._atom.configuration import capacity
@@ -127,6 +128,7 @@ class MultireferenceCI:
         method: CI,
         polarized: Polarized | None = None,
         *,
+        potentials: Float[Array, "r change"] | None = None,
         rough: bool = False,
         smooth: bool = False,
     ) -> None:
@@ -135,7 +137,9 @@ class MultireferenceCI:
         tolerance = TOLERANCE if rough else _tolerance_for_lines(core.atom)
         self.tolerance, shells = min(tolerance, _SMOOTH) if smooth else tolerance, references.space.active
         self.options = _options(core, references, breit, method, _SMOOTH if smooth else TOLERANCE)
-        self.valence = ValenceHamiltonian(core, shells, references.occupations, self.options, polarized or {})
+        self.valence = ValenceHamiltonian(
+            core, shells, references.occupations, self.options, polarized or {}, potentials
+        )
         self.H, self._origins = self.valence.H, dict[Sector, float]()
 
     def sector(self, references: Configurations, like: Sector | None = None) -> Sector:

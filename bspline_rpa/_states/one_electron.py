@@ -137,12 +137,14 @@ class OneElectron(Correlated):
         states = [(energy, np.eye(len(kappa))[n, kappa == kappa[n]]) for n, energy in enumerate(self.removal)]
         return self._in_ci(span, np.diag(self.removal[np.argsort(kappa, kind="stable")]), states)
 
-    def line_operator(self, T: Operator, response: Polarization | None) -> dict[str, Array]:
-        """With all orders comes the structure radiation. Where second order is enough, so is the RPA."""
+    def operator_in(self, found: WaveFunctions, T: Operator, response: Polarization | None) -> dict[str, Array]:
+        """Among the levels structure radiation comes with all orders. Where second order is enough, so is the RPA."""
+        if found is not self.wave_functions:
+            return super().operator_in(found, T, response)
         if self.options.core != ALL_ORDER or not response:
-            return self.effective_operator(self.wave_functions.span, T, response, None)
+            return self.effective_operator(found.span, T, response, None)
         span: Span = {}
-        for kappa, own in self.wave_functions.span.items():  # each has a Σ of its own energy, so they overlap
+        for kappa, own in found.span.items():  # each has a Σ of its own energy, so they overlap
             rows, R = np.linalg.qr(own[:, self.core.occupied(kappa) :].T)
             span[kappa] = with_core(self.core, kappa, (rows * np.sign(np.diag(R))).T)
         return self.effective_operator(span, T, response, self.effective)
@@ -202,18 +204,23 @@ class OneElectron(Correlated):
             h[shell.kappa] += change * np.outer(*[own[shell.kappa][self._place(shell)][1]] * 2)
         return found
 
+    def _in_whole_basis(self, kappas: Sequence[int]) -> WaveFunctions:
+        span, orders = {k: np.eye(len(positive(self.core, k)))[self.core.occupied(k) :] for k in kappas}, []
+        for h in self._fixed_energy(list(span)):
+            states = [self._eigenstates(h[s.kappa])[self._place(s)] if s.kappa in h else None for s in self.shells]
+            orders.append(self._in_ci(span, scipy.linalg.block_diag(*h.values()), states))
+        return dataclasses.replace(orders[0], before=next(iter(orders[1:]), None))
+
     def responding(
         self, vertices: Sequence[Vertex], finals: Sequence[Symmetry], whole: bool
     ) -> tuple[WaveFunctions, list[Source]]:
-        """In the whole basis of each κ that takes part."""
-        kappas = list(dict.fromkeys(map(kappa_of, [*(vertex.symmetry for vertex in vertices), *finals])))
-        span, orders = {k: np.eye(len(positive(self.core, k)))[self.core.occupied(k) :] for k in kappas}, []
-        for h in self._fixed_energy(kappas):
-            states = [self._eigenstates(h[s.kappa])[self._place(s)] if s.kappa in h else None for s in self.shells]
-            orders.append(self._in_ci(span, scipy.linalg.block_diag(*h.values()), states))
-        return dataclasses.replace(orders[0], before=next(iter(orders[1:]), None)), self.sources(span, vertices)
+        found = self._in_whole_basis(list(map(kappa_of, [*(vertex.symmetry for vertex in vertices), *finals])))
+        return found, self.sources(found.span, vertices)
 
-    def _known(self, found: WaveFunctions, block: SymmetryBlock) -> list[CorrelatedLevel]:
+    def _in_potentials(self, numbers: Sequence[int], V: Float[Array, "r change"]) -> WaveFunctions:
+        return self._in_whole_basis([self.shells[n].kappa for n in numbers]) if numbers else self.wave_functions
+
+    def known_levels(self, found: WaveFunctions, block: SymmetryBlock) -> list[CorrelatedLevel]:
         """All of them."""
         own, origin = np.equal(found.orbitals.leg, kappa_of(block.symmetry)), closed_energy(self.core)
         states = self._eigenstates(found.hamiltonian.H.h[np.ix_(own, own)])

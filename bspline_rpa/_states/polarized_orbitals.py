@@ -105,16 +105,14 @@ def _with_answers(
     """
     sector, own = ci.sector(ci.references.configurations), slice(-len(ci.H.kappa), None)
     internal, answers = internal_levels(ci.H, sector, list(targets.values())), []
-    for field in sources:
-        vertex, t, _ = field
+    for vertex, t, _ in sources:
         level, inside = levels[vertex.level], t[own, own, 0][np.ix_(ci.valence.internal, ci.valence.internal)]
         number = sum(one.leading == level.leading for one in _below(levels, vertex.level))
         start = internal_levels(ci.H, sector, [targets[level.symmetry, level.leading]])[number]
         for final in (final for final in vertex.reached if final in finals and final in sector.by_symmetry):
             source = in_sector(sector, inside, vertex.T.symmetry.J, final, start.symmetry, start.vector[:, None])[:, 0]
             known = np.reshape([one.vector for one in internal if one.symmetry == final], (-1, len(source))).T
-            (energy,) = start.energy - field.shifts(final, [0.0])
-            found = _internal_answer(ci.H.matrix(sector, final), source, energy, known, tolerance)
+            found = _internal_answer(ci.H.matrix(sector, final), source, start.energy, known, tolerance)
             answers += [Reference(np.nan, final, x) for x in found]
     contracted = ci.contracted(sector, internal + answers)
     solved = {one: iter(ci.correlated(contracted, internal, one)) for one in {symmetry for symmetry, _ in targets}}

@@ -28,6 +28,18 @@ _CLOSE = 0.25
 EVEN_RANK = "A field of even rank joins the levels of one term, and so has no smooth answer: use an odd rank."
 
 
+def shares_of(J: float, rank: int, finals: Array, scalar: float, tensor: float, vector: float) -> tuple[Array, Array]:
+    """The factors of a line to each final J in a mixture of the three parts: those even in ω, and those odd in it."""
+    even, odd = np.full(len(finals), 2 * scalar / ((2 * rank + 1) * (2 * J + 1))), np.zeros(len(finals))
+    free, finals = ~np.isnan(finals), finals[~np.isnan(finals)]
+    if tensor and J >= 1:
+        size = 4 * math.sqrt(5 * J * (2 * J - 1) / (6 * (J + 1) * (2 * J + 1) * (2 * J + 3)))
+        even[free] += tensor * size * sign(J + finals) * six_j(J, 1, finals, 1, J, 2)
+    if vector and J:
+        odd[free] = vector * (finals * (finals + 1) - J * (J + 1) - 2) / ((J + 1) * (2 * J + 1))
+    return even, odd
+
+
 @dataclass(frozen=True, eq=False)
 class Poles:
     """The levels of `names` come first, then pseudostates, and last the core's excitations that the level blocks."""
@@ -53,14 +65,7 @@ class Poles:
 
     def residues(self, omega: Array, scalar: float, tensor: float, vector: float) -> Array:
         """The numerators over Δ² − ω²."""
-        J, free = self.J, ~np.isnan(self.finals)
-        even = np.full(len(self.gaps), 2 * scalar / ((2 * self.rank + 1) * (2 * J + 1)))
-        odd, finals = np.zeros(len(self.gaps)), self.finals[free]
-        if tensor and J >= 1:
-            size = 4 * math.sqrt(5 * J * (2 * J - 1) / (6 * (J + 1) * (2 * J + 1) * (2 * J + 3)))
-            even[free] += tensor * size * sign(J + finals) * six_j(J, 1, finals, 1, J, 2)
-        if vector and J:
-            odd[free] = vector * (finals * (finals + 1) - J * (J + 1) - 2) / ((J + 1) * (2 * J + 1))
+        even, odd = shares_of(self.J, self.rank, self.finals, scalar, tensor, vector)
         return self.strengths * (even * self.gaps + odd * omega)
 
     def alpha(self, omega: Array, scalar: float = 1.0, *others: float) -> Float[Array, " omega"]:

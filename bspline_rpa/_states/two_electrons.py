@@ -15,7 +15,7 @@ from .._basis.splines import flat
 from .._basis.symmetry import Symmetry
 from .._ci.multireference import SymmetryBlock
 from .._errors import InputError
-from .._mbpt.ci_orbitals import valence_span
+from .._mbpt.ci_orbitals import valence_span, with_answers
 from .._mbpt.core import Core, core_of, lowest_outside
 from .._mbpt.effective_hamiltonian import EffectiveHamiltonian
 from .._mbpt.ls_coupling import LsCoupling
@@ -111,12 +111,9 @@ class TwoElectrons(Correlated):
 
     def _with_core(self, atom: Atom, core: Core) -> Self:
         ci, orbitals = pair_ci(core, self.options, self.series, self.breit)
-        counts = {level.symmetry: level.number + 1 for level in self.levels}
-        solved = {symmetry: ci.lowest(ci.block(symmetry), count) for symmetry, count in counts.items()}
         shift = (threshold := orbitals["ion_energies"].min()) - self.ion_energies.min()
         limits = {"limit": ci.origin + threshold + core.model.vacuum, "resolved": self.resolved + shift}
-        levels = [solved[level.symmetry][level.number] for level in self.levels]
-        return self._with_levels(ci, levels, atom=atom, **orbitals, **limits)
+        return self._with_levels(ci, self._solved_in(ci), atom=atom, **orbitals, **limits)
 
     @property
     def total_energy(self) -> Float[Array, " level"]:
@@ -149,8 +146,23 @@ class TwoElectrons(Correlated):
                 raise InputError(f"This sum over states needs the waves up to l = {needed}: raise l_max.")
         return self.wave_functions, self.sources(self.wave_functions.span, vertices)
 
-    def _known(self, found: WaveFunctions, block: SymmetryBlock) -> list[CorrelatedLevel]:
-        listed = super()._known(found, block)
+    def _in_potentials(self, numbers: Sequence[int], V: Float[Array, "r change"]) -> WaveFunctions:
+        if not numbers:
+            return self.wave_functions
+        density = sum(map(self.wave_functions.density_matrix, range(len(self.levels))))
+        orbitals = OrbitalBasis(self.core, (with_answers(self.core, self.wave_functions.span, density, V),))
+        ci = PairCI(PairHamiltonian(orbitals, self.ci.H.effective, self.breit), self.options.extrapolate)
+        return WaveFunctions(orbitals, ci.hamiltonian(0), self._solved_in(ci))
+
+    def _solved_in(self, ci: PairCI) -> list[CorrelatedLevel]:
+        counts = {level.symmetry: level.number + 1 for level in self.levels}
+        solved = {symmetry: ci.lowest(ci.block(symmetry), count) for symmetry, count in counts.items()}
+        return [solved[level.symmetry][level.number] for level in self.levels]
+
+    def known_levels(self, found: WaveFunctions, block: SymmetryBlock) -> list[CorrelatedLevel]:
+        listed = super().known_levels(found, block)
+        if found.orbitals is not self.ci.H.orbital_basis:
+            return listed
         lowest = self.ci.lowest(block, max(_NAMED, len(listed) + 1), listed)
         return listed + lowest[len(listed) :] if found is self.wave_functions else lowest  # as they are tuned
 

@@ -75,28 +75,24 @@ class WaveFunctions:
     def among_valence(self, t: Array) -> Array:
         return t[-len(self.orbitals.leg) :, -len(self.orbitals.leg) :]
 
-    def image(self, final: Symmetry, t: Float[Array, "p q column"], rank: int, number: int) -> Array:
+    def image(self, final: Symmetry, t: Float[Array, "p q column"], rank: int, level: CorrelatedLevel) -> Array:
         """⟨amplitude‖Σ t‖level⟩, for each column."""
-        level = self.levels[number]
         ends, columns = (self.removals(final), self.removals(level.symmetry)), np.moveaxis(self.among_valence(t), 2, 0)
         return np.hstack([image(*ends, column, rank, level.vector[:, None]) for column in columns])
 
-    def transition_density(self, pair: Pair, rank: int) -> Float[Array, "p q"]:
-        final, initial = (self.levels[n] for n in pair)
-        return density(
-            self.removals(final.symmetry), self.removals(initial.symmetry), rank, final.vector, initial.vector
-        )
+    def transition_density(self, bra: CorrelatedLevel, ket: CorrelatedLevel, rank: int) -> Float[Array, "p q"]:
+        return density(self.removals(bra.symmetry), self.removals(ket.symmetry), rank, bra.vector, ket.vector)
 
     def density_matrix(self, number: int) -> Float[Array, "p q"]:
         """Its trace is the number of electrons."""
-        sizes = 2 * np.abs(self.orbitals.leg) / (2 * self.levels[number].symmetry.J + 1)
-        return self.transition_density((number, number), 0) * np.sqrt(sizes)
+        sizes = 2 * np.abs(self.orbitals.leg) / (2 * (level := self.levels[number]).symmetry.J + 1)
+        return self.transition_density(level, level, 0) * np.sqrt(sizes)
 
     def elements(self, pairs: Sequence[Pair], rank: int, *matrices: Array) -> Float[Array, "matrix pair"]:
         """⟨f‖Σ t‖i⟩, where each matrix has one column for each pair, or one for all."""
         found, own = np.zeros((len(matrices), len(pairs))), list(map(self.among_valence, matrices))
-        for n, pair in enumerate(pairs):
-            rho = self.transition_density(pair, rank)
+        for n, (f, i) in enumerate(pairs):
+            rho = self.transition_density(self.levels[f], self.levels[i], rank)
             found[:, n] = [(t[..., n % t.shape[2]] * rho).sum() for t in own]
         return found
 

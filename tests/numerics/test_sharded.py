@@ -68,9 +68,11 @@ def test_davidson_finds_the_eigenvectors(follow):
 
 def test_a_response_solves_its_equation():
     matrix, source, energies = product(H := model(), np.eye(SIZE)), np.cos(np.arange(SIZE)), np.array([-3.0, -1.0])
+    known = np.linalg.eigh(matrix)[1][:, :1]
     with using("all"):
-        solutions = responses(*maps(H), np.eye(SIZE, 1), np.outer(source, energies**0), energies, 1e-10)[2]
-    np.testing.assert_allclose(matrix @ solutions - energies * solutions, np.c_[source, source], atol=1e-8)
+        solutions = responses(*maps(H), known, np.c_[source, source], energies, 1e-10)[2]
+    outside = source - known @ (source @ known)
+    np.testing.assert_allclose(matrix @ solutions - energies * solutions, np.c_[outside, outside], atol=1e-8)
 
 
 def test_no_vector_moves_during_the_iteration():

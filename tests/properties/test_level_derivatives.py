@@ -1,5 +1,7 @@
 """JAX through `levels` and their properties, against differences of the plain calls and against exact slopes."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -163,18 +165,59 @@ def test_many_electrons():
     agrees(function, [8], [0.02], 1e-3)
 
 
-@slow
-@pytest.mark.parametrize(("name", "method"), [("C3+", None), ("O3+", FEW)])
-def test_many_parameters_hold_sigma_fixed_and_say_so(name, method):
-    centres = np.linspace(0, 2, 8)
+CENTRES, RAMP = np.linspace(0, 2, 8), np.linspace(0, 1, 8)
 
-    def energy(heights, scale=1.0):
-        atom = br.Atom(name, potential=lambda r: jnp.exp(-((r[:, None] - centres) ** 2)) @ heights * scale)
-        return br.levels(atom, 3, method, basis=WIDE).energy[2]
+
+def in_gaussians(name, heights, scale=1.0):
+    return br.Atom(name, potential=lambda r: jnp.exp(-((r[:, None] - CENTRES) ** 2)) @ heights * scale)
+
+
+def properties(found, line):
+    lines, last = br.transitions(found, 1), found[-1]
+    alphas = br.polarizability(found[0], [0.05, 0.5j]), br.polarizability(last, 0.01, part="tensor")
+    own = (
+        br.hyperfine(found[0]).a_mhz,
+        br.hyperfine(last).b_mhz_per_barn,
+        lines.rate_per_s[line],
+        lines.gf_velocity[line],
+    )
+    return jnp.r_[found.total_energy[0], found.energy[-1], last.g_factor, *own, *alphas]
+
+
+@slow
+@pytest.mark.parametrize(
+    ("name", "options", "line", "tolerance", "in_a"),
+    [
+        ("Be3+", {"select": {"1/2+": 1, "3/2-": 1}, **PLAIN}, 0, 1e-3, 1e-3),
+        ("C3+", {"count": 3}, 1, 0.03, 0.15),
+        ("O3+", {"count": 2, "method": FEW}, 0, 0.03, 0.15),
+    ],
+)
+def test_reverse_mode_of_many_parameters_holds_sigma_and_says_so(name, options, line, tolerance, in_a):
+    """Against differences of the whole calculation. A core's polarization is held too, which A feels most."""
+
+    def function(heights, scale=1.0):
+        return properties(br.levels(in_gaussians(name, heights, scale), basis=WIDE, **options), line)
 
     with pytest.warns(br.PhysicsWarning) as said:
-        slopes = jax.grad(energy)(np.zeros(8))
+        values, backward = jax.vjp(function, 0.1 * RAMP)
     assert any("hold Σ" in str(one.message) for one in said)
-    exact = quietly(jax.grad(energy, 1), np.eye(8)[0], 0.0)
-    assert slopes[0] != exact
-    np.testing.assert_allclose(slopes[0], exact, rtol=0.03)
+    forward = quietly(jax.jvp, function, (0.1 * RAMP,), (RAMP,))[1]
+    exact = quietly(jax.jvp, functools.partial(function, RAMP), (0.1,), (1.0,))[1]
+    assert (forward != exact).all()
+    np.testing.assert_allclose(np.delete(forward, 3), np.delete(exact, 3), rtol=tolerance)
+    assert forward[3] == pytest.approx(exact[3], rel=in_a)
+    assert quietly(backward, 1 / forward)[0] @ RAMP == pytest.approx(len(values), rel=1e-3)
+
+
+@slow
+def test_reverse_mode_of_two_electrons_under_jit_and_beside_z():
+    def constant(Z, heights, scale=1.0):
+        atom = br.Atom("Li+", Z=Z, potential=lambda r: jnp.exp(-((r[:, None] - CENTRES) ** 2)) @ heights * scale)
+        found = br.levels(atom, 2, br.CI(l_max=1, extrapolate=False), basis=br.Basis(30, 6, 25.0), **PLAIN)
+        return br.hyperfine(found[1]).a_mhz
+
+    by_Z, by_heights = quietly(jax.jit(jax.grad(constant, (0, 1))), 3.0, 0 * RAMP)
+    np.testing.assert_allclose(
+        [by_Z, by_heights @ RAMP], quietly(jax.grad(constant, (0, 2)), 3.0, RAMP, 0.0), rtol=3e-3
+    )

@@ -84,7 +84,7 @@ def energy_in_field(level, M, field):
     energy, blocks = level.total_energy - closed_energy(theory.core), []
     for J in range(max(abs(own.J - 1), M), own.J + 2):
         block = theory.ci.block(symmetry := Symmetry(J, not own.odd))
-        reduced = found.image(symmetry, sources[0].t, 1, level.number)[:, 0]
+        reduced = found.image(symmetry, sources[0].t, 1, found.levels[level.number])[:, 0]
         coupling = field * sign(J - M) * three_j(J, 1, own.J, -M, 0, M) * reduced
         blocks.append((block.operator[0](np.eye(block.size)), coupling))
     shifted = energy

@@ -1,17 +1,19 @@
-"""Derivatives of levels that have no pure path, by central differences of the whole calculation behind a rule of JAX.
+"""Derivatives of levels that have no pure path, behind a rule of JAX.
 
-This is no reverse mode: each parameter costs two calculations. A potential counts the numbers that its function closes
-over. Nothing is held fixed but the choices of the search, so Σ and the orbitals follow.
+A few parameters go by central differences of the whole calculation, so that Σ and the orbitals follow. Each costs two
+calculations. Where the function of a potential closes over more numbers, CI has the reverse mode of `perturbed`.
 """
 
 import dataclasses
 import functools
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from ..._atom.atom import Atom
 from ..._atom.potential import MESH, Potential, on_mesh
@@ -25,10 +27,11 @@ from ..._states.levels import Level, Levels
 from ..._states.moved import levels_in
 from ..differences import STEPS, Direction, along, difference
 from .atom import PARAMETERS, Parameters
-from .first_order import first_order
+from .perturbed import Quantity
 from .plain import traced_atom
+from .quantities import Quantities
 from .searches import Fields
-from .tracing import Traced, _concrete, _in_callback, _limited, steps_of
+from .tracing import Traced, _concrete, _in_callback, _limited, _linear, steps_of
 
 FEW, _MOST = 6, 1000  # parameters of a potential
 _SHORTER = 1, 1 / 8, 1 / 64
@@ -42,6 +45,44 @@ class Smooth(NamedTuple):
 
     read: Callable[[Any, Any], Fields]  # from a result, and that at the centre
     fields: Callable[[Any, Fields], Fields]  # from the result at the centre, and what was read
+
+
+def flattened(fields: Fields) -> Array:
+    return np.concatenate([np.ravel(x) for x in jax.tree.leaves(fields)])
+
+
+def unflattened(flat: Array, like: Fields) -> Fields:
+    leaves, structure = jax.tree.flatten(like)
+    parts = np.split(flat, np.cumsum([np.size(x) for x in leaves]))
+    return jax.tree.unflatten(structure, [x.reshape(np.shape(one)) for x, one in zip(parts, leaves, strict=False)])
+
+
+class Linear(NamedTuple):
+    """The first-order change of the fields with some parameters, of which those with `slopes` come first."""
+
+    centre: Fields  # what is read of the result
+    derived: Callable[[Fields], Fields] | None  # the fields from that, if they are others
+    slopes: list[Fields]
+    held: Quantities | None  # for the other parameters
+    setting: Callable[[], AbstractContextManager]
+
+    def _listed(self, quantities: dict[str, list[Quantity]]) -> list[Quantity]:
+        return [one for name in sorted(self.centre) for one in quantities[name]]
+
+    def forward(self, step: Float[Array, " parameter"]) -> Fields:
+        own = zip(step, map(flattened, self.slopes), strict=False)
+        change = sum((length * slope for length, slope in own if length), np.zeros(len(flattened(self.centre))))
+        if self.held and (rest := step[len(self.slopes) :]).any():
+            with self.setting():
+                change += self.held[0].forward(self._listed(self.held[1]), rest)
+        change = unflattened(change, self.centre)
+        return jax.jvp(self.derived, (self.centre,), (change,))[1] if self.derived else change
+
+    def backward(self, weights: Fields) -> Float[Array, " parameter"]:
+        flat = np.nan_to_num(flattened(jax.vjp(self.derived, self.centre)[1](weights)[0] if self.derived else weights))
+        found = [flattened(slope)[flat != 0] @ flat[flat != 0] for slope in self.slopes]
+        with self.setting():
+            return np.r_[found, self.held[0].backward(self._listed(self.held[1]), flat) if self.held else []]
 
 
 def _closure(potential: Any) -> tuple[dict[str, Array], Callable[[Parameters], Array]]:
@@ -102,9 +143,12 @@ def _roughness(above: Fields, centre: Fields, below: Fields) -> float:
 class Differenced(Traced):
     """A function whose first argument is a set of levels, or one of them."""
 
-    def __init__(self, *call: Any, smooth: Smooth | None = None) -> None:
+    def __init__(
+        self, *call: Any, smooth: Smooth | None = None, quantities: Callable[..., Quantities] | None = None
+    ) -> None:
+        """`quantities` gives what `smooth` reads, or else the fields, for CI in reverse mode."""
         super().__init__(*call)
-        self._smooth = smooth
+        self._smooth, self._quantities, self._last = smooth, quantities, tuple[Any, Any]((None, None))
 
     def _differentiable(self, values: Parameters) -> Fields:
         numbers, potential = dict[str, Array](), None
@@ -117,42 +161,76 @@ class Differenced(Traced):
     def _first_order(self, potential: Any, primals: tuple[Parameters, ...], tangents: Any) -> tuple[Fields, Fields]:
         values, steps = _limited(primals[0] | primals[1], 0, self._refusal(1)), steps_of(tangents[0], PARAMETERS)
         varied = steps_of(tangents[1], tuple(tangents[1])) if steps.pop("potential", None) is not None else {}
-        if (count := sum(x.size for x in varied.values())) > _MOST:
+        if (count := sum(map(np.size, varied.values()))) > _MOST:
             raise InputError(
                 f"These derivatives reach {_MOST} numbers of a potential, not {count}: use fewer, or MCDF."
             )
-        names, listed, lengths = list(steps), list(varied), [x.ravel() for x in (steps | varied).values()]
+        names, step = list(steps), jnp.concatenate([jnp.ravel(x) for x in (steps | varied).values()])
+
+        def linearized(known: Parameters) -> Linear:
+            if self._last[0] != (key := (names, list(varied), self._key(known))):
+                with jax.core.eval_context():
+                    changes = list(_potential_slopes(potential, known, list(varied)))
+                self._last = key, self._linearized(known, names, changes)
+            return self._last[1]
+
+        if self._quantities and count > FEW:
+            return self._by_products(linearized, values, step)
 
         def with_slopes(known: Parameters) -> list[Fields]:
-            with jax.core.eval_context():
-                changes = list(_potential_slopes(potential, known, listed))
-            slopes = self._slopes(known, names, changes)
+            slopes = map(linearized(known).forward, np.eye(step.size))
             return [self._plain(known), jax.tree.map(lambda *each: np.stack(each), *slopes)]
 
         if known := _concrete(values):
             fields, slopes = with_slopes(known)
         else:
-            stacked = jax.tree.map(lambda x: np.zeros((len(names) + count, *np.shape(x))), shapes := self._shapes())
+            stacked = jax.tree.map(lambda x: np.zeros((step.size, *np.shape(x))), shapes := self._shapes())
             fields, slopes = _in_callback(with_slopes, [shapes, stacked], values)
-        change = jax.tree.map(lambda x: jnp.tensordot(jnp.concatenate(lengths), x, 1), slopes)
-        return jax.tree.map(jnp.asarray, fields), change
+        return jax.tree.map(jnp.asarray, fields), jax.tree.map(lambda x: jnp.tensordot(step, x, 1), slopes)
 
-    def _slopes(self, known: Parameters, names: list[str], potentials: list[Array]) -> list[Fields]:
+    def _by_products(
+        self, linearized: Callable[[Parameters], Linear], values: Parameters, step: Array
+    ) -> tuple[Fields, Fields]:
+        """Without the Jacobian. Both modes run on the host."""
+        fields = self._value(values)
+        if known := _concrete(values):
+            linearized(known)  # whose warnings a callback would lose
+        like = jax.tree.map(lambda x: np.zeros(x.shape), fields)
+
+        def forward(known: Parameters) -> Array:
+            change = known.pop("step")
+            return flattened(linearized(known).forward(change))
+
+        def backward(known: Parameters) -> Array:
+            weights = unflattened(known.pop("step"), like)
+            return linearized(known).backward(weights)
+
+        return fields, _linear(
+            lambda x: _in_callback(forward, flattened(like), values | {"step": x}),
+            lambda x: _in_callback(backward, np.zeros(step.size), values | {"step": x}),
+            step,
+            like,
+        )
+
+    def _linearized(self, known: Parameters, names: list[str], potentials: list[Array]) -> Linear:
         """By each of these names, and along each of these changes of the potential."""
         arguments, result = self._arguments_at(known), self._at(known)
-        found = getattr(subject := next(iter(arguments.values())), "levels", subject)
+        found, held = getattr(subject := next(iter(arguments.values())), "levels", subject), None
         with setting(arguments):
-            if is_held := self._is_energy(found) and sum(x.any() for x in potentials) > FEW:
-                held = [{"total_energy": x, "energy": x - x[0]} for x in first_order(found._theory, potentials)]
-            directions: list[Direction | None] = [along(found.atom, name) for name in names]
-            directions += [_along_potential(found, slope) for slope in potentials if not is_held]
-            side = functools.partial(self._side, arguments, result)
             centres = [self._sampled(result, result, found)]
+            if self._quantities and len(potentials) > FEW and isinstance(found._theory, Correlated):
+                warn(
+                    f"With so many parameters in the potential, these slopes of {found.atom.name} hold Σ and the "
+                    "effective operators fixed. They may err by a few percent, and by far more where terms cancel, as "
+                    "in A: vary fewer at a time to follow them."
+                )
+                V = np.transpose([projection(found._grid)(change) for change in potentials])
+                held, potentials = self._quantities(result, V, **arguments), []
+            directions = [along(found.atom, name) for name in names] + [_along_potential(found, x) for x in potentials]
+            side = functools.partial(self._side, arguments, result)
             slopes = [self._along(one, side, centres) for one in directions]
-            if smooth := self._smooth:
-                derived = functools.partial(smooth.fields, result)
-                return [jax.jvp(derived, (centres[0]["own"],), (slope,))[1] for slope in slopes]
-        return slopes + held if is_held else slopes
+        derived = self._smooth and functools.partial(self._smooth.fields, result)
+        return Linear(centres[0]["own"], derived, slopes, held, lambda: setting(arguments))
 
     def _is_energy(self, found: Levels) -> bool:
         return self._names == ("energy", "total_energy") and isinstance(found._theory, Correlated)

@@ -23,7 +23,7 @@ from .. import hyperfine as constants
 from .. import polarizability as alphas
 from .. import transitions as decays
 from ..decays import Transitions
-from . import elements, rules
+from . import elements, quantities, rules
 from .differenced import Differenced, Smooth
 from .rates import RATES, line_list, rate_fields
 from .response import WHOLE, polarizability_fields
@@ -64,17 +64,17 @@ class TracedLevels(Traced):
         if self._kind is MCDF:
             self._add(_FIELDS, elements.levels_search, elements.levels_fields)
         else:
-            self._add(_ENERGIES, *(_roots_search, roots_fields) * (self._kind is MCRRPA))
-            self._add(("g_factor",))
+            self._add(_ENERGIES, *(_roots_search, roots_fields) * (self._kind is MCRRPA), ci=quantities.of_energies)
+            self._add(("g_factor",), ci=quantities.of_g_factors)
 
-    def _add(self, fields: tuple[str, ...], *pure: Any) -> None:
+    def _add(self, fields: tuple[str, ...], *pure: Any, ci: Any = None) -> None:
         def shapes(**_: Any) -> Fields:
             return {name: self._shapes()[name] for name in fields}
 
         part: Traced = (
             Implicit(_levels, _rule(fields, shapes, _levels, *pure), (self,), {})
             if pure
-            else Differenced(_levels, (self,), {}, fields, shapes)
+            else Differenced(_levels, (self,), {}, fields, shapes, quantities=ci)
         )
         self._parts |= dict.fromkeys(fields, part)
 
@@ -163,7 +163,8 @@ def transitions(kind: type, arguments: dict[str, Any]) -> Traced:
         pure = elements.transitions_search, elements.transitions_fields
         return Implicit(decays.transitions, _rule(RATES, _unknown, decays.transitions, *pure), (), arguments)
     smooth = Smooth(_strengths, lambda centre, read: rate_fields(line_list(centre), **read))
-    return Differenced(decays.transitions, (), arguments, RATES, _unknown, smooth=smooth)
+    ci = quantities.of_strengths if arguments["energies"] is None else None
+    return Differenced(decays.transitions, (), arguments, RATES, _unknown, smooth=smooth, quantities=ci)
 
 
 @_of_levels(constants.hyperfine)
@@ -172,7 +173,8 @@ def hyperfine(kind: type, arguments: dict[str, Any]) -> Traced:
     if kind is MCDF:
         pure = elements.hyperfine_search, elements.hyperfine_fields
         return Implicit(constants.hyperfine, _rule(fields, shapes, constants.hyperfine, *pure), (), arguments)
-    return Differenced(constants.hyperfine, (), arguments, fields, shapes)
+    ci = quantities.of_hyperfine if arguments["approximation"] in (None, "full") else None
+    return Differenced(constants.hyperfine, (), arguments, fields, shapes, quantities=ci)
 
 
 def _mcdf_polarizability(_: None, level: Any, omega: Array, rank: int, **__: Any) -> Any:
@@ -192,7 +194,8 @@ def polarizability(kind: type, arguments: dict[str, Any]) -> Traced:
     if solve and arguments["part"] == "scalar" and arguments["energies"] is arguments["F"] is None:
         rule = Rule((WHOLE,), shapes, solve, polarizability_fields, lambda *_: False, order=1)
         return Implicit(alphas.polarizability, rule, (), arguments)
-    return Differenced(alphas.polarizability, (), arguments, (WHOLE,), shapes)
+    ci = quantities.of_polarizability if arguments["energies"] is arguments["F"] is None else None
+    return Differenced(alphas.polarizability, (), arguments, (WHOLE,), shapes, quantities=ci)
 
 
 @_of_levels(rules.photoionization)
