@@ -23,6 +23,7 @@ from .._basis.symmetry import SCALAR, Symmetry
 from .._ci.products import one_electron_density
 from .._ci.space import Space, count_states
 from .._errors import InputError, collecting, warn
+from .._mbpt.terms import POLARIZATION
 from .._mcdf.box import DISTORTED, automatic_basis
 from .._mcdf.solve import Solution, rebased, solve
 from .._mcdf.weights import OrbitalCICoupling
@@ -103,7 +104,12 @@ class Averaged(Theory):
         problem = self.core_problem(T.symmetry) if omega.any() else Rotations(self.solution, T.symmetry, frozenset())
         return problem, *answer(Resolvent(problem), T, omega)
 
-    def induced(self, pairs: Sequence[Pair], problem: Problem, u: Array, v: Array) -> Float[Array, " pair"]:
+    def parts(self, pairs: Sequence[Pair], T: Operator, response: Polarization | None) -> tuple[dict, Array]:
+        parts, errors = super().parts(pairs, T, response)
+        return parts | ({POLARIZATION: self._induced(pairs, *response)} if response else {}), errors
+
+    def _induced(self, pairs: Sequence[Pair], problem: Problem, u: Array, v: Array) -> Float[Array, " pair"]:
+        """What a response, with one column for each pair, adds to `bare`."""
         ends, model = [self._ends(pair) for pair in pairs], self.solution.model
         links = tuple(sorted({(bra, ket) for bra, _, ket, _ in ends}))
         couplers = OrbitalCICoupling(model, self.solution.state, problem.H, problem.symmetry, problem.frozen, links)

@@ -89,17 +89,18 @@ def _names_high_levels(atom: Atom, basis: Basis | None, method: CI) -> bool:
 
 
 def _solver(atom: Atom, wanted: int | Selection, basis: Basis | None, method: CI) -> Callable[..., Solved]:
-    """One or two electrons outside closed shells are all in the whole basis, with a Σ of all orders.
+    """The search, with the orbitals and the Σ that suit these electrons. One or two have the Σ of the bare core.
 
-    Where the theory is left open, a shell joins them if it is excited among the levels of one electron. So does the s
-    beside d² and f² of an ion, whose terms that Σ spreads too far.
+    Where the theory is left open, a shell joins them if it is excited among the levels. Not so in a neutral atom
+    of two, whose light shifts need that Σ in all orders. The s beside d² and f² of an ion joins too, since that Σ
+    spreads their terms too far.
     """
     if _names_high_levels(atom, basis, method):
         return many_electrons
     if (closed := _closed_core(atom, method)) is None or method.external < closed[0]:
         return many_electrons
     (count, core), is_open = closed, atom.core is None and atom.charge >= 0 and method == CI(l_max=method.l_max)
-    if is_open and core and count == 1 and has_excited_core(atom, core, wanted, basis):
+    if is_open and core and (count == 1 or atom.charge > 0) and has_excited_core(atom, core, wanted, basis):
         return many_electrons
     has_terms = any(group[0].l > 1 and q == 2 for group, q in filling(atom._element, atom.electrons).items())
     if is_open and count == 2 and has_terms and atom.charge > 1:

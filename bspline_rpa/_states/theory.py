@@ -117,10 +117,6 @@ class Theory:
     def core_problem(self, symmetry: Symmetry) -> Problem:
         raise NotImplementedError
 
-    def induced(self, pairs: Sequence[Pair], problem: Problem, u: Array, v: Array) -> Float[Array, " pair"]:
-        """What a response, with one column for each pair, adds to `bare`."""
-        raise NotImplementedError
-
     def response(self, T: Operator, omega: Array) -> Polarization | None:
         """That of the orbitals to a field of one frequency. None where nothing responds."""
         raise NotImplementedError
@@ -129,8 +125,7 @@ class Theory:
         self, pairs: Sequence[Pair], T: Operator, response: Polarization | None
     ) -> tuple[dict[str, Array], Float[Array, " pair"]]:
         """Each many-body term of the elements, and the uncertainty of their sum."""
-        induced = {POLARIZATION: self.induced(pairs, *response)} if response else {}
-        return {LOWEST: self.bare(pairs, T)} | induced, np.full(len(pairs), np.nan)
+        return {LOWEST: self.bare(pairs, T)}, np.full(len(pairs), np.nan)
 
     def element(self, pair: Pair, operator: operators.Operator, omega: float, approximation: str) -> Sum:
         T = operator._build(self.atom, self.grid, omega)

@@ -249,6 +249,13 @@ def test_a_configuration_that_the_first_estimate_puts_too_high_joins_in_the_seco
     assert br.levels("Ge+").labels[8:] == ("4s2 5p 2P1/2", "4s2 5p 2P3/2")
 
 
+@pytest.mark.slow
+def test_a_hole_among_the_levels_of_two_electrons_joins_them():
+    """5d⁹6s²6p of Tl+ begins at 110,387 cm⁻¹ (recalled), as its eighth level."""
+    found = quietly(br.levels, "Tl+", select={"0+": 1, "2-": 2})
+    assert found.energy[1:] / CM == pytest.approx([61_725, 110_387], rel=0.02)
+
+
 def test_a_pickled_set_is_the_same():
     assert str(pickle.loads(pickle.dumps(oxygen()))) == str(oxygen())
 

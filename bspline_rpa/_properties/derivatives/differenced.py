@@ -7,13 +7,11 @@ calculations. Where the function of a potential closes over more numbers, CI has
 import dataclasses
 import functools
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
 
 from ..._atom.atom import Atom
 from ..._atom.potential import MESH, Potential, on_mesh
@@ -27,7 +25,7 @@ from ..._states.levels import Level, Levels
 from ..._states.moved import levels_in
 from ..differences import STEPS, Direction, along, difference
 from .atom import PARAMETERS, Parameters
-from .perturbed import Quantity
+from .linear import Linear, flattened, unflattened
 from .plain import traced_atom
 from .quantities import Quantities
 from .searches import Fields
@@ -45,44 +43,6 @@ class Smooth(NamedTuple):
 
     read: Callable[[Any, Any], Fields]  # from a result, and that at the centre
     fields: Callable[[Any, Fields], Fields]  # from the result at the centre, and what was read
-
-
-def flattened(fields: Fields) -> Array:
-    return np.concatenate([np.ravel(x) for x in jax.tree.leaves(fields)])
-
-
-def unflattened(flat: Array, like: Fields) -> Fields:
-    leaves, structure = jax.tree.flatten(like)
-    parts = np.split(flat, np.cumsum([np.size(x) for x in leaves]))
-    return jax.tree.unflatten(structure, [x.reshape(np.shape(one)) for x, one in zip(parts, leaves, strict=False)])
-
-
-class Linear(NamedTuple):
-    """The first-order change of the fields with some parameters, of which those with `slopes` come first."""
-
-    centre: Fields  # what is read of the result
-    derived: Callable[[Fields], Fields] | None  # the fields from that, if they are others
-    slopes: list[Fields]
-    held: Quantities | None  # for the other parameters
-    setting: Callable[[], AbstractContextManager]
-
-    def _listed(self, quantities: dict[str, list[Quantity]]) -> list[Quantity]:
-        return [one for name in sorted(self.centre) for one in quantities[name]]
-
-    def forward(self, step: Float[Array, " parameter"]) -> Fields:
-        own = zip(step, map(flattened, self.slopes), strict=False)
-        change = sum((length * slope for length, slope in own if length), np.zeros(len(flattened(self.centre))))
-        if self.held and (rest := step[len(self.slopes) :]).any():
-            with self.setting():
-                change += self.held[0].forward(self._listed(self.held[1]), rest)
-        change = unflattened(change, self.centre)
-        return jax.jvp(self.derived, (self.centre,), (change,))[1] if self.derived else change
-
-    def backward(self, weights: Fields) -> Float[Array, " parameter"]:
-        flat = np.nan_to_num(flattened(jax.vjp(self.derived, self.centre)[1](weights)[0] if self.derived else weights))
-        found = [flattened(slope)[flat != 0] @ flat[flat != 0] for slope in self.slopes]
-        with self.setting():
-            return np.r_[found, self.held[0].backward(self._listed(self.held[1]), flat) if self.held else []]
 
 
 def _closure(potential: Any) -> tuple[dict[str, Array], Callable[[Parameters], Array]]:
