@@ -73,6 +73,7 @@ def held(device: str | None) -> None:
         ("C2+", 5, 3.0),
         ("O3+", 8, 3.0),
         ("Si", 5, 6.0),
+        ("Cl", 2, 4.0),
     )
     for ion, count, reach in cases:
         plain = br.levels(ion, count)
