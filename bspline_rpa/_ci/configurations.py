@@ -32,6 +32,10 @@ class Configurations:
         return np.bincount(self.shell_of, [one.size for one in self.subshells]).astype(int)
 
     @property
+    def l(self) -> Int[Array, " shell"]:
+        return np.array([one.l for one in self.subshells])[np.unique(self.shell_of, return_index=True)[1]]
+
+    @property
     def determinants(self) -> Float[Array, " configuration"]:
         return scipy.special.comb(self.capacities, self.occupations).prod(1)
 

@@ -40,7 +40,6 @@ class Averages:
             self.U += (2 * symmetry.J + 1) * np.diag(V) @ member[own]
         self.h = np.bincount(shell, np.diag(H.h)[H.inner.numbers] * (2 * H.inner.J + 1)) / g
         self.removed = np.eye(len(g), dtype=int)[self.i] + np.eye(len(g), dtype=int)[self.j]
-        self.l = np.bincount(shell, [one.l for one in configurations.subshells]) / np.bincount(shell)
 
     def filled(self, q: Int[Array, "... shell"]) -> Float[Array, "... pair"]:
         """The chance that a pair of spin orbitals of each two shells is filled."""
@@ -59,7 +58,7 @@ class Averages:
         strengths = self.filled(q)[:, None] * self.squares * self.filled(self.configurations.capacities - rests)
         old, new = np.nonzero(strengths > 0)
         changes = self.removed[new] - self.removed[old]
-        kept = (abs(changes).sum(1) > 2) | (changes @ self.l != 0)
+        kept = (abs(changes).sum(1) > 2) | (changes @ self.configurations.l != 0)
         reached = q + changes[kept]
         return reached, strengths[old, new][kept], np.maximum(self.energy(reached) - self.energy(q), _SMALLEST_GAP)
 

@@ -6,6 +6,7 @@ suit its electrons: `one_electron`, `two_electrons` and `many_electrons`.
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
@@ -143,7 +144,9 @@ class Correlated(FrozenCore):
         atom = atom._with(retardation=self.atom._corrections.retardation and self.breit)  # small beside Breit, and dear
         found = dataclasses.replace(self, atom=atom, breit=True)
         vars(found).update(core=self._core_in(atom, True), complete=None)
-        return self._completed(found)
+        found = self._completed(found)
+        vars(found)["limit"] = self.limit + found.total_energy[0] - self.total_energy[0]
+        return found
 
     def in_atom(self, atom: Atom) -> Self:
         """The same levels in a slightly different atom, even if two have crossed. Their uncertainties do not follow."""
@@ -210,11 +213,13 @@ class Correlated(FrozenCore):
     # Sums over states
 
     def in_potentials(self, numbers: Sequence[int], V: Float[Array, "r change"]) -> WaveFunctions:
-        """The last ones serve again, if they have all levels."""
+        """A full CI holds the shifts already. The last ones serve again, if they have all levels."""
+        if not numbers and not len(self.wave_functions.hamiltonian.H.inner):
+            return self.wave_functions
         changes, found = vars(self).get("_last_potentials", (None, None))
         if not (found and np.array_equal(changes, V) and all(found.levels)):
             found = self._in_potentials(numbers, V)
-            vars(self)["_last_potentials"] = (V, found) if found is not self.wave_functions else (None, None)
+            vars(self)["_last_potentials"] = V, found
         return found
 
     def sources(self, span: Span, vertices: Sequence[Vertex]) -> list[Source]:
@@ -256,18 +261,18 @@ class Correlated(FrozenCore):
     def _poles(self, number: int, rank: int) -> Poles:
         field = static_field(number, self.wave_functions.levels[number].symmetry, rank, self.grid.r)
         found, sources = self.responding([field], field.reached, True)
-        orders = [one for one in (found, found.before) if one]
-        parts, reach, poles = [[self._blocked(one, sources[0].t[..., 0], number)] for one in orders], np.inf, None
-        for final in field.reached:
-            for one, own in zip(orders, parts, strict=True):
-                known, (gaps, reduced) = self._intermediates(one, sources, final)
-                names, top = self._named(one, known, one.levels[number].energy, gaps)
-                own.append((gaps, reduced[0][:, 0] ** 2, final.J, names))
-                reach = min(reach, top) if one is found else reach
+        orders, t = [found, found.before] if found.before else [found], sources[0].t[..., 0]
+        lines, reach, poles = {order: [self._blocked(order, t, number)] for order in orders}, np.inf, None
+        for final, order in itertools.product(field.reached, orders):  # the orders share the V of a symmetry
+            known, (gaps, reduced) = self._intermediates(order, sources, final)
+            names, top = self._named(order, known, order.levels[number].energy, gaps)
+            lines[order].append((gaps, reduced[0][:, 0] ** 2, final.J, names))
+            reach = min(reach, top) if order is found else reach
         core = self.core_polarizability(rank)
-        for lines in map(joined, reversed(parts)):
-            errors = self._pole_errors(found.levels[number], lines[1])
-            poles = Poles(field.symmetry.J, rank, *lines, core, reach, *errors, poles)
+        for order in reversed(orders):
+            gaps, strengths, finals, names = joined(lines[order])
+            errors = self._pole_errors(found.levels[number], strengths)
+            poles = Poles(field.symmetry.J, rank, gaps, strengths, finals, names, core, reach, *errors, poles)
         assert poles
         return poles
 

@@ -45,7 +45,7 @@ from .frozen import closed_energy, effective_of
 from .methods import CI, FROZEN
 from .references import References
 from .space import symmetry_name
-from .wave_functions import CorrelatedLevel, Parts, WaveFunctions
+from .wave_functions import Contributions, CorrelatedLevel, WaveFunctions
 
 _SMALLEST_GAP = 0.05
 _SMOOTH = 1e-5
@@ -219,5 +219,7 @@ class MultireferenceCI:
         ):
             leading = sector.leading(symmetry, internal[:, n])
             total = self._origins[sector] + energies[n] + lost[n] + higher[n]
-            found.append(CorrelatedLevel(total, symmetry, n, Parts(*parts), vectors[:, n], leading, block.internal))
+            found.append(
+                CorrelatedLevel(total, symmetry, n, Contributions(*parts), vectors[:, n], leading, block.internal)
+            )
         return found

@@ -14,7 +14,7 @@ from .frozen import order_errors, qed_errors
 from .methods import FROZEN
 from .multireference import MultireferenceLevels
 from .poles import SHARE
-from .wave_functions import CorrelatedLevel, Parts
+from .wave_functions import Contributions, CorrelatedLevel
 
 # These two were set on the ions that docs/accuracy.md names. The others there had no say.
 _HIGHER, _REMAINDER = 1.4, 0.5
@@ -22,7 +22,7 @@ _HIGHER, _REMAINDER = 1.4, 0.5
 
 def _steps(found: MultireferenceLevels, levels: Sequence[CorrelatedLevel]) -> Float[Array, "step level"] | None:
     """What each leaves uncertain, with its sign; Σ first. None if whole classes of excitations are left out."""
-    method, parts = found.ci.method, Parts(*np.transpose([level.parts for level in levels]))
+    method, parts = found.ci.method, Contributions(*np.transpose([level.parts for level in levels]))
     if method.external < 2 or (method.core == FROZEN and found.ci.references.space.core):
         return None
     second_order = SHARE * parts.core, SHARE * parts.dropped, SHARE * parts.lost, _REMAINDER * parts.remainder

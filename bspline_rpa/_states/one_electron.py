@@ -58,7 +58,7 @@ from .poles import Poles
 from .pseudostates import Source
 from .theory import Polarization, Radial
 from .valence_request import ValenceRequest, symmetry_of
-from .wave_functions import CorrelatedLevel, Parts, WaveFunctions
+from .wave_functions import Contributions, CorrelatedLevel, WaveFunctions
 
 _SQUEEZED = 1e-3  # the share of a state at the wall from which it is no level
 
@@ -121,7 +121,9 @@ class OneElectron(Correlated):
         H = InternalHamiltonian(np.array(orbitals.leg), NO_INTERNAL, h, interaction_among(orbitals.leg, []))
         levels = [
             state
-            and CorrelatedLevel(origin + state[0], symmetry_of(shell), self._place(shell), Parts(state[0]), state[1])
+            and CorrelatedLevel(
+                origin + state[0], symmetry_of(shell), self._place(shell), Contributions(state[0]), state[1]
+            )
             for shell, state in zip(self.shells, states, strict=True)
         ]
         return WaveFunctions(orbitals, full_ci(H, 1), levels)
@@ -218,13 +220,13 @@ class OneElectron(Correlated):
         return found, self.sources(found.span, vertices)
 
     def _in_potentials(self, numbers: Sequence[int], V: Float[Array, "r change"]) -> WaveFunctions:
-        return self._in_whole_basis([self.shells[n].kappa for n in numbers]) if numbers else self.wave_functions
+        return self._in_whole_basis([self.shells[n].kappa for n in numbers])
 
     def known_levels(self, found: WaveFunctions, block: SymmetryBlock) -> list[CorrelatedLevel]:
         """All of them."""
         own, origin = np.equal(found.orbitals.leg, kappa_of(block.symmetry)), closed_energy(self.core)
         states = self._eigenstates(found.hamiltonian.H.h[np.ix_(own, own)])
-        return [CorrelatedLevel(origin + e, block.symmetry, n, Parts(e), v) for n, (e, v) in enumerate(states)]
+        return [CorrelatedLevel(origin + e, block.symmetry, n, Contributions(e), v) for n, (e, v) in enumerate(states)]
 
     def _named(self, found: WaveFunctions, known: Sequence[CorrelatedLevel], origin: float, gaps: Array) -> tuple:
         """Up to the first that the box squeezes."""

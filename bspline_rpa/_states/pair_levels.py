@@ -22,7 +22,7 @@ from .._numerics.extrapolation import partial_wave_tail
 from .._numerics.progress import report
 from .frozen import closed_energy
 from .space import symmetry_name
-from .wave_functions import CorrelatedLevel, Parts, WaveFunctions
+from .wave_functions import Contributions, CorrelatedLevel, WaveFunctions
 
 
 class PairLevel(NamedTuple):
@@ -53,7 +53,7 @@ class PairCI:
             self.hamiltonian(order).forget()
 
     def _level(self, symmetry: Symmetry, number: int, eigenvalue: float, tail: float, vector: Array) -> CorrelatedLevel:
-        parts = Parts(eigenvalue, remainder=tail, tail=tail * self.extrapolate)
+        parts = Contributions(eigenvalue, remainder=tail, tail=tail * self.extrapolate)
         return CorrelatedLevel(self.origin + eigenvalue + parts.tail, symmetry, number, parts, vector)
 
     def lowest(self, block: SymmetryBlock, count: int, like: Sequence[CorrelatedLevel] = ()) -> list[CorrelatedLevel]:

@@ -15,6 +15,7 @@ from .._atom.configuration import Filling
 from .._atom.shells import Shell, subshells
 from .._basis.multipoles import is_electric
 from .._basis.symmetry import Symmetry
+from .._ci.configurations import Configurations
 from .._ci.multireference import Reference, preconditioner
 from .._ci.one_body import in_sector
 from .._ci.parentage import Sparse
@@ -91,6 +92,21 @@ def _below(levels: Sequence[CorrelatedLevel], number: int) -> list[CorrelatedLev
     return [one for one in levels[:number] if one.symmetry == levels[number].symmetry]
 
 
+def _with_singles(
+    references: Configurations,
+    targets: dict[tuple, Target],
+    levels: Sequence[CorrelatedLevel],
+    sources: Sequence[Source],
+) -> Configurations:
+    """With those that a field reaches. Without their own internal doubles α of Ar would be a tenth too low."""
+    found, l = references, references.l
+    for vertex in (source.vertex for source in sources if is_electric(source.vertex.T.symmetry)):
+        own = np.array(targets[vertex.symmetry, levels[vertex.level].leading].occupations)
+        singles = references.among(own).excited(1)
+        found |= singles[(singles.occupations - own) @ l % 2 == vertex.T.symmetry.odd]
+    return found
+
+
 def _with_answers(
     ci: MultireferenceCI,
     targets: dict[tuple, Target],
@@ -103,7 +119,8 @@ def _with_answers(
 
     It has the levels of the set in their places and at their energies, and None for those that the sum does not meet.
     """
-    sector, own = ci.sector(ci.references.configurations), slice(-len(ci.H.kappa), None)
+    sector = ci.sector(_with_singles(ci.references.configurations, targets, levels, sources))
+    own = slice(-len(ci.H.kappa), None)
     internal, answers = internal_levels(ci.H, sector, list(targets.values())), []
     for vertex, t, _ in sources:
         level, inside = levels[vertex.level], t[own, own, 0][np.ix_(ci.valence.internal, ci.valence.internal)]

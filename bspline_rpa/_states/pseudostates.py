@@ -46,7 +46,10 @@ def pseudostates(
 ) -> tuple[Float[Array, " n"], Float[Array, "amplitude n"], dict[int, Float[Array, "amplitude column"]]]:
     """The energies above the level of the first source and the states, of one symmetry; and Σ t |Ψ⟩ of each source."""
     report(f"response of {symmetry_name(final := block.symmetry)}")
-    states, energies = np.reshape([one.vector for one in known], (-1, block.size)).T, [one.energy for one in known]
+    states, energies = (
+        np.reshape([one.vector for one in known], (len(known), block.size)).T,
+        [one.energy for one in known],
+    )
     images, sides, shifted, first = {}, [states[:, :0]], list[float](), found.levels[sources[0].vertex.level]
     for x, vertex in reaching([source.vertex for source in sources], final).items():
         images[x] = found.image(final, sources[x].t, vertex.T.symmetry.J, found.levels[vertex.level])
@@ -56,6 +59,6 @@ def pseudostates(
     if shifted and len(known) < block.size:
         poles, vectors, _ = responses(*block.operator, states, np.hstack(sides), np.array(shifted), precision.tolerance)
         states = np.hstack([states, vectors - states @ (states.T @ vectors)])
-        # They share what is added to the eigenvalue of the level, but for the tail of its close pair.
+        # E = pole + what the level adds to its eigenvalue, but for the tail, which belongs to its own close pair
         energies += list(poles + first.energy - first.parts.eigenvalue - first.parts.tail)
     return np.array(energies) - first.energy, states, images

@@ -69,7 +69,7 @@ class TwoElectrons(Correlated):
     levels: tuple[PairLevel, ...]
 
     truncated = 3e-4  # tests/states/test_estimates.py holds it to exact elements
-    in_sums = Precision((0.0, 0.5, 3.0, 20.0), 3e-4)
+    in_sums = Precision((-0.9, -0.6, 0.0, 1.0, 5.0, 30.0, 300.0), 3e-4)
 
     @functools.cached_property
     def core(self) -> Core:  # type: ignore[override]
@@ -147,16 +147,15 @@ class TwoElectrons(Correlated):
         return self.wave_functions, self.sources(self.wave_functions.span, vertices)
 
     def _in_potentials(self, numbers: Sequence[int], V: Float[Array, "r change"]) -> WaveFunctions:
-        if not numbers:
-            return self.wave_functions
         density = sum(map(self.wave_functions.density_matrix, range(len(self.levels))))
         orbitals = OrbitalBasis(self.core, (with_answers(self.core, self.wave_functions.span, density, V),))
         ci = PairCI(PairHamiltonian(orbitals, self.ci.H.effective, self.breit), self.options.extrapolate)
         return WaveFunctions(orbitals, ci.hamiltonian(0), self._solved_in(ci))
 
     def _solved_in(self, ci: PairCI) -> list[CorrelatedLevel]:
-        counts = {level.symmetry: level.number + 1 for level in self.levels}
+        counts = {symmetry: number + 1 for symmetry, number in sorted(level[:2] for level in self.levels)}
         solved = {symmetry: ci.lowest(ci.block(symmetry), count) for symmetry, count in counts.items()}
+        ci.forget()
         return [solved[level.symmetry][level.number] for level in self.levels]
 
     def known_levels(self, found: WaveFunctions, block: SymmetryBlock) -> list[CorrelatedLevel]:
@@ -164,7 +163,9 @@ class TwoElectrons(Correlated):
         if found.orbitals is not self.ci.H.orbital_basis:
             return listed
         lowest = self.ci.lowest(block, max(_NAMED, len(listed) + 1), listed)
-        return listed + lowest[len(listed) :] if found is self.wave_functions else lowest  # as they are tuned
+        if found is not self.wave_functions:
+            return lowest
+        return listed + [new for new in lowest if sum((new.vector @ old.vector) ** 2 for old in listed) < 0.5]
 
     def _named(self, found: WaveFunctions, known: Sequence[CorrelatedLevel], origin: float, gaps: Array) -> tuple:
         top = min([self.ci.origin + self.resolved, *(level.energy for level in known[-1:])])

@@ -17,7 +17,7 @@ from .._numerics.arrays import Array
 from .theory import Pair
 
 
-class Parts(NamedTuple):
+class Contributions(NamedTuple):
     """What each step of the calculation gives a level."""
 
     eigenvalue: float
@@ -35,7 +35,7 @@ class CorrelatedLevel(NamedTuple):
     energy: float  # total
     symmetry: Symmetry
     number: int  # among those of its symmetry that were correlated
-    parts: Parts
+    parts: Contributions
     vector: Float[Array, " amplitude"]
     leading: tuple[int, ...] = ()  # the internal occupations of its main configuration
     csfs: int = 0  # how many of its amplitudes are internal
@@ -43,6 +43,16 @@ class CorrelatedLevel(NamedTuple):
     @property
     def internal(self) -> Float[Array, " CSF"]:
         return self.vector[: self.csfs]
+
+
+class State(NamedTuple):
+    """A vector that need not be a level."""
+
+    symmetry: Symmetry
+    vector: Float[Array, " amplitude"]
+
+
+Ket = State | CorrelatedLevel
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,12 +85,12 @@ class WaveFunctions:
     def among_valence(self, t: Array) -> Array:
         return t[-len(self.orbitals.leg) :, -len(self.orbitals.leg) :]
 
-    def image(self, final: Symmetry, t: Float[Array, "p q column"], rank: int, level: CorrelatedLevel) -> Array:
+    def image(self, final: Symmetry, t: Float[Array, "p q column"], rank: int, level: Ket) -> Array:
         """⟨amplitude‖Σ t‖level⟩, for each column."""
         ends, columns = (self.removals(final), self.removals(level.symmetry)), np.moveaxis(self.among_valence(t), 2, 0)
         return np.hstack([image(*ends, column, rank, level.vector[:, None]) for column in columns])
 
-    def transition_density(self, bra: CorrelatedLevel, ket: CorrelatedLevel, rank: int) -> Float[Array, "p q"]:
+    def transition_density(self, bra: Ket, ket: Ket, rank: int) -> Float[Array, "p q"]:
         return density(self.removals(bra.symmetry), self.removals(ket.symmetry), rank, bra.vector, ket.vector)
 
     def density_matrix(self, number: int) -> Float[Array, "p q"]:

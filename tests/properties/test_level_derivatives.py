@@ -181,7 +181,7 @@ def properties(found, line):
         lines.rate_per_s[line],
         lines.gf_velocity[line],
     )
-    return jnp.r_[found.total_energy[0], found.energy[-1], last.g_factor, *own, *alphas]
+    return jnp.r_[found.total_energy[0], found.energy[-1], last.g_factor, *own, *alphas, br.hyperfine(last).energy]
 
 
 @slow
@@ -206,8 +206,25 @@ def test_reverse_mode_of_many_parameters_holds_sigma_and_says_so(name, options, 
     exact = quietly(jax.jvp, functools.partial(function, RAMP), (0.1,), (1.0,))[1]
     assert (forward != exact).all()
     np.testing.assert_allclose(np.delete(forward, 3), np.delete(exact, 3), rtol=tolerance)
-    assert forward[3] == pytest.approx(exact[3], rel=in_a)
-    assert quietly(backward, 1 / forward)[0] @ RAMP == pytest.approx(len(values), rel=1e-3)
+    np.testing.assert_allclose(forward[3], exact[3], rtol=in_a)
+    np.testing.assert_allclose(quietly(backward, 1 / forward)[0] @ RAMP, len(values), rtol=1e-3)
+
+
+def test_reverse_mode_passes_on_what_is_no_number():
+    def root(heights):
+        return jnp.sqrt(br.levels(in_gaussians("Be3+", heights), 1, basis=WIDE, **PLAIN).total_energy[0])
+
+    assert np.isnan(quietly(jax.grad(root), 0 * RAMP)).all()
+
+
+@slow
+def test_without_external_orbitals_many_parameters_go_by_differences():
+    def constant(heights, scale=1.0):
+        method, atom = br.CI(external=0, l_max=1), in_gaussians("Li+", heights, scale)
+        return br.hyperfine(br.levels(atom, None, method, select={"1+": 1}, basis=WIDE, **PLAIN)[0]).a_mhz
+
+    expected = quietly(jax.grad(constant, 1), RAMP, 0.0)
+    np.testing.assert_allclose(quietly(jax.grad(constant), 0 * RAMP) @ RAMP, expected, rtol=1e-2)
 
 
 @slow

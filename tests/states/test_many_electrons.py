@@ -256,6 +256,12 @@ def test_a_hole_among_the_levels_of_two_electrons_joins_them():
     assert found.energy[1:] / CM == pytest.approx([61_725, 110_387], rel=0.02)
 
 
+@pytest.mark.slow
+def test_the_polarizability_of_argon_needs_the_doubles_of_its_answer():
+    """11.083 is measured (Schwerdtfeger and Nagle 2019; recalled). Without them it is 10.0."""
+    assert br.polarizability(br.levels("Ar", 1)[0]) == pytest.approx(11.083, rel=0.03)
+
+
 def test_a_pickled_set_is_the_same():
     assert str(pickle.loads(pickle.dumps(oxygen()))) == str(oxygen())
 

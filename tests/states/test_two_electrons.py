@@ -171,6 +171,17 @@ def test_the_lowest_level_may_have_a_high_j():
     assert one.total_energy[0] == pytest.approx(four.total_energy[0], abs=1e-7)
 
 
+def test_pseudostates_give_the_sum_over_all_states_up_to_the_threshold():
+    found = br.levels("He", 1, br.CI(l_max=1, extrapolate=False), basis=SMALL, **OFF)
+    theory, final, omega = found._theory, Symmetry(1, True), np.array([0.0, 0.7, 0.83, 0.85, 10j])
+    waves, (field,) = theory.responding([static_field(0, Symmetry(0, False), 1, theory.grid.r)], [final], True)
+    block = theory.ci.block(final)
+    energies, vectors = np.linalg.eigh(block.operator[0](np.eye(block.size)))
+    gaps, reduced = energies - found.total_energy[0], vectors.T @ waves.image(final, field.t, 1, waves.levels[0])[:, 0]
+    exact = (2 / 3 * gaps * reduced**2 / (gaps**2 - omega[:, None] ** 2)).sum(1).real
+    np.testing.assert_allclose(quietly(br.polarizability, found[0], omega), exact, rtol=1e-5)
+
+
 def test_two_electrons_in_a_trap():
     """Its orbitals have positive energies. The CI lies a little below an active space with the same waves."""
     atom = br.Atom("He", nucleus=br.Point(), potential=lambda r: r**2 / 8)

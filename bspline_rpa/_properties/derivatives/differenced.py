@@ -178,7 +178,8 @@ class Differenced(Traced):
         found, held = getattr(subject := next(iter(arguments.values())), "levels", subject), None
         with setting(arguments):
             centres = [self._sampled(result, result, found)]
-            if self._quantities and len(potentials) > FEW and isinstance(found._theory, Correlated):
+            can_answer = isinstance(found._theory, Correlated) and found._theory.options.external > 0
+            if self._quantities and can_answer and sum(x.any() for x in potentials) > FEW:
                 warn(
                     f"With so many parameters in the potential, these slopes of {found.atom.name} hold Σ and the "
                     "effective operators fixed. They may err by a few percent, and by far more where terms cancel, as "

@@ -46,7 +46,10 @@ class Linear(NamedTuple):
         return jax.jvp(self.derived, (self.centre,), (change,))[1] if self.derived else change
 
     def backward(self, weights: Fields) -> Float[Array, " parameter"]:
-        flat = np.nan_to_num(flattened(jax.vjp(self.derived, self.centre)[1](weights)[0] if self.derived else weights))
+        if not np.isfinite(flat := flattened(weights)).all():
+            return np.full(len(self.slopes) + (self.held[0].V.shape[1] if self.held else 0), np.nan)
+        if self.derived:  # a field that is not read may have no value
+            flat = np.nan_to_num(flattened(jax.vjp(self.derived, self.centre)[1](weights)[0]))
         found = [flattened(slope)[flat != 0] @ flat[flat != 0] for slope in self.slopes]
         with self.setting():
             return np.r_[found, self.held[0].backward(self._listed(self.held[1]), flat) if self.held else []]

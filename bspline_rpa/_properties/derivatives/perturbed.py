@@ -25,7 +25,7 @@ from ..._mbpt.orbital_basis import OrbitalBasis
 from ..._numerics.arrays import Array
 from ..._numerics.davidson import responses
 from ..._states.correlated import Correlated
-from ..._states.wave_functions import CorrelatedLevel, WaveFunctions
+from ..._states.wave_functions import Ket, State, WaveFunctions
 
 _BATCH = 30  # changes whose effective operator is made at once
 _TOLERANCE = 1e-3
@@ -45,6 +45,13 @@ class Partials(NamedTuple):
 Quantity = Callable[[], Partials]  # worked out only where it is needed
 
 
+class EffectiveChange(NamedTuple):
+    """The reduced elements of δh."""
+
+    valence: Float[Array, "pq change"]  # for p and q of one κ
+    from_core: Float[Array, "p core change"]
+
+
 class Perturbed:
     """`V` has a column for each change."""
 
@@ -54,26 +61,21 @@ class Perturbed:
         self._holes = OrbitalBasis(theory.core, (theory.core_span,))
 
     @functools.cached_property
-    def _changes(self) -> list[Float[Array, "entry change"]]:
-        """Reduced elements of δh between orbitals of one κ: among the valence ones, and from the core to those."""
+    def _dh(self) -> EffectiveChange:
         count = len(self._holes.leg)
 
-        def of(V: Array) -> list[Array]:
+        def of(V: Array) -> tuple[Array, Array]:
             response = self.theory.response(T := scalar_potential(0, V), np.zeros(V.shape[1]))
             rows = functools.reduce(np.add, self.theory.operator_in(self.found, T, response).values())[count:]
-            return [rows[:, count:][self._same], rows[:, :count]]
+            return rows[:, count:][self._same], rows[:, :count].copy()
 
         batches = map(of, np.array_split(self.V, math.ceil(self.V.shape[1] / _BATCH), 1))
-        return [np.concatenate(own, -1) for own in zip(*batches, strict=True)]
-
-    @property
-    def _dh(self) -> Float[Array, "entry change"]:
-        return self._changes[0]
+        return EffectiveChange(*(np.concatenate(own, -1) for own in zip(*batches, strict=True)))
 
     @functools.cached_property
-    def _of_core(self) -> Float[Array, "q core change"]:
+    def _core_admixtures(self) -> Float[Array, "q core change"]:
         """⟨c|δq⟩ = −⟨δc|q⟩, by which an orbital stays orthogonal to the core."""
-        found, h = np.zeros_like(source := self._changes[1]), self.found.hamiltonian.H.h
+        found, h = np.zeros_like(source := self._dh.from_core), self.found.hamiltonian.H.h
         for c, (kappa, energy) in enumerate(zip(self._holes.leg, self._holes.energies, strict=True)):
             own = np.equal(self.found.orbitals.leg, kappa)
             gaps = h[np.ix_(own, own)] - energy * np.eye(own.sum())
@@ -81,7 +83,7 @@ class Perturbed:
         return found
 
     @functools.cached_property
-    def _of_sea(self) -> list[tuple[slice, Orbitals, Float[Array, "q n change"]]]:
+    def _negative_admixtures(self) -> list[tuple[slice, Orbitals, Float[Array, "q n change"]]]:
         """⟨n|δq⟩ for the states n of negative energy. It is small, but so is what a potential does to a g factor."""
         found, T = [], scalar_potential(0, self.V)
         for rows, own in self.found.orbitals.places:
@@ -90,22 +92,26 @@ class Perturbed:
             found.append((rows, sea, elements(T, own, sea) / gaps))
         return found
 
-    def by_orbitals(self, bra: CorrelatedLevel, T: Operator, t: Array, ket: CorrelatedLevel) -> Float[Array, " change"]:
+    def by_orbitals(self, bra: Ket, T: Operator, t: Array, ket: Ket) -> Float[Array, " change"]:
         """The change of ⟨bra‖Σ t‖ket⟩ as the orbitals turn towards the filled states. T is the bare t."""
         rho, count = self.found.transition_density(bra, ket, T.symmetry.J), len(self._holes.leg)
-        found = np.tensordot(rho.T @ t[count:, :count] + rho @ t[:count, count:].T, self._of_core, 2)
-        for (rows, own), (columns, sea, U) in itertools.product(self.found.orbitals.places, self._of_sea):
+        found = np.tensordot(rho.T @ t[count:, :count] + rho @ t[:count, count:].T, self._core_admixtures, 2)
+        for (rows, own), (columns, sea, U) in itertools.product(self.found.orbitals.places, self._negative_admixtures):
             if rho[rows, columns].any() or rho[columns, rows].any():
-                pulls = (
+                by_admixture = (
                     rho[rows, columns].T @ elements(T, own, sea)[..., 0]
                     + rho[columns, rows] @ elements(T, sea, own)[..., 0].T
                 )
-                found += np.tensordot(pulls, U, 2)
+                found += np.tensordot(by_admixture, U, 2)
         return found
 
-    def between(self, bra: CorrelatedLevel, ket: CorrelatedLevel) -> Float[Array, " change"]:
+    def between(self, bra: Ket, ket: Ket) -> Float[Array, " change"]:
         """⟨bra|δH|ket⟩."""
-        return self.found.transition_density(bra, ket, 0)[self._same] @ self._dh / math.sqrt(2 * ket.symmetry.J + 1)
+        return (
+            self.found.transition_density(bra, ket, 0)[self._same]
+            @ self._dh.valence
+            / math.sqrt(2 * ket.symmetry.J + 1)
+        )
 
     def energy(self, number: int) -> Float[Array, " change"]:
         """Without that of the core."""
@@ -115,7 +121,7 @@ class Perturbed:
     def core_energy(self) -> Float[Array, " change"]:
         return sum(2 * abs(one.kappa) * (one.values**2).sum((0, 1)) @ self.V for one in self._holes.sets)
 
-    def adjoint_image(self, t: Float[Array, "p q"], rank: int, bra: CorrelatedLevel, number: int) -> Array:
+    def adjoint_image(self, t: Float[Array, "p q"], rank: int, bra: Ket, number: int) -> Array:
         """⟨bra‖Σ t‖amplitude⟩, over the amplitudes of a level."""
         j, own = j_of(np.array(self.found.orbitals.leg)), self.found.levels[number].symmetry
         adjoint = sign(j[:, None] - j) * self.found.among_valence(t).T
@@ -145,7 +151,7 @@ class Perturbed:
     def forward(self, quantities: Sequence[Quantity], step: Float[Array, " change"]) -> Float[Array, " quantity"]:
         every = [one() for one in quantities]
         t, sources = np.zeros((*self._same.shape, 1)), {}
-        t[self._same, 0] = self._dh @ step
+        t[self._same, 0] = self._dh.valence @ step
         for n in {n for one in every for n, _ in one.by_vectors}:
             level = self.found.levels[n]
             sources[n] = self.found.image(level.symmetry, t, 0, level)[:, 0] / math.sqrt(2 * level.symmetry.J + 1)
@@ -162,5 +168,5 @@ class Perturbed:
             for n, s in by_vectors:
                 sources[n] = sources.get(n, 0.0) + weights[k] * s
         for n, z in self._resolved({n: source for n, source in sources.items() if source.any()}).items():
-            found += self.between(self.found.levels[n]._replace(vector=z), self.found.levels[n])
+            found += self.between(State(self.found.levels[n].symmetry, z), self.found.levels[n])
         return found

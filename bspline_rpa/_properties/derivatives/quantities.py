@@ -20,10 +20,12 @@ from ..._errors import warn
 from ..._numerics.arrays import Array
 from ..._states.intermediate import Vertex, static_field
 from ..._states.levels import Level, Levels
+from ..._states.one_electron import OneElectron
 from ..._states.poles import shares_of
 from ..._states.pseudostates import pseudostates
 from ..._states.response_polarizability import frequencies
 from ..._states.theory import Pair
+from ..._states.wave_functions import State
 from ..decays import Transitions
 from ..hyperfine import Hyperfine, couplings_of
 from ..polarizability import PARTS, level_in
@@ -87,8 +89,8 @@ def of_g_factors(found: Levels, V: Potentials, **_: Any) -> Quantities:
 
 def of_hyperfine(constants: Hyperfine, V: Potentials, level: Level, **_: Any) -> Quantities:
     found, number = level.levels, level.number
-    perturbed = _responding(found, [0, number], V)
-    energy = perturbed.energy(number) - perturbed.energy(0) * (found._space.electrons > 1)  # one counts from the ion
+    perturbed, is_removal = _responding(found, [number], V), isinstance(found._theory, OneElectron)
+    energy = perturbed.energy(number) + perturbed.core_energy * (not is_removal)
     fields: dict[str, list[Quantity]] = {"a_mhz": [Partials], "b_mhz_per_barn": [Partials]}
     for name, (operator, factor) in couplings_of(level.J, constants.magnetization, constants._moments.g_factor).items():
         T = operator._build(found.atom, found._grid, 0.0)
@@ -132,25 +134,25 @@ def of_polarizability(_: Array, V: Potentials, level: Any, omega: Array, rank: i
     theory, number = level.levels._theory, level.number
     field = static_field(number, level.levels._symmetries[number], rank, theory.grid.r)
     found, sources = theory.responding([field], field.reached, True)
-    perturbed, own, sums = Perturbed(theory, found, V), found.levels[number], []
+    perturbed, sums = Perturbed(theory, found, V), []
     for final in field.reached:
         block = SymmetryBlock(found.hamiltonian, final)
         sums.append((final, *pseudostates(found, block, theory.known_levels(found, block), sources, theory.in_sums)))
         found.hamiltonian.H.forget()
 
+    def shifted(final: Symmetry, x: Float[Array, " amplitude"]) -> Float[Array, " change"]:
+        """⟨x|δH − δE|x⟩."""
+        return perturbed.between(State(final, x), State(final, x)) - perturbed.energy(number) * (x @ x)
+
     def alpha(omega: complex) -> Partials:
-        explicit, by_vectors, shift = np.zeros(V.shape[1]), [], perturbed.energy(number)
+        explicit, by_vectors = np.zeros(V.shape[1]), []
         for final, gaps, states, images in sums:
-            even, odd = shares_of(level.J, rank, np.array([final.J]), *PARTS[part])
-            for share, photon in (((even + odd).item() / 2, omega), ((even - odd).item() / 2, -omega)):
+            (even,), (odd,) = shares_of(level.J, rank, np.array([final.J]), *PARTS[part])
+            for a, photon in (((even + odd) / 2, omega), ((even - odd) / 2, -omega)):
                 x = states @ (states.T @ images[0][:, 0] / (gaps - photon))
-                for weight, part_of_x in ((share, x.real), (-share, x.imag))[: 1 + bool(omega.imag)]:
-                    answer = own._replace(symmetry=final, vector=np.ascontiguousarray(part_of_x))
-                    explicit -= weight * (perturbed.between(answer, answer) - shift * (part_of_x @ part_of_x))
-                answer = own._replace(symmetry=final, vector=np.ascontiguousarray(x.real))
-                by_vectors.append(
-                    (number, 2 * share * perturbed.adjoint_image(sources[0].t[..., 0], rank, answer, number))
-                )
+                explicit -= a * (shifted(final, x.real) - (shifted(final, x.imag) if omega.imag else 0.0))
+                by_c = perturbed.adjoint_image(sources[0].t[..., 0], rank, State(final, x.real), number)
+                by_vectors.append((number, 2 * a * by_c))
         return Partials(explicit, tuple(by_vectors))
 
     return perturbed, {WHOLE: [functools.partial(alpha, one) for one in frequencies(omega).ravel()]}
