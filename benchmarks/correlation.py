@@ -1,7 +1,8 @@
-"""The multireference CI against GRASP's layers of singles and doubles, and its share of time on a device.
+"""The multireference CI against GRASP's layers of singles and doubles, its share of time on a device, and its α.
 
     OMP_NUM_THREADS=1 python benchmarks/correlation.py race PATH_TO_GRASP_BIN [FACTOR]
     OMP_NUM_THREADS=1 python benchmarks/correlation.py share DEVICE [ION COUNT [REFERENCE ...]]
+    python benchmarks/correlation.py alpha all|ATOM ...
 
 GRASP adds one n at a time and varies only that. It is stopped when its worst term is as near to NIST as ours, or has
 taken FACTOR (10) times our time. It has no Breit interaction, so the ground term's fine structure is left out.
@@ -15,6 +16,7 @@ from collections import Counter
 from pathlib import Path
 
 import jax
+import numpy as np
 from grasp import GRASP_C
 from levels import chain
 from timing import machine, peak_mb, report, seconds
@@ -83,11 +85,15 @@ def share(device, ion="Fe+", count=63, *references):
     By default these are all levels of 3d⁶4s: one reference, whose orbitals and matrices many vectors share.
     """
     inside, clock = [0.0], time.process_time if device == "cpu" else time.perf_counter
+    seen = set()
     method = br.CI(references or (["3d6 4s"] if ion == "Fe+" else None))
 
     def timed(compiled, *args, **kwargs):
-        program, start = compiled.lower(*args, **kwargs).compile(), clock()
-        found = jax.block_until_ready(compiled(*args, **kwargs) if kwargs else program(*args))
+        if (key := (compiled, *map(np.shape, jax.tree.leaves(args)))) not in seen:
+            seen.add(key)
+            compiled.lower(*args, **kwargs).compile()
+        start = clock()
+        found = jax.block_until_ready(compiled(*args, **kwargs))
         inside[0] += clock() - start
         return found
 
@@ -98,8 +104,21 @@ def share(device, ion="Fe+", count=63, *references):
     print(f"{inside[0]:.0f} s of {total:.0f} s in kernels, {inside[0] / total:.0%}; the target is 90% at 1e7")
 
 
+# Recommended by Schwerdtfeger and Nagle, Mol. Phys. 117, 1200 (2019); recalled, but for B to F, Al, Si and Pb
+ALPHAS = {"B": 20.5, "C": 11.3, "N": 7.4, "O": 5.3, "F": 3.74, "Ne": 2.661, "Al": 57.8, "Si": 37.3, "P": 25, "S": 19.4}
+ALPHAS |= {"Cl": 14.6, "Ar": 11.083, "Sc": 97, "Ti": 100, "Fe": 62, "Cu": 46.5, "Ga": 50, "Ge": 40, "Kr": 16.78}
+ALPHAS |= {"Xe": 27.32, "Pb": 47}
+
+
+def alpha(*atoms):
+    for atom in ALPHAS if atoms == ("all",) else atoms:
+        found = br.polarizability_breakdown(quietly(br.levels, atom, 1)[0])
+        error = found.scalar / ALPHAS[atom] - 1
+        print(f"{atom}: {found.scalar:.4g} +- {found.scalar_uncertainty:.2g}, {error:+.1%}", flush=True)
+
+
 if __name__ == "__main__":
-    if len(sys.argv) < 3 or sys.argv[1] not in ("race", "share"):
+    if len(sys.argv) < 3 or sys.argv[1] not in ("race", "share", "alpha"):
         raise SystemExit(__doc__)
     print(machine())
-    {"race": race, "share": share}[sys.argv[1]](*sys.argv[2:])
+    {"race": race, "share": share, "alpha": alpha}[sys.argv[1]](*sys.argv[2:])

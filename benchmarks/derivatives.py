@@ -33,6 +33,8 @@ def gradients(device: str | None) -> None:
         "MCDF rate": ("Fe13+", 2, br.MCDF("3s 3p"), lambda found: br.transitions(found).rate_per_s[0]),
         "MCRRPA energy": ("He", 4, br.MCRRPA(), lambda found: found.energy[3]),
         "CI energy": ("Li", 3, None, lambda found: found.energy[1]),
+        "CI energy, for two electrons,": ("He", 3, None, lambda found: found.energy[1]),
+        "CI energy, for many electrons,": ("O2+", 5, None, lambda found: found.energy[3]),
     }
     for what, (ion, count, method, read) in cases.items():
 
