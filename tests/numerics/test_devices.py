@@ -168,7 +168,7 @@ JOBS = {
     ),
     "CI of two electrons": (
         lambda device: br.levels("Ne8+", 1, br.CI(l_max=3), basis=TINY, device=device, **OFF).total_energy,
-        "_times",
+        "_image _corrections _overlaps _plus",
     ),
     "close coupling": (
         lambda device: br.photoionization(br.levels("H", 1, **OFF)[0], [0.6, 0.7], device=device).length_mb,
