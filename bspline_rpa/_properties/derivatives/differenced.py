@@ -182,7 +182,7 @@ class Differenced(Traced):
             if self._quantities and can_answer and sum(x.any() for x in potentials) > FEW:
                 warn(
                     f"With so many parameters in the potential, these slopes of {found.atom.name} hold Σ and the "
-                    "effective operators fixed. They may err by a few percent, and by far more where terms cancel, as "
+                    "effective operators fixed. They err by up to tens of percent, and by more where terms cancel, as "
                     "in A: vary fewer at a time to follow them."
                 )
                 V = np.transpose([projection(found._grid)(change) for change in potentials])
