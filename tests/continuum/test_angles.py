@@ -76,6 +76,7 @@ def test_one_electron_has_the_exact_photoeffect():
     assert not iron().beyond_dipole.any()
 
 
+@pytest.mark.slow
 def test_one_electron_has_the_exact_delays():
     theirs = [exact.delay_as(26, omega, exact.towards(ANGLES, 30)) for omega in iron().omega]
     assert br.wigner_delays(iron(), ANGLES, 30).by_angle_as["nucleus"] == pytest.approx(np.array(theirs), rel=1e-2)

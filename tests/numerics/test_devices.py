@@ -75,14 +75,9 @@ CALCULATIONS = {
 }
 
 
-@pytest.mark.parametrize(
-    ("name", "device"),
-    [
-        pytest.param(name, device, marks=[] if (name, device) == ("lines", "cpu:1") else pytest.mark.slow)
-        for name in list(CALCULATIONS)[:4]
-        for device in ("cpu:1", "all")
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("device", ["cpu:1", "all"])
+@pytest.mark.parametrize("name", list(CALCULATIONS)[:4])
 def test_devices_do_the_work_and_give_the_result_of_the_host(name, device, monkeypatch):
     expected, watch = CALCULATIONS[name](None), Watch(monkeypatch)
     np.testing.assert_allclose(CALCULATIONS[name](device), expected, rtol=1e-6)

@@ -210,6 +210,7 @@ def test_reverse_mode_of_many_parameters_holds_sigma_and_says_so(name, options, 
     np.testing.assert_allclose(quietly(backward, 1 / forward)[0] @ RAMP, len(values), rtol=1e-3)
 
 
+@slow
 def test_reverse_mode_passes_on_what_is_no_number():
     def root(heights):
         return jnp.sqrt(br.levels(in_gaussians("Be3+", heights), 1, basis=WIDE, **PLAIN).total_energy[0])

@@ -252,6 +252,7 @@ REFUSED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("message", REFUSED)
 def test_refusals_name_their_cause(message):
     with pytest.raises(br.InputError, match=message):
