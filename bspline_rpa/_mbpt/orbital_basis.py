@@ -156,6 +156,12 @@ def lowest_states(h: Float[Array, "virtual virtual"], count: int, least: float =
     return vectors.T[::-1][:count]
 
 
+def projected(core: Core, kappas: Leg, orbitals: Float[Array, "orbital 2 r"]) -> Span:
+    """From their values at the points of the grid."""
+    values = flat(orbitals * np.sqrt(core.grid.w))
+    return {k: values[np.equal(kappas, k)] @ flat(positive(core, k).values).T for k in dict.fromkeys(kappas)}
+
+
 def span_of(core: Core, shells: Iterable[Shell]) -> Span:
     by_kappa = itertools.groupby(sorted(shells, key=lambda shell: shell.kappa), lambda shell: shell.kappa)
     return {kappa: np.eye(len(positive(core, kappa)))[list(map(place, own))] for kappa, own in by_kappa}

@@ -41,6 +41,13 @@ def orthonormal_outside(basis: Vectors, candidates: Vectors) -> Vectors:
     return new
 
 
+def leading_shapes(columns: Vectors, least: float) -> Vectors:
+    """The few orthonormal vectors that span some similar columns, up to this share of each."""
+    sizes = np.linalg.norm(columns, axis=0)
+    shapes, weights, _ = np.linalg.svd(columns[:, sizes > 0] / sizes[sizes > 0], full_matrices=False)
+    return shapes[:, weights > least * weights.max(initial=0)]
+
+
 def _is_state(follow: int | Vectors | None) -> bool:
     return isinstance(follow, int | np.integer)
 

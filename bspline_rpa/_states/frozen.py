@@ -21,6 +21,7 @@ from .._mbpt.effective_operator import Parts, effective_elements
 from .._mbpt.fields import Density, MeanField, Orbitals
 from .._mbpt.orbital_basis import OrbitalBasis, Span, span_of
 from .._numerics.arrays import Array
+from .._numerics.davidson import leading_shapes
 from .._response.of_levels import Rotations, answer
 from .._response.polarizability import solved
 from .._response.problem import Problem
@@ -115,9 +116,7 @@ class FrozenCore(Theory):
         fields, amounts = [], np.zeros((0, 1))
         if response:
             problem, both = response[0], np.vstack(response[1:])
-            sizes = np.maximum(np.linalg.norm(both, axis=0), 1e-300)
-            shapes, weights, _ = np.linalg.svd(both / sizes, full_matrices=False)
-            shapes = shapes[:, weights > _SMOOTH * weights[0]]
+            shapes = leading_shapes(both, _SMOOTH)
             densities = (response_of(problem, *np.split(x[:, None], 2)) for x in shapes.T)
             fields = [MeanField(self.grid, self.unblocked(density)) for density in densities]
             amounts = shapes.T @ both

@@ -18,7 +18,6 @@ from .._atom.atom import Atom
 from .._atom.configuration import filling
 from .._atom.shells import Shell, subshells
 from .._basis.operators import Operator
-from .._basis.splines import flat
 from .._basis.symmetry import Symmetry
 from .._ci.full import NO_INTERNAL, full_ci
 from .._ci.internal import InternalHamiltonian
@@ -40,6 +39,7 @@ from .._mbpt.orbital_basis import (
     lowest_states,
     one_electron_matrix,
     positive,
+    projected,
     with_core,
 )
 from .._mbpt.pair_states import interaction_among
@@ -134,8 +134,8 @@ class OneElectron(Correlated):
     @functools.cached_property
     def wave_functions(self) -> WaveFunctions:  # type: ignore[override]
         """Each level is one orbital, and H is diagonal in them."""
-        kappa, values = np.array([s.kappa for s in self.shells]), flat(self._at(self.grid.r) * np.sqrt(self.grid.w))
-        span = {k: values[kappa == k] @ flat(positive(self.core, k).values).T for k in sorted(set(kappa.tolist()))}
+        kappa = np.array([shell.kappa for shell in self.shells])
+        span = dict(sorted(projected(self.core, tuple(kappa.tolist()), self._at(self.grid.r)).items()))
         states = [(energy, np.eye(len(kappa))[n, kappa == kappa[n]]) for n, energy in enumerate(self.removal)]
         return self._in_ci(span, np.diag(self.removal[np.argsort(kappa, kind="stable")]), states)
 

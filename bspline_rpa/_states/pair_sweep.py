@@ -47,9 +47,8 @@ def lowest_pair_levels(
         *((wanted, limit) if isinstance(wanted, int) else (_MOST, max(x.energy for x in kept)))
     )
     leg, parities = ci.H.orbital_basis.leg, {False, True}
-    surely = max(
-        2, 2 * highest_low_l(leg, ci.H.orbital_basis.energies)
-    )  # Hund's rules put a high J lowest in d² and f²
+    # Hund's rules put a high J lowest in d² and f²
+    surely = max(2, 2 * highest_low_l(leg, ci.H.orbital_basis.energies))
     for J, odd in itertools.product(range(2 * max(map(abs, leg))), (False, True)):
         if odd in parities:
             sweep.visit([symmetry := Symmetry(J, odd)], solve)

@@ -12,7 +12,7 @@ from jaxtyping import Float
 
 from .._ci.multireference import SymmetryBlock
 from .._numerics.arrays import Array
-from .._numerics.davidson import responses
+from .._numerics.davidson import leading_shapes, responses
 from .._numerics.progress import report
 from .intermediate import Vertex, reaching
 from .space import symmetry_name
@@ -28,13 +28,6 @@ class Source(NamedTuple):
 class Precision(NamedTuple):
     shifts: tuple[float, ...]  # η, in units of the binding energy
     tolerance: float  # of x; the error of a polarizability is the square
-
-
-def _shapes(columns: Float[Array, "amplitude column"], least: float) -> Float[Array, "amplitude shape"]:
-    """The few that span these columns, which differ by a frequency alone."""
-    sizes = np.linalg.norm(columns, axis=0)
-    shapes, weights, _ = np.linalg.svd(columns[:, sizes > 0] / sizes[sizes > 0], full_matrices=False)
-    return shapes[:, weights > least * weights.max(initial=0)]
 
 
 def pseudostates(
@@ -53,7 +46,7 @@ def pseudostates(
     images, sides, shifted, first = {}, [states[:, :0]], list[float](), found.levels[sources[0].vertex.level]
     for x, vertex in reaching([source.vertex for source in sources], final).items():
         images[x] = found.image(final, sources[x].t, vertex.T.symmetry.J, found.levels[vertex.level])
-        shapes = _shapes(images[x] - states @ (states.T @ images[x]), precision.tolerance)
+        shapes = leading_shapes(images[x] - states @ (states.T @ images[x]), precision.tolerance)
         own = found.levels[vertex.level].parts.eigenvalue - sources[x].binding * np.array(precision.shifts)
         sides, shifted = [*sides, shapes.repeat(len(own), 1)], [*shifted, *np.tile(own, shapes.shape[1])]
     if shifted and len(known) < block.size:

@@ -11,7 +11,6 @@ from jaxtyping import Float
 
 from .._atom.atom import Atom
 from .._basis.multipoles import is_electric
-from .._basis.splines import flat
 from .._basis.symmetry import Symmetry
 from .._ci.multireference import SymmetryBlock
 from .._errors import InputError
@@ -19,7 +18,7 @@ from .._mbpt.ci_orbitals import valence_span, with_answers
 from .._mbpt.core import Core, core_of, lowest_outside
 from .._mbpt.effective_hamiltonian import EffectiveHamiltonian
 from .._mbpt.ls_coupling import LsCoupling
-from .._mbpt.orbital_basis import OrbitalBasis, Span, one_electron_matrix, positive
+from .._mbpt.orbital_basis import OrbitalBasis, one_electron_matrix, projected
 from .._mbpt.pair_hamiltonian import PairHamiltonian
 from .._mcdf.model import Model
 from .._mcdf.solve import functions_at
@@ -84,8 +83,7 @@ class TwoElectrons(Correlated):
 
     @functools.cached_property
     def ci(self) -> PairCI:
-        values = flat(self._at(self.grid.r) * np.sqrt(self.grid.w))
-        span: Span = {k: values[np.equal(self.kappas, k)] @ flat(positive(self.core, k).values).T for k in self.kappas}
+        span = projected(self.core, self.kappas, self._at(self.grid.r))
         sigma = functools.partial(effective_of, self.core, self.options)
         return PairCI(PairHamiltonian(OrbitalBasis(self.core, (span,)), sigma, self.breit), self.options.extrapolate)
 
